@@ -1,0 +1,182 @@
+//! Expressions, patterns and clauses.
+
+use super::{FunctionName, InterfaceName, Kind, Name};
+use crate::source::Span;
+
+/// A variable of one function. Branches that bind one name for later use share the variable;
+/// a name that shadows another has its own.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub struct Var(pub u32);
+
+#[derive(Clone, Debug)]
+pub struct Expr {
+    pub kind: ExprKind,
+    pub span: Span,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub enum Literal {
+    Atom(Name),
+    Integer(i64),
+    /// A string that is a list of characters, and not empty.
+    Text,
+    /// Any other constant: a float, a big integer, a binary sigil.
+    Other(Kind),
+}
+
+#[derive(Clone, Debug)]
+pub enum ExprKind {
+    Literal(Literal),
+    Var(Var),
+    Tuple(Vec<Expr>),
+    /// `[A, B | Tail]`; the empty list has neither part.
+    List(Vec<Expr>, Option<Box<Expr>>),
+    /// A new map, or an update of the base.
+    Map(Option<Box<Expr>>, Vec<(Expr, Expr)>),
+    /// A term built from these parts in a way that is not followed: a binary, an unknown record.
+    Opaque(Option<Kind>, Vec<Expr>),
+    /// Evaluates each in turn and has the value of the last. Never empty.
+    Block(Vec<Expr>),
+    Match(Box<Pattern>, Box<Expr>),
+    /// Tries the clauses on the subjects and raises if none matches. An `if` has no subject.
+    Case(Vec<Expr>, Vec<Clause>),
+    /// `andalso` (true) or `orelse` (false): the right side runs only if the left has that value.
+    ShortCircuit(bool, Box<Expr>, Box<Expr>),
+    /// A call of a known name. Operators and built-ins are functions of the module `erlang`.
+    Call(FunctionName, Vec<Expr>),
+    /// A call of a fun.
+    Apply(Box<Expr>, Vec<Expr>),
+    /// A fun, with the variable by which it calls itself.
+    Fun(Option<Var>, Vec<Clause>),
+    FunRef(FunctionName),
+    Send(Box<Expr>, Box<Expr>),
+    Receive(Box<Receive>),
+    Try(Box<Try>),
+    /// Collects the values of the templates in a term of that kind.
+    Comprehension(Kind, Vec<Expr>, Vec<Qualifier>),
+    /// Within the expression, `self()` stands for the mailbox with that interface.
+    As(InterfaceName, Box<Expr>),
+    /// Code that could do anything with these operands, and its name: a macro with no definition.
+    Unknown(Name, Vec<Expr>),
+}
+
+/// The span of its expression starts at the keyword.
+#[derive(Clone, Debug)]
+pub struct Receive {
+    /// The keyword, or the use of the macro that holds it.
+    pub keyword: Span,
+    pub clauses: Vec<Clause>,
+    /// The timeout and what follows it.
+    pub after: Option<(Expr, Expr)>,
+    pub expects: Option<Expects>,
+}
+
+/// A written pattern for the mailbox at a receive.
+#[derive(Clone, Debug)]
+pub struct Expects {
+    pub interface: Option<InterfaceName>,
+    pub pattern: String,
+    pub span: Span,
+}
+
+#[derive(Clone, Debug)]
+pub struct Try {
+    pub body: Expr,
+    /// Clauses for the value of the body. With none, that value is the result.
+    pub success: Vec<Clause>,
+    /// Clauses with three patterns: class, reason and stack trace.
+    pub handlers: Vec<Clause>,
+    pub cleanup: Option<Expr>,
+}
+
+#[derive(Clone, Debug)]
+pub enum Qualifier {
+    /// Takes each element of a term of that kind; those of a map are `{Key, Value}` tuples.
+    /// An element that does not match is skipped, or raises if the generator is strict.
+    Generator { over: Kind, pattern: Pattern, source: Expr, strict: bool },
+    /// Generators that advance together.
+    Zip(Vec<Qualifier>),
+    Filter(Expr),
+}
+
+#[derive(Clone, Debug)]
+pub struct Clause {
+    pub patterns: Vec<Pattern>,
+    /// Alternatives, each a list of tests that must all hold. Empty if there is no guard.
+    pub guard: Vec<Vec<Expr>>,
+    pub body: Expr,
+    /// The patterns and the guard.
+    pub head: Span,
+}
+
+#[derive(Clone, Debug)]
+pub enum Pattern {
+    Wildcard,
+    /// The first occurrence of a variable.
+    Bind(Var),
+    /// A variable that is bound already, before the pattern or further left in it.
+    Equal(Var),
+    Literal(Literal),
+    Tuple(Vec<Pattern>),
+    List(Vec<Pattern>, Option<Box<Pattern>>),
+    Map(Vec<(Expr, Pattern)>),
+    Both(Box<Pattern>, Box<Pattern>),
+    /// Matches some terms of that kind and binds unknown parts of them: a binary, an unknown record.
+    Opaque(Option<Kind>, Vec<Var>),
+}
+
+impl Expr {
+    /// Calls `visit` on this expression and then on everything inside it, funs included.
+    pub fn walk<'a>(&'a self, visit: &mut impl FnMut(&'a Expr)) {
+        visit(self);
+        self.for_each_child(&mut |child| child.walk(visit));
+    }
+
+    /// Calls `visit` on each expression directly inside this one, but not on guards.
+    pub fn for_each_child<'a>(&'a self, visit: &mut dyn FnMut(&'a Expr)) {
+        let bodies = |clauses: &'a [Clause]| clauses.iter().map(|clause| &clause.body);
+        match &self.kind {
+            ExprKind::Literal(_) | ExprKind::Var(_) | ExprKind::FunRef(_) => {}
+            ExprKind::Tuple(parts)
+            | ExprKind::Opaque(_, parts)
+            | ExprKind::Block(parts)
+            | ExprKind::Call(_, parts)
+            | ExprKind::Unknown(_, parts) => parts.iter().for_each(visit),
+            ExprKind::List(items, tail) => items.iter().chain(tail.as_deref()).for_each(visit),
+            ExprKind::Map(base, fields) => {
+                let fields = fields.iter().flat_map(|(key, value)| [key, value]);
+                base.as_deref().into_iter().chain(fields).for_each(visit);
+            }
+            ExprKind::Match(_, inner) | ExprKind::As(_, inner) => visit(inner),
+            ExprKind::Case(subjects, clauses) => subjects.iter().chain(bodies(clauses)).for_each(visit),
+            ExprKind::ShortCircuit(_, left, right) | ExprKind::Send(left, right) => {
+                visit(left);
+                visit(right);
+            }
+            ExprKind::Apply(fun, args) => std::iter::once(&**fun).chain(args).for_each(visit),
+            ExprKind::Fun(_, clauses) => bodies(clauses).for_each(visit),
+            ExprKind::Receive(receive) => {
+                let after = receive.after.iter().flat_map(|(timeout, body)| [timeout, body]);
+                bodies(&receive.clauses).chain(after).for_each(visit);
+            }
+            ExprKind::Try(attempt) => std::iter::once(&attempt.body)
+                .chain(bodies(&attempt.success))
+                .chain(bodies(&attempt.handlers))
+                .chain(&attempt.cleanup)
+                .for_each(visit),
+            ExprKind::Comprehension(_, templates, qualifiers) => {
+                qualifiers.iter().for_each(|qualifier| qualifier.for_each_expr(visit));
+                templates.iter().for_each(visit);
+            }
+        }
+    }
+}
+
+impl Qualifier {
+    fn for_each_expr<'a>(&'a self, visit: &mut dyn FnMut(&'a Expr)) {
+        match self {
+            Qualifier::Generator { source: expr, .. } | Qualifier::Filter(expr) => visit(expr),
+            Qualifier::Zip(generators) => generators.iter().for_each(|each| each.for_each_expr(visit)),
+        }
+    }
+}

@@ -1,0 +1,89 @@
+//! The actor AST: one small language that every front end lowers to.
+//!
+//! Names are resolved, macros expanded and records turned into tuples. Every node keeps the
+//! span of the text that the user wrote, which for code from a macro is the macro's use.
+
+mod expr;
+mod types;
+
+use std::fmt;
+use std::sync::Arc;
+
+pub use expr::*;
+pub use types::*;
+
+use crate::source::{FileId, Span};
+
+/// The text of an atom or identifier, without quotes.
+pub type Name = Arc<str>;
+
+#[derive(Clone, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub struct FunctionName {
+    pub module: Name,
+    pub name: Name,
+    pub arity: usize,
+}
+
+impl fmt::Display for FunctionName {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}:{}/{}", self.module, self.name, self.arity)
+    }
+}
+
+#[derive(Debug, Default)]
+pub struct Module {
+    pub name: Name,
+    pub file: FileId,
+    pub functions: Vec<Function>,
+    pub types: Vec<TypeDef>,
+    pub scopes: Vec<Scope>,
+    /// Code that rewrites this module before it is compiled, in a way that is not modelled.
+    pub rewritten_by: Option<(Name, Span)>,
+    /// What could not be lowered. The rest of the module is still there.
+    pub problems: Vec<Problem>,
+}
+
+#[derive(Debug)]
+pub struct Function {
+    pub name: FunctionName,
+    /// The name in the first clause.
+    pub span: Span,
+    pub exported: bool,
+    pub clauses: Vec<Clause>,
+    /// The source name of each [`Var`] in the clauses and their funs; empty for a generated one.
+    pub variables: Vec<Name>,
+    /// The declared signatures, with `when` constraints substituted.
+    pub specs: Vec<Spec>,
+}
+
+/// A written `-new` or `-use`: these functions run with a mailbox of that interface.
+#[derive(Debug)]
+pub struct Scope {
+    pub fresh: bool,
+    pub interface: InterfaceName,
+    pub functions: Vec<(Name, usize, Span)>,
+}
+
+/// A mention of an interface type in an annotation.
+#[derive(Clone, Debug)]
+pub struct InterfaceName {
+    pub module: Name,
+    pub name: Name,
+    pub span: Span,
+}
+
+#[derive(Debug)]
+pub struct Problem {
+    pub span: Span,
+    /// The cause, as a phrase for the user.
+    pub cause: String,
+    pub kind: ProblemKind,
+}
+
+#[derive(Debug)]
+pub enum ProblemKind {
+    /// A form that was skipped, with the function it would define and its receives with clauses.
+    Unreadable { function: Option<FunctionName>, receives: Vec<Span> },
+    /// An annotation that is malformed or misplaced.
+    BadAnnotation,
+}

@@ -1,0 +1,77 @@
+//! Decoded source text and positions in it.
+
+use std::path::{Path, PathBuf};
+use std::sync::{Arc, Mutex, OnceLock, PoisonError};
+
+/// Identifies a file in [`Sources`]. Ids follow load order, so no output may be sorted by them.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub struct FileId(u32);
+
+/// A range of bytes in the decoded text of a file.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub struct Span {
+    pub file: FileId,
+    pub start: u32,
+    pub end: u32,
+}
+
+impl Span {
+    /// The span from the start of this one to the end of `last`, if that lies further on in the file.
+    pub fn to(self, last: Span) -> Span {
+        if self.file == last.file {
+            Span { end: self.end.max(last.end), ..self }
+        } else {
+            self
+        }
+    }
+
+    pub fn range(self) -> std::ops::Range<usize> {
+        self.start as usize..self.end as usize
+    }
+}
+
+#[derive(Debug)]
+pub struct File {
+    pub id: FileId,
+    /// The path as it is shown to the user.
+    pub path: PathBuf,
+    pub text: String,
+    line_starts: OnceLock<Vec<u32>>,
+}
+
+impl File {
+    pub fn span(&self, start: usize, end: usize) -> Span {
+        Span { file: self.id, start: start as u32, end: end as u32 }
+    }
+
+    /// The line and the column of a byte offset, both from 1. Columns count characters.
+    pub fn position(&self, offset: u32) -> (usize, usize) {
+        let starts = self.line_starts.get_or_init(|| {
+            let breaks = self.text.match_indices('\n').map(|(at, _)| at as u32 + 1);
+            std::iter::once(0).chain(breaks).collect()
+        });
+        let line = starts.partition_point(|&start| start <= offset);
+        let before = self.text.get(starts[line - 1] as usize..offset as usize);
+        (line, before.map_or(0, |text| text.chars().count()) + 1)
+    }
+}
+
+/// Every file of one run. Threads add headers as they meet them.
+#[derive(Debug, Default)]
+pub struct Sources {
+    files: Mutex<Vec<Arc<File>>>,
+}
+
+impl Sources {
+    pub fn add(&self, path: &Path, text: String) -> Arc<File> {
+        let mut files = self.files.lock().unwrap_or_else(PoisonError::into_inner);
+        let id = FileId(files.len() as u32);
+        let file = Arc::new(File { id, path: path.to_owned(), text, line_starts: OnceLock::new() });
+        files.push(Arc::clone(&file));
+        file
+    }
+
+    pub fn get(&self, id: FileId) -> Arc<File> {
+        Arc::clone(&self.files.lock().unwrap_or_else(PoisonError::into_inner)[id.0 as usize])
+    }
+}
