@@ -1,2 +1,3 @@
 pub mod actor;
 pub mod source;
+pub mod pattern;

@@ -1,0 +1,68 @@
+//! Whether every word of one pattern is a word of another.
+//!
+//! The native tier is exact whenever it answers. Z3 is started only for what it leaves.
+
+use super::semilinear::Budget;
+use super::store::Node;
+use super::{Id, Store, Word, presburger};
+
+const NATIVE_STEPS: usize = 400_000;
+
+#[derive(Clone, Debug, PartialEq)]
+pub enum Inclusion {
+    Holds,
+    /// A smallest word that only the left side has.
+    Fails(Word),
+    /// Both tiers ran out of steps.
+    Unknown,
+}
+
+impl Store {
+    pub fn includes(&mut self, left: Id, right: Id) -> Inclusion {
+        if self.overflowed {
+            return Inclusion::Unknown;
+        }
+        self.natively(left, right).unwrap_or_else(|| presburger::includes(self, left, right))
+    }
+
+    pub(super) fn natively(&mut self, left: Id, right: Id) -> Option<Inclusion> {
+        if self.plainly(left, right) {
+            return Some(Inclusion::Holds);
+        }
+        if right == Id::ZERO {
+            return self.smallest(left).map(Inclusion::Fails);
+        }
+        // Letters that the right side takes in any number need not be counted on the left.
+        let letters = self.alphabet(right).iter().copied();
+        let free: Vec<_> = letters.filter(|&letter| self.repeats_freely(right, letter)).collect();
+        if !free.is_empty() {
+            let to = |id| {
+                let free = &free;
+                move |letter| free.binary_search(&letter).is_ok().then_some(id)
+            };
+            let (left, right) = (self.substitute(left, &to(Id::ONE)), self.substitute(right, &to(Id::ZERO)));
+            if self.plainly(left, right) || self.by_expansion(left, right) == Some(Inclusion::Holds) {
+                return Some(Inclusion::Holds);
+            }
+        }
+        self.by_expansion(left, right)
+    }
+
+    /// Inclusions that the normal form shows.
+    fn plainly(&self, left: Id, right: Id) -> bool {
+        match (self.node(left), self.node(right)) {
+            _ if left == right => true,
+            (Node::Zero, _) => true,
+            (Node::One, _) => self.admits_empty(right),
+            (Node::Sum(parts), _) => parts.iter().all(|&part| self.plainly(part, right)),
+            (_, Node::Sum(parts)) => parts.binary_search(&left).is_ok(),
+            _ => false,
+        }
+    }
+
+    fn by_expansion(&mut self, left: Id, right: Id) -> Option<Inclusion> {
+        let budget = &mut Budget(NATIVE_STEPS);
+        let (left, right) = (self.expand(left, budget)?, self.expand(right, budget)?);
+        left.within(&right, budget)
+    }
+}
