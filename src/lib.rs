@@ -1,3 +1,4 @@
 pub mod actor;
 pub mod source;
 pub mod pattern;
+pub mod pat;

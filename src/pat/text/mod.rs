@@ -1,0 +1,13 @@
+//! Pat's concrete syntax, in both directions.
+
+mod expr;
+mod lexer;
+mod parser;
+mod printer;
+
+pub use parser::parse;
+
+/// Operators by level, loosest first.
+const OPERATORS: [&[&str]; 4] = [&["&&", "||"], &["<", "<=", ">", ">=", "==", "!="], &["+", "-"], &["*", "/"]];
+
+pub use lexer::is_keyword;
