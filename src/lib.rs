@@ -1,2 +1,4 @@
 pub mod actor;
+pub mod erlang;
+pub mod project;
 pub mod source;

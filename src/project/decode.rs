@@ -1,0 +1,71 @@
+//! Reads a source file as text, whatever editor wrote it.
+//!
+//! A byte order mark decides the encoding. Without one, zero bytes beside ASCII mean UTF-16, and a
+//! `coding: latin-1` comment or bytes that are not UTF-8 mean Latin-1.
+
+use std::fs::File;
+use std::io::{self, ErrorKind, Read};
+use std::path::Path;
+
+use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE};
+
+const MEGABYTES: u64 = 64;
+const LIMIT: u64 = MEGABYTES << 20;
+
+/// The text of a file, or the cause of the failure as a phrase.
+pub fn read(path: &Path) -> Result<String, String> {
+    let metadata = path.metadata().map_err(|error| cause(&error))?;
+    // Opening a pipe could wait for ever.
+    if !metadata.is_file() {
+        return Err("it is not a regular file".to_owned());
+    }
+    let mut bytes = Vec::new();
+    if metadata.len() <= LIMIT {
+        let content = File::open(path).and_then(|file| file.take(LIMIT + 1).read_to_end(&mut bytes));
+        content.map_err(|error| cause(&error))?;
+    }
+    if metadata.len().max(bytes.len() as u64) > LIMIT {
+        return Err(format!("it is larger than {MEGABYTES} MB"));
+    }
+    decode(&bytes).map(mend_line_ends)
+}
+
+pub(super) fn cause(error: &io::Error) -> String {
+    match error.kind() {
+        ErrorKind::NotFound => "no such file or folder".to_owned(),
+        ErrorKind::PermissionDenied => "permission denied".to_owned(),
+        _ => error.to_string(),
+    }
+}
+
+fn decode(bytes: &[u8]) -> Result<String, String> {
+    let (encoding, mark) = Encoding::for_bom(bytes).unwrap_or(match bytes {
+        [1..=127, 0, _, 0, ..] => (UTF_16LE, 0),
+        [0, 1..=127, 0, _, ..] => (UTF_16BE, 0),
+        _ => (UTF_8, 0),
+    });
+    let bytes = bytes.get(mark..).unwrap_or_default();
+    match encoding.decode_without_bom_handling_and_without_replacement(bytes) {
+        Some(text) if encoding != UTF_8 || mark > 0 || !declares_latin1(&text) => Ok(text.into_owned()),
+        _ if encoding != UTF_8 => Err("it is not valid UTF-16".to_owned()),
+        None if bytes.contains(&0) => Err("it is not a text file".to_owned()),
+        _ => Ok(bytes.iter().copied().map(char::from).collect()),
+    }
+}
+
+/// Whether a comment in the first two lines says `coding: latin-1`.
+fn declares_latin1(text: &str) -> bool {
+    text.lines().take(2).filter_map(|line| line.split_once('%')?.1.split_once("coding")).any(|(_, rest)| {
+        let name = rest.trim_start().strip_prefix([':', '=']).unwrap_or_default().trim_start();
+        let name = name.to_ascii_lowercase();
+        name.starts_with("latin-1") || name.starts_with("latin1")
+    })
+}
+
+/// Makes a lone carriage return a line feed. `\r\n` stays.
+fn mend_line_ends(text: String) -> String {
+    if !text.contains('\r') {
+        return text;
+    }
+    text.split("\r\n").map(|part| part.replace('\r', "\n")).collect::<Vec<_>>().join("\r\n")
+}

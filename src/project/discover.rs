@@ -1,0 +1,84 @@
+//! Turns the paths on the command line into the list of files to check.
+//!
+//! Links are followed, and each directory and each file counts once however it is reached.
+
+use std::collections::BTreeMap;
+use std::path::{Path, PathBuf};
+
+use rustc_hash::FxHashSet;
+
+use super::{Input, Language, decode, paths};
+
+/// The `.erl` and `.pat` files that are named or lie in the named folders, sorted by path.
+pub fn discover(paths: &[PathBuf]) -> Result<Vec<Input>, String> {
+    let here = [PathBuf::from(".")];
+    let roots = if paths.is_empty() { &here } else { paths };
+    let mut walk =
+        Walk { base: paths::working_directory(), seen: FxHashSet::default(), found: BTreeMap::new() };
+    for root in roots {
+        let metadata =
+            root.metadata().map_err(|error| format!("{}: {}", root.display(), decode::cause(&error)))?;
+        if metadata.is_dir() {
+            walk.folder(root);
+        } else {
+            let unknown = || format!("{}: it is neither an .erl nor a .pat file", root.display());
+            walk.file(root, language(root).ok_or_else(unknown)?);
+        }
+    }
+    let mut inputs: Vec<_> = walk.found.into_values().map(|(_, input)| input).collect();
+    inputs.sort_by(|a, b| a.path.cmp(&b.path));
+    if inputs.is_empty() {
+        let names: Vec<_> = roots.iter().map(|root| root.display().to_string()).collect();
+        return Err(format!("there are no source files (.erl or .pat) in {}", names.join(", ")));
+    }
+    Ok(inputs)
+}
+
+fn language(path: &Path) -> Option<Language> {
+    match path.extension()?.to_str()? {
+        "erl" => Some(Language::Erlang),
+        "pat" => Some(Language::Pat),
+        _ => None,
+    }
+}
+
+struct Walk {
+    base: PathBuf,
+    seen: FxHashSet<PathBuf>,
+    /// By canonical path, with whether the file was reached through a link to it.
+    found: BTreeMap<PathBuf, (bool, Input)>,
+}
+
+impl Walk {
+    fn folder(&mut self, root: &Path) {
+        let mut unread = vec![root.to_owned()];
+        while let Some(folder) = unread.pop() {
+            let Some(folder) = folder.canonicalize().ok().filter(|real| self.seen.insert(real.clone()))
+            else {
+                continue;
+            };
+            for path in paths::entries(&folder) {
+                // Hidden files are the droppings of editors and archivers, such as `._shop.erl`.
+                let name = path.file_name().unwrap_or_default();
+                if name.as_encoded_bytes().starts_with(b".") || name == "_build" {
+                    continue;
+                }
+                if path.is_dir() {
+                    unread.push(path);
+                } else if let Some(language) = language(&path).filter(|_| path.is_file()) {
+                    self.file(&path, language);
+                }
+            }
+        }
+    }
+
+    /// Of several names for one file, its own is preferred, and then the first in order.
+    fn file(&mut self, path: &Path, language: Language) {
+        let named = paths::directory_of(path).join(path.file_name().unwrap_or_default());
+        let real = named.canonicalize().unwrap_or_else(|_| named.clone());
+        let (linked, path) = (real != named, paths::relative(&named, &self.base));
+        if self.found.get(&real).is_none_or(|(old_linked, old)| (linked, &path) < (*old_linked, &old.path)) {
+            self.found.insert(real, (linked, Input { path, language }));
+        }
+    }
+}
