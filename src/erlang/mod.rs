@@ -10,6 +10,8 @@ mod limits;
 mod lower;
 mod preprocess;
 mod syntax;
+#[cfg(test)]
+mod tests;
 mod token;
 
 use std::sync::Arc;

@@ -1,7 +1,7 @@
 //! Parses one expanded form with tree-sitter.
 //!
 //! The parser sees only the classes of the tokens: `f(X) -> "hi".` is given to it as
-//! `a ( V ) -> "" .`. That leaves all lexical questions to our lexer, and lets forms of one shape,
+//! `a(V)-> "" .`. That leaves all lexical questions to our lexer, and lets forms of one shape,
 //! such as a header's records in every module, share one parse. The tree is copied at once into a
 //! flat list of nodes that point at tokens, and dropped.
 
@@ -18,6 +18,8 @@ use crate::source::Span;
 
 /// How many progress reports tree-sitter may spend on error recovery, which can be very slow.
 const RECOVERY_REPORTS: usize = 50;
+
+const SEPARATORS: [char; 8] = ['(', ')', '[', ']', '{', '}', ',', ';'];
 
 struct Grammar {
     language: Language,
@@ -137,7 +139,7 @@ impl<'a> Outline<'a> {
         let (mut text, mut owners) = (String::new(), Vec::new());
         let attribute = token::attribute_name(tokens).is_some();
         for (at, token) in tokens.iter().enumerate() {
-            text.push_str(match &token.kind {
+            let word = match &token.kind {
                 TokenKind::Atom(name) if (attribute && at == 1) || &**name == "unit" => name,
                 soft if soft_atoms && soft.is_soft_keyword() => "a",
                 TokenKind::Atom(_) | TokenKind::Annotation(_) => "a",
@@ -147,8 +149,12 @@ impl<'a> Outline<'a> {
                 TokenKind::Symbol(symbol) => symbol,
                 TokenKind::Dot => ".",
                 TokenKind::Invalid(_) => "\\",
-            });
-            text.push(' ');
+            };
+            // Each byte costs the parser time, so there is a space only where tokens could fuse.
+            if !(word.starts_with(SEPARATORS) || text.ends_with(SEPARATORS)) {
+                text.push(' ');
+            }
+            text.push_str(word);
             owners.resize(text.len(), at as u32);
         }
         Outline { tokens, text, owners }
@@ -183,7 +189,11 @@ impl<'a> Outline<'a> {
         let options = ParseOptions::new().progress_callback(&mut progress);
         let mut read = |offset, _| self.text.as_bytes().get(offset..).unwrap_or_default();
         match parser.parse_with_options(&mut read, None, Some(options)) {
-            Some(tree) if tree.root_node().has_error() => Err(self.syntax_error(error_offset(&tree))),
+            Some(tree) if tree.root_node().has_error() => {
+                // A reserved word that was taken for an atom may be the real cause.
+                let stuck = self.syntax_error(error_offset(&tree));
+                Err(self.flatten(&tree).err().filter(|earlier| earlier.span < stuck.span).unwrap_or(stuck))
+            }
             Some(tree) => Ok(tree),
             None => {
                 parser.reset();
@@ -217,6 +227,7 @@ impl<'a> Outline<'a> {
                 if let Some(Token { kind: word @ TokenKind::Symbol(_), .. }) = self.token(start)
                     && !word.is_soft_keyword()
                     && node.kind() == "atom"
+                    && !node.is_missing()
                 {
                     return Err(self.syntax_error(start));
                 }

@@ -2,8 +2,9 @@
 //!
 //! The places that `epp` looks in come first: beside the including file, beside the module, and
 //! the `-I` folders. Then come those that build tools add: the `include` and `src` folders of the
-//! module's application. `-include_lib("app/...")` goes on to look for the application among those
-//! being checked, around the module, in `ERL_LIBS` and in the installation of the `erl` on `PATH`.
+//! module's application. `-include` ends with the `include` folders of the other applications being
+//! checked. `-include_lib("app/...")` instead looks for that application around the module, among
+//! those being checked, in `ERL_LIBS` and in the installation of the `erl` on `PATH`.
 //!
 //! A header is named by its canonical path, so its name does not depend on who asks first.
 
@@ -77,6 +78,15 @@ impl<'a> HeaderFiles<'a> {
         folders
     }
 
+    /// The public header of that name, if just one of the applications being checked has it.
+    fn in_one_application(&self, name: &Path) -> Option<Arc<File>> {
+        let candidates = self.input_applications.iter().map(|root| root.join("include").join(name));
+        match candidates.filter(|path| path.is_file()).collect::<Vec<_>>().as_slice() {
+            [only] => self.load(only),
+            _ => None,
+        }
+    }
+
     fn listing(&self, folder: PathBuf) -> Arc<[PathBuf]> {
         self.listings.get(folder.clone(), || paths::entries(&folder).into())
     }
@@ -131,7 +141,7 @@ impl Headers for HeaderFiles<'_> {
         in_any(&[paths::directory_of(&include.from.path), home.clone()], &name)
             .or_else(|| in_any(&self.include_dirs, &name))
             .or_else(|| in_any(&self.conventional(&home), &name))
-            .or_else(|| include.library.then(in_application)?)
+            .or_else(|| if include.library { in_application() } else { self.in_one_application(&name) })
     }
 }
 

@@ -6,6 +6,8 @@ mod decode;
 mod discover;
 mod headers;
 mod paths;
+#[cfg(test)]
+mod tests;
 
 use std::path::PathBuf;
 
