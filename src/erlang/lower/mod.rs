@@ -148,7 +148,13 @@ impl Lowering<'_> {
         self.module.rewritten_by = self.declared.transform.clone();
         // A header that is included twice, or code that a macro repeats, has each problem once.
         let mut seen = FxHashSet::default();
-        self.module.problems.retain(|problem| seen.insert((problem.span, problem.cause.clone())));
+        self.module.problems.retain(|problem| {
+            let function = match &problem.kind {
+                ProblemKind::Unreadable { function, .. } => function.clone(),
+                ProblemKind::BadAnnotation => None,
+            };
+            seen.insert((problem.span, problem.cause.clone(), function))
+        });
         let file = self.module.file;
         self.module.problems.sort_by_key(|problem| (problem.span.file == file).then_some(problem.span.start));
         self.module

@@ -72,6 +72,11 @@ fn runaway_records_are_stopped() {
 }
 
 #[test]
+fn functions_that_fail_at_one_place_are_each_reported() {
+    assert_eq!(lower("-record(r, {a = 1..2}). f() -> #r{}. g() -> #r{}.").problems().len(), 2);
+}
+
+#[test]
 fn deep_nesting_is_refused() {
     assert_skipped(&format!("f() -> {}{}.", "[".repeat(20_000), "]".repeat(20_000)), "levels deep");
     assert_skipped(&format!("f() -> maybe {} 1 end.", "a ?= a, ".repeat(6_000)), "levels deep");
