@@ -1,4 +1,6 @@
 pub mod actor;
+pub mod erlang;
+pub mod project;
 pub mod source;
 pub mod pattern;
 pub mod pat;
