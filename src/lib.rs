@@ -1,8 +1,9 @@
 pub mod actor;
+pub mod contract;
 pub mod erlang;
+pub mod flow;
+pub mod pat;
+pub mod pattern;
 pub mod project;
 pub mod source;
-pub mod pattern;
-pub mod pat;
-pub mod erlang;
-pub mod project;
+pub mod translate;

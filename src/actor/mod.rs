@@ -4,12 +4,14 @@
 //! span of the text that the user wrote, which for code from a macro is the macro's use.
 
 mod expr;
+mod program;
 mod types;
 
 use std::fmt;
 use std::sync::Arc;
 
 pub use expr::*;
+pub use program::{FunctionId, Program};
 pub use types::*;
 
 use crate::source::{FileId, Span};
@@ -86,4 +88,11 @@ pub enum ProblemKind {
     Unreadable { function: Option<FunctionName>, receives: Vec<Span> },
     /// An annotation that is malformed or misplaced.
     BadAnnotation,
+}
+
+impl Problem {
+    /// Whether this function is missing because its form could not be read.
+    pub fn skips(&self, name: &FunctionName) -> bool {
+        matches!(&self.kind, ProblemKind::Unreadable { function: Some(function), .. } if function == name)
+    }
 }

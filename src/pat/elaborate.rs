@@ -247,6 +247,7 @@ impl Elaboration<'_> {
         let payload = self.payload(interface, tag, args.len(), true, span);
         let mut fits = payload.is_some();
         let mut carried = Vec::new();
+        let wrong = args.iter().position(|arg| matches!(arg.kind, ValueKind::Wrong(_)));
         for (position, arg) in args.iter_mut().enumerate() {
             let declared = payload.as_ref().map(|payload| &payload[position]);
             let found = match &arg.kind {
@@ -262,7 +263,7 @@ impl Elaboration<'_> {
                     None
                 }
             };
-            if let (Some(found), Some(declared), true) = (found, declared, fits) {
+            if let (Some(found), Some(declared), true) = (found, declared, fits && wrong.is_none_or(|at| at == position)) {
                 fits = false;
                 let mismatch = PayloadMismatch::Type { position, expected: self.context.show(declared), found };
                 let declared = self.context.interfaces[interface.0].messages[&tag.name].0;
@@ -297,7 +298,7 @@ impl Elaboration<'_> {
                 Head::After => "@after".into(),
                 Head::Receive { tag, params, .. } => {
                     let payload = self.payload(interface, tag, params.len(), false, clause.span);
-                    self.broken |= payload.is_none();
+                    self.broken |= payload.is_none() && params.iter().any(|param| self.context.bindings[param.0].used);
                     let types = payload.iter().flatten().map(|ty| ty.with_usage(Usage::Usable));
                     params.iter().zip(types).for_each(|(&param, ty)| self.bind(param, ty));
                     tag.name.clone()

@@ -72,8 +72,7 @@ impl Group<'_> {
         taken
     }
 
-    pub fn untaken(&self, send: NodeId, letter: Letter, guard: GuardId) -> Blame {
-        let limit = Limit { kind: LimitKind::AnyGuard, ..self.guard_limit(guard) };
+    pub fn untaken(&self, send: NodeId, letter: Letter, limit: Limit) -> Blame {
         let (tag, source) = (self.tag(letter), self.source(send));
         let content = vec![(tag.clone(), 1)];
         Group::too_much(Surplus { tag, content, source, others: Vec::new(), limit, taken: self.taken() }, vec![send])

@@ -8,7 +8,7 @@ use rustc_hash::FxHashSet;
 
 use super::blame::Blame;
 use super::group::{Check, FIRST_TAG, Group, Node, NodeId, Origin};
-use crate::pat::finding::{Doubt, Fault, Finding, LimitKind, Reason, Role};
+use crate::pat::finding::{Doubt, Fault, Finding, Limit, LimitKind, Reason, Role};
 use crate::pat::syntax::Mark;
 use crate::pat::term::{GuardId, Term};
 use crate::pattern::{Id, Inclusion, Letter, Word};
@@ -164,10 +164,15 @@ impl Group<'_> {
 
     /// Sends that no clause takes. A pattern may allow them, and the end of the process drop them.
     fn never_taken(&mut self) -> Vec<Blame> {
-        let Some(&first) = self.guards.first() else { return Vec::new() };
+        let fresh = self.nodes.iter().find_map(|node| match node {
+            Node::Leaf(_, Origin::Fresh(span)) => Some(Limit { kind: LimitKind::AnyGuard, span: *span, pattern: None }),
+            _ => None,
+        });
+        let first = self.guards.first().map(|&guard| Limit { kind: LimitKind::AnyGuard, ..self.guard_limit(guard) });
+        let Some(limit) = first.or(fresh.filter(|_| !self.is_released())) else { return Vec::new() };
         let taken: FxHashSet<Letter> = self.guards.iter().flat_map(|&guard| self.handled(guard)).collect();
         let sends = self.sends().into_iter().filter(|(_, letter)| !taken.contains(letter));
-        sends.map(|(send, letter)| self.untaken(send, letter, first)).collect()
+        sends.map(|(send, letter)| self.untaken(send, letter, limit.clone())).collect()
     }
 
     /// Waits for an optional message that nothing can send, on a path where nothing else comes.

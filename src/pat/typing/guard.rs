@@ -80,7 +80,9 @@ impl Typing<'_> {
         if let Head::Receive { trusted, tag, params } = &clause.head {
             let payload = self.context.payload(interface, &tag.name).unwrap_or_default();
             let payload: Vec<Type> = payload.iter().map(|ty| ty.with_usage(Usage::Usable)).collect();
-            params.iter().zip(&payload).for_each(|(&param, ty)| self.bind(&mut env, param, ty));
+            if params.len() == payload.len() {
+                params.iter().zip(&payload).for_each(|(&param, ty)| self.bind(&mut env, param, ty));
+            }
             if !trusted {
                 self.check_aliases(&payload, clause.span, &env);
             }

@@ -50,6 +50,9 @@ pub fn constrain(context: &mut Context, defs: &[Def], options: Options, verdict:
     };
     defs.iter().for_each(|def| typing.def(def));
     typing.check_captures();
+    if typing.context.beam {
+        typing.release_to_outside_receivers();
+    }
     typing.out
 }
 
@@ -77,6 +80,18 @@ impl Typing<'_> {
                     self.bound(param.interface, release, param.pattern, span);
                 }
             }
+        }
+    }
+
+    /// If nothing in the program receives on an interface, outside code does, and gets the payloads.
+    fn release_to_outside_receivers(&mut self) {
+        let received: FxHashSet<_> = self.out.guards.iter().map(|guard| guard.interface).collect();
+        let outside = self.context.interfaces.iter().enumerate().filter(|(id, _)| !received.contains(&InterfaceId(*id)));
+        let messages = outside.flat_map(|(_, interface)| interface.messages.values());
+        let held = messages.flat_map(|(span, payload)| payload.iter().flat_map(Type::mailboxes).map(|held| (held, *span)));
+        for (held, span) in held.collect::<Vec<_>>() {
+            let release = self.term(Term::Mark(Mark::Release, span));
+            self.bound(held.interface, release, held.pattern, span);
         }
     }
 

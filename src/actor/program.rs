@@ -1,0 +1,70 @@
+//! The modules of one program, with their functions and types by name.
+
+use rustc_hash::FxHashMap;
+
+use super::{Function, FunctionName, Module, Name, Type, TypeDef};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub struct FunctionId(pub usize);
+
+/// Of two modules with one name, the first is the one that names refer to.
+pub struct Program<'a> {
+    pub modules: Vec<&'a Module>,
+    functions: Vec<(&'a Module, &'a Function)>,
+    by_name: FxHashMap<&'a FunctionName, FunctionId>,
+    types: FxHashMap<(&'a str, &'a str, usize), &'a TypeDef>,
+}
+
+impl<'a> Program<'a> {
+    pub fn new(modules: Vec<&'a Module>) -> Program<'a> {
+        let functions: Vec<_> = modules.iter().flat_map(|&m| m.functions.iter().map(move |f| (m, f))).collect();
+        let by_name = functions.iter().enumerate().rev().map(|(id, (_, f))| (&f.name, FunctionId(id))).collect();
+        let types = modules.iter().rev().flat_map(|m| m.types.iter().map(|t| ((&*m.name, &*t.name, t.arity), t)));
+        Program { types: types.collect(), modules, functions, by_name }
+    }
+
+    pub fn ids(&self) -> impl Iterator<Item = FunctionId> + use<> {
+        (0..self.functions.len()).map(FunctionId)
+    }
+
+    pub fn find(&self, name: &FunctionName) -> Option<FunctionId> {
+        self.by_name.get(name).copied()
+    }
+
+    pub fn function(&self, id: FunctionId) -> &'a Function {
+        self.functions[id.0].1
+    }
+
+    pub fn module_of(&self, id: FunctionId) -> &'a Module {
+        self.functions[id.0].0
+    }
+
+    pub fn module(&self, name: &str) -> Option<&'a Module> {
+        self.modules.iter().copied().find(|module| &*module.name == name)
+    }
+
+    pub fn type_def(&self, module: &str, name: &str, arity: usize) -> Option<&'a TypeDef> {
+        self.types.get(&(module, name, arity)).copied()
+    }
+
+    /// The body of a named type with its arguments in place.
+    pub fn unfold(&self, module: &Name, name: &Name, args: &[Type]) -> Option<Type> {
+        Some(self.type_def(module, name, args.len())?.body.applied(args))
+    }
+}
+
+impl Type {
+    fn applied(&self, arguments: &[Type]) -> Type {
+        let each = |parts: &[Type]| parts.iter().map(|part| part.applied(arguments)).collect();
+        match self {
+            Type::Parameter(at) => arguments.get(*at).cloned().unwrap_or(Type::Any),
+            Type::Tuple(parts) => Type::Tuple(each(parts)),
+            Type::Union(parts) => Type::Union(each(parts)),
+            Type::List(element) => Type::List(Box::new(element.applied(arguments))),
+            Type::Named { module, name, args, span } => {
+                Type::Named { module: module.clone(), name: name.clone(), args: each(args), span: *span }
+            }
+            _ => self.clone(),
+        }
+    }
+}

@@ -1,0 +1,149 @@
+//! Matches abstract values against patterns.
+
+use std::collections::BTreeMap;
+
+use super::predicate::equal;
+use super::value::Value;
+use crate::actor::{ExprKind, Kind, Pattern, Var};
+
+pub type Variables = BTreeMap<Var, Value>;
+
+/// A match that does not fail for sure.
+#[derive(Debug, Default)]
+pub struct Match {
+    pub bound: Variables,
+    /// It may fail after all.
+    pub unsure: bool,
+    /// A part of the subject that has several forms, which should be tried one by one. If they are
+    /// not, the match holds as an unsure one.
+    pub split: Option<Vec<usize>>,
+    /// Parts of the subject that equal these values if the match holds.
+    pub learned: Vec<(Vec<usize>, Value)>,
+    /// Bound variables that are compared with another name for what may be the same pid.
+    pub same_pid: Vec<(Var, Value)>,
+    /// Parts whose contents the pattern takes apart in a way that is not followed.
+    pub lost: Vec<Value>,
+}
+
+struct Matcher<'a> {
+    variables: &'a Variables,
+    path: Vec<usize>,
+    outcome: Match,
+}
+
+/// Matches the parts of `subjects`, a tuple, against a pattern each.
+pub fn matches(subjects: &Value, patterns: &[Pattern], variables: &Variables) -> Option<Match> {
+    let mut matcher = Matcher { variables, path: Vec::new(), outcome: Match::default() };
+    matcher.parts(subjects, patterns.iter().enumerate())?;
+    Some(matcher.outcome)
+}
+
+fn require(condition: bool) -> Option<()> {
+    condition.then_some(())
+}
+
+impl Matcher<'_> {
+    fn part(&mut self, value: &Value, index: usize, test: impl FnOnce(&mut Self, &Value) -> Option<()>) -> Option<()> {
+        self.path.push(index);
+        test(self, value.parts().get(index)?)?;
+        self.path.pop().map(drop)
+    }
+
+    fn parts<'p>(&mut self, value: &Value, mut patterns: impl Iterator<Item = (usize, &'p Pattern)>) -> Option<()> {
+        patterns.try_for_each(|(index, pattern)| self.part(value, index, |this, part| this.pattern(part, pattern)))
+    }
+
+    fn known(&self, var: Var) -> Value {
+        self.outcome.bound.get(&var).or_else(|| self.variables.get(&var)).cloned().unwrap_or(Value::Any)
+    }
+
+    /// Matches patterns against parts of a value of this kind that are not known.
+    fn blindly<'p>(&mut self, value: &Value, kind: Kind, patterns: impl Iterator<Item = &'p Pattern>) -> Option<()> {
+        require(value.kind().is_none_or(|own| own == kind))?;
+        self.outcome.unsure = true;
+        self.outcome.lost.extend(value.is_followed().then(|| value.clone()));
+        let learned = self.outcome.learned.len();
+        patterns.into_iter().try_for_each(|pattern| self.pattern(&value.unknown_part(), pattern))?;
+        self.outcome.learned.truncate(learned);
+        Some(())
+    }
+
+    fn split(&mut self) {
+        self.outcome.split.get_or_insert_with(|| self.path.clone());
+    }
+
+    fn compare(&mut self, value: &Value, wanted: &Value) -> Option<()> {
+        let Some(same) = equal(value, wanted) else {
+            self.outcome.unsure = true;
+            if matches!(wanted, Value::Atom(_) | Value::Int(_)) {
+                self.outcome.learned.push((self.path.clone(), wanted.clone()));
+            }
+            return Some(());
+        };
+        require(same)
+    }
+
+    fn pattern(&mut self, value: &Value, pattern: &Pattern) -> Option<()> {
+        match (pattern, value) {
+            (Pattern::Wildcard, _) => {}
+            (Pattern::Bind(var), _) => _ = self.outcome.bound.insert(*var, value.clone()),
+            (Pattern::Both(left, right), _) => return self.pattern(value, left).and_then(|()| self.pattern(value, right)),
+            (_, Value::OneOf(_)) => {
+                self.split();
+                return self.pattern(&value.kind().map_or(Value::Any, Value::Kind), pattern);
+            }
+            (Pattern::Equal(var), _) => match (self.known(*var), value) {
+                (known @ Value::Pid(_), Value::Pid(_)) if equal(value, &known).is_none() => {
+                    self.outcome.same_pid.push((*var, value.clone()));
+                }
+                (known, _) => return self.compare(value, &known),
+            },
+            (Pattern::Literal(literal), _) => return self.compare(value, &Value::literal(literal)),
+            (Pattern::Tuple(patterns), Value::Tuple(parts)) => {
+                require(patterns.len() == parts.len())?;
+                return self.parts(value, patterns.iter().enumerate());
+            }
+            (Pattern::Tuple(patterns), _) => return self.blindly(value, Kind::Tuple, patterns.iter()),
+            (Pattern::List(items, tail), _) => return self.list(value, items, tail.as_deref()),
+            (Pattern::Map(fields), Value::Map(keys, _)) => {
+                for (key, pattern) in fields {
+                    let key = match &key.kind {
+                        ExprKind::Literal(literal) => Value::literal(literal),
+                        ExprKind::Var(var) => self.known(*var),
+                        _ => Value::Any,
+                    };
+                    match keys.iter().position(|known| equal(known, &key) != Some(false)) {
+                        Some(index) if keys[index] == key => self.parts(value, [(index, pattern)].into_iter())?,
+                        Some(_) => self.blindly(value, Kind::Map, [pattern].into_iter())?,
+                        None => return None,
+                    }
+                }
+            }
+            (Pattern::Map(fields), Value::Kind(Kind::Map)) if fields.is_empty() => {}
+            (Pattern::Map(fields), _) => return self.blindly(value, Kind::Map, fields.iter().map(|field| &field.1)),
+            (Pattern::Opaque(kind, vars), _) => {
+                self.blindly(value, kind.or(value.kind()).unwrap_or(Kind::Tuple), [].into_iter())?;
+                self.outcome.bound.extend(vars.iter().map(|&var| (var, value.unknown_part())));
+            }
+        }
+        Some(())
+    }
+
+    fn list(&mut self, value: &Value, items: &[Pattern], tail: Option<&Pattern>) -> Option<()> {
+        match (items.split_first(), tail, value) {
+            (None, Some(tail), _) => self.pattern(value, tail),
+            (None, None, Value::List(list)) if list.nonempty => None,
+            (_, _, Value::List(_) | Value::OneOf(_)) => {
+                self.split();
+                self.blindly(value, Kind::List, items.iter().chain(tail))
+            }
+            (None, None, _) => self.compare(value, &Value::Nil),
+            (Some(_), _, Value::Nil) => None,
+            (Some((first, rest)), _, Value::Cons(_)) => {
+                self.parts(value, [(0, first)].into_iter())?;
+                self.part(value, 1, |this, part| this.list(part, rest, tail))
+            }
+            _ => self.blindly(value, Kind::List, items.iter().chain(tail)),
+        }
+    }
+}

@@ -1,0 +1,269 @@
+//! Abstract values: as much of a term as bears on where messages go.
+
+use std::sync::Arc;
+
+use super::graph::Graph;
+use crate::actor::{FunctionName, Kind, Literal, Name};
+use crate::contract::{InterfaceId, Interfaces};
+
+/// The most alternatives that are told apart in one value.
+const MAX_OPTIONS: usize = 24;
+
+/// The right to send to one mailbox, or to all the mailboxes in one list.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub struct Handle(pub u32);
+
+/// What a handle is for. The elements of a list have a slot for each handle in them.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub enum Slot {
+    Mailbox(InterfaceId),
+    List(Vec<Slot>),
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub enum Value {
+    /// A term whose origin has been lost.
+    Any,
+    /// A term that outside code passes in.
+    Given,
+    Kind(Kind),
+    Atom(Name),
+    Int(i64),
+    Text,
+    /// One of several values, none of which holds a pid or a fun that is followed.
+    OneOf(Arc<[Value]>),
+    Tuple(Arc<[Value]>),
+    Nil,
+    Cons(Arc<[Value; 2]>),
+    List(Arc<Summary>),
+    /// Exactly these constant keys, with their values.
+    Map(Arc<[Value]>, Arc<[Value]>),
+    /// A fun, with the values of the variables that it captures.
+    Fun(Arc<Graph>, Arc<[Value]>),
+    FunRef(FunctionName),
+    /// The pid of the running process. It stands for whichever of its mailboxes a use needs.
+    Own(Option<InterfaceId>),
+    Pid(Arc<Pid>),
+}
+
+/// A list of unknown length. The handles in `element` only mark slots; the list has one for them all.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub struct Summary {
+    pub element: Value,
+    pub handle: Option<Handle>,
+    pub nonempty: bool,
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
+pub struct Pid {
+    pub mailboxes: Vec<(InterfaceId, Handle)>,
+    pub others: Others,
+}
+
+/// How else a process may take messages than through the mailboxes to which there is a handle.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
+pub struct Others {
+    /// Mailboxes that it may open later.
+    pub opens: Interfaces,
+    /// It has a receive with no contract.
+    pub plain: bool,
+}
+
+impl Slot {
+    pub fn interfaces(&self) -> Vec<InterfaceId> {
+        match self {
+            Slot::Mailbox(interface) => vec![*interface],
+            Slot::List(slots) => slots.iter().flat_map(Slot::interfaces).collect(),
+        }
+    }
+}
+
+impl Value {
+    pub fn atom(name: &str) -> Value {
+        Value::Atom(name.into())
+    }
+
+    pub fn boolean(known: Option<bool>) -> Value {
+        let atom = |truth| Value::atom(if truth { "true" } else { "false" });
+        known.map_or_else(|| Value::OneOf([atom(true), atom(false)].into()), atom)
+    }
+
+    pub fn literal(literal: &Literal) -> Value {
+        match literal {
+            Literal::Atom(name) => Value::Atom(name.clone()),
+            Literal::Integer(number) => Value::Int(*number),
+            Literal::Text => Value::Text,
+            Literal::Other(kind) => Value::Kind(*kind),
+        }
+    }
+
+    pub fn pid(interface: InterfaceId, handle: Handle) -> Value {
+        Value::Pid(Arc::new(Pid { mailboxes: vec![(interface, handle)], others: Others::default() }))
+    }
+
+    /// A pid of which one interface has been seen, and that may have others.
+    pub fn guessed_pid(interface: InterfaceId, handle: Handle) -> Value {
+        let others = Others { plain: true, ..Others::default() };
+        Value::Pid(Arc::new(Pid { mailboxes: vec![(interface, handle)], others }))
+    }
+
+    pub fn list(items: Vec<Value>, tail: Value) -> Value {
+        items.into_iter().rev().fold(tail, |tail, head| Value::Cons(Arc::new([head, tail])))
+    }
+
+    pub fn summary(element: Value, handle: Option<Handle>, nonempty: bool) -> Value {
+        Value::List(Arc::new(Summary { element, handle, nonempty }))
+    }
+
+    /// The elements that are known one by one, and the rest.
+    pub fn items(&self) -> (Vec<Value>, &Value) {
+        let (mut items, mut rest) = (Vec::new(), self);
+        while let Value::Cons(cell) = rest {
+            items.push(cell[0].clone());
+            rest = &cell[1];
+        }
+        (items, rest)
+    }
+
+    pub fn kind(&self) -> Option<Kind> {
+        Some(match self {
+            Value::Any | Value::Given => return None,
+            Value::OneOf(options) => return options[0].kind().filter(|&kind| options.iter().all(|o| o.kind() == Some(kind))),
+            Value::Kind(kind) => *kind,
+            Value::Atom(_) => Kind::Atom,
+            Value::Int(_) => Kind::Integer,
+            Value::Tuple(_) => Kind::Tuple,
+            Value::Text | Value::Nil | Value::Cons(_) | Value::List(_) => Kind::List,
+            Value::Map(..) => Kind::Map,
+            Value::Fun(..) | Value::FunRef(_) => Kind::Fun,
+            Value::Own(_) | Value::Pid(_) => Kind::Pid,
+        })
+    }
+
+    /// What is known of a part of this value, if its parts are not followed.
+    pub fn unknown_part(&self) -> Value {
+        if *self == Value::Given { Value::Given } else { Value::Any }
+    }
+
+    pub fn parts(&self) -> &[Value] {
+        match self {
+            Value::Tuple(parts) | Value::Map(_, parts) | Value::Fun(_, parts) => parts,
+            Value::Cons(cell) => &cell[..],
+            _ => &[],
+        }
+    }
+
+    pub fn map_parts(&self, mut change: impl FnMut(&Value) -> Value) -> Value {
+        match self {
+            Value::Tuple(parts) => Value::Tuple(parts.iter().map(change).collect()),
+            Value::Map(keys, parts) => Value::Map(keys.clone(), parts.iter().map(change).collect()),
+            Value::Fun(graph, parts) => Value::Fun(graph.clone(), parts.iter().map(change).collect()),
+            Value::Cons(cell) => Value::Cons(Arc::new([change(&cell[0]), change(&cell[1])])),
+            _ => self.clone(),
+        }
+    }
+
+    pub fn at(&self, path: &[usize]) -> &Value {
+        path.iter().fold(self, |value, &index| &value.parts()[index])
+    }
+
+    pub fn with(&self, path: &[usize], new: &Value) -> Value {
+        let Some((&index, rest)) = path.split_first() else { return new.clone() };
+        let mut position = 0..;
+        self.map_parts(|part| if position.next() == Some(index) { part.with(rest, new) } else { part.clone() })
+    }
+
+    /// Whether `test` holds for this value or for one inside it, the element of a list included.
+    pub fn any(&self, test: &impl Fn(&Value) -> bool) -> bool {
+        test(self) || self.parts().iter().any(|part| part.any(test)) || matches!(self, Value::List(list) if list.element.any(test))
+    }
+
+    /// Whether it holds a pid or a fun that is being followed.
+    pub fn is_followed(&self) -> bool {
+        self.any(&|value| matches!(value, Value::Pid(_) | Value::Own(_) | Value::Fun(..) | Value::FunRef(_)))
+    }
+
+    /// Its handles from left to right, with repeats.
+    pub fn slots(&self) -> Vec<(Handle, Slot)> {
+        match self {
+            Value::Pid(pid) => pid.mailboxes.iter().map(|&(interface, handle)| (handle, Slot::Mailbox(interface))).collect(),
+            Value::List(list) => list.handle.map(|handle| (handle, Slot::List(list.element.layout()))).into_iter().collect(),
+            _ => self.parts().iter().flat_map(Value::slots).collect(),
+        }
+    }
+
+    pub fn handles(&self) -> Vec<Handle> {
+        self.slots().into_iter().map(|(handle, _)| handle).collect()
+    }
+
+    pub fn layout(&self) -> Vec<Slot> {
+        self.slots().into_iter().map(|(_, slot)| slot).collect()
+    }
+
+    /// Replaces its handles, from left to right.
+    pub fn map_handles(&self, change: &mut impl FnMut(Handle) -> Handle) -> Value {
+        match self {
+            Value::Pid(pid) => {
+                let mailboxes = pid.mailboxes.iter().map(|&(interface, handle)| (interface, change(handle))).collect();
+                Value::Pid(Arc::new(Pid { mailboxes, others: pid.others.clone() }))
+            }
+            Value::List(list) => Value::summary(list.element.clone(), list.handle.map(change), list.nonempty),
+            _ => self.map_parts(|part| part.map_handles(change)),
+        }
+    }
+
+    /// The value as the element of a list has it.
+    pub fn as_element(&self) -> Value {
+        self.map_handles(&mut |_| Handle::default())
+    }
+
+    /// A value that stands for both. There is none if pids or funs are in different places in them.
+    pub fn join(&self, other: &Value) -> Option<Value> {
+        let pairs = |left: &[Value], right: &[Value]| left.iter().zip(right).map(|(a, b)| a.join(b)).collect::<Option<Vec<_>>>();
+        let followed = self.is_followed() || other.is_followed();
+        Some(match (self, other) {
+            _ if self == other => self.clone(),
+            (Value::Pid(a), Value::Pid(b)) if a.mailboxes == b.mailboxes => {
+                let others = Others { opens: &a.others.opens | &b.others.opens, plain: a.others.plain || b.others.plain };
+                Value::Pid(Arc::new(Pid { mailboxes: a.mailboxes.clone(), others }))
+            }
+            (Value::Tuple(a), Value::Tuple(b)) if a.len() == b.len() && (followed || a[0] == b[0] || !matches!(a[0], Value::Atom(_))) => {
+                Value::Tuple(pairs(a, b)?.into())
+            }
+            (Value::Map(keys, a), Value::Map(others, b)) if keys == others => Value::Map(keys.clone(), pairs(a, b)?.into()),
+            (Value::Fun(graph, a), Value::Fun(others, b)) if graph == others => Value::Fun(graph.clone(), pairs(a, b)?.into()),
+            (Value::List(a), Value::List(b)) => Value::summary(a.element.join(&b.element)?, a.handle, a.nonempty && b.nonempty),
+            (Value::Cons(a), Value::Cons(b)) if followed => {
+                Value::Cons(Arc::new([a[0].join(&b[0])?, a[1].join(&b[1])?]))
+            }
+            _ if followed => return None,
+            _ => Value::one_of(vec![self.clone(), other.clone()]),
+        })
+    }
+
+    /// One of some values that hold nothing that is followed.
+    pub fn one_of(values: Vec<Value>) -> Value {
+        let flat = values.iter().flat_map(|value| if let Value::OneOf(options) = value { options.to_vec() } else { vec![value.clone()] });
+        let mut options: Vec<Value> = Vec::new();
+        for value in flat {
+            let alike = |known: &&mut Value| match (&**known, &value) {
+                (Value::Tuple(a), Value::Tuple(b)) => a.len() == b.len() && a.first() == b.first(),
+                (Value::Atom(a), Value::Atom(b)) => a == b,
+                (Value::Tuple(_), _) | (_, Value::Tuple(_)) if **known != Value::Kind(Kind::Tuple) => false,
+                (a, b) => a.kind() == b.kind(),
+            };
+            match options.iter_mut().find(alike) {
+                _ if value.kind().is_none() => return if values.contains(&Value::Any) { Value::Any } else { value },
+                Some(known) if *known == value => {}
+                Some(known @ Value::Tuple(_)) => *known = known.join(&value).unwrap_or(Value::Any),
+                Some(known) => *known = value.kind().map_or(Value::Any, Value::Kind),
+                None => options.push(value),
+            }
+        }
+        match options.len() {
+            1 => options.remove(0),
+            2..=MAX_OPTIONS => Value::OneOf(options.into()),
+            _ => Value::Any,
+        }
+    }
+}

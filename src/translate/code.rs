@@ -1,0 +1,133 @@
+//! What a process does with handles, in the shape of Pat but with no names or types yet.
+
+use crate::contract::InterfaceId;
+use crate::flow::value::{Handle, Slot};
+use crate::pat::syntax::{Mark, Name};
+use crate::pattern::Pattern;
+use crate::source::Span;
+
+pub type DefId = usize;
+
+/// The code from one state of a process on. It never returns.
+#[derive(Debug)]
+pub struct Def {
+    /// The function that it is part of.
+    pub name: Name,
+    pub span: Span,
+    pub params: Vec<Param>,
+    pub body: Code,
+}
+
+#[derive(Clone, Debug)]
+pub struct Param {
+    pub handle: Handle,
+    pub slot: Slot,
+    /// It is a mailbox of the process itself.
+    pub own: bool,
+}
+
+#[derive(Clone, Debug, Default)]
+pub struct Code {
+    pub steps: Vec<(Step, Span)>,
+    pub end: End,
+}
+
+#[derive(Clone, Debug)]
+pub enum Step {
+    New { handle: Handle, interface: InterfaceId, own: bool },
+    Outside(Handle, InterfaceId),
+    /// A second handle for the same mailbox or list.
+    Share(Handle, Handle),
+    /// A list of some elements, each with a handle for each slot, and of the elements of other lists.
+    List { handle: Handle, slots: Vec<Slot>, items: Vec<Vec<Handle>>, rests: Vec<Handle> },
+    Send { to: Handle, tag: Name, args: Vec<Arg> },
+    Spawn(Box<Code>),
+    Mark(Mark, Vec<Handle>),
+    Void(Handle),
+    Free(Handle),
+    Drop(Handle),
+    Abandon(Handle),
+}
+
+#[derive(Clone, Debug)]
+pub enum Arg {
+    /// Data, with its value if that is an integer.
+    Data(Option<i64>),
+    Handles(Vec<Handle>),
+    Wrong(String),
+}
+
+#[derive(Clone, Debug, Default)]
+pub enum End {
+    Done,
+    /// The process stops by an exception and owes nothing.
+    Crash,
+    /// This point is not reached.
+    #[default]
+    Never,
+    Goto(DefId, Vec<Handle>, Span),
+    Choice(Vec<(Code, Span)>),
+    Uncons(Box<Uncons>),
+    Guard(Box<Guard>),
+}
+
+#[derive(Clone, Debug)]
+pub struct Uncons {
+    pub list: Handle,
+    pub span: Span,
+    pub nil: Code,
+    pub head: Vec<(Handle, Slot)>,
+    pub tail: Handle,
+    pub cons: Code,
+}
+
+#[derive(Clone, Debug)]
+pub struct Guard {
+    pub mailbox: Handle,
+    pub keyword: Span,
+    pub pattern: Pattern,
+    pub pattern_span: Span,
+    pub clauses: Vec<Clause>,
+}
+
+#[derive(Clone, Debug)]
+pub struct Clause {
+    pub head: Head,
+    pub span: Span,
+    pub body: Code,
+}
+
+#[derive(Clone, Debug)]
+pub enum Head {
+    /// A tag, and the handles in each part of its payload.
+    Receive(Name, Vec<Vec<(Handle, Slot)>>),
+    Empty,
+    After,
+}
+
+impl Code {
+    pub fn is_never(&self) -> bool {
+        matches!(self.end, End::Never)
+    }
+
+    /// The code that may run next in the same process.
+    pub fn branches(&self) -> Vec<&Code> {
+        match &self.end {
+            End::Choice(options) => options.iter().map(|option| &option.0).collect(),
+            End::Uncons(uncons) => vec![&uncons.nil, &uncons.cons],
+            End::Guard(guard) => guard.clauses.iter().map(|clause| &clause.body).collect(),
+            End::Done | End::Crash | End::Never | End::Goto(..) => Vec::new(),
+        }
+    }
+
+    /// Calls `visit` on this code and on all code in it, and says which a spawn starts with.
+    pub fn walk<'a>(&'a self, spawned: bool, visit: &mut impl FnMut(&'a Code, bool)) {
+        visit(self, spawned);
+        for (step, _) in &self.steps {
+            if let Step::Spawn(child) = step {
+                child.walk(true, visit);
+            }
+        }
+        self.branches().into_iter().for_each(|branch| branch.walk(false, visit));
+    }
+}

@@ -1,0 +1,258 @@
+//! Runs the processes of one root on abstract values, and writes down what they do with handles.
+//!
+//! Each state that a process reaches becomes a definition, and a state that was seen before becomes
+//! a jump to it. So a function is translated once for each way in which it is called, and a branch on
+//! a known value is no branch. Where one place collects too many states, their values are made less
+//! exact until they repeat.
+
+use std::collections::VecDeque;
+
+use rustc_hash::FxHashMap;
+
+use super::code::{Code, Def, DefId, End, Param, Step};
+use super::notes::Notes;
+use super::state::{Frame, Place, State};
+use crate::actor::{Kind, Var};
+use crate::contract::Interfaces;
+use crate::flow::Flow;
+use crate::flow::graph::{NodeId, Op};
+use crate::flow::value::{Handle, Slot, Value};
+use crate::pat::syntax::Mark;
+use crate::source::Span;
+
+/// The number of states at one place from which numbers and lists are no longer exact.
+const COARSE: usize = 12;
+/// The number from which only pids and funs are followed.
+const BLIND: usize = 48;
+/// The number at which the process is given up.
+const MAX_STATES_AT_PLACE: usize = 160;
+const MAX_STATES: usize = 20_000;
+const MAX_STACK: usize = 1_000;
+/// The most nested terms that one value keeps.
+const MAX_VALUE_SIZE: usize = 400;
+
+pub struct Machine<'a> {
+    pub flow: &'a Flow<'a>,
+    /// Interfaces that some message carries, as it does the mailbox for a reply.
+    pub carried: &'a Interfaces,
+    pub notes: Notes,
+    pub defs: Vec<Def>,
+    /// The code of funs that have escaped, each in a process of its own.
+    pub escaped: Vec<(Value, Span)>,
+    steps: Vec<(Step, Span)>,
+    handles: u32,
+    known: FxHashMap<State, DefId>,
+    counts: FxHashMap<Vec<Place>, usize>,
+    pending: VecDeque<(DefId, State)>,
+}
+
+impl<'a> Machine<'a> {
+    pub fn new(flow: &'a Flow<'a>, carried: &'a Interfaces) -> Machine<'a> {
+        Machine {
+            flow,
+            carried,
+            notes: Notes::default(),
+            defs: Vec::new(),
+            escaped: Vec::new(),
+            steps: Vec::new(),
+            handles: 0,
+            known: FxHashMap::default(),
+            counts: FxHashMap::default(),
+            pending: VecDeque::new(),
+        }
+    }
+
+    pub fn fresh(&mut self) -> Handle {
+        self.handles += 1;
+        Handle(self.handles)
+    }
+
+    pub fn emit(&mut self, step: Step, span: Span) {
+        self.steps.push((step, span));
+    }
+
+    pub fn mark(&mut self, mark: Mark, handles: Vec<Handle>, span: Span) {
+        if !handles.is_empty() {
+            self.emit(Step::Mark(mark, handles), span);
+        }
+    }
+
+    /// The code that `run` emits.
+    pub fn block(&mut self, run: impl FnOnce(&mut Self) -> End) -> Code {
+        let outer = std::mem::take(&mut self.steps);
+        let end = run(self);
+        Code { steps: std::mem::replace(&mut self.steps, outer), end }
+    }
+
+    /// Translates every state that has been reached but not yet run.
+    pub fn drain(&mut self) {
+        while let Some((id, state)) = self.pending.pop_front() {
+            self.defs[id].body = self.block(|this| this.run(state));
+        }
+    }
+
+    /// From here on the path may not exist.
+    pub fn start_guessing(&mut self, state: &mut State, span: Span) {
+        if state.guess.is_none() {
+            state.guess = Some(span);
+            let own = state.mailboxes.iter().map(|mailbox| mailbox.handle);
+            let handles = own.chain(state.held().into_iter().map(|(handle, _)| handle)).collect();
+            self.mark(Mark::Guess, handles, span);
+        }
+    }
+
+    /// Handles that arise on a path that may not exist are marked as those before them were.
+    pub fn arise(&mut self, state: &State, handles: Vec<Handle>) {
+        state.guess.into_iter().for_each(|span| self.mark(Mark::Guess, handles.clone(), span));
+    }
+
+    /// Gives up the mailboxes of a process that will not go on.
+    pub fn halt(&mut self, state: &State, span: Span) {
+        state.mailboxes.iter().for_each(|mailbox| self.emit(Step::Abandon(mailbox.handle), span));
+    }
+
+    /// Stops following a process. All that it could still touch is unchecked.
+    pub fn give_up(&mut self, state: &State, span: Span) -> End {
+        let reason = || "the process has more states than are followed".to_owned();
+        let places = state.stack.iter().flat_map(Frame::places).chain([&state.place]);
+        let mut touched: Interfaces = places.flat_map(|place| place.graph.effects.reaches.iter().copied()).collect();
+        touched.extend(state.mailboxes.iter().map(|mailbox| mailbox.interface));
+        let carried: Vec<_> = touched.iter().flat_map(|&id| self.flow.contracts[id].carries()).collect();
+        for interface in touched.into_iter().chain(carried) {
+            self.notes.open.insert(interface);
+            self.notes.doubt(interface, span, reason);
+        }
+        state.values().for_each(|value| self.lose(state, value, span, &reason));
+        self.halt(state, span);
+        End::Done
+    }
+
+    /// Goes on at a node of the same function.
+    pub fn jump(&mut self, mut state: State, node: NodeId, span: Span) -> End {
+        state.place.node = node;
+        let place = state.place.clone();
+        state.variables.retain(|var, _| place.node().live.contains(var));
+        state.acted &= state.catches();
+        let places: Vec<Place> = state.stack.iter().flat_map(Frame::places).chain([&place]).cloned().collect();
+        let count = self.counts.get(&places).copied().unwrap_or(0);
+
+        for level in 0..3 {
+            let before = state.clone();
+            state.map_values(|value| match level {
+                0 => self.cut_down(&before, value, &mut { MAX_VALUE_SIZE }, span),
+                _ => self.blur(&before, value, level == 2, span),
+            });
+            if level == 2 {
+                self.start_guessing(&mut state, place.node().span);
+            }
+            let (key, args) = numbered(&state);
+            if let Some(&known) = self.known.get(&key) {
+                return End::Goto(known, args, span);
+            }
+            if self.defs.len() >= MAX_STATES || state.stack.len() > MAX_STACK {
+                break;
+            }
+            if count < [COARSE, BLIND, MAX_STATES_AT_PLACE][level] {
+                self.counts.insert(places, count + 1);
+                return End::Goto(self.define(key), args, span);
+            }
+        }
+        self.give_up(&state, place.node().span)
+    }
+
+    fn define(&mut self, key: State) -> DefId {
+        let mut state = key.clone();
+        let first = self.handles + 1;
+        state.map_handles(&mut |handle| Handle(first + handle.0));
+        let own = state.mailboxes.iter().map(|m| Param { handle: m.handle, slot: Slot::Mailbox(m.interface), own: true });
+        let params: Vec<_> = own.chain(state.held().into_iter().map(|(handle, slot)| Param { handle, slot, own: false })).collect();
+        self.handles += params.len() as u32;
+        let name = self.flow.program.function(state.place.graph.function).name.name.clone();
+        self.defs.push(Def { name, span: state.place.graph.span, params, body: Code::default() });
+        self.known.insert(key, self.defs.len() - 1);
+        self.pending.push_back((self.defs.len() - 1, state));
+        self.defs.len() - 1
+    }
+
+    fn cut_down(&mut self, state: &State, value: &Value, budget: &mut usize, span: Span) -> Value {
+        if value.parts().len() > *budget {
+            self.lose(state, value, span, &|| "its pid is in a term that is too large to follow".into());
+            return value.kind().map_or(Value::Any, Value::Kind);
+        }
+        *budget -= value.parts().len();
+        value.map_parts(|part| self.cut_down(state, part, budget, span))
+    }
+
+    /// A less exact value. If `blind`, it keeps nothing but the way to its pids and funs.
+    fn blur(&mut self, state: &State, value: &Value, blind: bool, span: Span) -> Value {
+        match value {
+            Value::Given => Value::Given,
+            _ if blind && !value.is_followed() => Value::Any,
+            Value::Int(_) => Value::Kind(Kind::Integer),
+            Value::Cons(_) => self.summarise(state, std::slice::from_ref(value), span),
+            _ => value.map_parts(|part| self.blur(state, part, blind, span)),
+        }
+    }
+
+    /// Runs up to the next branch, call or meeting of paths.
+    pub fn run(&mut self, mut state: State) -> End {
+        let graph = state.place.graph.clone();
+        loop {
+            let node = &graph.nodes[state.place.node];
+            let span = node.span;
+            let next = match &node.op {
+                Op::Assign(var, operand, next) => {
+                    let value = self.evaluate(&mut state, operand, span);
+                    state.variables.insert(*var, value);
+                    *next
+                }
+                Op::Push(var, operand, next) => {
+                    let item = self.evaluate(&mut state, operand, span);
+                    let list = state.variables.remove(var).unwrap_or(Value::Nil);
+                    let longer = self.append(&state, &list, &Value::list(vec![item], Value::Nil), span);
+                    state.variables.insert(*var, longer);
+                    *next
+                }
+                Op::Try(next) => {
+                    state.acted = false;
+                    *next
+                }
+                Op::Send { result, to, message, next } => return self.send_operands(state, to, message, (*result, *next), span),
+                Op::Call { callee, args, .. } => return self.call_operands(state, callee, args, span),
+                Op::Branch(subjects, arms) => return self.branch(state, subjects, arms, span),
+                Op::Receive(receive) => return self.receive(state, receive, span),
+                Op::Return(operand) => {
+                    let value = self.evaluate(&mut state, operand, span);
+                    return self.give_back(state, value, span);
+                }
+                Op::Raise(operand) => {
+                    let exception = self.evaluate(&mut state, operand, span);
+                    return self.raise(state, exception, span);
+                }
+            };
+            if graph.nodes[next].joins {
+                return self.jump(state, next, span);
+            }
+            state.place.node = next;
+        }
+    }
+
+    /// Goes on at a node with a value in a variable.
+    pub fn proceed(&mut self, mut state: State, (result, next): (Var, NodeId), value: Value, span: Span) -> End {
+        state.variables.insert(result, value);
+        self.jump(state, next, span)
+    }
+}
+
+/// The state with its handles numbered in order of appearance, and the handles in that order.
+fn numbered(state: &State) -> (State, Vec<Handle>) {
+    let (mut key, mut handles) = (state.clone(), Vec::new());
+    let mut numbers = FxHashMap::default();
+    key.map_handles(&mut |handle| {
+        *numbers.entry(handle).or_insert_with(|| {
+            handles.push(handle);
+            Handle(handles.len() as u32 - 1)
+        })
+    });
+    (key, handles)
+}

@@ -1,0 +1,100 @@
+//! Lays virtual mailboxes over the processes of a program, and translates it to Pat.
+//!
+//! Translation starts at the roots: the exported functions that have to do with contracts and that
+//! the program itself does not use. Each is run on abstract values by a [`Machine`] of its own, in
+//! parallel. Only what bears on messages reaches Pat: pids become capabilities, `self()` becomes the
+//! current name of a mailbox at each use, and data is left behind.
+
+mod call;
+mod code;
+mod data;
+mod emit;
+mod escape;
+mod list;
+mod machine;
+pub mod names;
+mod notes;
+mod payload;
+mod process;
+mod receive;
+mod select;
+mod send;
+mod stack;
+mod state;
+mod tidy;
+
+use std::collections::BTreeMap;
+
+use rayon::prelude::*;
+
+use self::emit::Emitter;
+use self::machine::Machine;
+use self::notes::{Loss, Notes};
+use self::tidy::Unit;
+use crate::actor::{FunctionId, Program};
+use crate::contract::{Contracts, Interfaces};
+use crate::flow::Flow;
+use crate::pat::syntax::{self, Name};
+use crate::source::Span;
+
+#[derive(Default)]
+pub struct Translation {
+    pub program: syntax::Program,
+    /// The Pat name of each interface of the contracts.
+    pub interfaces: Vec<Name>,
+    /// Receives that run, at least once, without being a guard of the program.
+    pub unguarded: BTreeMap<Span, Loss>,
+}
+
+pub fn translate(program: &Program, contracts: &Contracts) -> Translation {
+    if contracts.interfaces.is_empty() {
+        return Translation { program: syntax::Program { beam: true, ..Default::default() }, ..Translation::default() };
+    }
+    let flow = Flow::new(program, contracts);
+    let carried: Interfaces = contracts.interfaces.iter().flat_map(|interface| interface.carries()).collect();
+    let candidates: Vec<FunctionId> = program.ids().filter(|&id| is_entry(&flow, id)).collect();
+    let (mut units, mut notes) = (Vec::new(), Notes::default());
+    // A function that only dead code or its own callees name is a root all the same.
+    for referenced in [false, true] {
+        let is_root = |id: &FunctionId| flow.is_referenced(*id) == referenced && !notes.entered.contains(id);
+        let roots: Vec<FunctionId> = candidates.iter().copied().filter(is_root).collect();
+        for (root, unit, found) in roots.into_par_iter().map(|root| run(&flow, &carried, root)).collect::<Vec<_>>() {
+            units.push((root, unit));
+            notes.absorb(found);
+        }
+    }
+    notes.conclude(&flow, |interface| units.iter().all(|(_, unit)| unit.makes_at_most_one(interface)));
+
+    let mut emitter = Emitter::new(contracts, &notes);
+    for (root, unit) in &units {
+        emitter.unit(unit, &program.function(*root).name.name, program.function(*root).span);
+    }
+    let interfaces = emitter.interfaces.clone();
+    Translation { program: emitter.finish(), interfaces, unguarded: notes.unguarded }
+}
+
+/// Whether outside code can call a function that may have to do with a mailbox under contract.
+fn is_entry(flow: &Flow, id: FunctionId) -> bool {
+    let (function, effects) = (flow.program.function(id), flow.effects(id));
+    let mut params = function.specs.iter().flat_map(|spec| &spec.params);
+    function.exported
+        && effects.messages
+        && (!effects.reaches.is_empty()
+            || flow.contracts.interfaces.iter().any(|interface| interface.module == function.name.module)
+            || params.any(|ty| !flow.contracts.field(flow.program, ty).interfaces().is_empty()))
+}
+
+fn run(flow: &Flow, carried: &Interfaces, root: FunctionId) -> (FunctionId, Unit, Notes) {
+    let mut machine = Machine::new(flow, carried);
+    let mut starts = vec![machine.root(root)];
+    machine.drain();
+    let mut next = 0;
+    while let Some((fun, span)) = machine.escaped.get(next).cloned() {
+        starts.extend(machine.escaped_root(&fun, span));
+        machine.drain();
+        next += 1;
+    }
+    let mut unit = Unit { starts, defs: machine.defs };
+    unit.tidy();
+    (root, unit, machine.notes)
+}

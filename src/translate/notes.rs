@@ -1,0 +1,132 @@
+//! What the translation learns beside the code, and what follows from it once all roots have run.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use rustc_hash::FxHashSet;
+
+use crate::actor::{Clause, Expr, ExprKind, FunctionId, Literal, Name, Pattern};
+use crate::contract::{InterfaceId, Interfaces};
+use crate::flow::Flow;
+use crate::source::Span;
+
+/// A place where knowledge was lost, and how, as a phrase for the user.
+pub type Loss = (Span, String);
+
+#[derive(Default)]
+pub struct Notes {
+    /// Interfaces that cannot be verified, each with the first reason found.
+    pub unchecked: BTreeMap<InterfaceId, Loss>,
+    /// Interfaces whose mailboxes may get messages by ways that are not followed.
+    pub open: Interfaces,
+    /// Interfaces of which a pid has left the code that is followed.
+    pub exposed: Interfaces,
+    /// Interfaces of processes to which the runtime or unknown code may send.
+    pub foreign: BTreeMap<InterfaceId, Loss>,
+    /// Tags that are sent to a destination that is not known.
+    pub strays: Vec<(Name, Span)>,
+    pub sent: BTreeSet<(InterfaceId, Name)>,
+    /// Interfaces of the processes that outside code started and checked code sends to.
+    pub addressed: Interfaces,
+    /// Receives that tell pids of the first interface apart, on a mailbox of the second.
+    pub selections: Vec<(InterfaceId, InterfaceId, Span)>,
+    pub entered: FxHashSet<FunctionId>,
+    pub visited_sends: FxHashSet<Span>,
+    /// The keywords of the receives that became guards.
+    pub guarded: FxHashSet<Span>,
+    /// Receives that ran at least once without becoming a guard.
+    pub unguarded: BTreeMap<Span, Loss>,
+}
+
+/// The tag of a message as it is written.
+fn written_tag(message: &Expr) -> Option<&Name> {
+    match &message.kind {
+        ExprKind::Literal(Literal::Atom(tag)) => Some(tag),
+        ExprKind::Tuple(parts) => parts.first().filter(|first| matches!(first.kind, ExprKind::Literal(_))).and_then(written_tag),
+        _ => None,
+    }
+}
+
+/// The tag that a pattern asks for, and the number of parts after it if it is a tuple.
+pub fn wanted_tag(pattern: &Pattern) -> Option<(&Name, Option<usize>)> {
+    match pattern {
+        Pattern::Literal(Literal::Atom(tag)) => Some((tag, None)),
+        Pattern::Tuple(parts) => match parts.first()? {
+            Pattern::Literal(Literal::Atom(tag)) => Some((tag, Some(parts.len() - 1))),
+            _ => None,
+        },
+        Pattern::Both(left, right) => wanted_tag(left).or_else(|| wanted_tag(right)),
+        _ => None,
+    }
+}
+
+impl Notes {
+    pub fn doubt(&mut self, interface: InterfaceId, span: Span, reason: impl FnOnce() -> String) {
+        self.unchecked.entry(interface).or_insert_with(|| (span, reason()));
+    }
+
+    pub fn absorb(&mut self, other: Notes) {
+        other.unchecked.into_iter().for_each(|(id, loss)| _ = self.unchecked.entry(id).or_insert(loss));
+        other.foreign.into_iter().for_each(|(id, loss)| _ = self.foreign.entry(id).or_insert(loss));
+        other.unguarded.into_iter().for_each(|(span, loss)| _ = self.unguarded.entry(span).or_insert(loss));
+        self.open.extend(other.open);
+        self.exposed.extend(other.exposed);
+        self.strays.extend(other.strays);
+        self.sent.extend(other.sent);
+        self.addressed.extend(other.addressed);
+        self.selections.extend(other.selections);
+        self.entered.extend(other.entered);
+        self.visited_sends.extend(other.visited_sends);
+        self.guarded.extend(other.guarded);
+    }
+
+    /// Code that no root reaches still counts, by the tags that it is written with.
+    fn scan(&mut self, flow: &Flow, expr: &Expr) {
+        match &expr.kind {
+            ExprKind::Send(_, message) if !self.visited_sends.contains(&expr.span) => {
+                self.strays.extend(written_tag(message).map(|tag| (tag.clone(), expr.span)));
+            }
+            ExprKind::Receive(receive) if !self.guarded.contains(&receive.keyword) => {
+                let tags = receive.clauses.iter().flat_map(|clause: &Clause| &clause.patterns).filter_map(wanted_tag);
+                for (tag, arity) in tags {
+                    let declared = self.addressed.iter().filter_map(|&id| Some((id, flow.contracts[id].message(tag, arity)?)));
+                    let fields = declared.flat_map(|(id, message)| flow.contracts[id].messages[message].fields());
+                    for carried in fields.flat_map(|field| field.interfaces()).collect::<Vec<_>>() {
+                        self.open.insert(carried);
+                        self.doubt(carried, receive.keyword, || format!("its pid may reach a receive for `{tag}` that is not checked"));
+                    }
+                }
+            }
+            _ => {}
+        }
+    }
+
+    /// `is_single` says whether the program has at most one mailbox of an interface.
+    pub fn conclude(&mut self, flow: &Flow, is_single: impl Fn(InterfaceId) -> bool) {
+        for id in flow.program.ids().filter(|&id| flow.effects(id).messages) {
+            for clause in &flow.program.function(id).clauses {
+                clause.body.walk(&mut |expr| self.scan(flow, expr));
+            }
+        }
+        for (tag, span) in std::mem::take(&mut self.strays) {
+            for id in self.exposed.clone().into_iter().filter(|&id| flow.contracts[id].has_tag(&tag)) {
+                self.open.insert(id);
+                self.doubt(id, span, || format!("`{tag}` is sent to a process that is not known, and may be this one"));
+            }
+        }
+        for (id, (span, cause)) in std::mem::take(&mut self.foreign) {
+            if let Some(message) = flow.contracts[id].messages.iter().find(|m| !self.sent.contains(&(id, m.tag.clone()))) {
+                self.open.insert(id);
+                self.doubt(id, span, || format!("no checked code sends `{}`, but {cause} may", message.tag));
+            }
+        }
+        for (told_apart, mailbox, span) in std::mem::take(&mut self.selections) {
+            if !is_single(told_apart) || self.addressed.contains(&told_apart) {
+                self.doubt(mailbox, span, || "a clause takes only the messages that hold one particular pid".into());
+            }
+        }
+        for id in flow.contracts.ids().filter(|&id| flow.contracts[id].incomplete) {
+            let interface = &flow.contracts[id];
+            self.doubt(id, interface.span, || format!("`{}` has a member that is not a known, tagged message", interface.name));
+        }
+    }
+}

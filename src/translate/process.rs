@@ -1,0 +1,115 @@
+//! The start of a process: a spawn, or a function that outside code calls.
+
+use std::sync::Arc;
+
+use super::code::{Code, Step};
+use super::machine::Machine;
+use super::state::{Mailbox, Place, Senders, State};
+use crate::actor::{FunctionId, Kind};
+use crate::flow::graph::Graph;
+use crate::flow::matching::Variables;
+use crate::flow::value::{Others, Value};
+use crate::pat::syntax::Mark;
+use crate::source::Span;
+
+impl Machine<'_> {
+    /// A process that is about to run `graph`, with the mailboxes that its pid must stand for from the
+    /// start: those that its code needs, and those of the `-new` functions that it turns into.
+    fn process(&mut self, graph: &Arc<Graph>, variables: Variables, guess: Option<Span>, called: bool, span: Span) -> State {
+        let effects = &graph.effects;
+        let mut state = State {
+            place: Place { graph: graph.clone(), node: graph.entry },
+            variables,
+            stack: Vec::new(),
+            mailboxes: Vec::new(),
+            others: Others { opens: effects.opens.clone(), plain: effects.plain_receive },
+            called,
+            guess,
+            acted: false,
+        };
+        let mut births = &effects.needs | &effects.becomes;
+        if births.iter().all(|interface| self.carried.contains(interface)) {
+            births.extend(effects.opens.difference(self.carried));
+        }
+        for interface in births {
+            let mailbox = self.new_mailbox(&state, interface, called, span);
+            state.mailboxes.push(Mailbox { pending: !effects.needs.contains(&interface), ..mailbox });
+        }
+        state
+    }
+
+    /// Starts a process on a fun with arguments, if they are known, and gives its pid.
+    pub fn spawn(&mut self, parent: &mut State, start: Option<(Value, Vec<Value>)>, given: &[Value], span: Span) -> Value {
+        parent.initiate(false, |interface| self.carried.contains(&interface));
+        parent.acted = true;
+        let resolved = start.and_then(|(fun, args)| {
+            self.resolve(&parent.resolved(&fun), &args.iter().map(|arg| parent.resolved(arg)).collect::<Vec<_>>())
+        });
+        let Some((graph, variables)) = resolved else {
+            let reason = || "its pid is given to a process whose code is not known".to_owned();
+            given.iter().for_each(|value| self.lose(parent, value, span, &reason));
+            return Value::Kind(Kind::Pid);
+        };
+        let child = self.process(&graph, variables, parent.guess, false, span);
+        let pid = Value::Pid(Arc::new(child.pid(None)));
+        let code = self.block(|this| this.enter(child, graph, span));
+        self.emit(Step::Spawn(Box::new(code)), span);
+        pid
+    }
+
+    /// The code of a function that outside code calls, with arguments of the declared types.
+    pub fn root(&mut self, function: FunctionId) -> Code {
+        let written = self.flow.program.function(function);
+        self.block(|this| {
+            let state = this.called(&this.flow.graph(function), Variables::new());
+            let graph = state.place.graph.clone();
+            let mut variables = Variables::new();
+            for (at, &param) in graph.params.iter().enumerate() {
+                let value = match &written.specs[..] {
+                    [spec] if at < spec.params.len() => {
+                        let field = this.flow.contracts.field(this.flow.program, &spec.params[at]);
+                        this.given(&state, &field, graph.span)
+                    }
+                    _ => Value::Given,
+                };
+                variables.insert(param, value);
+            }
+            this.enter(State { variables, ..state }, graph, written.span)
+        })
+    }
+
+    /// The code of a fun that has escaped.
+    pub fn escaped_root(&mut self, fun: &Value, span: Span) -> Option<Code> {
+        let arity = match fun {
+            Value::Fun(graph, _) => graph.params.len(),
+            Value::FunRef(name) => name.arity,
+            _ => return None,
+        };
+        let (graph, variables) = self.resolve(fun, &vec![Value::Any; arity])?;
+        Some(self.block(|this| {
+            let state = this.called(&graph, variables);
+            this.enter(state, graph, span)
+        }))
+    }
+
+    fn called(&mut self, graph: &Arc<Graph>, variables: Variables) -> State {
+        let mut state = self.process(graph, variables, None, true, graph.span);
+        let scopes = self.flow.contracts.scopes(graph.function).filter(|_| !graph.is_fun);
+        state.others.plain |= scopes.is_none_or(|scopes| scopes.fresh.is_empty());
+        for mailbox in &mut state.mailboxes {
+            if graph.is_fun || scopes.is_some_and(|scopes| scopes.used.contains(&mailbox.interface)) {
+                self.admit_outside(mailbox, graph.span);
+            } else {
+                mailbox.senders = Senders::Unsettled { client_if_named: graph.params.is_empty(), client: false };
+            }
+        }
+        state
+    }
+
+    pub fn admit_outside(&mut self, mailbox: &mut Mailbox, span: Span) {
+        mailbox.senders = Senders::Outside;
+        self.notes.exposed.insert(mailbox.interface);
+        self.notes.addressed.insert(mailbox.interface);
+        self.mark(Mark::Release, vec![mailbox.handle], span);
+    }
+}

@@ -1,0 +1,140 @@
+//! Chooses among clauses. A subject with several forms is split first, so that each form meets only
+//! the clauses that it can match.
+
+use std::collections::BTreeSet;
+
+use super::code::End;
+use super::machine::Machine;
+use super::state::State;
+use crate::flow::graph::{Arm, Operand};
+use crate::flow::matching::{Match, matches};
+use crate::flow::predicate::truth;
+use crate::flow::value::Value;
+use crate::pat::syntax::Mark;
+use crate::source::Span;
+
+/// The most splits in one choice. After them a form that is not known counts as any form.
+const MAX_SPLITS: usize = 64;
+
+pub struct Selection<'a> {
+    /// What the subjects were computed from. Variables among them learn what the clauses show.
+    operands: &'a [Operand],
+    arms: &'a [Arm],
+    span: Span,
+    /// A subject that no clause takes stays in the mailbox, and raises nothing.
+    receives: bool,
+    splits: usize,
+    /// The head of the first clause that may take the subject.
+    pub taken: Option<Span>,
+    /// The subject may match no clause.
+    pub partial: bool,
+    /// Pids that a clause compares with a bound variable.
+    pub compared: Vec<Value>,
+}
+
+impl<'a> Selection<'a> {
+    pub fn of_message(arms: &'a [Arm], span: Span) -> Selection<'a> {
+        Selection { operands: &[], arms, span, receives: true, splits: 0, taken: None, partial: false, compared: Vec::new() }
+    }
+
+    fn learn(&self, state: &mut State, subjects: &Value, path: &[usize], part: &Value) -> Value {
+        let subjects = subjects.with(path, part);
+        if let Some((&index, Operand::Var(var))) = path.first().and_then(|index| Some((index, self.operands.get(*index)?))) {
+            state.variables.insert(*var, subjects.at(&[index]).clone());
+        }
+        subjects
+    }
+}
+
+impl Machine<'_> {
+    pub fn branch(&mut self, mut state: State, operands: &[Operand], arms: &[Arm], span: Span) -> End {
+        let subjects = Value::Tuple(self.evaluate_all(&mut state, operands, span).into());
+        let mut selection = Selection { operands, receives: false, ..Selection::of_message(arms, span) };
+        self.select(state, &subjects, 0, &mut selection)
+    }
+
+    /// Tries the clauses from `first` on.
+    pub fn select(&mut self, mut state: State, subjects: &Value, first: usize, selection: &mut Selection) -> End {
+        let (mut options, span) = (Vec::new(), selection.span);
+        for (index, arm) in selection.arms.iter().enumerate().skip(first) {
+            let Some(found) = matches(subjects, &arm.patterns, &state.variables) else { continue };
+            if let Some(path) = found.split.as_ref().filter(|_| selection.splits < MAX_SPLITS) {
+                options.push((self.block(|this| this.split(state, subjects, path, index, selection)), arm.head));
+                return End::Choice(options);
+            }
+            let mut inner = state.clone();
+            inner.variables.extend(found.bound.clone());
+            let mut holds = None;
+            // A guard has no effect, so what evaluating it emits is thrown away.
+            self.block(|this| {
+                holds = truth(&this.evaluate(&mut inner, &arm.guard, span));
+                End::Never
+            });
+            if holds.is_none() && selection.splits < MAX_SPLITS {
+                let mut read = BTreeSet::new();
+                arm.guard.reads(&mut read);
+                let several = read.into_iter().find_map(|var| match state.variables.get(&var) {
+                    Some(Value::OneOf(forms)) if forms.iter().all(|form| matches!(form, Value::Atom(_))) => Some((var, forms.clone())),
+                    _ => None,
+                });
+                if let Some((var, forms)) = several {
+                    selection.splits += 1;
+                    for form in forms.iter() {
+                        state.variables.insert(var, form.clone());
+                        options.push((self.block(|this| this.select(state.clone(), subjects, index, selection)), arm.head));
+                    }
+                    return End::Choice(options);
+                }
+            }
+            if holds == Some(false) {
+                continue;
+            }
+            let sure = holds.is_some() && !found.unsure && found.split.is_none();
+            selection.taken.get_or_insert(arm.head);
+            let compares = !found.same_pid.is_empty();
+            options.push((self.block(|this| this.enter_arm(inner, subjects, found, arm, selection)), arm.head));
+            if sure && (selection.receives || !compares) {
+                return End::Choice(options);
+            }
+        }
+        selection.partial = true;
+        if !selection.receives && (options.is_empty() && first == 0 || state.catches()) {
+            let sure = options.is_empty() && first == 0;
+            options.push((self.block(|this| if sure { this.raise_error(state, span) } else { this.may_raise(state, span) }), span));
+        }
+        End::Choice(options)
+    }
+
+    fn split(&mut self, state: State, subjects: &Value, path: &[usize], first: usize, selection: &mut Selection) -> End {
+        selection.splits += 1;
+        let span = selection.span;
+        let mut with = |this: &mut Self, mut state: State, form: Value| {
+            let subjects = selection.learn(&mut state, subjects, path, &form);
+            this.select(state, &subjects, first, selection)
+        };
+        match subjects.at(path) {
+            Value::List(list) => self.uncons(state, list, span, &mut with),
+            Value::OneOf(forms) => {
+                End::Choice(forms.iter().map(|form| (self.block(|this| with(this, state.clone(), form.clone())), span)).collect())
+            }
+            _ => End::Never,
+        }
+    }
+
+    fn enter_arm(&mut self, mut state: State, subjects: &Value, found: Match, arm: &Arm, selection: &mut Selection) -> End {
+        for lost in &found.lost {
+            self.lose(&state, lost, arm.head, &|| "its pid is matched by a pattern that is not followed".into());
+        }
+        let mut subjects = subjects.clone();
+        for (path, value) in found.learned.iter().filter(|_| found.split.is_none()) {
+            subjects = selection.learn(&mut state, &subjects, path, value);
+        }
+        // Two names for one pid: which of them a later send is meant through cannot be told.
+        for (var, pid) in found.same_pid {
+            let before = state.variables.insert(var, pid.clone()).unwrap_or(Value::Any);
+            self.mark(Mark::Guess, [before.handles(), pid.handles()].concat(), arm.head);
+            selection.compared.push(pid);
+        }
+        self.jump(state, arm.next, arm.head)
+    }
+}

@@ -1,0 +1,172 @@
+//! Sends. The tag of a message decides which mailbox of its destination it is for.
+
+use rustc_hash::FxHashSet;
+
+use super::code::{Arg, End, Step};
+use super::machine::Machine;
+use super::names;
+use super::payload::describe;
+use super::state::State;
+use crate::actor::{Kind, Name, Type, Var};
+use crate::contract::{Field, InterfaceId};
+use crate::flow::graph::{NodeId, Operand};
+use crate::flow::value::{Handle, Pid, Value};
+use crate::source::Span;
+
+/// A message whose tag is known.
+struct Tagged<'v> {
+    tag: Name,
+    /// The parts after the tag, if it is a tuple.
+    parts: Option<&'v [Value]>,
+}
+
+impl<'v> Tagged<'v> {
+    fn of(message: &'v Value) -> Option<Tagged<'v>> {
+        match (message, message.parts()) {
+            (Value::Atom(tag), _) => Some(Tagged { tag: tag.clone(), parts: None }),
+            (Value::Tuple(_), [Value::Atom(tag), parts @ ..]) => Some(Tagged { tag: tag.clone(), parts: Some(parts) }),
+            _ => None,
+        }
+    }
+
+    fn arity(&self) -> Option<usize> {
+        self.parts.map(<[Value]>::len)
+    }
+}
+
+/// Whether a message surely has no atom for a tag.
+fn is_untagged(message: &Value) -> bool {
+    let head = if let Value::Tuple(parts) = message { parts.first() } else { Some(message) };
+    let unknown = |kind| kind == Kind::Atom || (kind == Kind::Tuple && head == Some(message));
+    head.is_none_or(|head| head.kind().is_some_and(|kind| !unknown(kind)))
+}
+
+impl Machine<'_> {
+    pub fn send_operands(&mut self, mut state: State, to: &Operand, message: &Operand, next: (Var, NodeId), span: Span) -> End {
+        let (target, message) = (self.evaluate(&mut state, to, span), self.evaluate(&mut state, message, span));
+        let variable = if let Operand::Var(var) = to { Some(*var) } else { None };
+        self.send(state, &target, variable, &message, span, &mut |this, state| this.proceed(state, next, message.clone(), span))
+    }
+
+    /// `variable` is where the destination is kept, which learns the interface that the send shows.
+    pub fn send(
+        &mut self,
+        mut state: State,
+        to: &Value,
+        variable: Option<Var>,
+        message: &Value,
+        span: Span,
+        next: &mut dyn FnMut(&mut Self, State) -> End,
+    ) -> End {
+        let tag_at: &[usize] = if matches!(message, Value::Tuple(parts) if !parts.is_empty()) { &[0] } else { &[] };
+        if let Value::OneOf(forms) = message.at(tag_at) {
+            let send = |form| (self.block(|this| this.send(state.clone(), to, variable, &message.with(tag_at, form), span, next)), span);
+            return End::Choice(forms.iter().map(send).collect());
+        }
+        self.notes.visited_sends.insert(span);
+        state.initiate(false, |interface| self.carried.contains(&interface));
+        state.acted = true;
+        let message = state.resolved(message);
+        match (state.resolved(to), Tagged::of(&message)) {
+            (Value::Pid(pid), Some(tagged)) => self.send_to(&state, &pid, &tagged, &message, span),
+            (Value::Pid(pid), None) if is_untagged(&message) && self.takes_only_declared(&pid) => {
+                self.send_faulty(&state, pid.mailboxes[0].1, names::UNTAGGED.into(), Vec::new(), &message, span);
+            }
+            (to @ Value::Pid(_), None) => {
+                self.lose(&state, &to, span, &|| "it is sent a message whose tag is not known".into());
+                self.lose(&state, &message, span, &|| "its pid is in a message whose tag is not known".into());
+            }
+            (Value::Given, Some(tagged)) if self.flow.contracts.ids().any(|id| self.flow.contracts[id].has_tag(&tagged.tag)) => {
+                match self.only_taker(&tagged) {
+                    Some((interface, index)) => {
+                        let handle = self.outside(&state, interface, span);
+                        self.deliver(&state, handle, interface, index, &tagged, span);
+                        state.variables.extend(variable.map(|var| (var, Value::guessed_pid(interface, handle))));
+                    }
+                    None => self.send_astray(&state, &message, span),
+                }
+            }
+            (Value::Given, _) => self.release(&state, &message, span),
+            _ => self.send_astray(&state, &message, span),
+        }
+        next(self, state)
+    }
+
+    /// The one interface that declares a message, if the message fits it.
+    fn only_taker(&self, tagged: &Tagged) -> Option<(InterfaceId, usize)> {
+        let contracts = self.flow.contracts;
+        let mut takers = contracts.ids().filter_map(|id| Some((id, contracts[id].message(&tagged.tag, tagged.arity())?)));
+        takers.next().filter(|&(id, index)| takers.next().is_none() && self.misfit(id, index, tagged).is_none())
+    }
+
+    fn send_astray(&mut self, state: &State, message: &Value, span: Span) {
+        self.notes.strays.extend(Tagged::of(message).map(|tagged| (tagged.tag, span)));
+        self.lose(state, message, span, &|| "its pid is sent to a process whose mailbox is not known".into());
+    }
+
+    fn takes_only_declared(&self, pid: &Pid) -> bool {
+        !pid.mailboxes.is_empty() && !pid.others.plain && pid.mailboxes.iter().all(|m| !self.flow.contracts[m.0].incomplete)
+    }
+
+    fn send_to(&mut self, state: &State, pid: &Pid, tagged: &Tagged, message: &Value, span: Span) {
+        let contracts = self.flow.contracts;
+        let mailboxes = || pid.mailboxes.iter().rev().copied();
+        let exact = mailboxes().find_map(|(id, handle)| Some((id, handle, contracts[id].message(&tagged.tag, tagged.arity())?)));
+        if let Some((interface, handle, index)) = exact {
+            let Some((position, found)) = self.misfit(interface, index, tagged) else {
+                return self.deliver(state, handle, interface, index, tagged, span);
+            };
+            let mut args = vec![Arg::Data(None); tagged.arity().unwrap_or(0)];
+            args[position] = Arg::Wrong(found);
+            return self.send_faulty(state, handle, names::tag(&contracts[interface], index), args, message, span);
+        }
+        let later = pid.others.opens.iter().any(|&id| contracts[id].message(&tagged.tag, tagged.arity()).is_some());
+        if later || !self.takes_only_declared(pid) {
+            self.notes.exposed.extend(pid.others.opens.iter().filter(|_| later));
+            return self.send_astray(state, message, span);
+        }
+        let alike = |(id, handle): (InterfaceId, Handle)| Some((id, handle, contracts[id].messages.iter().position(|m| m.tag == tagged.tag)?));
+        if let Some((interface, handle, index)) = mailboxes().find_map(alike) {
+            let args = vec![Arg::Data(None); names::other_arity(&contracts[interface].messages[index], tagged.arity())];
+            return self.send_faulty(state, handle, names::tag(&contracts[interface], index), args, message, span);
+        }
+        // The mailbox that has the most similar tag is the one that was meant.
+        let distance = |id: InterfaceId| contracts[id].messages.iter().map(|m| strsim::osa_distance(&m.tag, &tagged.tag)).min();
+        if let Some((_, handle)) = pid.mailboxes.iter().min_by_key(|mailbox| distance(mailbox.0).unwrap_or(usize::MAX)) {
+            self.send_faulty(state, *handle, names::of_atom(&tagged.tag), Vec::new(), message, span);
+        }
+    }
+
+    /// The first part of a message that does not fit its declared type, and a description of it.
+    fn misfit(&self, interface: InterfaceId, index: usize, tagged: &Tagged) -> Option<(usize, String)> {
+        let declared = &self.flow.contracts[interface].messages[index];
+        let Type::Tuple(types) = &declared.ty else { return None };
+        let parts = tagged.parts?.iter().zip(&types[1..]).zip(declared.fields());
+        parts.enumerate().find_map(|(position, ((part, ty), field))| {
+            let found = if self.flow.may_fit(part, ty) { self.wrong_pid(part, field)? } else { describe(part) };
+            Some((position, found))
+        })
+    }
+
+    fn send_faulty(&mut self, state: &State, to: Handle, tag: Name, args: Vec<Arg>, message: &Value, span: Span) {
+        self.lose(state, message, span, &|| "its pid is in a message that is at fault".into());
+        self.emit(Step::Send { to, tag, args }, span);
+    }
+
+    fn deliver(&mut self, state: &State, to: Handle, interface: InterfaceId, index: usize, tagged: &Tagged, span: Span) {
+        let declared = &self.flow.contracts[interface];
+        self.notes.sent.insert((interface, tagged.tag.clone()));
+        let mut taken = FxHashSet::from_iter([to]);
+        let parts = tagged.parts.unwrap_or_default().iter().zip(declared.messages[index].fields());
+        let args = parts.map(|(part, field)| {
+            let handles = self.pass(state, part, field, &tagged.tag, span);
+            match (field, part) {
+                (Field::Data(_), Value::Int(number)) => Arg::Data(Some(*number)),
+                (Field::Data(_), _) => Arg::Data(None),
+                _ => Arg::Handles(self.distinct(handles, &mut taken, span)),
+            }
+        });
+        let args = args.collect();
+        self.emit(Step::Send { to, tag: names::tag(declared, index), args }, span);
+    }
+}

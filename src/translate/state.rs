@@ -1,0 +1,152 @@
+//! The abstract state of one process: where it is, what its variables hold, and its mailboxes.
+
+use std::sync::Arc;
+
+use crate::contract::InterfaceId;
+use crate::flow::graph::{Graph, Node, NodeId, Op};
+use crate::flow::matching::Variables;
+use crate::flow::value::{Handle, Others, Pid, Slot, Value};
+use crate::source::Span;
+
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub struct Place {
+    pub graph: Arc<Graph>,
+    pub node: NodeId,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub struct State {
+    pub place: Place,
+    pub variables: Variables,
+    /// Oldest first.
+    pub stack: Vec<Frame>,
+    /// Oldest first.
+    pub mailboxes: Vec<Mailbox>,
+    pub others: Others,
+    /// Outside code called the first function, and the process lives on when it returns.
+    pub called: bool,
+    /// The path to this state may not exist, so no fault from here on is evidence.
+    pub guess: Option<Span>,
+    /// A message has been sent or taken since the start of the innermost `try`.
+    pub acted: bool,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub enum Frame {
+    /// A function that waits at a call.
+    Call(Place, Variables),
+    /// The end of a mailbox. A `nested` one stands for an outer one of the same interface.
+    Scope { interface: InterfaceId, span: Span, nested: bool },
+    /// Any number of calls at these places, each with the list of its tuples of live variables.
+    Repeat(Vec<(Place, Value)>),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct Mailbox {
+    pub interface: InterfaceId,
+    pub handle: Handle,
+    /// It was made with the process, for a `-new` function that has not been entered yet.
+    pub pending: bool,
+    pub senders: Senders,
+    /// A receive on it has timed out, so a late message may be on its way.
+    pub timed_out: bool,
+}
+
+/// Who may send to a mailbox.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Senders {
+    Checked,
+    Outside,
+    /// It belongs to a function that outside code calls or spawns. That is settled at its first
+    /// receive: a function that has started an exchange by then is a client, and any other a server.
+    Unsettled { client_if_named: bool, client: bool },
+}
+
+impl Place {
+    pub fn node(&self) -> &Node {
+        &self.graph.nodes[self.node]
+    }
+}
+
+impl Frame {
+    pub fn places(&self) -> Vec<&Place> {
+        match self {
+            Frame::Call(place, _) => vec![place],
+            Frame::Repeat(calls) => calls.iter().map(|call| &call.0).collect(),
+            Frame::Scope { .. } => Vec::new(),
+        }
+    }
+}
+
+impl State {
+    pub fn values(&self) -> impl Iterator<Item = &Value> {
+        let saved = self.stack.iter().flat_map(|frame| match frame {
+            Frame::Call(_, variables) => variables.values().collect(),
+            Frame::Repeat(calls) => calls.iter().map(|call| &call.1).collect(),
+            Frame::Scope { .. } => Vec::new(),
+        });
+        self.variables.values().chain(saved)
+    }
+
+    pub fn map_values(&mut self, mut change: impl FnMut(&Value) -> Value) {
+        self.variables.values_mut().for_each(|value| *value = change(value));
+        for frame in &mut self.stack {
+            match frame {
+                Frame::Call(_, variables) => variables.values_mut().for_each(|value| *value = change(value)),
+                Frame::Repeat(calls) => calls.iter_mut().for_each(|call| call.1 = change(&call.1)),
+                Frame::Scope { .. } => {}
+            }
+        }
+    }
+
+    pub fn map_handles(&mut self, change: &mut impl FnMut(Handle) -> Handle) {
+        self.mailboxes.iter_mut().for_each(|mailbox| mailbox.handle = change(mailbox.handle));
+        self.map_values(|value| value.map_handles(change));
+    }
+
+    /// The handles that its values hold, each once.
+    pub fn held(&self) -> Vec<(Handle, Slot)> {
+        let mut seen = rustc_hash::FxHashSet::default();
+        self.values().flat_map(Value::slots).filter(|(handle, _)| seen.insert(*handle)).collect()
+    }
+
+    pub fn mailbox(&self, interface: InterfaceId) -> Option<usize> {
+        self.mailboxes.iter().position(|mailbox| mailbox.interface == interface)
+    }
+
+    /// The pid of the process as others see it: all its mailboxes, or the one that `?as` names.
+    pub fn pid(&self, only: Option<InterfaceId>) -> Pid {
+        let named = self.mailboxes.iter().filter(|mailbox| only.is_none_or(|only| only == mailbox.interface));
+        Pid { mailboxes: named.map(|mailbox| (mailbox.interface, mailbox.handle)).collect(), others: self.others.clone() }
+    }
+
+    /// The value with a pid in place of each `self()`.
+    pub fn resolved(&self, value: &Value) -> Value {
+        match value {
+            Value::Own(only) => Value::Pid(Arc::new(self.pid(*only))),
+            _ => value.map_parts(|part| self.resolved(part)),
+        }
+    }
+
+    /// Whether an exception at this point would be caught.
+    pub fn catches(&self) -> bool {
+        self.stack.iter().flat_map(Frame::places).chain([&self.place]).any(|place| place.node().handler.is_some())
+    }
+
+    /// Notes that the process has sent, spawned or, if `named`, taken its own pid.
+    pub fn initiate(&mut self, named: bool, is_reply: impl Fn(InterfaceId) -> bool) {
+        for mailbox in &mut self.mailboxes {
+            if let Senders::Unsettled { client_if_named, client } = &mut mailbox.senders {
+                *client |= is_reply(mailbox.interface) || (named && *client_if_named);
+            }
+        }
+    }
+
+    /// Whether the call at the current place is the last thing that its function does.
+    pub fn at_tail_call(&self) -> bool {
+        use crate::flow::graph::Operand::Var;
+        let node = self.place.node();
+        let Op::Call { result, next, .. } = &node.op else { return false };
+        node.handler.is_none() && matches!(&self.place.graph.nodes[*next].op, Op::Return(Var(var)) if var == result)
+    }
+}
