@@ -1,9 +1,24 @@
-pub mod actor;
-pub mod contract;
-pub mod erlang;
-pub mod flow;
-pub mod pat;
-pub mod pattern;
-pub mod project;
-pub mod source;
-pub mod translate;
+//! Finds message-passing bugs in Erlang before the code runs, with mailbox types.
+//!
+//! ```no_run
+//! let report = erlmb::check(&["src".into()], &erlmb::Options::default())?;
+//! print!("{}", report.json());
+//! # Ok::<(), erlmb::Error>(())
+//! ```
+
+mod actor;
+mod contract;
+mod diagnostic;
+mod erlang;
+mod flow;
+mod pat;
+mod pattern;
+mod pipeline;
+mod project;
+mod report;
+mod source;
+mod translate;
+
+pub use pat::Mode;
+pub use pipeline::{Error, Options, check, emit_pat};
+pub use report::Report;

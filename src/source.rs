@@ -18,11 +18,7 @@ pub struct Span {
 impl Span {
     /// The span from the start of this one to the end of `last`, if that lies further on in the file.
     pub fn to(self, last: Span) -> Span {
-        if self.file == last.file {
-            Span { end: self.end.max(last.end), ..self }
-        } else {
-            self
-        }
+        if self.file == last.file { Span { end: self.end.max(last.end), ..self } } else { self }
     }
 
     pub fn range(self) -> std::ops::Range<usize> {
@@ -73,5 +69,11 @@ impl Sources {
 
     pub fn get(&self, id: FileId) -> Arc<File> {
         Arc::clone(&self.files.lock().unwrap_or_else(PoisonError::into_inner)[id.0 as usize])
+    }
+
+    /// The file and line of a span, as `path:line`.
+    pub fn place(&self, span: Span) -> String {
+        let file = self.get(span.file);
+        format!("{}:{}", file.path.display(), file.position(span.start).0)
     }
 }

@@ -93,7 +93,12 @@ pub struct Try {
 pub enum Qualifier {
     /// Takes each element of a term of that kind; those of a map are `{Key, Value}` tuples.
     /// An element that does not match is skipped, or raises if the generator is strict.
-    Generator { over: Kind, pattern: Pattern, source: Expr, strict: bool },
+    Generator {
+        over: Kind,
+        pattern: Pattern,
+        source: Expr,
+        strict: bool,
+    },
     /// Generators that advance together.
     Zip(Vec<Qualifier>),
     Filter(Expr),

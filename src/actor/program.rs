@@ -1,26 +1,31 @@
 //! The modules of one program, with their functions and types by name.
 
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::{Function, FunctionName, Module, Name, Type, TypeDef};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub struct FunctionId(pub usize);
 
-/// Of two modules with one name, the first is the one that names refer to.
 pub struct Program<'a> {
     pub modules: Vec<&'a Module>,
+    /// Modules that have the name of an earlier one, and are no part of the program.
+    pub shadowed: Vec<&'a Module>,
     functions: Vec<(&'a Module, &'a Function)>,
     by_name: FxHashMap<&'a FunctionName, FunctionId>,
     types: FxHashMap<(&'a str, &'a str, usize), &'a TypeDef>,
 }
 
 impl<'a> Program<'a> {
-    pub fn new(modules: Vec<&'a Module>) -> Program<'a> {
-        let functions: Vec<_> = modules.iter().flat_map(|&m| m.functions.iter().map(move |f| (m, f))).collect();
-        let by_name = functions.iter().enumerate().rev().map(|(id, (_, f))| (&f.name, FunctionId(id))).collect();
-        let types = modules.iter().rev().flat_map(|m| m.types.iter().map(|t| ((&*m.name, &*t.name, t.arity), t)));
-        Program { types: types.collect(), modules, functions, by_name }
+    pub fn new(modules: &'a [Module]) -> Program<'a> {
+        let mut names = FxHashSet::default();
+        let (modules, shadowed): (Vec<&Module>, _) =
+            modules.iter().partition(|module| names.insert(&module.name));
+        let functions: Vec<_> =
+            modules.iter().flat_map(|&m| m.functions.iter().map(move |f| (m, f))).collect();
+        let by_name = functions.iter().enumerate().map(|(id, (_, f))| (&f.name, FunctionId(id))).collect();
+        let types = modules.iter().flat_map(|m| m.types.iter().map(|t| ((&*m.name, &*t.name, t.arity), t)));
+        Program { types: types.collect(), modules, shadowed, functions, by_name }
     }
 
     pub fn ids(&self) -> impl Iterator<Item = FunctionId> + use<> {

@@ -33,7 +33,12 @@ pub enum Type {
     /// A proper list, empty or not.
     List(Box<Type>),
     Union(Vec<Type>),
-    Named { module: Name, name: Name, args: Vec<Type>, span: Span },
+    Named {
+        module: Name,
+        name: Name,
+        args: Vec<Type>,
+        span: Span,
+    },
     /// The parameter of the enclosing [`TypeDef`] at this position.
     Parameter(usize),
 }

@@ -43,7 +43,8 @@ fn looks_like_interface(program: &Program, def: &TypeDef, annotated: bool) -> bo
     }
     let members = members(program, &def.body, def.span);
     let tagged = |ty: &Type| matches!(ty, Type::Tuple(parts) if matches!(parts.first(), Some(Type::Atom(_))));
-    members.iter().any(|(ty, _)| tagged(ty)) && members.iter().all(|(ty, _)| is_pid(ty) || tagged(ty) || matches!(ty, Type::Atom(_)))
+    members.iter().any(|(ty, _)| tagged(ty))
+        && members.iter().all(|(ty, _)| is_pid(ty) || tagged(ty) || matches!(ty, Type::Atom(_)))
 }
 
 impl Contracts {
@@ -54,15 +55,24 @@ impl Contracts {
         if !found.iter().any(|(_, annotated)| *annotated) {
             return contracts;
         }
-        let named: BTreeSet<_> = found.iter().flat_map(|(names, _)| names).map(|n| (&n.module, &n.name)).collect();
+        let named: BTreeSet<_> =
+            found.iter().flat_map(|(names, _)| names).map(|n| (&n.module, &n.name)).collect();
         let mut bodies = Vec::new();
         for (module, (names, annotated)) in program.modules.iter().zip(&found) {
             for def in &module.types {
                 let wanted = def.arity == 0 && named.contains(&(&module.name, &def.name));
-                if (wanted || looks_like_interface(program, def, *annotated)) && contracts.named(&module.name, &def.name).is_none() {
+                if (wanted || looks_like_interface(program, def, *annotated))
+                    && contracts.named(&module.name, &def.name).is_none()
+                {
                     let (module, name) = (module.name.clone(), def.name.clone());
                     contracts.by_name.insert((module.clone(), name.clone()), InterfaceId(bodies.len()));
-                    contracts.interfaces.push(Interface { module, name, span: def.span, messages: Vec::new(), incomplete: false });
+                    contracts.interfaces.push(Interface {
+                        module,
+                        name,
+                        span: def.span,
+                        messages: Vec::new(),
+                        incomplete: false,
+                    });
                     bodies.push(&def.body);
                 }
             }
@@ -98,7 +108,8 @@ impl Contracts {
     fn read_scopes(&mut self, program: &Program, module: &Module) {
         for scope in &module.scopes {
             for (name, arity, span) in &scope.functions {
-                let function = FunctionName { module: module.name.clone(), name: name.clone(), arity: *arity };
+                let function =
+                    FunctionName { module: module.name.clone(), name: name.clone(), arity: *arity };
                 let short = |function: &FunctionName| format!("{}/{}", function.name, function.arity);
                 let Some(id) = program.find(&function) else {
                     if !module.problems.iter().any(|problem| problem.skips(&function)) {
@@ -107,9 +118,15 @@ impl Contracts {
                     }
                     continue;
                 };
-                let Some(interface) = self.named(&scope.interface.module, &scope.interface.name) else { continue };
+                let Some(interface) = self.named(&scope.interface.module, &scope.interface.name) else {
+                    continue;
+                };
                 let scopes = self.scopes.entry(id).or_default();
-                let (own, other) = if scope.fresh { (&mut scopes.fresh, &scopes.used) } else { (&mut scopes.used, &scopes.fresh) };
+                let (own, other) = if scope.fresh {
+                    (&mut scopes.fresh, &scopes.used)
+                } else {
+                    (&mut scopes.used, &scopes.fresh)
+                };
                 if other.contains(&interface) {
                     self.mistake(*span, MistakeKind::NewAndUsed { function: short(&function), interface });
                 } else {
@@ -122,11 +139,17 @@ impl Contracts {
     /// The atom that a tag in a pattern stands for: `Sale` is `sale`, unless `'Sale'` is declared too.
     fn atom(&self, interface: InterfaceId, tag: &str) -> Option<Name> {
         let tags = || self[interface].messages.iter().map(|message| &message.tag);
-        let lower: String = tag.chars().take(1).flat_map(char::to_lowercase).chain(tag.chars().skip(1)).collect();
+        let lower: String =
+            tag.chars().take(1).flat_map(char::to_lowercase).chain(tag.chars().skip(1)).collect();
         tags().find(|atom| ***atom == *tag).or_else(|| tags().find(|atom| ***atom == *lower)).cloned()
     }
 
-    fn read_expects(&mut self, program: &Program, function: FunctionId, expects: &Expects) -> Option<Expectation> {
+    fn read_expects(
+        &mut self,
+        program: &Program,
+        function: FunctionId,
+        expects: &Expects,
+    ) -> Option<Expectation> {
         let span = expects.span;
         let pattern = Pattern::parse(&expects.pattern).map_err(|error| {
             let text = expects.pattern.clone();
@@ -135,14 +158,17 @@ impl Contracts {
         let pattern = pattern.ok()?;
         let mut tags = Vec::new();
         pattern.for_each_tag(&mut |tag| tags.push(tag.clone()));
-        let known = |interface: &InterfaceId| tags.iter().filter(|tag| self.atom(*interface, tag).is_some()).count();
+        let known =
+            |interface: &InterfaceId| tags.iter().filter(|tag| self.atom(*interface, tag).is_some()).count();
 
         let declared: Vec<InterfaceId> = match (&expects.interface, self.scopes(function)) {
             (Some(name), _) => vec![self.named(&name.module, &name.name)?],
             (None, Some(scopes)) => scopes.fresh.union(&scopes.used).copied().collect(),
             (None, None) => Vec::new(),
         };
-        let all = |candidates: Vec<InterfaceId>| -> Vec<_> { candidates.into_iter().filter(|id| known(id) == tags.len()).collect() };
+        let all = |candidates: Vec<InterfaceId>| -> Vec<_> {
+            candidates.into_iter().filter(|id| known(id) == tags.len()).collect()
+        };
         let module = &program.module_of(function).name;
         let mut fitting = all(declared.clone());
         if declared.is_empty() {
@@ -150,11 +176,13 @@ impl Contracts {
         }
         match fitting[..] {
             [interface] => {
-                let pattern = pattern.replace_tags(&mut |tag| Pattern::Tag(self.atom(interface, tag).unwrap_or(tag.clone())));
+                let pattern = pattern
+                    .replace_tags(&mut |tag| Pattern::Tag(self.atom(interface, tag).unwrap_or(tag.clone())));
                 return Some(Expectation { interface, pattern, span });
             }
             [] => {
-                let interface = declared.iter().copied().max_by_key(known).filter(|&id| !self[id].incomplete)?;
+                let interface =
+                    declared.iter().copied().max_by_key(known).filter(|&id| !self[id].incomplete)?;
                 let tag = tags.iter().find(|tag| self.atom(interface, tag).is_none())?.clone();
                 self.mistake(span, MistakeKind::NoSuchTag { tag, interface });
             }

@@ -108,11 +108,19 @@ impl Contracts {
         match ty {
             _ if self.of_type(ty).is_some() => self.of_type(ty).map(Field::Mailbox),
             _ if depth > MAX_DEPTH => None,
-            Type::Named { module, name, args, .. } => self.opened(program, &program.unfold(module, name, args)?, depth + 1, steps),
-            Type::List(element) => Some(Field::List(Box::new(self.opened(program, element, depth + 1, steps)?))),
+            Type::Named { module, name, args, .. } => {
+                self.opened(program, &program.unfold(module, name, args)?, depth + 1, steps)
+            }
+            Type::List(element) => {
+                Some(Field::List(Box::new(self.opened(program, element, depth + 1, steps)?)))
+            }
             Type::Tuple(parts) => {
-                let opened: Vec<_> = parts.iter().map(|part| self.opened(program, part, depth + 1, steps)).collect();
-                let fields = opened.iter().zip(parts).map(|(field, ty)| field.clone().unwrap_or(Field::Data(ty.clone())));
+                let opened: Vec<_> =
+                    parts.iter().map(|part| self.opened(program, part, depth + 1, steps)).collect();
+                let fields = opened
+                    .iter()
+                    .zip(parts)
+                    .map(|(field, ty)| field.clone().unwrap_or(Field::Data(ty.clone())));
                 opened.iter().any(Option::is_some).then(|| Field::Tuple(fields.collect()))
             }
             _ => None,
@@ -126,9 +134,18 @@ impl Contracts {
         for (member, span) in members(program, body, self[id].span) {
             let (tags, parts) = match member {
                 Type::Kind(Kind::Pid) => continue,
-                Type::Tuple(parts) if !parts.is_empty() => (members(program, &parts[0], span), Some(parts[1..].to_vec())),
-                Type::Named { module, name, span, .. } if program.module(&module).is_some_and(|m| m.problems.is_empty()) => {
-                    let known = program.module(&module).iter().flat_map(|m| &m.types).map(|t| t.name.clone()).collect();
+                Type::Tuple(parts) if !parts.is_empty() => {
+                    (members(program, &parts[0], span), Some(parts[1..].to_vec()))
+                }
+                Type::Named { module, name, span, .. }
+                    if program.module(&module).is_some_and(|m| m.problems.is_empty()) =>
+                {
+                    let known = program
+                        .module(&module)
+                        .iter()
+                        .flat_map(|m| &m.types)
+                        .map(|t| t.name.clone())
+                        .collect();
                     self.mistakes.push(Mistake { span, kind: MistakeKind::NoSuchType { name, known } });
                     (vec![(Type::Any, span)], None)
                 }
@@ -140,7 +157,10 @@ impl Contracts {
                     continue;
                 };
                 let arity = parts.as_ref().map(Vec::len);
-                match variants.iter_mut().find(|known| known.0 == tag && known.1.as_ref().map(Vec::len) == arity) {
+                match variants
+                    .iter_mut()
+                    .find(|known| known.0 == tag && known.1.as_ref().map(Vec::len) == arity)
+                {
                     None => variants.push((tag, parts.clone(), span)),
                     Some(known) => {
                         let pairs = known.1.iter_mut().flatten().zip(parts.iter().flatten());

@@ -114,8 +114,18 @@ impl Library {
             for function in functions {
                 let (module, rest) = function.split_once(':').ok_or(format!("`{function}` has no module"))?;
                 let (name, arity) = rest.rsplit_once('/').unwrap_or(("", rest));
-                let arity = if arity == "*" { None } else { Some(arity.parse().map_err(|_| format!("`{function}` has no arity"))?) };
-                library.roles.entry(module.into()).or_default().entry(name.into()).or_default().push((arity, is));
+                let arity = if arity == "*" {
+                    None
+                } else {
+                    Some(arity.parse().map_err(|_| format!("`{function}` has no arity"))?)
+                };
+                library
+                    .roles
+                    .entry(module.into())
+                    .or_default()
+                    .entry(name.into())
+                    .or_default()
+                    .push((arity, is));
             }
         }
         Ok(library)
@@ -124,7 +134,10 @@ impl Library {
     pub fn role(&self, function: &FunctionName) -> Option<Role> {
         let module = self.roles.get(&*function.module)?;
         let arities = module.get(&*function.name).or_else(|| module.get(""))?;
-        arities.iter().find(|(arity, _)| arity.is_none_or(|arity| arity == function.arity)).map(|entry| entry.1)
+        arities
+            .iter()
+            .find(|(arity, _)| arity.is_none_or(|arity| arity == function.arity))
+            .map(|entry| entry.1)
     }
 
     pub fn is_quiet(&self, module: &str) -> bool {
@@ -139,7 +152,9 @@ mod tests {
     #[test]
     fn the_built_in_models_parse_and_answer_by_name_and_arity() {
         let library = Library::parse(OTP).unwrap();
-        let role = |module: &str, name: &str, arity| library.role(&FunctionName { module: module.into(), name: name.into(), arity });
+        let role = |module: &str, name: &str, arity| {
+            library.role(&FunctionName { module: module.into(), name: name.into(), arity })
+        };
         assert_eq!(role("erlang", "/", 2), Some(Role::Inspect(Gives::Float)));
         assert_eq!(role("erlang", "*", 2), Some(Role::Inspect(Gives::Number)));
         assert_eq!(role("math", "sqrt", 1), Some(Role::Inspect(Gives::Float)));

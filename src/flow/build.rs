@@ -27,7 +27,11 @@ pub(super) fn function(flow: &Flow, id: FunctionId) -> Graph {
     let function = flow.program.function(id);
     let variables = function.variables.len() as u32;
     let mut builder = Builder { flow, function: id, nodes: Vec::new(), variables, handler: None, own: None };
-    Graph { is_fun: false, effects: flow.effects(id).clone(), ..builder.graph(&function.clauses, None, function.span) }
+    Graph {
+        is_fun: false,
+        effects: flow.effects(id).clone(),
+        ..builder.graph(&function.clauses, None, function.span)
+    }
 }
 
 fn arm(patterns: Vec<Pattern>, next: NodeId, head: Span) -> Arm {
@@ -43,7 +47,9 @@ const NIL: Operand = Operand::List(Vec::new(), None);
 impl Builder<'_> {
     fn graph(&mut self, clauses: &[Clause], own_name: Option<Var>, span: Span) -> Graph {
         let outer = (std::mem::take(&mut self.nodes), self.handler.take());
-        let params: Vec<Var> = (0..clauses.first().map_or(0, |clause| clause.patterns.len())).map(|_| self.temporary()).collect();
+        let params: Vec<Var> = (0..clauses.first().map_or(0, |clause| clause.patterns.len()))
+            .map(|_| self.temporary())
+            .collect();
         let result = self.temporary();
         let exit = self.node(Op::Return(Operand::Var(result)), span);
         let arms = self.arms(clauses, result, exit);
@@ -51,8 +57,23 @@ impl Builder<'_> {
         let mut nodes = std::mem::replace(&mut self.nodes, outer.0);
         self.handler = outer.1;
         graph::analyse(&mut nodes);
-        let captures = nodes[entry].live.iter().copied().filter(|var| !params.contains(var) && Some(*var) != own_name).collect();
-        Graph { function: self.function, is_fun: true, span, effects: Default::default(), params, own_name, captures, entry, nodes }
+        let captures = nodes[entry]
+            .live
+            .iter()
+            .copied()
+            .filter(|var| !params.contains(var) && Some(*var) != own_name)
+            .collect();
+        Graph {
+            function: self.function,
+            is_fun: true,
+            span,
+            effects: Default::default(),
+            params,
+            own_name,
+            captures,
+            entry,
+            nodes,
+        }
     }
 
     fn temporary(&mut self) -> Var {
@@ -86,14 +107,22 @@ impl Builder<'_> {
             }
             ExprKind::Map(base, fields) => {
                 let base = base.as_ref().map(|base| Box::new(self.operand(base, pending)));
-                Operand::Map(base, fields.iter().map(|(k, v)| (self.operand(k, pending), self.operand(v, pending))).collect())
+                Operand::Map(
+                    base,
+                    fields
+                        .iter()
+                        .map(|(k, v)| (self.operand(k, pending), self.operand(v, pending)))
+                        .collect(),
+                )
             }
             ExprKind::Fun(own_name, clauses) => {
                 let effects = self.flow.effects_of_fun(self.function, clauses);
                 Operand::Fun(Arc::new(Graph { effects, ..self.graph(clauses, *own_name, expr.span) }))
             }
             ExprKind::Call(..) if self.is(expr, Role::Own) => Operand::Own(self.own),
-            ExprKind::Call(name, args) if self.is(expr, Role::Test) => Operand::Test(name.name.clone(), self.operands(args, pending)),
+            ExprKind::Call(name, args) if self.is(expr, Role::Test) => {
+                Operand::Test(name.name.clone(), self.operands(args, pending))
+            }
             _ => {
                 let var = self.temporary();
                 pending.push((expr, var));
@@ -124,7 +153,9 @@ impl Builder<'_> {
         let arm = |clause: &Clause| {
             let mut plain = arm(clause.patterns.clone(), self.expr(&clause.body, result, next), clause.head);
             if !clause.guard.is_empty() {
-                let all = |tests: &Vec<Expr>| Operand::Test("and".into(), tests.iter().map(|test| self.test(test)).collect());
+                let all = |tests: &Vec<Expr>| {
+                    Operand::Test("and".into(), tests.iter().map(|test| self.test(test)).collect())
+                };
                 plain.guard = Operand::Test("or".into(), clause.guard.iter().map(all).collect());
             }
             plain
@@ -140,7 +171,10 @@ impl Builder<'_> {
                 self.expr(part, result, next)
             }),
             ExprKind::Match(pattern, value) => {
-                let matched = self.node(Op::Branch(vec![Operand::Var(result)], vec![arm(vec![(**pattern).clone()], next, span)]), span);
+                let matched = self.node(
+                    Op::Branch(vec![Operand::Var(result)], vec![arm(vec![(**pattern).clone()], next, span)]),
+                    span,
+                );
                 self.expr(value, result, matched)
             }
             ExprKind::Case(subjects, clauses) => {
@@ -151,14 +185,20 @@ impl Builder<'_> {
                 let (goes_on, stops) = if *and { ("true", "false") } else { ("false", "true") };
                 let short = self.node(Op::Assign(result, Operand::atom(stops), next), span);
                 let long = self.expr(right, result, next);
-                let arms = vec![arm(vec![atom(goes_on)], long, right.span), arm(vec![atom(stops)], short, left.span)];
+                let arms = vec![
+                    arm(vec![atom(goes_on)], long, right.span),
+                    arm(vec![atom(stops)], short, left.span),
+                ];
                 self.with(span, |this, pending| Op::Branch(vec![this.operand(left, pending)], arms))
             }
             ExprKind::Call(name, args) if !self.is(expr, Role::Own) && !self.is(expr, Role::Test) => {
                 match self.flow.library.role(name) {
                     Some(Role::Each(collects)) => self.each(collects, args, span, result, next),
-                    _ => self.with(span, |this, pending| {
-                        Op::Call { result, callee: Callee::Named(name.clone()), args: this.operands(args, pending), next }
+                    _ => self.with(span, |this, pending| Op::Call {
+                        result,
+                        callee: Callee::Named(name.clone()),
+                        args: this.operands(args, pending),
+                        next,
                     }),
                 }
             }
@@ -166,31 +206,44 @@ impl Builder<'_> {
                 let callee = Callee::Fun(this.operand(fun, pending));
                 Op::Call { result, callee, args: this.operands(args, pending), next }
             }),
-            ExprKind::Unknown(name, args) => self.with(span, |this, pending| {
-                Op::Call { result, callee: Callee::Unknown(name.clone()), args: this.operands(args, pending), next }
+            ExprKind::Unknown(name, args) => self.with(span, |this, pending| Op::Call {
+                result,
+                callee: Callee::Unknown(name.clone()),
+                args: this.operands(args, pending),
+                next,
             }),
-            ExprKind::Send(to, message) => self.with(span, |this, pending| {
-                Op::Send { result, to: this.operand(to, pending), message: this.operand(message, pending), next }
+            ExprKind::Send(to, message) => self.with(span, |this, pending| Op::Send {
+                result,
+                to: this.operand(to, pending),
+                message: this.operand(message, pending),
+                next,
             }),
             ExprKind::Receive(receive) => {
                 let arms = self.arms(&receive.clauses, result, next);
                 let expectation = self.flow.contracts.expectation(self.function, receive).cloned();
-                let after = receive.after.as_ref().map(|(timeout, body)| (timeout, self.expr(body, result, next)));
+                let after =
+                    receive.after.as_ref().map(|(timeout, body)| (timeout, self.expr(body, result, next)));
                 self.with(span, |this, pending| {
-                    let after = after.map(|(timeout, body)| (this.operand(timeout, pending), body, timeout.span));
+                    let after =
+                        after.map(|(timeout, body)| (this.operand(timeout, pending), body, timeout.span));
                     Op::Receive(Box::new(Receive { keyword: receive.keyword, expectation, arms, after }))
                 })
             }
             ExprKind::Try(attempt) => self.attempt(attempt, span, result, next),
             ExprKind::Comprehension(kind, templates, qualifiers) => {
                 let list = self.temporary();
-                let collected = if *kind == Kind::List { Operand::Var(list) } else { Operand::Opaque(Some(*kind), vec![Operand::Var(list)]) };
+                let collected = if *kind == Kind::List {
+                    Operand::Var(list)
+                } else {
+                    Operand::Opaque(Some(*kind), vec![Operand::Var(list)])
+                };
                 let done = self.node(Op::Assign(result, collected, next), span);
                 let first = self.qualifiers(qualifiers, templates, list, done);
                 self.node(Op::Assign(list, NIL, first), span)
             }
             ExprKind::As(name, inner) => {
-                let outer = std::mem::replace(&mut self.own, self.flow.contracts.named(&name.module, &name.name));
+                let outer =
+                    std::mem::replace(&mut self.own, self.flow.contracts.named(&name.module, &name.name));
                 let first = self.expr(inner, result, next);
                 self.own = outer;
                 first
@@ -217,9 +270,15 @@ impl Builder<'_> {
         if !attempt.handlers.is_empty() {
             let exception = self.temporary();
             let mut arms = self.arms(&attempt.handlers, result, next);
-            arms.iter_mut().for_each(|arm| arm.patterns = vec![Pattern::Tuple(std::mem::take(&mut arm.patterns))]);
-            arms.push(arm(vec![Pattern::Wildcard], self.node(Op::Raise(Operand::Var(exception)), span), span));
-            self.handler = Some((exception, self.node(Op::Branch(vec![Operand::Var(exception)], arms), span)));
+            arms.iter_mut()
+                .for_each(|arm| arm.patterns = vec![Pattern::Tuple(std::mem::take(&mut arm.patterns))]);
+            arms.push(arm(
+                vec![Pattern::Wildcard],
+                self.node(Op::Raise(Operand::Var(exception)), span),
+                span,
+            ));
+            self.handler =
+                Some((exception, self.node(Op::Branch(vec![Operand::Var(exception)], arms), span)));
         }
         let body = self.expr(&attempt.body, value, returned);
         self.handler = outer;
@@ -228,7 +287,13 @@ impl Builder<'_> {
 
     /// A loop that takes the elements of lists in step, and leaves those lists empty. `body` is given
     /// the variables of the elements and the node that starts the next round.
-    fn repeat(&mut self, lists: &[Var], span: Span, done: NodeId, body: impl FnOnce(&mut Self, Vec<Operand>, NodeId) -> NodeId) -> NodeId {
+    fn repeat(
+        &mut self,
+        lists: &[Var],
+        span: Span,
+        done: NodeId,
+        body: impl FnOnce(&mut Self, Vec<Operand>, NodeId) -> NodeId,
+    ) -> NodeId {
         let head = self.node(Op::Try(done), span);
         let items: Vec<Var> = lists.iter().map(|_| self.temporary()).collect();
         let mut first = body(self, items.iter().copied().map(Operand::Var).collect(), head);
@@ -238,28 +303,45 @@ impl Builder<'_> {
             first = self.node(Op::Assign(list, Operand::Var(rest), first), span);
             cells.push(Pattern::List(vec![Pattern::Bind(item)], Some(Box::new(Pattern::Bind(rest)))));
         }
-        let arms = vec![arm(vec![Pattern::List(Vec::new(), None); lists.len()], done, span), arm(cells, first, span)];
+        let arms = vec![
+            arm(vec![Pattern::List(Vec::new(), None); lists.len()], done, span),
+            arm(cells, first, span),
+        ];
         self.nodes[head].op = Op::Branch(lists.iter().copied().map(Operand::Var).collect(), arms);
         head
     }
 
-    fn qualifiers(&mut self, qualifiers: &[Qualifier], templates: &[Expr], list: Var, next: NodeId) -> NodeId {
+    fn qualifiers(
+        &mut self,
+        qualifiers: &[Qualifier],
+        templates: &[Expr],
+        list: Var,
+        next: NodeId,
+    ) -> NodeId {
         let Some((qualifier, rest)) = qualifiers.split_first() else {
             return templates.iter().rev().fold(next, |next, template| {
-                self.with(template.span, |this, pending| Op::Push(list, this.operand(template, pending), next))
+                self.with(template.span, |this, pending| {
+                    Op::Push(list, this.operand(template, pending), next)
+                })
             });
         };
         let generators = match qualifier {
             Qualifier::Filter(test) => {
                 let kept = self.qualifiers(rest, templates, list, next);
-                let arms = vec![arm(vec![atom("true")], kept, test.span), arm(vec![Pattern::Wildcard], next, test.span)];
-                return self.with(test.span, |this, pending| Op::Branch(vec![this.operand(test, pending)], arms));
+                let arms = vec![
+                    arm(vec![atom("true")], kept, test.span),
+                    arm(vec![Pattern::Wildcard], next, test.span),
+                ];
+                return self
+                    .with(test.span, |this, pending| Op::Branch(vec![this.operand(test, pending)], arms));
             }
             Qualifier::Zip(generators) => generators.iter().collect(),
             Qualifier::Generator { .. } => vec![qualifier],
         };
         let generators = generators.into_iter().filter_map(|generator| match generator {
-            Qualifier::Generator { over, pattern, source, strict } => Some((*over, pattern.clone(), source, *strict)),
+            Qualifier::Generator { over, pattern, source, strict } => {
+                Some((*over, pattern.clone(), source, *strict))
+            }
             _ => None,
         });
         let generators: Vec<_> = generators.collect();
@@ -267,7 +349,8 @@ impl Builder<'_> {
         let sources: Vec<Var> = generators.iter().map(|_| self.temporary()).collect();
         let mut first = self.repeat(&sources, span, next, |this, items, again| {
             let body = this.qualifiers(rest, templates, list, again);
-            let mut arms = vec![arm(generators.iter().map(|generator| generator.1.clone()).collect(), body, span)];
+            let mut arms =
+                vec![arm(generators.iter().map(|generator| generator.1.clone()).collect(), body, span)];
             if !generators.iter().all(|generator| generator.3) {
                 arms.push(arm(vec![Pattern::Wildcard; items.len()], again, span));
             }
@@ -275,7 +358,10 @@ impl Builder<'_> {
         });
         for ((over, _, source, _), &var) in generators.iter().zip(&sources).rev() {
             if *over != Kind::List {
-                first = self.node(Op::Assign(var, Operand::Opaque(Some(Kind::List), vec![Operand::Var(var)]), first), span);
+                first = self.node(
+                    Op::Assign(var, Operand::Opaque(Some(Kind::List), vec![Operand::Var(var)]), first),
+                    span,
+                );
             }
             first = self.expr(source, var, first);
         }
@@ -285,7 +371,8 @@ impl Builder<'_> {
     /// A library function that calls a fun on each element of a list, as the loop that it is.
     fn each(&mut self, collects: Collects, args: &[Expr], span: Span, result: Var, next: NodeId) -> NodeId {
         let [fun, list, gathered, value] = [(); 4].map(|()| self.temporary());
-        let outcome = if collects == Collects::Nothing { Operand::atom("ok") } else { Operand::Var(gathered) };
+        let outcome =
+            if collects == Collects::Nothing { Operand::atom("ok") } else { Operand::Var(gathered) };
         let done = self.node(Op::Assign(result, outcome, next), span);
         let head = self.repeat(&[list], span, done, |this, mut args, again| {
             let (result, next) = match collects {
@@ -293,7 +380,8 @@ impl Builder<'_> {
                 Collects::Results => (value, this.node(Op::Push(gathered, Operand::Var(value), again), span)),
                 Collects::Accepted => {
                     let keep = this.node(Op::Push(gathered, args[0].clone(), again), span);
-                    let arms = vec![arm(vec![atom("true")], keep, span), arm(vec![atom("false")], again, span)];
+                    let arms =
+                        vec![arm(vec![atom("true")], keep, span), arm(vec![atom("false")], again, span)];
                     (value, this.node(Op::Branch(vec![Operand::Var(value)], arms), span))
                 }
                 Collects::Accumulator => {
@@ -303,7 +391,8 @@ impl Builder<'_> {
             };
             this.node(Op::Call { result, callee: Callee::Fun(Operand::Var(fun)), args, next }, span)
         });
-        let vars: &[Var] = if collects == Collects::Accumulator { &[fun, gathered, list] } else { &[fun, list] };
+        let vars: &[Var] =
+            if collects == Collects::Accumulator { &[fun, gathered, list] } else { &[fun, list] };
         let first = args.iter().zip(vars).rev().fold(head, |next, (arg, &var)| self.expr(arg, var, next));
         self.node(Op::Assign(gathered, NIL, first), span)
     }

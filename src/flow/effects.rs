@@ -62,9 +62,11 @@ impl Effects {
 /// The function that literal arguments name as a module, a function and a list.
 fn mfa(args: &[Expr]) -> Option<FunctionName> {
     match (&args.first()?.kind, &args.get(1)?.kind, &args.get(2)?.kind) {
-        (ExprKind::Literal(Literal::Atom(module)), ExprKind::Literal(Literal::Atom(name)), ExprKind::List(items, None)) => {
-            Some(FunctionName { module: module.clone(), name: name.clone(), arity: items.len() })
-        }
+        (
+            ExprKind::Literal(Literal::Atom(module)),
+            ExprKind::Literal(Literal::Atom(name)),
+            ExprKind::List(items, None),
+        ) => Some(FunctionName { module: module.clone(), name: name.clone(), arity: items.len() }),
         _ => None,
     }
 }
@@ -75,9 +77,12 @@ fn results(expr: &Expr) -> Vec<&Expr> {
         ExprKind::Block(parts) => parts.last().into_iter().collect(),
         ExprKind::As(_, inner) => vec![inner],
         ExprKind::Case(_, clauses) => clauses.iter().map(|clause| &clause.body).collect(),
-        ExprKind::Receive(receive) => {
-            receive.clauses.iter().map(|clause| &clause.body).chain(receive.after.iter().map(|after| &after.1)).collect()
-        }
+        ExprKind::Receive(receive) => receive
+            .clauses
+            .iter()
+            .map(|clause| &clause.body)
+            .chain(receive.after.iter().map(|after| &after.1))
+            .collect(),
         _ => Vec::new(),
     }
 }
@@ -85,7 +90,9 @@ fn results(expr: &Expr) -> Vec<&Expr> {
 impl Flow<'_> {
     fn scan(&self, function: FunctionId, expr: &Expr, position: Position, local: &mut Local) {
         let mut own = Effects::default();
-        let mut call = |name: &FunctionName, position| local.calls.extend(self.program.find(name).map(|id| (id, position)));
+        let mut call = |name: &FunctionName, position| {
+            local.calls.extend(self.program.find(name).map(|id| (id, position)))
+        };
         let inner = if position == Position::Spawned { position } else { Position::Inner };
         let mut spawned = None;
         match &expr.kind {
@@ -94,7 +101,8 @@ impl Flow<'_> {
             ExprKind::As(name, _) => own.needs.extend(self.contracts.named(&name.module, &name.name)),
             ExprKind::Receive(receive) if !receive.clauses.is_empty() => {
                 (own.messages, own.own_mailbox) = (true, true);
-                own.needs.extend(self.contracts.expectation(function, receive).map(|expected| expected.interface));
+                own.needs
+                    .extend(self.contracts.expectation(function, receive).map(|expected| expected.interface));
                 own.plain_receive = own.needs.is_empty();
             }
             ExprKind::FunRef(name) => call(name, inner),
@@ -107,7 +115,9 @@ impl Flow<'_> {
                     (own.messages, own.own_mailbox) = (true, monitor);
                     let start = args.get(at - 1..).unwrap_or_default();
                     mfa(start).iter().for_each(|name| call(name, Position::Spawned));
-                    spawned = start.first().filter(|arg| matches!(arg.kind, ExprKind::Fun(..) | ExprKind::FunRef(_)));
+                    spawned = start
+                        .first()
+                        .filter(|arg| matches!(arg.kind, ExprKind::Fun(..) | ExprKind::FunRef(_)));
                 }
                 Some(_) => {}
             },
@@ -170,12 +180,14 @@ impl Flow<'_> {
             }
             local
         };
-        let locals: Vec<Local> = self.program.ids().collect::<Vec<_>>().into_par_iter().map(declared).collect();
+        let locals: Vec<Local> =
+            self.program.ids().collect::<Vec<_>>().into_par_iter().map(declared).collect();
         let mut callers = vec![Vec::new(); locals.len()];
         for (id, local) in self.program.ids().zip(&locals) {
             local.calls.iter().for_each(|(callee, _)| callers[callee.0].push(id));
         }
-        self.referenced = self.program.ids().map(|id| callers[id.0].iter().any(|&caller| caller != id)).collect();
+        self.referenced =
+            self.program.ids().map(|id| callers[id.0].iter().any(|&caller| caller != id)).collect();
         self.effects = vec![Effects::default(); locals.len()];
         let mut queue: VecDeque<FunctionId> = self.program.ids().collect();
         let mut queued = vec![true; locals.len()];
@@ -184,7 +196,9 @@ impl Flow<'_> {
             let effects = self.total(&locals[id.0], &self.program.function(id).clauses);
             if effects != self.effects[id.0] {
                 self.effects[id.0] = effects;
-                queue.extend(callers[id.0].iter().filter(|caller| !std::mem::replace(&mut queued[caller.0], true)));
+                queue.extend(
+                    callers[id.0].iter().filter(|caller| !std::mem::replace(&mut queued[caller.0], true)),
+                );
             }
         }
     }

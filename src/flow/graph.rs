@@ -44,8 +44,18 @@ pub enum Op {
     Assign(Var, Operand, NodeId),
     /// Adds an element at the end of the list in a variable.
     Push(Var, Operand, NodeId),
-    Call { result: Var, callee: Callee, args: Vec<Operand>, next: NodeId },
-    Send { result: Var, to: Operand, message: Operand, next: NodeId },
+    Call {
+        result: Var,
+        callee: Callee,
+        args: Vec<Operand>,
+        next: NodeId,
+    },
+    Send {
+        result: Var,
+        to: Operand,
+        message: Operand,
+        next: NodeId,
+    },
     /// Takes the first arm that matches, and raises if none does.
     Branch(Vec<Operand>, Vec<Arm>),
     Receive(Box<Receive>),
@@ -124,7 +134,9 @@ impl Operand {
             Operand::Tuple(parts) | Operand::Opaque(_, parts) | Operand::Test(_, parts) => {
                 parts.iter().for_each(|part| part.reads(vars));
             }
-            Operand::List(items, tail) => items.iter().chain(tail.as_deref()).for_each(|part| part.reads(vars)),
+            Operand::List(items, tail) => {
+                items.iter().chain(tail.as_deref()).for_each(|part| part.reads(vars))
+            }
             Operand::Map(base, fields) => {
                 let fields = fields.iter().flat_map(|(key, value)| [key, value]);
                 base.as_deref().into_iter().chain(fields).for_each(|part| part.reads(vars));
@@ -142,7 +154,11 @@ fn pattern_variables(pattern: &Pattern, bound: &mut BTreeSet<Var>, read: &mut BT
         Pattern::Both(left, right) => [left, right].into_iter().for_each(|side| inner(side)),
         Pattern::Map(fields) => {
             fields.iter().for_each(|(_, value)| inner(value));
-            read.extend(fields.iter().filter_map(|(key, _)| if let ExprKind::Var(var) = key.kind { Some(var) } else { None }));
+            read.extend(
+                fields
+                    .iter()
+                    .filter_map(|(key, _)| if let ExprKind::Var(var) = key.kind { Some(var) } else { None }),
+            );
         }
         Pattern::Bind(var) => _ = bound.insert(*var),
         Pattern::Equal(var) => _ = read.insert(*var),
@@ -154,9 +170,15 @@ impl Node {
     fn successors(&self) -> Vec<NodeId> {
         let arms = |arms: &[Arm]| arms.iter().map(|arm| arm.next).collect::<Vec<_>>();
         let mut next = match &self.op {
-            Op::Assign(.., next) | Op::Push(.., next) | Op::Call { next, .. } | Op::Send { next, .. } | Op::Try(next) => vec![*next],
+            Op::Assign(.., next)
+            | Op::Push(.., next)
+            | Op::Call { next, .. }
+            | Op::Send { next, .. }
+            | Op::Try(next) => vec![*next],
             Op::Branch(_, branch) => arms(branch),
-            Op::Receive(receive) => [arms(&receive.arms), receive.after.iter().map(|after| after.1).collect()].concat(),
+            Op::Receive(receive) => {
+                [arms(&receive.arms), receive.after.iter().map(|after| after.1).collect()].concat()
+            }
             Op::Return(_) | Op::Raise(_) => Vec::new(),
         };
         next.extend(self.handler.map(|handler| handler.1));
@@ -165,7 +187,8 @@ impl Node {
 
     /// The variables that are live before this node, given what is live before the others.
     fn reads(&self, nodes: &[Node]) -> BTreeSet<Var> {
-        let after = |next: NodeId, written: Var| nodes[next].live.iter().copied().filter(move |&var| var != written);
+        let after =
+            |next: NodeId, written: Var| nodes[next].live.iter().copied().filter(move |&var| var != written);
         let arms = |arms: &[Arm], live: &mut BTreeSet<Var>| {
             for arm in arms {
                 let (mut bound, mut read) = (BTreeSet::new(), nodes[arm.next].live.clone());

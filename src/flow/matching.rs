@@ -43,14 +43,25 @@ fn require(condition: bool) -> Option<()> {
 }
 
 impl Matcher<'_> {
-    fn part(&mut self, value: &Value, index: usize, test: impl FnOnce(&mut Self, &Value) -> Option<()>) -> Option<()> {
+    fn part(
+        &mut self,
+        value: &Value,
+        index: usize,
+        test: impl FnOnce(&mut Self, &Value) -> Option<()>,
+    ) -> Option<()> {
         self.path.push(index);
         test(self, value.parts().get(index)?)?;
         self.path.pop().map(drop)
     }
 
-    fn parts<'p>(&mut self, value: &Value, mut patterns: impl Iterator<Item = (usize, &'p Pattern)>) -> Option<()> {
-        patterns.try_for_each(|(index, pattern)| self.part(value, index, |this, part| this.pattern(part, pattern)))
+    fn parts<'p>(
+        &mut self,
+        value: &Value,
+        mut patterns: impl Iterator<Item = (usize, &'p Pattern)>,
+    ) -> Option<()> {
+        patterns.try_for_each(|(index, pattern)| {
+            self.part(value, index, |this, part| this.pattern(part, pattern))
+        })
     }
 
     fn known(&self, var: Var) -> Value {
@@ -58,7 +69,12 @@ impl Matcher<'_> {
     }
 
     /// Matches patterns against parts of a value of this kind that are not known.
-    fn blindly<'p>(&mut self, value: &Value, kind: Kind, patterns: impl Iterator<Item = &'p Pattern>) -> Option<()> {
+    fn blindly<'p>(
+        &mut self,
+        value: &Value,
+        kind: Kind,
+        patterns: impl Iterator<Item = &'p Pattern>,
+    ) -> Option<()> {
         require(value.kind().is_none_or(|own| own == kind))?;
         self.outcome.unsure = true;
         self.outcome.lost.extend(value.is_followed().then(|| value.clone()));
@@ -87,7 +103,9 @@ impl Matcher<'_> {
         match (pattern, value) {
             (Pattern::Wildcard, _) => {}
             (Pattern::Bind(var), _) => _ = self.outcome.bound.insert(*var, value.clone()),
-            (Pattern::Both(left, right), _) => return self.pattern(value, left).and_then(|()| self.pattern(value, right)),
+            (Pattern::Both(left, right), _) => {
+                return self.pattern(value, left).and_then(|()| self.pattern(value, right));
+            }
             (_, Value::OneOf(_)) => {
                 self.split();
                 return self.pattern(&value.kind().map_or(Value::Any, Value::Kind), pattern);
@@ -113,14 +131,18 @@ impl Matcher<'_> {
                         _ => Value::Any,
                     };
                     match keys.iter().position(|known| equal(known, &key) != Some(false)) {
-                        Some(index) if keys[index] == key => self.parts(value, [(index, pattern)].into_iter())?,
+                        Some(index) if keys[index] == key => {
+                            self.parts(value, [(index, pattern)].into_iter())?
+                        }
                         Some(_) => self.blindly(value, Kind::Map, [pattern].into_iter())?,
                         None => return None,
                     }
                 }
             }
             (Pattern::Map(fields), Value::Kind(Kind::Map)) if fields.is_empty() => {}
-            (Pattern::Map(fields), _) => return self.blindly(value, Kind::Map, fields.iter().map(|field| &field.1)),
+            (Pattern::Map(fields), _) => {
+                return self.blindly(value, Kind::Map, fields.iter().map(|field| &field.1));
+            }
             (Pattern::Opaque(kind, vars), _) => {
                 self.blindly(value, kind.or(value.kind()).unwrap_or(Kind::Tuple), [].into_iter())?;
                 self.outcome.bound.extend(vars.iter().map(|&var| (var, value.unknown_part())));

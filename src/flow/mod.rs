@@ -30,7 +30,14 @@ pub struct Flow<'a> {
 impl<'a> Flow<'a> {
     pub fn new(program: &'a Program<'a>, contracts: &'a Contracts) -> Flow<'a> {
         let graphs = program.ids().map(|_| OnceLock::new()).collect();
-        let mut flow = Flow { program, contracts, library: Library::otp(), effects: Vec::new(), referenced: Vec::new(), graphs };
+        let mut flow = Flow {
+            program,
+            contracts,
+            library: Library::otp(),
+            effects: Vec::new(),
+            referenced: Vec::new(),
+            graphs,
+        };
         flow.summarise();
         flow
     }

@@ -4,7 +4,10 @@ use super::value::Value;
 use crate::actor::Kind;
 
 fn all(answers: impl IntoIterator<Item = Option<bool>>) -> Option<bool> {
-    answers.into_iter().try_fold(Some(true), |so_far, answer| (answer != Some(false)).then_some(so_far.and(answer))).unwrap_or(Some(false))
+    answers
+        .into_iter()
+        .try_fold(Some(true), |so_far, answer| (answer != Some(false)).then_some(so_far.and(answer)))
+        .unwrap_or(Some(false))
 }
 
 /// The answer that every alternative of the value gives.
@@ -20,9 +23,13 @@ pub fn equal(left: &Value, right: &Value) -> Option<bool> {
         (Value::Atom(a), Value::Atom(b)) => Some(a == b),
         (Value::Int(a), Value::Int(b)) => Some(a == b),
         (Value::Nil, Value::Nil) | (Value::Own(_), Value::Own(_)) => Some(true),
-        (Value::Nil, Value::Cons(_) | Value::Text) | (Value::Cons(_) | Value::Text, Value::Nil) => Some(false),
+        (Value::Nil, Value::Cons(_) | Value::Text) | (Value::Cons(_) | Value::Text, Value::Nil) => {
+            Some(false)
+        }
         (Value::Nil, Value::List(list)) | (Value::List(list), Value::Nil) => list.nonempty.then_some(false),
-        (Value::Pid(a), Value::Pid(b)) => a.mailboxes.iter().any(|mailbox| b.mailboxes.contains(mailbox)).then_some(true),
+        (Value::Pid(a), Value::Pid(b)) => {
+            a.mailboxes.iter().any(|mailbox| b.mailboxes.contains(mailbox)).then_some(true)
+        }
         (Value::Tuple(a), Value::Tuple(b)) if a.len() != b.len() => Some(false),
         (Value::Tuple(_), Value::Tuple(_)) | (Value::Cons(_), Value::Cons(_)) => {
             all(left.parts().iter().zip(right.parts()).map(|(a, b)| equal(a, b)))
@@ -63,14 +70,20 @@ pub fn test(name: &str, args: &[Value]) -> Option<bool> {
         ("is_port", _) => is(&[Kind::Port]),
         ("is_reference", _) => is(&[Kind::Reference]),
         ("is_function", [_]) => is(&[Kind::Fun]),
-        ("is_function", [Value::Fun(graph, _), Value::Int(arity)]) => Some(graph.params.len() as i64 == *arity),
+        ("is_function", [Value::Fun(graph, _), Value::Int(arity)]) => {
+            Some(graph.params.len() as i64 == *arity)
+        }
         ("is_function", _) => is(&[Kind::Fun]).filter(|&is_fun| !is_fun),
         ("is_boolean", [value]) => for_each_option(value, |value| match value {
             Value::Atom(name) => Some(matches!(&**name, "true" | "false")),
             _ => (value.kind()? != Kind::Atom).then_some(false),
         }),
         ("is_record", [Value::Tuple(parts), tag, Value::Int(size)]) => {
-            if parts.len() as i64 == *size { equal(parts.first()?, tag) } else { Some(false) }
+            if parts.len() as i64 == *size {
+                equal(parts.first()?, tag)
+            } else {
+                Some(false)
+            }
         }
         ("is_record", _) => is(&[Kind::Tuple]).filter(|&is_tuple| !is_tuple),
         _ => None,

@@ -24,7 +24,9 @@ impl Flow<'_> {
         match ty {
             Type::Kind(Kind::Pid) => pid(),
             _ if self.contracts.of_type(ty).is_some() => pid(),
-            Type::Kind(Kind::List | Kind::Tuple | Kind::Map | Kind::Fun) if *unknown == Value::Given => Value::Given,
+            Type::Kind(Kind::List | Kind::Tuple | Kind::Map | Kind::Fun) if *unknown == Value::Given => {
+                Value::Given
+            }
             Type::Any | Type::Never | Type::Parameter(_) => unknown.clone(),
             Type::Kind(kind) => Value::Kind(*kind),
             Type::Atom(name) => Value::Atom(name.clone()),
@@ -33,7 +35,9 @@ impl Flow<'_> {
             Type::Nil => Value::Nil,
             Type::List(element) => Value::summary(inner(element), None, false),
             Type::Tuple(parts) => Value::Tuple(parts.iter().map(inner).collect()),
-            Type::Union(parts) => Value::one_of(parts.iter().filter(|part| **part != Type::Never).map(inner).collect()),
+            Type::Union(parts) => {
+                Value::one_of(parts.iter().filter(|part| **part != Type::Never).map(inner).collect())
+            }
             Type::Named { module, name, args, .. } => {
                 self.program.unfold(module, name, args).map_or(unknown.clone(), |body| inner(&body))
             }
@@ -60,10 +64,13 @@ impl Flow<'_> {
             (Value::Atom(name), Type::Atom(declared)) => name == declared,
             (Value::Int(number), Type::Range(low, high)) => (low..=high).contains(&number),
             (Value::Tuple(parts), Type::Tuple(types)) => {
-                parts.len() == types.len() && parts.iter().zip(types).all(|(part, ty)| self.fits(part, ty, steps))
+                parts.len() == types.len()
+                    && parts.iter().zip(types).all(|(part, ty)| self.fits(part, ty, steps))
             }
             (Value::Cons(_) | Value::Text, Type::Nil) => false,
-            (Value::Cons(cell), Type::List(element)) => self.fits(&cell[0], element, steps) && self.fits(&cell[1], ty, steps),
+            (Value::Cons(cell), Type::List(element)) => {
+                self.fits(&cell[0], element, steps) && self.fits(&cell[1], ty, steps)
+            }
             (Value::List(list), Type::List(element)) => self.fits(&list.element, element, steps),
             (Value::Text, Type::List(element)) => self.fits(&Value::Kind(Kind::Integer), element, steps),
             (_, Type::Kind(kind)) => is(*kind),

@@ -128,7 +128,9 @@ impl Value {
     pub fn kind(&self) -> Option<Kind> {
         Some(match self {
             Value::Any | Value::Given => return None,
-            Value::OneOf(options) => return options[0].kind().filter(|&kind| options.iter().all(|o| o.kind() == Some(kind))),
+            Value::OneOf(options) => {
+                return options[0].kind().filter(|&kind| options.iter().all(|o| o.kind() == Some(kind)));
+            }
             Value::Kind(kind) => *kind,
             Value::Atom(_) => Kind::Atom,
             Value::Int(_) => Kind::Integer,
@@ -170,12 +172,16 @@ impl Value {
     pub fn with(&self, path: &[usize], new: &Value) -> Value {
         let Some((&index, rest)) = path.split_first() else { return new.clone() };
         let mut position = 0..;
-        self.map_parts(|part| if position.next() == Some(index) { part.with(rest, new) } else { part.clone() })
+        self.map_parts(
+            |part| if position.next() == Some(index) { part.with(rest, new) } else { part.clone() },
+        )
     }
 
     /// Whether `test` holds for this value or for one inside it, the element of a list included.
     pub fn any(&self, test: &impl Fn(&Value) -> bool) -> bool {
-        test(self) || self.parts().iter().any(|part| part.any(test)) || matches!(self, Value::List(list) if list.element.any(test))
+        test(self)
+            || self.parts().iter().any(|part| part.any(test))
+            || matches!(self, Value::List(list) if list.element.any(test))
     }
 
     /// Whether it holds a pid or a fun that is being followed.
@@ -186,8 +192,12 @@ impl Value {
     /// Its handles from left to right, with repeats.
     pub fn slots(&self) -> Vec<(Handle, Slot)> {
         match self {
-            Value::Pid(pid) => pid.mailboxes.iter().map(|&(interface, handle)| (handle, Slot::Mailbox(interface))).collect(),
-            Value::List(list) => list.handle.map(|handle| (handle, Slot::List(list.element.layout()))).into_iter().collect(),
+            Value::Pid(pid) => {
+                pid.mailboxes.iter().map(|&(interface, handle)| (handle, Slot::Mailbox(interface))).collect()
+            }
+            Value::List(list) => {
+                list.handle.map(|handle| (handle, Slot::List(list.element.layout()))).into_iter().collect()
+            }
             _ => self.parts().iter().flat_map(Value::slots).collect(),
         }
     }
@@ -204,7 +214,8 @@ impl Value {
     pub fn map_handles(&self, change: &mut impl FnMut(Handle) -> Handle) -> Value {
         match self {
             Value::Pid(pid) => {
-                let mailboxes = pid.mailboxes.iter().map(|&(interface, handle)| (interface, change(handle))).collect();
+                let mailboxes =
+                    pid.mailboxes.iter().map(|&(interface, handle)| (interface, change(handle))).collect();
                 Value::Pid(Arc::new(Pid { mailboxes, others: pid.others.clone() }))
             }
             Value::List(list) => Value::summary(list.element.clone(), list.handle.map(change), list.nonempty),
@@ -219,20 +230,33 @@ impl Value {
 
     /// A value that stands for both. There is none if pids or funs are in different places in them.
     pub fn join(&self, other: &Value) -> Option<Value> {
-        let pairs = |left: &[Value], right: &[Value]| left.iter().zip(right).map(|(a, b)| a.join(b)).collect::<Option<Vec<_>>>();
+        let pairs = |left: &[Value], right: &[Value]| {
+            left.iter().zip(right).map(|(a, b)| a.join(b)).collect::<Option<Vec<_>>>()
+        };
         let followed = self.is_followed() || other.is_followed();
         Some(match (self, other) {
             _ if self == other => self.clone(),
             (Value::Pid(a), Value::Pid(b)) if a.mailboxes == b.mailboxes => {
-                let others = Others { opens: &a.others.opens | &b.others.opens, plain: a.others.plain || b.others.plain };
+                let others = Others {
+                    opens: &a.others.opens | &b.others.opens,
+                    plain: a.others.plain || b.others.plain,
+                };
                 Value::Pid(Arc::new(Pid { mailboxes: a.mailboxes.clone(), others }))
             }
-            (Value::Tuple(a), Value::Tuple(b)) if a.len() == b.len() && (followed || a[0] == b[0] || !matches!(a[0], Value::Atom(_))) => {
+            (Value::Tuple(a), Value::Tuple(b))
+                if a.len() == b.len() && (followed || a[0] == b[0] || !matches!(a[0], Value::Atom(_))) =>
+            {
                 Value::Tuple(pairs(a, b)?.into())
             }
-            (Value::Map(keys, a), Value::Map(others, b)) if keys == others => Value::Map(keys.clone(), pairs(a, b)?.into()),
-            (Value::Fun(graph, a), Value::Fun(others, b)) if graph == others => Value::Fun(graph.clone(), pairs(a, b)?.into()),
-            (Value::List(a), Value::List(b)) => Value::summary(a.element.join(&b.element)?, a.handle, a.nonempty && b.nonempty),
+            (Value::Map(keys, a), Value::Map(others, b)) if keys == others => {
+                Value::Map(keys.clone(), pairs(a, b)?.into())
+            }
+            (Value::Fun(graph, a), Value::Fun(others, b)) if graph == others => {
+                Value::Fun(graph.clone(), pairs(a, b)?.into())
+            }
+            (Value::List(a), Value::List(b)) => {
+                Value::summary(a.element.join(&b.element)?, a.handle, a.nonempty && b.nonempty)
+            }
             (Value::Cons(a), Value::Cons(b)) if followed => {
                 Value::Cons(Arc::new([a[0].join(&b[0])?, a[1].join(&b[1])?]))
             }
@@ -243,7 +267,9 @@ impl Value {
 
     /// One of some values that hold nothing that is followed.
     pub fn one_of(values: Vec<Value>) -> Value {
-        let flat = values.iter().flat_map(|value| if let Value::OneOf(options) = value { options.to_vec() } else { vec![value.clone()] });
+        let flat = values.iter().flat_map(|value| {
+            if let Value::OneOf(options) = value { options.to_vec() } else { vec![value.clone()] }
+        });
         let mut options: Vec<Value> = Vec::new();
         for value in flat {
             let alike = |known: &&mut Value| match (&**known, &value) {
@@ -253,7 +279,9 @@ impl Value {
                 (a, b) => a.kind() == b.kind(),
             };
             match options.iter_mut().find(alike) {
-                _ if value.kind().is_none() => return if values.contains(&Value::Any) { Value::Any } else { value },
+                _ if value.kind().is_none() => {
+                    return if values.contains(&Value::Any) { Value::Any } else { value };
+                }
                 Some(known) if *known == value => {}
                 Some(known @ Value::Tuple(_)) => *known = known.join(&value).unwrap_or(Value::Any),
                 Some(known) => *known = value.kind().map_or(Value::Any, Value::Kind),

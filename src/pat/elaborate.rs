@@ -43,7 +43,9 @@ impl Context {
             (Type::Base(a), Type::Base(b)) => a == b,
             (Type::Data(a, left), Type::Data(b, right)) => a == b && all(left, right, exactly),
             (Type::Fun(a), Type::Fun(b)) => {
-                a.linear == b.linear && all(&a.params, &b.params, true) && self.agree(&a.result, &b.result, true)
+                a.linear == b.linear
+                    && all(&a.params, &b.params, true)
+                    && self.agree(&a.result, &b.result, true)
             }
             (Type::Mailbox(a), Type::Mailbox(b)) => {
                 let same = a.capability == b.capability && a.usage == b.usage;
@@ -120,7 +122,8 @@ impl Elaboration<'_> {
                 self.give_up(value.span, fault)
             }
             ValueKind::Tuple(values) => {
-                let hints = Some(parts(Data::Tuple)).filter(|hints| hints.len() == values.len()).unwrap_or(&[]);
+                let hints =
+                    Some(parts(Data::Tuple)).filter(|hints| hints.len() == values.len()).unwrap_or(&[]);
                 let each = values.iter_mut().enumerate().map(|(at, value)| self.value(value, hints.get(at)));
                 Type::Data(Data::Tuple, each.collect())
             }
@@ -133,7 +136,9 @@ impl Elaboration<'_> {
                 self.value(inner, parts(Data::Sum).get(*side));
                 Type::Data(Data::Sum, vec![Type::Error; 2])
             }
-            ValueKind::List(None) | ValueKind::Inject(..) => self.give_up(value.span, TypeFault::NeedsAnnotation),
+            ValueKind::List(None) | ValueKind::Inject(..) => {
+                self.give_up(value.span, TypeFault::NeedsAnnotation)
+            }
             ValueKind::Lambda(signature, params, body) => {
                 self.function(signature, params, body);
                 Type::Fun(signature.clone())
@@ -160,7 +165,9 @@ impl Elaboration<'_> {
 
     /// Types branches, each against the type of the first if none is expected.
     fn branches<'c>(&mut self, bodies: impl Iterator<Item = &'c mut Comp>, expected: Option<&Type>) -> Type {
-        bodies.fold(expected.cloned(), |known, body| Some(self.comp(body, known.as_ref()))).unwrap_or(Type::Error)
+        bodies
+            .fold(expected.cloned(), |known, body| Some(self.comp(body, known.as_ref())))
+            .unwrap_or(Type::Error)
     }
 
     fn comp(&mut self, comp: &mut Comp, expected: Option<&Type>) -> Type {
@@ -174,14 +181,15 @@ impl Elaboration<'_> {
             CompKind::Annotate(inner, ty) => self.comp(inner, Some(ty)),
             CompKind::Call(function, args) => match self.value(function, None) {
                 Type::Fun(signature) if signature.params.len() == args.len() => {
-                    args.iter_mut().zip(&signature.params).for_each(|(arg, ty)| drop(self.value(arg, Some(ty))));
+                    args.iter_mut()
+                        .zip(&signature.params)
+                        .for_each(|(arg, ty)| drop(self.value(arg, Some(ty))));
                     let mut types = signature.params.iter().chain([&signature.result]).flat_map(Type::leaves);
                     self.broken |= types.any(|ty| matches!(ty, Type::Error));
                     signature.result.clone()
                 }
-                Type::Fun(signature) => {
-                    self.give_up(span, TypeFault::Arity { expected: signature.params.len(), found: args.len() })
-                }
+                Type::Fun(signature) => self
+                    .give_up(span, TypeFault::Arity { expected: signature.params.len(), found: args.len() }),
                 other => self.not_a("a function", &other, function.span),
             },
             CompKind::Send { target, tag, args, interface, fits } => {
@@ -197,7 +205,9 @@ impl Elaboration<'_> {
             CompKind::Fail(value, ty) => self.interface_of(value).map_or(Type::Error, |_| ty.clone()),
             CompKind::Branch(subject, ty, arms) => {
                 self.value(subject, Some(ty));
-                arms.iter().flat_map(|arm| &arm.binders).for_each(|(binder, ty)| self.bind(*binder, ty.clone()));
+                arms.iter()
+                    .flat_map(|arm| &arm.binders)
+                    .for_each(|(binder, ty)| self.bind(*binder, ty.clone()));
                 self.branches(arms.iter_mut().map(|arm| &mut arm.body), expected)
             }
             CompKind::Guard(guard) => {
@@ -224,7 +234,14 @@ impl Elaboration<'_> {
     }
 
     /// The payload of a message with `count` parts. Reports a tag or a count that is not declared.
-    fn payload(&mut self, id: InterfaceId, tag: &Ident, count: usize, sent: bool, span: Span) -> Option<Vec<Type>> {
+    fn payload(
+        &mut self,
+        id: InterfaceId,
+        tag: &Ident,
+        count: usize,
+        sent: bool,
+        span: Span,
+    ) -> Option<Vec<Type>> {
         let (interface, tag) = (&self.context.interfaces[id.0], tag.name.clone());
         let fault = match interface.messages.get(&tag) {
             Some((_, payload)) if payload.len() == count => return Some(payload.clone()),
@@ -263,15 +280,26 @@ impl Elaboration<'_> {
                     None
                 }
             };
-            if let (Some(found), Some(declared), true) = (found, declared, fits && wrong.is_none_or(|at| at == position)) {
+            if let (Some(found), Some(declared), true) =
+                (found, declared, fits && wrong.is_none_or(|at| at == position))
+            {
                 fits = false;
-                let mismatch = PayloadMismatch::Type { position, expected: self.context.show(declared), found };
+                let mismatch =
+                    PayloadMismatch::Type { position, expected: self.context.show(declared), found };
                 let declared = self.context.interfaces[interface.0].messages[&tag.name].0;
-                self.message_fault(interface, span, Fault::Payload { tag: tag.name.clone(), declared, mismatch });
+                self.message_fault(
+                    interface,
+                    span,
+                    Fault::Payload { tag: tag.name.clone(), declared, mismatch },
+                );
             }
         }
         if !fits {
-            let doubt = |held: Mailbox| Doubt { interface: self.context.name(held.interface), span, reason: Reason::Fault };
+            let doubt = |held: Mailbox| Doubt {
+                interface: self.context.name(held.interface),
+                span,
+                reason: Reason::Fault,
+            };
             self.verdict.doubts.extend(carried.into_iter().map(doubt));
         }
         fits
@@ -279,7 +307,12 @@ impl Elaboration<'_> {
 
     fn guard(&mut self, guard: &mut Guard) {
         guard.interface = self.interface_of(&mut guard.subject);
+        let tags = guard.clauses.iter().filter_map(|clause| match &clause.head {
+            Head::Receive { tag, .. } => Some((tag.name.clone(), clause.span)),
+            _ => None,
+        });
         self.verdict.guards.push(GuardSite {
+            tags: tags.collect(),
             keyword: guard.keyword,
             interface: guard.interface.map(|id| self.context.name(id)),
             def: self.def.clone(),
@@ -298,7 +331,8 @@ impl Elaboration<'_> {
                 Head::After => "@after".into(),
                 Head::Receive { tag, params, .. } => {
                     let payload = self.payload(interface, tag, params.len(), false, clause.span);
-                    self.broken |= payload.is_none() && params.iter().any(|param| self.context.bindings[param.0].used);
+                    self.broken |=
+                        payload.is_none() && params.iter().any(|param| self.context.bindings[param.0].used);
                     let types = payload.iter().flatten().map(|ty| ty.with_usage(Usage::Usable));
                     params.iter().zip(types).for_each(|(&param, ty)| self.bind(param, ty));
                     tag.name.clone()

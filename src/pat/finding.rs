@@ -20,6 +20,8 @@ pub struct GuardSite {
     pub interface: Option<Name>,
     pub def: Name,
     pub pattern: Arc<Pattern>,
+    /// The tag and the head of each clause that takes a message.
+    pub tags: Vec<(Name, Span)>,
 }
 
 #[derive(Clone, Debug)]
@@ -44,17 +46,32 @@ pub type Content = Vec<(Name, u32)>;
 #[derive(Clone, Debug)]
 pub enum Fault {
     /// `found` is absent at the end of the file.
-    Syntax { expected: String, found: Option<String> },
+    Syntax {
+        expected: String,
+        found: Option<String>,
+    },
     Type(TypeFault),
     /// A name that holds a mailbox or a linear function is used against the rules.
     Usage(Name, UsageFault),
     /// A send, or else a clause, with a tag that the interface does not have.
-    UnknownTag { tag: Name, sent: bool, interface: Span, declared: Vec<Name> },
-    Payload { tag: Name, declared: Span, mismatch: PayloadMismatch },
+    UnknownTag {
+        tag: Name,
+        sent: bool,
+        interface: Span,
+        declared: Vec<Name>,
+    },
+    Payload {
+        tag: Name,
+        declared: Span,
+        mismatch: PayloadMismatch,
+    },
     Surplus(Box<Surplus>),
     Missing(Box<Missing>),
     /// A guard's pattern admits this content, of which no clause takes anything.
-    Uncovered { content: Content, pattern: Span },
+    Uncovered {
+        content: Content,
+        pattern: Span,
+    },
     /// No pattern fits a mailbox type but `0`.
     Unsolvable(Role),
 }
@@ -62,10 +79,24 @@ pub enum Fault {
 #[derive(Clone, Debug)]
 pub enum TypeFault {
     /// A `what` (name, interface) that is not defined, with those that are.
-    Undefined { what: &'static str, name: Name, known: Vec<Name> },
-    Duplicate { what: &'static str, name: Name, first: Span },
-    Mismatch { expected: String, found: String },
-    Arity { expected: usize, found: usize },
+    Undefined {
+        what: &'static str,
+        name: Name,
+        known: Vec<Name>,
+    },
+    Duplicate {
+        what: &'static str,
+        name: Name,
+        first: Span,
+    },
+    Mismatch {
+        expected: String,
+        found: String,
+    },
+    Arity {
+        expected: usize,
+        found: usize,
+    },
     NeedsAnnotation,
     UsageOnPayload,
     UsableInData,
@@ -126,7 +157,10 @@ pub enum LimitKind {
 pub enum Source {
     Send(Span),
     /// The pattern of an earlier guard lets it remain, after a clause or after a timeout.
-    Remains { guard: Span, timeout: bool },
+    Remains {
+        guard: Span,
+        timeout: bool,
+    },
     /// A pattern in a type allows it.
     Type(Span),
 }

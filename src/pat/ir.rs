@@ -66,7 +66,9 @@ impl Type {
     pub fn map_mailboxes(&self, change: &mut impl FnMut(Mailbox) -> Mailbox) -> Type {
         match self {
             Type::Mailbox(mailbox) => Type::Mailbox(change(*mailbox)),
-            Type::Data(data, parts) => Type::Data(*data, parts.iter().map(|p| p.map_mailboxes(change)).collect()),
+            Type::Data(data, parts) => {
+                Type::Data(*data, parts.iter().map(|p| p.map_mailboxes(change)).collect())
+            }
             _ => self.clone(),
         }
     }
@@ -147,7 +149,13 @@ pub enum CompKind {
     Annotate(Box<Comp>, Type),
     Call(Value, Vec<Value>),
     /// Elaboration sets the interface, unless it lacks the tag, and says whether the payload fits.
-    Send { target: Value, tag: Ident, args: Vec<Value>, interface: Option<InterfaceId>, fits: bool },
+    Send {
+        target: Value,
+        tag: Ident,
+        args: Vec<Value>,
+        interface: Option<InterfaceId>,
+        fits: bool,
+    },
     New(InterfaceId),
     Spawn(Box<Comp>),
     Free(Value),

@@ -46,7 +46,11 @@ struct Lowering<'a> {
     broken: bool,
 }
 
-pub fn lower(program: &syntax::Program, options: Options, findings: &mut Vec<Finding>) -> (Context, Vec<Def>) {
+pub fn lower(
+    program: &syntax::Program,
+    options: Options,
+    findings: &mut Vec<Finding>,
+) -> (Context, Vec<Def>) {
     let mut lowering = Lowering {
         program,
         liberal: options.liberal_data || program.beam,
@@ -126,7 +130,13 @@ impl Lowering<'_> {
         if let Some(body) = &self.program.body {
             self.broken = false;
             let body = self.comp(body);
-            defs.push(Def { name: "".into(), signature: None, params: Vec::new(), body, broken: self.broken });
+            defs.push(Def {
+                name: "".into(),
+                signature: None,
+                params: Vec::new(),
+                body,
+                broken: self.broken,
+            });
         }
         defs
     }
@@ -237,7 +247,11 @@ impl Lowering<'_> {
     fn comp(&mut self, expr: &syntax::Expr) -> Comp {
         let mut steps = Vec::new();
         let last = self.scoped(|this| this.operation(expr, &mut steps));
-        if steps.is_empty() { last } else { Comp { kind: CompKind::Block(steps, Box::new(last)), span: expr.span } }
+        if steps.is_empty() {
+            last
+        } else {
+            Comp { kind: CompKind::Block(steps, Box::new(last)), span: expr.span }
+        }
     }
 
     fn values(&mut self, exprs: &[syntax::Expr], steps: &mut Vec<Step>) -> Vec<Value> {
@@ -272,7 +286,10 @@ impl Lowering<'_> {
                     (_, Comp { kind: CompKind::Return(value), .. }) => value,
                     (_, mut comp) => {
                         if let Some(ty) = &annotation {
-                            comp = Comp { kind: CompKind::Annotate(Box::new(comp), ty.clone()), span: expr.span };
+                            comp = Comp {
+                                kind: CompKind::Annotate(Box::new(comp), ty.clone()),
+                                span: expr.span,
+                            };
                         }
                         let binder = self.fresh("".into(), expr.span, true);
                         steps.push(Step::Let(binder, comp));
@@ -313,14 +330,18 @@ impl Lowering<'_> {
             ExprKind::Cons(parts) => {
                 value(ValueKind::List(Some(Box::new(parts.each_ref().map(|part| self.value(part, steps))))))
             }
-            ExprKind::Inject(side, inner) => value(ValueKind::Inject(*side, Box::new(self.value(inner, steps)))),
+            ExprKind::Inject(side, inner) => {
+                value(ValueKind::Inject(*side, Box::new(self.value(inner, steps))))
+            }
             ExprKind::Lambda { linear, function } => {
                 let signature = self.signature(*linear, function);
                 let (params, body) = self.function(function);
                 value(ValueKind::Lambda(signature, params, Box::new(body)))
             }
             ExprKind::Annotate(inner, ty) => CompKind::Annotate(Box::new(self.comp(inner)), self.plain(ty)),
-            ExprKind::Call(function, args) => CompKind::Call(self.value(function, steps), self.values(args, steps)),
+            ExprKind::Call(function, args) => {
+                CompKind::Call(self.value(function, steps), self.values(args, steps))
+            }
             ExprKind::Binary(operator, sides) => {
                 let ty = match *operator {
                     "&&" | "||" => primitive(&[Base::Bool; 2], Some(Base::Bool)),
@@ -339,12 +360,18 @@ impl Lowering<'_> {
             ExprKind::Fail(inner, ty) => CompKind::Fail(self.value(inner, steps), self.plain(ty)),
             ExprKind::If(parts) => {
                 let test = self.value(&parts[0], steps);
-                CompKind::Branch(test, Type::Base(Base::Bool), vec![self.arm(&[], &parts[1]), self.arm(&[], &parts[2])])
+                CompKind::Branch(
+                    test,
+                    Type::Base(Base::Bool),
+                    vec![self.arm(&[], &parts[1]), self.arm(&[], &parts[2])],
+                )
             }
             ExprKind::Case(subject, arms) => {
                 let subject = self.value(subject, steps);
-                let sides: Vec<Type> = arms.iter().map(|arm| self.ty(&arm.1, Position::InData, &Role::Other)).collect();
-                let arms = arms.iter().zip(&sides).map(|(arm, ty)| self.arm(&[(&arm.0, ty)], &arm.2)).collect();
+                let sides: Vec<Type> =
+                    arms.iter().map(|arm| self.ty(&arm.1, Position::InData, &Role::Other)).collect();
+                let arms =
+                    arms.iter().zip(&sides).map(|(arm, ty)| self.arm(&[(&arm.0, ty)], &arm.2)).collect();
                 CompKind::Branch(subject, Type::Data(Data::Sum, sides), arms)
             }
             ExprKind::CaseList(case) => self.case_list(case, steps),
@@ -361,8 +388,12 @@ impl Lowering<'_> {
                     (_, Some(None)) => invalid(),
                     (Intrinsic::Any, _) => value(ValueKind::Constant(Type::Base(Base::Any))),
                     (Intrinsic::Wrong, _) => value(ValueKind::Wrong(words(args))),
-                    (Intrinsic::Unchecked, Some(Some(interface))) => CompKind::Unchecked(interface, words(args)),
-                    (_, interface) => CompKind::Intrinsic(*intrinsic, interface.flatten(), self.values(args, steps)),
+                    (Intrinsic::Unchecked, Some(Some(interface))) => {
+                        CompKind::Unchecked(interface, words(args))
+                    }
+                    (_, interface) => {
+                        CompKind::Intrinsic(*intrinsic, interface.flatten(), self.values(args, steps))
+                    }
                 }
             }
         };
@@ -381,7 +412,10 @@ impl Lowering<'_> {
                 Type::Error
             }
         };
-        let arms = vec![self.arm(&[], &case.nil), self.arm(&[(&case.head, &element), (&case.tail, &list)], &case.cons)];
+        let arms = vec![
+            self.arm(&[], &case.nil),
+            self.arm(&[(&case.head, &element), (&case.tail, &list)], &case.cons),
+        ];
         CompKind::Branch(subject, list, arms)
     }
 
@@ -407,6 +441,8 @@ impl Lowering<'_> {
 
 /// The text of the string that an intrinsic is given.
 fn words(args: &[syntax::Expr]) -> Name {
-    let Some(ExprKind::Constant(Base::String, quoted)) = args.first().map(|arg| &arg.kind) else { return "".into() };
+    let Some(ExprKind::Constant(Base::String, quoted)) = args.first().map(|arg| &arg.kind) else {
+        return "".into();
+    };
     serde_json::from_str::<String>(quoted).map_or_else(|_| quoted.clone(), Name::from)
 }

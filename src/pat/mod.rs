@@ -18,13 +18,13 @@ pub use text::parse;
 use self::finding::Verdict;
 
 /// How a mailbox that arrives in a message is kept apart from those already in use.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, clap::ValueEnum)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Mode {
-    /// Mailboxes with different interfaces are different mailboxes
+    /// Mailboxes with different interfaces are different mailboxes.
     #[default]
     Interface,
-    /// A clause that takes a message may use no other mailbox
+    /// A clause that takes a message may use no other mailbox.
     Strict,
 }
 

@@ -102,7 +102,10 @@ pub enum ExprKind {
     Cons(Box<[Expr; 2]>),
     /// `inl` (0) or `inr` (1).
     Inject(usize, Box<Expr>),
-    Lambda { linear: bool, function: Box<Function> },
+    Lambda {
+        linear: bool,
+        function: Box<Function>,
+    },
     Block(Vec<Statement>, Box<Expr>),
     Annotate(Box<Expr>, Type),
     Call(Box<Expr>, Vec<Expr>),
@@ -157,7 +160,12 @@ pub struct Clause {
 #[derive(Clone, Debug)]
 pub enum Head {
     /// `trusted` is the star of `receive*`, which skips the alias check.
-    Receive { trusted: bool, tag: Ident, params: Vec<Ident>, rest: Ident },
+    Receive {
+        trusted: bool,
+        tag: Ident,
+        params: Vec<Ident>,
+        rest: Ident,
+    },
     Free,
     Empty(Ident),
     /// A timeout: the mailbox goes on with all that it may hold or still get.

@@ -22,7 +22,11 @@ pub struct GuardId(pub usize);
 #[derive(Debug)]
 pub enum Term {
     /// A pattern that was left out. `sends` tells what a holder sends from what a mailbox holds.
-    Unknown { role: Role, sends: bool, span: Span },
+    Unknown {
+        role: Role,
+        sends: bool,
+        span: Span,
+    },
     Written(Arc<Pattern>, Span),
     /// The content of a new or emptied mailbox.
     Fresh(Span),
@@ -39,7 +43,11 @@ pub enum Term {
     /// One of these, each with its branch.
     Choice(Vec<(TermId, Span)>),
     /// All that one holder sends, from the point where it gets the capability.
-    Holder { sends: TermId, concurrent: bool, span: Span },
+    Holder {
+        sends: TermId,
+        concurrent: bool,
+        span: Span,
+    },
     /// The upper bound that a guard sets.
     Guard(GuardId),
     /// The upper bound that some other operation sets.
@@ -84,7 +92,8 @@ impl Terms {
 
     /// Whether two patterns in types are the same. Two that were left out differ.
     pub fn same(&self, left: TermId, right: TermId) -> bool {
-        left == right || matches!((&self[left], &self[right]), (Term::Written(a, _), Term::Written(b, _)) if a == b)
+        left == right
+            || matches!((&self[left], &self[right]), (Term::Written(a, _), Term::Written(b, _)) if a == b)
     }
 }
 

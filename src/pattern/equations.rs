@@ -40,12 +40,14 @@ impl Store {
     /// Gives each unknown of a cycle in terms of those that follow it in the result. Unknowns with
     /// few neighbours go first, which keeps the other equations small.
     fn eliminate(&mut self, cycle: &[Letter], sides: &mut FxHashMap<Letter, Id>) -> Vec<(Letter, Id)> {
-        let mut users: FxHashMap<Letter, BTreeSet<Letter>> = cycle.iter().map(|&x| (x, BTreeSet::new())).collect();
-        let note = |store: &Store, users: &mut FxHashMap<Letter, BTreeSet<Letter>>, user: Letter, side: Id| {
-            for letter in store.alphabet(side).iter() {
-                users.entry(*letter).and_modify(|set| set.extend([user]));
-            }
-        };
+        let mut users: FxHashMap<Letter, BTreeSet<Letter>> =
+            cycle.iter().map(|&x| (x, BTreeSet::new())).collect();
+        let note =
+            |store: &Store, users: &mut FxHashMap<Letter, BTreeSet<Letter>>, user: Letter, side: Id| {
+                for letter in store.alphabet(side).iter() {
+                    users.entry(*letter).and_modify(|set| set.extend([user]));
+                }
+            };
         for &unknown in cycle {
             note(self, &mut users, unknown, sides[&unknown]);
         }

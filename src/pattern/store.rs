@@ -258,8 +258,11 @@ impl Store {
                 parts.push(part);
             }
         }
-        let alone = |letter: &Letter| self.ids.get(&Node::Letter(*letter)).is_some_and(|id| seen.contains(id));
-        parts.retain(|&part| matches!(self.node(part), Node::Letter(_)) || !self.alphabet(part).iter().all(alone));
+        let alone =
+            |letter: &Letter| self.ids.get(&Node::Letter(*letter)).is_some_and(|id| seen.contains(id));
+        parts.retain(|&part| {
+            matches!(self.node(part), Node::Letter(_)) || !self.alphabet(part).iter().all(alone)
+        });
         match self.sum(parts) {
             Id::ZERO => Id::ONE,
             inner => self.intern(Node::Star(inner)),

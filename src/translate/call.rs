@@ -16,8 +16,13 @@ use crate::source::Span;
 
 /// The fun and the arguments that a module, a function and a list stand for.
 pub fn named(module: &Value, name: &Value, args: &Value) -> Option<(Value, Vec<Value>)> {
-    let (Value::Atom(module), Value::Atom(name), (args, Value::Nil)) = (module, name, args.items()) else { return None };
-    Some((Value::FunRef(FunctionName { module: module.clone(), name: name.clone(), arity: args.len() }), args))
+    let (Value::Atom(module), Value::Atom(name), (args, Value::Nil)) = (module, name, args.items()) else {
+        return None;
+    };
+    Some((
+        Value::FunRef(FunctionName { module: module.clone(), name: name.clone(), arity: args.len() }),
+        args,
+    ))
 }
 
 impl Machine<'_> {
@@ -46,7 +51,12 @@ impl Machine<'_> {
             Value::FunRef(name) => (self.flow.graph(self.flow.program.find(name)?), &[][..]),
             _ => return None,
         };
-        let named = graph.params.iter().zip(args).chain(graph.captures.iter().zip(captured)).chain(graph.own_name.iter().zip([fun]));
+        let named = graph
+            .params
+            .iter()
+            .zip(args)
+            .chain(graph.captures.iter().zip(captured))
+            .chain(graph.own_name.iter().zip([fun]));
         let variables = named.map(|(var, value)| (*var, value.clone())).collect();
         (graph.params.len() == args.len()).then_some((graph, variables))
     }
@@ -56,7 +66,9 @@ impl Machine<'_> {
             if let Some(role) = self.flow.library.role(name) {
                 return self.call_library(state, name, role, args, span);
             }
-            let Some(function) = self.flow.program.find(name) else { return self.call_unknown(state, Some(name), &args, span) };
+            let Some(function) = self.flow.program.find(name) else {
+                return self.call_unknown(state, Some(name), &args, span);
+            };
             let effects = self.flow.effects(function);
             if !effects.messages && !effects.raises && !args.iter().any(Value::is_followed) {
                 let result = self.declared_result(function);
@@ -81,14 +93,23 @@ impl Machine<'_> {
 
     fn call_unknown(&mut self, state: State, name: Option<&FunctionName>, args: &[Value], span: Span) -> End {
         let callee = name.map_or("a function that is not known".into(), |name| format!("`{name}`"));
-        args.iter().for_each(|arg| self.lose(&state, arg, span, &|| format!("its pid is passed to {callee}, and not followed there")));
+        args.iter().for_each(|arg| {
+            self.lose(&state, arg, span, &|| format!("its pid is passed to {callee}, and not followed there"))
+        });
         if !name.is_some_and(|name| self.flow.library.is_quiet(&name.module)) {
             self.expose_process(&state, span, &callee);
         }
         self.answer_or_raise(state, Value::Any, span)
     }
 
-    fn call_library(&mut self, mut state: State, name: &FunctionName, role: Role, args: Vec<Value>, span: Span) -> End {
+    fn call_library(
+        &mut self,
+        mut state: State,
+        name: &FunctionName,
+        role: Role,
+        args: Vec<Value>,
+        span: Span,
+    ) -> End {
         match (role, &args[..]) {
             (Role::Own, _) => {
                 let own = self.evaluate(&mut state, &Operand::Own(None), span);
@@ -96,9 +117,15 @@ impl Machine<'_> {
             }
             (Role::Test, _) => self.answer(state, Value::boolean(predicate::test(&name.name, &args)), span),
             (Role::Inspect(gives), _) => self.answer_or_raise(state, given_by(gives, &args), span),
-            (Role::Send, [to, message, options @ ..]) => self.send(state, to, None, message, span, &mut |this, state| {
-                this.answer(state, if options.is_empty() { message.clone() } else { Value::Kind(Kind::Atom) }, span)
-            }),
+            (Role::Send, [to, message, options @ ..]) => {
+                self.send(state, to, None, message, span, &mut |this, state| {
+                    this.answer(
+                        state,
+                        if options.is_empty() { message.clone() } else { Value::Kind(Kind::Atom) },
+                        span,
+                    )
+                })
+            }
             (Role::Spawn { at, mfa, monitor }, _) => {
                 let start = match &args[at - 1..] {
                     [module, name, list] if mfa => named(module, name, list),
@@ -112,12 +139,18 @@ impl Machine<'_> {
                 }
                 self.answer(state, pid, span)
             }
-            (Role::Apply, [fun, list]) if *list.items().1 == Value::Nil => self.call(state, fun, list.items().0, span),
-            (Role::Apply, [module, function, list]) if let Some((fun, args)) = named(module, function, list) => {
+            (Role::Apply, [fun, list]) if *list.items().1 == Value::Nil => {
+                self.call(state, fun, list.items().0, span)
+            }
+            (Role::Apply, [module, function, list])
+                if let Some((fun, args)) = named(module, function, list) =>
+            {
                 self.call(state, &fun, args, span)
             }
             (Role::Apply, _) => self.call_unknown(state, None, &args, span),
-            (Role::Raise(Class::Exit), [reason]) if *reason == Value::atom("normal") && !state.catches() => self.finish(state, span),
+            (Role::Raise(Class::Exit), [reason]) if *reason == Value::atom("normal") && !state.catches() => {
+                self.finish(state, span)
+            }
             (Role::Raise(class), _) => {
                 let (class, reason) = match class {
                     Class::Error => (Value::atom("error"), args.first()),
@@ -125,7 +158,11 @@ impl Machine<'_> {
                     Class::Throw => (Value::atom("throw"), args.first()),
                     Class::Any => (args.first().cloned().unwrap_or(Value::Any), args.get(1)),
                 };
-                self.raise(state, Value::Tuple([class, reason.cloned().unwrap_or(Value::Any), Value::Any].into()), span)
+                self.raise(
+                    state,
+                    Value::Tuple([class, reason.cloned().unwrap_or(Value::Any), Value::Any].into()),
+                    span,
+                )
             }
             (Role::Signal, _) => {
                 self.signal(&state, name, span);
@@ -137,7 +174,9 @@ impl Machine<'_> {
     }
 
     fn signal(&mut self, state: &State, name: &FunctionName, span: Span) {
-        self.lose(state, &Value::Own(None), span, &|| format!("the messages that `{name}` causes are not modelled"));
+        self.lose(state, &Value::Own(None), span, &|| {
+            format!("the messages that `{name}` causes are not modelled")
+        });
     }
 
     /// Returns a value from the call at the current place.

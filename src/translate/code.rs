@@ -34,13 +34,26 @@ pub struct Code {
 
 #[derive(Clone, Debug)]
 pub enum Step {
-    New { handle: Handle, interface: InterfaceId, own: bool },
+    New {
+        handle: Handle,
+        interface: InterfaceId,
+        own: bool,
+    },
     Outside(Handle, InterfaceId),
     /// A second handle for the same mailbox or list.
     Share(Handle, Handle),
     /// A list of some elements, each with a handle for each slot, and of the elements of other lists.
-    List { handle: Handle, slots: Vec<Slot>, items: Vec<Vec<Handle>>, rests: Vec<Handle> },
-    Send { to: Handle, tag: Name, args: Vec<Arg> },
+    List {
+        handle: Handle,
+        slots: Vec<Slot>,
+        items: Vec<Vec<Handle>>,
+        rests: Vec<Handle>,
+    },
+    Send {
+        to: Handle,
+        tag: Name,
+        args: Vec<Arg>,
+    },
     Spawn(Box<Code>),
     Mark(Mark, Vec<Handle>),
     Void(Handle),

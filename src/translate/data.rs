@@ -42,13 +42,16 @@ impl Machine<'_> {
             Operand::Literal(literal) => Value::literal(literal),
             Operand::FunRef(name) => Value::FunRef(name.clone()),
             Operand::Tuple(parts) => Value::Tuple(self.evaluate_all(state, parts, span).into()),
-            Operand::Test(name, args) => Value::boolean(predicate::test(name, &self.evaluate_all(state, args, span))),
+            Operand::Test(name, args) => {
+                Value::boolean(predicate::test(name, &self.evaluate_all(state, args, span)))
+            }
             Operand::Own(only) => {
                 state.initiate(true, |interface| self.carried.contains(&interface));
                 Value::Own(*only)
             }
             Operand::Fun(graph) => {
-                let captured = graph.captures.iter().map(|var| state.variables.get(var).cloned().unwrap_or(Value::Any));
+                let captured =
+                    graph.captures.iter().map(|var| state.variables.get(var).cloned().unwrap_or(Value::Any));
                 Value::Fun(graph.clone(), captured.collect())
             }
             Operand::Opaque(kind, parts) => {
@@ -61,7 +64,9 @@ impl Machine<'_> {
                 self.append(state, &items, &tail, span)
             }
             Operand::Map(base, fields) => {
-                let mut map = base.as_ref().map_or(Value::Map([].into(), [].into()), |base| self.evaluate(state, base, span));
+                let mut map = base
+                    .as_ref()
+                    .map_or(Value::Map([].into(), [].into()), |base| self.evaluate(state, base, span));
                 for (key, value) in fields {
                     let (key, value) = (self.evaluate(state, key, span), self.evaluate(state, value, span));
                     map = self.put(state, &map, key, value, span);
@@ -82,7 +87,9 @@ impl Machine<'_> {
         match map {
             Value::Map(keys, values) if is_key(&key) => match keys.iter().position(|known| *known == key) {
                 Some(at) => map.with(&[at], &value),
-                None => Value::Map([&keys[..], &[key]].concat().into(), [&values[..], &[value]].concat().into()),
+                None => {
+                    Value::Map([&keys[..], &[key]].concat().into(), [&values[..], &[value]].concat().into())
+                }
             },
             _ => self.bury(state, &[map.clone(), key, value], Some(Kind::Map), span),
         }
@@ -91,15 +98,23 @@ impl Machine<'_> {
     /// The result of a library function on terms, if the terms are known well enough.
     fn moved(&mut self, state: &State, role: Role, args: &[Value], span: Span) -> Option<Value> {
         let index = |number: &i64| usize::try_from(*number).ok()?.checked_sub(1);
-        let exact = |list: &Value| Some(list.items()).filter(|(_, rest)| **rest == Value::Nil).map(|(items, _)| items);
+        let exact = |list: &Value| {
+            Some(list.items()).filter(|(_, rest)| **rest == Value::Nil).map(|(items, _)| items)
+        };
         Some(match (role, args) {
-            (Role::Sequence, [Value::Int(from), Value::Int(to)]) if to.saturating_sub(*from) < MAX_SEQUENCE => {
+            (Role::Sequence, [Value::Int(from), Value::Int(to)])
+                if to.saturating_sub(*from) < MAX_SEQUENCE =>
+            {
                 Value::list((*from..=*to).map(Value::Int).collect(), Value::Nil)
             }
-            (Role::Sequence, [from, to]) => {
-                Value::summary(Value::Kind(Kind::Integer), None, predicate::test("=<", &[from.clone(), to.clone()]) == Some(true))
+            (Role::Sequence, [from, to]) => Value::summary(
+                Value::Kind(Kind::Integer),
+                None,
+                predicate::test("=<", &[from.clone(), to.clone()]) == Some(true),
+            ),
+            (Role::Reverse, [list]) if exact(list).is_some() => {
+                Value::list(exact(list)?.into_iter().rev().collect(), Value::Nil)
             }
-            (Role::Reverse, [list]) if exact(list).is_some() => Value::list(exact(list)?.into_iter().rev().collect(), Value::Nil),
             (Role::Reverse | Role::Reorder, [_]) => self.summarise(state, args, span),
             (Role::Append, [front, back]) => self.append(state, front, back, span),
             (Role::Zip, [left, right]) => return self.zip(state, left, right, span),
@@ -107,10 +122,16 @@ impl Machine<'_> {
             (Role::Head, [Value::Cons(cell)]) => cell[0].clone(),
             (Role::Tail, [Value::Cons(cell)]) => cell[1].clone(),
             (Role::Element, [Value::Int(at), Value::Tuple(parts)]) => parts.get(index(at)?)?.clone(),
-            (Role::SetElement, [Value::Int(at), tuple @ Value::Tuple(_), value]) => tuple.with(&[index(at)?], value),
-            (Role::MapGet, [key, Value::Map(keys, values)]) => values[keys.iter().position(|known| known == key)?].clone(),
+            (Role::SetElement, [Value::Int(at), tuple @ Value::Tuple(_), value]) => {
+                tuple.with(&[index(at)?], value)
+            }
+            (Role::MapGet, [key, Value::Map(keys, values)]) => {
+                values[keys.iter().position(|known| known == key)?].clone()
+            }
             (Role::MapPut, [key, value, map]) => self.put(state, map, key.clone(), value.clone(), span),
-            (Role::Element | Role::MapGet | Role::Head | Role::Tail | Role::Pick(_), [.., Value::Given]) => Value::Given,
+            (Role::Element | Role::MapGet | Role::Head | Role::Tail | Role::Pick(_), [.., Value::Given]) => {
+                Value::Given
+            }
             _ => return None,
         })
     }
@@ -121,9 +142,9 @@ impl Machine<'_> {
             return Some(Value::list(a.iter().zip(&b).map(|(a, b)| pair(a, b)).collect(), Value::Nil));
         }
         match [left, right].map(|list| self.summarise(state, std::slice::from_ref(list), span)) {
-            [Value::List(a), Value::List(b)] if a.handle.is_none() || b.handle.is_none() => {
-                Some(Value::summary(pair(&a.element, &b.element), a.handle.or(b.handle), a.nonempty || b.nonempty))
-            }
+            [Value::List(a), Value::List(b)] if a.handle.is_none() || b.handle.is_none() => Some(
+                Value::summary(pair(&a.element, &b.element), a.handle.or(b.handle), a.nonempty || b.nonempty),
+            ),
             _ => None,
         }
     }

@@ -34,14 +34,18 @@ impl Machine<'_> {
         match value {
             Value::List(list) => self.expose(state, &list.element, span, reason),
             Value::Pid(pid) => {
-                self.notes.exposed.extend(pid.mailboxes.iter().map(|mailbox| mailbox.0).chain(pid.others.opens.iter().copied()));
+                self.notes.exposed.extend(
+                    pid.mailboxes.iter().map(|mailbox| mailbox.0).chain(pid.others.opens.iter().copied()),
+                );
                 for reason in reason.into_iter() {
                     pid.mailboxes.iter().for_each(|mailbox| self.notes.doubt(mailbox.0, span, reason));
                     self.foreign(pid.others.opens.iter().copied(), span, "code that is given its pid");
                 }
             }
             Value::Fun(graph, captured) => {
-                captured.iter().for_each(|part| self.expose(state, part, span, Some(reason.unwrap_or(&in_fun))));
+                captured
+                    .iter()
+                    .for_each(|part| self.expose(state, part, span, Some(reason.unwrap_or(&in_fun))));
                 let bare = Value::Fun(graph.clone(), captured.iter().map(|_| Value::Any).collect());
                 self.let_run(state, bare, &graph.effects, span, reason.is_some());
             }
@@ -57,7 +61,9 @@ impl Machine<'_> {
     /// A fun that unknown code holds may run in any process, and `here` in this one.
     fn let_run(&mut self, state: &State, fun: Value, effects: &Effects, span: Span, here: bool) {
         if here && effects.own_mailbox {
-            self.disturb(state, |_| true, span, &|| "a fun that may use its mailbox is passed to code that is not followed".into());
+            self.disturb(state, |_| true, span, &|| {
+                "a fun that may use its mailbox is passed to code that is not followed".into()
+            });
         }
         if effects.messages && !self.escaped.iter().any(|known| known.0 == fun) {
             self.escaped.push((fun, span));
@@ -65,7 +71,13 @@ impl Machine<'_> {
     }
 
     /// Code that is not followed may put messages into some mailboxes of the process, or take them.
-    pub fn disturb(&mut self, state: &State, touches: impl Fn(InterfaceId) -> bool, span: Span, reason: &dyn Fn() -> String) {
+    pub fn disturb(
+        &mut self,
+        state: &State,
+        touches: impl Fn(InterfaceId) -> bool,
+        span: Span,
+        reason: &dyn Fn() -> String,
+    ) {
         for mailbox in state.mailboxes.iter().filter(|mailbox| touches(mailbox.interface)) {
             self.mark(Mark::Guess, vec![mailbox.handle], span);
             self.doubt_receiver(mailbox.interface, span, reason);
@@ -82,7 +94,8 @@ impl Machine<'_> {
     }
 
     pub fn foreign(&mut self, interfaces: impl Iterator<Item = InterfaceId>, span: Span, sender: &str) {
-        interfaces.for_each(|id| _ = self.notes.foreign.entry(id).or_insert_with(|| (span, sender.to_owned())));
+        interfaces
+            .for_each(|id| _ = self.notes.foreign.entry(id).or_insert_with(|| (span, sender.to_owned())));
     }
 
     /// The runtime or unknown code may send to the running process.

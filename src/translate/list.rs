@@ -21,7 +21,12 @@ fn emptied(value: &Value, handle: Handle) -> Value {
 
 impl Machine<'_> {
     /// The same handles, with a second name in place of each repeat and of each that is `taken`.
-    pub fn distinct(&mut self, handles: Vec<Handle>, taken: &mut FxHashSet<Handle>, span: Span) -> Vec<Handle> {
+    pub fn distinct(
+        &mut self,
+        handles: Vec<Handle>,
+        taken: &mut FxHashSet<Handle>,
+        span: Span,
+    ) -> Vec<Handle> {
         let name = |handle| if taken.insert(handle) { handle } else { self.share(handle, span) };
         handles.into_iter().map(name).collect()
     }
@@ -35,7 +40,9 @@ impl Machine<'_> {
     pub fn append(&mut self, state: &State, front: &Value, back: &Value, span: Span) -> Value {
         match (front.items(), back.items()) {
             ((items, Value::Nil), _) if items.is_empty() => back.clone(),
-            ((items, Value::Nil), (more, Value::Nil)) if items.len() + more.len() <= MAX_EXACT => Value::list(items, back.clone()),
+            ((items, Value::Nil), (more, Value::Nil)) if items.len() + more.len() <= MAX_EXACT => {
+                Value::list(items, back.clone())
+            }
             _ => self.summarise(state, &[front.clone(), back.clone()], span),
         }
     }
@@ -49,19 +56,24 @@ impl Machine<'_> {
             rests.push(match rest {
                 Value::Nil => continue,
                 Value::List(rest) => Summary::clone(rest),
-                other => Summary { element: other.unknown_part(), handle: None, nonempty: *other == Value::Text },
+                other => {
+                    Summary { element: other.unknown_part(), handle: None, nonempty: *other == Value::Text }
+                }
             });
         }
         let nonempty = !items.is_empty() || rests.iter().any(|rest| rest.nonempty);
-        let mut elements = items.iter().map(Value::as_element).chain(rests.iter().map(|rest| rest.element.clone()));
+        let mut elements =
+            items.iter().map(Value::as_element).chain(rests.iter().map(|rest| rest.element.clone()));
         let Some(first) = elements.next() else { return Value::Nil };
         let shallow = |element: &Value| depth(element) <= 6;
-        let Some(element) = elements.try_fold(first, |joined, next| joined.join(&next)).filter(shallow) else {
+        let Some(element) = elements.try_fold(first, |joined, next| joined.join(&next)).filter(shallow)
+        else {
             let reason = || "its pid is in a list whose elements differ in shape".to_owned();
             lists.iter().for_each(|list| self.lose(state, list, span, &reason));
             return Value::summary(Value::Any, None, nonempty);
         };
-        let (slots, rests) = (element.layout(), rests.iter().filter_map(|rest| rest.handle).collect::<Vec<_>>());
+        let (slots, rests) =
+            (element.layout(), rests.iter().filter_map(|rest| rest.handle).collect::<Vec<_>>());
         let handle = match rests[..] {
             _ if slots.is_empty() => None,
             [only] if items.is_empty() => Some(only),
@@ -71,8 +83,15 @@ impl Machine<'_> {
     }
 
     /// A new Pat list.
-    pub fn gather(&mut self, slots: Vec<Slot>, items: Vec<Vec<Handle>>, rests: Vec<Handle>, span: Span) -> Handle {
-        let items = items.into_iter().map(|item| self.distinct(item, &mut FxHashSet::default(), span)).collect();
+    pub fn gather(
+        &mut self,
+        slots: Vec<Slot>,
+        items: Vec<Vec<Handle>>,
+        rests: Vec<Handle>,
+        span: Span,
+    ) -> Handle {
+        let items =
+            items.into_iter().map(|item| self.distinct(item, &mut FxHashSet::default(), span)).collect();
         let handle = self.fresh();
         self.emit(Step::List { handle, slots, items, rests }, span);
         handle
@@ -80,7 +99,13 @@ impl Machine<'_> {
 
     /// Goes on with the list as `[]` and as a first element and a rest. Other copies of the list stay
     /// whole in the second case.
-    pub fn uncons(&mut self, state: State, list: &Summary, span: Span, next: &mut dyn FnMut(&mut Self, State, Value) -> End) -> End {
+    pub fn uncons(
+        &mut self,
+        state: State,
+        list: &Summary,
+        span: Span,
+        next: &mut dyn FnMut(&mut Self, State, Value) -> End,
+    ) -> End {
         let copy = list.handle.map(|handle| self.share(handle, span));
         let mut nil = Code::default();
         if !list.nonempty {
@@ -100,7 +125,9 @@ impl Machine<'_> {
             next(this, state, cell)
         });
         match copy.zip(tail) {
-            Some((list, tail)) => End::Uncons(Box::new(Uncons { list, span, nil, head: head.slots(), tail, cons })),
+            Some((list, tail)) => {
+                End::Uncons(Box::new(Uncons { list, span, nil, head: head.slots(), tail, cons }))
+            }
             None => End::Choice(vec![(nil, span), (cons, span)]),
         }
     }

@@ -115,7 +115,8 @@ impl<'a> Machine<'a> {
     pub fn give_up(&mut self, state: &State, span: Span) -> End {
         let reason = || "the process has more states than are followed".to_owned();
         let places = state.stack.iter().flat_map(Frame::places).chain([&state.place]);
-        let mut touched: Interfaces = places.flat_map(|place| place.graph.effects.reaches.iter().copied()).collect();
+        let mut touched: Interfaces =
+            places.flat_map(|place| place.graph.effects.reaches.iter().copied()).collect();
         touched.extend(state.mailboxes.iter().map(|mailbox| mailbox.interface));
         let carried: Vec<_> = touched.iter().flat_map(|&id| self.flow.contracts[id].carries()).collect();
         for interface in touched.into_iter().chain(carried) {
@@ -133,7 +134,8 @@ impl<'a> Machine<'a> {
         let place = state.place.clone();
         state.variables.retain(|var, _| place.node().live.contains(var));
         state.acted &= state.catches();
-        let places: Vec<Place> = state.stack.iter().flat_map(Frame::places).chain([&place]).cloned().collect();
+        let places: Vec<Place> =
+            state.stack.iter().flat_map(Frame::places).chain([&place]).cloned().collect();
         let count = self.counts.get(&places).copied().unwrap_or(0);
 
         for level in 0..3 {
@@ -164,8 +166,14 @@ impl<'a> Machine<'a> {
         let mut state = key.clone();
         let first = self.handles + 1;
         state.map_handles(&mut |handle| Handle(first + handle.0));
-        let own = state.mailboxes.iter().map(|m| Param { handle: m.handle, slot: Slot::Mailbox(m.interface), own: true });
-        let params: Vec<_> = own.chain(state.held().into_iter().map(|(handle, slot)| Param { handle, slot, own: false })).collect();
+        let own = state.mailboxes.iter().map(|m| Param {
+            handle: m.handle,
+            slot: Slot::Mailbox(m.interface),
+            own: true,
+        });
+        let params: Vec<_> = own
+            .chain(state.held().into_iter().map(|(handle, slot)| Param { handle, slot, own: false }))
+            .collect();
         self.handles += params.len() as u32;
         let name = self.flow.program.function(state.place.graph.function).name.name.clone();
         self.defs.push(Def { name, span: state.place.graph.span, params, body: Code::default() });
@@ -217,7 +225,9 @@ impl<'a> Machine<'a> {
                     state.acted = false;
                     *next
                 }
-                Op::Send { result, to, message, next } => return self.send_operands(state, to, message, (*result, *next), span),
+                Op::Send { result, to, message, next } => {
+                    return self.send_operands(state, to, message, (*result, *next), span);
+                }
                 Op::Call { callee, args, .. } => return self.call_operands(state, callee, args, span),
                 Op::Branch(subjects, arms) => return self.branch(state, subjects, arms, span),
                 Op::Receive(receive) => return self.receive(state, receive, span),
@@ -238,7 +248,13 @@ impl<'a> Machine<'a> {
     }
 
     /// Goes on at a node with a value in a variable.
-    pub fn proceed(&mut self, mut state: State, (result, next): (Var, NodeId), value: Value, span: Span) -> End {
+    pub fn proceed(
+        &mut self,
+        mut state: State,
+        (result, next): (Var, NodeId),
+        value: Value,
+        span: Span,
+    ) -> End {
         state.variables.insert(result, value);
         self.jump(state, next, span)
     }

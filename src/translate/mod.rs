@@ -48,7 +48,10 @@ pub struct Translation {
 
 pub fn translate(program: &Program, contracts: &Contracts) -> Translation {
     if contracts.interfaces.is_empty() {
-        return Translation { program: syntax::Program { beam: true, ..Default::default() }, ..Translation::default() };
+        return Translation {
+            program: syntax::Program { beam: true, ..Default::default() },
+            ..Translation::default()
+        };
     }
     let flow = Flow::new(program, contracts);
     let carried: Interfaces = contracts.interfaces.iter().flat_map(|interface| interface.carries()).collect();
@@ -58,7 +61,9 @@ pub fn translate(program: &Program, contracts: &Contracts) -> Translation {
     for referenced in [false, true] {
         let is_root = |id: &FunctionId| flow.is_referenced(*id) == referenced && !notes.entered.contains(id);
         let roots: Vec<FunctionId> = candidates.iter().copied().filter(is_root).collect();
-        for (root, unit, found) in roots.into_par_iter().map(|root| run(&flow, &carried, root)).collect::<Vec<_>>() {
+        for (root, unit, found) in
+            roots.into_par_iter().map(|root| run(&flow, &carried, root)).collect::<Vec<_>>()
+        {
             units.push((root, unit));
             notes.absorb(found);
         }

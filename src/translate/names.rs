@@ -15,7 +15,8 @@ pub fn of_atom(atom: &str) -> Name {
     if atom.starts_with(|c: char| c.is_ascii_lowercase()) && atom.chars().all(plain) && atom != "q" {
         return format!("{}{}", atom[..1].to_ascii_uppercase(), &atom[1..]).into();
     }
-    let spell = |c: char| if c.is_ascii_alphanumeric() { c.to_string() } else { format!("_{:x}_", u32::from(c)) };
+    let spell =
+        |c: char| if c.is_ascii_alphanumeric() { c.to_string() } else { format!("_{:x}_", u32::from(c)) };
     format!("Q'{}", atom.chars().map(spell).collect::<String>()).into()
 }
 
@@ -26,8 +27,13 @@ pub fn atom(tag: &str) -> String {
     if !quoted {
         return name.chars().take(1).map(|c| c.to_ascii_lowercase()).chain(name.chars().skip(1)).collect();
     }
-    let odd = |hex| u32::from_str_radix(hex, 16).ok().and_then(char::from_u32).map(String::from).unwrap_or_default();
-    name.split('_').enumerate().map(|(at, part)| if at % 2 == 1 { odd(part) } else { part.to_owned() }).collect()
+    let odd = |hex| {
+        u32::from_str_radix(hex, 16).ok().and_then(char::from_u32).map(String::from).unwrap_or_default()
+    };
+    name.split('_')
+        .enumerate()
+        .map(|(at, part)| if at % 2 == 1 { odd(part) } else { part.to_owned() })
+        .collect()
 }
 
 /// Where an interface has one atom with several arities, all but the first are numbered.
@@ -61,18 +67,26 @@ pub struct Names {
 }
 
 impl Names {
-    pub fn fresh(&mut self, wish: &str, capital: bool) -> Name {
-        let mut stem: String = wish.chars().map(|c| if c.is_ascii_alphanumeric() { c } else { '_' }).collect();
+    pub fn fresh(&mut self, wish: &str, capital: bool, avoid: &Names) -> Name {
+        let mut stem: String =
+            wish.chars().map(|c| if c.is_ascii_alphanumeric() { c } else { '_' }).collect();
         if !stem.starts_with(|c: char| c.is_ascii_alphabetic()) {
             stem.insert(0, 'x');
         }
         let first = &mut stem[..1];
-        if capital { first.make_ascii_uppercase() } else { first.make_ascii_lowercase() }
+        if capital {
+            first.make_ascii_uppercase()
+        } else {
+            first.make_ascii_lowercase()
+        }
         let count = self.counts.entry(stem.clone()).or_default();
         loop {
             *count += 1;
             let name: Name = if *count == 1 { stem.as_str().into() } else { format!("{stem}{count}").into() };
-            if !crate::pat::is_reserved(&name) && self.taken.insert(name.clone()) {
+            if !crate::pat::is_reserved(&name)
+                && !avoid.taken.contains(&name)
+                && self.taken.insert(name.clone())
+            {
                 return name;
             }
         }

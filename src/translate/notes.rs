@@ -41,7 +41,9 @@ pub struct Notes {
 fn written_tag(message: &Expr) -> Option<&Name> {
     match &message.kind {
         ExprKind::Literal(Literal::Atom(tag)) => Some(tag),
-        ExprKind::Tuple(parts) => parts.first().filter(|first| matches!(first.kind, ExprKind::Literal(_))).and_then(written_tag),
+        ExprKind::Tuple(parts) => {
+            parts.first().filter(|first| matches!(first.kind, ExprKind::Literal(_))).and_then(written_tag)
+        }
         _ => None,
     }
 }
@@ -86,13 +88,23 @@ impl Notes {
                 self.strays.extend(written_tag(message).map(|tag| (tag.clone(), expr.span)));
             }
             ExprKind::Receive(receive) if !self.guarded.contains(&receive.keyword) => {
-                let tags = receive.clauses.iter().flat_map(|clause: &Clause| &clause.patterns).filter_map(wanted_tag);
+                let tags = receive
+                    .clauses
+                    .iter()
+                    .flat_map(|clause: &Clause| &clause.patterns)
+                    .filter_map(wanted_tag);
                 for (tag, arity) in tags {
-                    let declared = self.addressed.iter().filter_map(|&id| Some((id, flow.contracts[id].message(tag, arity)?)));
-                    let fields = declared.flat_map(|(id, message)| flow.contracts[id].messages[message].fields());
+                    let declared = self
+                        .addressed
+                        .iter()
+                        .filter_map(|&id| Some((id, flow.contracts[id].message(tag, arity)?)));
+                    let fields =
+                        declared.flat_map(|(id, message)| flow.contracts[id].messages[message].fields());
                     for carried in fields.flat_map(|field| field.interfaces()).collect::<Vec<_>>() {
                         self.open.insert(carried);
-                        self.doubt(carried, receive.keyword, || format!("its pid may reach a receive for `{tag}` that is not checked"));
+                        self.doubt(carried, receive.keyword, || {
+                            format!("its pid may reach a receive for `{tag}` that is not checked")
+                        });
                     }
                 }
             }
@@ -110,23 +122,31 @@ impl Notes {
         for (tag, span) in std::mem::take(&mut self.strays) {
             for id in self.exposed.clone().into_iter().filter(|&id| flow.contracts[id].has_tag(&tag)) {
                 self.open.insert(id);
-                self.doubt(id, span, || format!("`{tag}` is sent to a process that is not known, and may be this one"));
+                self.doubt(id, span, || {
+                    format!("`{tag}` is sent to a process that is not known, and may be this one")
+                });
             }
         }
         for (id, (span, cause)) in std::mem::take(&mut self.foreign) {
-            if let Some(message) = flow.contracts[id].messages.iter().find(|m| !self.sent.contains(&(id, m.tag.clone()))) {
+            if let Some(message) =
+                flow.contracts[id].messages.iter().find(|m| !self.sent.contains(&(id, m.tag.clone())))
+            {
                 self.open.insert(id);
                 self.doubt(id, span, || format!("no checked code sends `{}`, but {cause} may", message.tag));
             }
         }
         for (told_apart, mailbox, span) in std::mem::take(&mut self.selections) {
             if !is_single(told_apart) || self.addressed.contains(&told_apart) {
-                self.doubt(mailbox, span, || "a clause takes only the messages that hold one particular pid".into());
+                self.doubt(mailbox, span, || {
+                    "a clause takes only the messages that hold one particular pid".into()
+                });
             }
         }
         for id in flow.contracts.ids().filter(|&id| flow.contracts[id].incomplete) {
             let interface = &flow.contracts[id];
-            self.doubt(id, interface.span, || format!("`{}` has a member that is not a known, tagged message", interface.name));
+            self.doubt(id, interface.span, || {
+                format!("`{}` has a member that is not a known, tagged message", interface.name)
+            });
         }
     }
 }

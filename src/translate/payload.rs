@@ -36,9 +36,13 @@ pub fn describe(value: &Value) -> String {
         Value::Atom(name) => format!("the atom `{name}`"),
         Value::Int(number) => format!("the integer {number}"),
         Value::Text => "a string".into(),
-        Value::Tuple(parts) => format!("a tuple of {}", parts.iter().map(describe).collect::<Vec<_>>().join(", ")),
+        Value::Tuple(parts) => {
+            format!("a tuple of {}", parts.iter().map(describe).collect::<Vec<_>>().join(", "))
+        }
         Value::Cons(cell) => format!("a list with {}", describe(&cell[0])),
-        Value::List(list) if list.element.kind().is_some() => format!("a list with {}", describe(&list.element)),
+        Value::List(list) if list.element.kind().is_some() => {
+            format!("a list with {}", describe(&list.element))
+        }
         Value::OneOf(options) => options.iter().map(describe).collect::<Vec<_>>().join(" or "),
         _ => value.kind().map_or("a term", noun).into(),
     }
@@ -50,8 +54,12 @@ impl Machine<'_> {
         match field {
             Field::Data(ty) => self.flow.term_of(ty, unknown),
             Field::Mailbox(interface) => Value::pid(*interface, self.fresh()),
-            Field::Tuple(parts) => Value::Tuple(parts.iter().map(|part| self.arriving(part, unknown)).collect()),
-            Field::List(element) => Value::summary(self.arriving(element, unknown).as_element(), Some(self.fresh()), false),
+            Field::Tuple(parts) => {
+                Value::Tuple(parts.iter().map(|part| self.arriving(part, unknown)).collect())
+            }
+            Field::List(element) => {
+                Value::summary(self.arriving(element, unknown).as_element(), Some(self.fresh()), false)
+            }
         }
     }
 
@@ -64,8 +72,12 @@ impl Machine<'_> {
     /// Whether a process has a way to take the messages of an interface that it has no mailbox of.
     fn may_serve(&self, pid: &Pid, wanted: InterfaceId) -> bool {
         let contracts = self.flow.contracts;
-        let covers = |own: InterfaceId| contracts[wanted].messages.iter().all(|message| contracts[own].has_tag(&message.tag));
-        pid.mailboxes.is_empty() || pid.others.plain || pid.mailboxes.iter().map(|m| m.0).chain(pid.others.opens.clone()).any(covers)
+        let covers = |own: InterfaceId| {
+            contracts[wanted].messages.iter().all(|message| contracts[own].has_tag(&message.tag))
+        };
+        pid.mailboxes.is_empty()
+            || pid.others.plain
+            || pid.mailboxes.iter().map(|m| m.0).chain(pid.others.opens.clone()).any(covers)
     }
 
     /// A description of a pid in the value that has the wrong interface for its place.
@@ -74,16 +86,28 @@ impl Machine<'_> {
             (Field::Mailbox(wanted), Value::Pid(pid)) if !self.may_serve(pid, *wanted) => {
                 Some(format!("the pid of a `{}`", self.flow.contracts[pid.mailboxes.last()?.0].name))
             }
-            (Field::Tuple(fields), Value::Tuple(parts)) => parts.iter().zip(fields).find_map(|(part, field)| self.wrong_pid(part, field)),
+            (Field::Tuple(fields), Value::Tuple(parts)) => {
+                parts.iter().zip(fields).find_map(|(part, field)| self.wrong_pid(part, field))
+            }
             (Field::List(element), Value::List(list)) => self.wrong_pid(&list.element, element),
-            (Field::List(element), Value::Cons(cell)) => self.wrong_pid(&cell[0], element).or_else(|| self.wrong_pid(&cell[1], field)),
+            (Field::List(element), Value::Cons(cell)) => {
+                self.wrong_pid(&cell[0], element).or_else(|| self.wrong_pid(&cell[1], field))
+            }
             _ => None,
         }
     }
 
     /// The handles that a value gives for the slots of a part of the message `tag`.
-    pub fn pass(&mut self, state: &State, value: &Value, field: &Field, tag: &str, span: Span) -> Vec<Handle> {
-        let misplaced = || format!("its pid is sent in a part of `{tag}` that is not declared with its interface");
+    pub fn pass(
+        &mut self,
+        state: &State,
+        value: &Value,
+        field: &Field,
+        tag: &str,
+        span: Span,
+    ) -> Vec<Handle> {
+        let misplaced =
+            || format!("its pid is sent in a part of `{tag}` that is not declared with its interface");
         match (field, value) {
             (Field::Data(_), _) => {
                 self.lose(state, value, span, &misplaced);
@@ -97,7 +121,8 @@ impl Machine<'_> {
                     }
                     // The answer may be taken by any mailbox of that process that knows its tag.
                     let declared = &self.flow.contracts[*wanted].messages;
-                    let shares_tag = |own: InterfaceId| declared.iter().any(|m| self.flow.contracts[own].has_tag(&m.tag));
+                    let shares_tag =
+                        |own: InterfaceId| declared.iter().any(|m| self.flow.contracts[own].has_tag(&m.tag));
                     if pid.mailboxes.iter().any(|mailbox| shares_tag(mailbox.0)) {
                         self.lose(state, value, span, &misplaced);
                     }
@@ -111,14 +136,20 @@ impl Machine<'_> {
             }
             (Field::Tuple(fields), _) => {
                 let part = |at| value.parts().get(at).cloned().unwrap_or(value.unknown_part());
-                fields.iter().enumerate().flat_map(|(at, field)| self.pass(state, &part(at), field, tag, span)).collect()
+                fields
+                    .iter()
+                    .enumerate()
+                    .flat_map(|(at, field)| self.pass(state, &part(at), field, tag, span))
+                    .collect()
             }
             (Field::List(element), _) => {
                 let (mut items, rest) = value.items();
                 let mut rests = Vec::new();
                 match rest {
                     Value::Nil => {}
-                    Value::List(list) if list.element.layout() == layout(element) => rests.extend(list.handle),
+                    Value::List(list) if list.element.layout() == layout(element) => {
+                        rests.extend(list.handle)
+                    }
                     _ => {
                         self.lose(state, rest, span, &misplaced);
                         items.push(rest.unknown_part());

@@ -15,7 +15,14 @@ use crate::source::Span;
 impl Machine<'_> {
     /// A process that is about to run `graph`, with the mailboxes that its pid must stand for from the
     /// start: those that its code needs, and those of the `-new` functions that it turns into.
-    fn process(&mut self, graph: &Arc<Graph>, variables: Variables, guess: Option<Span>, called: bool, span: Span) -> State {
+    fn process(
+        &mut self,
+        graph: &Arc<Graph>,
+        variables: Variables,
+        guess: Option<Span>,
+        called: bool,
+        span: Span,
+    ) -> State {
         let effects = &graph.effects;
         let mut state = State {
             place: Place { graph: graph.clone(), node: graph.entry },
@@ -39,11 +46,20 @@ impl Machine<'_> {
     }
 
     /// Starts a process on a fun with arguments, if they are known, and gives its pid.
-    pub fn spawn(&mut self, parent: &mut State, start: Option<(Value, Vec<Value>)>, given: &[Value], span: Span) -> Value {
+    pub fn spawn(
+        &mut self,
+        parent: &mut State,
+        start: Option<(Value, Vec<Value>)>,
+        given: &[Value],
+        span: Span,
+    ) -> Value {
         parent.initiate(false, |interface| self.carried.contains(&interface));
         parent.acted = true;
         let resolved = start.and_then(|(fun, args)| {
-            self.resolve(&parent.resolved(&fun), &args.iter().map(|arg| parent.resolved(arg)).collect::<Vec<_>>())
+            self.resolve(
+                &parent.resolved(&fun),
+                &args.iter().map(|arg| parent.resolved(arg)).collect::<Vec<_>>(),
+            )
         });
         let Some((graph, variables)) = resolved else {
             let reason = || "its pid is given to a process whose code is not known".to_owned();
@@ -100,7 +116,8 @@ impl Machine<'_> {
             if graph.is_fun || scopes.is_some_and(|scopes| scopes.used.contains(&mailbox.interface)) {
                 self.admit_outside(mailbox, graph.span);
             } else {
-                mailbox.senders = Senders::Unsettled { client_if_named: graph.params.is_empty(), client: false };
+                mailbox.senders =
+                    Senders::Unsettled { client_if_named: graph.params.is_empty(), client: false };
             }
         }
         state

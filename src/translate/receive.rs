@@ -18,19 +18,25 @@ type After = (NodeId, Span, bool);
 
 fn subject(message: &Message, parts: Vec<Value>) -> Value {
     let tag = Value::Atom(message.tag.clone());
-    Value::Tuple([if message.fields.is_some() { Value::Tuple([vec![tag], parts].concat().into()) } else { tag }].into())
+    Value::Tuple(
+        [if message.fields.is_some() { Value::Tuple([vec![tag], parts].concat().into()) } else { tag }]
+            .into(),
+    )
 }
 
 /// Whether a clause may take a message of this form.
 fn may_take(arm: &Arm, message: &Message, state: &State) -> bool {
-    matches(&subject(message, vec![Value::Any; message.fields().len()]), &arm.patterns, &state.variables).is_some()
+    matches(&subject(message, vec![Value::Any; message.fields().len()]), &arm.patterns, &state.variables)
+        .is_some()
 }
 
 impl Machine<'_> {
     pub fn receive(&mut self, mut state: State, receive: &Receive, span: Span) -> End {
-        let after = receive.after.as_ref().and_then(|(timeout, next, at)| match self.evaluate(&mut state, timeout, span) {
-            Value::Atom(_) => None,
-            timeout => Some((*next, *at, timeout == Value::Int(0))),
+        let after = receive.after.as_ref().and_then(|(timeout, next, at)| {
+            match self.evaluate(&mut state, timeout, span) {
+                Value::Atom(_) => None,
+                timeout => Some((*next, *at, timeout == Value::Int(0))),
+            }
         });
         if receive.arms.is_empty() {
             return match after {
@@ -60,23 +66,38 @@ impl Machine<'_> {
     }
 
     fn overlap(&self, state: &State, receive: &Receive, interface: InterfaceId) -> Option<&Message> {
-        self.flow.contracts[interface].messages.iter().find(|message| receive.arms.iter().any(|arm| may_take(arm, message, state)))
+        self.flow.contracts[interface]
+            .messages
+            .iter()
+            .find(|message| receive.arms.iter().any(|arm| may_take(arm, message, state)))
     }
 
     /// A receive with no contract. Which of its clauses can run is not known.
     fn plain(&mut self, mut state: State, receive: &Receive, after: Option<After>) -> End {
         let keyword = receive.keyword;
         let interfaces = state.mailboxes.iter().map(|mailbox| mailbox.interface);
-        let touched: Vec<_> = interfaces.filter(|&interface| self.overlap(&state, receive, interface).is_some()).collect();
-        self.disturb(&state, |id| touched.contains(&id), keyword, &|| "a receive with no `?expects` may take its messages".into());
+        let touched: Vec<_> =
+            interfaces.filter(|&interface| self.overlap(&state, receive, interface).is_some()).collect();
+        self.disturb(&state, |id| touched.contains(&id), keyword, &|| {
+            "a receive with no `?expects` may take its messages".into()
+        });
         self.start_guessing(&mut state, keyword);
-        let (subject, mut selection) = (Value::Tuple([Value::Any].into()), Selection::of_message(&receive.arms, keyword));
-        let mut options = vec![(self.block(|this| this.select(state.clone(), &subject, 0, &mut selection)), keyword)];
+        let (subject, mut selection) =
+            (Value::Tuple([Value::Any].into()), Selection::of_message(&receive.arms, keyword));
+        let mut options =
+            vec![(self.block(|this| this.select(state.clone(), &subject, 0, &mut selection)), keyword)];
         options.extend(after.map(|(next, span, _)| (self.block(|this| this.jump(state, next, span)), span)));
         End::Choice(options)
     }
 
-    fn guard(&mut self, mut state: State, receive: &Receive, expected: &Expectation, at: usize, after: Option<After>) -> End {
+    fn guard(
+        &mut self,
+        mut state: State,
+        receive: &Receive,
+        expected: &Expectation,
+        at: usize,
+        after: Option<After>,
+    ) -> End {
         let (contracts, keyword) = (self.flow.contracts, receive.keyword);
         let interface = &contracts[expected.interface];
         self.notes.guarded.insert(keyword);
@@ -85,17 +106,31 @@ impl Machine<'_> {
             Senders::Unsettled { .. } => self.admit_outside(&mut state.mailboxes[at], keyword),
             Senders::Checked | Senders::Outside => {}
         }
-        for other in state.mailboxes.iter().map(|mailbox| mailbox.interface).filter(|&other| other != expected.interface) {
+        for other in state
+            .mailboxes
+            .iter()
+            .map(|mailbox| mailbox.interface)
+            .filter(|&other| other != expected.interface)
+        {
             if let Some(message) = self.overlap(&state, receive, other) {
                 let (tag, name) = (message.tag.clone(), &contracts[other].name);
-                let reason = || format!("a receive on `{}` could take a `{tag}` that is meant for `{name}`", interface.name);
-                [expected.interface, other].into_iter().for_each(|each| self.doubt_receiver(each, keyword, &reason));
+                let reason = || {
+                    format!(
+                        "a receive on `{}` could take a `{tag}` that is meant for `{name}`",
+                        interface.name
+                    )
+                };
+                [expected.interface, other]
+                    .into_iter()
+                    .for_each(|each| self.doubt_receiver(each, keyword, &reason));
             }
         }
 
         let mut expected_tags = rustc_hash::FxHashSet::default();
         expected.pattern.for_each_tag(&mut |tag| _ = expected_tags.insert(tag.clone()));
-        let clause = |index: usize| self.clause(&state, receive, at, index, expected_tags.contains(&interface.messages[index].tag));
+        let clause = |index: usize| {
+            self.clause(&state, receive, at, index, expected_tags.contains(&interface.messages[index].tag))
+        };
         let mut clauses: Vec<Clause> = (0..interface.messages.len()).filter_map(clause).collect();
 
         let mailbox = state.mailboxes[at];
@@ -112,7 +147,11 @@ impl Machine<'_> {
                 clauses.push(Clause { head: if flushes { Head::Empty } else { Head::After }, span, body });
             }
             None if optional => {
-                clauses.push(Clause { head: Head::Empty, span: keyword, body: self.block(|this| this.idle(&state, keyword)) });
+                clauses.push(Clause {
+                    head: Head::Empty,
+                    span: keyword,
+                    body: self.block(|this| this.idle(&state, keyword)),
+                });
             }
             // A guard needs a clause, and this one leaves all that the pattern expects untaken.
             None if clauses.is_empty() => {
@@ -122,7 +161,13 @@ impl Machine<'_> {
             None => {}
         }
         let pattern = names::pattern(interface, &expected.pattern);
-        End::Guard(Box::new(Guard { mailbox: mailbox.handle, keyword, pattern, pattern_span: expected.span, clauses }))
+        End::Guard(Box::new(Guard {
+            mailbox: mailbox.handle,
+            keyword,
+            pattern,
+            pattern_span: expected.span,
+            clauses,
+        }))
     }
 
     fn calls_itself(&self, state: &State) -> bool {
@@ -130,24 +175,39 @@ impl Machine<'_> {
         let own = &self.flow.program.function(graph.function).name;
         graph.nodes.iter().any(|node| match &node.op {
             Op::Call { callee: Callee::Named(name), .. } => !graph.is_fun && name == own,
-            Op::Call { callee: Callee::Fun(crate::flow::graph::Operand::Var(var)), .. } => graph.own_name == Some(*var),
+            Op::Call { callee: Callee::Fun(crate::flow::graph::Operand::Var(var)), .. } => {
+                graph.own_name == Some(*var)
+            }
             _ => false,
         })
     }
 
     /// The clause of the guard for one declared message, if the receive takes it.
-    fn clause(&mut self, state: &State, receive: &Receive, at: usize, index: usize, expected: bool) -> Option<Clause> {
+    fn clause(
+        &mut self,
+        state: &State,
+        receive: &Receive,
+        at: usize,
+        index: usize,
+        expected: bool,
+    ) -> Option<Clause> {
         let mailbox = state.mailboxes[at];
         let interface = &self.flow.contracts[mailbox.interface];
         let (message, tag) = (&interface.messages[index], names::tag(interface, index));
-        let named = |arm: &&Arm| wanted_tag(&arm.patterns[0]).is_some_and(|(wanted, _)| *wanted == message.tag);
-        let idle_clause = |arm: &Arm, count| Clause { head: Head::Receive(tag.clone(), vec![Vec::new(); count]), span: arm.head, body: Code::default() };
+        let named =
+            |arm: &&Arm| wanted_tag(&arm.patterns[0]).is_some_and(|(wanted, _)| *wanted == message.tag);
+        let idle_clause = |arm: &Arm, count| Clause {
+            head: Head::Receive(tag.clone(), vec![Vec::new(); count]),
+            span: arm.head,
+            body: Code::default(),
+        };
         if !expected {
             let arm = receive.arms.iter().filter(named).find(|arm| may_take(arm, message, state))?;
             return Some(idle_clause(arm, message.fields().len()));
         }
 
-        let parts: Vec<Value> = message.fields().iter().map(|field| self.arriving(field, &Value::Any)).collect();
+        let parts: Vec<Value> =
+            message.fields().iter().map(|field| self.arriving(field, &Value::Any)).collect();
         let head = Head::Receive(tag.clone(), parts.iter().map(Value::slots).collect());
         let subject = subject(message, parts);
         let mut selection = Selection::of_message(&receive.arms, receive.keyword);
@@ -156,12 +216,15 @@ impl Machine<'_> {
             this.select(state.clone(), &subject, 0, &mut selection)
         });
         let Some(span) = selection.taken else {
-            let undeclared = |arm: &&Arm| !interface.messages.iter().any(|message| may_take(arm, message, state));
+            let undeclared =
+                |arm: &&Arm| !interface.messages.iter().any(|message| may_take(arm, message, state));
             let arm = receive.arms.iter().filter(named).find(undeclared)?;
             return Some(idle_clause(arm, names::other_arity(message, wanted_tag(&arm.patterns[0])?.1)));
         };
         if selection.partial {
-            self.doubt_receiver(mailbox.interface, span, &|| format!("the clauses may not take every `{}`", message.tag));
+            self.doubt_receiver(mailbox.interface, span, &|| {
+                format!("the clauses may not take every `{}`", message.tag)
+            });
         }
         let told_apart = selection.compared.iter().flat_map(Value::layout).flat_map(|slot| slot.interfaces());
         self.notes.selections.extend(told_apart.map(|interface| (interface, mailbox.interface, span)));

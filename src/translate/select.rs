@@ -34,12 +34,23 @@ pub struct Selection<'a> {
 
 impl<'a> Selection<'a> {
     pub fn of_message(arms: &'a [Arm], span: Span) -> Selection<'a> {
-        Selection { operands: &[], arms, span, receives: true, splits: 0, taken: None, partial: false, compared: Vec::new() }
+        Selection {
+            operands: &[],
+            arms,
+            span,
+            receives: true,
+            splits: 0,
+            taken: None,
+            partial: false,
+            compared: Vec::new(),
+        }
     }
 
     fn learn(&self, state: &mut State, subjects: &Value, path: &[usize], part: &Value) -> Value {
         let subjects = subjects.with(path, part);
-        if let Some((&index, Operand::Var(var))) = path.first().and_then(|index| Some((index, self.operands.get(*index)?))) {
+        if let Some((&index, Operand::Var(var))) =
+            path.first().and_then(|index| Some((index, self.operands.get(*index)?)))
+        {
             state.variables.insert(*var, subjects.at(&[index]).clone());
         }
         subjects
@@ -54,12 +65,19 @@ impl Machine<'_> {
     }
 
     /// Tries the clauses from `first` on.
-    pub fn select(&mut self, mut state: State, subjects: &Value, first: usize, selection: &mut Selection) -> End {
+    pub fn select(
+        &mut self,
+        mut state: State,
+        subjects: &Value,
+        first: usize,
+        selection: &mut Selection,
+    ) -> End {
         let (mut options, span) = (Vec::new(), selection.span);
         for (index, arm) in selection.arms.iter().enumerate().skip(first) {
             let Some(found) = matches(subjects, &arm.patterns, &state.variables) else { continue };
             if let Some(path) = found.split.as_ref().filter(|_| selection.splits < MAX_SPLITS) {
-                options.push((self.block(|this| this.split(state, subjects, path, index, selection)), arm.head));
+                options
+                    .push((self.block(|this| this.split(state, subjects, path, index, selection)), arm.head));
                 return End::Choice(options);
             }
             let mut inner = state.clone();
@@ -74,14 +92,19 @@ impl Machine<'_> {
                 let mut read = BTreeSet::new();
                 arm.guard.reads(&mut read);
                 let several = read.into_iter().find_map(|var| match state.variables.get(&var) {
-                    Some(Value::OneOf(forms)) if forms.iter().all(|form| matches!(form, Value::Atom(_))) => Some((var, forms.clone())),
+                    Some(Value::OneOf(forms)) if forms.iter().all(|form| matches!(form, Value::Atom(_))) => {
+                        Some((var, forms.clone()))
+                    }
                     _ => None,
                 });
                 if let Some((var, forms)) = several {
                     selection.splits += 1;
                     for form in forms.iter() {
                         state.variables.insert(var, form.clone());
-                        options.push((self.block(|this| this.select(state.clone(), subjects, index, selection)), arm.head));
+                        options.push((
+                            self.block(|this| this.select(state.clone(), subjects, index, selection)),
+                            arm.head,
+                        ));
                     }
                     return End::Choice(options);
                 }
@@ -92,7 +115,8 @@ impl Machine<'_> {
             let sure = holds.is_some() && !found.unsure && found.split.is_none();
             selection.taken.get_or_insert(arm.head);
             let compares = !found.same_pid.is_empty();
-            options.push((self.block(|this| this.enter_arm(inner, subjects, found, arm, selection)), arm.head));
+            options
+                .push((self.block(|this| this.enter_arm(inner, subjects, found, arm, selection)), arm.head));
             if sure && (selection.receives || !compares) {
                 return End::Choice(options);
             }
@@ -100,12 +124,24 @@ impl Machine<'_> {
         selection.partial = true;
         if !selection.receives && (options.is_empty() && first == 0 || state.catches()) {
             let sure = options.is_empty() && first == 0;
-            options.push((self.block(|this| if sure { this.raise_error(state, span) } else { this.may_raise(state, span) }), span));
+            options.push((
+                self.block(
+                    |this| if sure { this.raise_error(state, span) } else { this.may_raise(state, span) },
+                ),
+                span,
+            ));
         }
         End::Choice(options)
     }
 
-    fn split(&mut self, state: State, subjects: &Value, path: &[usize], first: usize, selection: &mut Selection) -> End {
+    fn split(
+        &mut self,
+        state: State,
+        subjects: &Value,
+        path: &[usize],
+        first: usize,
+        selection: &mut Selection,
+    ) -> End {
         selection.splits += 1;
         let span = selection.span;
         let mut with = |this: &mut Self, mut state: State, form: Value| {
@@ -114,16 +150,28 @@ impl Machine<'_> {
         };
         match subjects.at(path) {
             Value::List(list) => self.uncons(state, list, span, &mut with),
-            Value::OneOf(forms) => {
-                End::Choice(forms.iter().map(|form| (self.block(|this| with(this, state.clone(), form.clone())), span)).collect())
-            }
+            Value::OneOf(forms) => End::Choice(
+                forms
+                    .iter()
+                    .map(|form| (self.block(|this| with(this, state.clone(), form.clone())), span))
+                    .collect(),
+            ),
             _ => End::Never,
         }
     }
 
-    fn enter_arm(&mut self, mut state: State, subjects: &Value, found: Match, arm: &Arm, selection: &mut Selection) -> End {
+    fn enter_arm(
+        &mut self,
+        mut state: State,
+        subjects: &Value,
+        found: Match,
+        arm: &Arm,
+        selection: &mut Selection,
+    ) -> End {
         for lost in &found.lost {
-            self.lose(&state, lost, arm.head, &|| "its pid is matched by a pattern that is not followed".into());
+            self.lose(&state, lost, arm.head, &|| {
+                "its pid is matched by a pattern that is not followed".into()
+            });
         }
         let mut subjects = subjects.clone();
         for (path, value) in found.learned.iter().filter(|_| found.split.is_none()) {

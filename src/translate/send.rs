@@ -24,7 +24,9 @@ impl<'v> Tagged<'v> {
     fn of(message: &'v Value) -> Option<Tagged<'v>> {
         match (message, message.parts()) {
             (Value::Atom(tag), _) => Some(Tagged { tag: tag.clone(), parts: None }),
-            (Value::Tuple(_), [Value::Atom(tag), parts @ ..]) => Some(Tagged { tag: tag.clone(), parts: Some(parts) }),
+            (Value::Tuple(_), [Value::Atom(tag), parts @ ..]) => {
+                Some(Tagged { tag: tag.clone(), parts: Some(parts) })
+            }
             _ => None,
         }
     }
@@ -42,10 +44,20 @@ fn is_untagged(message: &Value) -> bool {
 }
 
 impl Machine<'_> {
-    pub fn send_operands(&mut self, mut state: State, to: &Operand, message: &Operand, next: (Var, NodeId), span: Span) -> End {
-        let (target, message) = (self.evaluate(&mut state, to, span), self.evaluate(&mut state, message, span));
+    pub fn send_operands(
+        &mut self,
+        mut state: State,
+        to: &Operand,
+        message: &Operand,
+        next: (Var, NodeId),
+        span: Span,
+    ) -> End {
+        let (target, message) =
+            (self.evaluate(&mut state, to, span), self.evaluate(&mut state, message, span));
         let variable = if let Operand::Var(var) = to { Some(*var) } else { None };
-        self.send(state, &target, variable, &message, span, &mut |this, state| this.proceed(state, next, message.clone(), span))
+        self.send(state, &target, variable, &message, span, &mut |this, state| {
+            this.proceed(state, next, message.clone(), span)
+        })
     }
 
     /// `variable` is where the destination is kept, which learns the interface that the send shows.
@@ -58,9 +70,17 @@ impl Machine<'_> {
         span: Span,
         next: &mut dyn FnMut(&mut Self, State) -> End,
     ) -> End {
-        let tag_at: &[usize] = if matches!(message, Value::Tuple(parts) if !parts.is_empty()) { &[0] } else { &[] };
+        let tag_at: &[usize] =
+            if matches!(message, Value::Tuple(parts) if !parts.is_empty()) { &[0] } else { &[] };
         if let Value::OneOf(forms) = message.at(tag_at) {
-            let send = |form| (self.block(|this| this.send(state.clone(), to, variable, &message.with(tag_at, form), span, next)), span);
+            let send = |form| {
+                (
+                    self.block(|this| {
+                        this.send(state.clone(), to, variable, &message.with(tag_at, form), span, next)
+                    }),
+                    span,
+                )
+            };
             return End::Choice(forms.iter().map(send).collect());
         }
         self.notes.visited_sends.insert(span);
@@ -70,18 +90,31 @@ impl Machine<'_> {
         match (state.resolved(to), Tagged::of(&message)) {
             (Value::Pid(pid), Some(tagged)) => self.send_to(&state, &pid, &tagged, &message, span),
             (Value::Pid(pid), None) if is_untagged(&message) && self.takes_only_declared(&pid) => {
-                self.send_faulty(&state, pid.mailboxes[0].1, names::UNTAGGED.into(), Vec::new(), &message, span);
+                self.send_faulty(
+                    &state,
+                    pid.mailboxes[0].1,
+                    names::UNTAGGED.into(),
+                    Vec::new(),
+                    &message,
+                    span,
+                );
             }
             (to @ Value::Pid(_), None) => {
                 self.lose(&state, &to, span, &|| "it is sent a message whose tag is not known".into());
-                self.lose(&state, &message, span, &|| "its pid is in a message whose tag is not known".into());
+                self.lose(&state, &message, span, &|| {
+                    "its pid is in a message whose tag is not known".into()
+                });
             }
-            (Value::Given, Some(tagged)) if self.flow.contracts.ids().any(|id| self.flow.contracts[id].has_tag(&tagged.tag)) => {
+            (Value::Given, Some(tagged))
+                if self.flow.contracts.ids().any(|id| self.flow.contracts[id].has_tag(&tagged.tag)) =>
+            {
                 match self.only_taker(&tagged) {
                     Some((interface, index)) => {
                         let handle = self.outside(&state, interface, span);
                         self.deliver(&state, handle, interface, index, &tagged, span);
-                        state.variables.extend(variable.map(|var| (var, Value::guessed_pid(interface, handle))));
+                        state
+                            .variables
+                            .extend(variable.map(|var| (var, Value::guessed_pid(interface, handle))));
                     }
                     None => self.send_astray(&state, &message, span),
                 }
@@ -95,8 +128,11 @@ impl Machine<'_> {
     /// The one interface that declares a message, if the message fits it.
     fn only_taker(&self, tagged: &Tagged) -> Option<(InterfaceId, usize)> {
         let contracts = self.flow.contracts;
-        let mut takers = contracts.ids().filter_map(|id| Some((id, contracts[id].message(&tagged.tag, tagged.arity())?)));
-        takers.next().filter(|&(id, index)| takers.next().is_none() && self.misfit(id, index, tagged).is_none())
+        let mut takers =
+            contracts.ids().filter_map(|id| Some((id, contracts[id].message(&tagged.tag, tagged.arity())?)));
+        takers
+            .next()
+            .filter(|&(id, index)| takers.next().is_none() && self.misfit(id, index, tagged).is_none())
     }
 
     fn send_astray(&mut self, state: &State, message: &Value, span: Span) {
@@ -105,34 +141,61 @@ impl Machine<'_> {
     }
 
     fn takes_only_declared(&self, pid: &Pid) -> bool {
-        !pid.mailboxes.is_empty() && !pid.others.plain && pid.mailboxes.iter().all(|m| !self.flow.contracts[m.0].incomplete)
+        !pid.mailboxes.is_empty()
+            && !pid.others.plain
+            && pid.mailboxes.iter().all(|m| !self.flow.contracts[m.0].incomplete)
     }
 
     fn send_to(&mut self, state: &State, pid: &Pid, tagged: &Tagged, message: &Value, span: Span) {
         let contracts = self.flow.contracts;
         let mailboxes = || pid.mailboxes.iter().rev().copied();
-        let exact = mailboxes().find_map(|(id, handle)| Some((id, handle, contracts[id].message(&tagged.tag, tagged.arity())?)));
+        let exact = mailboxes()
+            .find_map(|(id, handle)| Some((id, handle, contracts[id].message(&tagged.tag, tagged.arity())?)));
         if let Some((interface, handle, index)) = exact {
             let Some((position, found)) = self.misfit(interface, index, tagged) else {
                 return self.deliver(state, handle, interface, index, tagged, span);
             };
             let mut args = vec![Arg::Data(None); tagged.arity().unwrap_or(0)];
             args[position] = Arg::Wrong(found);
-            return self.send_faulty(state, handle, names::tag(&contracts[interface], index), args, message, span);
+            return self.send_faulty(
+                state,
+                handle,
+                names::tag(&contracts[interface], index),
+                args,
+                message,
+                span,
+            );
         }
-        let later = pid.others.opens.iter().any(|&id| contracts[id].message(&tagged.tag, tagged.arity()).is_some());
+        let later =
+            pid.others.opens.iter().any(|&id| contracts[id].message(&tagged.tag, tagged.arity()).is_some());
         if later || !self.takes_only_declared(pid) {
             self.notes.exposed.extend(pid.others.opens.iter().filter(|_| later));
             return self.send_astray(state, message, span);
         }
-        let alike = |(id, handle): (InterfaceId, Handle)| Some((id, handle, contracts[id].messages.iter().position(|m| m.tag == tagged.tag)?));
+        let alike = |(id, handle): (InterfaceId, Handle)| {
+            Some((id, handle, contracts[id].messages.iter().position(|m| m.tag == tagged.tag)?))
+        };
         if let Some((interface, handle, index)) = mailboxes().find_map(alike) {
-            let args = vec![Arg::Data(None); names::other_arity(&contracts[interface].messages[index], tagged.arity())];
-            return self.send_faulty(state, handle, names::tag(&contracts[interface], index), args, message, span);
+            let args = vec![
+                Arg::Data(None);
+                names::other_arity(&contracts[interface].messages[index], tagged.arity())
+            ];
+            return self.send_faulty(
+                state,
+                handle,
+                names::tag(&contracts[interface], index),
+                args,
+                message,
+                span,
+            );
         }
         // The mailbox that has the most similar tag is the one that was meant.
-        let distance = |id: InterfaceId| contracts[id].messages.iter().map(|m| strsim::osa_distance(&m.tag, &tagged.tag)).min();
-        if let Some((_, handle)) = pid.mailboxes.iter().min_by_key(|mailbox| distance(mailbox.0).unwrap_or(usize::MAX)) {
+        let distance = |id: InterfaceId| {
+            contracts[id].messages.iter().map(|m| strsim::osa_distance(&m.tag, &tagged.tag)).min()
+        };
+        if let Some((_, handle)) =
+            pid.mailboxes.iter().min_by_key(|mailbox| distance(mailbox.0).unwrap_or(usize::MAX))
+        {
             self.send_faulty(state, *handle, names::of_atom(&tagged.tag), Vec::new(), message, span);
         }
     }
@@ -143,17 +206,34 @@ impl Machine<'_> {
         let Type::Tuple(types) = &declared.ty else { return None };
         let parts = tagged.parts?.iter().zip(&types[1..]).zip(declared.fields());
         parts.enumerate().find_map(|(position, ((part, ty), field))| {
-            let found = if self.flow.may_fit(part, ty) { self.wrong_pid(part, field)? } else { describe(part) };
+            let found =
+                if self.flow.may_fit(part, ty) { self.wrong_pid(part, field)? } else { describe(part) };
             Some((position, found))
         })
     }
 
-    fn send_faulty(&mut self, state: &State, to: Handle, tag: Name, args: Vec<Arg>, message: &Value, span: Span) {
+    fn send_faulty(
+        &mut self,
+        state: &State,
+        to: Handle,
+        tag: Name,
+        args: Vec<Arg>,
+        message: &Value,
+        span: Span,
+    ) {
         self.lose(state, message, span, &|| "its pid is in a message that is at fault".into());
         self.emit(Step::Send { to, tag, args }, span);
     }
 
-    fn deliver(&mut self, state: &State, to: Handle, interface: InterfaceId, index: usize, tagged: &Tagged, span: Span) {
+    fn deliver(
+        &mut self,
+        state: &State,
+        to: Handle,
+        interface: InterfaceId,
+        index: usize,
+        tagged: &Tagged,
+        span: Span,
+    ) {
         let declared = &self.flow.contracts[interface];
         self.notes.sent.insert((interface, tagged.tag.clone()));
         let mut taken = FxHashSet::from_iter([to]);

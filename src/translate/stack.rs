@@ -20,7 +20,9 @@ use crate::source::Span;
 fn kept(place: &Place) -> Vec<Var> {
     let node = place.node();
     let Op::Call { result, next, .. } = node.op else { return Vec::new() };
-    let live = |(written, at): (Var, usize)| place.graph.nodes[at].live.iter().copied().filter(move |&var| var != written);
+    let live = |(written, at): (Var, usize)| {
+        place.graph.nodes[at].live.iter().copied().filter(move |&var| var != written)
+    };
     let mut kept: Vec<Var> = live((result, next)).chain(node.handler.into_iter().flat_map(live)).collect();
     kept.sort();
     kept.dedup();
@@ -33,8 +35,13 @@ impl Machine<'_> {
         if !state.at_tail_call() {
             let kept = kept(&state.place);
             saved.retain(|var, _| kept.binary_search(var).is_ok());
-            let base = state.stack.iter().rposition(|frame| matches!(frame, Frame::Scope { nested: false, .. })).map_or(0, |at| at + 1);
-            let again = (base..state.stack.len()).find(|&at| state.stack[at].places().contains(&&state.place));
+            let base = state
+                .stack
+                .iter()
+                .rposition(|frame| matches!(frame, Frame::Scope { nested: false, .. }))
+                .map_or(0, |at| at + 1);
+            let again =
+                (base..state.stack.len()).find(|&at| state.stack[at].places().contains(&&state.place));
             state.stack.push(Frame::Call(state.place.clone(), saved));
             if let Some(from) = again {
                 self.start_guessing(&mut state, span);
@@ -51,7 +58,9 @@ impl Machine<'_> {
                 Frame::Scope { .. } => continue,
                 Frame::Repeat(lists) => lists,
                 Frame::Call(place, variables) => {
-                    let tuple = kept(&place).into_iter().map(|var| variables.get(&var).cloned().unwrap_or(Value::Any));
+                    let tuple = kept(&place)
+                        .into_iter()
+                        .map(|var| variables.get(&var).cloned().unwrap_or(Value::Any));
                     vec![(place, Value::list(vec![Value::Tuple(tuple.collect())], Value::Nil))]
                 }
             };
@@ -81,7 +90,9 @@ impl Machine<'_> {
         }
         if !graph.is_fun {
             self.notes.entered.insert(graph.function);
-            for &interface in self.flow.contracts.scopes(graph.function).iter().flat_map(|scopes| &scopes.fresh) {
+            for &interface in
+                self.flow.contracts.scopes(graph.function).iter().flat_map(|scopes| &scopes.fresh)
+            {
                 self.open(&mut state, interface, graph.span);
             }
         }
@@ -145,11 +156,16 @@ impl Machine<'_> {
         while let Some(frame) = state.stack.pop() {
             match frame {
                 Frame::Scope { .. } => self.close(&mut state, &frame, false),
-                Frame::Call(place, variables) => return self.answer(State { place, variables, ..state }, value, span),
+                Frame::Call(place, variables) => {
+                    return self.answer(State { place, variables, ..state }, value, span);
+                }
                 Frame::Repeat(calls) => {
                     let returned = &mut |this: &mut Self, state| this.answer(state, value.clone(), span);
                     let mut options = self.unfold(&state, &calls, |_| true, span, returned);
-                    options.push((self.block(|this| this.exhausted(&calls, span).give_back(state, value, span)), span));
+                    options.push((
+                        self.block(|this| this.exhausted(&calls, span).give_back(state, value, span)),
+                        span,
+                    ));
                     return End::Choice(options);
                 }
             }
@@ -231,10 +247,13 @@ impl Machine<'_> {
                 Some(Frame::Repeat(calls)) => {
                     // The calls that the exception passes over never use what they hold.
                     for (_, list) in &calls {
-                        self.lose(&state, list, span, &|| "an exception passes over recursive calls that hold its pid".into());
+                        self.lose(&state, list, span, &|| {
+                            "an exception passes over recursive calls that hold its pid".into()
+                        });
                     }
                     let caught = &mut |this: &mut Self, state| this.raise(state, exception.clone(), span);
-                    let mut options = self.unfold(&state, &calls, |place| place.node().handler.is_some(), span, caught);
+                    let mut options =
+                        self.unfold(&state, &calls, |place| place.node().handler.is_some(), span, caught);
                     options.push((self.block(|this| this.raise(state, exception, span)), span));
                     return End::Choice(options);
                 }

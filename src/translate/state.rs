@@ -59,7 +59,10 @@ pub enum Senders {
     Outside,
     /// It belongs to a function that outside code calls or spawns. That is settled at its first
     /// receive: a function that has started an exchange by then is a client, and any other a server.
-    Unsettled { client_if_named: bool, client: bool },
+    Unsettled {
+        client_if_named: bool,
+        client: bool,
+    },
 }
 
 impl Place {
@@ -117,7 +120,10 @@ impl State {
     /// The pid of the process as others see it: all its mailboxes, or the one that `?as` names.
     pub fn pid(&self, only: Option<InterfaceId>) -> Pid {
         let named = self.mailboxes.iter().filter(|mailbox| only.is_none_or(|only| only == mailbox.interface));
-        Pid { mailboxes: named.map(|mailbox| (mailbox.interface, mailbox.handle)).collect(), others: self.others.clone() }
+        Pid {
+            mailboxes: named.map(|mailbox| (mailbox.interface, mailbox.handle)).collect(),
+            others: self.others.clone(),
+        }
     }
 
     /// The value with a pid in place of each `self()`.
@@ -130,7 +136,11 @@ impl State {
 
     /// Whether an exception at this point would be caught.
     pub fn catches(&self) -> bool {
-        self.stack.iter().flat_map(Frame::places).chain([&self.place]).any(|place| place.node().handler.is_some())
+        self.stack
+            .iter()
+            .flat_map(Frame::places)
+            .chain([&self.place])
+            .any(|place| place.node().handler.is_some())
     }
 
     /// Notes that the process has sent, spawned or, if `named`, taken its own pid.
@@ -147,6 +157,7 @@ impl State {
         use crate::flow::graph::Operand::Var;
         let node = self.place.node();
         let Op::Call { result, next, .. } = &node.op else { return false };
-        node.handler.is_none() && matches!(&self.place.graph.nodes[*next].op, Op::Return(Var(var)) if var == result)
+        node.handler.is_none()
+            && matches!(&self.place.graph.nodes[*next].op, Op::Return(Var(var)) if var == result)
     }
 }

@@ -75,7 +75,9 @@ fn tidy(code: &mut Code, defs: &[Def], own: Option<DefId>) {
                 _ => *options = kept,
             }
         }
-        End::Uncons(uncons) => [&mut uncons.nil, &mut uncons.cons].into_iter().for_each(|side| tidy(side, defs, own)),
+        End::Uncons(uncons) => {
+            [&mut uncons.nil, &mut uncons.cons].into_iter().for_each(|side| tidy(side, defs, own))
+        }
         End::Guard(guard) => guard.clauses.iter_mut().for_each(|clause| tidy(&mut clause.body, defs, own)),
         End::Done | End::Crash | End::Never => {}
     }
@@ -136,11 +138,20 @@ impl Unit {
 
     /// Whether one run makes at most one mailbox of an interface.
     pub fn makes_at_most_one(&self, wanted: InterfaceId) -> bool {
-        let count = |code: &Code| code.steps.iter().filter(|step| matches!(step.0, Step::New { interface, .. } if interface == wanted)).count();
+        let count = |code: &Code| {
+            code.steps
+                .iter()
+                .filter(|step| matches!(step.0, Step::New { interface, .. } if interface == wanted))
+                .count()
+        };
         let uses = self.uses();
         let (mut all, mut once) = (0, 0);
-        let reached = self.defs.iter().zip(&uses).filter(|(_, uses)| uses.jumps > 0).map(|(def, _)| &def.body);
-        self.starts.iter().chain(reached).for_each(|code| code.walk(false, &mut |code, _| all += count(code)));
+        let reached =
+            self.defs.iter().zip(&uses).filter(|(_, uses)| uses.jumps > 0).map(|(def, _)| &def.body);
+        self.starts
+            .iter()
+            .chain(reached)
+            .for_each(|code| code.walk(false, &mut |code, _| all += count(code)));
         let mut pending: Vec<&Code> = self.starts.iter().collect();
         while let Some(code) = pending.pop() {
             code.walk(false, &mut |code, _| {

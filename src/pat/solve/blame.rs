@@ -75,7 +75,10 @@ impl Group<'_> {
     pub fn untaken(&self, send: NodeId, letter: Letter, limit: Limit) -> Blame {
         let (tag, source) = (self.tag(letter), self.source(send));
         let content = vec![(tag.clone(), 1)];
-        Group::too_much(Surplus { tag, content, source, others: Vec::new(), limit, taken: self.taken() }, vec![send])
+        Group::too_much(
+            Surplus { tag, content, source, others: Vec::new(), limit, taken: self.taken() },
+            vec![send],
+        )
     }
 
     fn too_much(surplus: Surplus, culprits: Vec<NodeId>) -> Blame {
@@ -89,7 +92,11 @@ impl Group<'_> {
             (_, Some(Source::Remains { guard, .. })) => Some(guard),
             _ => None,
         };
-        Blame { finding: Finding { guard, ..Finding::new(span, Fault::Surplus(Box::new(surplus))) }, culprits, branch: None }
+        Blame {
+            finding: Finding { guard, ..Finding::new(span, Fault::Surplus(Box::new(surplus))) },
+            culprits,
+            branch: None,
+        }
     }
 
     /// Blames a content that is part of no content that the check allows.
@@ -98,7 +105,11 @@ impl Group<'_> {
         for &(letter, count) in word.counts() {
             for _ in 0..count.min(1_000) {
                 match core.minus(&Word::single(letter)) {
-                    Some(less) if !less.is_empty() && self.store.without(check.allowed, &less) == Id::ZERO => core = less,
+                    Some(less)
+                        if !less.is_empty() && self.store.without(check.allowed, &less) == Id::ZERO =>
+                    {
+                        core = less
+                    }
                     _ => break,
                 }
             }
@@ -121,7 +132,10 @@ impl Group<'_> {
             tag: letter.map_or("".into(), |letter| self.tag(letter)),
             content: self.content(&core),
             source: last.and_then(|(_, node)| self.source(node)),
-            others: sources.iter().filter_map(|&(letter, node)| Some((self.tag(letter), self.source(node)?))).collect(),
+            others: sources
+                .iter()
+                .filter_map(|&(letter, node)| Some((self.tag(letter), self.source(node)?)))
+                .collect(),
             limit: check.limit.clone(),
             taken: self.taken(),
         };
@@ -145,7 +159,9 @@ impl Group<'_> {
         self.fixpoint(Gives::NoWord, |id, known| match &self.nodes[id] {
             Node::Leaf(Id::ZERO, _) => Gives::NoWord,
             Node::Leaf(_, Origin::Remains(passed, _)) if Some(*passed) == guard => Gives::NoWord,
-            Node::Leaf(pattern, _) if wanted.iter().any(|&letter| self.store.mentions(*pattern, letter)) => Gives::Wanted,
+            Node::Leaf(pattern, _) if wanted.iter().any(|&letter| self.store.mentions(*pattern, letter)) => {
+                Gives::Wanted
+            }
             Node::Leaf(..) => Gives::Nothing,
             Node::Then(first, second) if known[*first].min(known[*second]) == Gives::NoWord => Gives::NoWord,
             node => node.parts().iter().map(|&part| known[part]).max().unwrap_or(Gives::NoWord),
@@ -158,14 +174,17 @@ impl Group<'_> {
         let parents = self.parents();
         let (mut guards, mut passed, mut next) = (vec![guard], FxHashSet::default(), 0);
         while let Some(&current) = guards.get(next) {
-            let remains = |id: &NodeId| matches!(self.nodes[*id], Node::Leaf(_, Origin::Remains(g, _)) if g == current);
+            let remains =
+                |id: &NodeId| matches!(self.nodes[*id], Node::Leaf(_, Origin::Remains(g, _)) if g == current);
             let mut pending: Vec<NodeId> = (0..self.nodes.len()).filter(remains).collect();
             while let Some(id) = pending.pop() {
                 if passed.insert(id) {
                     pending.extend(&parents[id]);
                 }
             }
-            for reached in self.checks.iter().filter(|check| passed.contains(&check.content)).filter_map(|c| c.guard) {
+            for reached in
+                self.checks.iter().filter(|check| passed.contains(&check.content)).filter_map(|c| c.guard)
+            {
                 if !guards.contains(&reached) {
                     guards.push(reached);
                 }
@@ -178,12 +197,16 @@ impl Group<'_> {
     /// The send, or the handing over of the mailbox, by which the owner causes a wanted tag later on.
     fn later(&self, passed: &FxHashSet<NodeId>, gives: &[Gives]) -> Option<(NodeId, Span)> {
         let sends = self.nodes.iter().filter_map(|node| match node {
-            Node::Then(first, second) if passed.contains(first) && gives[*second] == Gives::Wanted => Some(*second),
+            Node::Then(first, second) if passed.contains(first) && gives[*second] == Gives::Wanted => {
+                Some(*second)
+            }
             _ => None,
         });
         let causes = sends.flat_map(|sends| self.below(sends)).filter(|&id| gives[id] == Gives::Wanted);
         let mut causes = causes.filter_map(|id| match self.nodes[id] {
-            Node::Leaf(_, Origin::Send(span)) | Node::Holder { concurrent: true, span, .. } => Some((id, span)),
+            Node::Leaf(_, Origin::Send(span)) | Node::Holder { concurrent: true, span, .. } => {
+                Some((id, span))
+            }
             _ => None,
         });
         causes.next()
@@ -192,14 +215,21 @@ impl Group<'_> {
     /// A choice at which the way to the content leaves every way to a wanted tag.
     fn parting<'s>(&self, steps: &'s [Step], gives: &[Gives]) -> Option<&'s Step> {
         steps.iter().rfind(|step| match &self.nodes[step.node] {
-            Node::Choice { options, .. } => gives[step.node] == Gives::Wanted && gives[options[step.option].0] != Gives::Wanted,
+            Node::Choice { options, .. } => {
+                gives[step.node] == Gives::Wanted && gives[options[step.option].0] != Gives::Wanted
+            }
             _ => false,
         })
     }
 
     /// Blames a content that lacks one of the `wanted` tags.
     pub fn missing(&mut self, check: &Check, word: &Word, wanted: &[Letter]) -> Blame {
-        let steps = self.derive(check.content, word, &wanted.iter().map(|&letter| (letter, 1)).collect(), View::CERTAIN);
+        let steps = self.derive(
+            check.content,
+            word,
+            &wanted.iter().map(|&letter| (letter, 1)).collect(),
+            View::CERTAIN,
+        );
         let gives = self.gives(wanted, check.guard);
         let (guards, passed) = check.guard.map(|guard| self.downstream(guard)).unwrap_or_default();
         let is_choice = |step: &&Step| matches!(self.nodes[step.node], Node::Choice { .. });
@@ -207,8 +237,9 @@ impl Group<'_> {
             Node::Choice { options, .. } => options[step.option].1,
             _ => check.limit.span,
         };
-        let asked = (steps.iter())
-            .rposition(|step| step.gives.is_empty() && matches!(self.nodes[step.node], Node::Holder { concurrent: true, .. }));
+        let asked = (steps.iter()).rposition(|step| {
+            step.gives.is_empty() && matches!(self.nodes[step.node], Node::Holder { concurrent: true, .. })
+        });
         let start = steps.iter().find(|step| matches!(self.nodes[step.node], Node::Leaf(..)));
 
         let mut culprits = Vec::new();
@@ -236,10 +267,16 @@ impl Group<'_> {
 
         // The wait that is in vain may be a later one, if this guard only passes the message on.
         let waits = |guard: &GuardId| self.handled(*guard).iter().any(|letter| wanted.contains(letter));
-        let limit = guards.iter().copied().find(waits).map_or(check.limit.clone(), |guard| self.guard_limit(guard));
+        let limit =
+            guards.iter().copied().find(waits).map_or(check.limit.clone(), |guard| self.guard_limit(guard));
         let (span, guard) = (limit.span, check.guard.map(|_| limit.span));
         let present = wanted.first().map_or(0, |&letter| word.count(letter));
-        let missing = Missing { wanted: wanted.iter().map(|&letter| self.tag(letter)).collect(), present, limit, silence };
+        let missing = Missing {
+            wanted: wanted.iter().map(|&letter| self.tag(letter)).collect(),
+            present,
+            limit,
+            silence,
+        };
         let finding = Finding { guard, ..Finding::new(span, Fault::Missing(Box::new(missing))) };
         Blame { finding, culprits, branch: branch.map(|step| (step.node, step.option)) }
     }

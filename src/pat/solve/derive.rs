@@ -26,9 +26,13 @@ pub struct Step {
 impl Group<'_> {
     /// If the content is large, only the letters of `focus` are counted.
     pub fn derive(&mut self, root: NodeId, content: &Word, focus: &Word, view: View) -> Vec<Step> {
-        let size = |word: &Word| word.counts().iter().fold(1usize, |size, entry| size.saturating_mul(entry.1 as usize + 1));
-        let focused: Word = content.counts().iter().copied().filter(|entry| focus.count(entry.0) > 0).collect();
-        let Some(counted) = [content.clone(), focused].into_iter().find(|word| size(word) <= MAX_PARTS) else {
+        let size = |word: &Word| {
+            word.counts().iter().fold(1usize, |size, entry| size.saturating_mul(entry.1 as usize + 1))
+        };
+        let focused: Word =
+            content.counts().iter().copied().filter(|entry| focus.count(entry.0) > 0).collect();
+        let Some(counted) = [content.clone(), focused].into_iter().find(|word| size(word) <= MAX_PARTS)
+        else {
             return Vec::new();
         };
         let mut parts = vec![Word::default()];

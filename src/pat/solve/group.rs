@@ -24,8 +24,15 @@ pub enum Node {
     Leaf(Id, Origin),
     Then(NodeId, NodeId),
     /// Branches, or the lower bounds of an unknown. Every cycle goes through an unknown.
-    Choice { options: Vec<(NodeId, Span)>, unknown: Option<TermId> },
-    Holder { sends: NodeId, concurrent: bool, span: Span },
+    Choice {
+        options: Vec<(NodeId, Span)>,
+        unknown: Option<TermId>,
+    },
+    Holder {
+        sends: NodeId,
+        concurrent: bool,
+        span: Span,
+    },
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -173,8 +180,12 @@ impl<'a> Group<'a> {
                 options: options.iter().map(|&(option, span)| (self.node(option), span)).collect(),
                 unknown: None,
             },
-            &Term::Holder { sends, concurrent, span } => Node::Holder { sends: self.node(sends), concurrent, span },
-            Term::Void | Term::Guard(_) | Term::Limit(..) | Term::Anything => Node::Leaf(Id::ZERO, Origin::Nothing),
+            &Term::Holder { sends, concurrent, span } => {
+                Node::Holder { sends: self.node(sends), concurrent, span }
+            }
+            Term::Void | Term::Guard(_) | Term::Limit(..) | Term::Anything => {
+                Node::Leaf(Id::ZERO, Origin::Nothing)
+            }
         };
         let id = self.push(node);
         self.by_term.insert(term, id);
@@ -206,9 +217,11 @@ impl<'a> Group<'a> {
                 let any = self.store.sum(self.guards.iter().map(|&guard| self.pattern(guard)).collect());
                 (any, Limit { kind: LimitKind::AnyGuard, ..self.guard_limit(first) }, None)
             }
-            &Term::Limit(kind, span) => {
-                (if kind == LimitKind::Fail { Id::ZERO } else { Id::ONE }, Limit { kind, span, pattern: None }, None)
-            }
+            &Term::Limit(kind, span) => (
+                if kind == LimitKind::Fail { Id::ZERO } else { Id::ONE },
+                Limit { kind, span, pattern: None },
+                None,
+            ),
             _ => return,
         };
         self.checks.push(Check { content, allowed, limit, guard });
@@ -234,7 +247,11 @@ impl<'a> Group<'a> {
     }
 
     /// The least values, one for each node, that `value` maps to themselves.
-    pub fn fixpoint<T: Clone + PartialEq>(&self, bottom: T, mut value: impl FnMut(NodeId, &[T]) -> T) -> Vec<T> {
+    pub fn fixpoint<T: Clone + PartialEq>(
+        &self,
+        bottom: T,
+        mut value: impl FnMut(NodeId, &[T]) -> T,
+    ) -> Vec<T> {
         let parents = self.parents();
         let mut values = vec![bottom; self.nodes.len()];
         let mut queue: VecDeque<NodeId> = (0..self.nodes.len()).collect();
@@ -244,7 +261,9 @@ impl<'a> Group<'a> {
             let next = value(id, &values);
             if next != values[id] {
                 values[id] = next;
-                queue.extend(parents[id].iter().filter(|&&parent| !std::mem::replace(&mut queued[parent], true)));
+                queue.extend(
+                    parents[id].iter().filter(|&&parent| !std::mem::replace(&mut queued[parent], true)),
+                );
             }
         }
         values
@@ -266,7 +285,8 @@ impl<'a> Group<'a> {
         let open: Vec<Id> = roots.iter().map(|&root| self.open(root, &mut done, &mut unknowns)).collect();
         let mut equations = Vec::new();
         while let Some(id) = unknowns.pop() {
-            let options = self.nodes[id].parts().into_iter().map(|part| self.open(part, &mut done, &mut unknowns));
+            let options =
+                self.nodes[id].parts().into_iter().map(|part| self.open(part, &mut done, &mut unknowns));
             let options = options.collect();
             equations.push((FIRST_UNKNOWN + id as Letter, self.store.sum(options)));
         }
@@ -286,7 +306,8 @@ impl<'a> Group<'a> {
                 self.store.letter(FIRST_UNKNOWN + id as Letter)
             }
             Node::Choice { options, .. } => {
-                let parts = options.clone().into_iter().map(|option| self.open(option.0, done, unknowns)).collect();
+                let parts =
+                    options.clone().into_iter().map(|option| self.open(option.0, done, unknowns)).collect();
                 self.store.sum(parts)
             }
             Node::Holder { sends, .. } => self.open(*sends, done, unknowns),

@@ -41,7 +41,8 @@ enum Outcome {
 impl Group<'_> {
     /// `complete` says that all senders and receivers of the interface are in the constraints.
     pub fn judge(mut self, complete: bool) -> (Vec<Finding>, Vec<Doubt>) {
-        let mut findings: Vec<Finding> = self.guards.clone().into_iter().filter_map(|g| self.uncovered(g)).collect();
+        let mut findings: Vec<Finding> =
+            self.guards.clone().into_iter().filter_map(|g| self.uncovered(g)).collect();
         let mut doubts = Vec::new();
         if self.context.beam && complete {
             let mut blames = self.never_taken();
@@ -50,7 +51,8 @@ impl Group<'_> {
             }
             findings.extend(blames.into_iter().map(|blame| self.excuse(blame)));
         }
-        let mut open: Vec<Check> = self.checks.iter().filter(|c| c.limit.kind != LimitKind::Drop).cloned().collect();
+        let mut open: Vec<Check> =
+            self.checks.iter().filter(|c| c.limit.kind != LimitKind::Drop).cloned().collect();
         for _ in 0..MAX_ROUNDS {
             let contents = self.solution(&open.iter().map(|check| check.content).collect::<Vec<_>>());
             let mut blames = Vec::new();
@@ -80,7 +82,13 @@ impl Group<'_> {
         }
         let interface = self.context.name(self.interface);
         findings.iter_mut().for_each(|finding| finding.interfaces = vec![interface.clone()]);
-        (findings, doubts.into_iter().map(|(span, reason)| Doubt { interface: interface.clone(), span, reason }).collect())
+        (
+            findings,
+            doubts
+                .into_iter()
+                .map(|(span, reason)| Doubt { interface: interface.clone(), span, reason })
+                .collect(),
+        )
     }
 
     pub fn viewed(&mut self, content: Id, view: View) -> Id {
@@ -94,7 +102,8 @@ impl Group<'_> {
 
     fn decide(&mut self, check: &Check, content: Id) -> Outcome {
         let whole = self.within(content, View::POSSIBLE, check.allowed);
-        let starts = [Mark::Cut, Mark::Release].iter().any(|&mark| self.store.mentions(content, mark as Letter));
+        let starts =
+            [Mark::Cut, Mark::Release].iter().any(|&mark| self.store.mentions(content, mark as Letter));
         if whole == Inclusion::Holds && !starts {
             return Outcome::Holds;
         }
@@ -121,7 +130,9 @@ impl Group<'_> {
         let steps = self.derive(check.content, &word, &Word::default(), view);
         let marked = |mark: Mark| {
             steps.iter().find_map(|step| match self.nodes[step.node] {
-                Node::Leaf(pattern, Origin::Mark(span)) if self.store.mentions(pattern, mark as Letter) => Some(span),
+                Node::Leaf(pattern, Origin::Mark(span)) if self.store.mentions(pattern, mark as Letter) => {
+                    Some(span)
+                }
                 _ => None,
             })
         };
@@ -135,7 +146,9 @@ impl Group<'_> {
     /// A content that the guard's pattern allows and at which none of its clauses can run.
     fn uncovered(&mut self, guard: GuardId) -> Option<Finding> {
         let (facts, handled) = (self.facts(guard), self.handled(guard));
-        let stuck = self.store.substitute(self.pattern(guard), &|l| handled.binary_search(&l).is_ok().then_some(Id::ZERO));
+        let stuck = self
+            .store
+            .substitute(self.pattern(guard), &|l| handled.binary_search(&l).is_ok().then_some(Id::ZERO));
         let word = match self.store.alphabet(stuck).first().copied() {
             _ if facts.times_out => return None,
             _ if self.store.admits_empty(stuck) && !facts.takes_empty => Word::default(),
@@ -165,10 +178,13 @@ impl Group<'_> {
     /// Sends that no clause takes. A pattern may allow them, and the end of the process drop them.
     fn never_taken(&mut self) -> Vec<Blame> {
         let fresh = self.nodes.iter().find_map(|node| match node {
-            Node::Leaf(_, Origin::Fresh(span)) => Some(Limit { kind: LimitKind::AnyGuard, span: *span, pattern: None }),
+            Node::Leaf(_, Origin::Fresh(span)) => {
+                Some(Limit { kind: LimitKind::AnyGuard, span: *span, pattern: None })
+            }
             _ => None,
         });
-        let first = self.guards.first().map(|&guard| Limit { kind: LimitKind::AnyGuard, ..self.guard_limit(guard) });
+        let first =
+            self.guards.first().map(|&guard| Limit { kind: LimitKind::AnyGuard, ..self.guard_limit(guard) });
         let Some(limit) = first.or(fresh.filter(|_| !self.is_released())) else { return Vec::new() };
         let taken: FxHashSet<Letter> = self.guards.iter().flat_map(|&guard| self.handled(guard)).collect();
         let sends = self.sends().into_iter().filter(|(_, letter)| !taken.contains(letter));
@@ -180,7 +196,9 @@ impl Group<'_> {
         let sent: FxHashSet<Letter> = self.sends().into_iter().map(|(_, letter)| letter).collect();
         let mut blames = Vec::new();
         for check in if self.is_released() { Vec::new() } else { self.checks.clone() } {
-            let Some(guard) = check.guard.filter(|&g| self.facts(g).idles && !self.facts(g).pattern.has_star()) else {
+            let Some(guard) =
+                check.guard.filter(|&g| self.facts(g).idles && !self.facts(g).pattern.has_star())
+            else {
                 continue;
             };
             let mut wanted = self.handled(guard);
@@ -207,7 +225,8 @@ impl Group<'_> {
         let nodes: Vec<_> = holds.iter().map(|&(_, held)| self.node(held)).collect();
         let owed = holds.into_iter().zip(self.solution(&nodes)).find(|&((guard, _), sends)| {
             let (sends, handled) = (self.viewed(sends, View::POSSIBLE), self.handled(guard));
-            let others = self.store.substitute(sends, &|l| handled.binary_search(&l).is_ok().then_some(Id::ZERO));
+            let others =
+                self.store.substitute(sends, &|l| handled.binary_search(&l).is_ok().then_some(Id::ZERO));
             sends != Id::ZERO && others == Id::ZERO
         });
         owed.map(|((guard, _), _)| self.facts(guard).keyword)
@@ -218,12 +237,15 @@ impl Group<'_> {
         let known = self.fixpoint(false, |id, known| self.has_words(id, known));
         let empty = self.nodes.iter().zip(known).filter_map(|(node, known)| match node {
             Node::Choice { options, unknown: Some(term) } if !known => match &self.context.terms[*term] {
-                Term::Unknown { role, span, .. } => Some((matches!(role, Role::Other), !options.is_empty(), *span, role)),
+                Term::Unknown { role, span, .. } => {
+                    Some((matches!(role, Role::Other), !options.is_empty(), *span, role))
+                }
                 _ => None,
             },
             _ => None,
         });
-        let (_, _, span, role) = empty.min_by_key(|&(other, bounded, span, _)| (other, bounded, span.start))?;
+        let (_, _, span, role) =
+            empty.min_by_key(|&(other, bounded, span, _)| (other, bounded, span.start))?;
         Some(Finding::new(span, Fault::Unsolvable(role.clone())))
     }
 }

@@ -48,10 +48,19 @@ impl Group<'_> {
             }
             match &self.nodes[id] {
                 Node::Leaf(pattern, origin) => {
-                    let set = if let Origin::Send(_) = origin { &mut senders.own } else { &mut senders.others };
-                    set.extend(self.store.alphabet(*pattern).iter().filter(|&&l| l >= FIRST_TAG).map(|&l| l as usize));
+                    let set =
+                        if let Origin::Send(_) = origin { &mut senders.own } else { &mut senders.others };
+                    set.extend(
+                        self.store
+                            .alphabet(*pattern)
+                            .iter()
+                            .filter(|&&l| l >= FIRST_TAG)
+                            .map(|&l| l as usize),
+                    );
                 }
-                Node::Holder { concurrent: true, .. } => senders = Senders { others: senders.all(), ..bottom.clone() },
+                Node::Holder { concurrent: true, .. } => {
+                    senders = Senders { others: senders.all(), ..bottom.clone() }
+                }
                 _ => {}
             }
             senders
@@ -83,13 +92,16 @@ impl Group<'_> {
         let (may, must) = self.successors();
         let mut handled = (None, Vec::new());
         for id in 0..self.nodes.len() {
-            let Node::Leaf(rest, origin @ Origin::Remains(guard, Some(taken))) = self.nodes[id] else { continue };
+            let Node::Leaf(rest, origin @ Origin::Remains(guard, Some(taken))) = self.nodes[id] else {
+                continue;
+            };
             if handled.0 != Some(guard) {
                 handled = (Some(guard), self.handled(guard));
             }
             // A tag that is never sent says nothing about order, and narrows nothing.
             let gone = |tag: Letter| {
-                let before = may[tag as usize].contains(taken as usize) && !may[taken as usize].contains(tag as usize);
+                let before =
+                    may[tag as usize].contains(taken as usize) && !may[taken as usize].contains(tag as usize);
                 (before && handled.1.binary_search(&tag).is_ok()).then_some(Id::ZERO)
             };
             self.nodes[id] = Node::Leaf(self.store.substitute(rest, &gone), origin);
@@ -102,7 +114,8 @@ impl Group<'_> {
                 for &tag in self.store.alphabet(pattern).clone().iter().filter(|&&tag| tag >= FIRST_TAG) {
                     let certain = match origin {
                         Origin::Remains(_, Some(last)) => {
-                            let without = self.store.substitute(pattern, &|letter| (letter == tag).then_some(Id::ZERO));
+                            let without =
+                                self.store.substitute(pattern, &|letter| (letter == tag).then_some(Id::ZERO));
                             must[last as usize].contains(tag as usize) || without == Id::ZERO
                         }
                         _ => false,
@@ -116,7 +129,11 @@ impl Group<'_> {
 
     /// Lets a capability in a dropped message go unused.
     pub fn leave_unanswered(&mut self, payload: TermId, message: &Dropped) {
-        let silence = if message.certain { Node::Leaf(Id::ONE, Origin::Nothing) } else { self.mark(Mark::Soft, message.end) };
+        let silence = if message.certain {
+            Node::Leaf(Id::ONE, Origin::Nothing)
+        } else {
+            self.mark(Mark::Soft, message.end)
+        };
         let (payload, silence) = (self.node(payload), self.push(silence));
         self.add_option(payload, silence, message.end);
     }

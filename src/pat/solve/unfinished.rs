@@ -28,7 +28,8 @@ impl Group<'_> {
             if let Node::Holder { sends, concurrent, span } = self.nodes[id]
                 && !ends[sends]
             {
-                self.nodes[id] = Node::Holder { sends: self.uncut(sends, cut, &mut copies), concurrent, span };
+                self.nodes[id] =
+                    Node::Holder { sends: self.uncut(sends, cut, &mut copies), concurrent, span };
             }
         }
     }
@@ -41,7 +42,8 @@ impl Group<'_> {
         }
         let mut known = self.fixpoint(false, |id, known| self.has_words(id, known));
         for cycle in kosaraju_scc(&graph) {
-            let cycle: Vec<NodeId> = cycle.iter().map(|index| index.index()).filter(|&id| !known[id]).collect();
+            let cycle: Vec<NodeId> =
+                cycle.iter().map(|index| index.index()).filter(|&id| !known[id]).collect();
             self.settle(&cycle, &mut known);
             for &id in &cycle {
                 if let Node::Choice { unknown: Some(term), .. } = self.nodes[id]
@@ -82,10 +84,14 @@ impl Group<'_> {
         copies.insert(id, copy);
         match node {
             Node::Then(first, second) => {
-                self.nodes[copy] = Node::Then(self.uncut(first, cut, copies), self.uncut(second, cut, copies));
+                self.nodes[copy] =
+                    Node::Then(self.uncut(first, cut, copies), self.uncut(second, cut, copies));
             }
             Node::Choice { options, unknown } => {
-                let options = options.into_iter().map(|(option, span)| (self.uncut(option, cut, copies), span)).collect();
+                let options = options
+                    .into_iter()
+                    .map(|(option, span)| (self.uncut(option, cut, copies), span))
+                    .collect();
                 self.nodes[copy] = Node::Choice { options, unknown };
             }
             Node::Leaf(..) | Node::Holder { .. } => {}

@@ -62,7 +62,10 @@ impl Parser<'_> {
             self.deeper()?;
             self.take();
             let right = self.operation(level + 1)?;
-            left = Expr { span: left.span.to(right.span), kind: ExprKind::Binary(operator, Box::new([left, right])) };
+            left = Expr {
+                span: left.span.to(right.span),
+                kind: ExprKind::Binary(operator, Box::new([left, right])),
+            };
         }
         self.depth = depth;
         Ok(left)

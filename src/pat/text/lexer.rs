@@ -21,8 +21,31 @@ pub struct Token<'a> {
 }
 
 const KEYWORDS: [&str; 25] = [
-    "interface", "def", "let", "in", "nil", "inl", "inr", "free", "new", "spawn", "fail", "fun", "linfun",
-    "if", "else", "case", "caseL", "of", "guard", "receive", "receive*", "from", "empty", "true", "false",
+    "interface",
+    "def",
+    "let",
+    "in",
+    "nil",
+    "inl",
+    "inr",
+    "free",
+    "new",
+    "spawn",
+    "fail",
+    "fun",
+    "linfun",
+    "if",
+    "else",
+    "case",
+    "caseL",
+    "of",
+    "guard",
+    "receive",
+    "receive*",
+    "from",
+    "empty",
+    "true",
+    "false",
 ];
 const PAIRS: [&str; 9] = ["->", "-o", "::", "&&", "||", "<=", ">=", "==", "!="];
 
@@ -50,7 +73,9 @@ pub fn tokens(text: &str) -> Vec<Token<'_>> {
 }
 
 fn next(text: &str) -> (Class, usize) {
-    let run = |from: usize, more: fn(char) -> bool| text[from..].find(|c| !more(c)).map_or(text.len(), |n| from + n);
+    let run = |from: usize, more: fn(char) -> bool| {
+        text[from..].find(|c| !more(c)).map_or(text.len(), |n| from + n)
+    };
     let name = |from| run(from, |c| c.is_ascii_alphanumeric() || c == '_' || c == '\'');
     let mut chars = text.chars();
     match (chars.next(), chars.next()) {
@@ -58,7 +83,9 @@ fn next(text: &str) -> (Class, usize) {
         (Some('0'..='9'), _) => (Class::Int, run(0, |c| c.is_ascii_digit())),
         (Some('A'..='Z'), _) => (Class::Upper, name(0)),
         _ if text.starts_with("receive*") => (Class::Fixed, "receive*".len()),
-        (Some('a'..='z'), _) => (if is_keyword(&text[..name(0)]) { Class::Fixed } else { Class::Lower }, name(0)),
+        (Some('a'..='z'), _) => {
+            (if is_keyword(&text[..name(0)]) { Class::Fixed } else { Class::Lower }, name(0))
+        }
         (Some(':'), Some('a'..='z' | 'A'..='Z')) => (Class::Atom, name(1)),
         (Some('@'), Some('a'..='z' | 'A'..='Z')) => (Class::Fixed, name(1)),
         (Some('"'), _) => string(text),

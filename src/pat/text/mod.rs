@@ -8,6 +8,7 @@ mod printer;
 pub use parser::parse;
 
 /// Operators by level, loosest first.
-const OPERATORS: [&[&str]; 4] = [&["&&", "||"], &["<", "<=", ">", ">=", "==", "!="], &["+", "-"], &["*", "/"]];
+const OPERATORS: [&[&str]; 4] =
+    [&["&&", "||"], &["<", "<=", ">", ">=", "==", "!="], &["+", "-"], &["*", "/"]];
 
 pub use lexer::is_keyword;

@@ -84,7 +84,11 @@ impl<'a> Parser<'a> {
 
     pub fn deeper(&mut self) -> Parsed<()> {
         self.depth += 1;
-        if self.depth > MAX_NESTING { self.fail(&format!("at most {MAX_NESTING} levels of nesting")) } else { Ok(()) }
+        if self.depth > MAX_NESTING {
+            self.fail(&format!("at most {MAX_NESTING} levels of nesting"))
+        } else {
+            Ok(())
+        }
     }
 
     fn ident(&mut self, class: Class, what: &str) -> Parsed<Ident> {
@@ -102,7 +106,12 @@ impl<'a> Parser<'a> {
         self.ident(Class::Upper, "a name with a capital")
     }
 
-    pub fn between<T>(&mut self, open: &str, close: &str, inner: impl FnOnce(&mut Self) -> Parsed<T>) -> Parsed<T> {
+    pub fn between<T>(
+        &mut self,
+        open: &str,
+        close: &str,
+        inner: impl FnOnce(&mut Self) -> Parsed<T>,
+    ) -> Parsed<T> {
         self.expect(open)?;
         let inner = inner(self)?;
         self.expect(close)?;
@@ -124,7 +133,8 @@ impl<'a> Parser<'a> {
         if self.is("interface") && program.defs.is_empty() {
             self.take();
             let name = self.upper()?;
-            let messages = self.list("{", "}", |parser| Ok((parser.upper()?, parser.list("(", ")", Self::ty)?)))?;
+            let messages =
+                self.list("{", "}", |parser| Ok((parser.upper()?, parser.list("(", ")", Self::ty)?)))?;
             program.interfaces.push(Interface { name, messages });
         } else if self.is("interface") {
             return self.fail("a definition, since interfaces come first");

@@ -51,7 +51,8 @@ impl Typing<'_> {
                     self.misuse(Some(name), &used.ty, used.first, UsageFault::Alias { binder: at, strict });
                 }
             } else if !strict && arrives.iter().any(Type::is_tracked) {
-                let clash = Clash { arrives: arrives.to_vec(), at, name, ty: used.ty.clone(), used: used.first };
+                let clash =
+                    Clash { arrives: arrives.to_vec(), at, name, ty: used.ty.clone(), used: used.first };
                 self.captures.deferred.push(clash);
             }
         }

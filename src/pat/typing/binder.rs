@@ -10,7 +10,14 @@ use crate::source::Span;
 impl Typing<'_> {
     /// A value of type `given` is used as `wanted`. Elaboration has matched their shapes.
     /// A holder's sends are bounded at `holder`, where it gets the name, and a content at `user`.
-    pub(super) fn subtype(&mut self, given: &Type, wanted: &Type, name: Option<Binder>, holder: Span, user: Span) {
+    pub(super) fn subtype(
+        &mut self,
+        given: &Type,
+        wanted: &Type,
+        name: Option<Binder>,
+        holder: Span,
+        user: Span,
+    ) {
         for (a, b) in given.mailboxes().zip(wanted.mailboxes()) {
             let (span, fault) = match (a.capability, b.capability) {
                 (Capability::Receive, Capability::Send) => (holder, UsageFault::Unused),
@@ -70,7 +77,12 @@ impl Typing<'_> {
     /// The type at which `sends` goes to every mailbox in a value of this shape.
     pub(super) fn sending(&mut self, shape: &Type, sends: Term) -> Type {
         let pattern = self.term(sends);
-        shape.map_mailboxes(&mut |mailbox| Mailbox { capability: Capability::Send, pattern, usage: Usage::Usable, ..mailbox })
+        shape.map_mailboxes(&mut |mailbox| Mailbox {
+            capability: Capability::Send,
+            pattern,
+            usage: Usage::Usable,
+            ..mailbox
+        })
     }
 
     /// The uses of the names that a function captures.

@@ -25,8 +25,12 @@ impl Typing<'_> {
         match (&value.kind, ty) {
             (ValueKind::Var(binder), _) if ty.is_tracked() => Env::single(*binder, ty.clone(), value.span),
             (ValueKind::Tuple(values), Type::Data(_, parts)) => self.check_values(values.iter().zip(parts)),
-            (ValueKind::List(Some(cell)), Type::Data(_, parts)) => self.check_values(cell.iter().zip(parts.iter().chain([ty]))),
-            (ValueKind::Inject(side, inner), Type::Data(_, parts)) => self.check_values([&**inner].into_iter().zip(parts.get(*side))),
+            (ValueKind::List(Some(cell)), Type::Data(_, parts)) => {
+                self.check_values(cell.iter().zip(parts.iter().chain([ty])))
+            }
+            (ValueKind::Inject(side, inner), Type::Data(_, parts)) => {
+                self.check_values([&**inner].into_iter().zip(parts.get(*side)))
+            }
             (ValueKind::Lambda(..), _) => self.synthesise_value(value).1,
             _ => Env::default(),
         }
@@ -37,12 +41,18 @@ impl Typing<'_> {
             ValueKind::Constant(ty) => (ty.clone(), Env::default()),
             ValueKind::Var(binder) => match self.context.bindings[binder.0].shape.clone() {
                 Type::Mailbox(_) => self.needs_annotation(value.span),
-                Type::Data(data, parts) if data != Data::Tuple || !parts.is_empty() => self.needs_annotation(value.span),
+                Type::Data(data, parts) if data != Data::Tuple || !parts.is_empty() => {
+                    self.needs_annotation(value.span)
+                }
                 ty => (ty.clone(), self.check_value(value, &ty)),
             },
             ValueKind::Tuple(values) => {
-                let (parts, envs): (Vec<_>, Vec<_>) = values.iter().map(|value| self.synthesise_value(value)).unzip();
-                (Type::Data(Data::Tuple, parts), envs.into_iter().fold(Env::default(), |a, b| self.beside(a, b)))
+                let (parts, envs): (Vec<_>, Vec<_>) =
+                    values.iter().map(|value| self.synthesise_value(value)).unzip();
+                (
+                    Type::Data(Data::Tuple, parts),
+                    envs.into_iter().fold(Env::default(), |a, b| self.beside(a, b)),
+                )
             }
             ValueKind::Lambda(signature, params, body) => {
                 let mut env = self.function(signature, params, body);
@@ -54,7 +64,9 @@ impl Typing<'_> {
                 }
                 (Type::Fun(signature.clone()), env)
             }
-            ValueKind::Wrong(_) | ValueKind::List(_) | ValueKind::Inject(..) => self.needs_annotation(value.span),
+            ValueKind::Wrong(_) | ValueKind::List(_) | ValueKind::Inject(..) => {
+                self.needs_annotation(value.span)
+            }
         }
     }
 
@@ -62,7 +74,8 @@ impl Typing<'_> {
     fn unrestricted_captures(&mut self, env: &Env, span: Span) {
         for (binder, used) in &env.uses {
             for leaf in used.ty.leaves().into_iter().filter(|leaf| leaf.is_tracked()) {
-                if let Type::Mailbox(Mailbox { capability: Capability::Send, interface, pattern, .. }) = leaf {
+                if let Type::Mailbox(Mailbox { capability: Capability::Send, interface, pattern, .. }) = leaf
+                {
                     let nothing = self.term(Term::Limit(LimitKind::Closure, span));
                     self.bound(*interface, *pattern, nothing, span);
                 } else {
@@ -109,7 +122,8 @@ impl Typing<'_> {
         let liberal = self.options.liberal_data || self.context.beam;
         let needed = |binder: &Binder| {
             let ty = self.needed(env, *binder);
-            let usable = self.context.bindings[binder.0].shape.mailboxes().any(|part| part.usage == Usage::Usable);
+            let usable =
+                self.context.bindings[binder.0].shape.mailboxes().any(|part| part.usage == Usage::Usable);
             if liberal && usable { ty } else { ty.with_usage(Usage::Returnable) }
         };
         binders.iter().map(needed).collect()
@@ -177,7 +191,9 @@ impl Typing<'_> {
     fn shape(&self, value: &Value) -> Type {
         match &value.kind {
             ValueKind::Var(binder) => self.context.bindings[binder.0].shape.clone(),
-            ValueKind::Tuple(parts) => Type::Data(Data::Tuple, parts.iter().map(|part| self.shape(part)).collect()),
+            ValueKind::Tuple(parts) => {
+                Type::Data(Data::Tuple, parts.iter().map(|part| self.shape(part)).collect())
+            }
             ValueKind::List(Some(cell)) => Type::Data(Data::List, vec![self.shape(&cell[0])]),
             _ => Type::Error,
         }
@@ -200,9 +216,10 @@ impl Typing<'_> {
     fn hand_over(&mut self, env: &mut Env, span: Span) {
         env.map_mailboxes(|mailbox| match mailbox.capability {
             Capability::Receive => mailbox,
-            Capability::Send => {
-                Mailbox { pattern: self.term(Term::Holder { sends: mailbox.pattern, concurrent: true, span }), ..mailbox }
-            }
+            Capability::Send => Mailbox {
+                pattern: self.term(Term::Holder { sends: mailbox.pattern, concurrent: true, span }),
+                ..mailbox
+            },
         });
     }
 
@@ -229,11 +246,15 @@ impl Typing<'_> {
                 args.uses.values_mut().for_each(|used| used.last = span);
                 return (signature.result.clone(), self.beside(callee, args));
             }
-            CompKind::New(interface) => return (self.receiving(*interface, Term::Fresh(span)), Env::default()),
+            CompKind::New(interface) => {
+                return (self.receiving(*interface, Term::Fresh(span)), Env::default());
+            }
             CompKind::Fail(value, ty) => {
                 return (ty.clone(), self.consume(std::slice::from_ref(value), Some(LimitKind::Fail), span));
             }
-            CompKind::Intrinsic(_, Some(interface), _) => return (self.outside(*interface, span), Env::default()),
+            CompKind::Intrinsic(_, Some(interface), _) => {
+                return (self.outside(*interface, span), Env::default());
+            }
             CompKind::Send { target, tag, args, interface, fits } => {
                 // A message that is wrong has been reported, and counts as whatever was meant.
                 let sends = match interface {
@@ -277,7 +298,8 @@ impl Typing<'_> {
     fn outside(&mut self, interface: InterfaceId, span: Span) -> Type {
         let pattern = self.term(Term::Unknown { role: Role::Other, sends: true, span });
         let others = self.term(Term::Mark(Mark::Release, span));
-        let (content, limit) = (self.term(Term::Then(others, pattern)), self.term(Term::Limit(LimitKind::AnyGuard, span)));
+        let (content, limit) =
+            (self.term(Term::Then(others, pattern)), self.term(Term::Limit(LimitKind::AnyGuard, span)));
         self.bound(interface, content, limit, span);
         Type::Mailbox(Mailbox { interface, capability: Capability::Send, pattern, usage: Usage::Returnable })
     }

@@ -28,7 +28,10 @@ pub struct Env {
 
 impl Env {
     pub fn single(binder: Binder, ty: Type, span: Span) -> Env {
-        Env { uses: BTreeMap::from([(binder, Use { ty, first: span, last: span, guarded: false })]), dead: false }
+        Env {
+            uses: BTreeMap::from([(binder, Use { ty, first: span, last: span, guarded: false })]),
+            dead: false,
+        }
     }
 
     pub fn map_mailboxes(&mut self, mut change: impl FnMut(Mailbox) -> Mailbox) {
@@ -49,7 +52,8 @@ impl Typing<'_> {
                 Some(ty) => Use { ty, first: before.first, ..after },
                 None => {
                     let sends = after.ty.mailboxes().all(|mailbox| mailbox.capability == Capability::Send);
-                    let fault = UsageFault::AfterLastUse { last: before.last, guard: before.guarded && sends };
+                    let fault =
+                        UsageFault::AfterLastUse { last: before.last, guard: before.guarded && sends };
                     self.misuse(Some(binder), &after.ty, after.first, fault);
                     before
                 }
@@ -95,7 +99,9 @@ impl Typing<'_> {
                     let fault = UsageFault::AfterLastUse { last: other.first, guard };
                     self.misuse(Some(binder), &used.ty, used.first, fault);
                 }
-                Some(other) => self.misuse(Some(binder), &used.ty, used.first, UsageFault::Twice(other.first)),
+                Some(other) => {
+                    self.misuse(Some(binder), &used.ty, used.first, UsageFault::Twice(other.first))
+                }
                 None => drop(left.uses.insert(binder, used)),
             }
         }
@@ -123,7 +129,12 @@ impl Typing<'_> {
     }
 
     /// One type for the uses of a name on all branches, or a branch that fails to consume it.
-    fn either(&mut self, shape: &Type, branches: Vec<(Option<&Type>, Span)>, span: Span) -> Result<Type, Span> {
+    fn either(
+        &mut self,
+        shape: &Type,
+        branches: Vec<(Option<&Type>, Span)>,
+        span: Span,
+    ) -> Result<Type, Span> {
         let Type::Mailbox(shape) = shape else {
             let Type::Data(data, parts) = shape else {
                 let lacking = branches.iter().find(|(ty, _)| ty.is_none() && shape.is_tracked());
@@ -140,11 +151,14 @@ impl Typing<'_> {
         };
         let uses: Vec<(Option<Mailbox>, Span)> =
             branches.iter().map(|(ty, branch)| (ty.and_then(|ty| ty.mailboxes().next()), *branch)).collect();
-        let usage = uses.iter().filter_map(|(used, _)| used.map(|used| used.usage)).min().unwrap_or(shape.usage);
-        let receives = |used: &Option<Mailbox>| used.is_some_and(|used| used.capability == Capability::Receive);
+        let usage =
+            uses.iter().filter_map(|(used, _)| used.map(|used| used.usage)).min().unwrap_or(shape.usage);
+        let receives =
+            |used: &Option<Mailbox>| used.is_some_and(|used| used.capability == Capability::Receive);
         if !uses.iter().any(|(used, _)| receives(used)) {
             let silent = self.term(Term::Silent);
-            let choices = uses.iter().map(|(used, branch)| (used.map_or(silent, |used| used.pattern), *branch));
+            let choices =
+                uses.iter().map(|(used, branch)| (used.map_or(silent, |used| used.pattern), *branch));
             let pattern = self.term(Term::Choice(choices.collect()));
             return Ok(Type::Mailbox(Mailbox { pattern, usage, ..*shape }));
         }

@@ -13,7 +13,8 @@ fn fails(clause: &Clause) -> bool {
 
 /// Whether a clause only marks capabilities and gives up mailboxes, as a process that waits on does.
 fn idles(clause: &Clause) -> bool {
-    let stops = |kind: &CompKind| matches!(kind, CompKind::Intrinsic(Intrinsic::Abandon | Intrinsic::Mark(_), ..));
+    let stops =
+        |kind: &CompKind| matches!(kind, CompKind::Intrinsic(Intrinsic::Abandon | Intrinsic::Mark(_), ..));
     match &clause.body.kind {
         CompKind::Block(steps, last) => {
             stops(&last.kind) && steps.iter().all(|step| matches!(step, Step::Run(comp) if stops(&comp.kind)))
@@ -25,7 +26,12 @@ fn idles(clause: &Clause) -> bool {
 impl Typing<'_> {
     pub(super) fn receiving(&mut self, interface: InterfaceId, term: Term) -> Type {
         let pattern = self.term(term);
-        Type::Mailbox(Mailbox { interface, capability: Capability::Receive, pattern, usage: Usage::Returnable })
+        Type::Mailbox(Mailbox {
+            interface,
+            capability: Capability::Receive,
+            pattern,
+            usage: Usage::Returnable,
+        })
     }
 
     /// The paper has the subject checked at the sum of what the clauses take. Once the solver has
@@ -51,7 +57,8 @@ impl Typing<'_> {
             holds: Vec::new(),
         });
 
-        let branches = guard.clauses.iter().map(|clause| (self.clause(clause, id, ty), clause.span)).collect();
+        let branches =
+            guard.clauses.iter().map(|clause| (self.clause(clause, id, ty), clause.span)).collect();
         let body = self.choose(branches);
         let held = body.uses.values().flat_map(|used| used.ty.mailboxes());
         let held = held.filter(|held| held.interface == interface && held.capability == Capability::Send);

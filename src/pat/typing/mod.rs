@@ -39,7 +39,12 @@ struct Typing<'a> {
     spoiled: FxHashSet<InterfaceId>,
 }
 
-pub fn constrain(context: &mut Context, defs: &[Def], options: Options, verdict: &mut Verdict) -> Constraints {
+pub fn constrain(
+    context: &mut Context,
+    defs: &[Def],
+    options: Options,
+    verdict: &mut Verdict,
+) -> Constraints {
     let mut typing = Typing {
         context,
         options,
@@ -86,9 +91,15 @@ impl Typing<'_> {
     /// If nothing in the program receives on an interface, outside code does, and gets the payloads.
     fn release_to_outside_receivers(&mut self) {
         let received: FxHashSet<_> = self.out.guards.iter().map(|guard| guard.interface).collect();
-        let outside = self.context.interfaces.iter().enumerate().filter(|(id, _)| !received.contains(&InterfaceId(*id)));
+        let outside = self
+            .context
+            .interfaces
+            .iter()
+            .enumerate()
+            .filter(|(id, _)| !received.contains(&InterfaceId(*id)));
         let messages = outside.flat_map(|(_, interface)| interface.messages.values());
-        let held = messages.flat_map(|(span, payload)| payload.iter().flat_map(Type::mailboxes).map(|held| (held, *span)));
+        let held = messages
+            .flat_map(|(span, payload)| payload.iter().flat_map(Type::mailboxes).map(|held| (held, *span)));
         for (held, span) in held.collect::<Vec<_>>() {
             let release = self.term(Term::Mark(Mark::Release, span));
             self.bound(held.interface, release, held.pattern, span);
@@ -118,7 +129,9 @@ impl Typing<'_> {
                 .is_some_and(|last| matches!(&last.fault, Fault::Usage(other, _) if *other == name));
         if !repeated {
             let interfaces = ty.mailboxes().map(|mailbox| self.context.name(mailbox.interface)).collect();
-            self.verdict.findings.push(Finding { interfaces, ..Finding::new(span, Fault::Usage(name, fault)) });
+            self.verdict
+                .findings
+                .push(Finding { interfaces, ..Finding::new(span, Fault::Usage(name, fault)) });
         }
     }
 }

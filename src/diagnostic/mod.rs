@@ -1,0 +1,166 @@
+//! Turns what the other phases find into words, and gives each receiving site its verdict.
+
+mod exchange;
+mod site;
+mod source;
+mod typing;
+mod words;
+
+use serde::Serialize;
+
+pub use self::site::{Site, Status};
+pub use self::source::{of_source, unreadable_file};
+use self::words::Words;
+use crate::actor::Program;
+use crate::contract::Contracts;
+use crate::pat::finding::{Fault, Finding, Verdict};
+use crate::source::{Sources, Span};
+use crate::translate::Translation;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Code {
+    UnexpectedMessage,
+    ProtocolViolation,
+    MissingMessage,
+    SelfDeadlock,
+    PayloadMismatch,
+    StaleMessage,
+    UnsafeAlias,
+    TypeMismatch,
+    Syntax,
+    BadContract,
+    Unreadable,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Severity {
+    Error,
+    Warning,
+}
+
+impl Code {
+    pub fn name(self) -> &'static str {
+        match self {
+            Code::UnexpectedMessage => "unexpected-message",
+            Code::ProtocolViolation => "protocol-violation",
+            Code::MissingMessage => "missing-message",
+            Code::SelfDeadlock => "self-deadlock",
+            Code::PayloadMismatch => "payload-mismatch",
+            Code::StaleMessage => "stale-message",
+            Code::UnsafeAlias => "unsafe-alias",
+            Code::TypeMismatch => "type-mismatch",
+            Code::Syntax => "syntax",
+            Code::BadContract => "bad-contract",
+            Code::Unreadable => "unreadable",
+        }
+    }
+
+    pub fn severity(self) -> Severity {
+        if matches!(self, Code::StaleMessage | Code::Unreadable) {
+            Severity::Warning
+        } else {
+            Severity::Error
+        }
+    }
+}
+
+#[derive(Debug)]
+pub struct Diagnostic {
+    pub code: Code,
+    pub span: Span,
+    pub message: String,
+    /// The words beside the excerpt at `span`.
+    pub label: String,
+    pub related: Vec<(Span, String)>,
+    /// The next step.
+    pub help: String,
+}
+
+impl Diagnostic {
+    fn new(code: Code, span: Span, message: impl Into<String>, help: impl Into<String>) -> Diagnostic {
+        Diagnostic {
+            code,
+            span,
+            message: message.into(),
+            label: String::new(),
+            related: Vec::new(),
+            help: help.into(),
+        }
+    }
+
+    fn label(self, label: impl Into<String>) -> Diagnostic {
+        Diagnostic { label: label.into(), ..self }
+    }
+
+    fn also(mut self, span: Span, label: impl Into<String>) -> Diagnostic {
+        if span != self.span && !self.related.iter().any(|known| known.0 == span) {
+            self.related.push((span, label.into()));
+        }
+        self
+    }
+
+    /// Takes in another report of one fault at one place, which other callers or paths led to.
+    pub fn absorbs(&mut self, other: &mut Diagnostic) -> bool {
+        let same = (self.span, self.code) == (other.span, other.code)
+            && (self.message == other.message
+                || !matches!(self.code, Code::TypeMismatch | Code::BadContract));
+        if same && self.code == Code::MissingMessage {
+            other.related.retain(|(span, _)| !self.related.iter().any(|known| known.0 == *span));
+            self.related.append(&mut other.related);
+        }
+        same
+    }
+}
+
+/// What is found in one program.
+pub struct Outcome {
+    pub diagnostics: Vec<Diagnostic>,
+    pub sites: Vec<Site>,
+}
+
+/// An Erlang program with what has been made of it.
+pub struct Erlang<'a> {
+    pub program: &'a Program<'a>,
+    pub contracts: &'a Contracts,
+    pub translation: &'a Translation,
+}
+
+pub fn of_pat(verdict: &Verdict, sources: &Sources) -> Outcome {
+    let words = Words { erlang: None, verdict };
+    let diagnostics = verdict.findings.iter().map(|finding| words.finding(finding)).collect();
+    Outcome { diagnostics, sites: site::of_pat(&words, sources) }
+}
+
+pub fn of_erlang(code: &Erlang, verdict: &Verdict, sources: &Sources) -> Outcome {
+    let words = Words { erlang: Some(code), verdict };
+    let mut diagnostics = of_source(code);
+    diagnostics.extend(
+        verdict.findings.iter().filter(|finding| is_exchange(finding)).map(|finding| words.finding(finding)),
+    );
+    Outcome { diagnostics, sites: site::of_erlang(code, &words, sources) }
+}
+
+/// Whether a finding is about messages. In a translation, any other is not the user's fault.
+fn is_exchange(finding: &Finding) -> bool {
+    !matches!(finding.fault, Fault::Syntax { .. } | Fault::Type(_) | Fault::Usage(..) | Fault::Unsolvable(_))
+}
+
+impl Words<'_> {
+    fn finding(&self, finding: &Finding) -> Diagnostic {
+        let span = finding.span;
+        match &finding.fault {
+            Fault::Syntax { expected, found } => typing::syntax(span, expected, found.as_deref()),
+            Fault::Type(fault) => typing::of_type(span, fault),
+            Fault::Usage(name, fault) => typing::of_usage(span, name, fault),
+            Fault::Unsolvable(role) => typing::unsolvable(span, role),
+            Fault::UnknownTag { tag, sent, interface, declared } => {
+                self.unknown_tag(finding, tag, *sent, *interface, declared)
+            }
+            Fault::Payload { tag, declared, mismatch } => self.payload(finding, tag, *declared, mismatch),
+            Fault::Surplus(surplus) => self.surplus(finding, surplus),
+            Fault::Missing(missing) => self.missing(span, missing),
+            Fault::Uncovered { content, pattern } => self.uncovered(span, content, *pattern),
+        }
+    }
+}

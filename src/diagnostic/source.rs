@@ -1,0 +1,97 @@
+//! Words for source that cannot be read, and for mistakes in annotations.
+
+use super::words::{atom, listed, similar};
+use super::{Code, Diagnostic, Erlang};
+use crate::actor::{Problem, ProblemKind};
+use crate::contract::{Contracts, Mistake, MistakeKind};
+use crate::source::File;
+
+pub fn unreadable_file(file: &File, cause: &str) -> Diagnostic {
+    let message = format!("cannot read {}: {cause}", file.path.display());
+    Diagnostic::new(Code::Unreadable, file.span(0, 0), message, "the other files are checked without it")
+}
+
+pub fn of_source(code: &Erlang) -> Vec<Diagnostic> {
+    let modules = code.program.modules.iter().chain(&code.program.shadowed);
+    let problems = modules.flat_map(|module| &module.problems).map(problem);
+    problems.chain(code.contracts.mistakes.iter().map(|found| mistake(code.contracts, found))).collect()
+}
+
+fn problem(problem: &Problem) -> Diagnostic {
+    match &problem.kind {
+        ProblemKind::BadAnnotation => {
+            let help =
+                "annotations look like `-new({my_mb, [f/1]}).`, `?expects(\"a . b*\"),` and `?as(my_mb),`";
+            Diagnostic::new(Code::BadContract, problem.span, &problem.cause, help)
+        }
+        ProblemKind::Unreadable { function, .. } => {
+            let what = function
+                .as_ref()
+                .map_or("this form".into(), |name| format!("`{}/{}`", name.name, name.arity));
+            let help = "the rest of the file is checked without it; if it compiles, pass the -I and -D flags that the compiler gets";
+            Diagnostic::new(
+                Code::Unreadable,
+                problem.span,
+                format!("cannot read {what}: {}", problem.cause),
+                help,
+            )
+        }
+    }
+}
+
+fn mistake(contracts: &Contracts, mistake: &Mistake) -> Diagnostic {
+    let new = |message: String, help: String| Diagnostic::new(Code::BadContract, mistake.span, message, help);
+    let suggest = |meant: Option<&str>, otherwise: String| {
+        meant.map_or(otherwise, |meant| format!("did you mean `{meant}`?"))
+    };
+    match &mistake.kind {
+        MistakeKind::NoSuchType { name, known } => new(
+            format!("there is no type `{name}()`"),
+            suggest(
+                similar(name, known),
+                format!("declare it, as in `-type {name}() :: pid() | {{tag, integer()}}.`"),
+            ),
+        ),
+        MistakeKind::NoSuchFunction { name, known } => new(
+            format!("this module has no function `{name}`"),
+            suggest(similar(name, known), "name a function of this module".into()),
+        ),
+        MistakeKind::NoSuchTag { tag, interface } => {
+            let interface = &contracts[*interface];
+            let known: Vec<String> = interface.messages.iter().map(|message| atom(&message.tag)).collect();
+            let help = suggest(
+                similar(tag, &known),
+                format!("add it to `{}`, or take it out of the pattern", interface.name),
+            );
+            new(format!("`{tag}` is not a message of `{}`", interface.name), help).also(
+                interface.span,
+                format!("this takes {}", listed(known.iter().map(|tag| format!("`{tag}`")), "and")),
+            )
+        }
+        MistakeKind::Pattern { text, offset, expected } => {
+            let rest = text
+                .get(*offset..)
+                .filter(|rest| !rest.is_empty())
+                .map_or("its end".into(), |rest| format!("`{rest}`"));
+            let help = "a pattern is made of tags, `1` and `0`, with `.` for both, `+` for either and `*` for any number";
+            new(format!("this pattern needs {expected} at {rest}"), help.into())
+        }
+        MistakeKind::NewAndUsed { function, interface } => {
+            let message =
+                format!("`{function}` is in both a `-new` and a `-use` of `{}`", contracts[*interface].name);
+            new(
+                message,
+                "keep `-new` if each call starts a mailbox, and `-use` if it goes on with the caller's"
+                    .into(),
+            )
+        }
+        MistakeKind::Ambiguous(interfaces) => {
+            let names = listed(interfaces.iter().map(|&id| format!("`{}`", contracts[id].name)), "or");
+            let first = interfaces.first().map_or("", |&id| &contracts[id].name);
+            new(
+                format!("this pattern could be about {names}"),
+                format!("name the mailbox, as in `?expects({first}, \"...\")`"),
+            )
+        }
+    }
+}

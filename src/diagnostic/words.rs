@@ -1,0 +1,150 @@
+//! Tags, patterns and types in the language of the code that is checked.
+
+use super::Erlang;
+use crate::actor::Type;
+use crate::contract::{Interface, Message};
+use crate::pat::finding::{Content, Fault, Finding, GuardSite, Verdict};
+use crate::pat::syntax::Name;
+use crate::pattern::Pattern;
+use crate::source::Span;
+use crate::translate::names;
+
+pub struct Words<'a> {
+    /// Absent for a Pat file.
+    pub erlang: Option<&'a Erlang<'a>>,
+    pub verdict: &'a Verdict,
+}
+
+/// The known name that a wrong one is most likely a slip for.
+pub fn similar<'n, T: AsRef<str>>(wrong: &str, known: &'n [T]) -> Option<&'n str> {
+    let distance = |name: &str| strsim::osa_distance(&wrong.to_lowercase(), &name.to_lowercase());
+    let close = |name: &&str| {
+        let (short, long) = if name.len() < wrong.len() { (*name, wrong) } else { (wrong, *name) };
+        *name != wrong
+            && (distance(name) <= long.chars().count().div_ceil(4).min(3)
+                || short.len() > 2 && long.starts_with(short))
+    };
+    known.iter().map(AsRef::as_ref).filter(close).min_by_key(|name| (distance(name), *name))
+}
+
+/// `a`, `a or b`, `a, b or c`; a long list is cut short.
+pub fn listed(items: impl IntoIterator<Item = String>, conjunction: &str) -> String {
+    let mut items: Vec<String> = items.into_iter().collect();
+    items.dedup();
+    if items.len() > 8 {
+        let more = items.split_off(6).len();
+        items.push(format!("{more} more"));
+    }
+    match items.split_last() {
+        None => "nothing".into(),
+        Some((only, [])) => only.clone(),
+        Some((last, others)) => format!("{} {conjunction} {last}", others.join(", ")),
+    }
+}
+
+/// `a second`, for the number 2.
+pub fn another(number: u32) -> String {
+    match number {
+        2 => "a second".into(),
+        3 => "a third".into(),
+        4 => "a fourth".into(),
+        _ => "one more".into(),
+    }
+}
+
+pub fn atom(name: &str) -> String {
+    let plain = name.starts_with(char::is_lowercase)
+        && name.chars().all(|c| c.is_alphanumeric() || c == '_' || c == '@');
+    if plain { name.into() } else { format!("'{}'", name.escape_debug()) }
+}
+
+pub fn erlang_type(ty: &Type) -> String {
+    let each = |parts: &[Type], separator| parts.iter().map(erlang_type).collect::<Vec<_>>().join(separator);
+    match ty {
+        Type::Any | Type::Parameter(_) => "term()".into(),
+        Type::Never => "none()".into(),
+        Type::Kind(kind) => format!("{kind:?}()").to_lowercase(),
+        Type::Atom(name) => atom(name),
+        Type::Range(0, i64::MAX) => "non_neg_integer()".into(),
+        Type::Range(1, i64::MAX) => "pos_integer()".into(),
+        Type::Range(i64::MIN, -1) => "neg_integer()".into(),
+        Type::Range(0, 0x10ffff) => "char()".into(),
+        Type::Range(low, high) if low == high => low.to_string(),
+        Type::Range(low, high) => format!("{low}..{high}"),
+        Type::Tuple(parts) => format!("{{{}}}", each(parts, ", ")),
+        Type::Nil => "[]".into(),
+        Type::List(element) if **element == Type::Range(0, 0x10ffff) => "string()".into(),
+        Type::List(element) => format!("[{}]", erlang_type(element)),
+        Type::Union(parts) => each(parts, " | "),
+        Type::Named { name, .. } if name.starts_with('#') => format!("{name}{{}}"),
+        Type::Named { name, args, .. } => format!("{name}({})", each(args, ", ")),
+    }
+}
+
+impl Words<'_> {
+    /// What the language calls the construct that takes a message.
+    pub fn receive(&self) -> &'static str {
+        if self.erlang.is_some() { "receive" } else { "guard" }
+    }
+
+    fn bare(&self, tag: &str) -> String {
+        if self.erlang.is_some() { atom(&names::atom(tag)) } else { tag.into() }
+    }
+
+    pub fn tag(&self, tag: &str) -> String {
+        format!("`{}`", self.bare(tag))
+    }
+
+    pub fn tags<T: AsRef<str>>(&self, tags: &[T], conjunction: &str) -> String {
+        listed(tags.iter().map(|tag| self.tag(tag.as_ref())), conjunction)
+    }
+
+    pub fn content(&self, content: &Content) -> String {
+        let counted = |(tag, count): &(Name, u32)| {
+            if *count == 1 { self.tag(tag) } else { format!("{count} of {}", self.tag(tag)) }
+        };
+        listed(content.iter().map(counted), "and")
+    }
+
+    pub fn pattern(&self, pattern: &Pattern) -> String {
+        pattern.replace_tags(&mut |tag| Pattern::Tag(self.bare(tag).into())).to_string()
+    }
+
+    pub fn interface(&self, finding: &Finding) -> Option<&Interface> {
+        let code = self.erlang?;
+        let at =
+            code.translation.interfaces.iter().position(|name| Some(name) == finding.interfaces.first())?;
+        code.contracts.interfaces.get(at)
+    }
+
+    pub fn interface_name(&self, finding: &Finding) -> String {
+        let name = self.interface(finding).map(|interface| &interface.name).or(finding.interfaces.first());
+        format!("`{}`", name.map_or("", |name| name))
+    }
+
+    pub fn message(&self, finding: &Finding, tag: &str) -> Option<&Message> {
+        let interface = self.interface(finding)?;
+        (0..interface.messages.len())
+            .find(|&index| *names::tag(interface, index) == *tag)
+            .map(|index| &interface.messages[index])
+    }
+
+    /// The guard at which a fault shows. For a message that is wrong in itself, that is one that
+    /// expects the message that was meant.
+    pub fn receiver(&self, finding: &Finding) -> Option<&GuardSite> {
+        let guards = || {
+            self.verdict.guards.iter().filter(|guard| {
+                guard.interface.is_some() && guard.interface.as_ref() == finding.interfaces.first()
+            })
+        };
+        let meant = match &finding.fault {
+            Fault::UnknownTag { tag, declared, .. } => similar(tag, declared),
+            Fault::Payload { tag, .. } => Some(&**tag),
+            _ => return guards().find(|guard| Some(guard.keyword) == finding.guard),
+        };
+        let takes = |guard: &&GuardSite| guard.tags.iter().any(|(tag, _)| Some(&**tag) == meant);
+        let holds =
+            |guard: &&GuardSite| guard.tags.iter().any(|(_, clause): &(_, Span)| *clause == finding.span);
+        guards().find(holds).or_else(|| guards().find(takes)).or_else(|| guards().next())
+    }
+}

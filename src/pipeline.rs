@@ -1,0 +1,136 @@
+//! The phases of a run, in their order.
+
+use std::fmt;
+use std::path::PathBuf;
+use std::sync::Arc;
+
+use rayon::prelude::*;
+
+use crate::actor::{Module, Program};
+use crate::contract::Contracts;
+use crate::diagnostic::{self, Diagnostic, Outcome};
+use crate::erlang::FrontEnd;
+use crate::pat::{self, Mode};
+use crate::project::{self, HeaderFiles, Input, Language};
+use crate::report::Report;
+use crate::source::{File, Sources};
+use crate::translate::{Translation, translate};
+
+/// Enough for the deepest nesting that the parsers let through. Only the part in use takes memory.
+const STACK_SIZE: usize = 256 << 20;
+
+/// How to read and check the code.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct Options {
+    pub mode: Mode,
+    /// Folders to search for headers.
+    pub include_dirs: Vec<PathBuf>,
+    /// Macros, each with its value if it has one.
+    pub defines: Vec<(String, Option<String>)>,
+    /// Lets the tuples, sums and lists of a Pat program hold usable mailboxes.
+    pub liberal_datatypes: bool,
+}
+
+/// Why a run could not be made at all, such as a path that does not exist.
+#[derive(Debug)]
+pub struct Error(String);
+
+impl fmt::Display for Error {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&self.0)
+    }
+}
+
+impl std::error::Error for Error {}
+
+/// Checks files and folders; with no path, the working directory. The Erlang files form one program,
+/// and each Pat file is a program of its own.
+pub fn check(paths: &[PathBuf], options: &Options) -> Result<Report, Error> {
+    let inputs = project::discover(paths).map_err(Error)?;
+    let sources = Sources::default();
+    let rules = pat::Options { mode: options.mode, liberal_data: options.liberal_datatypes };
+    let outcomes = on_threads(|| {
+        let check_pat = |input| match load(input, &sources) {
+            Err(unreadable) => Outcome { diagnostics: vec![*unreadable], sites: Vec::new() },
+            Ok(file) => {
+                let (program, syntax_errors) = pat::parse(&file);
+                let mut verdict = pat::check(&program, rules);
+                verdict.findings.extend(syntax_errors);
+                diagnostic::of_pat(&verdict, &sources)
+            }
+        };
+        let (mut outcomes, erlang) = rayon::join(
+            || {
+                inputs
+                    .par_iter()
+                    .filter(|input| input.language == Language::Pat)
+                    .map(check_pat)
+                    .collect::<Vec<_>>()
+            },
+            || {
+                with_erlang(&inputs, options, &sources, |code| {
+                    diagnostic::of_erlang(code, &pat::check(&code.translation.program, rules), &sources)
+                })
+            },
+        );
+        outcomes.extend([erlang.0, Outcome { diagnostics: erlang.1, sites: Vec::new() }]);
+        outcomes
+    })?;
+    Ok(Report::new(sources, inputs.len(), outcomes))
+}
+
+/// The Pat program that the Erlang files are checked as, and a report of what could not be read.
+pub fn emit_pat(paths: &[PathBuf], options: &Options) -> Result<(String, Report), Error> {
+    let mut inputs = project::discover(paths).map_err(Error)?;
+    inputs.retain(|input| input.language == Language::Erlang);
+    if inputs.is_empty() {
+        return Err(Error("there is no Erlang file to translate".into()));
+    }
+    let sources = Sources::default();
+    let ((text, mut diagnostics), unreadable) = on_threads(|| {
+        with_erlang(&inputs, options, &sources, |code| {
+            (code.translation.program.to_string(), diagnostic::of_source(code))
+        })
+    })?;
+    diagnostics.extend(unreadable);
+    Ok((text, Report::new(sources, inputs.len(), vec![Outcome { diagnostics, sites: Vec::new() }])))
+}
+
+fn on_threads<T: Send>(work: impl FnOnce() -> T + Send) -> Result<T, Error> {
+    let pool = rayon::ThreadPoolBuilder::new().stack_size(STACK_SIZE).build();
+    Ok(pool.map_err(|cause| Error(format!("cannot start threads: {cause}")))?.install(work))
+}
+
+fn load(input: &Input, sources: &Sources) -> Result<Arc<File>, Box<Diagnostic>> {
+    match project::read(&input.path) {
+        Ok(text) => Ok(sources.add(&input.path, text)),
+        Err(cause) => {
+            Err(Box::new(diagnostic::unreadable_file(&sources.add(&input.path, String::new()), &cause)))
+        }
+    }
+}
+
+/// Translates the Erlang files and hands the result to `next`. Also gives the files that cannot be read.
+fn with_erlang<T>(
+    inputs: &[Input],
+    options: &Options,
+    sources: &Sources,
+    next: impl FnOnce(&diagnostic::Erlang) -> T,
+) -> (T, Vec<Diagnostic>) {
+    let headers = HeaderFiles::new(sources, &options.include_dirs, inputs);
+    let front_end = FrontEnd::new(&headers, &options.defines);
+    let lower = |input| match load(input, sources) {
+        Ok(file) => rayon::iter::Either::Left(front_end.lower(&file)),
+        Err(unreadable) => rayon::iter::Either::Right(*unreadable),
+    };
+    let (modules, unreadable): (Vec<Module>, _) =
+        inputs.par_iter().filter(|input| input.language == Language::Erlang).partition_map(lower);
+    let program = Program::new(&modules);
+    let contracts = Contracts::read(&program);
+    let translation: Translation = translate(&program, &contracts);
+    (
+        next(&diagnostic::Erlang { program: &program, contracts: &contracts, translation: &translation }),
+        unreadable,
+    )
+}

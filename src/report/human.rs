@@ -1,0 +1,89 @@
+//! The report for a terminal. It has ANSI styles, which the stream that prints it may strip.
+
+use std::fmt::Write;
+
+use annotate_snippets::renderer::{AnsiColor, Style};
+use annotate_snippets::{AnnotationKind, Level, Renderer, Snippet};
+
+use super::{Report, Summary};
+use crate::diagnostic::{Diagnostic, Severity, Status};
+use crate::source::{File, Span};
+
+/// Text from the checked code must not steer the terminal.
+fn printable(text: &str) -> String {
+    text.chars().flat_map(|c| if c.is_control() { c.escape_default().collect() } else { vec![c] }).collect()
+}
+
+fn counted(count: usize, noun: &str) -> String {
+    format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
+}
+
+/// The part of a span that is on its first line.
+fn first_line(file: &File, span: Span) -> std::ops::Range<usize> {
+    let text = file.text.get(span.range()).unwrap_or_default();
+    let start = file.text.floor_char_boundary(span.start as usize);
+    start..start + text.lines().next().unwrap_or_default().len()
+}
+
+impl Report {
+    fn render(&self, diagnostic: &Diagnostic) -> String {
+        let level = if diagnostic.code.severity() == Severity::Error { Level::ERROR } else { Level::WARNING };
+        let context = diagnostic.related.iter().map(|(span, label)| (AnnotationKind::Context, *span, label));
+        let labels: Vec<_> = [(AnnotationKind::Primary, diagnostic.span, &diagnostic.label)]
+            .into_iter()
+            .chain(context)
+            .collect();
+        let mut files = Vec::new();
+        for (_, span, _) in &labels {
+            if !files.iter().any(|file: &std::sync::Arc<File>| file.id == span.file) {
+                files.push(self.sources.get(span.file));
+            }
+        }
+        let snippets = files.iter().map(|file| {
+            let annotations =
+                labels.iter().filter(|label| label.1.file == file.id).map(|&(kind, span, label)| {
+                    kind.span(first_line(file, span))
+                        .label(Some(printable(label)).filter(|label| !label.is_empty()))
+                });
+            Snippet::source(&file.text).path(printable(&file.path.to_string_lossy())).annotations(annotations)
+        });
+        let title = level.primary_title(printable(&diagnostic.message)).id(diagnostic.code.name());
+        let group = title.elements(snippets).element(Level::HELP.message(printable(&diagnostic.help)));
+        Renderer::styled().render(&[group]) + "\n\n"
+    }
+
+    /// Each diagnostic with its source excerpts, in ANSI styles.
+    pub fn diagnostics_text(&self) -> String {
+        self.diagnostics.iter().map(|diagnostic| self.render(diagnostic)).collect()
+    }
+
+    /// The counts of files, sites and diagnostics, in ANSI styles, after the unchecked sites if asked.
+    pub fn summary_text(&self, show_unchecked: bool) -> String {
+        let mut text = String::new();
+        let Summary { files, verified, faulty, unchecked, errors, warnings } = self.summary;
+        let bold = Style::new().bold();
+        for site in self.sites.iter().filter(|site| show_unchecked && site.status == Status::Unchecked) {
+            let place = printable(&self.sources.place(site.span));
+            let (function, reason) =
+                (printable(&site.function), printable(site.reason.as_deref().unwrap_or_default()));
+            _ = writeln!(text, "{bold}unchecked{bold:#}: {place} in {function}\n  {reason}\n");
+        }
+        let colour = match (errors, warnings) {
+            (0, 0) => AnsiColor::Green,
+            (0, _) => AnsiColor::Yellow,
+            _ => AnsiColor::Red,
+        };
+        let style = colour.on_default().bold();
+        let (errors, warnings, sites) =
+            (counted(errors, "error"), counted(warnings, "warning"), counted(self.sites.len(), "site"));
+        _ = writeln!(
+            text,
+            "{style}{errors}, {warnings}{style:#} in {}; {sites}: {verified} verified, {faulty} faulty, {unchecked} unchecked",
+            counted(files, "file"),
+        );
+        if unchecked > 0 && !show_unchecked {
+            text += "Add --show-unchecked to see what was not checked, and why.\n";
+        }
+        text
+    }
+}

@@ -1,0 +1,95 @@
+//! The JSON report, which `docs/cli.md` describes.
+
+use serde::Serialize;
+
+use super::{Report, Summary};
+use crate::diagnostic::{Code, Severity, Status};
+use crate::source::Span;
+
+const VERSION: u32 = 1;
+
+#[derive(Serialize)]
+struct Document<'a> {
+    version: u32,
+    diagnostics: Vec<Diagnostic<'a>>,
+    sites: Vec<Site<'a>>,
+    summary: Summary,
+}
+
+#[derive(Serialize)]
+struct Position {
+    file: String,
+    line: usize,
+    column: usize,
+}
+
+#[derive(Serialize)]
+struct Diagnostic<'a> {
+    code: &'static str,
+    severity: Severity,
+    message: &'a str,
+    help: &'a str,
+    #[serde(flatten)]
+    start: Position,
+    end_line: usize,
+    end_column: usize,
+    related: Vec<Related<'a>>,
+}
+
+#[derive(Serialize)]
+struct Related<'a> {
+    #[serde(flatten)]
+    start: Position,
+    message: &'a str,
+}
+
+#[derive(Serialize)]
+struct Site<'a> {
+    file: String,
+    line: usize,
+    function: &'a str,
+    status: Status,
+    contract: Option<&'a str>,
+    reason: Option<&'a str>,
+}
+
+impl Report {
+    fn position(&self, span: Span, offset: u32) -> Position {
+        let file = self.sources.get(span.file);
+        let (line, column) = file.position(offset);
+        Position { file: file.path.to_string_lossy().into_owned(), line, column }
+    }
+
+    /// The report as one JSON object, with a final newline.
+    pub fn json(&self) -> String {
+        let diagnostics = self.diagnostics.iter().map(|diagnostic| {
+            let end = self.position(diagnostic.span, diagnostic.span.end);
+            let related = diagnostic
+                .related
+                .iter()
+                .map(|(span, message)| Related { start: self.position(*span, span.start), message });
+            Diagnostic {
+                code: Code::name(diagnostic.code),
+                severity: diagnostic.code.severity(),
+                message: &diagnostic.message,
+                help: &diagnostic.help,
+                start: self.position(diagnostic.span, diagnostic.span.start),
+                end_line: end.line,
+                end_column: end.column,
+                related: related.collect(),
+            }
+        });
+        let sites = self.sites.iter().map(|site| {
+            let Position { file, line, .. } = self.position(site.span, site.span.start);
+            let (contract, reason) = (site.contract.as_deref(), site.reason.as_deref());
+            Site { file, line, function: &site.function, status: site.status, contract, reason }
+        });
+        let document = Document {
+            version: VERSION,
+            diagnostics: diagnostics.collect(),
+            sites: sites.collect(),
+            summary: self.summary,
+        };
+        serde_json::to_string_pretty(&document).unwrap_or_default() + "\n"
+    }
+}
