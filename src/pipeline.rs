@@ -4,17 +4,19 @@ use std::fmt;
 use std::path::PathBuf;
 use std::sync::Arc;
 
+use rayon::iter::Either;
 use rayon::prelude::*;
 
 use crate::actor::{Module, Program};
-use crate::contract::Contracts;
+use crate::contract::{Contracts, InterfaceId};
 use crate::diagnostic::{self, Diagnostic, Outcome};
 use crate::erlang::FrontEnd;
+use crate::pat::finding::Verdict;
 use crate::pat::{self, Mode};
 use crate::project::{self, HeaderFiles, Input, Language};
 use crate::report::Report;
 use crate::source::{File, Sources};
-use crate::translate::{Translation, translate};
+use crate::translate::{Reading, Translation, translate};
 
 /// Enough for the deepest nesting that the parsers let through. Only the part in use takes memory.
 const STACK_SIZE: usize = 256 << 20;
@@ -30,6 +32,12 @@ pub struct Options {
     pub defines: Vec<(String, Option<String>)>,
     /// Lets the tuples, sums and lists of a Pat program hold usable mailboxes.
     pub liberal_datatypes: bool,
+}
+
+impl Options {
+    fn rules(&self) -> pat::Options {
+        pat::Options { mode: self.mode, liberal_data: self.liberal_datatypes }
+    }
 }
 
 /// Why a run could not be made at all, such as a path that does not exist.
@@ -49,13 +57,13 @@ impl std::error::Error for Error {}
 pub fn check(paths: &[PathBuf], options: &Options) -> Result<Report, Error> {
     let inputs = project::discover(paths).map_err(Error)?;
     let sources = Sources::default();
-    let rules = pat::Options { mode: options.mode, liberal_data: options.liberal_datatypes };
+
     let outcomes = on_threads(|| {
         let check_pat = |input| match load(input, &sources) {
             Err(unreadable) => Outcome { diagnostics: vec![*unreadable], sites: Vec::new() },
             Ok(file) => {
                 let (program, syntax_errors) = pat::parse(&file);
-                let mut verdict = pat::check(&program, rules);
+                let mut verdict = pat::check(&program, options.rules());
                 verdict.findings.extend(syntax_errors);
                 diagnostic::of_pat(&verdict, &sources)
             }
@@ -69,8 +77,8 @@ pub fn check(paths: &[PathBuf], options: &Options) -> Result<Report, Error> {
                     .collect::<Vec<_>>()
             },
             || {
-                with_erlang(&inputs, options, &sources, |code| {
-                    diagnostic::of_erlang(code, &pat::check(&code.translation.program, rules), &sources)
+                with_erlang(&inputs, options, &sources, |code, verdict| {
+                    diagnostic::of_erlang(code, verdict, &sources)
                 })
             },
         );
@@ -89,7 +97,7 @@ pub fn emit_pat(paths: &[PathBuf], options: &Options) -> Result<(String, Report)
     }
     let sources = Sources::default();
     let ((text, mut diagnostics), unreadable) = on_threads(|| {
-        with_erlang(&inputs, options, &sources, |code| {
+        with_erlang(&inputs, options, &sources, |code, _| {
             (code.translation.program.to_string(), diagnostic::of_source(code))
         })
     })?;
@@ -111,26 +119,54 @@ fn load(input: &Input, sources: &Sources) -> Result<Arc<File>, Box<Diagnostic>> 
     }
 }
 
-/// Translates the Erlang files and hands the result to `next`. Also gives the files that cannot be read.
+/// Checks the Erlang files and hands the result to `next`. Also gives the files that cannot be read.
 fn with_erlang<T>(
     inputs: &[Input],
     options: &Options,
     sources: &Sources,
-    next: impl FnOnce(&diagnostic::Erlang) -> T,
+    next: impl FnOnce(&diagnostic::Erlang, &Verdict) -> T,
 ) -> (T, Vec<Diagnostic>) {
     let headers = HeaderFiles::new(sources, &options.include_dirs, inputs);
     let front_end = FrontEnd::new(&headers, &options.defines);
     let lower = |input| match load(input, sources) {
-        Ok(file) => rayon::iter::Either::Left(front_end.lower(&file)),
-        Err(unreadable) => rayon::iter::Either::Right(*unreadable),
+        Ok(file) => Either::Left(front_end.lower(&file)),
+        Err(unreadable) => Either::Right(*unreadable),
     };
     let (modules, unreadable): (Vec<Module>, _) =
         inputs.par_iter().filter(|input| input.language == Language::Erlang).partition_map(lower);
     let program = Program::new(&modules);
     let contracts = Contracts::read(&program);
-    let translation: Translation = translate(&program, &contracts);
+    let (translation, verdict) = best_translation(&program, &contracts, options.rules());
     (
-        next(&diagnostic::Erlang { program: &program, contracts: &contracts, translation: &translation }),
+        next(
+            &diagnostic::Erlang { program: &program, contracts: &contracts, translation: &translation },
+            &verdict,
+        ),
         unreadable,
     )
+}
+
+/// The translation under the reading that fits the contracts best, with the checker's verdict on it.
+fn best_translation(program: &Program, contracts: &Contracts, rules: pat::Options) -> (Translation, Verdict) {
+    let attempt = |reading: &Reading| {
+        let translation = translate(program, contracts, reading);
+        let verdict = pat::check(&translation.program, rules);
+        (translation, verdict)
+    };
+    let faults = |(translation, verdict): &(Translation, Verdict), id: &InterfaceId| {
+        verdict
+            .findings
+            .iter()
+            .filter(|finding| finding.interfaces.contains(&translation.interfaces[id.0]))
+            .count()
+    };
+    let first = attempt(&Reading::default());
+    let mut keeps_old_pid = first.0.compared.clone();
+    keeps_old_pid.retain(|id| faults(&first, id) > 0);
+    if keeps_old_pid.is_empty() {
+        return first;
+    }
+    let second = attempt(&Reading { keeps_old_pid: keeps_old_pid.clone() });
+    keeps_old_pid.retain(|id| faults(&second, id) < faults(&first, id));
+    attempt(&Reading { keeps_old_pid })
 }

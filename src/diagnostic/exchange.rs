@@ -204,10 +204,12 @@ impl Words<'_> {
             }
             _ => (Code::MissingMessage, format!("this {receive} waits for {what}, which may never be sent")),
         };
-        let optional = format!(
-            "or make it optional in the pattern and let the {receive} {}",
-            if self.erlang.is_some() { "time out" } else { "free the mailbox" }
-        );
+        let optional = match limit.kind {
+            LimitKind::Guard if self.erlang.is_some() => {
+                "or give the receive an `after` and make it optional in `?expects`"
+            }
+            _ => "or make it optional in the pattern",
+        };
         let (cause, help) = match *silence {
             Some(Silence::Later(at)) => (
                 Some((at, format!("this leads to {tags}, but is never reached"))),

@@ -123,6 +123,12 @@ impl Code {
         matches!(self.end, End::Never)
     }
 
+    /// Whether all that it does is to end its process.
+    pub fn only_ends(&self) -> bool {
+        let ends = |step: &(Step, Span)| matches!(step.0, Step::Free(_) | Step::Drop(_) | Step::Abandon(_));
+        matches!(self.end, End::Done | End::Crash) && self.steps.iter().all(ends)
+    }
+
     /// The code that may run next in the same process.
     pub fn branches(&self) -> Vec<&Code> {
         match &self.end {

@@ -317,7 +317,8 @@ impl UnitEmitter<'_, '_> {
         loop {
             code.steps.iter().for_each(|(step, span)| self.step(step, *span, &mut out, &mut held));
             let End::Goto(target, args, _) = &code.end else { break };
-            if self.uses[*target].jumps > 1 || self.uses[*target].spawned || depth >= MAX_DEPTH {
+            let Uses { jumps, spawned } = self.uses[*target];
+            if !unit.defs[*target].body.only_ends() && (jumps > 1 || spawned || depth >= MAX_DEPTH) {
                 break;
             }
             for (param, arg) in unit.defs[*target].params.iter().zip(args) {

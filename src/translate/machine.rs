@@ -9,6 +9,7 @@ use std::collections::VecDeque;
 
 use rustc_hash::FxHashMap;
 
+use super::Reading;
 use super::code::{Code, Def, DefId, End, Param, Step};
 use super::notes::Notes;
 use super::state::{Frame, Place, State};
@@ -35,6 +36,7 @@ pub struct Machine<'a> {
     pub flow: &'a Flow<'a>,
     /// Interfaces that some message carries, as it does the mailbox for a reply.
     pub carried: &'a Interfaces,
+    pub reading: &'a Reading,
     pub notes: Notes,
     pub defs: Vec<Def>,
     /// The code of funs that have escaped, each in a process of its own.
@@ -47,10 +49,11 @@ pub struct Machine<'a> {
 }
 
 impl<'a> Machine<'a> {
-    pub fn new(flow: &'a Flow<'a>, carried: &'a Interfaces) -> Machine<'a> {
+    pub fn new(flow: &'a Flow<'a>, carried: &'a Interfaces, reading: &'a Reading) -> Machine<'a> {
         Machine {
             flow,
             carried,
+            reading,
             notes: Notes::default(),
             defs: Vec::new(),
             escaped: Vec::new(),

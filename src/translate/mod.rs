@@ -44,9 +44,21 @@ pub struct Translation {
     pub interfaces: Vec<Name>,
     /// Receives that run, at least once, without being a guard of the program.
     pub unguarded: BTreeMap<Span, Loss>,
+    /// Interfaces for which a [`Reading`] makes a difference.
+    pub compared: Interfaces,
 }
 
-pub fn translate(program: &Program, contracts: &Contracts) -> Translation {
+/// A choice between translations that are all sound.
+///
+/// After `receive {done, Worker} -> ...` with `Worker` bound, there are two capabilities for one pid.
+/// A later send uses the one that has just arrived, as a session does, unless the contracts were
+/// written for the one that was there before.
+#[derive(Default)]
+pub struct Reading {
+    pub keeps_old_pid: Interfaces,
+}
+
+pub fn translate(program: &Program, contracts: &Contracts, reading: &Reading) -> Translation {
     if contracts.interfaces.is_empty() {
         return Translation {
             program: syntax::Program { beam: true, ..Default::default() },
@@ -61,8 +73,10 @@ pub fn translate(program: &Program, contracts: &Contracts) -> Translation {
     for referenced in [false, true] {
         let is_root = |id: &FunctionId| flow.is_referenced(*id) == referenced && !notes.entered.contains(id);
         let roots: Vec<FunctionId> = candidates.iter().copied().filter(is_root).collect();
-        for (root, unit, found) in
-            roots.into_par_iter().map(|root| run(&flow, &carried, root)).collect::<Vec<_>>()
+        for (root, unit, found) in roots
+            .into_par_iter()
+            .map(|root| run(Machine::new(&flow, &carried, reading), root))
+            .collect::<Vec<_>>()
         {
             units.push((root, unit));
             notes.absorb(found);
@@ -75,7 +89,12 @@ pub fn translate(program: &Program, contracts: &Contracts) -> Translation {
         emitter.unit(unit, &program.function(*root).name.name, program.function(*root).span);
     }
     let interfaces = emitter.interfaces.clone();
-    Translation { program: emitter.finish(), interfaces, unguarded: notes.unguarded }
+    Translation {
+        program: emitter.finish(),
+        interfaces,
+        unguarded: notes.unguarded,
+        compared: notes.compared,
+    }
 }
 
 /// Whether outside code can call a function that may have to do with a mailbox under contract.
@@ -89,8 +108,7 @@ fn is_entry(flow: &Flow, id: FunctionId) -> bool {
             || params.any(|ty| !flow.contracts.field(flow.program, ty).interfaces().is_empty()))
 }
 
-fn run(flow: &Flow, carried: &Interfaces, root: FunctionId) -> (FunctionId, Unit, Notes) {
-    let mut machine = Machine::new(flow, carried);
+fn run(mut machine: Machine, root: FunctionId) -> (FunctionId, Unit, Notes) {
     let mut starts = vec![machine.root(root)];
     machine.drain();
     let mut next = 0;

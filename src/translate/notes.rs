@@ -29,6 +29,8 @@ pub struct Notes {
     pub addressed: Interfaces,
     /// Receives that tell pids of the first interface apart, on a mailbox of the second.
     pub selections: Vec<(InterfaceId, InterfaceId, Span)>,
+    /// Interfaces whose pids a pattern compares.
+    pub compared: Interfaces,
     pub entered: FxHashSet<FunctionId>,
     pub visited_sends: FxHashSet<Span>,
     /// The keywords of the receives that became guards.
@@ -76,6 +78,7 @@ impl Notes {
         self.sent.extend(other.sent);
         self.addressed.extend(other.addressed);
         self.selections.extend(other.selections);
+        self.compared.extend(other.compared);
         self.entered.extend(other.entered);
         self.visited_sends.extend(other.visited_sends);
         self.guarded.extend(other.guarded);

@@ -36,12 +36,12 @@ pub fn describe(value: &Value) -> String {
         Value::Atom(name) => format!("the atom `{name}`"),
         Value::Int(number) => format!("the integer {number}"),
         Value::Text => "a string".into(),
-        Value::Tuple(parts) => {
-            format!("a tuple of {}", parts.iter().map(describe).collect::<Vec<_>>().join(", "))
+        Value::Tuple(parts) if (1..=4).contains(&parts.len()) => {
+            format!("a tuple ({})", parts.iter().map(describe).collect::<Vec<_>>().join(", "))
         }
-        Value::Cons(cell) => format!("a list with {}", describe(&cell[0])),
+        Value::Cons(cell) => format!("a list that holds {}", describe(&cell[0])),
         Value::List(list) if list.element.kind().is_some() => {
-            format!("a list with {}", describe(&list.element))
+            format!("a list that holds {}", describe(&list.element))
         }
         Value::OneOf(options) => options.iter().map(describe).collect::<Vec<_>>().join(" or "),
         _ => value.kind().map_or("a term", noun).into(),

@@ -226,8 +226,9 @@ impl Machine<'_> {
                 format!("the clauses may not take every `{}`", message.tag)
             });
         }
-        let told_apart = selection.compared.iter().flat_map(Value::layout).flat_map(|slot| slot.interfaces());
-        self.notes.selections.extend(told_apart.map(|interface| (interface, mailbox.interface, span)));
+        self.notes
+            .selections
+            .extend(selection.compared.iter().map(|&interface| (interface, mailbox.interface, span)));
         Some(Clause { head, span, body })
     }
 }

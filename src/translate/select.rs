@@ -6,11 +6,11 @@ use std::collections::BTreeSet;
 use super::code::End;
 use super::machine::Machine;
 use super::state::State;
+use crate::contract::InterfaceId;
 use crate::flow::graph::{Arm, Operand};
 use crate::flow::matching::{Match, matches};
 use crate::flow::predicate::truth;
-use crate::flow::value::Value;
-use crate::pat::syntax::Mark;
+use crate::flow::value::{Slot, Value};
 use crate::source::Span;
 
 /// The most splits in one choice. After them a form that is not known counts as any form.
@@ -28,8 +28,8 @@ pub struct Selection<'a> {
     pub taken: Option<Span>,
     /// The subject may match no clause.
     pub partial: bool,
-    /// Pids that a clause compares with a bound variable.
-    pub compared: Vec<Value>,
+    /// The interfaces of the pids that a clause compares with a bound variable.
+    pub compared: Vec<InterfaceId>,
 }
 
 impl<'a> Selection<'a> {
@@ -177,11 +177,13 @@ impl Machine<'_> {
         for (path, value) in found.learned.iter().filter(|_| found.split.is_none()) {
             subjects = selection.learn(&mut state, &subjects, path, value);
         }
-        // Two names for one pid: which of them a later send is meant through cannot be told.
         for (var, pid) in found.same_pid {
-            let before = state.variables.insert(var, pid.clone()).unwrap_or(Value::Any);
-            self.mark(Mark::Guess, [before.handles(), pid.handles()].concat(), arm.head);
-            selection.compared.push(pid);
+            let interfaces: Vec<_> = pid.layout().iter().flat_map(Slot::interfaces).collect();
+            if !interfaces.iter().any(|interface| self.reading.keeps_old_pid.contains(interface)) {
+                state.variables.insert(var, pid);
+            }
+            self.notes.compared.extend(&interfaces);
+            selection.compared.extend(interfaces);
         }
         self.jump(state, arm.next, arm.head)
     }

@@ -41,7 +41,20 @@ impl Group<'_> {
     /// Takes a fault out of the constraints, so that it neither hides others nor causes any.
     pub fn excuse(&mut self, blame: Blame) -> Finding {
         let release = self.mark(Mark::Release, blame.finding.span);
-        blame.culprits.iter().for_each(|&culprit| self.nodes[culprit] = release.clone());
+        // One send in the source is a node for each state in which it runs.
+        let place = |node: &Node| match *node {
+            Node::Leaf(pattern, Origin::Send(span)) => Some((span, pattern)),
+            Node::Holder { concurrent: true, span, .. } => Some((span, Id::ZERO)),
+            _ => None,
+        };
+        for culprit in blame.culprits {
+            let place_of_culprit = place(&std::mem::replace(&mut self.nodes[culprit], release.clone()));
+            let copies = self
+                .nodes
+                .iter_mut()
+                .filter(|node| place_of_culprit.is_some() && place(node) == place_of_culprit);
+            copies.for_each(|node| *node = release.clone());
+        }
         if let Some((choice, option)) = blame.branch {
             let release = self.push(release);
             let excused = self.nodes.len();

@@ -191,24 +191,29 @@ impl Group<'_> {
         sends.map(|(send, letter)| self.untaken(send, letter, limit.clone())).collect()
     }
 
-    /// Waits for an optional message that nothing can send, on a path where nothing else comes.
+    /// Waits that a pattern excuses by admitting the empty mailbox, but that are surely in vain. With
+    /// no star, that is a wait for a tag that nothing can send, where nothing else need come. With one,
+    /// it may be an idle server, unless the mailbox is handed out and never sent anything at all.
     fn never_sent(&mut self) -> Vec<Blame> {
         let sent: FxHashSet<Letter> = self.sends().into_iter().map(|(_, letter)| letter).collect();
+        let handed_out = self.nodes.iter().any(|node| matches!(node, Node::Holder { concurrent: true, .. }));
+        let waits = |guard: &GuardId| {
+            let facts = self.facts(*guard);
+            facts.idles && (!facts.pattern.has_star() || handed_out && sent.is_empty())
+        };
+        let checks = self.checks.iter().filter_map(|check| Some((check.guard.filter(waits)?, check.clone())));
+        let checks: Vec<_> = if self.is_released() { Vec::new() } else { checks.collect() };
+        let contents = self.solution(&checks.iter().map(|(_, check)| check.content).collect::<Vec<_>>());
         let mut blames = Vec::new();
-        for check in if self.is_released() { Vec::new() } else { self.checks.clone() } {
-            let Some(guard) =
-                check.guard.filter(|&g| self.facts(g).idles && !self.facts(g).pattern.has_star())
-            else {
-                continue;
-            };
+        for ((guard, check), content) in checks.into_iter().zip(contents) {
             let mut wanted = self.handled(guard);
-            wanted.retain(|letter| !sent.contains(letter) && self.store.mentions(check.allowed, *letter));
-            if !wanted.is_empty() {
-                let content = self.solution(&[check.content])[0];
-                let content = self.viewed(content, View::CERTAIN);
-                if self.store.admits_empty(content) {
-                    blames.push(self.missing(&check, &Word::default(), &wanted));
-                }
+            wanted.retain(|&letter| self.store.mentions(check.allowed, letter));
+            if wanted.iter().any(|&letter| self.store.mentions(content, letter)) {
+                wanted.retain(|letter| !sent.contains(letter));
+            }
+            let certain = self.viewed(content, View::CERTAIN);
+            if !wanted.is_empty() && self.store.admits_empty(certain) {
+                blames.push(self.missing(&check, &Word::default(), &wanted));
             }
         }
         blames

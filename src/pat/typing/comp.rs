@@ -87,9 +87,22 @@ impl Typing<'_> {
 
     /// The uses of the steps of a block, and then `env`.
     fn steps(&mut self, steps: &[Step], env: Env) -> Env {
+        let mut typed_by_annotation = None;
         steps.iter().rev().fold(env, |mut env, step| {
             let first = match step {
                 Step::Run(comp) => self.check(comp, &Type::UNIT),
+                Step::Let(binder, Comp { kind: CompKind::Annotate(inner, written), span })
+                    if typed_by_annotation == Some(*binder) =>
+                {
+                    let used = self.needed(&mut env, *binder);
+                    let both =
+                        self.either(written, vec![(Some(written), *span), (Some(&used), *span)], *span);
+                    let both = both.unwrap_or_else(|_| {
+                        self.misuse(None, written, *span, UsageFault::Unused);
+                        used
+                    });
+                    self.check(inner, &both.with_usage(Usage::Returnable))
+                }
                 Step::Let(binder, comp) if self.context.beam || self.context.bindings[binder.0].used => {
                     let ty = self.needed(&mut env, *binder).with_usage(Usage::Returnable);
                     self.check_as(comp, &ty, Some(*binder))
@@ -103,6 +116,11 @@ impl Typing<'_> {
                     first
                 }
                 Step::Unpack(binders, annotation, value) => {
+                    if let (None, ValueKind::Var(subject)) = (annotation, &value.kind)
+                        && self.leaves_data_unused(*subject, binders)
+                    {
+                        typed_by_annotation = Some(*subject);
+                    }
                     let parts = self.unpacked(&mut env, binders, annotation.as_ref());
                     self.check_parts(&parts, value.span, &env);
                     let first = self.check_value(value, &Type::Data(Data::Tuple, parts));
@@ -111,6 +129,17 @@ impl Typing<'_> {
             };
             self.sequence(first, env)
         })
+    }
+
+    /// Whether an expression is unpacked and data with a mailbox in it goes unused. The uses then
+    /// cannot give the type of the tuple, and an annotation on the expression is there to supply it.
+    /// Such an annotation adds to what the parts are used for, and does not limit it.
+    fn leaves_data_unused(&self, subject: Binder, parts: &[Binder]) -> bool {
+        let unused = |binding: &Binding| {
+            !binding.used && matches!(binding.shape, Type::Data(..)) && binding.shape.is_tracked()
+        };
+        self.context.bindings[subject.0].name.is_empty()
+            && parts.iter().any(|part| unused(&self.context.bindings[part.0]))
     }
 
     /// The types that the parts of an unpacked tuple need.

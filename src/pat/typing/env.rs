@@ -129,7 +129,7 @@ impl Typing<'_> {
     }
 
     /// One type for the uses of a name on all branches, or a branch that fails to consume it.
-    fn either(
+    pub(super) fn either(
         &mut self,
         shape: &Type,
         branches: Vec<(Option<&Type>, Span)>,
