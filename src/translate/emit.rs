@@ -304,9 +304,9 @@ impl UnitEmitter<'_, '_> {
     }
 
     /// `held` has the capabilities in scope, all of which a crash excuses.
-    fn code<'c>(
+    fn code(
         &mut self,
-        first: &'c Code,
+        first: &Code,
         mut out: Vec<Statement>,
         mut held: Vec<Name>,
         depth: usize,

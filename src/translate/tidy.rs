@@ -2,6 +2,7 @@
 
 use super::code::{Code, Def, DefId, End, Step};
 use crate::contract::InterfaceId;
+use crate::source::Span;
 
 const ROUNDS: usize = 12;
 
@@ -26,6 +27,13 @@ fn does_the_same(left: &Code, right: &Code) -> bool {
             (End::Goto(a, these, _), End::Goto(b, those, _)) => a == b && these == those,
             _ => false,
         }
+}
+
+/// The one clause that a form of a subject leads to.
+fn clause_of(code: &Code) -> Option<Span> {
+    let End::Choice(options) = &code.end else { return None };
+    let [(only, span)] = &options[..] else { return None };
+    Some(clause_of(only).unwrap_or(*span))
 }
 
 /// `defs` lacks the body of the definition `own`, which is the one being tidied.
@@ -54,6 +62,7 @@ fn tidy(code: &mut Code, defs: &[Def], own: Option<DefId>) {
         End::Choice(options) => {
             let mut kept: Vec<(Code, _)> = Vec::new();
             for (mut option, span) in std::mem::take(options) {
+                let span = clause_of(&option).unwrap_or(span);
                 tidy(&mut option, defs, own);
                 let nested = match option {
                     Code { steps, end: End::Choice(nested) } if steps.is_empty() => nested,

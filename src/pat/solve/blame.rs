@@ -207,8 +207,8 @@ impl Group<'_> {
         (guards, passed)
     }
 
-    /// The send, or the handing over of the mailbox, by which the owner causes a wanted tag later on.
-    fn later(&self, passed: &FxHashSet<NodeId>, gives: &[Gives]) -> Option<(NodeId, Span)> {
+    /// The sends, and the handings over of the mailbox, by which the owner causes a wanted tag later on.
+    fn later(&self, passed: &FxHashSet<NodeId>, gives: &[Gives]) -> Vec<(NodeId, Span)> {
         let sends = self.nodes.iter().filter_map(|node| match node {
             Node::Then(first, second) if passed.contains(first) && gives[*second] == Gives::Wanted => {
                 Some(*second)
@@ -216,13 +216,13 @@ impl Group<'_> {
             _ => None,
         });
         let causes = sends.flat_map(|sends| self.below(sends)).filter(|&id| gives[id] == Gives::Wanted);
-        let mut causes = causes.filter_map(|id| match self.nodes[id] {
+        let causes = causes.filter_map(|id| match self.nodes[id] {
             Node::Leaf(_, Origin::Send(span)) | Node::Holder { concurrent: true, span, .. } => {
                 Some((id, span))
             }
             _ => None,
         });
-        causes.next()
+        causes.collect()
     }
 
     /// A choice at which the way to the content leaves every way to a wanted tag.
@@ -263,9 +263,9 @@ impl Group<'_> {
         } else if let Some(step) = asked.and_then(|at| steps[at..].iter().find(is_choice)) {
             branch = Some(step);
             Some(Silence::Holder(option_span(step)))
-        } else if let Some((cause, span)) = self.later(&passed, &gives) {
-            culprits.push(cause);
-            Some(Silence::Later(span))
+        } else if let later @ [(_, span), ..] = &self.later(&passed, &gives)[..] {
+            culprits.extend(later.iter().map(|cause| cause.0));
+            Some(Silence::Later(*span))
         } else {
             start.and_then(|step| match self.nodes[step.node] {
                 Node::Leaf(_, Origin::Fresh(span)) => Some(Silence::Fresh(span)),

@@ -1,0 +1,67 @@
+//! Small programs that each show one thing, with the expected result marked on its line.
+
+use std::path::PathBuf;
+
+use crate::support::*;
+
+fn cases(folder: &str) -> Vec<(PathBuf, Project)> {
+    entries(&repository(folder)).into_iter().map(|case| (case.clone(), Project::of(&[&case]))).collect()
+}
+
+#[test]
+fn erlang_cases_get_their_marked_results() {
+    assert_markers(cases("fixtures/cases").iter().map(|(path, project)| (path.as_path(), project)));
+}
+
+#[test]
+fn erlang_cases_compile() {
+    let cases = entries(&repository("fixtures/cases"));
+    Project::of(
+        &cases
+            .iter()
+            .filter(|case| !name(case).starts_with("invalid_"))
+            .map(PathBuf::as_path)
+            .collect::<Vec<_>>(),
+    )
+    .compile();
+}
+
+#[test]
+fn erlang_cases_and_their_translations_get_the_same_verdict() {
+    cases("fixtures/cases").iter().for_each(|(path, project)| project.assert_translation_agrees(name(path)));
+}
+
+#[test]
+fn pat_cases_get_their_marked_results() {
+    assert_markers(cases("fixtures/pat").iter().map(|(path, project)| (path.as_path(), project)));
+}
+
+/// The tutorial has a module, a change to it as a diff, and the output for each.
+#[test]
+fn the_tutorial_shows_what_erlmb_prints() {
+    let tutorial = std::fs::read_to_string(repository("docs/tutorial.md")).unwrap();
+    let blocks: Vec<_> =
+        tutorial.split("```").skip(1).step_by(2).filter_map(|block| block.split_once('\n')).collect();
+    let module = blocks.iter().find(|block| block.0 == "erlang").unwrap().1;
+    let project = Project::new(&[("shop.erl", module)]);
+    project.compile();
+    let mut outputs = 0;
+    for (language, text) in blocks {
+        if language == "diff" {
+            let side = |other| {
+                text.lines()
+                    .filter(|line| !line.starts_with(other))
+                    .map(|line| format!("{}\n", &line[1..]))
+                    .collect::<String>()
+            };
+            assert!(module.contains(&side('+')), "{text}");
+            project.write("shop.erl", module.replace(&side('+'), &side('-')));
+        } else if let Some((command, printed)) =
+            text.strip_prefix("$ erlmb ").and_then(|text| text.split_once('\n'))
+        {
+            assert_eq!(project.text(&command.split(' ').collect::<Vec<_>>()), printed);
+            outputs += 1;
+        }
+    }
+    assert!(outputs >= 3);
+}

@@ -1,0 +1,10 @@
+//! Tests of the `erlmb` binary, on the programs in `fixtures/` and on OTP.
+
+#![allow(clippy::unwrap_used, clippy::expect_used, clippy::panic)]
+
+mod cases;
+mod command_line;
+mod otp;
+mod programs;
+mod scale;
+mod support;

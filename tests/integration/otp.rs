@@ -1,0 +1,43 @@
+//! OTP's own sources, which have no annotations.
+
+use std::collections::BTreeMap;
+
+use crate::support::*;
+
+/// Prints each file of the two applications that `epp` reads whole, with its receives with clauses.
+const COUNT_RECEIVES: &str = r#"
+    Count = fun C({'receive', _, [_ | _] = Clauses}) -> 1 + C(Clauses);
+                C({'receive', _, [_ | _] = Clauses, Timeout, After}) -> 1 + C([Clauses, Timeout, After]);
+                C(T) when is_tuple(T) -> C(tuple_to_list(T));
+                C([H | T]) -> C(H) + C(T);
+                C(_) -> 0 end,
+    [io:format("~s ~b~n", [File, Count(Forms)])
+     || App <- [kernel, mnesia],
+        File <- filelib:wildcard(code:lib_dir(App) ++ "/src/*.erl"),
+        {ok, Forms} <- [epp:parse_file(File, [code:lib_dir(App) ++ "/include"], [])],
+        not lists:keymember(error, 1, Forms)]"#;
+
+#[test]
+fn all_of_otp_is_read_and_its_receives_are_those_that_epp_sees() {
+    let project = Project::new(&[]);
+    let report = project.report(&[&project.evaluate("io:put_chars(code:lib_dir())")]);
+    assert!(
+        report["summary"]["files"].as_u64() > Some(1000),
+        "OTP's sources are missing; scripts/test installs them"
+    );
+    assert_eq!(report["summary"]["errors"], 0);
+
+    let mut sites = BTreeMap::new();
+    for site in report["sites"].as_array().unwrap() {
+        let file = project.path().join(site["file"].as_str().unwrap()).canonicalize().unwrap();
+        *sites.entry(file).or_insert(0) += 1;
+    }
+    let mut total = 0;
+    for line in project.evaluate(COUNT_RECEIVES).lines() {
+        let (file, count) = line.rsplit_once(' ').unwrap();
+        let found = sites.get(&std::fs::canonicalize(file).unwrap()).copied().unwrap_or(0);
+        assert_eq!(found, count.parse::<usize>().unwrap(), "{file}");
+        total += found;
+    }
+    assert!(total > 100);
+}

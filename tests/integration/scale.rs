@@ -1,0 +1,69 @@
+//! Programs that are wide, long or deep get their verdicts within the step budgets.
+
+use crate::support::*;
+
+fn numbered(count: usize, separator: &str, item: impl Fn(usize) -> String) -> String {
+    (1..=count).map(item).collect::<Vec<_>>().join(separator)
+}
+
+fn summary(name: &str, text: &str) -> (u64, u64, u64) {
+    let report = Project::new(&[(name, text)]).report(&[]);
+    let count = |field: &str| report["summary"][field].as_u64().unwrap();
+    (count("verified"), count("unchecked"), count("errors"))
+}
+
+#[test]
+fn a_pat_server_with_many_tags_is_decided() {
+    let program = |pattern: String| {
+        format!(
+            "interface Desk {{ {} }}\ndef serve(desk: Desk?): Unit {{ guard desk : {pattern} {{ free -> () {} }} }}\n\
+             let desk = new[Desk] in spawn {{ serve(desk) }}; {}",
+            numbered(200, ", ", |n| format!("Ask{n}()")),
+            numbered(200, " ", |n| format!("receive Ask{n}() from desk -> serve(desk)")),
+            numbered(200, "; ", |n| format!("desk ! Ask{n}()")),
+        )
+    };
+    let any_of = |count| format!("({})*", numbered(count, " + ", |n| format!("Ask{n}")));
+    assert_eq!(summary("wide.pat", &program(any_of(200))), (1, 0, 0));
+    assert_eq!(summary("wide.pat", &program(any_of(199))), (0, 0, 1));
+}
+
+fn erlang(tags: usize, functions: &str) -> String {
+    format!(
+        "-module(m).\n-export([main/1]).\n-type desk_mb() :: pid() | {}.\n-new({{desk_mb, [serve/0]}}).\n\
+         serve() -> ?expects(\"({})*\"), receive {} end.\n{functions}",
+        numbered(tags, " | ", |n| format!("ask{n}")),
+        numbered(tags, " + ", |n| format!("ask{n}")),
+        numbered(tags, "; ", |n| format!("ask{n} -> serve()")),
+    )
+}
+
+#[test]
+fn an_erlang_server_with_many_optional_sends_is_verified() {
+    let sends = numbered(100, ", ", |n| format!("case X > {n} of true -> Desk ! ask{n}; false -> ok end"));
+    let main = format!("main(X) -> Desk = spawn(fun serve/0), {sends}, ok.");
+    assert_eq!(summary("m.erl", &erlang(100, &main)), (1, 0, 0));
+}
+
+#[test]
+fn many_branches_whose_results_stay_live_do_not_multiply() {
+    let branches = numbered(40, ", ", |n| format!("V{n} = if X > {n} -> Desk ! ask1, yes; true -> no end"));
+    let main = format!(
+        "main(X) -> Desk = spawn(fun serve/0), {branches}, [{}].",
+        numbered(40, ", ", |n| format!("V{n}"))
+    );
+    assert_eq!(summary("m.erl", &erlang(1, &main)), (1, 0, 0));
+}
+
+#[test]
+fn calls_that_double_at_each_level_end_unchecked() {
+    let levels = numbered(30, "\n", |n| format!("f{n}(Desk) -> f{0}(Desk), f{0}(Desk), ok.", n + 1));
+    let main = format!("main(_) -> f1(spawn(fun serve/0)).\n{levels}\nf31(Desk) -> Desk ! ask1.");
+    assert_eq!(summary("m.erl", &erlang(1, &main)), (0, 1, 0));
+}
+
+#[test]
+fn pat_that_is_nested_too_deeply_is_a_syntax_error() {
+    let report = Project::new(&[("deep.pat", &"(".repeat(100_000))]).report(&[]);
+    assert_eq!(report["diagnostics"][0]["code"], "syntax");
+}
