@@ -28,6 +28,10 @@ roles:
     functions: [erlang:spawn_monitor/1]
   - is: {spawn: {at: 1, mfa: true, monitor: true}}
     functions: [erlang:spawn_monitor/3]
+  - is: {spawn: {at: 1, options: true}}
+    functions: [erlang:spawn_opt/2, proc_lib:spawn_opt/2]
+  - is: {spawn: {at: 1, mfa: true, options: true}}
+    functions: [erlang:spawn_opt/4, proc_lib:spawn_opt/4]
 
   - is: apply
     functions: [erlang:apply/2, erlang:apply/3]
@@ -44,7 +48,8 @@ roles:
   # The runtime may send to the caller from here on.
   - is: signal
     functions: [erlang:monitor/*, erlang:monitor_node/*, erlang:process_flag/2, erlang:open_port/2,
-                erlang:alias/*, erlang:spawn_opt/*, erlang:spawn_request/*, erlang:hibernate/*,
+                erlang:alias/*, erlang:spawn_opt/3, erlang:spawn_opt/5,
+                erlang:spawn_request/*, erlang:hibernate/*,
                 erlang:trace/3, erlang:system_monitor/*, erlang:send_after/*, erlang:start_timer/*,
                 timer:send_after/*, timer:send_interval/*, ets:give_away/3]
 

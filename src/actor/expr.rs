@@ -131,6 +131,12 @@ pub enum Pattern {
 }
 
 impl Expr {
+    /// The atom that it is, or that the tuple starts with.
+    pub fn tag(&self) -> Option<&Name> {
+        let head = if let ExprKind::Tuple(parts) = &self.kind { parts.first()? } else { self };
+        if let ExprKind::Literal(Literal::Atom(tag)) = &head.kind { Some(tag) } else { None }
+    }
+
     /// Calls `visit` on this expression and then on everything inside it, funs included.
     pub fn walk<'a>(&'a self, visit: &mut impl FnMut(&'a Expr)) {
         visit(self);

@@ -19,6 +19,8 @@ pub enum Role {
         mfa: bool,
         #[serde(default)]
         monitor: bool,
+        #[serde(default)]
+        options: bool,
     },
     Apply,
     Raise(Class),

@@ -76,6 +76,9 @@ impl Words<'_> {
     ) -> Diagnostic {
         let (name, declared) = (self.tag(tag), self.message(finding, tag).map(|message| &message.ty));
         let (message, label) = match (mismatch, declared) {
+            (PayloadMismatch::Arity { .. }, Some(Type::Atom(_))) => {
+                (format!("{name} is declared as a bare atom, not as a tuple"), "this is a tuple".into())
+            }
             (PayloadMismatch::Arity { .. }, Some(ty)) => (
                 format!("this {name} does not have the form `{}`", erlang_type(ty)),
                 "the tag is right, but not the number of parts".into(),
@@ -222,6 +225,10 @@ impl Words<'_> {
             Some(Silence::Holder(at)) => (
                 Some((at, format!("this gets the mailbox, and sends it no {tags}"))),
                 format!("send {tags} there, {optional}"),
+            ),
+            Some(Silence::Dropped(at)) => (
+                Some((at, "the process ends after this, with the request still in its mailbox".into())),
+                "send the request before the message that ends that process".into(),
             ),
             Some(Silence::Pattern(at)) => (
                 Some((at, format!("the pattern here does not promise {what}"))),

@@ -55,6 +55,9 @@ fn reason(doubt: &Doubt, sources: &Sources) -> String {
         Reason::MayWaitOnItself => {
             "the process waits while it owes that message to a pid that may be its own"
         }
+        Reason::Counted => {
+            "a loop takes a number of messages that is not followed, so some may be left; flush them with `after 0`"
+        }
         Reason::Strict => "strict mode allows no other mailbox in a clause that takes a message",
         Reason::Fault => "code that uses its mailbox has an error",
     };
@@ -146,13 +149,13 @@ pub fn of_erlang(code: &Erlang, words: &Words, sources: &Sources) -> Vec<Site> {
             let (span, name) = (receive.keyword, function.name.to_string());
             let expectation = code.contracts.expectation(id, receive);
             let checked = guards.get(&span).filter(|_| expectation.is_some());
-            sites.extend(
-                checked
-                    .into_iter()
-                    .flatten()
-                    .map(|guard| verdicts.site(guard, name.clone()))
-                    .min_by_key(|site| site.status),
-            );
+            let contract = expectation.map(|expected| expected.pattern.to_string());
+            let worst = checked
+                .into_iter()
+                .flatten()
+                .map(|guard| verdicts.site(guard, name.clone()))
+                .min_by_key(|site| site.status);
+            sites.extend(worst.map(|site| Site { contract: contract.clone(), ..site }));
             let reason = match (expectation, code.translation.unguarded.get(&span)) {
                 _ if receive.expects.is_none() => "it has no `?expects` to say what its mailbox holds".into(),
                 (None, _) => {
@@ -163,7 +166,6 @@ pub fn of_erlang(code: &Erlang, words: &Words, sources: &Sources) -> Vec<Site> {
                 _ if checked.is_some() => continue,
                 _ => "no path from an exported function reaches it".into(),
             };
-            let contract = expectation.map(|expected| expected.pattern.to_string());
             sites.push(Site { contract, ..Site::unchecked(span, name, reason) });
         }
     }

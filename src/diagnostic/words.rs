@@ -88,7 +88,11 @@ impl Words<'_> {
     }
 
     fn bare(&self, tag: &str) -> String {
-        if self.erlang.is_some() { atom(&names::atom(tag)) } else { tag.into() }
+        match names::size(tag) {
+            _ if self.erlang.is_none() => tag.into(),
+            Some(size @ 1..) => format!("{{{}{}}}", atom(&names::atom(tag)), ", _".repeat(size - 1)),
+            _ => atom(&names::atom(tag)),
+        }
     }
 
     pub fn tag(&self, tag: &str) -> String {

@@ -2,10 +2,12 @@
 
 use std::collections::VecDeque;
 
+use petgraph::algo::kosaraju_scc;
+use petgraph::graph::DiGraph;
 use rayon::prelude::*;
 
 use super::Flow;
-use crate::actor::{Clause, Expr, ExprKind, FunctionId, FunctionName, Literal};
+use crate::actor::{Clause, Expr, ExprKind, FunctionId, FunctionName, Literal, Name};
 use crate::contract::Interfaces;
 use crate::contract::library::Role;
 
@@ -17,6 +19,10 @@ pub struct Effects {
     pub own_mailbox: bool,
     /// It may receive without a contract, in the process that calls it.
     pub plain_receive: bool,
+    /// It may take its own pid, in the process that calls it.
+    pub names_self: bool,
+    /// It may receive in a recursion, in the process that calls it.
+    pub serves: bool,
     /// It never returns.
     pub raises: bool,
     /// Mailboxes that its caller must have.
@@ -41,6 +47,9 @@ struct Local {
     effects: Effects,
     calls: Vec<(FunctionId, Position)>,
     fresh: Interfaces,
+    /// The tags that its sends are written with.
+    tags: Vec<Name>,
+    recursive: bool,
 }
 
 impl Effects {
@@ -50,11 +59,26 @@ impl Effects {
         if position != Position::Spawned {
             self.own_mailbox |= callee.own_mailbox;
             self.plain_receive |= callee.plain_receive;
+            self.names_self |= callee.names_self;
+            self.serves |= callee.serves;
             self.needs.extend(&callee.needs);
             self.opens.extend(&callee.opens);
         }
         if position == Position::Tail {
             self.becomes.extend(&callee.becomes);
+        }
+    }
+}
+
+fn mark_recursive(locals: &mut [Local]) {
+    let edges = locals.iter().enumerate().flat_map(|(caller, local)| {
+        let calls = local.calls.iter().filter(|call| call.1 != Position::Spawned);
+        calls.map(move |call| (caller as u32, call.0.0 as u32))
+    });
+    let graph = DiGraph::<(), ()>::from_edges(edges);
+    for cycle in kosaraju_scc(&graph) {
+        for &function in &cycle {
+            locals[function.index()].recursive = cycle.len() > 1 || graph.contains_edge(function, function);
         }
     }
 }
@@ -96,7 +120,10 @@ impl Flow<'_> {
         let inner = if position == Position::Spawned { position } else { Position::Inner };
         let mut spawned = None;
         match &expr.kind {
-            ExprKind::Send(..) => own.messages = true,
+            ExprKind::Send(_, message) => {
+                own.messages = true;
+                local.tags.extend(message.tag().cloned());
+            }
             ExprKind::Unknown(..) => (own.messages, own.own_mailbox, own.plain_receive) = (true, true, true),
             ExprKind::As(name, _) => own.needs.extend(self.contracts.named(&name.module, &name.name)),
             ExprKind::Receive(receive) if !receive.clauses.is_empty() => {
@@ -109,7 +136,8 @@ impl Flow<'_> {
             ExprKind::Call(name, args) => match self.library.role(name) {
                 None => call(name, position),
                 Some(Role::Send) => own.messages = true,
-                Some(Role::Own | Role::Signal) => (own.messages, own.own_mailbox) = (true, true),
+                Some(Role::Own) => (own.messages, own.own_mailbox, own.names_self) = (true, true, true),
+                Some(Role::Signal) => (own.messages, own.own_mailbox) = (true, true),
                 Some(Role::Apply) => mfa(args).iter().for_each(|name| call(name, position)),
                 Some(Role::Spawn { at, monitor, .. }) => {
                     (own.messages, own.own_mailbox) = (true, monitor);
@@ -136,6 +164,17 @@ impl Flow<'_> {
         });
     }
 
+    /// Whether a function is short and may give an atom or a tagged tuple, so that its result is worth
+    /// following although it has nothing to do with messages itself.
+    pub fn builds_tagged_term(&self, function: FunctionId) -> bool {
+        fn tagged(expr: &Expr) -> bool {
+            expr.tag().is_some() || results(expr).into_iter().any(tagged)
+        }
+        let (clauses, mut size) = (&self.program.function(function).clauses, 0);
+        clauses.iter().for_each(|clause| clause.body.walk(&mut |_| size += 1));
+        size <= 100 && clauses.iter().any(|clause| tagged(&clause.body))
+    }
+
     fn raises(&self, expr: &Expr) -> bool {
         match &expr.kind {
             ExprKind::Call(name, _) => match self.library.role(name) {
@@ -158,6 +197,7 @@ impl Flow<'_> {
     fn total(&self, local: &Local, clauses: &[Clause]) -> Effects {
         let mut effects = local.effects.clone();
         local.calls.iter().for_each(|&(callee, position)| effects.include(&self.effects[callee.0], position));
+        effects.serves |= local.recursive && (effects.plain_receive || !effects.needs.is_empty());
         effects.needs.retain(|interface| !local.fresh.contains(interface));
         effects.raises = clauses.iter().all(|clause| self.raises(&clause.body));
         effects
@@ -180,8 +220,10 @@ impl Flow<'_> {
             }
             local
         };
-        let locals: Vec<Local> =
+        let mut locals: Vec<Local> =
             self.program.ids().collect::<Vec<_>>().into_par_iter().map(declared).collect();
+        mark_recursive(&mut locals);
+        self.written_tags = locals.iter().flat_map(|local| local.tags.iter().cloned()).collect();
         let mut callers = vec![Vec::new(); locals.len()];
         for (id, local) in self.program.ids().zip(&locals) {
             local.calls.iter().for_each(|(callee, _)| callers[callee.0].push(id));

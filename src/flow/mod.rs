@@ -11,9 +11,11 @@ pub mod value;
 
 use std::sync::{Arc, OnceLock};
 
+use rustc_hash::FxHashSet;
+
 pub use self::effects::Effects;
 use self::graph::Graph;
-use crate::actor::{FunctionId, Program};
+use crate::actor::{FunctionId, Name, Program};
 use crate::contract::Contracts;
 use crate::contract::library::Library;
 
@@ -21,6 +23,8 @@ pub struct Flow<'a> {
     pub program: &'a Program<'a>,
     pub contracts: &'a Contracts,
     pub library: &'static Library,
+    /// The tags that the sends of the program are written with.
+    pub written_tags: FxHashSet<Name>,
     effects: Vec<Effects>,
     /// Whether another function of the program calls, spawns or names each function.
     referenced: Vec<bool>,
@@ -34,6 +38,7 @@ impl<'a> Flow<'a> {
             program,
             contracts,
             library: Library::otp(),
+            written_tags: FxHashSet::default(),
             effects: Vec::new(),
             referenced: Vec::new(),
             graphs,

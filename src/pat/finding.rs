@@ -197,6 +197,8 @@ pub enum Silence {
     Branch(Span),
     /// The clause or function that is given the mailbox never sends it.
     Holder(Span),
+    /// The request for it is still queued when the process with that guard ends.
+    Dropped(Span),
     /// The pattern of that earlier guard, or that type, does not promise it.
     Pattern(Span),
     /// The mailbox is made there, and no code sends it the message.
@@ -231,6 +233,8 @@ pub enum Reason {
     MayGoUnused,
     /// The process waits while it holds a capability that may be for the same mailbox.
     MayWaitOnItself,
+    /// A loop stops taking a repeated message by a count of its own.
+    Counted,
     /// Strict mode cannot rule out an alias.
     Strict,
     /// A fault elsewhere stands in the way.

@@ -14,18 +14,26 @@ use crate::flow::predicate;
 use crate::flow::value::Value;
 use crate::source::Span;
 
-/// The fun and the arguments that a module, a function and a list stand for.
-pub fn named(module: &Value, name: &Value, args: &Value) -> Option<(Value, Vec<Value>)> {
-    let (Value::Atom(module), Value::Atom(name), (args, Value::Nil)) = (module, name, args.items()) else {
-        return None;
-    };
-    Some((
-        Value::FunRef(FunctionName { module: module.clone(), name: name.clone(), arity: args.len() }),
-        args,
-    ))
+/// Whether the options of a spawn surely ask for no monitor.
+fn only_links(options: &Value) -> bool {
+    let (options, rest) = options.items();
+    let harmless = |option: &Value| matches!(option.parts().first().unwrap_or(option), Value::Atom(name) if &**name != "monitor");
+    *rest == Value::Nil && options.iter().all(harmless)
 }
 
 impl Machine<'_> {
+    /// The fun and the arguments that a module, a function and a list stand for.
+    fn named(&self, module: &Value, name: &Value, args: &Value) -> Option<(Value, Vec<Value>)> {
+        let (Value::Atom(module), Value::Atom(name), (args, Value::Nil)) = (module, name, args.items())
+        else {
+            return None;
+        };
+        let name = FunctionName { module: module.clone(), name: name.clone(), arity: args.len() };
+        let private =
+            self.flow.program.find(&name).is_some_and(|id| !self.flow.program.function(id).exported);
+        (!private).then_some((Value::FunRef(name), args))
+    }
+
     pub fn call_operands(&mut self, mut state: State, callee: &Callee, args: &[Operand], span: Span) -> End {
         let args = self.evaluate_all(&mut state, args, span);
         match callee {
@@ -70,7 +78,11 @@ impl Machine<'_> {
                 return self.call_unknown(state, Some(name), &args, span);
             };
             let effects = self.flow.effects(function);
-            if !effects.messages && !effects.raises && !args.iter().any(Value::is_followed) {
+            let worth_following = effects.messages
+                || effects.raises
+                || args.iter().any(Value::is_followed)
+                || state.place.graph.effects.messages && self.flow.builds_tagged_term(function);
+            if !worth_following {
                 let result = self.declared_result(function);
                 return self.answer_or_raise(state, result, span);
             }
@@ -126,10 +138,13 @@ impl Machine<'_> {
                     )
                 })
             }
-            (Role::Spawn { at, mfa, monitor }, _) => {
+            (Role::Spawn { options: true, .. }, [.., options]) if !only_links(options) => {
+                self.call_library(state, name, Role::Signal, args, span)
+            }
+            (Role::Spawn { at, mfa, monitor, .. }, _) => {
                 let start = match &args[at - 1..] {
-                    [module, name, list] if mfa => named(module, name, list),
-                    [fun] => Some((fun.clone(), Vec::new())),
+                    [module, name, list, ..] if mfa => self.named(module, name, list),
+                    [fun, ..] => Some((fun.clone(), Vec::new())),
                     _ => None,
                 };
                 let mut pid = self.spawn(&mut state, start, &args, span);
@@ -143,7 +158,7 @@ impl Machine<'_> {
                 self.call(state, fun, list.items().0, span)
             }
             (Role::Apply, [module, function, list])
-                if let Some((fun, args)) = named(module, function, list) =>
+                if let Some((fun, args)) = self.named(module, function, list) =>
             {
                 self.call(state, &fun, args, span)
             }

@@ -318,7 +318,7 @@ impl UnitEmitter<'_, '_> {
             code.steps.iter().for_each(|(step, span)| self.step(step, *span, &mut out, &mut held));
             let End::Goto(target, args, _) = &code.end else { break };
             let Uses { jumps, spawned } = self.uses[*target];
-            if !unit.defs[*target].body.only_ends() && (jumps > 1 || spawned || depth >= MAX_DEPTH) {
+            if spawned || !unit.defs[*target].body.only_ends() && (jumps > 1 || depth >= MAX_DEPTH) {
                 break;
             }
             for (param, arg) in unit.defs[*target].params.iter().zip(args) {

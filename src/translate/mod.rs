@@ -1,7 +1,7 @@
 //! Lays virtual mailboxes over the processes of a program, and translates it to Pat.
 //!
-//! Translation starts at the roots: the exported functions that have to do with contracts and that
-//! the program itself does not use. Each is run on abstract values by a [`Machine`] of its own, in
+//! Translation starts at the roots: the exported functions that have to do with contracts, unless
+//! the program's own uses of them cover them. Each is run on abstract values by a [`Machine`] of its own, in
 //! parallel. Only what bears on messages reaches Pat: pids become capabilities, `self()` becomes the
 //! current name of a mailbox at each use, and data is left behind.
 
@@ -69,9 +69,10 @@ pub fn translate(program: &Program, contracts: &Contracts, reading: &Reading) ->
     let carried: Interfaces = contracts.interfaces.iter().flat_map(|interface| interface.carries()).collect();
     let candidates: Vec<FunctionId> = program.ids().filter(|&id| is_entry(&flow, id)).collect();
     let (mut units, mut notes) = (Vec::new(), Notes::default());
-    // A function that only dead code or its own callees name is a root all the same.
+
     for referenced in [false, true] {
-        let is_root = |id: &FunctionId| flow.is_referenced(*id) == referenced && !notes.entered.contains(id);
+        let is_root =
+            |id: &FunctionId| flow.is_referenced(*id) == referenced && notes.leaves_open(&flow, *id);
         let roots: Vec<FunctionId> = candidates.iter().copied().filter(is_root).collect();
         for (root, unit, found) in roots
             .into_par_iter()
@@ -84,6 +85,11 @@ pub fn translate(program: &Program, contracts: &Contracts, reading: &Reading) ->
     }
     notes.conclude(&flow, |interface| units.iter().all(|(_, unit)| unit.makes_at_most_one(interface)));
 
+    if let Some(&(root, _)) = units.first() {
+        let mut machine = Machine::new(&flow, &carried, reading);
+        let starts = machine.dormant_sends(&notes);
+        units.push((root, Unit { starts, defs: Vec::new() }));
+    }
     let mut emitter = Emitter::new(contracts, &notes);
     for (root, unit) in &units {
         emitter.unit(unit, &program.function(*root).name.name, program.function(*root).span);

@@ -36,13 +36,18 @@ pub fn atom(tag: &str) -> String {
         .collect()
 }
 
-/// Where an interface has one atom with several arities, all but the first are numbered.
+/// Where an interface has one atom in several forms, each tag ends in the size of its tuple.
 pub fn tag(interface: &Interface, index: usize) -> Name {
-    let atom = &interface.messages[index].tag;
-    match interface.messages[..index].iter().filter(|earlier| earlier.tag == *atom).count() {
-        0 => of_atom(atom),
-        earlier => format!("{}'{}", of_atom(atom), earlier + 1).into(),
+    let message = &interface.messages[index];
+    match interface.messages.iter().filter(|other| other.tag == message.tag).count() {
+        1 => of_atom(&message.tag),
+        _ => format!("{}'{}", of_atom(&message.tag), message.arity().map_or(0, |arity| arity + 1)).into(),
     }
+}
+
+/// The size of the tuple that a tag ends in; 0 is a bare atom.
+pub fn size(tag: &str) -> Option<usize> {
+    tag.strip_prefix("Q'").unwrap_or(tag).split_once('\'')?.1.parse().ok()
 }
 
 /// A contract in Pat's tags.

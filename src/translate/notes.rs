@@ -24,7 +24,10 @@ pub struct Notes {
     pub foreign: BTreeMap<InterfaceId, Loss>,
     /// Tags that are sent to a destination that is not known.
     pub strays: Vec<(Name, Span)>,
+    /// Tags of the sends in branches that no call in the program takes.
+    pub dormant: Vec<(Name, Span)>,
     pub sent: BTreeSet<(InterfaceId, Name)>,
+    pub taken: BTreeSet<(InterfaceId, Name)>,
     /// Interfaces of the processes that outside code started and checked code sends to.
     pub addressed: Interfaces,
     /// Receives that tell pids of the first interface apart, on a mailbox of the second.
@@ -32,22 +35,12 @@ pub struct Notes {
     /// Interfaces whose pids a pattern compares.
     pub compared: Interfaces,
     pub entered: FxHashSet<FunctionId>,
+    pub spawned: FxHashSet<FunctionId>,
     pub visited_sends: FxHashSet<Span>,
     /// The keywords of the receives that became guards.
     pub guarded: FxHashSet<Span>,
     /// Receives that ran at least once without becoming a guard.
     pub unguarded: BTreeMap<Span, Loss>,
-}
-
-/// The tag of a message as it is written.
-fn written_tag(message: &Expr) -> Option<&Name> {
-    match &message.kind {
-        ExprKind::Literal(Literal::Atom(tag)) => Some(tag),
-        ExprKind::Tuple(parts) => {
-            parts.first().filter(|first| matches!(first.kind, ExprKind::Literal(_))).and_then(written_tag)
-        }
-        _ => None,
-    }
 }
 
 /// The tag that a pattern asks for, and the number of parts after it if it is a tuple.
@@ -76,6 +69,8 @@ impl Notes {
         self.exposed.extend(other.exposed);
         self.strays.extend(other.strays);
         self.sent.extend(other.sent);
+        self.taken.extend(other.taken);
+        self.spawned.extend(other.spawned);
         self.addressed.extend(other.addressed);
         self.selections.extend(other.selections);
         self.compared.extend(other.compared);
@@ -84,11 +79,32 @@ impl Notes {
         self.guarded.extend(other.guarded);
     }
 
+    /// Whether a function must be run as a root: no other root has entered it, or outside code could
+    /// reach more of it with other arguments.
+    pub fn leaves_open(&self, flow: &Flow, id: FunctionId) -> bool {
+        let function = flow.program.function(id);
+        let mut unseen = false;
+        for clause in &function.clauses {
+            clause.body.walk(&mut |expr| match &expr.kind {
+                ExprKind::Send(..) => unseen |= !self.visited_sends.contains(&expr.span),
+                ExprKind::Receive(receive) => {
+                    unseen |= receive.expects.is_some() && !self.guarded.contains(&receive.keyword)
+                }
+                _ => {}
+            });
+        }
+        let callable =
+            function.name.arity > 0 && flow.effects(id).needs.is_empty() && !self.spawned.contains(&id);
+        !self.entered.contains(&id) || unseen && callable
+    }
+
     /// Code that no root reaches still counts, by the tags that it is written with.
-    fn scan(&mut self, flow: &Flow, expr: &Expr) {
+    fn scan(&mut self, flow: &Flow, function: FunctionId, expr: &Expr) {
         match &expr.kind {
             ExprKind::Send(_, message) if !self.visited_sends.contains(&expr.span) => {
-                self.strays.extend(written_tag(message).map(|tag| (tag.clone(), expr.span)));
+                let written = message.tag().map(|tag| (tag.clone(), expr.span));
+                self.dormant.extend(written.clone().filter(|_| self.entered.contains(&function)));
+                self.strays.extend(written);
             }
             ExprKind::Receive(receive) if !self.guarded.contains(&receive.keyword) => {
                 let tags = receive
@@ -96,7 +112,16 @@ impl Notes {
                     .iter()
                     .flat_map(|clause: &Clause| &clause.patterns)
                     .filter_map(wanted_tag);
+                let expected =
+                    flow.contracts.expectation(function, receive).map(|expected| expected.interface);
                 for (tag, arity) in tags {
+                    if let Some(interface) = expected.filter(|&id| {
+                        self.sent.contains(&(id, tag.clone())) && !self.taken.contains(&(id, tag.clone()))
+                    }) {
+                        self.doubt(interface, receive.keyword, || {
+                            format!("the receive for `{tag}` is not reached")
+                        });
+                    }
                     let declared = self
                         .addressed
                         .iter()
@@ -119,7 +144,7 @@ impl Notes {
     pub fn conclude(&mut self, flow: &Flow, is_single: impl Fn(InterfaceId) -> bool) {
         for id in flow.program.ids().filter(|&id| flow.effects(id).messages) {
             for clause in &flow.program.function(id).clauses {
-                clause.body.walk(&mut |expr| self.scan(flow, expr));
+                clause.body.walk(&mut |expr| self.scan(flow, id, expr));
             }
         }
         for (tag, span) in std::mem::take(&mut self.strays) {

@@ -4,8 +4,9 @@ use std::sync::Arc;
 
 use super::code::{Code, Step};
 use super::machine::Machine;
-use super::state::{Mailbox, Place, Senders, State};
+use super::state::{Mailbox, Place, Senders, Signs, State};
 use crate::actor::{FunctionId, Kind};
+use crate::flow::Effects;
 use crate::flow::graph::Graph;
 use crate::flow::matching::Variables;
 use crate::flow::value::{Others, Value};
@@ -66,6 +67,7 @@ impl Machine<'_> {
             given.iter().for_each(|value| self.lose(parent, value, span, &reason));
             return Value::Kind(Kind::Pid);
         };
+        self.notes.spawned.extend((!graph.is_fun).then_some(graph.function));
         let child = self.process(&graph, variables, parent.guess, false, span);
         let pid = Value::Pid(Arc::new(child.pid(None)));
         let code = self.block(|this| this.enter(child, graph, span));
@@ -115,9 +117,14 @@ impl Machine<'_> {
         for mailbox in &mut state.mailboxes {
             if graph.is_fun || scopes.is_some_and(|scopes| scopes.used.contains(&mailbox.interface)) {
                 self.admit_outside(mailbox, graph.span);
-            } else {
+            } else if graph.effects.serves
+                || !mailbox.pending
+                || scopes.is_some_and(|scopes| scopes.fresh.contains(&mailbox.interface))
+            {
+                let Effects { serves, names_self, .. } = graph.effects;
+                let entry = graph.params.is_empty();
                 mailbox.senders =
-                    Senders::Unsettled { client_if_named: graph.params.is_empty(), client: false };
+                    Senders::Unsettled(Signs { entry, serves, reaches_out: names_self, client: false });
             }
         }
         state

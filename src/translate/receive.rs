@@ -101,9 +101,19 @@ impl Machine<'_> {
         let (contracts, keyword) = (self.flow.contracts, receive.keyword);
         let interface = &contracts[expected.interface];
         self.notes.guarded.insert(keyword);
+        let mut awaited = receive.arms.iter().filter_map(|arm| wanted_tag(&arm.patterns[0]));
+        let answered = awaited.all(|(tag, _)| self.flow.written_tags.contains(tag));
+        if state.mailboxes[at].asked_itself && after.is_none() {
+            self.notes.doubt(expected.interface, keyword, || {
+                "the process may wait for an answer to a request that it sent to itself".into()
+            });
+        }
+        state.mailboxes.iter_mut().for_each(|mailbox| mailbox.asked_itself = false);
         match state.mailboxes[at].senders {
-            Senders::Unsettled { client: true, .. } => state.mailboxes[at].senders = Senders::Checked,
-            Senders::Unsettled { .. } => self.admit_outside(&mut state.mailboxes[at], keyword),
+            Senders::Unsettled(signs) if signs.is_client(answered) => {
+                state.mailboxes[at].senders = Senders::Checked
+            }
+            Senders::Unsettled(_) => self.admit_outside(&mut state.mailboxes[at], keyword),
             Senders::Checked | Senders::Outside => {}
         }
         for other in state
@@ -221,6 +231,7 @@ impl Machine<'_> {
             let arm = receive.arms.iter().filter(named).find(undeclared)?;
             return Some(idle_clause(arm, names::other_arity(message, wanted_tag(&arm.patterns[0])?.1)));
         };
+        self.notes.taken.insert((mailbox.interface, message.tag.clone()));
         if selection.partial {
             self.doubt_receiver(mailbox.interface, span, &|| {
                 format!("the clauses may not take every `{}`", message.tag)

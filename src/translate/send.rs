@@ -2,15 +2,17 @@
 
 use rustc_hash::FxHashSet;
 
-use super::code::{Arg, End, Step};
+use super::code::{Arg, Code, End, Step};
 use super::machine::Machine;
 use super::names;
-use super::payload::describe;
+use super::notes::Notes;
+use super::payload::{describe, layout};
 use super::state::State;
 use crate::actor::{Kind, Name, Type, Var};
 use crate::contract::{Field, InterfaceId};
 use crate::flow::graph::{NodeId, Operand};
-use crate::flow::value::{Handle, Pid, Value};
+use crate::flow::value::{Handle, Pid, Slot, Value};
+use crate::pat::syntax::Mark;
 use crate::source::Span;
 
 /// A message whose tag is known.
@@ -87,6 +89,13 @@ impl Machine<'_> {
         state.initiate(false, |interface| self.carried.contains(&interface));
         state.acted = true;
         let message = state.resolved(message);
+        if matches!(to, Value::Own(_)) {
+            let carried = message.handles();
+            let tag = Tagged::of(&message).map(|tagged| tagged.tag).unwrap_or_default();
+            for mailbox in state.mailboxes.iter_mut().filter(|mailbox| carried.contains(&mailbox.handle)) {
+                mailbox.asked_itself |= !self.flow.contracts[mailbox.interface].has_tag(&tag);
+            }
+        }
         match (state.resolved(to), Tagged::of(&message)) {
             (Value::Pid(pid), Some(tagged)) => self.send_to(&state, &pid, &tagged, &message, span),
             (Value::Pid(pid), None) if is_untagged(&message) && self.takes_only_declared(&pid) => {
@@ -123,6 +132,42 @@ impl Machine<'_> {
             _ => self.send_astray(&state, &message, span),
         }
         next(self, state)
+    }
+
+    /// A receive may wait for a message that only a dormant send has, so each such send is kept, on a
+    /// path that may not exist.
+    pub fn dormant_sends(&mut self, notes: &Notes) -> Vec<Code> {
+        let mut sends = Vec::new();
+        for (interface, tag) in notes.taken.difference(&notes.sent) {
+            let Some(&(_, span)) = notes.dormant.iter().find(|send| send.0 == *tag) else { continue };
+            let declared = &self.flow.contracts[*interface];
+            let Some(index) = declared.messages.iter().position(|message| message.tag == *tag) else {
+                continue;
+            };
+            sends.push(self.block(|this| {
+                let to = this.guessed(&Slot::Mailbox(*interface), span);
+                let args = declared.messages[index].fields().iter().map(|field| match field {
+                    Field::Data(_) => Arg::Data(None),
+                    _ => Arg::Handles(layout(field).iter().map(|slot| this.guessed(slot, span)).collect()),
+                });
+                let args = args.collect();
+                this.emit(Step::Send { to, tag: names::tag(declared, index), args }, span);
+                End::Done
+            }));
+        }
+        sends
+    }
+
+    fn guessed(&mut self, slot: &Slot, span: Span) -> Handle {
+        match slot {
+            Slot::List(slots) => self.gather(slots.clone(), Vec::new(), Vec::new(), span),
+            Slot::Mailbox(interface) => {
+                let handle = self.fresh();
+                self.emit(Step::Outside(handle, *interface), span);
+                self.mark(Mark::Guess, vec![handle], span);
+                handle
+            }
+        }
     }
 
     /// The one interface that declares a message, if the message fits it.
@@ -166,11 +211,23 @@ impl Machine<'_> {
                 span,
             );
         }
-        let later =
-            pid.others.opens.iter().any(|&id| contracts[id].message(&tagged.tag, tagged.arity()).is_some());
-        if later || !self.takes_only_declared(pid) {
-            self.notes.exposed.extend(pid.others.opens.iter().filter(|_| later));
-            return self.send_astray(state, message, span);
+        let later = pid
+            .others
+            .opens
+            .iter()
+            .copied()
+            .filter(|&id| contracts[id].message(&tagged.tag, tagged.arity()).is_some());
+        let later: Vec<_> = later.collect();
+        if !later.is_empty() || !self.takes_only_declared(pid) {
+            for interface in later {
+                self.notes.open.insert(interface);
+                self.notes.doubt(interface, span, || {
+                    format!("`{}` may be sent before the mailbox for it starts", tagged.tag)
+                });
+            }
+            return self.lose(state, message, span, &|| {
+                "its pid is sent to a process that has no contract for that message".into()
+            });
         }
         let alike = |(id, handle): (InterfaceId, Handle)| {
             Some((id, handle, contracts[id].messages.iter().position(|m| m.tag == tagged.tag)?))

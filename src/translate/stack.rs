@@ -105,7 +105,14 @@ impl Machine<'_> {
         let handle = self.fresh();
         self.emit(Step::New { handle, interface, own }, span);
         self.arise(state, vec![handle]);
-        Mailbox { interface, handle, pending: false, senders: Senders::Checked, timed_out: false }
+        Mailbox {
+            interface,
+            handle,
+            pending: false,
+            senders: Senders::Checked,
+            timed_out: false,
+            asked_itself: false,
+        }
     }
 
     fn open(&mut self, state: &mut State, interface: InterfaceId, span: Span) {

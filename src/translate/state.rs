@@ -50,6 +50,8 @@ pub struct Mailbox {
     pub senders: Senders,
     /// A receive on it has timed out, so a late message may be on its way.
     pub timed_out: bool,
+    /// The process has sent this mailbox's pid to itself, and has not received on any other since.
+    pub asked_itself: bool,
 }
 
 /// Who may send to a mailbox.
@@ -57,12 +59,29 @@ pub struct Mailbox {
 pub enum Senders {
     Checked,
     Outside,
-    /// It belongs to a function that outside code calls or spawns. That is settled at its first
-    /// receive: a function that has started an exchange by then is a client, and any other a server.
-    Unsettled {
-        client_if_named: bool,
-        client: bool,
-    },
+    /// It belongs to a function that outside code may call, as a client, or spawn and send to, as a
+    /// server. Which it is, is settled at its first receive.
+    Unsettled(Signs),
+}
+
+/// What shows whether a function that outside code starts is a client.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct Signs {
+    /// It has no parameters.
+    pub entry: bool,
+    /// It receives in a loop.
+    pub serves: bool,
+    /// It has sent or spawned, or may take its own pid at some time.
+    pub reaches_out: bool,
+    /// It has begun an exchange.
+    pub client: bool,
+}
+
+impl Signs {
+    /// `answered` says that the checked code sends all that the first receive waits for.
+    pub fn is_client(self, answered: bool) -> bool {
+        self.client || answered && self.reaches_out && !self.serves
+    }
 }
 
 impl Place {
@@ -146,8 +165,9 @@ impl State {
     /// Notes that the process has sent, spawned or, if `named`, taken its own pid.
     pub fn initiate(&mut self, named: bool, is_reply: impl Fn(InterfaceId) -> bool) {
         for mailbox in &mut self.mailboxes {
-            if let Senders::Unsettled { client_if_named, client } = &mut mailbox.senders {
-                *client |= is_reply(mailbox.interface) || (named && *client_if_named);
+            if let Senders::Unsettled(signs) = &mut mailbox.senders {
+                signs.reaches_out = true;
+                signs.client |= is_reply(mailbox.interface) || (named && signs.entry);
             }
         }
     }

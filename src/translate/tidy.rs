@@ -39,8 +39,14 @@ fn clause_of(code: &Code) -> Option<Span> {
 /// `defs` lacks the body of the definition `own`, which is the one being tidied.
 fn tidy(code: &mut Code, defs: &[Def], own: Option<DefId>) {
     for (step, _) in &mut code.steps {
+        // A process that is given a pid keeps its first definition, where its silence can be shown.
         if let Step::Spawn(child) = step {
+            let before = child.end.clone();
             tidy(child, defs, own);
+            let handles = |end: &End| if let End::Goto(_, args, _) = end { args.len() } else { 0 };
+            if handles(&child.end) < handles(&before) {
+                child.end = before;
+            }
         }
     }
     match &mut code.end {

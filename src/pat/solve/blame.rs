@@ -183,7 +183,7 @@ impl Group<'_> {
 
     /// The guards that can follow this one on its mailbox, nearest first, and the nodes whose
     /// content has passed it.
-    fn downstream(&self, guard: GuardId) -> (Vec<GuardId>, FxHashSet<NodeId>) {
+    pub fn downstream(&self, guard: GuardId) -> (Vec<GuardId>, FxHashSet<NodeId>) {
         let parents = self.parents();
         let (mut guards, mut passed, mut next) = (vec![guard], FxHashSet::default(), 0);
         while let Some(&current) = guards.get(next) {
@@ -259,7 +259,12 @@ impl Group<'_> {
         let mut branch = steps.iter().rfind(is_choice);
         let silence = if let Some(step) = self.parting(&steps, &gives) {
             branch = Some(step);
-            Some(Silence::Branch(option_span(step)))
+            let dropped = |step: &Step| matches!(self.nodes[step.node], Node::Leaf(_, Origin::Dropped));
+            Some(if steps.iter().any(dropped) {
+                Silence::Dropped(option_span(step))
+            } else {
+                Silence::Branch(option_span(step))
+            })
         } else if let Some(step) = asked.and_then(|at| steps[at..].iter().find(is_choice)) {
             branch = Some(step);
             Some(Silence::Holder(option_span(step)))

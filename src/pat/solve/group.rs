@@ -42,6 +42,8 @@ pub enum Origin {
     Fresh(Span),
     Type(Span),
     Remains(GuardId, Option<Letter>),
+    /// The silence of a capability in a message that is dropped.
+    Dropped,
     Nothing,
 }
 

@@ -46,6 +46,9 @@ impl Group<'_> {
         let mut doubts = Vec::new();
         if self.context.beam && complete {
             let mut blames = self.never_taken();
+            if !findings.is_empty() {
+                blames.drain(..).for_each(|blame| drop(self.excuse(blame)));
+            }
             if blames.is_empty() && findings.is_empty() {
                 blames = self.never_sent();
             }
@@ -100,7 +103,53 @@ impl Group<'_> {
         self.store.includes(content, limit)
     }
 
+    /// The tags that a loop takes any number of, before it stops of its own accord and frees the
+    /// mailbox, with the guard of that loop.
+    fn counted(&self, free: &Check) -> Vec<(Letter, Span)> {
+        let ends = self
+            .checks
+            .iter()
+            .filter(|check| check.limit.kind == LimitKind::Free && check.limit.span == free.limit.span);
+        let last = ends.flat_map(|check| self.below(check.content)).filter_map(|id| match self.nodes[id] {
+            Node::Leaf(rest, Origin::Remains(guard, Some(tag))) if self.store.mentions(rest, tag) => {
+                Some((tag, guard))
+            }
+            _ => None,
+        });
+        let repeats = |guard: GuardId| {
+            let (keyword, (_, passed)) = (self.facts(guard).keyword, self.downstream(guard));
+            self.checks.iter().any(|check| check.limit.span == keyword && passed.contains(&check.content))
+        };
+        let copies = |guard: GuardId| {
+            self.guards
+                .iter()
+                .copied()
+                .filter(move |&copy| self.facts(copy).keyword == self.facts(guard).keyword)
+        };
+        let looped =
+            last.filter(|&(_, guard)| self.facts(guard).pattern.has_star() && copies(guard).any(repeats));
+        looped.map(|(tag, guard)| (tag, self.facts(guard).keyword)).collect()
+    }
+
     fn decide(&mut self, check: &Check, content: Id) -> Outcome {
+        let outcome = self.compare(check, content);
+        if !self.context.beam || check.limit.kind != LimitKind::Free || !matches!(outcome, Outcome::Fails(_))
+        {
+            return outcome;
+        }
+        let counted = self.counted(check);
+        let rest = self
+            .store
+            .substitute(content, &|letter| counted.iter().any(|entry| entry.0 == letter).then_some(Id::ONE));
+        match counted.first() {
+            Some(&(_, guard)) if !matches!(self.compare(check, rest), Outcome::Fails(_)) => {
+                Outcome::Doubtful(guard, Reason::Counted)
+            }
+            _ => outcome,
+        }
+    }
+
+    fn compare(&mut self, check: &Check, content: Id) -> Outcome {
         let whole = self.within(content, View::POSSIBLE, check.allowed);
         let starts =
             [Mark::Cut, Mark::Release].iter().any(|&mark| self.store.mentions(content, mark as Letter));

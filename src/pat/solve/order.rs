@@ -16,6 +16,7 @@ use crate::source::Span;
 /// A message that may be in the mailbox when its process ends.
 pub struct Dropped {
     pub tag: Name,
+    /// The last guard of the process.
     pub end: Span,
     /// It is sent after the message that ends the process, or the pattern says that it remains.
     pub certain: bool,
@@ -120,7 +121,12 @@ impl Group<'_> {
                         }
                         _ => false,
                     };
-                    dropped.push(Dropped { tag: self.tag(tag), end: check.limit.span, certain });
+                    let end = if let Origin::Remains(guard, _) = origin {
+                        self.facts(guard).keyword
+                    } else {
+                        check.limit.span
+                    };
+                    dropped.push(Dropped { tag: self.tag(tag), end, certain });
                 }
             }
         }
@@ -130,7 +136,7 @@ impl Group<'_> {
     /// Lets a capability in a dropped message go unused.
     pub fn leave_unanswered(&mut self, payload: TermId, message: &Dropped) {
         let silence = if message.certain {
-            Node::Leaf(Id::ONE, Origin::Nothing)
+            Node::Leaf(Id::ONE, Origin::Dropped)
         } else {
             self.mark(Mark::Soft, message.end)
         };
