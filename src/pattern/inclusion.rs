@@ -11,7 +11,7 @@ const NATIVE_STEPS: usize = 400_000;
 #[derive(Clone, Debug, PartialEq)]
 pub enum Inclusion {
     Holds,
-    /// A smallest word that only the left side has.
+    /// A smallest word that only the left side has, [shortened](Word::shortened) if it is very long.
     Fails(Word),
     /// Both tiers ran out of steps.
     Unknown,
@@ -19,10 +19,11 @@ pub enum Inclusion {
 
 impl Store {
     pub fn includes(&mut self, left: Id, right: Id) -> Inclusion {
-        if self.overflowed {
-            return Inclusion::Unknown;
+        match self.natively(left, right) {
+            Some(Inclusion::Fails(word)) => Inclusion::Fails(word.shortened()),
+            Some(answer) => answer,
+            None => presburger::includes(self, left, right),
         }
-        self.natively(left, right).unwrap_or_else(|| presburger::includes(self, left, right))
     }
 
     pub(super) fn natively(&mut self, left: Id, right: Id) -> Option<Inclusion> {

@@ -10,6 +10,7 @@ use z3::ast::{Ast, Bool, Int, forall_const};
 use z3::{Config, Params, SatResult, Solver};
 
 use super::store::Node;
+use super::word::CYCLE;
 use super::{Id, Inclusion, Letter, Store, Word};
 
 /// Z3's own count of steps, which unlike a timeout does not depend on the machine.
@@ -50,7 +51,12 @@ fn search(formula: &Bool, counts: &BTreeMap<Letter, Int>) -> Inclusion {
     solver.assert(formula);
     let word = || {
         let model = solver.get_model()?;
-        let count = |count| u32::try_from(model.eval::<Int>(count, true)?.as_u64()?).ok();
+        // As in `Word::shortened`, but on numbers of any size.
+        let cycle = Int::from_u64(CYCLE.into());
+        let count = |count: &Int| {
+            let short = Int::add(&[cycle.clone(), count.modulo(&cycle)]);
+            u32::try_from(model.eval::<Int>(&count.lt(&cycle).ite(count, &short), true)?.as_u64()?).ok()
+        };
         counts.iter().map(|(&letter, n)| Some((letter, count(n)?))).collect::<Option<Word>>()
     };
     match solver.check() {

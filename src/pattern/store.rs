@@ -10,6 +10,10 @@ use rustc_hash::FxHashMap;
 use super::semilinear::Semilinear;
 use super::{Letter, Pattern, Word};
 
+/// Powers are written in this base, so that none overflows. A product of one factor with just this
+/// power is a block, which stays whole as a factor of others: `a^(2 * BLOCK + 1)` is `(a^BLOCK)^2 . a`.
+const BLOCK: u32 = 1 << 31;
+
 /// A pattern in one [`Store`]. The parts of a pattern have smaller ids than the whole.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub struct Id(u32);
@@ -43,8 +47,6 @@ pub struct Store {
     ids: FxHashMap<Node, Id>,
     residuals: FxHashMap<(Id, Letter), Id>,
     pub(super) expansions: FxHashMap<Id, Option<Arc<Semilinear>>>,
-    /// A power went past `u32::MAX`, so no answer about these patterns can be trusted.
-    pub(super) overflowed: bool,
 }
 
 impl Default for Store {
@@ -54,7 +56,6 @@ impl Default for Store {
             ids: FxHashMap::default(),
             residuals: FxHashMap::default(),
             expansions: FxHashMap::default(),
-            overflowed: false,
         };
         store.intern(Node::Zero);
         store.intern(Node::One);
@@ -178,7 +179,8 @@ impl Store {
         self.powers(parts.into_iter().map(|part| (part, 1)).collect())
     }
 
-    fn powers(&mut self, mut pending: Vec<(Id, u32)>) -> Id {
+    fn powers(&mut self, parts: Vec<(Id, u32)>) -> Id {
+        let mut pending: Vec<_> = parts.into_iter().map(|(part, power)| (part, u128::from(power))).collect();
         let (mut factors, mut stars) = (Vec::new(), Vec::new());
         while let Some((part, power)) = pending.pop() {
             match self.node(part).clone() {
@@ -186,10 +188,8 @@ impl Store {
                 Node::Zero => return Id::ZERO,
                 Node::One => {}
                 Node::Star(_) => stars.push(part),
-                Node::Product(inner) => {
-                    for &(factor, own) in inner.iter() {
-                        pending.push((factor, self.checked(own.checked_mul(power))));
-                    }
+                Node::Product(inner) if !matches!(inner[..], [(_, BLOCK)]) => {
+                    pending.extend(inner.iter().map(|&(factor, own)| (factor, u128::from(own) * power)));
                 }
                 _ => factors.push((part, power)),
             }
@@ -208,14 +208,7 @@ impl Store {
             });
             factors.push((star, 1));
         }
-        factors.sort_unstable();
-        factors.dedup_by(|next, kept| {
-            let same = next.0 == kept.0;
-            if same {
-                kept.1 = self.checked(kept.1.checked_add(next.1));
-            }
-            same
-        });
+        let factors = self.gather(factors);
         match factors[..] {
             [] => Id::ONE,
             [(only, 1)] => only,
@@ -223,9 +216,24 @@ impl Store {
         }
     }
 
-    fn checked(&mut self, power: Option<u32>) -> u32 {
-        self.overflowed |= power.is_none();
-        power.unwrap_or(u32::MAX)
+    /// Adds up the powers of each factor, and carries what is too much into blocks.
+    fn gather(&mut self, mut factors: Vec<(Id, u128)>) -> Vec<(Id, u32)> {
+        let base = u128::from(BLOCK);
+        loop {
+            factors.sort_unstable();
+            factors.dedup_by(|next, kept| {
+                let same = next.0 == kept.0;
+                if same {
+                    kept.1 += next.1;
+                }
+                same
+            });
+            let Some((factor, power)) = factors.iter_mut().find(|factor| factor.1 >= base) else { break };
+            let carried = (self.intern(Node::Product([(*factor, BLOCK)].into())), *power / base);
+            *power %= base;
+            factors.push(carried);
+        }
+        factors.into_iter().filter(|factor| factor.1 > 0).map(|(id, power)| (id, power as u32)).collect()
     }
 
     /// Whether the pattern is a star, or a product with one, that repeats this letter on its own.
@@ -362,7 +370,8 @@ impl Store {
                 if next == rest {
                     break;
                 }
-                rest = next;
+                // Residuals of residuals nest, and would grow with each letter.
+                rest = self.tidy(next);
             }
         }
         rest

@@ -146,6 +146,26 @@ fn z3_decides_what_splitting_cannot() {
 }
 
 #[test]
+fn powers_of_any_size_are_exact() {
+    let mut store = Store::default();
+    let (a, even) = (add(&mut store, "a"), add(&mut store, "(a.a)*"));
+    let huge = (0..100).fold(a, |half, _| store.product(vec![half, half]));
+    let (one_less, one_more) = (store.residual(huge, letter(&"a".into())), store.product(vec![huge, a]));
+    assert_eq!(store.product(vec![one_less, a]), huge);
+    assert_eq!(store.includes(huge, even), Inclusion::Holds);
+    let Inclusion::Fails(word) = store.includes(one_more, even) else { unreachable!() };
+    assert!(!has(&mut store, even, &word));
+}
+
+#[test]
+fn residuals_by_a_long_word_stay_small() {
+    let mut store = Store::default();
+    let sums = add(&mut store, "(a.a.a.a.a.a.a)* . (a.a.a.a.a.a.a.a.a.a.a)*");
+    let rest = store.without(sums, &Word::from_iter([(letter(&"a".into()), 59)]));
+    assert!(!store.admits_empty(rest) && store.size(rest) < 200);
+}
+
+#[test]
 fn a_wide_star_needs_no_z3() {
     let tags: Vec<String> = (100..600).map(|number| format!("m{number}")).collect();
     let mut store = Store::default();

@@ -3,6 +3,9 @@
 /// A message tag or an unknown. What a number stands for is the caller's business.
 pub type Letter = u32;
 
+/// A number that all small periods divide.
+pub(super) const CYCLE: u32 = 5_040;
+
 /// Letters in ascending order, each with a count above zero.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub struct Word(Vec<(Letter, u32)>);
@@ -26,6 +29,12 @@ impl Word {
 
     pub fn is_empty(&self) -> bool {
         self.0.is_empty()
+    }
+
+    /// The word with whole cycles taken off each count of two cycles or more. It is short enough to
+    /// go through letter by letter, and a pattern with small periods treats it like the original.
+    pub(super) fn shortened(&self) -> Word {
+        self.0.iter().map(|&(letter, count)| (letter, count.min(CYCLE + count % CYCLE))).collect()
     }
 
     /// Both words together, unless a count overflows.

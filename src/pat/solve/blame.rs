@@ -116,14 +116,14 @@ impl Group<'_> {
     pub fn surplus(&mut self, check: &Check, word: &Word) -> Blame {
         let mut core = word.clone();
         for &(letter, count) in word.counts() {
-            for _ in 0..count.min(1_000) {
-                match core.minus(&Word::single(letter)) {
+            for bit in (0..=count.ilog2()).rev() {
+                match core.minus(&Word::from_iter([(letter, 1 << bit)])) {
                     Some(less)
                         if !less.is_empty() && self.store.without(check.allowed, &less) == Id::ZERO =>
                     {
                         core = less
                     }
-                    _ => break,
+                    _ => {}
                 }
             }
         }
