@@ -72,6 +72,9 @@ impl Group<'_> {
             // A message that comes too late for one receive is also one too many for the next.
             if blames.iter().any(Blame::comes_later) {
                 blames.retain(Blame::comes_later);
+            } else {
+                // No content fits a `fail`, so it would fail again whatever is excused.
+                open.retain(|check| check.limit.kind != LimitKind::Fail);
             }
             if blames.is_empty() {
                 break;
