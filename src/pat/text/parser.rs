@@ -1,4 +1,4 @@
-//! Parses declarations and types. After an error it goes on at the next declaration.
+//! Parses declarations and types. After an error it goes on at the next declaration, or at the body.
 
 use super::lexer::{Class, Token, tokens};
 use crate::pat::finding::{Fault, Finding};
@@ -25,16 +25,12 @@ pub fn parse(file: &File) -> (Program, Vec<Finding>) {
     let mut errors = Vec::new();
     while parser.peek().class != Class::End {
         let start = parser.at;
+        let keyword = parser.keyword();
         if let Err(error) = parser.declaration(&mut program) {
             errors.push(*error);
             parser.depth = 0;
-            parser.at = parser.at.max(start + 1);
-            while !(parser.is("def") || parser.is("interface") || parser.peek().class == Class::End) {
-                parser.at += 1;
-            }
-            if let Some([first, name]) = parser.tokens.get(start..start + 2)
-                && matches!(first.text, "def" | "interface")
-            {
+            parser.recover(start, keyword.is_some());
+            if let (Some(_), Some(name)) = (keyword, parser.tokens.get(start + 1)) {
                 program.broken.push(name.text.into());
             }
         }
@@ -129,7 +125,49 @@ impl<'a> Parser<'a> {
         })
     }
 
+    /// The keyword of the declaration that starts here. One that is misspelt is known by what follows
+    /// it, since no expression starts with two names.
+    fn keyword(&self) -> Option<&'static str> {
+        let ahead = |n: usize| self.tokens[(self.at + n).min(self.tokens.len() - 1)];
+        let word = matches!(ahead(0).class, Class::Lower | Class::Upper) || self.is("fun");
+        let has_signature = ahead(4).text.starts_with(':');
+        match (ahead(0).text, ahead(1).class, ahead(2).text) {
+            ("def", ..) => Some("def"),
+            ("interface", ..) => Some("interface"),
+            (_, Class::Lower, "(") if word && has_signature => Some("def"),
+            (_, Class::Upper, "{") if word => Some("interface"),
+            _ => None,
+        }
+    }
+
+    /// Moves past what began at `start` and has an error. A declaration ends at its outermost closing
+    /// brace, if a new line follows; failing that, everything up to the next keyword belongs to it.
+    fn recover(&mut self, start: usize, declaration: bool) {
+        let error = self.at.max(start + 1);
+        self.at = error;
+        while !(self.is("def") || self.is("interface") || self.peek().class == Class::End) {
+            self.at += 1;
+        }
+        let (mut depth, mut lowest, mut end) = (0, 1, None);
+        for (at, token) in self.tokens.iter().enumerate().take(self.at).skip(start) {
+            depth += isize::from(token.text == "{") - isize::from(token.text == "}");
+            if token.text == "}" && at >= error && depth < lowest {
+                (lowest, end) = (depth, Some(at));
+            }
+        }
+        if let Some(end) = end.filter(|_| declaration)
+            && let Some([brace, next]) = self.tokens.get(end..end + 2)
+            && self.file.text[brace.start..next.start].contains('\n')
+            && next.text != "else"
+        {
+            self.at = end + 1;
+        }
+    }
+
     fn declaration(&mut self, program: &mut Program) -> Parsed<()> {
+        if let Some(keyword) = self.keyword().filter(|keyword| !self.is(keyword)) {
+            return self.fail(&format!("`{keyword}`"));
+        }
         if self.is("interface") && program.defs.is_empty() {
             self.take();
             let name = self.upper()?;
