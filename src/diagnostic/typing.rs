@@ -15,26 +15,44 @@ pub fn of_type(span: Span, fault: &TypeFault) -> Diagnostic {
     let new = |message: &str, help: &str| Diagnostic::new(Code::TypeMismatch, span, message, help);
     match fault {
         TypeFault::Undefined { what, name, known } => {
-            let help = similar(name, known).map_or("define it, or correct the spelling".into(), |meant| {
+            // Any letter is one slip away from any other.
+            let meant = similar(name, known).filter(|meant| meant.len() > 1 || name.len() > 1);
+            let help = meant.map_or("define it, or correct the spelling".into(), |meant| {
                 format!("did you mean `{meant}`?")
             });
             new(&format!("the {what} `{name}` is not defined"), &help)
         }
+        TypeFault::Duplicate { what: "clause", name, first } => {
+            new(&format!("this guard has a second clause for `{name}`"), "remove one of them")
+                .also(*first, "the first is here")
+        }
         TypeFault::Duplicate { what, name, first } => {
-            new(&format!("there is a second {what} for `{name}`"), "remove or rename one of them")
+            new(&format!("there is a second {what} named `{name}`"), "remove or rename one of them")
                 .also(*first, "the first is here")
         }
         TypeFault::Mismatch { expected, found } => new(
             &format!("expected {expected}, but found {found}"),
             "change the expression, or the type that it must have",
         ),
+        TypeFault::OtherFunction { expected, found } => new(
+            &format!("expected {expected}, but found {found}"),
+            "the two must match exactly; write the same pattern and usage for each mailbox in both",
+        ),
         TypeFault::Arity { expected, found } => new(
-            &format!("this function takes {expected} arguments, but is given {found}"),
+            &format!(
+                "this function takes {expected} argument{}, but is given {found}",
+                if *expected == 1 { "" } else { "s" }
+            ),
             "pass one argument for each parameter",
         ),
-        TypeFault::NeedsAnnotation => {
-            new("the type of this cannot be worked out here", "write it, as in `(... : Unit)`")
-        }
+        TypeFault::NeedsAnnotation => new(
+            "the type of this cannot be worked out here",
+            "write its type after it: `(expression : Type)`",
+        ),
+        TypeFault::TooLarge(limit) => new(
+            &format!("the type of this has more than {limit} parts"),
+            "nest fewer tuples, or keep the values in a list",
+        ),
         TypeFault::UsageOnPayload => {
             new("a payload is always usable, and takes no `[R]` or `[U]`", "remove the usage")
         }
@@ -109,12 +127,12 @@ pub fn unsolvable(span: Span, role: &Role) -> Diagnostic {
     let (code, message, help) = match role {
         Role::Parameter { name, receives: true } => (
             Code::MissingMessage,
-            format!("no run gives a mailbox to `{name}`"),
+            format!("the pattern of `{name}` cannot be inferred, since no call passes it a mailbox"),
             "call this function, or write the pattern in its type",
         ),
         Role::Parameter { name, .. } => (
             Code::ProtocolViolation,
-            format!("no run ever lets go of `{name}`"),
+            format!("the pattern of `{name}` cannot be inferred, since this function never finishes with it"),
             "give the loop a way out, so that the mailbox can be freed",
         ),
         Role::Payload(tag) => (
@@ -124,7 +142,7 @@ pub fn unsolvable(span: Span, role: &Role) -> Diagnostic {
         ),
         Role::Other => (
             Code::TypeMismatch,
-            "no run gives this mailbox any content".into(),
+            "the pattern of this type cannot be inferred, since no mailbox ever gets here".into(),
             "write the pattern in its type, or remove the dead code",
         ),
     };

@@ -11,6 +11,9 @@ use super::syntax::{Base, Capability, Data, Ident, Intrinsic, Name, Usage};
 use super::term::{InterfaceId, Term};
 use crate::source::Span;
 
+/// The most parts in the type of a tuple or list. Each `let y = (x, x)` doubles them.
+const MAX_TYPE_SIZE: usize = 4_000;
+
 struct Elaboration<'a> {
     context: &'a mut Context,
     verdict: &'a mut Verdict,
@@ -80,8 +83,15 @@ impl Elaboration<'_> {
         let Some(expected) = expected else { return found };
         if !self.context.agree(&found, expected, false) {
             self.broken |= found.is_tracked() || expected.is_tracked();
-            let [expected, found] = [expected, &found].map(|ty| format!("`{}`", self.context.show(ty)));
-            self.report(span, TypeFault::Mismatch { expected, found });
+            let functions = [expected, &found].iter().all(|ty| matches!(ty, Type::Fun(_)));
+            let (found, expected) =
+                (self.instead(&found, expected), format!("`{}`", self.context.show(expected)));
+            let fault = if functions {
+                TypeFault::OtherFunction { expected, found }
+            } else {
+                TypeFault::Mismatch { expected, found }
+            };
+            self.report(span, fault);
         }
         expected.clone()
     }
@@ -144,7 +154,24 @@ impl Elaboration<'_> {
                 Type::Fun(signature.clone())
             }
         };
+        let built = matches!(value.kind, ValueKind::Tuple(_) | ValueKind::List(_));
+        if built && expected.is_none() && found.size() > MAX_TYPE_SIZE {
+            let follows = self.broken && found.leaves().iter().any(|leaf| matches!(leaf, Type::Error));
+            return if follows {
+                Type::Error
+            } else {
+                self.give_up(value.span, TypeFault::TooLarge(MAX_TYPE_SIZE))
+            };
+        }
         self.compare(found, expected, value.span)
+    }
+
+    /// Words for a type that does not agree with the expected one, even if both are written alike.
+    fn instead(&self, found: &Type, expected: &Type) -> String {
+        match self.context.show(found) {
+            shown if shown != self.context.show(expected) => format!("`{shown}`"),
+            _ => "a function type that differs in a usage or in a pattern that is left out".into(),
+        }
     }
 
     fn step(&mut self, step: &mut Step) {
@@ -272,8 +299,8 @@ impl Elaboration<'_> {
                 ValueKind::Var(_) | ValueKind::Constant(_) => {
                     let ty = self.value(arg, None);
                     carried.extend(ty.mailboxes());
-                    let agrees = declared.is_none_or(|declared| self.context.agree(&ty, declared, false));
-                    (!agrees).then(|| format!("`{}`", self.context.show(&ty)))
+                    let other = declared.filter(|declared| !self.context.agree(&ty, declared, false));
+                    other.map(|declared| self.instead(&ty, declared))
                 }
                 _ => {
                     self.value(arg, declared.or(Some(&Type::Error)));

@@ -93,11 +93,18 @@ pub enum TypeFault {
         expected: String,
         found: String,
     },
+    /// A mismatch between two function types.
+    OtherFunction {
+        expected: String,
+        found: String,
+    },
     Arity {
         expected: usize,
         found: usize,
     },
     NeedsAnnotation,
+    /// The type of a value has more parts than this.
+    TooLarge(usize),
     UsageOnPayload,
     UsableInData,
     NoClause,

@@ -46,6 +46,14 @@ impl Type {
         }
     }
 
+    /// The number of its parts, itself included, but none inside functions.
+    pub fn size(&self) -> usize {
+        match self {
+            Type::Data(_, parts) => 1 + parts.iter().map(Type::size).sum::<usize>(),
+            _ => 1,
+        }
+    }
+
     pub fn mailboxes(&self) -> impl Iterator<Item = Mailbox> {
         self.leaves().into_iter().filter_map(|leaf| match leaf {
             Type::Mailbox(mailbox) => Some(*mailbox),
@@ -78,7 +86,7 @@ impl Type {
     }
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub struct Binder(pub usize);
 
 #[derive(Debug)]

@@ -11,6 +11,7 @@ impl Typing<'_> {
     fn needs_annotation(&mut self, span: Span) -> (Type, Env) {
         self.verdict.findings.push(Finding::new(span, Fault::Type(TypeFault::NeedsAnnotation)));
         self.spoiled.extend((0..self.context.interfaces.len()).map(InterfaceId));
+        self.uses_lost = true;
         (Type::Error, Env { dead: true, ..Env::default() })
     }
 
@@ -36,17 +37,28 @@ impl Typing<'_> {
         }
     }
 
+    /// Whether a value has a type of its own, whatever it is used for.
+    fn gives_type(&self, value: &Value) -> bool {
+        match &value.kind {
+            ValueKind::Constant(_) | ValueKind::Lambda(..) => true,
+            ValueKind::Var(binder) => match &self.context.bindings[binder.0].shape {
+                Type::Mailbox(_) => false,
+                Type::Data(data, parts) => *data == Data::Tuple && parts.is_empty(),
+                _ => true,
+            },
+            ValueKind::Tuple(values) => values.iter().all(|value| self.gives_type(value)),
+            ValueKind::Wrong(_) | ValueKind::List(_) | ValueKind::Inject(..) => false,
+        }
+    }
+
     fn synthesise_value(&mut self, value: &Value) -> (Type, Env) {
         match &value.kind {
             ValueKind::Constant(ty) => (ty.clone(), Env::default()),
-            ValueKind::Var(binder) => match self.context.bindings[binder.0].shape.clone() {
-                Type::Mailbox(_) => self.needs_annotation(value.span),
-                Type::Data(data, parts) if data != Data::Tuple || !parts.is_empty() => {
-                    self.needs_annotation(value.span)
-                }
-                ty => (ty.clone(), self.check_value(value, &ty)),
-            },
-            ValueKind::Tuple(values) => {
+            ValueKind::Var(binder) if self.gives_type(value) => {
+                let ty = self.context.bindings[binder.0].shape.clone();
+                (ty.clone(), self.check_value(value, &ty))
+            }
+            ValueKind::Tuple(values) if self.gives_type(value) => {
                 let (parts, envs): (Vec<_>, Vec<_>) =
                     values.iter().map(|value| self.synthesise_value(value)).unzip();
                 (
@@ -64,9 +76,7 @@ impl Typing<'_> {
                 }
                 (Type::Fun(signature.clone()), env)
             }
-            ValueKind::Wrong(_) | ValueKind::List(_) | ValueKind::Inject(..) => {
-                self.needs_annotation(value.span)
-            }
+            _ => self.needs_annotation(value.span),
         }
     }
 

@@ -37,6 +37,10 @@ struct Typing<'a> {
     captures: Captures,
     /// Interfaces that the current definition misuses, so that its constraints on them mean nothing.
     spoiled: FxHashSet<InterfaceId>,
+    /// Names whose misuse has been reported.
+    misused: FxHashSet<Binder>,
+    /// A part of the current definition lacks an annotation, so what it consumes is not known.
+    uses_lost: bool,
 }
 
 pub fn constrain(
@@ -52,6 +56,8 @@ pub fn constrain(
         out: Constraints::default(),
         captures: Captures::default(),
         spoiled: FxHashSet::default(),
+        misused: FxHashSet::default(),
+        uses_lost: false,
     };
     defs.iter().for_each(|def| typing.def(def));
     typing.check_captures();
@@ -65,6 +71,7 @@ impl Typing<'_> {
     fn def(&mut self, def: &Def) {
         let first = self.out.bounds.len();
         let span = def.body.span;
+        self.uses_lost = false;
         match &def.signature {
             _ if def.broken => {}
             Some(signature) => drop(self.function(signature, &def.params, &def.body)),
@@ -124,10 +131,10 @@ impl Typing<'_> {
     fn misuse(&mut self, binder: Option<Binder>, ty: &Type, span: Span, fault: UsageFault) {
         let name = binder.map_or("".into(), |binder| self.context.bindings[binder.0].name.clone());
         let fresh: Vec<_> = ty.mailboxes().filter(|mailbox| self.spoiled.insert(mailbox.interface)).collect();
-        let repeated = fresh.is_empty()
-            && (self.verdict.findings.last())
-                .is_some_and(|last| matches!(&last.fault, Fault::Usage(other, _) if *other == name));
-        if !repeated {
+        if self.uses_lost && matches!(fault, UsageFault::Unused | UsageFault::NotOnBranch) {
+            return;
+        }
+        if binder.is_none_or(|binder| self.misused.insert(binder)) || !fresh.is_empty() {
             let interfaces = ty.mailboxes().map(|mailbox| self.context.name(mailbox.interface)).collect();
             self.verdict
                 .findings
