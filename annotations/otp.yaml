@@ -2,11 +2,13 @@
 # any name or arity. A function with no entry may keep the pids that it is given, and call its funs.
 version: 1
 
-# Modules whose other functions leave nothing in the caller's mailbox.
-quiet: [application, array, base64, binary, calendar, code, crypto, dict, erlang, error_logger, ets,
-        file, filelib, filename, gb_sets, gb_trees, init, io, io_lib, json, lists, logger, maps, math,
-        orddict, ordsets, os, persistent_term, proplists, queue, rand, re, sets, string, sys, timer,
-        unicode, uri_string]
+# The functions of these modules that have no role are not followed from other modules.
+pure: [array, base64, binary, calendar, dict, filename, gb_sets, gb_trees, io_lib, json, lists, maps, math,
+       orddict, ordsets, proplists, queue, re, sets, sofs, string, unicode, uri_string]
+quiet: [application, beam_lib, code, crypto, dets, digraph, erlang, error_logger, ets, file, filelib, init,
+        io, logger, os, persistent_term, rand, sys, timer, zlib]
+opaque: [erpc, gen_event, gen_sctp, gen_server, gen_statem, gen_tcp, gen_udp, global, inet, mnesia, net_kernel,
+         pg, proc_lib, rpc, socket, ssl, supervisor]
 
 roles:
   - is: self
@@ -15,24 +17,60 @@ roles:
   - is: send
     functions: ["erlang:!/2", erlang:send/2, erlang:send/3]
 
-  # `at` is the fun, or the module that is followed by a function and its arguments.
+  - is: send_global
+    functions: [global:send/2]
+  - is: {register: local}
+    functions: [erlang:register/2]
+  - is: {register: global}
+    functions: [global:register_name/*, global:re_register_name/*]
+  - is: {whereis: local}
+    functions: [erlang:whereis/1]
+  - is: {whereis: global}
+    functions: [global:whereis_name/1]
+
   - is: {spawn: {at: 1}}
-    functions: [erlang:spawn/1, erlang:spawn_link/1, proc_lib:spawn/1, proc_lib:spawn_link/1]
+    functions: [erlang:spawn/1, proc_lib:spawn/1]
   - is: {spawn: {at: 2}}
-    functions: [erlang:spawn/2, erlang:spawn_link/2, proc_lib:spawn/2, proc_lib:spawn_link/2]
+    functions: [erlang:spawn/2, proc_lib:spawn/2]
   - is: {spawn: {at: 1, mfa: true}}
-    functions: [erlang:spawn/3, erlang:spawn_link/3, proc_lib:spawn/3, proc_lib:spawn_link/3]
+    functions: [erlang:spawn/3, proc_lib:spawn/3]
   - is: {spawn: {at: 2, mfa: true}}
-    functions: [erlang:spawn/4, erlang:spawn_link/4, proc_lib:spawn/4, proc_lib:spawn_link/4]
+    functions: [erlang:spawn/4, proc_lib:spawn/4]
+  - is: {spawn: {at: 1, link: true}}
+    functions: [erlang:spawn_link/1, proc_lib:spawn_link/1]
+  - is: {spawn: {at: 2, link: true}}
+    functions: [erlang:spawn_link/2, proc_lib:spawn_link/2]
+  - is: {spawn: {at: 1, mfa: true, link: true}}
+    functions: [erlang:spawn_link/3, proc_lib:spawn_link/3]
+  - is: {spawn: {at: 2, mfa: true, link: true}}
+    functions: [erlang:spawn_link/4, proc_lib:spawn_link/4]
   - is: {spawn: {at: 1, monitor: true}}
     functions: [erlang:spawn_monitor/1]
+  - is: {spawn: {at: 2, monitor: true}}
+    functions: [erlang:spawn_monitor/2]
   - is: {spawn: {at: 1, mfa: true, monitor: true}}
     functions: [erlang:spawn_monitor/3]
+  - is: {spawn: {at: 2, mfa: true, monitor: true}}
+    functions: [erlang:spawn_monitor/4]
   - is: {spawn: {at: 1, options: true}}
     functions: [erlang:spawn_opt/2, proc_lib:spawn_opt/2]
+  - is: {spawn: {at: 2, options: true}}
+    functions: [erlang:spawn_opt/3, proc_lib:spawn_opt/3]
   - is: {spawn: {at: 1, mfa: true, options: true}}
     functions: [erlang:spawn_opt/4, proc_lib:spawn_opt/4]
+  - is: {spawn: {at: 2, mfa: true, options: true}}
+    functions: [erlang:spawn_opt/5, proc_lib:spawn_opt/5]
+  - is: {spawn: {at: 1, mfa: true, waits: true}}
+    functions: [proc_lib:start/*]
+  - is: {spawn: {at: 1, mfa: true, waits: true, link: true}}
+    functions: [proc_lib:start_link/*]
+  - is: acknowledge
+    functions: [proc_lib:init_ack/*]
 
+  - is: hibernate
+    functions: [erlang:hibernate/3, proc_lib:hibernate/3]
+  - is: {resume: {module: 4, function: system_continue, args: [3, 5, 6]}}
+    functions: [sys:handle_system_msg/*]
   - is: apply
     functions: [erlang:apply/2, erlang:apply/3]
 
@@ -45,13 +83,47 @@ roles:
   - is: {raise: any}
     functions: [erlang:raise/3]
 
-  # The runtime may send to the caller from here on.
+  - is: reference
+    functions: [erlang:make_ref/0]
+  - is: alias
+    functions: [erlang:alias/*]
+  - is: unalias
+    functions: [erlang:unalias/1]
+  - is: monitor
+    functions: [erlang:monitor/*]
+  - is: demonitor
+    functions: [erlang:demonitor/*]
+  - is: link
+    functions: [erlang:link/1]
+  - is: unlink
+    functions: [erlang:unlink/1]
+  - is: process_flag
+    functions: [erlang:process_flag/2]
+
+  - is: {timer: {to: 2, message: 3}}
+    functions: [erlang:send_after/*]
+  - is: {timer: {to: 2, message: 3, wraps: true}}
+    functions: [erlang:start_timer/*]
+  - is: {timer: {message: 2, ok: true}}
+    functions: [timer:send_after/2]
+  - is: {timer: {to: 2, message: 3, ok: true}}
+    functions: [timer:send_after/3]
+  - is: {timer: {message: 2, ok: true, repeats: true}}
+    functions: [timer:send_interval/2]
+  - is: {timer: {to: 2, message: 3, ok: true, repeats: true}}
+    functions: [timer:send_interval/3]
+  - is: {cancel_timer: {tells: true}}
+    functions: [erlang:cancel_timer/1]
+  - is: {cancel_timer: {}}
+    functions: [erlang:cancel_timer/2, timer:cancel/1]
+
+  # The runtime, a port or a socket may send to the caller from here on.
   - is: signal
-    functions: [erlang:monitor/*, erlang:monitor_node/*, erlang:process_flag/2, erlang:open_port/2,
-                erlang:alias/*, erlang:spawn_opt/3, erlang:spawn_opt/5,
-                erlang:spawn_request/*, erlang:hibernate/*,
-                erlang:trace/3, erlang:system_monitor/*, erlang:send_after/*, erlang:start_timer/*,
-                timer:send_after/*, timer:send_interval/*, ets:give_away/3]
+    functions: [erlang:monitor_node/*, erlang:open_port/2, erlang:port_command/*, erlang:port_connect/2,
+                erlang:port_control/3, erlang:spawn_request/*, erlang:trace/3, erlang:trace_delivered/1,
+                erlang:system_monitor/*, erlang:system_profile/*, erlang:garbage_collect/2,
+                erlang:check_process_code/3, erlang:suspend_process/2, ets:give_away/3, io:request/*,
+                timer:apply_after/4, timer:apply_interval/4]
 
   # Comparisons, boolean operators and type tests, which are evaluated where the operands are known.
   - is: test
@@ -65,10 +137,10 @@ roles:
 
   # These only look at their arguments, and give a term of that kind.
   - is: {inspect: number}
-    functions: [erlang:+/*, erlang:-/*, "erlang:*/2", erlang:abs/1, lists:sum/1]
+    functions: [erlang:+/*, erlang:-/1, "erlang:*/2", erlang:abs/1, lists:sum/1]
   - is: {inspect: integer}
     functions: [erlang:div/2, erlang:rem/2, erlang:band/2, erlang:bor/2, erlang:bxor/2, erlang:bsl/2,
-                erlang:bsr/2, erlang:bnot/1, erlang:length/1, erlang:size/1, erlang:tuple_size/1,
+                erlang:bsr/2, erlang:bnot/1,  erlang:size/1, erlang:tuple_size/1,
                 erlang:map_size/1, erlang:byte_size/1, erlang:bit_size/1, erlang:round/1, erlang:trunc/1,
                 erlang:phash2/*, erlang:system_time/*, erlang:monotonic_time/*, erlang:unique_integer/*,
                 erlang:list_to_integer/*, erlang:binary_to_integer/*, maps:size/1, rand:uniform/1,
@@ -76,8 +148,8 @@ roles:
   - is: {inspect: float}
     functions: [erlang://2, erlang:float/1, rand:uniform/0, "math:*"]
   - is: {inspect: atom}
-    functions: [erlang:node/*, erlang:list_to_atom/1, erlang:binary_to_atom/*, erlang:link/1,
-                erlang:unlink/1, erlang:exit/2, erlang:display/1, io:format/*, io:fwrite/*, io:put_chars/*,
+    functions: [erlang:node/*, erlang:list_to_atom/1, erlang:binary_to_atom/*, erlang:garbage_collect/0,
+                erlang:unregister/1, erlang:exit/2, erlang:display/1, io:format/*, io:fwrite/*, io:put_chars/*,
                 timer:sleep/1, logger:debug/*, logger:info/*, logger:notice/*, logger:warning/*,
                 logger:error/*, logger:critical/*, logger:log/*, error_logger:info_msg/*,
                 error_logger:warning_msg/*, error_logger:error_msg/*]
@@ -87,8 +159,10 @@ roles:
   - is: {inspect: binary}
     functions: [erlang:atom_to_binary/*, erlang:integer_to_binary/*, erlang:list_to_binary/1,
                 erlang:iolist_to_binary/1]
-  - is: {inspect: reference}
-    functions: [erlang:make_ref/0]
+  - is: subtract
+    functions: [erlang:-/2]
+  - is: length
+    functions: [erlang:length/1]
 
   # These move terms into and out of lists, tuples and maps.
   - is: sequence
@@ -119,11 +193,23 @@ roles:
     functions: [maps:put/3, maps:update/3]
 
   # These call their first argument on each element of their last.
-  - is: {each: nothing}
+  - is: {each: {gives: nothing}}
     functions: [lists:foreach/2]
-  - is: {each: results}
+  - is: {each: {gives: results}}
     functions: [lists:map/2]
-  - is: {each: accepted}
+  - is: {each: {gives: accepted}}
     functions: [lists:filter/2]
-  - is: {each: accumulator}
-    functions: [lists:foldl/3]
+  - is: {each: {gives: accumulator}}
+    functions: [lists:foldl/3, lists:foldr/3]
+  - is: {each: {gives: unknown}}
+    functions: [lists:flatmap/2, lists:filtermap/2, lists:partition/2]
+  - is: {each: {gives: unknown, stops: true}}
+    functions: [lists:all/2, lists:any/2, lists:dropwhile/2, lists:takewhile/2, lists:splitwith/2, lists:search/2]
+  - is: {each: {gives: nothing, parts: 2}}
+    functions: [maps:foreach/2]
+  - is: {each: {gives: unknown, parts: 2}}
+    functions: [maps:map/2, maps:filter/2, maps:filtermap/2, dict:map/2, orddict:map/2, gb_trees:map/2]
+  - is: {each: {gives: accumulator, parts: 2}}
+    functions: [maps:fold/3, dict:fold/3, orddict:fold/3]
+  - is: {each: {gives: accumulator, parts: 1}}
+    functions: [sets:fold/3, gb_sets:fold/3, ordsets:fold/3, queue:fold/3, ets:foldl/3, ets:foldr/3]

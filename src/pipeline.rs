@@ -8,15 +8,17 @@ use rayon::iter::Either;
 use rayon::prelude::*;
 
 use crate::actor::{Module, Program};
+use crate::contract::library::Library;
 use crate::contract::{Contracts, InterfaceId};
 use crate::diagnostic::{self, Diagnostic, Outcome};
 use crate::erlang::FrontEnd;
+use crate::flow::Flow;
 use crate::pat::finding::Verdict;
 use crate::pat::{self, Mode};
 use crate::project::{self, HeaderFiles, Input, Language};
 use crate::report::Report;
 use crate::source::{File, Sources};
-use crate::translate::{Reading, Translation, translate};
+use crate::translate::{Reading, Translation, World, joined, translate, worlds};
 
 /// Enough for the deepest nesting that the parsers let through. Only the part in use takes memory.
 const STACK_SIZE: usize = 256 << 20;
@@ -77,8 +79,17 @@ pub fn check(paths: &[PathBuf], options: &Options) -> Result<Report, Error> {
                     .collect::<Vec<_>>()
             },
             || {
-                with_erlang(&inputs, options, &sources, |code, verdict| {
-                    diagnostic::of_erlang(code, verdict, &sources)
+                with_erlang(&inputs, options, &sources, |flow| {
+                    let check = |world: &World| {
+                        let (translation, verdict) = best_translation(flow, world, options.rules());
+                        diagnostic::of_world(
+                            &diagnostic::Erlang { contracts: flow.contracts, translation: &translation },
+                            &verdict,
+                            &sources,
+                        )
+                    };
+                    let worlds = worlds(flow).par_iter().with_max_len(1).map(check).collect();
+                    diagnostic::of_erlang(flow.program, flow.contracts, worlds, &sources)
                 })
             },
         );
@@ -97,8 +108,12 @@ pub fn emit_pat(paths: &[PathBuf], options: &Options) -> Result<(String, Report)
     }
     let sources = Sources::default();
     let ((text, mut diagnostics), unreadable) = on_threads(|| {
-        with_erlang(&inputs, options, &sources, |code, _| {
-            (code.translation.program.to_string(), diagnostic::of_source(code))
+        with_erlang(&inputs, options, &sources, |flow| {
+            let programs: Vec<_> = worlds(flow)
+                .par_iter()
+                .map(|world| best_translation(flow, world, options.rules()).0.program)
+                .collect();
+            (joined(programs.into_iter()).to_string(), diagnostic::of_source(flow.program, flow.contracts))
         })
     })?;
     diagnostics.extend(unreadable);
@@ -119,12 +134,12 @@ fn load(input: &Input, sources: &Sources) -> Result<Arc<File>, Box<Diagnostic>> 
     }
 }
 
-/// Checks the Erlang files and hands the result to `next`. Also gives the files that cannot be read.
+/// Reads the Erlang files and hands the program to `next`. Also gives the files that cannot be read.
 fn with_erlang<T>(
     inputs: &[Input],
     options: &Options,
     sources: &Sources,
-    next: impl FnOnce(&diagnostic::Erlang, &Verdict) -> T,
+    next: impl FnOnce(&Flow) -> T,
 ) -> (T, Vec<Diagnostic>) {
     let headers = HeaderFiles::new(sources, &options.include_dirs, inputs);
     let front_end = FrontEnd::new(&headers, &options.defines);
@@ -136,20 +151,13 @@ fn with_erlang<T>(
         inputs.par_iter().filter(|input| input.language == Language::Erlang).partition_map(lower);
     let program = Program::new(&modules);
     let contracts = Contracts::read(&program);
-    let (translation, verdict) = best_translation(&program, &contracts, options.rules());
-    (
-        next(
-            &diagnostic::Erlang { program: &program, contracts: &contracts, translation: &translation },
-            &verdict,
-        ),
-        unreadable,
-    )
+    (next(&Flow::new(&program, &contracts, Library::otp())), unreadable)
 }
 
 /// The translation under the reading that fits the contracts best, with the checker's verdict on it.
-fn best_translation(program: &Program, contracts: &Contracts, rules: pat::Options) -> (Translation, Verdict) {
+fn best_translation(flow: &Flow, world: &World, rules: pat::Options) -> (Translation, Verdict) {
     let attempt = |reading: &Reading| {
-        let translation = translate(program, contracts, reading);
+        let translation = translate(flow, world, reading);
         let verdict = pat::check(&translation.program, rules);
         (translation, verdict)
     };

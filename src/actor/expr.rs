@@ -183,6 +183,44 @@ impl Expr {
     }
 }
 
+impl Pattern {
+    /// The tag that it asks for, and the number of parts after it if it is a tuple.
+    pub fn tag(&self) -> Option<(&Name, Option<usize>)> {
+        match self {
+            Pattern::Literal(Literal::Atom(tag)) => Some((tag, None)),
+            Pattern::Tuple(parts) => match parts.first()? {
+                Pattern::Literal(Literal::Atom(tag)) => Some((tag, Some(parts.len() - 1))),
+                _ => None,
+            },
+            Pattern::Both(left, right) => left.tag().or_else(|| right.tag()),
+            _ => None,
+        }
+    }
+
+    /// The patterns of its elements, if it asks for a tuple.
+    pub fn elements(&self) -> Option<&[Pattern]> {
+        match self {
+            Pattern::Tuple(parts) => Some(parts),
+            Pattern::Both(left, right) => left.elements().or_else(|| right.elements()),
+            _ => None,
+        }
+    }
+
+    pub fn takes_all(&self) -> bool {
+        matches!(self, Pattern::Wildcard | Pattern::Bind(_))
+    }
+
+    /// The bound variables that it compares elements of tuples with.
+    pub fn compared(&self) -> Vec<Var> {
+        match self {
+            Pattern::Equal(var) => vec![*var],
+            Pattern::Tuple(parts) => parts.iter().flat_map(Pattern::compared).collect(),
+            Pattern::Both(left, right) => [left.compared(), right.compared()].concat(),
+            _ => Vec::new(),
+        }
+    }
+}
+
 impl Qualifier {
     fn for_each_expr<'a>(&'a self, visit: &mut dyn FnMut(&'a Expr)) {
         match self {

@@ -5,6 +5,7 @@
 
 mod expr;
 mod program;
+mod spelling;
 mod types;
 
 use std::fmt;
@@ -12,6 +13,7 @@ use std::sync::Arc;
 
 pub use expr::*;
 pub use program::{FunctionId, Program};
+pub use spelling::{atom, similar};
 pub use types::*;
 
 use crate::source::{FileId, Span};

@@ -2,31 +2,49 @@
 
 use std::sync::LazyLock;
 
-use rustc_hash::{FxHashMap, FxHashSet};
+use rustc_hash::FxHashMap;
 use serde::Deserialize;
 
 use crate::actor::FunctionName;
 
-#[derive(Clone, Copy, Debug, PartialEq, Deserialize)]
+/// What a function does. Arguments count from 1.
+#[derive(Clone, Debug, PartialEq, Deserialize)]
 #[serde(rename_all = "snake_case", deny_unknown_fields)]
 pub enum Role {
     #[serde(rename = "self")]
     Own,
     Send,
-    Spawn {
-        at: usize,
-        #[serde(default)]
-        mfa: bool,
-        #[serde(default)]
-        monitor: bool,
-        #[serde(default)]
-        options: bool,
-    },
+    SendGlobal,
+    Spawn(Spawn),
+    Acknowledge,
     Apply,
+    Hibernate,
+    Resume {
+        module: usize,
+        function: String,
+        args: Vec<usize>,
+    },
     Raise(Class),
+    Reference,
+    Alias,
+    Unalias,
+    Monitor,
+    Demonitor,
+    Link,
+    Unlink,
+    ProcessFlag,
+    Timer(Timer),
+    CancelTimer {
+        #[serde(default)]
+        tells: bool,
+    },
+    Register(Registry),
+    Whereis(Registry),
     Signal,
     Test,
     Inspect(Gives),
+    Subtract,
+    Length,
     Sequence,
     Reverse,
     Reorder,
@@ -39,7 +57,57 @@ pub enum Role {
     SetElement,
     MapGet,
     MapPut,
-    Each(Collects),
+    Each(Each),
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Spawn {
+    pub at: usize,
+    pub mfa: bool,
+    pub link: bool,
+    pub monitor: bool,
+    pub options: bool,
+    pub waits: bool,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Timer {
+    pub to: Option<usize>,
+    pub message: usize,
+    pub wraps: bool,
+    pub repeats: bool,
+    pub ok: bool,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Registry {
+    Local,
+    Global,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Each {
+    pub gives: Collects,
+    /// The elements are not those of a list, and the fun gets this many arguments for each.
+    pub parts: Option<usize>,
+    /// It may stop before the last element.
+    #[serde(default)]
+    pub stops: bool,
+}
+
+/// What is known of the functions of a module that have no role.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Conduct {
+    /// They only move their arguments into their results.
+    Pure,
+    /// They leave nothing in the caller's mailbox.
+    Quiet,
+    /// They may cause any message, and take none of the caller's.
+    Opaque,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Deserialize)]
@@ -60,7 +128,6 @@ pub enum Gives {
     Atom,
     List,
     Binary,
-    Reference,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Deserialize)]
@@ -70,13 +137,16 @@ pub enum Collects {
     Results,
     Accepted,
     Accumulator,
+    Unknown,
 }
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
 struct Written {
     version: u32,
+    pure: Vec<String>,
     quiet: Vec<String>,
+    opaque: Vec<String>,
     roles: Vec<Entry>,
 }
 
@@ -92,7 +162,7 @@ type Arities = Vec<(Option<usize>, Role)>;
 
 #[derive(Default)]
 pub struct Library {
-    quiet: FxHashSet<String>,
+    conduct: FxHashMap<String, Conduct>,
     /// By module and name. The empty name holds for the whole module.
     roles: FxHashMap<String, FxHashMap<String, Arities>>,
 }
@@ -111,7 +181,14 @@ impl Library {
         if written.version != 1 {
             return Err(format!("version {} is not known", written.version));
         }
-        let mut library = Library { quiet: written.quiet.into_iter().collect(), ..Library::default() };
+        let mut library = Library::default();
+        for (modules, conduct) in [
+            (written.pure, Conduct::Pure),
+            (written.quiet, Conduct::Quiet),
+            (written.opaque, Conduct::Opaque),
+        ] {
+            library.conduct.extend(modules.into_iter().map(|module| (module, conduct)));
+        }
         for Entry { is, functions } in written.roles {
             for function in functions {
                 let (module, rest) = function.split_once(':').ok_or(format!("`{function}` has no module"))?;
@@ -127,23 +204,23 @@ impl Library {
                     .or_default()
                     .entry(name.into())
                     .or_default()
-                    .push((arity, is));
+                    .push((arity, is.clone()));
             }
         }
         Ok(library)
     }
 
-    pub fn role(&self, function: &FunctionName) -> Option<Role> {
+    pub fn role(&self, function: &FunctionName) -> Option<&Role> {
         let module = self.roles.get(&*function.module)?;
         let arities = module.get(&*function.name).or_else(|| module.get(""))?;
         arities
             .iter()
             .find(|(arity, _)| arity.is_none_or(|arity| arity == function.arity))
-            .map(|entry| entry.1)
+            .map(|entry| &entry.1)
     }
 
-    pub fn is_quiet(&self, module: &str) -> bool {
-        self.quiet.contains(module)
+    pub fn conduct(&self, module: &str) -> Option<Conduct> {
+        self.conduct.get(module).copied()
     }
 }
 
@@ -155,7 +232,7 @@ mod tests {
     fn the_built_in_models_parse_and_answer_by_name_and_arity() {
         let library = Library::parse(OTP).unwrap();
         let role = |module: &str, name: &str, arity| {
-            library.role(&FunctionName { module: module.into(), name: name.into(), arity })
+            library.role(&FunctionName { module: module.into(), name: name.into(), arity }).cloned()
         };
         assert_eq!(role("erlang", "/", 2), Some(Role::Inspect(Gives::Float)));
         assert_eq!(role("erlang", "*", 2), Some(Role::Inspect(Gives::Number)));

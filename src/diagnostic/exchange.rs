@@ -192,7 +192,9 @@ impl Words<'_> {
         diagnostic
     }
 
-    pub fn missing(&self, span: Span, missing: &Missing) -> Diagnostic {
+    pub fn missing(&self, finding: &Finding, missing: &Missing) -> Diagnostic {
+        let (span, inferred) =
+            (finding.span, self.receiver(finding).is_some_and(|guard| guard.wait.is_some()));
         let Missing { wanted, present, limit, silence } = missing;
         let tags = self.tags(wanted, "or");
         let what = if *present > 0 { format!("{} {tags}", another(present + 1)) } else { tags.clone() };
@@ -202,12 +204,17 @@ impl Words<'_> {
                 Code::SelfDeadlock,
                 format!("this process waits for {what}, which only it can cause, and does so later"),
             ),
+            Some(Silence::OwnRequest(_)) => (
+                Code::SelfDeadlock,
+                format!("this process waits for {what}, in answer to a request that it has sent to itself"),
+            ),
             _ if limit.kind == LimitKind::Type => {
                 (Code::MissingMessage, format!("this type promises {what}, which may never be sent"))
             }
             _ => (Code::MissingMessage, format!("this {receive} waits for {what}, which may never be sent")),
         };
         let optional = match limit.kind {
+            _ if inferred => "or give the receive an `after`",
             LimitKind::Guard if self.erlang.is_some() => {
                 "or give the receive an `after` and make it optional in `?expects`"
             }
@@ -217,6 +224,14 @@ impl Words<'_> {
             Some(Silence::Later(at)) => (
                 Some((at, format!("this leads to {tags}, but is never reached"))),
                 format!("move that before the {receive}"),
+            ),
+            Some(Silence::OwnRequest(at)) => (
+                Some((at, "the process sends this to itself, and cannot take it while it waits".into())),
+                "call the code that handles the request directly".into(),
+            ),
+            Some(Silence::Taken(at)) => (
+                Some((at, format!("the last {tags} that is sent is taken here"))),
+                "receive as many as are sent".into(),
             ),
             Some(Silence::Branch(at)) => (
                 Some((at, format!("on this path, no {tags} is sent"))),
@@ -235,12 +250,19 @@ impl Words<'_> {
                 format!("send {tags} in between, or make the two patterns agree"),
             ),
             Some(Silence::Fresh(at)) => (
-                Some((at, format!("the mailbox starts here, and is not sent {what}"))),
+                Some((
+                    at,
+                    format!(
+                        "the {} starts here, and is not sent {what}",
+                        if inferred { "process" } else { "mailbox" }
+                    ),
+                )),
                 format!("send {tags}, {optional}"),
             ),
             None => (None, format!("send {tags}, {optional}")),
         };
-        let diagnostic = Diagnostic::new(code, span, message, help).label(self.expects(limit));
+        let label = if inferred { "it would wait here for ever".into() } else { self.expects(limit) };
+        let diagnostic = Diagnostic::new(code, span, message, help).label(label);
         cause.into_iter().fold(diagnostic, |diagnostic, (at, label)| diagnostic.also(at, label))
     }
 

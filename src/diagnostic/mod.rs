@@ -1,6 +1,8 @@
 //! Turns what the other phases find into words, and gives each receiving site its verdict.
 
 mod exchange;
+mod leftover;
+mod reason;
 mod site;
 mod source;
 mod typing;
@@ -119,9 +121,8 @@ pub struct Outcome {
     pub sites: Vec<Site>,
 }
 
-/// An Erlang program with what has been made of it.
+/// What has been made of one world of an Erlang program.
 pub struct Erlang<'a> {
-    pub program: &'a Program<'a>,
     pub contracts: &'a Contracts,
     pub translation: &'a Translation,
 }
@@ -132,13 +133,27 @@ pub fn of_pat(verdict: &Verdict, sources: &Sources) -> Outcome {
     Outcome { diagnostics, sites: site::of_pat(&words, sources) }
 }
 
-pub fn of_erlang(code: &Erlang, verdict: &Verdict, sources: &Sources) -> Outcome {
+/// What is found in one world. Its sites are those that it reaches, and have no function yet.
+pub fn of_world(code: &Erlang, verdict: &Verdict, sources: &Sources) -> Outcome {
     let words = Words { erlang: Some(code), verdict };
-    let mut diagnostics = of_source(code);
-    diagnostics.extend(
-        verdict.findings.iter().filter(|finding| is_exchange(finding)).map(|finding| words.finding(finding)),
-    );
-    Outcome { diagnostics, sites: site::of_erlang(code, &words, sources) }
+    let diagnostics =
+        verdict.findings.iter().filter(|finding| is_exchange(finding)).map(|finding| words.finding(finding));
+    Outcome { diagnostics: diagnostics.collect(), sites: site::of_world(code, &words, sources) }
+}
+
+/// What is found in a whole program, from what is found in its worlds.
+pub fn of_erlang(
+    program: &Program,
+    contracts: &Contracts,
+    worlds: Vec<Outcome>,
+    sources: &Sources,
+) -> Outcome {
+    let (mut diagnostics, mut reached) = (of_source(program, contracts), Vec::new());
+    for world in worlds {
+        diagnostics.extend(world.diagnostics);
+        reached.extend(world.sites);
+    }
+    Outcome { diagnostics, sites: site::of_program(program, contracts, reached, sources) }
 }
 
 /// Whether a finding is about messages. In a translation, any other is not the user's fault.
@@ -159,7 +174,8 @@ impl Words<'_> {
             }
             Fault::Payload { tag, declared, mismatch } => self.payload(finding, tag, *declared, mismatch),
             Fault::Surplus(surplus) => self.surplus(finding, surplus),
-            Fault::Missing(missing) => self.missing(span, missing),
+            Fault::Missing(missing) => self.missing(finding, missing),
+            Fault::Leftover(left) => self.leftover(finding, left),
             Fault::Uncovered { content, pattern } => self.uncovered(span, content, *pattern),
         }
     }

@@ -4,11 +4,13 @@
 use rustc_hash::{FxHashMap, FxHashSet};
 use serde::Serialize;
 
+use super::reason::{WRITE_CONTRACT, placed};
 use super::words::Words;
 use super::{Erlang, is_exchange};
-use crate::actor::{ExprKind, Function, ProblemKind, Receive};
-use crate::pat::finding::{Doubt, GuardSite, Reason};
-use crate::pat::syntax::Name;
+use crate::actor::{ExprKind, Function, ProblemKind, Program, Receive};
+use crate::contract::Contracts;
+use crate::pat::finding::GuardSite;
+use crate::pat::syntax::{Name, Wait};
 use crate::source::{Sources, Span};
 
 /// From worst to best.
@@ -39,29 +41,10 @@ impl Site {
 struct Verdicts<'a> {
     words: &'a Words<'a>,
     faulty: FxHashSet<Span>,
-    reasons: FxHashMap<&'a Name, String>,
+    /// By interface, and by keyword for those that touch one receive.
+    reasons: FxHashMap<(&'a Name, Option<Span>), String>,
     /// The reason for every site, when a fault cannot be tied to an interface.
     general: Option<String>,
-}
-
-fn reason(doubt: &Doubt, sources: &Sources) -> String {
-    let cause = match &doubt.reason {
-        Reason::Stated(words) => words,
-        Reason::Undecided => "its pattern is too large to decide",
-        Reason::Guessed => "its contract fails only on a path that may not exist",
-        Reason::MayGoUnused => {
-            "its pid may be left unanswered, in a request that is dropped or by a process that loops for ever"
-        }
-        Reason::MayWaitOnItself => {
-            "the process waits while it owes that message to a pid that may be its own"
-        }
-        Reason::Counted => {
-            "a loop takes a number of messages that is not followed, so some may be left; flush them with `after 0`"
-        }
-        Reason::Strict => "strict mode allows no other mailbox in a clause that takes a message",
-        Reason::Fault => "code that uses its mailbox has an error",
-    };
-    format!("{cause} ({})", sources.place(doubt.span))
 }
 
 impl<'a> Verdicts<'a> {
@@ -75,12 +58,12 @@ impl<'a> Verdicts<'a> {
                 true => format!(
                     "the translation of the code at {place} is not well typed, which is a bug in erlmb"
                 ),
-                false => format!("its mailbox has a fault ({place})"),
+                false => format!("its mailbox has a fault ({place}); fix that first"),
             };
             finding
                 .interfaces
                 .iter()
-                .for_each(|interface| _ = verdicts.reasons.entry(interface).or_insert(cause.clone()));
+                .for_each(|interface| _ = verdicts.reasons.entry((interface, None)).or_insert(cause.clone()));
             verdicts.faulty.extend(words.receiver(finding).filter(|_| !internal).map(|guard| guard.keyword));
             if finding.interfaces.is_empty() {
                 verdicts.general.get_or_insert(if internal {
@@ -91,7 +74,10 @@ impl<'a> Verdicts<'a> {
             }
         }
         for doubt in &words.verdict.doubts {
-            verdicts.reasons.entry(&doubt.interface).or_insert_with(|| reason(doubt, sources));
+            verdicts
+                .reasons
+                .entry((&doubt.interface, doubt.guard))
+                .or_insert_with(|| words.reason(doubt, sources));
         }
         verdicts
     }
@@ -100,7 +86,9 @@ impl<'a> Verdicts<'a> {
         let reason = guard
             .interface
             .as_ref()
-            .and_then(|interface| self.reasons.get(interface))
+            .and_then(|interface| {
+                self.reasons.get(&(interface, None)).or(self.reasons.get(&(interface, Some(guard.keyword))))
+            })
             .or(self.general.as_ref());
         let (status, reason) = match reason {
             _ if self.faulty.contains(&guard.keyword) => (Status::Faulty, None),
@@ -114,17 +102,30 @@ impl<'a> Verdicts<'a> {
             span: guard.keyword,
             function,
             status,
-            contract: Some(self.words.pattern(&guard.pattern)),
+            contract: Some(if guard.wait.is_some() {
+                self.words.inferred_pattern(&guard.pattern)
+            } else {
+                self.words.pattern(&guard.pattern)
+            }),
             reason,
         }
     }
+}
+
+/// The guards that stand for receives, and that a run may reach.
+fn shown<'a>(words: &Words<'a>) -> impl Iterator<Item = &'a GuardSite> {
+    words
+        .verdict
+        .guards
+        .iter()
+        .filter(|guard| guard.reached && !matches!(guard.wait, Some(Wait::Step | Wait::Start)))
 }
 
 pub fn of_pat(words: &Words, sources: &Sources) -> Vec<Site> {
     let verdicts = Verdicts::new(words, sources);
     let name =
         |guard: &GuardSite| if guard.def.is_empty() { "the program".into() } else { guard.def.to_string() };
-    words.verdict.guards.iter().map(|guard| verdicts.site(guard, name(guard))).collect()
+    shown(words).map(|guard| verdicts.site(guard, name(guard))).collect()
 }
 
 fn receives(function: &Function) -> Vec<&Receive> {
@@ -138,40 +139,54 @@ fn receives(function: &Function) -> Vec<&Receive> {
     found
 }
 
-pub fn of_erlang(code: &Erlang, words: &Words, sources: &Sources) -> Vec<Site> {
+pub fn of_world(code: &Erlang, words: &Words, sources: &Sources) -> Vec<Site> {
     let verdicts = Verdicts::new(words, sources);
-    let mut guards: FxHashMap<Span, Vec<&GuardSite>> = FxHashMap::default();
-    words.verdict.guards.iter().for_each(|guard| guards.entry(guard.keyword).or_default().push(guard));
+    let mut seen = FxHashSet::default();
+    let guards = shown(words).filter(|guard| seen.insert((guard.keyword, &guard.interface)));
+    let unguarded = code.translation.unguarded.iter();
+    let unguarded = unguarded.map(|(&span, (at, cause))| {
+        Site::unchecked(span, String::new(), placed(cause, &sources.place(*at), WRITE_CONTRACT))
+    });
+    guards.map(|guard| verdicts.site(guard, String::new())).chain(unguarded).collect()
+}
+
+/// Every receive of the program, with the worst verdict that it has in any process of any world.
+pub fn of_program(
+    program: &Program,
+    contracts: &Contracts,
+    reached: Vec<Site>,
+    sources: &Sources,
+) -> Vec<Site> {
+    let mut found: FxHashMap<Span, Vec<Site>> = FxHashMap::default();
+    reached.into_iter().for_each(|site| found.entry(site.span).or_default().push(site));
     let mut sites = Vec::new();
-    for id in code.program.ids() {
-        let function = code.program.function(id);
+    for id in program.ids() {
+        let function = program.function(id);
         for receive in receives(function) {
             let (span, name) = (receive.keyword, function.name.to_string());
-            let expectation = code.contracts.expectation(id, receive);
-            let checked = guards.get(&span).filter(|_| expectation.is_some());
-            let contract = expectation.map(|expected| expected.pattern.to_string());
-            let worst = checked
-                .into_iter()
-                .flatten()
-                .map(|guard| verdicts.site(guard, name.clone()))
-                .min_by_key(|site| site.status);
-            sites.extend(worst.map(|site| Site { contract: contract.clone(), ..site }));
-            let reason = match (expectation, code.translation.unguarded.get(&span)) {
-                _ if receive.expects.is_none() => "it has no `?expects` to say what its mailbox holds".into(),
-                (None, _) => {
-                    "its `?expects` is not tied to an interface; name one in it, or in a `-new` or `-use`"
-                        .into()
-                }
-                (_, Some((_, reason))) => reason.clone(),
-                _ if checked.is_some() => continue,
-                _ => "no path from an exported function reaches it".into(),
+            let written = contracts.expectation(id, receive).map(|expected| expected.pattern.to_string());
+            let verdicts = found.get(&span).map_or(&[][..], Vec::as_slice);
+            let unchecked = |reason: &str| Site {
+                contract: written.clone(),
+                ..Site::unchecked(span, name.clone(), placed(reason, &sources.place(function.span), ""))
             };
-            sites.push(Site { contract, ..Site::unchecked(span, name, reason) });
+            // The longest pattern is the one that says most.
+            let inferred = verdicts
+                .iter()
+                .filter_map(|site| site.contract.as_ref())
+                .min_by_key(|contract| std::cmp::Reverse(contract.len()));
+            sites.push(match verdicts.iter().min_by_key(|site| site.status) {
+Some(site) if site.status == Status::Faulty || receive.expects.is_none() || written.is_some() => {
+Site { span, function: name, status: site.status, contract: written.or(inferred.cloned()), reason: site.reason.clone() }
+}
+_ if receive.expects.is_some() && written.is_none() => unchecked("its `?expects` is not tied to an interface; name one in it, or in a `-new` or `-use`"),
+_ => unchecked("no path from an exported function reaches it; export its function, or check the code that calls it"),
+});
         }
     }
-    for module in &code.program.shadowed {
+    for module in &program.shadowed {
         let first =
-            code.program.module(&module.name).map(|first| sources.get(first.file).path.display().to_string());
+            program.module(&module.name).map(|first| sources.get(first.file).path.display().to_string());
         let reason = format!(
             "{} is also a module `{}`, and is checked instead",
             first.unwrap_or_default(),
@@ -185,7 +200,7 @@ pub fn of_erlang(code: &Erlang, words: &Words, sources: &Sources) -> Vec<Site> {
             );
         }
     }
-    for module in code.program.modules.iter().chain(&code.program.shadowed) {
+    for module in program.modules.iter().chain(&program.shadowed) {
         for problem in &module.problems {
             if let ProblemKind::Unreadable { function, receives } = &problem.kind {
                 let name = function.as_ref().map_or(module.name.to_string(), ToString::to_string);

@@ -1,8 +1,8 @@
 //! Words for source that cannot be read, and for mistakes in annotations.
 
 use super::words::{atom, listed, similar};
-use super::{Code, Diagnostic, Erlang};
-use crate::actor::{Problem, ProblemKind};
+use super::{Code, Diagnostic};
+use crate::actor::{Problem, ProblemKind, Program};
 use crate::contract::{Contracts, Mistake, MistakeKind};
 use crate::source::File;
 
@@ -11,10 +11,10 @@ pub fn unreadable_file(file: &File, cause: &str) -> Diagnostic {
     Diagnostic::new(Code::Unreadable, file.span(0, 0), message, "the other files are checked without it")
 }
 
-pub fn of_source(code: &Erlang) -> Vec<Diagnostic> {
-    let modules = code.program.modules.iter().chain(&code.program.shadowed);
+pub fn of_source(program: &Program, contracts: &Contracts) -> Vec<Diagnostic> {
+    let modules = program.modules.iter().chain(&program.shadowed);
     let problems = modules.flat_map(|module| &module.problems).map(problem);
-    problems.chain(code.contracts.mistakes.iter().map(|found| mistake(code.contracts, found))).collect()
+    problems.chain(contracts.mistakes.iter().map(|found| mistake(contracts, found))).collect()
 }
 
 fn problem(problem: &Problem) -> Diagnostic {

@@ -16,7 +16,7 @@ pub fn of_type(span: Span, fault: &TypeFault) -> Diagnostic {
     match fault {
         TypeFault::Undefined { what, name, known } => {
             // Any letter is one slip away from any other.
-            let meant = similar(name, known).filter(|meant| meant.len() > 1 || name.len() > 1);
+            let meant = similar(name, known);
             let help = meant.map_or("define it, or correct the spelling".into(), |meant| {
                 format!("did you mean `{meant}`?")
             });

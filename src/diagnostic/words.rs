@@ -2,10 +2,11 @@
 
 use super::Erlang;
 use crate::actor::Type;
+pub use crate::actor::{atom, similar};
 use crate::contract::{Interface, Message};
 use crate::pat::finding::{Content, Fault, Finding, GuardSite, Verdict};
 use crate::pat::syntax::Name;
-use crate::pattern::Pattern;
+use crate::pattern::{Letter, Pattern, Store};
 use crate::source::Span;
 use crate::translate::names;
 
@@ -15,22 +16,11 @@ pub struct Words<'a> {
     pub verdict: &'a Verdict,
 }
 
-/// The known name that a wrong one is most likely a slip for.
-pub fn similar<'n, T: AsRef<str>>(wrong: &str, known: &'n [T]) -> Option<&'n str> {
-    let distance = |name: &str| strsim::osa_distance(&wrong.to_lowercase(), &name.to_lowercase());
-    let close = |name: &&str| {
-        let (short, long) = if name.len() < wrong.len() { (*name, wrong) } else { (wrong, *name) };
-        *name != wrong
-            && (distance(name) <= long.chars().count().div_ceil(4).min(3)
-                || short.len() > 2 && long.starts_with(short))
-    };
-    known.iter().map(AsRef::as_ref).filter(close).min_by_key(|name| (distance(name), *name))
-}
-
 /// `a`, `a or b`, `a, b or c`; a long list is cut short.
 pub fn listed(items: impl IntoIterator<Item = String>, conjunction: &str) -> String {
     let mut items: Vec<String> = items.into_iter().collect();
-    items.dedup();
+    let mut seen = rustc_hash::FxHashSet::default();
+    items.retain(|item| seen.insert(item.clone()));
     if items.len() > 8 {
         let more = items.split_off(6).len();
         items.push(format!("{more} more"));
@@ -50,12 +40,6 @@ pub fn another(number: u32) -> String {
         4 => "a fourth".into(),
         _ => "one more".into(),
     }
-}
-
-pub fn atom(name: &str) -> String {
-    let plain = name.starts_with(char::is_lowercase)
-        && name.chars().all(|c| c.is_alphanumeric() || c == '_' || c == '@');
-    if plain { name.into() } else { format!("'{}'", name.escape_debug()) }
 }
 
 pub fn erlang_type(ty: &Type) -> String {
@@ -87,7 +71,14 @@ impl Words<'_> {
         if self.erlang.is_some() { "receive" } else { "guard" }
     }
 
+    pub fn inferred(&self, tag: &str) -> Option<&crate::translate::Message> {
+        self.erlang?.translation.messages.get(tag)
+    }
+
     fn bare(&self, tag: &str) -> String {
+        if let Some(message) = self.inferred(tag) {
+            return atom(&message.short);
+        }
         match names::size(tag) {
             _ if self.erlang.is_none() => tag.into(),
             Some(size @ 1..) => format!("{{{}{}}}", atom(&names::atom(tag)), ", _".repeat(size - 1)),
@@ -96,11 +87,24 @@ impl Words<'_> {
     }
 
     pub fn tag(&self, tag: &str) -> String {
-        format!("`{}`", self.bare(tag))
+        format!("`{}`", self.inferred(tag).map_or_else(|| self.bare(tag), |message| message.long.clone()))
     }
 
     pub fn tags<T: AsRef<str>>(&self, tags: &[T], conjunction: &str) -> String {
         listed(tags.iter().map(|tag| self.tag(tag.as_ref())), conjunction)
+    }
+
+    /// An inferred pattern, in which several tags may have one name.
+    pub fn inferred_pattern(&self, pattern: &Pattern) -> String {
+        let mut names: Vec<Name> = Vec::new();
+        let named = pattern.replace_tags(&mut |tag| Pattern::Tag(self.bare(tag).into()));
+        named.for_each_tag(&mut |name| names.push(name.clone()));
+        names.sort();
+        names.dedup();
+        let mut store = Store::default();
+        (0..names.len()).for_each(|at| _ = store.letter(at as Letter));
+        let id = store.add(&named, &|name| names.partition_point(|known| known < name) as Letter);
+        store.written(id, &|letter| names[letter as usize].clone()).to_string()
     }
 
     pub fn content(&self, content: &Content) -> String {

@@ -7,7 +7,7 @@ use super::Flow;
 use super::graph::{self, Arm, Callee, Graph, Node, NodeId, Op, Operand, Receive};
 use crate::actor::{Clause, Expr, ExprKind, FunctionId, Kind, Literal, Pattern, Qualifier, Try, Var};
 use crate::contract::InterfaceId;
-use crate::contract::library::{Collects, Role};
+use crate::contract::library::{Collects, Each, Role};
 use crate::source::Span;
 
 struct Builder<'a> {
@@ -35,7 +35,7 @@ pub(super) fn function(flow: &Flow, id: FunctionId) -> Graph {
 }
 
 fn arm(patterns: Vec<Pattern>, next: NodeId, head: Span) -> Arm {
-    Arm { patterns, guard: Operand::atom("true"), next, head }
+    Arm { patterns, guard: Operand::atom("true"), next, head, discards: false }
 }
 
 fn atom(name: &str) -> Pattern {
@@ -87,7 +87,7 @@ impl Builder<'_> {
     }
 
     fn is(&self, expr: &Expr, role: Role) -> bool {
-        matches!(&expr.kind, ExprKind::Call(name, _) if self.flow.library.role(name) == Some(role))
+        matches!(&expr.kind, ExprKind::Call(name, _) if self.flow.library.role(name) == Some(&role))
     }
 
     fn operands<'e>(&mut self, exprs: &'e [Expr], pending: &mut Pending<'e>) -> Vec<Operand> {
@@ -193,7 +193,7 @@ impl Builder<'_> {
             }
             ExprKind::Call(name, args) if !self.is(expr, Role::Own) && !self.is(expr, Role::Test) => {
                 match self.flow.library.role(name) {
-                    Some(Role::Each(collects)) => self.each(collects, args, span, result, next),
+                    Some(&Role::Each(each)) => self.each(each, args, span, result, next),
                     _ => self.with(span, |this, pending| Op::Call {
                         result,
                         callee: Callee::Named(name.clone()),
@@ -219,7 +219,10 @@ impl Builder<'_> {
                 next,
             }),
             ExprKind::Receive(receive) => {
-                let arms = self.arms(&receive.clauses, result, next);
+                let mut arms = self.arms(&receive.clauses, result, next);
+                arms.iter_mut()
+                    .zip(&receive.clauses)
+                    .for_each(|(arm, clause)| arm.discards = self.flow.discards(clause));
                 let expectation = self.flow.contracts.expectation(self.function, receive).cloned();
                 let after =
                     receive.after.as_ref().map(|(timeout, body)| (timeout, self.expr(body, result, next)));
@@ -369,14 +372,32 @@ impl Builder<'_> {
     }
 
     /// A library function that calls a fun on each element of a list, as the loop that it is.
-    fn each(&mut self, collects: Collects, args: &[Expr], span: Span, result: Var, next: NodeId) -> NodeId {
+    fn each(&mut self, each: Each, args: &[Expr], span: Span, result: Var, next: NodeId) -> NodeId {
+        let collects = each.gives;
         let [fun, list, gathered, value] = [(); 4].map(|()| self.temporary());
-        let outcome =
-            if collects == Collects::Nothing { Operand::atom("ok") } else { Operand::Var(gathered) };
+        let outcome = match collects {
+            Collects::Nothing => Operand::atom("ok"),
+            Collects::Unknown => Operand::Opaque(None, vec![Operand::Var(gathered)]),
+            _ => Operand::Var(gathered),
+        };
         let done = self.node(Op::Assign(result, outcome, next), span);
-        let head = self.repeat(&[list], span, done, |this, mut args, again| {
+        let mut head = self.repeat(&[list], span, done, |this, mut args, again| {
+            args.resize(each.parts.unwrap_or(1), args[0].clone());
+            let stop = vec![arm(vec![atom("true")], again, span), arm(vec![Pattern::Wildcard], done, span)];
+            let again = if each.stops {
+                this.node(Op::Branch(vec![Operand::Opaque(None, Vec::new())], stop), span)
+            } else {
+                again
+            };
             let (result, next) = match collects {
                 Collects::Nothing => (value, again),
+                Collects::Unknown => {
+                    let both = Operand::Opaque(
+                        None,
+                        vec![Operand::Var(gathered), Operand::Var(value), args[0].clone()],
+                    );
+                    (value, this.node(Op::Assign(gathered, both, again), span))
+                }
                 Collects::Results => (value, this.node(Op::Push(gathered, Operand::Var(value), again), span)),
                 Collects::Accepted => {
                     let keep = this.node(Op::Push(gathered, args[0].clone(), again), span);
@@ -391,6 +412,12 @@ impl Builder<'_> {
             };
             this.node(Op::Call { result, callee: Callee::Fun(Operand::Var(fun)), args, next }, span)
         });
+        if each.parts.is_some() {
+            head = self.node(
+                Op::Assign(list, Operand::Opaque(Some(Kind::List), vec![Operand::Var(list)]), head),
+                span,
+            );
+        }
         let vars: &[Var] =
             if collects == Collects::Accumulator { &[fun, gathered, list] } else { &[fun, list] };
         let first = args.iter().zip(vars).rev().fold(head, |next, (arg, &var)| self.expr(arg, var, next));

@@ -7,7 +7,7 @@ use petgraph::graph::DiGraph;
 use rayon::prelude::*;
 
 use super::Flow;
-use crate::actor::{Clause, Expr, ExprKind, FunctionId, FunctionName, Literal, Name};
+use crate::actor::{Clause, Expr, ExprKind, FunctionId, FunctionName, Literal, Name, Pattern, Var};
 use crate::contract::Interfaces;
 use crate::contract::library::Role;
 
@@ -23,6 +23,12 @@ pub struct Effects {
     pub names_self: bool,
     /// It may receive in a recursion, in the process that calls it.
     pub serves: bool,
+    /// It may send to a registered name, in any process.
+    pub uses_names: bool,
+    /// It may spawn.
+    pub spawns: bool,
+    /// The tags that it may take from others, in the process that calls it.
+    pub takes: Tags,
     /// It never returns.
     pub raises: bool,
     /// Mailboxes that its caller must have.
@@ -35,32 +41,62 @@ pub struct Effects {
     pub reaches: Interfaces,
 }
 
+/// A set of tags that may hold more than were put in.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct Tags(u128);
+
+impl Tags {
+    pub const ALL: Tags = Tags(u128::MAX);
+
+    fn of(tag: &str) -> Tags {
+        Tags(
+            1 << (tag.bytes().fold(7u32, |hash, byte| hash.wrapping_mul(31).wrapping_add(byte.into())) % 127),
+        )
+    }
+
+    /// A message with no tag is only in the set of all.
+    pub fn holds(self, tag: Option<&Name>) -> bool {
+        tag.map_or(self == Tags::ALL, |tag| self.0 & Tags::of(tag).0 != 0)
+    }
+}
+
 #[derive(Clone, Copy, PartialEq)]
-enum Position {
+pub(super) enum Position {
     Tail,
     Inner,
     Spawned,
 }
 
 #[derive(Default)]
-struct Local {
+pub(super) struct Local {
     effects: Effects,
-    calls: Vec<(FunctionId, Position)>,
+    pub calls: Vec<(FunctionId, Position)>,
     fresh: Interfaces,
+    /// The functions that it starts processes on, or hibernates into.
+    pub starts: Vec<FunctionId>,
     /// The tags that its sends are written with.
-    tags: Vec<Name>,
+    pub sends: Vec<Name>,
+    /// The tags that its receives ask for.
+    pub receives: Vec<(Name, Option<usize>)>,
+    pub registers: Vec<Name>,
+    pub traps: bool,
+    /// The number of its expressions.
+    pub size: u32,
     recursive: bool,
 }
 
 impl Effects {
     fn include(&mut self, callee: &Effects, position: Position) {
         self.messages |= callee.messages;
+        self.uses_names |= callee.uses_names;
+        self.spawns |= callee.spawns;
         self.reaches.extend(&callee.reaches);
         if position != Position::Spawned {
             self.own_mailbox |= callee.own_mailbox;
             self.plain_receive |= callee.plain_receive;
             self.names_self |= callee.names_self;
             self.serves |= callee.serves;
+            self.takes.0 |= callee.takes.0;
             self.needs.extend(&callee.needs);
             self.opens.extend(&callee.opens);
         }
@@ -95,6 +131,16 @@ fn mfa(args: &[Expr]) -> Option<FunctionName> {
     }
 }
 
+/// The function that a fun is, or ends by calling.
+fn last_call(expr: &Expr) -> Option<&FunctionName> {
+    match &expr.kind {
+        ExprKind::FunRef(name) | ExprKind::Call(name, _) => Some(name),
+        ExprKind::Fun(_, clauses) => last_call(&clauses.first()?.body),
+        ExprKind::Block(parts) => last_call(parts.last()?),
+        _ => None,
+    }
+}
+
 /// The expressions of which one gives the value of `expr`.
 fn results(expr: &Expr) -> Vec<&Expr> {
     match &expr.kind {
@@ -114,38 +160,74 @@ fn results(expr: &Expr) -> Vec<&Expr> {
 impl Flow<'_> {
     fn scan(&self, function: FunctionId, expr: &Expr, position: Position, local: &mut Local) {
         let mut own = Effects::default();
-        let mut call = |name: &FunctionName, position| {
-            local.calls.extend(self.program.find(name).map(|id| (id, position)))
-        };
+        local.size += 1;
+        let callee = |name: &FunctionName| self.callee(function, name);
         let inner = if position == Position::Spawned { position } else { Position::Inner };
         let mut spawned = None;
         match &expr.kind {
-            ExprKind::Send(_, message) => {
-                own.messages = true;
-                local.tags.extend(message.tag().cloned());
+            ExprKind::Send(to, message) => {
+                (own.messages, own.uses_names) = (true, to.tag().is_some());
+                local.sends.extend(message.tag().cloned());
             }
-            ExprKind::Unknown(..) => (own.messages, own.own_mailbox, own.plain_receive) = (true, true, true),
+            ExprKind::Unknown(..) => {
+                (own.messages, own.own_mailbox, own.plain_receive, own.takes) = (true, true, true, Tags::ALL)
+            }
             ExprKind::As(name, _) => own.needs.extend(self.contracts.named(&name.module, &name.name)),
             ExprKind::Receive(receive) if !receive.clauses.is_empty() => {
                 (own.messages, own.own_mailbox) = (true, true);
                 own.needs
                     .extend(self.contracts.expectation(function, receive).map(|expected| expected.interface));
                 own.plain_receive = own.needs.is_empty();
+                for pattern in receive.clauses.iter().flat_map(|clause| &clause.patterns) {
+                    local.receives.extend(pattern.tag().map(|(tag, arity)| (tag.clone(), arity)));
+                    if pattern.compared().is_empty() {
+                        own.takes.0 |= pattern.tag().map_or(Tags::ALL, |(tag, _)| Tags::of(tag)).0;
+                    }
+                }
             }
-            ExprKind::FunRef(name) => call(name, inner),
+            ExprKind::FunRef(name) => local.calls.extend(callee(name).map(|id| (id, inner))),
             ExprKind::Call(name, args) => match self.library.role(name) {
-                None => call(name, position),
-                Some(Role::Send) => own.messages = true,
-                Some(Role::Own) => (own.messages, own.own_mailbox, own.names_self) = (true, true, true),
-                Some(Role::Signal) => (own.messages, own.own_mailbox) = (true, true),
-                Some(Role::Apply) => mfa(args).iter().for_each(|name| call(name, position)),
-                Some(Role::Spawn { at, monitor, .. }) => {
-                    (own.messages, own.own_mailbox) = (true, monitor);
-                    let start = args.get(at - 1..).unwrap_or_default();
-                    mfa(start).iter().for_each(|name| call(name, Position::Spawned));
+                None => local.calls.extend(callee(name).map(|id| (id, position))),
+                Some(Role::Send | Role::SendGlobal | Role::Acknowledge) => {
+                    (own.messages, own.uses_names) = (true, args.first().and_then(Expr::tag).is_some());
+                    local.sends.extend(args.get(1).and_then(Expr::tag).cloned());
+                }
+                Some(Role::Whereis(_)) => (own.messages, own.uses_names) = (true, true),
+                Some(Role::Register(_)) => {
+                    own.messages = true;
+                    local.registers.extend(args.first().and_then(Expr::tag).cloned());
+                }
+                Some(Role::Own | Role::Alias) => {
+                    (own.messages, own.own_mailbox, own.names_self) = (true, true, true)
+                }
+                Some(Role::Timer(timer)) => {
+                    (own.messages, own.own_mailbox) = (true, true);
+                    local.sends.extend(args.get(timer.message - 1).and_then(Expr::tag).cloned());
+                }
+                Some(Role::ProcessFlag) => {
+                    own.messages =
+                        args.first().and_then(Expr::tag).is_some_and(|flag| &**flag == "trap_exit");
+                    own.own_mailbox = own.messages;
+                    local.traps |= own.messages;
+                }
+                Some(
+                    Role::Signal | Role::Monitor | Role::Demonitor | Role::Unalias | Role::CancelTimer { .. },
+                ) => (own.messages, own.own_mailbox) = (true, true),
+                Some(Role::Link | Role::Unlink) => own.messages = true,
+                Some(role @ (Role::Apply | Role::Hibernate)) => {
+                    let target = mfa(args).as_ref().and_then(callee);
+                    local.calls.extend(target.map(|id| (id, position)));
+                    local.starts.extend(target.filter(|_| *role == Role::Hibernate));
+                }
+                Some(Role::Spawn(spawn)) => {
+                    (own.messages, own.spawns, own.own_mailbox) = (true, true, spawn.monitor);
+                    let start = args.get(spawn.at - 1..).unwrap_or_default();
+                    let target = mfa(start).as_ref().and_then(callee);
+                    local.calls.extend(target.map(|id| (id, Position::Spawned)));
                     spawned = start
                         .first()
                         .filter(|arg| matches!(arg.kind, ExprKind::Fun(..) | ExprKind::FunRef(_)));
+                    local.starts.extend(target.or_else(|| spawned.and_then(last_call).and_then(callee)));
                 }
                 Some(_) => {}
             },
@@ -173,6 +255,23 @@ impl Flow<'_> {
         let (clauses, mut size) = (&self.program.function(function).clauses, 0);
         clauses.iter().for_each(|clause| clause.body.walk(&mut |_| size += 1));
         size <= 100 && clauses.iter().any(|clause| tagged(&clause.body))
+    }
+
+    /// Whether a clause of a receive takes every message, and at most logs it or raises it.
+    pub(super) fn discards(&self, clause: &Clause) -> bool {
+        fn uses(flow: &Flow, expr: &Expr, var: Var) -> bool {
+            let mut used = matches!(expr.kind, ExprKind::Var(read) if read == var);
+            let looks = matches!(&expr.kind, ExprKind::Call(name, _)
+if matches!(flow.library.role(name), Some(Role::Inspect(_) | Role::Raise(_))));
+            expr.for_each_child(&mut |child| used |= !looks && uses(flow, child, var));
+            used
+        }
+        clause.guard.is_empty()
+            && match clause.patterns[..] {
+                [Pattern::Wildcard] => true,
+                [Pattern::Bind(var)] => !uses(self, &clause.body, var),
+                _ => false,
+            }
     }
 
     fn raises(&self, expr: &Expr) -> bool {
@@ -223,13 +322,12 @@ impl Flow<'_> {
         let mut locals: Vec<Local> =
             self.program.ids().collect::<Vec<_>>().into_par_iter().map(declared).collect();
         mark_recursive(&mut locals);
-        self.written_tags = locals.iter().flat_map(|local| local.tags.iter().cloned()).collect();
+
         let mut callers = vec![Vec::new(); locals.len()];
         for (id, local) in self.program.ids().zip(&locals) {
             local.calls.iter().for_each(|(callee, _)| callers[callee.0].push(id));
         }
-        self.referenced =
-            self.program.ids().map(|id| callers[id.0].iter().any(|&caller| caller != id)).collect();
+
         self.effects = vec![Effects::default(); locals.len()];
         let mut queue: VecDeque<FunctionId> = self.program.ids().collect();
         let mut queued = vec![true; locals.len()];
@@ -243,5 +341,6 @@ impl Flow<'_> {
                 );
             }
         }
+        self.index = super::index::Index::new(self.program, &locals, callers);
     }
 }

@@ -88,6 +88,8 @@ pub struct Arm {
     pub guard: Operand,
     pub next: NodeId,
     pub head: Span,
+    /// It takes every message, and at most logs it or raises it.
+    pub discards: bool,
 }
 
 /// An expression that has no effect.

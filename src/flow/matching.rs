@@ -14,6 +14,10 @@ pub struct Match {
     pub bound: Variables,
     /// It may fail after all.
     pub unsure: bool,
+    /// That hangs on more than what outside code passes in.
+    pub doubtful: bool,
+    /// References and pids in the subject that a bound variable picks out, and is taken to equal.
+    pub picked: Vec<Value>,
     /// A part of the subject that has several forms, which should be tried one by one. If they are
     /// not, the match holds as an unsure one.
     pub split: Option<Vec<usize>>,
@@ -77,6 +81,7 @@ impl Matcher<'_> {
     ) -> Option<()> {
         require(value.kind().is_none_or(|own| own == kind))?;
         self.outcome.unsure = true;
+        self.outcome.doubtful |= !value.is_given();
         self.outcome.lost.extend(value.is_followed().then(|| value.clone()));
         let learned = self.outcome.learned.len();
         patterns.into_iter().try_for_each(|pattern| self.pattern(&value.unknown_part(), pattern))?;
@@ -91,6 +96,8 @@ impl Matcher<'_> {
     fn compare(&mut self, value: &Value, wanted: &Value) -> Option<()> {
         let Some(same) = equal(value, wanted) else {
             self.outcome.unsure = true;
+            self.outcome.doubtful |=
+                !value.is_given() && !wanted.is_given() && !matches!(wanted, Value::Named(_));
             if matches!(wanted, Value::Atom(_) | Value::Int(_)) {
                 self.outcome.learned.push((self.path.clone(), wanted.clone()));
             }
@@ -111,6 +118,18 @@ impl Matcher<'_> {
                 return self.pattern(&value.kind().map_or(Value::Any, Value::Kind), pattern);
             }
             (Pattern::Equal(var), _) => match (self.known(*var), value) {
+                (known, _)
+                    if equal(value, &known).is_none()
+                        && (known.reference().and(value.reference()).is_some()
+                            || known.process().and(value.process()).is_some()) =>
+                {
+                    if let (Value::Pid(_), Value::Pid(pid)) = (known, value)
+                        && !pid.mailboxes.is_empty()
+                    {
+                        self.outcome.same_pid.push((*var, value.clone()));
+                    }
+                    self.outcome.picked.push(value.clone());
+                }
                 (known @ Value::Pid(_), Value::Pid(_)) if equal(value, &known).is_none() => {
                     self.outcome.same_pid.push((*var, value.clone()));
                 }
@@ -139,7 +158,8 @@ impl Matcher<'_> {
                     }
                 }
             }
-            (Pattern::Map(fields), Value::Kind(Kind::Map)) if fields.is_empty() => {}
+            (Pattern::Map(fields), Value::Kind(Kind::Map) | Value::GivenAs(Kind::Map))
+                if fields.is_empty() => {}
             (Pattern::Map(fields), _) => {
                 return self.blindly(value, Kind::Map, fields.iter().map(|field| &field.1));
             }

@@ -4,6 +4,7 @@
 mod build;
 mod effects;
 pub mod graph;
+pub mod index;
 pub mod matching;
 pub mod predicate;
 mod typed;
@@ -11,38 +12,28 @@ pub mod value;
 
 use std::sync::{Arc, OnceLock};
 
-use rustc_hash::FxHashSet;
-
-pub use self::effects::Effects;
+pub use self::effects::{Effects, Tags};
 use self::graph::Graph;
-use crate::actor::{FunctionId, Name, Program};
+use self::index::Index;
+use crate::actor::{FunctionId, FunctionName, Program};
 use crate::contract::Contracts;
 use crate::contract::library::Library;
 
 pub struct Flow<'a> {
     pub program: &'a Program<'a>,
     pub contracts: &'a Contracts,
-    pub library: &'static Library,
-    /// The tags that the sends of the program are written with.
-    pub written_tags: FxHashSet<Name>,
+    pub library: &'a Library,
+    pub index: Index,
     effects: Vec<Effects>,
-    /// Whether another function of the program calls, spawns or names each function.
-    referenced: Vec<bool>,
+
     graphs: Vec<OnceLock<Arc<Graph>>>,
 }
 
 impl<'a> Flow<'a> {
-    pub fn new(program: &'a Program<'a>, contracts: &'a Contracts) -> Flow<'a> {
+    pub fn new(program: &'a Program<'a>, contracts: &'a Contracts, library: &'a Library) -> Flow<'a> {
         let graphs = program.ids().map(|_| OnceLock::new()).collect();
-        let mut flow = Flow {
-            program,
-            contracts,
-            library: Library::otp(),
-            written_tags: FxHashSet::default(),
-            effects: Vec::new(),
-            referenced: Vec::new(),
-            graphs,
-        };
+        let mut flow =
+            Flow { program, contracts, library, index: Index::default(), effects: Vec::new(), graphs };
         flow.summarise();
         flow
     }
@@ -51,8 +42,11 @@ impl<'a> Flow<'a> {
         &self.effects[function.0]
     }
 
-    pub fn is_referenced(&self, function: FunctionId) -> bool {
-        self.referenced[function.0]
+    /// The function of the program that a call from `caller` is followed into.
+    pub fn callee(&self, caller: FunctionId, name: &FunctionName) -> Option<FunctionId> {
+        let sealed = self.library.conduct(&name.module).is_some()
+            && self.program.module_of(caller).name != name.module;
+        self.program.find(name).filter(|_| !sealed)
     }
 
     /// Graphs are built on demand, so a function that never meets a message costs nothing here.

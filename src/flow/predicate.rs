@@ -1,6 +1,6 @@
 //! Comparisons, boolean operators and type tests on abstract values. `None` means either answer.
 
-use super::value::Value;
+use super::value::{Ref, Value};
 use crate::actor::Kind;
 
 fn all(answers: impl IntoIterator<Item = Option<bool>>) -> Option<bool> {
@@ -21,6 +21,12 @@ pub fn equal(left: &Value, right: &Value) -> Option<bool> {
         (Value::OneOf(_), _) => for_each_option(left, |option| equal(option, right)),
         (_, Value::OneOf(_)) => equal(right, left),
         (Value::Atom(a), Value::Atom(b)) => Some(a == b),
+        _ if let (Some(a), Some(b)) = (left.reference(), right.reference()) => {
+            let copies = [a.copy, b.copy];
+            let overlap = a.copy == b.copy || copies.contains(&Ref::MANY) && !copies.contains(&Ref::OLD);
+            (a.site != b.site || !overlap).then_some(false)
+        }
+        _ if left.process().zip(right.process()).is_some_and(|(a, b)| a != b) => Some(false),
         (Value::Int(a), Value::Int(b)) => Some(a == b),
         (Value::Nil, Value::Nil) | (Value::Own(_), Value::Own(_)) => Some(true),
         (Value::Nil, Value::Cons(_) | Value::Text) | (Value::Cons(_) | Value::Text, Value::Nil) => {
@@ -46,6 +52,23 @@ pub fn truth(value: &Value) -> Option<bool> {
     equal(value, &Value::atom("true"))
 }
 
+/// The kind that a type test asks for.
+pub fn tested_kind(name: &str) -> Option<Kind> {
+    Some(match name {
+        "is_atom" => Kind::Atom,
+        "is_integer" => Kind::Integer,
+        "is_float" => Kind::Float,
+        "is_binary" | "is_bitstring" => Kind::Binary,
+        "is_list" => Kind::List,
+        "is_tuple" => Kind::Tuple,
+        "is_map" => Kind::Map,
+        "is_pid" => Kind::Pid,
+        "is_port" => Kind::Port,
+        "is_reference" => Kind::Reference,
+        _ => return None,
+    })
+}
+
 /// The result of the function of the module `erlang` with this name.
 pub fn test(name: &str, args: &[Value]) -> Option<bool> {
     let is = |kinds: &[Kind]| for_each_option(args.first()?, |value| Some(kinds.contains(&value.kind()?)));
@@ -58,17 +81,8 @@ pub fn test(name: &str, args: &[Value]) -> Option<bool> {
         ("/=" | "=/=", [a, b]) => not(equal(a, b)),
         ("<", [Value::Int(a), Value::Int(b)]) | (">", [Value::Int(b), Value::Int(a)]) => Some(a < b),
         ("=<", [Value::Int(a), Value::Int(b)]) | (">=", [Value::Int(b), Value::Int(a)]) => Some(a <= b),
-        ("is_atom", _) => is(&[Kind::Atom]),
-        ("is_integer", _) => is(&[Kind::Integer]),
-        ("is_float", _) => is(&[Kind::Float]),
+        _ if let Some(kind) = tested_kind(name) => is(&[kind]),
         ("is_number", _) => is(&[Kind::Integer, Kind::Float]),
-        ("is_binary" | "is_bitstring", _) => is(&[Kind::Binary]),
-        ("is_list", _) => is(&[Kind::List]),
-        ("is_tuple", _) => is(&[Kind::Tuple]),
-        ("is_map", _) => is(&[Kind::Map]),
-        ("is_pid", _) => is(&[Kind::Pid]),
-        ("is_port", _) => is(&[Kind::Port]),
-        ("is_reference", _) => is(&[Kind::Reference]),
         ("is_function", [_]) => is(&[Kind::Fun]),
         ("is_function", [Value::Fun(graph, _), Value::Int(arity)]) => {
             Some(graph.params.len() as i64 == *arity)

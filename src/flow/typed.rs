@@ -28,9 +28,11 @@ impl Flow<'_> {
                 Value::Given
             }
             Type::Any | Type::Never | Type::Parameter(_) => unknown.clone(),
+            Type::Kind(kind) if *unknown == Value::Given => Value::GivenAs(*kind),
             Type::Kind(kind) => Value::Kind(*kind),
             Type::Atom(name) => Value::Atom(name.clone()),
             Type::Range(low, high) if low == high => Value::Int(*low),
+            Type::Range(..) if *unknown == Value::Given => Value::GivenAs(Kind::Integer),
             Type::Range(..) => Value::Kind(Kind::Integer),
             Type::Nil => Value::Nil,
             Type::List(element) => Value::summary(inner(element), None, false),

@@ -26,6 +26,8 @@ pub enum Value {
     Any,
     /// A term that outside code passes in.
     Given,
+    /// The same, where a guard has shown its kind.
+    GivenAs(Kind),
     Kind(Kind),
     Atom(Name),
     Int(i64),
@@ -44,6 +46,33 @@ pub enum Value {
     /// The pid of the running process. It stands for whichever of its mailboxes a use needs.
     Own(Option<InterfaceId>),
     Pid(Arc<Pid>),
+    /// A pid that comes with no right to send, as in a `'DOWN'`, by the inbox of its process.
+    Process(InterfaceId),
+    /// The pid that is registered under a name.
+    Named(Name),
+    Ref(Ref),
+}
+
+/// A reference that a followed process has made.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct Ref {
+    /// The inbox of that process.
+    pub owner: InterfaceId,
+    /// The call that makes it, told apart by the calls that lead there.
+    pub site: u32,
+    /// Tells apart those of one site that are in use together.
+    pub copy: u8,
+    /// Messages can be sent to it.
+    pub alias: bool,
+    /// Its first message switches it off, and its monitor with it.
+    pub once: bool,
+}
+
+impl Ref {
+    /// The copy that stands for any number of references in use.
+    pub const MANY: u8 = 4;
+    /// The copy that stands for those that are no longer in use.
+    pub const OLD: u8 = 5;
 }
 
 /// A list of unknown length. The handles in `element` only mark slots; the list has one for them all.
@@ -57,6 +86,10 @@ pub struct Summary {
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
 pub struct Pid {
     pub mailboxes: Vec<(InterfaceId, Handle)>,
+    /// The mailbox, with an inferred interface, for all messages that are in no contract.
+    pub inbox: Option<(InterfaceId, Handle)>,
+    /// It is this alias of the process, and not its pid.
+    pub alias: Option<Ref>,
     pub others: Others,
 }
 
@@ -98,13 +131,13 @@ impl Value {
     }
 
     pub fn pid(interface: InterfaceId, handle: Handle) -> Value {
-        Value::Pid(Arc::new(Pid { mailboxes: vec![(interface, handle)], others: Others::default() }))
+        Value::Pid(Arc::new(Pid { mailboxes: vec![(interface, handle)], ..Pid::default() }))
     }
 
     /// A pid of which one interface has been seen, and that may have others.
     pub fn guessed_pid(interface: InterfaceId, handle: Handle) -> Value {
         let others = Others { plain: true, ..Others::default() };
-        Value::Pid(Arc::new(Pid { mailboxes: vec![(interface, handle)], others }))
+        Value::Pid(Arc::new(Pid { mailboxes: vec![(interface, handle)], others, ..Pid::default() }))
     }
 
     pub fn list(items: Vec<Value>, tail: Value) -> Value {
@@ -131,20 +164,67 @@ impl Value {
             Value::OneOf(options) => {
                 return options[0].kind().filter(|&kind| options.iter().all(|o| o.kind() == Some(kind)));
             }
-            Value::Kind(kind) => *kind,
+            Value::Kind(kind) | Value::GivenAs(kind) => *kind,
+            Value::Ref(_) => Kind::Reference,
+            Value::Pid(pid) if pid.alias.is_some() => Kind::Reference,
             Value::Atom(_) => Kind::Atom,
             Value::Int(_) => Kind::Integer,
             Value::Tuple(_) => Kind::Tuple,
             Value::Text | Value::Nil | Value::Cons(_) | Value::List(_) => Kind::List,
             Value::Map(..) => Kind::Map,
             Value::Fun(..) | Value::FunRef(_) => Kind::Fun,
-            Value::Own(_) | Value::Pid(_) => Kind::Pid,
+            Value::Own(_) | Value::Pid(_) | Value::Process(_) | Value::Named(_) => Kind::Pid,
         })
     }
 
     /// What is known of a part of this value, if its parts are not followed.
     pub fn unknown_part(&self) -> Value {
-        if *self == Value::Given { Value::Given } else { Value::Any }
+        if self.is_given() { Value::Given } else { Value::Any }
+    }
+
+    pub fn is_given(&self) -> bool {
+        matches!(self, Value::Given | Value::GivenAs(_))
+    }
+
+    /// The atom that it is, or that the tuple starts with.
+    pub fn tag(&self) -> Option<&Name> {
+        match (self, self.parts().first()) {
+            (Value::Atom(tag), _) | (Value::Tuple(_), Some(Value::Atom(tag))) => Some(tag),
+            _ => None,
+        }
+    }
+
+    pub fn reference(&self) -> Option<Ref> {
+        match self {
+            Value::Ref(reference) => Some(*reference),
+            Value::Pid(pid) => pid.alias,
+            _ => None,
+        }
+    }
+
+    /// The inbox of the process whose pid it is.
+    pub fn process(&self) -> Option<InterfaceId> {
+        match self {
+            Value::Process(inbox) => Some(*inbox),
+            Value::Pid(pid) if pid.alias.is_none() => pid.inbox.map(|inbox| inbox.0),
+            _ => None,
+        }
+    }
+
+    /// Calls `visit` on this value and on each inside it.
+    pub fn walk(&self, visit: &mut impl FnMut(&Value)) {
+        visit(self);
+        match self {
+            Value::List(list) => list.element.walk(visit),
+            Value::OneOf(options) => options.iter().for_each(|option| option.walk(visit)),
+            _ => self.parts().iter().for_each(|part| part.walk(visit)),
+        }
+    }
+
+    pub fn references(&self) -> Vec<Ref> {
+        let mut found = Vec::new();
+        self.walk(&mut |value| found.extend(value.reference()));
+        found
     }
 
     pub fn parts(&self) -> &[Value] {
@@ -192,9 +272,12 @@ impl Value {
     /// Its handles from left to right, with repeats.
     pub fn slots(&self) -> Vec<(Handle, Slot)> {
         match self {
-            Value::Pid(pid) => {
-                pid.mailboxes.iter().map(|&(interface, handle)| (handle, Slot::Mailbox(interface))).collect()
-            }
+            Value::Pid(pid) => pid
+                .mailboxes
+                .iter()
+                .chain(&pid.inbox)
+                .map(|&(interface, handle)| (handle, Slot::Mailbox(interface)))
+                .collect(),
             Value::List(list) => {
                 list.handle.map(|handle| (handle, Slot::List(list.element.layout()))).into_iter().collect()
             }
@@ -216,7 +299,8 @@ impl Value {
             Value::Pid(pid) => {
                 let mailboxes =
                     pid.mailboxes.iter().map(|&(interface, handle)| (interface, change(handle))).collect();
-                Value::Pid(Arc::new(Pid { mailboxes, others: pid.others.clone() }))
+                let inbox = pid.inbox.map(|(interface, handle)| (interface, change(handle)));
+                Value::Pid(Arc::new(Pid { mailboxes, inbox, alias: pid.alias, others: pid.others.clone() }))
             }
             Value::List(list) => Value::summary(list.element.clone(), list.handle.map(change), list.nonempty),
             _ => self.map_parts(|part| part.map_handles(change)),
@@ -236,15 +320,19 @@ impl Value {
         let followed = self.is_followed() || other.is_followed();
         Some(match (self, other) {
             _ if self == other => self.clone(),
-            (Value::Pid(a), Value::Pid(b)) if a.mailboxes == b.mailboxes => {
+            (Value::Pid(a), Value::Pid(b))
+                if (&a.mailboxes, a.inbox, a.alias) == (&b.mailboxes, b.inbox, b.alias) =>
+            {
                 let others = Others {
                     opens: &a.others.opens | &b.others.opens,
                     plain: a.others.plain || b.others.plain,
                 };
-                Value::Pid(Arc::new(Pid { mailboxes: a.mailboxes.clone(), others }))
+                Value::Pid(Arc::new(Pid { others, ..Pid::clone(a) }))
             }
             (Value::Tuple(a), Value::Tuple(b))
-                if a.len() == b.len() && (followed || a[0] == b[0] || !matches!(a[0], Value::Atom(_))) =>
+                if a.len() == b.len()
+                    && !a.is_empty()
+                    && (followed || a[0] == b[0] || !matches!(a[0], Value::Atom(_))) =>
             {
                 Value::Tuple(pairs(a, b)?.into())
             }
@@ -261,6 +349,7 @@ impl Value {
                 Value::Cons(Arc::new([a[0].join(&b[0])?, a[1].join(&b[1])?]))
             }
             _ if followed => return None,
+            (Value::Ref(a), Value::Ref(b)) if a.site == b.site => Value::Ref(Ref { copy: Ref::MANY, ..*a }),
             _ => Value::one_of(vec![self.clone(), other.clone()]),
         })
     }

@@ -241,7 +241,7 @@ impl Elaboration<'_> {
                 self.guard(guard);
                 self.branches(guard.clauses.iter_mut().map(|clause| &mut clause.body), expected)
             }
-            CompKind::Unchecked(..) => Type::UNIT,
+            CompKind::Unchecked(..) | CompKind::Trait(..) => Type::UNIT,
             CompKind::Intrinsic(_, Some(interface), _) => self.mailbox(*interface, Capability::Send),
             CompKind::Intrinsic(Intrinsic::Share, _, args) => {
                 let shared = args.iter_mut().fold(None, |known, arg| Some(self.value(arg, known.as_ref())));
@@ -323,6 +323,7 @@ impl Elaboration<'_> {
         }
         if !fits {
             let doubt = |held: Mailbox| Doubt {
+                guard: None,
                 interface: self.context.name(held.interface),
                 span,
                 reason: Reason::Fault,
@@ -338,7 +339,10 @@ impl Elaboration<'_> {
             Head::Receive { tag, .. } => Some((tag.name.clone(), clause.span)),
             _ => None,
         });
+        guard.site = self.verdict.guards.len();
         self.verdict.guards.push(GuardSite {
+            wait: guard.wait,
+            reached: true,
             tags: tags.collect(),
             keyword: guard.keyword,
             interface: guard.interface.map(|id| self.context.name(id)),
@@ -355,7 +359,7 @@ impl Elaboration<'_> {
             self.bind(clause.rest, rest);
             let name: Name = match &clause.head {
                 Head::Empty => "free".into(),
-                Head::After => "@after".into(),
+                Head::After(_) => "@after".into(),
                 Head::Receive { tag, params, .. } => {
                     let payload = self.payload(interface, tag, params.len(), false, clause.span);
                     self.broken |=

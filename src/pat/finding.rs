@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::syntax::Name;
+use super::syntax::{Name, Wait};
 use crate::pattern::Pattern;
 use crate::source::Span;
 
@@ -19,7 +19,11 @@ pub struct GuardSite {
     /// Unknown if the guard's definition could not be typed.
     pub interface: Option<Name>,
     pub def: Name,
+    /// As it is written or, with a `wait`, inferred.
     pub pattern: Arc<Pattern>,
+    pub wait: Option<Wait>,
+    /// Some run may get there.
+    pub reached: bool,
     /// The tag and the head of each clause that takes a message.
     pub tags: Vec<(Name, Span)>,
 }
@@ -67,6 +71,8 @@ pub enum Fault {
     },
     Surplus(Box<Surplus>),
     Missing(Box<Missing>),
+    /// A message that stays in a mailbox whose patterns are inferred.
+    Leftover(Box<Leftover>),
     /// A guard's pattern admits this content, of which no clause takes anything.
     Uncovered {
         content: Content,
@@ -186,6 +192,33 @@ pub struct Surplus {
 }
 
 #[derive(Clone, Debug)]
+pub struct Leftover {
+    pub tag: Name,
+    pub cause: Cause,
+    /// Where it is sent; the last is the one to blame.
+    pub sends: Vec<Span>,
+    /// The guard that the process goes on with, or the end of the call.
+    pub at: Span,
+    pub returns: bool,
+    /// The guard that takes it in time.
+    pub taker: Option<Span>,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub enum Cause {
+    /// No clause takes it.
+    Untaken,
+    /// Only this clause does, which throws it away.
+    Discarded(Span),
+    /// It is sent after the message that ends the state in which it is taken.
+    After(Name, Span),
+    /// One sender sends it more often than it is taken.
+    Repeated,
+    /// It comes after a timeout, from the runtime, or from one sender too many.
+    Late,
+}
+
+#[derive(Clone, Debug)]
 pub struct Missing {
     /// Tags of which any would bring the content closer to the pattern.
     pub wanted: Vec<Name>,
@@ -200,6 +233,8 @@ pub struct Missing {
 pub enum Silence {
     /// The waiting process itself sends it, or asks for it, only afterwards.
     Later(Span),
+    /// The waiting process has sent the request to itself, there.
+    OwnRequest(Span),
     /// Another branch sends it and this one does not.
     Branch(Span),
     /// The clause or function that is given the mailbox never sends it.
@@ -208,6 +243,8 @@ pub enum Silence {
     Dropped(Span),
     /// The pattern of that earlier guard, or that type, does not promise it.
     Pattern(Span),
+    /// That earlier guard has taken all there was.
+    Taken(Span),
     /// The mailbox is made there, and no code sends it the message.
     Fresh(Span),
 }
@@ -226,6 +263,8 @@ pub struct Doubt {
     pub interface: Name,
     pub span: Span,
     pub reason: Reason,
+    /// The keyword of the one guard that it touches, if it does not touch all.
+    pub guard: Option<Span>,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -242,6 +281,18 @@ pub enum Reason {
     MayWaitOnItself,
     /// A loop stops taking a repeated message by a count of its own.
     Counted,
+    /// The capability is where it is not followed.
+    Lost,
+    /// The clause may leave some messages with this tag.
+    Partial(Name),
+    /// The clause takes one of several messages with this tag, and it is not known which.
+    Picks(Name),
+    /// Whether the wait has a sender depends on a count, or on branches that may go together.
+    Correlated,
+    /// A message with this tag may stay in the mailbox, on a path that may not exist.
+    MayRemain(Name),
+    /// Nothing sends what the guard waits for.
+    Unsent,
     /// Strict mode cannot rule out an alias.
     Strict,
     /// A fault elsewhere stands in the way.

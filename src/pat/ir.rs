@@ -173,6 +173,7 @@ pub enum CompKind {
     Guard(Box<Guard>),
     Intrinsic(Intrinsic, Option<InterfaceId>, Vec<Value>),
     Unchecked(InterfaceId, Name),
+    Trait(InterfaceId, syntax::Trait, Name),
 }
 
 #[derive(Debug)]
@@ -193,7 +194,10 @@ pub struct Guard {
     pub keyword: Span,
     pub subject: Value,
     pub pattern: Arc<Pattern>,
+    pub wait: Option<syntax::Wait>,
     pub pattern_span: Span,
+    /// Its place among the guards of the verdict, set by elaboration.
+    pub site: usize,
     pub clauses: Vec<Clause>,
     /// Set by elaboration.
     pub interface: Option<InterfaceId>,
@@ -209,9 +213,9 @@ pub struct Clause {
 
 #[derive(Debug)]
 pub enum Head {
-    Receive { trusted: bool, tag: Ident, params: Vec<Binder> },
+    Receive { manner: syntax::Manner, tag: Ident, params: Vec<Binder> },
     Empty,
-    After,
+    After(Vec<(Name, Pattern)>),
 }
 
 impl Context {

@@ -379,7 +379,9 @@ impl Lowering<'_> {
                 keyword: guard.keyword,
                 subject: self.value(&guard.subject, steps),
                 pattern: Arc::new(guard.pattern.clone()),
+                wait: guard.wait,
                 pattern_span: guard.pattern_span,
+                site: 0,
                 clauses: guard.clauses.iter().map(|clause| self.scoped(|this| this.clause(clause))).collect(),
                 interface: None,
             })),
@@ -390,6 +392,9 @@ impl Lowering<'_> {
                     (Intrinsic::Wrong, _) => value(ValueKind::Wrong(words(args))),
                     (Intrinsic::Unchecked, Some(Some(interface))) => {
                         CompKind::Unchecked(interface, words(args))
+                    }
+                    (Intrinsic::Trait(what), Some(Some(interface))) => {
+                        CompKind::Trait(interface, *what, words(args))
                     }
                     (_, interface) => {
                         CompKind::Intrinsic(*intrinsic, interface.flatten(), self.values(args, steps))
@@ -422,12 +427,15 @@ impl Lowering<'_> {
     fn clause(&mut self, clause: &syntax::Clause) -> Clause {
         let span = clause.span;
         let (head, rest) = match &clause.head {
-            syntax::Head::Receive { trusted, tag, params, rest } => {
+            syntax::Head::Receive { manner, tag, params, rest } => {
                 let params = params.iter().map(|param| self.bind(param)).collect();
-                (Head::Receive { trusted: *trusted, tag: tag.clone(), params }, self.bind(rest))
+                (Head::Receive { manner: *manner, tag: tag.clone(), params }, self.bind(rest))
             }
             syntax::Head::Empty(rest) => (Head::Empty, self.bind(rest)),
-            syntax::Head::After(rest) => (Head::After, self.bind(rest)),
+            syntax::Head::After(rest, changes) => {
+                let changes = changes.iter().map(|(tag, new)| (tag.name.clone(), new.clone()));
+                (Head::After(changes.collect()), self.bind(rest))
+            }
             syntax::Head::Free => (Head::Empty, self.fresh("".into(), span, true)),
         };
         let mut body = self.comp(&clause.body);

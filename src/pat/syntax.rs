@@ -146,6 +146,8 @@ pub struct Guard {
     pub keyword: Span,
     pub subject: Expr,
     pub pattern: Pattern,
+    /// With this, the pattern is left out and is inferred.
+    pub wait: Option<Wait>,
     pub pattern_span: Span,
     pub clauses: Vec<Clause>,
 }
@@ -159,9 +161,8 @@ pub struct Clause {
 
 #[derive(Clone, Debug)]
 pub enum Head {
-    /// `trusted` is the star of `receive*`, which skips the alias check.
     Receive {
-        trusted: bool,
+        manner: Manner,
         tag: Ident,
         params: Vec<Ident>,
         rest: Ident,
@@ -169,7 +170,89 @@ pub enum Head {
     Free,
     Empty(Ident),
     /// A timeout: the mailbox goes on with all that it may hold or still get.
-    After(Ident),
+    /// Tags that are listed count as other patterns from here on.
+    After(Ident, Vec<(Ident, Pattern)>),
+}
+
+/// What it means if a guard with an inferred pattern finds nothing that it takes.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Wait {
+    /// A caller hangs.
+    Must,
+    /// A process that has asked for something hangs, which matters unless it is the last one left.
+    Asked,
+    /// A caller may hang, or may be a server that outside code stops.
+    Hopes,
+    /// A server has nothing to do.
+    Idle,
+    /// A caller hangs, unless the process that it has started is gone.
+    Start,
+    /// It goes on at once.
+    Poll,
+    /// It is no receive of the program, but something that the runtime does to the mailbox.
+    Step,
+}
+
+impl Wait {
+    pub const NAMES: [(&str, Wait); 7] = [
+        ("@must", Wait::Must),
+        ("@asked", Wait::Asked),
+        ("@hopes", Wait::Hopes),
+        ("@idle", Wait::Idle),
+        ("@start", Wait::Start),
+        ("@poll", Wait::Poll),
+        ("@step", Wait::Step),
+    ];
+}
+
+/// How a clause takes the messages with its tag.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Manner {
+    Plain,
+    /// Without the alias check.
+    Trusted,
+    /// It may leave some.
+    Partial,
+    /// It takes one particular message, which is known only if there is no second.
+    Picks,
+    /// It throws them away.
+    Discards,
+}
+
+impl Manner {
+    pub const NAMES: [(&str, Manner); 5] = [
+        ("receive", Manner::Plain),
+        ("receive*", Manner::Trusted),
+        ("@partial", Manner::Partial),
+        ("@picks", Manner::Picks),
+        ("@discards", Manner::Discards),
+    ];
+}
+
+/// What is known of the messages with one tag, beyond the sends of the program.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub enum Trait {
+    /// It reports the end of a process, so it comes last, and only if that process ends.
+    Signal,
+    /// It comes at any time, in no order with others.
+    Timer,
+    /// It comes again and again.
+    Repeats,
+    /// Outside code sends it whenever it is expected.
+    Outside,
+    /// It is sent to a pid that is not followed, any number of times.
+    Loose,
+    /// It is nearly what a clause waits for in vain.
+    Misspelt,
+    /// It belongs to an exchange that is over.
+    Expired,
+    /// It is a request that a process sends to itself.
+    OwnRequest,
+}
+
+/// The word of the syntax for an entry of one of the tables of names.
+pub fn spelling<T: PartialEq>(names: &[(&'static str, T)], wanted: T) -> &'static str {
+    names.iter().find(|entry| entry.1 == wanted).map_or("?", |entry| entry.0)
 }
 
 /// What a holder of a capability does with it in place of sending.
@@ -183,6 +266,12 @@ pub enum Mark {
     Soft,
     /// Is on a path that may not exist.
     Guess,
+    /// Is part of a process that ends without waiting again.
+    Ended,
+    /// Puts it where it is not followed.
+    Lost,
+    /// Does something to the mailbox whose effect is not known exactly.
+    Vague,
 }
 
 /// The forms, written with `@`, by which a translated program says what plain Pat cannot.
@@ -206,16 +295,29 @@ pub enum Intrinsic {
     Outside,
     /// Says that mailboxes of an interface cannot be verified, and why.
     Unchecked,
+    /// Says something of the tags that it names.
+    Trait(Trait),
 }
 
 impl Intrinsic {
-    pub const NAMES: [(&str, Intrinsic); 12] = [
+    pub const NAMES: [(&str, Intrinsic); 23] = [
         ("@any", Intrinsic::Any),
         ("@wrong", Intrinsic::Wrong),
         ("@share", Intrinsic::Share),
         ("@cut", Intrinsic::Mark(Mark::Cut)),
         ("@release", Intrinsic::Mark(Mark::Release)),
         ("@guess", Intrinsic::Mark(Mark::Guess)),
+        ("@ended", Intrinsic::Mark(Mark::Ended)),
+        ("@lost", Intrinsic::Mark(Mark::Lost)),
+        ("@signal", Intrinsic::Trait(Trait::Signal)),
+        ("@timer", Intrinsic::Trait(Trait::Timer)),
+        ("@repeats", Intrinsic::Trait(Trait::Repeats)),
+        ("@external", Intrinsic::Trait(Trait::Outside)),
+        ("@loose", Intrinsic::Trait(Trait::Loose)),
+        ("@misspelt", Intrinsic::Trait(Trait::Misspelt)),
+        ("@expired", Intrinsic::Trait(Trait::Expired)),
+        ("@own_request", Intrinsic::Trait(Trait::OwnRequest)),
+        ("@vague", Intrinsic::Mark(Mark::Vague)),
         ("@abandon", Intrinsic::Abandon),
         ("@drop", Intrinsic::Drop),
         ("@never", Intrinsic::Never),

@@ -6,7 +6,7 @@
 use std::sync::Arc;
 
 use super::finding::{LimitKind, Role};
-use super::syntax::{Mark, Name};
+use super::syntax::{Manner, Mark, Name, Wait};
 use crate::pattern::Pattern;
 use crate::source::Span;
 
@@ -38,6 +38,8 @@ pub enum Term {
     Mark(Mark, Span),
     /// What remains at a guard after the clause for a tag, or after a timeout.
     Remains(GuardId, Option<Name>),
+    /// Whether the clause of a guard at this position can run: `1` if so, and `0` if not.
+    Gate(GuardId, usize),
     /// Both, in this order.
     Then(TermId, TermId),
     /// One of these, each with its branch.
@@ -70,6 +72,11 @@ pub struct GuardFacts {
     pub interface: InterfaceId,
     pub keyword: Span,
     pub pattern: Arc<Pattern>,
+    pub wait: Option<Wait>,
+    pub site: usize,
+    pub clauses: Vec<(Takes, Span)>,
+    /// Its clauses send to other mailboxes that the process holds.
+    pub owes: bool,
     pub pattern_span: Span,
     /// The tags that have a clause, and whether that clause does more than fail.
     pub tags: Vec<(Name, bool)>,
@@ -79,6 +86,13 @@ pub struct GuardFacts {
     pub times_out: bool,
     /// What the process still sends, under other names, to mailboxes of the same interface.
     pub holds: Vec<TermId>,
+}
+
+#[derive(Debug)]
+pub enum Takes {
+    Message(Name, Manner),
+    Empty,
+    After(Vec<(Name, Pattern)>),
 }
 
 #[derive(Debug, Default)]

@@ -26,7 +26,7 @@ impl Store {
         }
     }
 
-    pub(super) fn natively(&mut self, left: Id, right: Id) -> Option<Inclusion> {
+    pub fn natively(&mut self, left: Id, right: Id) -> Option<Inclusion> {
         if self.plainly(left, right) {
             return Some(Inclusion::Holds);
         }

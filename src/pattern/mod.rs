@@ -6,6 +6,7 @@
 
 mod equations;
 mod inclusion;
+pub mod outline;
 mod presburger;
 mod semilinear;
 mod store;

@@ -72,7 +72,7 @@ impl Store {
         &self.entry(id).node
     }
 
-    pub(super) fn size(&self, id: Id) -> u32 {
+    pub fn size(&self, id: Id) -> u32 {
         self.entry(id).size
     }
 
@@ -152,6 +152,33 @@ impl Store {
         }
     }
 
+    /// The written form of a pattern. Single tags come first, and then what repeats.
+    pub fn written(&self, id: Id, tag: &impl Fn(Letter) -> Arc<str>) -> Pattern {
+        match self.node(id) {
+            Node::Zero => Pattern::Zero,
+            Node::One => Pattern::One,
+            Node::Letter(letter) => Pattern::Tag(tag(*letter)),
+            Node::Star(inner) => Pattern::Star(Box::new(self.written(*inner, tag))),
+            Node::Sum(parts) => {
+                let ordered = parts
+                    .iter()
+                    .filter(|&&part| part != Id::ONE)
+                    .chain(parts.iter().filter(|&&part| part == Id::ONE));
+                Pattern::Sum(ordered.map(|&part| self.written(part, tag)).collect())
+            }
+            Node::Product(factors) => {
+                let mut factors = factors.to_vec();
+                factors.sort_by_key(|factor| {
+                    (self.admits_empty(factor.0), !matches!(self.node(factor.0), Node::Star(_)), factor.0)
+                });
+                let each = factors
+                    .into_iter()
+                    .flat_map(|(part, power)| vec![self.written(part, tag); power as usize]);
+                Pattern::Product(each.collect())
+            }
+        }
+    }
+
     pub fn sum(&mut self, mut parts: Vec<Id>) -> Id {
         parts.sort_unstable();
         parts.dedup();
@@ -179,7 +206,7 @@ impl Store {
         self.powers(parts.into_iter().map(|part| (part, 1)).collect())
     }
 
-    fn powers(&mut self, parts: Vec<(Id, u32)>) -> Id {
+    pub(super) fn powers(&mut self, parts: Vec<(Id, u32)>) -> Id {
         let mut pending: Vec<_> = parts.into_iter().map(|(part, power)| (part, u128::from(power))).collect();
         let (mut factors, mut stars) = (Vec::new(), Vec::new());
         while let Some((part, power)) = pending.pop() {

@@ -3,27 +3,24 @@
 use std::sync::Arc;
 
 use super::code::End;
-use super::data::given_by;
 use super::machine::Machine;
-use super::state::State;
-use crate::actor::{FunctionId, FunctionName, Kind, Type};
-use crate::contract::library::{Class, Role};
+use super::state::{Asked, State};
+use crate::actor::{FunctionId, FunctionName, Type};
+use crate::contract::library::Conduct;
+use crate::flow::Tags;
 use crate::flow::graph::{Callee, Graph, Op, Operand};
 use crate::flow::matching::Variables;
-use crate::flow::predicate;
 use crate::flow::value::Value;
 use crate::source::Span;
 
-/// Whether the options of a spawn surely ask for no monitor.
-fn only_links(options: &Value) -> bool {
-    let (options, rest) = options.items();
-    let harmless = |option: &Value| matches!(option.parts().first().unwrap_or(option), Value::Atom(name) if &**name != "monitor");
-    *rest == Value::Nil && options.iter().all(harmless)
-}
+/// The largest function of another module that is followed: for its own sake, and for that of a pid
+/// that it is given. Sizes are in expressions, with all that the function calls.
+const MAX_SIZE: u32 = 2_500;
+const MAX_SIZE_WITH_PID: u32 = 15_000;
 
 impl Machine<'_> {
     /// The fun and the arguments that a module, a function and a list stand for.
-    fn named(&self, module: &Value, name: &Value, args: &Value) -> Option<(Value, Vec<Value>)> {
+    pub fn named(&self, module: &Value, name: &Value, args: &Value) -> Option<(Value, Vec<Value>)> {
         let (Value::Atom(module), Value::Atom(name), (args, Value::Nil)) = (module, name, args.items())
         else {
             return None;
@@ -46,7 +43,8 @@ impl Machine<'_> {
                 let reason = || format!("the macro `?{name}` is not defined; pass its header with -I");
                 state.values().chain(&args).for_each(|value| self.lose(&state, value, span, &reason));
                 self.disturb(&state, |_| true, span, &reason);
-                self.start_guessing(&mut state, span);
+                self.share_inbox(&state, Tags::ALL, span, &reason);
+                self.start_guessing(&mut state, span, &reason());
                 self.answer(state, Value::Any, span)
             }
         }
@@ -69,129 +67,114 @@ impl Machine<'_> {
         (graph.params.len() == args.len()).then_some((graph, variables))
     }
 
-    fn call(&mut self, state: State, fun: &Value, args: Vec<Value>, span: Span) -> End {
+    /// Whether a value holds a pid, or a fun that has to do with messages.
+    fn matters(&self, value: &Value) -> bool {
+        value.any(&|part| match part {
+            Value::Pid(_) | Value::Own(_) => true,
+            Value::Fun(graph, _) => graph.effects.messages,
+            Value::FunRef(name) => {
+                self.flow.program.find(name).is_some_and(|id| self.flow.effects(id).messages)
+            }
+            _ => false,
+        })
+    }
+
+    fn follows(&self, state: &State, function: FunctionId, args: &[Value]) -> bool {
+        let (flow, caller) = (self.flow, &state.place.graph);
+        let (effects, size) = (flow.effects(function), flow.index.size(function));
+        let at_home = flow.program.module_of(function).name == flow.program.module_of(caller.function).name;
+        let given = args.iter().any(|arg| self.matters(arg));
+        match effects.messages {
+            _ if !effects.reaches.is_empty() || effects.raises || given && self.contracted => true,
+            true => {
+                at_home
+                    || effects.serves && state.is_last_call()
+                    || size <= if given { MAX_SIZE_WITH_PID } else { MAX_SIZE }
+            }
+            false if given || args.iter().any(|arg| !arg.references().is_empty()) => size <= MAX_SIZE,
+            false => caller.effects.messages && size <= MAX_SIZE && flow.builds_tagged_term(function),
+        }
+    }
+
+    pub fn call(&mut self, mut state: State, fun: &Value, args: Vec<Value>, span: Span) -> End {
         if let Value::FunRef(name) = fun {
             if let Some(role) = self.flow.library.role(name) {
                 return self.call_library(state, name, role, args, span);
             }
-            let Some(function) = self.flow.program.find(name) else {
+            let Some(function) = self.flow.callee(state.place.graph.function, name) else {
                 return self.call_unknown(state, Some(name), &args, span);
             };
-            let effects = self.flow.effects(function);
-            let worth_following = effects.messages
-                || effects.raises
-                || args.iter().any(Value::is_followed)
-                || state.place.graph.effects.messages && self.flow.builds_tagged_term(function);
-            if !worth_following {
-                let result = self.declared_result(function);
-                return self.answer_or_raise(state, result, span);
+            if !self.follows(&state, function, &args) {
+                return self.pass_over(state, function, &args, span);
             }
         }
         match self.resolve(fun, &args) {
             Some((graph, variables)) => self.descend(state, graph, variables, span),
-            None if *fun == Value::Given => {
+            None if fun.is_given() && !state.is_last_call() => {
                 args.iter().for_each(|arg| self.release(&state, arg, span));
-                self.expose_process(&state, span, "a fun from outside");
+                self.expose_process(&mut state, span, "a fun from outside");
                 self.answer_or_raise(state, Value::Given, span)
             }
             None => self.call_unknown(state, None, &args, span),
         }
     }
 
-    fn declared_result(&self, function: FunctionId) -> Value {
-        let results = self.flow.program.function(function).specs.iter().map(|spec| spec.result.clone());
-        self.flow.term_of(&Type::Union(results.collect()), &Value::Any)
-    }
-
-    fn call_unknown(&mut self, state: State, name: Option<&FunctionName>, args: &[Value], span: Span) -> End {
-        let callee = name.map_or("a function that is not known".into(), |name| format!("`{name}`"));
-        args.iter().for_each(|arg| {
-            self.lose(&state, arg, span, &|| format!("its pid is passed to {callee}, and not followed there"))
-        });
-        if !name.is_some_and(|name| self.flow.library.is_quiet(&name.module)) {
-            self.expose_process(&state, span, &callee);
+    /// A call of a function of the program that is not followed.
+    fn pass_over(&mut self, mut state: State, function: FunctionId, args: &[Value], span: Span) -> End {
+        let (written, effects) = (self.flow.program.function(function), self.flow.effects(function));
+        let reason = || format!("`{}` is too large to follow from here; give it a model", written.name);
+        if effects.messages {
+            self.hand_out(&mut state, args, span, &reason);
+        } else {
+            args.iter().for_each(|arg| self.stash(&state, arg, span, &reason));
         }
-        self.answer_or_raise(state, Value::Any, span)
+        if effects.own_mailbox {
+            self.share_inbox(&state, effects.takes, span, &reason);
+            self.expose_process(&mut state, span, &format!("`{}`", written.name));
+        }
+        let results = written.specs.iter().map(|spec| spec.result.clone());
+        let result = self.flow.term_of(&Type::Union(results.collect()), &Value::Any);
+        self.answer_or_raise(state, result, span)
     }
 
-    fn call_library(
+    fn hand_out(&mut self, state: &mut State, args: &[Value], span: Span, reason: &dyn Fn() -> String) {
+        args.iter().for_each(|arg| self.lose(state, arg, span, reason));
+        if args.iter().any(|arg| state.is_named_in(&state.resolved(arg))) {
+            state.inbox.iter_mut().for_each(|own| own.asked = Asked::Outside);
+        }
+    }
+
+    pub fn call_unknown(
         &mut self,
         mut state: State,
-        name: &FunctionName,
-        role: Role,
-        args: Vec<Value>,
+        name: Option<&FunctionName>,
+        args: &[Value],
         span: Span,
     ) -> End {
-        match (role, &args[..]) {
-            (Role::Own, _) => {
-                let own = self.evaluate(&mut state, &Operand::Own(None), span);
-                self.answer(state, own, span)
-            }
-            (Role::Test, _) => self.answer(state, Value::boolean(predicate::test(&name.name, &args)), span),
-            (Role::Inspect(gives), _) => self.answer_or_raise(state, given_by(gives, &args), span),
-            (Role::Send, [to, message, options @ ..]) => {
-                self.send(state, to, None, message, span, &mut |this, state| {
-                    this.answer(
-                        state,
-                        if options.is_empty() { message.clone() } else { Value::Kind(Kind::Atom) },
-                        span,
-                    )
-                })
-            }
-            (Role::Spawn { options: true, .. }, [.., options]) if !only_links(options) => {
-                self.call_library(state, name, Role::Signal, args, span)
-            }
-            (Role::Spawn { at, mfa, monitor, .. }, _) => {
-                let start = match &args[at - 1..] {
-                    [module, name, list, ..] if mfa => self.named(module, name, list),
-                    [fun, ..] => Some((fun.clone(), Vec::new())),
-                    _ => None,
-                };
-                let mut pid = self.spawn(&mut state, start, &args, span);
-                if monitor {
-                    self.signal(&state, name, span);
-                    pid = Value::Tuple([pid, Value::Kind(Kind::Reference)].into());
-                }
-                self.answer(state, pid, span)
-            }
-            (Role::Apply, [fun, list]) if *list.items().1 == Value::Nil => {
-                self.call(state, fun, list.items().0, span)
-            }
-            (Role::Apply, [module, function, list])
-                if let Some((fun, args)) = self.named(module, function, list) =>
-            {
-                self.call(state, &fun, args, span)
-            }
-            (Role::Apply, _) => self.call_unknown(state, None, &args, span),
-            (Role::Raise(Class::Exit), [reason]) if *reason == Value::atom("normal") && !state.catches() => {
-                self.finish(state, span)
-            }
-            (Role::Raise(class), _) => {
-                let (class, reason) = match class {
-                    Class::Error => (Value::atom("error"), args.first()),
-                    Class::Exit => (Value::atom("exit"), args.first()),
-                    Class::Throw => (Value::atom("throw"), args.first()),
-                    Class::Any => (args.first().cloned().unwrap_or(Value::Any), args.get(1)),
-                };
-                self.raise(
-                    state,
-                    Value::Tuple([class, reason.cloned().unwrap_or(Value::Any), Value::Any].into()),
-                    span,
-                )
-            }
-            (Role::Signal, _) => {
-                self.signal(&state, name, span);
-                self.call_unknown(state, Some(name), &args, span)
-            }
-            (Role::Send | Role::Each(_), _) => self.call_unknown(state, Some(name), &args, span),
-            _ => self.move_terms(state, role, &args, span),
+        let callee = || name.map_or("a function that is not known".into(), |name| format!("`{name}`"));
+        let remedy = if name.is_some() { "; check its source too, or give it a model" } else { "" };
+        let reason = || format!("its pid is passed to {}, and not followed there{remedy}", callee());
+        let conduct = name.and_then(|name| self.flow.library.conduct(&name.module));
+        if conduct == Some(Conduct::Pure) {
+            let result = if args.iter().any(|arg| matches!(arg, Value::Fun(..) | Value::FunRef(_))) {
+                args.iter().for_each(|arg| self.stash(&state, arg, span, &reason));
+                Value::Any
+            } else {
+                self.bury(&state, args, None, span)
+            };
+            return self.answer_or_raise(state, result, span);
         }
-    }
-
-    fn signal(&mut self, state: &State, name: &FunctionName, span: Span) {
-        self.lose(state, &Value::Own(None), span, &|| {
-            format!("the messages that `{name}` causes are not modelled")
-        });
+        self.hand_out(&mut state, args, span, &reason);
+        if conduct != Some(Conduct::Quiet) {
+            self.expose_process(&mut state, span, &callee());
+            let hands_over = conduct.is_none() || name.is_some_and(|name| &*name.name == "enter_loop");
+            if hands_over && state.is_last_call() {
+                self.share_inbox(&state, Tags::ALL, span, &|| {
+                    format!("its process goes on in {}{remedy}", callee())
+                });
+            }
+        }
+        self.answer_or_raise(state, Value::Any, span)
     }
 
     /// Returns a value from the call at the current place.
@@ -201,7 +184,7 @@ impl Machine<'_> {
     }
 
     /// Returns from code that is not followed, which may also raise.
-    fn answer_or_raise(&mut self, state: State, value: Value, span: Span) -> End {
+    pub fn answer_or_raise(&mut self, state: State, value: Value, span: Span) -> End {
         if !state.catches() {
             return self.answer(state, value, span);
         }

@@ -1,8 +1,8 @@
 //! What a process does with handles, in the shape of Pat but with no names or types yet.
 
 use crate::contract::InterfaceId;
-use crate::flow::value::{Handle, Slot};
-use crate::pat::syntax::{Mark, Name};
+use crate::flow::value::{Handle, Slot, Value};
+use crate::pat::syntax::{Manner, Mark, Name, Wait};
 use crate::pattern::Pattern;
 use crate::source::Span;
 
@@ -54,6 +54,12 @@ pub enum Step {
         tag: Name,
         args: Vec<Arg>,
     },
+    /// A send whose destination is settled later.
+    Stray {
+        stray: usize,
+        slots: Vec<(Handle, Slot)>,
+        guess: Option<Span>,
+    },
     Spawn(Box<Code>),
     Mark(Mark, Vec<Handle>),
     Void(Handle),
@@ -73,8 +79,12 @@ pub enum Arg {
 #[derive(Clone, Debug, Default)]
 pub enum End {
     Done,
-    /// The process stops by an exception and owes nothing.
-    Crash,
+    /// The process does nothing more, and does not end.
+    Idle,
+    /// The process stops by an exception and owes nothing; with the match that fails, if one surely does.
+    Crash(Option<Span>),
+    /// A guard whose clauses are found later.
+    Parked(usize),
     /// This point is not reached.
     #[default]
     Never,
@@ -99,6 +109,7 @@ pub struct Guard {
     pub mailbox: Handle,
     pub keyword: Span,
     pub pattern: Pattern,
+    pub wait: Option<Wait>,
     pub pattern_span: Span,
     pub clauses: Vec<Clause>,
 }
@@ -108,14 +119,25 @@ pub struct Clause {
     pub head: Head,
     pub span: Span,
     pub body: Code,
+    /// The references and pids by which it picks out its message.
+    pub picks: Vec<Value>,
+    /// Its message is no answer, and does not come from the runtime.
+    pub is_request: bool,
+}
+
+impl Clause {
+    pub fn new(head: Head, span: Span, body: Code) -> Clause {
+        Clause { head, span, body, picks: Vec::new(), is_request: false }
+    }
 }
 
 #[derive(Clone, Debug)]
 pub enum Head {
     /// A tag, and the handles in each part of its payload.
-    Receive(Name, Vec<Vec<(Handle, Slot)>>),
+    Receive(Manner, Name, Vec<Vec<(Handle, Slot)>>),
     Empty,
-    After,
+    /// With what some tags turn into.
+    After(Vec<(Name, Pattern)>),
 }
 
 impl Code {
@@ -126,7 +148,7 @@ impl Code {
     /// Whether all that it does is to end its process.
     pub fn only_ends(&self) -> bool {
         let ends = |step: &(Step, Span)| matches!(step.0, Step::Free(_) | Step::Drop(_) | Step::Abandon(_));
-        matches!(self.end, End::Done | End::Crash) && self.steps.iter().all(ends)
+        matches!(self.end, End::Done | End::Idle | End::Crash(_)) && self.steps.iter().all(ends)
     }
 
     /// The code that may run next in the same process.
@@ -135,7 +157,16 @@ impl Code {
             End::Choice(options) => options.iter().map(|option| &option.0).collect(),
             End::Uncons(uncons) => vec![&uncons.nil, &uncons.cons],
             End::Guard(guard) => guard.clauses.iter().map(|clause| &clause.body).collect(),
-            End::Done | End::Crash | End::Never | End::Goto(..) => Vec::new(),
+            _ => Vec::new(),
+        }
+    }
+
+    pub fn branches_mut(&mut self) -> Vec<&mut Code> {
+        match &mut self.end {
+            End::Choice(options) => options.iter_mut().map(|option| &mut option.0).collect(),
+            End::Uncons(uncons) => vec![&mut uncons.nil, &mut uncons.cons],
+            End::Guard(guard) => guard.clauses.iter_mut().map(|clause| &mut clause.body).collect(),
+            _ => Vec::new(),
         }
     }
 

@@ -11,7 +11,10 @@ use crate::flow::value::Value;
 use crate::source::Span;
 
 /// The longest `lists:seq` whose elements are followed one by one.
-const MAX_SEQUENCE: i64 = 6;
+const MAX_SEQUENCE: i64 = MAX_COUNT;
+
+/// The highest number that is counted down exactly.
+pub const MAX_COUNT: i64 = 8;
 
 fn is_key(value: &Value) -> bool {
     matches!(value, Value::Atom(_) | Value::Int(_))
@@ -27,7 +30,6 @@ pub fn given_by(gives: Gives, args: &[Value]) -> Value {
         Gives::Atom => Kind::Atom,
         Gives::List => Kind::List,
         Gives::Binary => Kind::Binary,
-        Gives::Reference => Kind::Reference,
     })
 }
 
@@ -77,10 +79,21 @@ impl Machine<'_> {
     }
 
     /// A term that holds these values in a way that is not followed.
-    fn bury(&mut self, state: &State, values: &[Value], kind: Option<Kind>, span: Span) -> Value {
+    pub fn bury(&mut self, state: &State, values: &[Value], kind: Option<Kind>, span: Span) -> Value {
         let reason = || "its pid is put into a term whose shape is not known".to_owned();
-        values.iter().for_each(|value| self.lose(state, value, span, &reason));
-        kind.map_or(Value::Any, Value::Kind)
+        values.iter().for_each(|value| self.stash(state, value, span, &reason));
+        let is_given = |value: &Value| value.any(&Value::is_given);
+        let is_lost = |value: &Value| {
+            value.is_followed()
+                || value.any(&|part| {
+                    matches!(part, Value::Any | Value::Kind(Kind::Map | Kind::List | Kind::Tuple | Kind::Pid))
+                })
+        };
+        if values.iter().any(is_given) && !values.iter().any(is_lost) {
+            kind.map_or(Value::Given, Value::GivenAs)
+        } else {
+            kind.map_or(Value::Any, Value::Kind)
+        }
     }
 
     fn put(&mut self, state: &State, map: &Value, key: Value, value: Value, span: Span) -> Value {
@@ -96,12 +109,19 @@ impl Machine<'_> {
     }
 
     /// The result of a library function on terms, if the terms are known well enough.
-    fn moved(&mut self, state: &State, role: Role, args: &[Value], span: Span) -> Option<Value> {
+    fn moved(&mut self, state: &State, role: &Role, args: &[Value], span: Span) -> Option<Value> {
         let index = |number: &i64| usize::try_from(*number).ok()?.checked_sub(1);
         let exact = |list: &Value| {
             Some(list.items()).filter(|(_, rest)| **rest == Value::Nil).map(|(items, _)| items)
         };
         Some(match (role, args) {
+            (Role::Subtract, [Value::Int(from @ 0..=MAX_COUNT), Value::Int(less @ 0..)]) if less <= from => {
+                Value::Int(from - less)
+            }
+            (Role::Subtract, _) => given_by(Gives::Number, args),
+            (Role::Length, [list]) => {
+                exact(list).map_or(Value::Kind(Kind::Integer), |items| Value::Int(items.len() as i64))
+            }
             (Role::Sequence, [Value::Int(from), Value::Int(to)])
                 if to.saturating_sub(*from) < MAX_SEQUENCE =>
             {
@@ -150,7 +170,7 @@ impl Machine<'_> {
     }
 
     /// Calls a library function that moves terms, and returns from it.
-    pub fn move_terms(&mut self, state: State, role: Role, args: &[Value], span: Span) -> End {
+    pub fn move_terms(&mut self, state: State, role: &Role, args: &[Value], span: Span) -> End {
         if let Some(value) = self.moved(&state, role, args, span) {
             return self.answer(state, value, span);
         }
@@ -164,9 +184,13 @@ impl Machine<'_> {
                 let Value::Cons(cell) = cell else { return End::Never };
                 // `hd` and `tl` of one list make up the whole of it, which two separate picks do not show.
                 if list.handle.is_some() && matches!(role, Role::Head | Role::Tail) {
-                    this.start_guessing(&mut state, span);
+                    this.start_guessing(
+                        &mut state,
+                        span,
+                        "a list of pids is taken apart with `hd` and `tl`; match it instead",
+                    );
                 }
-                this.answer(state, cell[usize::from(role == Role::Tail)].clone(), span)
+                this.answer(state, cell[usize::from(*role == Role::Tail)].clone(), span)
             }),
             _ => {
                 let unknown = self.bury(&state, args, None, span);

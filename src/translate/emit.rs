@@ -4,13 +4,13 @@
 use rustc_hash::FxHashMap;
 
 use super::code::{self, Arg, Code, DefId, End, Step};
-use super::names::{self, Names};
+use super::fate::Fates;
+use super::machine::Machine;
+use super::names::Names;
 use super::notes::Notes;
-use super::payload::layout;
 use super::tidy::{Unit, Uses};
-use crate::actor::{self, Kind};
-use crate::contract::{Contracts, Field, InterfaceId};
-use crate::flow::value::{Handle, Slot};
+use crate::contract::{InterfaceId, Interfaces};
+use crate::flow::value::{Handle, Ref, Slot, Value};
 use crate::pat::syntax::*;
 use crate::source::Span;
 
@@ -18,30 +18,30 @@ use crate::source::Span;
 const MAX_DEPTH: usize = 12;
 
 pub struct Emitter<'a> {
-    contracts: &'a Contracts,
     notes: &'a Notes,
-    pub interfaces: Vec<Name>,
+    unit: &'a Unit,
+    /// The Pat name of each interface, and the stem for the names of its mailboxes.
+    interfaces: &'a [(Name, Name)],
+    made_twice: &'a Interfaces,
+    /// Sets the names of this world apart from those of others.
+    suffix: &'a str,
+    fates: Fates,
+    uses: FxHashMap<DefId, Uses>,
     globals: Names,
     defs: Vec<Def>,
-    starts: Vec<Statement>,
-}
-
-struct UnitEmitter<'a, 'e> {
-    out: &'e mut Emitter<'a>,
-    unit: &'e Unit,
-    uses: Vec<Uses>,
-    doomed: Vec<bool>,
     def_names: FxHashMap<DefId, Name>,
     pending: Vec<DefId>,
     locals: Names,
     names: FxHashMap<Handle, Name>,
+    /// The tags that crash their receiver, each with the match that fails.
+    pub rejected: FxHashMap<Name, Span>,
 }
 
-fn expr(kind: ExprKind, span: Span) -> Expr {
+pub fn expr(kind: ExprKind, span: Span) -> Expr {
     Expr { kind, span }
 }
 
-fn ident(name: &Name, span: Span) -> Ident {
+pub fn ident(name: &Name, span: Span) -> Ident {
     Ident { name: name.clone(), span }
 }
 
@@ -53,12 +53,12 @@ fn call(name: &Name, args: Vec<Expr>, span: Span) -> Expr {
     expr(ExprKind::Call(Box::new(expr(ExprKind::Var(name.clone()), span)), args), span)
 }
 
-fn text(text: &str, span: Span) -> Expr {
+pub fn text(text: &str, span: Span) -> Expr {
     expr(ExprKind::Constant(Base::String, serde_json::Value::from(text).to_string().into()), span)
 }
 
 /// Statements as one expression of type `Unit`.
-fn block(mut statements: Vec<Statement>, span: Span) -> Expr {
+pub fn block(mut statements: Vec<Statement>, span: Span) -> Expr {
     let last = match statements.pop() {
         Some(Statement::Run(last)) => last,
         other => {
@@ -69,117 +69,104 @@ fn block(mut statements: Vec<Statement>, span: Span) -> Expr {
     expr(if statements.is_empty() { return last } else { ExprKind::Block(statements, Box::new(last)) }, span)
 }
 
-impl<'a> Emitter<'a> {
-    pub fn new(contracts: &'a Contracts, notes: &'a Notes) -> Emitter<'a> {
-        let mut taken = Names::default();
-        let interfaces = contracts
-            .interfaces
-            .iter()
-            .map(|interface| taken.fresh(&interface.name, true, &Names::default()));
-        Emitter {
-            contracts,
-            notes,
-            interfaces: interfaces.collect(),
-            globals: Names::default(),
-            defs: Vec::new(),
-            starts: Vec::new(),
-        }
-    }
-
-    fn mailbox(&self, interface: InterfaceId, capability: Capability, span: Span) -> Type {
-        Type::Mailbox {
-            interface: ident(&self.interfaces[interface.0], span),
-            capability,
-            pattern: None,
-            usage: None,
-        }
-    }
-
-    fn ty(&self, slots: &[Slot], span: Span) -> Type {
-        match slots {
-            [Slot::Mailbox(interface)] => self.mailbox(*interface, Capability::Send, span),
-            [Slot::List(element)] => Type::Data(Data::List, vec![self.ty(element, span)]),
-            _ => Type::Data(Data::Tuple, slots.chunks(1).map(|slot| self.ty(slot, span)).collect()),
-        }
-    }
-
-    pub fn unit(&mut self, unit: &Unit, name: &str, span: Span) {
-        let (uses, doomed) = (unit.uses(), unit.doomed());
-        let (def_names, pending, locals, names) = Default::default();
-        let mut this = UnitEmitter { out: self, unit, uses, doomed, def_names, pending, locals, names };
-        for start in &unit.starts {
-            let name = this.out.globals.fresh(name, false, &this.locals);
-            this.def(&name, &[], start, span);
-            this.out
-                .starts
-                .push(Statement::Run(expr(ExprKind::Spawn(Box::new(call(&name, Vec::new(), span))), span)));
-        }
-        let mut next = 0;
-        while let Some(&id) = this.pending.get(next) {
-            let def = &unit.defs[id];
-            this.def(&this.def_names[&id].clone(), &def.params, &def.body, def.span);
-            next += 1;
-        }
-    }
-
-    pub fn finish(mut self) -> Program {
-        let interface = |id: InterfaceId| {
-            let declared = &self.contracts[id];
-            let messages = declared.messages.iter().enumerate().map(|(index, message)| {
-                let payload = message.fields().iter().map(|field| match field {
-                    Field::Data(actor::Type::Kind(Kind::Integer) | actor::Type::Range(..)) => {
-                        Type::Base(Base::Int)
-                    }
-                    Field::Data(_) => Type::Base(Base::Any),
-                    _ => self.ty(&layout(field), message.span),
-                });
-                (ident(&names::tag(declared, index), message.span), payload.collect())
-            });
-            Interface { name: ident(&self.interfaces[id.0], declared.span), messages: messages.collect() }
-        };
-        let interfaces = self.contracts.ids().map(interface).collect();
-        for (id, (span, reason)) in &self.notes.unchecked {
-            let interface = Some(ident(&self.interfaces[id.0], *span));
-            self.starts.push(Statement::Run(expr(
-                ExprKind::Intrinsic(Intrinsic::Unchecked, interface, vec![text(reason, *span)]),
-                *span,
-            )));
-        }
-        let body = Some(block(self.starts, Span::default()));
-        Program { beam: true, interfaces, defs: self.defs, body, broken: Vec::new() }
+fn mailbox(interfaces: &[(Name, Name)], interface: InterfaceId, capability: Capability, span: Span) -> Type {
+    Type::Mailbox {
+        interface: ident(&interfaces[interface.0].0, span),
+        capability,
+        pattern: None,
+        usage: None,
     }
 }
 
-impl UnitEmitter<'_, '_> {
+pub fn type_of(interfaces: &[(Name, Name)], slots: &[Slot], span: Span) -> Type {
+    match slots {
+        [Slot::Mailbox(interface)] => mailbox(interfaces, *interface, Capability::Send, span),
+        [Slot::List(element)] => Type::Data(Data::List, vec![type_of(interfaces, element, span)]),
+        _ => Type::Data(Data::Tuple, slots.chunks(1).map(|slot| type_of(interfaces, slot, span)).collect()),
+    }
+}
+
+impl<'a> Emitter<'a> {
+    pub fn new(
+        machine: &'a Machine,
+        unit: &'a Unit,
+        interfaces: &'a [(Name, Name)],
+        made_twice: &'a Interfaces,
+        suffix: &'a str,
+    ) -> Emitter<'a> {
+        let (globals, defs, def_names, pending, locals, names, rejected) = Default::default();
+        let notes = &machine.notes;
+        let (fates, uses) = (Fates::new(unit), unit.uses(unit.starts.iter().map(|start| &start.2)));
+        Emitter {
+            notes,
+            unit,
+            interfaces,
+            made_twice,
+            suffix,
+            fates,
+            uses,
+            globals,
+            defs,
+            def_names,
+            pending,
+            locals,
+            names,
+            rejected,
+        }
+    }
+
+    fn global(&mut self, name: &str) -> Name {
+        self.globals.fresh(&format!("{name}{}", self.suffix), false, &self.locals)
+    }
+
+    /// The definitions, and the statements that start the roots.
+    pub fn definitions(&mut self) -> (Vec<Def>, Vec<Statement>) {
+        let (unit, mut starts) = (self.unit, Vec::new());
+        for &(ref name, span, ref start) in &unit.starts {
+            let name = self.global(name);
+            self.def(&name, &[], start, span);
+            starts.push(Statement::Run(expr(ExprKind::Spawn(Box::new(call(&name, Vec::new(), span))), span)));
+        }
+        let mut next = 0;
+        while let Some(&id) = self.pending.get(next) {
+            let def = &unit.defs[id];
+            self.def(&self.def_names[&id].clone(), &def.params, &def.body, def.span);
+            next += 1;
+        }
+        (std::mem::take(&mut self.defs), starts)
+    }
+
+    fn ty(&self, slots: &[Slot], span: Span) -> Type {
+        type_of(self.interfaces, slots, span)
+    }
+
     fn def(&mut self, name: &Name, params: &[code::Param], body: &Code, span: Span) {
         self.locals = Names::default();
         let typed = params.iter().map(|param| match param.slot {
             Slot::Mailbox(interface) if param.own => (
                 self.bind(param.handle, &param.slot, span),
-                self.out.mailbox(interface, Capability::Receive, span),
+                mailbox(self.interfaces, interface, Capability::Receive, span),
             ),
-            _ => (
-                self.bind(param.handle, &param.slot, span),
-                self.out.ty(std::slice::from_ref(&param.slot), span),
-            ),
+            _ => {
+                (self.bind(param.handle, &param.slot, span), self.ty(std::slice::from_ref(&param.slot), span))
+            }
         });
         let typed = typed.collect();
         let held: Vec<_> =
             params.iter().filter(|param| !param.own).map(|param| self.names[&param.handle].clone()).collect();
         let body = self.code(body, Vec::new(), held, 0, span);
-        self.out.defs.push(Def {
+        self.defs.push(Def {
             name: ident(name, span),
             function: Function { params: typed, result: Type::UNIT, body },
         });
     }
 
     fn local(&mut self, stem: &str) -> Name {
-        self.locals.fresh(stem, false, &self.out.globals)
+        self.locals.fresh(stem, false, &self.globals)
     }
 
     fn bind(&mut self, handle: Handle, slot: &Slot, span: Span) -> Ident {
-        let interface = slot.interfaces().first().map_or("", |id| &*self.out.contracts[*id].name);
-        let stem = interface.strip_suffix("_mb").unwrap_or(interface);
+        let stem = slot.interfaces().first().map_or("", |id| &*self.interfaces[id.0].1);
         let name =
             self.local(&if matches!(slot, Slot::List(_)) { format!("{stem}_list") } else { stem.into() });
         self.names.insert(handle, name.clone());
@@ -226,9 +213,10 @@ impl UnitEmitter<'_, '_> {
         let on = |this: &Self, what, handles: &[Handle]| {
             Statement::Run(intrinsic(what, this.vars(handles, span), span))
         };
-        let interface = |this: &Self, id: &InterfaceId| ident(&this.out.interfaces[id.0], span);
+        let interface = |this: &Self, id: &InterfaceId| ident(&this.interfaces[id.0].0, span);
         let (name, value) = match step {
             Step::Mark(mark, handles) => return out.push(on(self, Intrinsic::Mark(*mark), handles)),
+            Step::Stray { .. } => return,
             Step::Void(handle) => return out.push(on(self, Intrinsic::Void, &[*handle])),
             Step::Drop(handle) => return out.push(on(self, Intrinsic::Drop, &[*handle])),
             Step::Abandon(handle) => return out.push(on(self, Intrinsic::Abandon, &[*handle])),
@@ -259,8 +247,7 @@ impl UnitEmitter<'_, '_> {
                 held.extend((!own).then(|| name.name.clone()));
                 out.push(Statement::Let(name, None, expr(ExprKind::New(interface(self, id)), span)));
                 return out.extend(
-                    self.out
-                        .notes
+                    self.notes
                         .open
                         .contains(id)
                         .then(|| on(self, Intrinsic::Mark(Mark::Release), &[*handle])),
@@ -292,7 +279,7 @@ impl UnitEmitter<'_, '_> {
                 let mut lists: Vec<_> = items.iter().map(single).chain(self.vars(rests, span)).collect();
                 if lists.is_empty() {
                     lists.push(expr(
-                        ExprKind::Annotate(Box::new(nil), self.out.ty(std::slice::from_ref(&list), span)),
+                        ExprKind::Annotate(Box::new(nil), self.ty(std::slice::from_ref(&list), span)),
                         span,
                     ));
                 }
@@ -317,7 +304,7 @@ impl UnitEmitter<'_, '_> {
         loop {
             code.steps.iter().for_each(|(step, span)| self.step(step, *span, &mut out, &mut held));
             let End::Goto(target, args, _) = &code.end else { break };
-            let Uses { jumps, spawned } = self.uses[*target];
+            let Uses { jumps, spawned } = self.uses[target];
             if spawned || !unit.defs[*target].body.only_ends() && (jumps > 1 || depth >= MAX_DEPTH) {
                 break;
             }
@@ -326,15 +313,13 @@ impl UnitEmitter<'_, '_> {
             }
             code = &unit.defs[*target].body;
         }
-        let crashes = matches!(code.end, End::Crash)
-            || matches!(code.end, End::Goto(target, ..) if self.doomed[target]);
-        if crashes && !held.is_empty() {
+        if let Some(mark) = self.fates.mark(&code.end).filter(|_| !held.is_empty()) {
             let held = held.iter().map(|name| expr(ExprKind::Var(name.clone()), span)).collect();
-            out.push(Statement::Run(intrinsic(Intrinsic::Mark(Mark::Cut), held, span)));
+            out.push(Statement::Run(intrinsic(Intrinsic::Mark(mark), held, span)));
         }
         let last = match &code.end {
-            End::Done | End::Crash => None,
-            End::Never => Some(intrinsic(Intrinsic::Never, Vec::new(), span)),
+            End::Done | End::Idle | End::Crash(_) => None,
+            End::Never | End::Parked(_) => Some(intrinsic(Intrinsic::Never, Vec::new(), span)),
             End::Goto(target, args, span) => {
                 Some(call(&self.def_name(*target), self.vars(args, *span), *span))
             }
@@ -347,11 +332,12 @@ impl UnitEmitter<'_, '_> {
     }
 
     fn def_name(&mut self, id: DefId) -> Name {
-        let fresh = || {
+        if !self.def_names.contains_key(&id) {
+            let name = self.global(&self.unit.defs[id].name);
+            self.def_names.insert(id, name);
             self.pending.push(id);
-            self.out.globals.fresh(&self.unit.defs[id].name, false, &self.locals)
-        };
-        self.def_names.entry(id).or_insert_with(fresh).clone()
+        }
+        self.def_names[&id].clone()
     }
 
     /// Data is not followed into Pat, so a branch on it is a free choice.
@@ -380,8 +366,23 @@ impl UnitEmitter<'_, '_> {
             (self.unpacked(&uncons.head, &mut first, &mut held, span), self.bind(uncons.tail, &list, span));
         held.push(tail.name.clone());
         let cons = self.code(&uncons.cons, first, held, depth, span);
-        let annotation = self.out.ty(&[list], span);
+        let annotation = self.ty(&[list], span);
         expr(ExprKind::CaseList(Box::new(CaseList { subject, annotation, nil, head, tail, cons })), span)
+    }
+
+    fn manner(&mut self, guard: &code::Guard, clause: &code::Clause, tag: &Name) -> Manner {
+        let is_one_of_many = |picked: &Value| {
+            picked.reference().is_some_and(|reference| reference.copy == Ref::MANY)
+                || picked.process().is_some_and(|inbox| self.made_twice.contains(&inbox))
+        };
+        match self.fates.mismatch(&clause.body) {
+            Some(span) if clause.is_request && guard.wait == Some(Wait::Idle) => {
+                self.rejected.insert(tag.clone(), span);
+                Manner::Discards
+            }
+            _ if clause.picks.iter().any(is_one_of_many) => Manner::Picks,
+            _ => Manner::Plain,
+        }
     }
 
     fn guard(&mut self, guard: &code::Guard, held: &[Name], depth: usize) -> Expr {
@@ -394,17 +395,32 @@ impl UnitEmitter<'_, '_> {
             let rest = ident(&name, span);
             let head = match &clause.head {
                 code::Head::Empty => Head::Empty(rest),
-                code::Head::After => Head::After(rest),
-                code::Head::Receive(tag, parts) => {
+                code::Head::After(changes) => Head::After(
+                    rest,
+                    changes.iter().map(|(tag, new)| (ident(tag, span), new.clone())).collect(),
+                ),
+                code::Head::Receive(manner, tag, parts) => {
+                    let manner =
+                        if *manner == Manner::Plain { self.manner(guard, clause, tag) } else { *manner };
                     let params =
                         parts.iter().map(|slots| self.unpacked(slots, &mut first, &mut held, span)).collect();
-                    Head::Receive { trusted: false, tag: ident(tag, span), params, rest }
+                    Head::Receive { manner, tag: ident(tag, span), params, rest }
                 }
             };
             Clause { head, span, body: self.code(&clause.body, first, held, depth, span) }
         };
         let clauses = guard.clauses.iter().map(clause).collect();
         let (keyword, pattern, pattern_span) = (guard.keyword, guard.pattern.clone(), guard.pattern_span);
-        expr(ExprKind::Guard(Box::new(Guard { keyword, subject, pattern, pattern_span, clauses })), keyword)
+        expr(
+            ExprKind::Guard(Box::new(Guard {
+                keyword,
+                subject,
+                pattern,
+                wait: guard.wait,
+                pattern_span,
+                clauses,
+            })),
+            keyword,
+        )
     }
 }

@@ -4,36 +4,88 @@ use super::code::Step;
 use super::machine::Machine;
 use super::state::State;
 use crate::contract::InterfaceId;
-use crate::flow::Effects;
-use crate::flow::value::{Handle, Value};
+use crate::flow::value::{Handle, Slot, Value};
+use crate::flow::{Effects, Tags};
 use crate::pat::syntax::Mark;
 use crate::source::Span;
 
 impl Machine<'_> {
     /// Hands a value to outside code, which is trusted to keep to the contracts.
     pub fn release(&mut self, state: &State, value: &Value, span: Span) {
-        self.escape(state, value, span, None);
+        self.escape(state, value, span, None, false);
     }
 
-    /// Loses sight of a value, so that the mailboxes in it cannot be verified.
-    pub fn lose(&mut self, state: &State, value: &Value, span: Span, reason: &dyn Fn() -> String) {
-        self.escape(state, value, span, Some(reason));
-    }
-
-    fn escape(&mut self, state: &State, value: &Value, span: Span, reason: Option<&dyn Fn() -> String>) {
-        if !value.is_followed() {
-            return;
-        }
+    /// Returns or registers a value. Outside code may then send to its pids, and owes them nothing.
+    pub fn publish(&mut self, state: &State, value: &Value, span: Span) {
         let value = state.resolved(value);
-        self.mark(Mark::Release, value.handles(), span);
-        self.expose(state, &value, span, reason);
+        let written = value.slots().into_iter().filter(|slot| !self.is_inferred(&slot.1));
+        self.mark_escape(written.collect(), false, span);
+        self.expose(Some(state), &value, span, None, true);
     }
 
-    fn expose(&mut self, state: &State, value: &Value, span: Span, reason: Option<&dyn Fn() -> String>) {
+    /// Loses sight of a value, so that the written mailboxes in it cannot be verified.
+    pub fn lose(&mut self, state: &State, value: &Value, span: Span, reason: &dyn Fn() -> String) {
+        self.escape(state, value, span, Some(reason), false);
+    }
+
+    /// Loses sight of a value in a term that stays with the code that is followed.
+    pub fn stash(&mut self, state: &State, value: &Value, span: Span, reason: &dyn Fn() -> String) {
+        self.escape(state, value, span, Some(reason), true);
+    }
+
+    fn escape(
+        &mut self,
+        state: &State,
+        value: &Value,
+        span: Span,
+        reason: Option<&dyn Fn() -> String>,
+        local: bool,
+    ) {
+        if value.any(&|part| {
+            matches!(part, Value::Pid(_) | Value::Own(_) | Value::Fun(..) | Value::FunRef(_) | Value::Ref(_))
+        }) {
+            let value = state.resolved(value);
+            self.mark_escape(value.slots(), reason.is_some(), span);
+            self.expose(Some(state), &value, span, reason, local);
+        }
+    }
+
+    pub fn is_inferred(&self, slot: &Slot) -> bool {
+        slot.interfaces().into_iter().all(|interface| self.inboxes.holds(interface))
+    }
+
+    pub fn mark_escape(&mut self, slots: Vec<(Handle, Slot)>, lost: bool, span: Span) {
+        let (lost, released): (Vec<_>, Vec<_>) =
+            slots.into_iter().partition(|slot| lost && self.is_inferred(&slot.1));
+        self.mark(Mark::Lost, lost.into_iter().map(|slot| slot.0).collect(), span);
+        self.mark(Mark::Release, released.into_iter().map(|slot| slot.0).collect(), span);
+    }
+
+    /// Notes who may now send to the pids in a value. `local` says that no other code gets it to answer.
+    pub fn expose(
+        &mut self,
+        state: Option<&State>,
+        value: &Value,
+        span: Span,
+        reason: Option<&dyn Fn() -> String>,
+        local: bool,
+    ) {
         let in_fun = || "its pid is in a fun whose calls are not followed".to_owned();
+        self.inboxes
+            .escaped
+            .extend(value.reference().filter(|_| !local || reason.is_some()).map(|reference| reference.site));
         match value {
-            Value::List(list) => self.expose(state, &list.element, span, reason),
+            Value::List(list) => self.expose(state, &list.element, span, reason, local),
             Value::Pid(pid) => {
+                if let Some((inbox, _)) = pid.inbox {
+                    let inbox = &mut self.inboxes[inbox];
+                    inbox.stashed |= reason.is_some();
+                    inbox.exposed |= reason.is_none() || !local;
+                    inbox.addressable |= reason.is_none() && (local || !inbox.called);
+                    reason
+                        .into_iter()
+                        .for_each(|reason| _ = self.notes.losses.entry(span).or_insert_with(reason));
+                }
                 self.notes.exposed.extend(
                     pid.mailboxes.iter().map(|mailbox| mailbox.0).chain(pid.others.opens.iter().copied()),
                 );
@@ -45,7 +97,7 @@ impl Machine<'_> {
             Value::Fun(graph, captured) => {
                 captured
                     .iter()
-                    .for_each(|part| self.expose(state, part, span, Some(reason.unwrap_or(&in_fun))));
+                    .for_each(|part| self.expose(state, part, span, Some(reason.unwrap_or(&in_fun)), local));
                 let bare = Value::Fun(graph.clone(), captured.iter().map(|_| Value::Any).collect());
                 self.let_run(state, bare, &graph.effects, span, reason.is_some());
             }
@@ -54,19 +106,31 @@ impl Machine<'_> {
                     self.let_run(state, value.clone(), self.flow.effects(function), span, reason.is_some());
                 }
             }
-            _ => value.parts().iter().for_each(|part| self.expose(state, part, span, reason)),
+            _ => value.parts().iter().for_each(|part| self.expose(state, part, span, reason, local)),
         }
     }
 
     /// A fun that unknown code holds may run in any process, and `here` in this one.
-    fn let_run(&mut self, state: &State, fun: Value, effects: &Effects, span: Span, here: bool) {
-        if here && effects.own_mailbox {
-            self.disturb(state, |_| true, span, &|| {
-                "a fun that may use its mailbox is passed to code that is not followed".into()
-            });
+    fn let_run(&mut self, state: Option<&State>, fun: Value, effects: &Effects, span: Span, here: bool) {
+        if let Some(state) = state.filter(|_| here && effects.own_mailbox) {
+            let reason =
+                || "a fun that may use its mailbox is passed to code that is not followed".to_owned();
+            self.disturb(state, |_| true, span, &reason);
+            self.share_inbox(state, effects.takes, span, &reason);
         }
         if effects.messages && !self.escaped.iter().any(|known| known.0 == fun) {
             self.escaped.push((fun, span));
+        }
+    }
+
+    /// Code that is not followed may cause any message in the inbox of the process, and take these.
+    pub fn share_inbox(&mut self, state: &State, takes: Tags, span: Span, reason: &dyn Fn() -> String) {
+        if let Some(own) = &state.inbox {
+            let inbox = &mut self.inboxes[own.interface];
+            inbox.exposed = true;
+            if takes != Tags::default() && !inbox.takers.iter().any(|known| known.0 == takes) {
+                inbox.takers.push((takes, (span, reason())));
+            }
         }
     }
 
@@ -99,7 +163,9 @@ impl Machine<'_> {
     }
 
     /// The runtime or unknown code may send to the running process.
-    pub fn expose_process(&mut self, state: &State, span: Span, sender: &str) {
+    pub fn expose_process(&mut self, state: &mut State, span: Span, sender: &str) {
+        self.share_inbox(state, Tags::default(), span, &String::new);
+        state.note_send(super::state::Asked::Outside);
         let live = state.mailboxes.iter().map(|mailbox| mailbox.interface);
         self.foreign(live.chain(state.others.opens.iter().copied()), span, sender);
     }

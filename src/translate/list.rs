@@ -69,7 +69,7 @@ impl Machine<'_> {
         let Some(element) = elements.try_fold(first, |joined, next| joined.join(&next)).filter(shallow)
         else {
             let reason = || "its pid is in a list whose elements differ in shape".to_owned();
-            lists.iter().for_each(|list| self.lose(state, list, span, &reason));
+            lists.iter().for_each(|list| self.stash(state, list, span, &reason));
             return Value::summary(Value::Any, None, nonempty);
         };
         let (slots, rests) =

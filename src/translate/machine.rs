@@ -11,10 +11,11 @@ use rustc_hash::FxHashMap;
 
 use super::Reading;
 use super::code::{Code, Def, DefId, End, Param, Step};
+use super::inbox::Inboxes;
 use super::notes::Notes;
 use super::state::{Frame, Place, State};
 use crate::actor::{Kind, Var};
-use crate::contract::Interfaces;
+use crate::contract::{InterfaceId, Interfaces};
 use crate::flow::Flow;
 use crate::flow::graph::{NodeId, Op};
 use crate::flow::value::{Handle, Slot, Value};
@@ -27,7 +28,9 @@ const COARSE: usize = 12;
 const BLIND: usize = 48;
 /// The number at which the process is given up.
 const MAX_STATES_AT_PLACE: usize = 160;
-const MAX_STATES: usize = 20_000;
+/// The most states of all processes that start at one place, and of all that are checked together.
+const MAX_STATES_OF_PROCESS: usize = 2_500;
+const MAX_STATES: usize = 40_000;
 const MAX_STACK: usize = 1_000;
 /// The most nested terms that one value keeps.
 const MAX_VALUE_SIZE: usize = 400;
@@ -38,14 +41,19 @@ pub struct Machine<'a> {
     pub carried: &'a Interfaces,
     pub reading: &'a Reading,
     pub notes: Notes,
+    pub inboxes: Inboxes,
+    /// Its roots have to do with written contracts.
+    pub contracted: bool,
     pub defs: Vec<Def>,
     /// The code of funs that have escaped, each in a process of its own.
     pub escaped: Vec<(Value, Span)>,
     steps: Vec<(Step, Span)>,
     handles: u32,
     known: FxHashMap<State, DefId>,
-    counts: FxHashMap<Vec<Place>, usize>,
+    counts: FxHashMap<(Vec<Place>, Option<InterfaceId>), usize>,
     pending: VecDeque<(DefId, State)>,
+    /// The first states of processes. They wait until their parents have gone on, and may have registered them.
+    newborn: VecDeque<(DefId, State)>,
 }
 
 impl<'a> Machine<'a> {
@@ -55,6 +63,9 @@ impl<'a> Machine<'a> {
             carried,
             reading,
             notes: Notes::default(),
+            inboxes: Inboxes::new(flow.contracts.interfaces.len()),
+            contracted: false,
+            newborn: VecDeque::new(),
             defs: Vec::new(),
             escaped: Vec::new(),
             steps: Vec::new(),
@@ -89,16 +100,25 @@ impl<'a> Machine<'a> {
 
     /// Translates every state that has been reached but not yet run.
     pub fn drain(&mut self) {
-        while let Some((id, state)) = self.pending.pop_front() {
+        while let Some((id, state)) = self.pending.pop_front().or_else(|| self.newborn.pop_front()) {
             self.defs[id].body = self.block(|this| this.run(state));
         }
     }
 
-    /// From here on the path may not exist.
-    pub fn start_guessing(&mut self, state: &mut State, span: Span) {
+    /// The code that starts a process, whose states are run after those that are pending.
+    pub fn deferred(&mut self, start: impl FnOnce(&mut Self) -> End) -> Code {
+        let before = self.pending.len();
+        let code = self.block(start);
+        self.newborn.extend(self.pending.split_off(before));
+        code
+    }
+
+    /// From here on the path may not exist, because of `cause`.
+    pub fn start_guessing(&mut self, state: &mut State, span: Span, cause: &str) {
         if state.guess.is_none() {
+            self.notes.losses.entry(span).or_insert_with(|| cause.to_owned());
             state.guess = Some(span);
-            let own = state.mailboxes.iter().map(|mailbox| mailbox.handle);
+            let own = state.own().into_iter().map(|own| own.1);
             let handles = own.chain(state.held().into_iter().map(|(handle, _)| handle)).collect();
             self.mark(Mark::Guess, handles, span);
         }
@@ -111,7 +131,7 @@ impl<'a> Machine<'a> {
 
     /// Gives up the mailboxes of a process that will not go on.
     pub fn halt(&mut self, state: &State, span: Span) {
-        state.mailboxes.iter().for_each(|mailbox| self.emit(Step::Abandon(mailbox.handle), span));
+        state.own().into_iter().for_each(|own| self.emit(Step::Abandon(own.1), span));
     }
 
     /// Stops following a process. All that it could still touch is unchecked.
@@ -126,9 +146,17 @@ impl<'a> Machine<'a> {
             self.notes.open.insert(interface);
             self.notes.doubt(interface, span, reason);
         }
-        state.values().for_each(|value| self.lose(state, value, span, &reason));
+        self.leave_process(state, span, &reason)
+    }
+
+    /// The process goes on in a way that is not followed.
+    pub fn leave_process(&mut self, state: &State, span: Span, reason: &dyn Fn() -> String) -> End {
+        if let Some(own) = &state.inbox {
+            self.notes.doubt(own.interface, span, reason);
+        }
+        state.values().for_each(|value| self.lose(state, value, span, reason));
         self.halt(state, span);
-        End::Done
+        End::Idle
     }
 
     /// Goes on at a node of the same function.
@@ -139,26 +167,36 @@ impl<'a> Machine<'a> {
         state.acted &= state.catches();
         let places: Vec<Place> =
             state.stack.iter().flat_map(Frame::places).chain([&place]).cloned().collect();
+        let inbox = state.inbox.as_ref().map(|own| own.interface);
+        let places = (places, inbox);
         let count = self.counts.get(&places).copied().unwrap_or(0);
 
         for level in 0..3 {
-            let before = state.clone();
-            state.map_values(|value| match level {
-                0 => self.cut_down(&before, value, &mut { MAX_VALUE_SIZE }, span),
-                _ => self.blur(&before, value, level == 2, span),
-            });
+            if level > 0 || state.values().any(|value| !fits(value, &mut { MAX_VALUE_SIZE })) {
+                let before = state.clone();
+                state.map_values(|value| match level {
+                    0 => self.cut_down(&before, value, &mut { MAX_VALUE_SIZE }, span),
+                    _ => self.blur(&before, value, level == 2, span),
+                });
+            }
             if level == 2 {
-                self.start_guessing(&mut state, place.node().span);
+                self.start_guessing(
+                    &mut state,
+                    place.node().span,
+                    "the data of the process takes too many forms to follow",
+                );
             }
             let (key, args) = numbered(&state);
             if let Some(&known) = self.known.get(&key) {
                 return End::Goto(known, args, span);
             }
-            if self.defs.len() >= MAX_STATES || state.stack.len() > MAX_STACK {
+            let spent = inbox.is_some_and(|inbox| self.inboxes[inbox].states >= MAX_STATES_OF_PROCESS);
+            if spent || self.defs.len() >= MAX_STATES || state.stack.len() > MAX_STACK {
                 break;
             }
             if count < [COARSE, BLIND, MAX_STATES_AT_PLACE][level] {
                 self.counts.insert(places, count + 1);
+                inbox.into_iter().for_each(|inbox| self.inboxes[inbox].states += 1);
                 return End::Goto(self.define(key), args, span);
             }
         }
@@ -169,9 +207,9 @@ impl<'a> Machine<'a> {
         let mut state = key.clone();
         let first = self.handles + 1;
         state.map_handles(&mut |handle| Handle(first + handle.0));
-        let own = state.mailboxes.iter().map(|m| Param {
-            handle: m.handle,
-            slot: Slot::Mailbox(m.interface),
+        let own = state.own().into_iter().map(|(interface, handle)| Param {
+            handle,
+            slot: Slot::Mailbox(interface),
             own: true,
         });
         let params: Vec<_> = own
@@ -187,7 +225,7 @@ impl<'a> Machine<'a> {
 
     fn cut_down(&mut self, state: &State, value: &Value, budget: &mut usize, span: Span) -> Value {
         if value.parts().len() > *budget {
-            self.lose(state, value, span, &|| "its pid is in a term that is too large to follow".into());
+            self.stash(state, value, span, &|| "its pid is in a term that is too large to follow".into());
             return value.kind().map_or(Value::Any, Value::Kind);
         }
         *budget -= value.parts().len();
@@ -197,8 +235,8 @@ impl<'a> Machine<'a> {
     /// A less exact value. If `blind`, it keeps nothing but the way to its pids and funs.
     fn blur(&mut self, state: &State, value: &Value, blind: bool, span: Span) -> Value {
         match value {
-            Value::Given => Value::Given,
-            _ if blind && !value.is_followed() => Value::Any,
+            Value::Given | Value::GivenAs(_) => Value::Given,
+            _ if blind && !value.is_followed() && value.references().is_empty() => Value::Any,
             Value::Int(_) => Value::Kind(Kind::Integer),
             Value::Cons(_) => self.summarise(state, std::slice::from_ref(value), span),
             _ => value.map_parts(|part| self.blur(state, part, blind, span)),
@@ -261,6 +299,13 @@ impl<'a> Machine<'a> {
         state.variables.insert(result, value);
         self.jump(state, next, span)
     }
+}
+
+fn fits(value: &Value, budget: &mut usize) -> bool {
+    budget.checked_sub(value.parts().len()).is_some_and(|left| {
+        *budget = left;
+        value.parts().iter().all(|part| fits(part, budget))
+    })
 }
 
 /// The state with its handles numbered in order of appearance, and the handles in that order.

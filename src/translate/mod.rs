@@ -1,15 +1,19 @@
 //! Lays virtual mailboxes over the processes of a program, and translates it to Pat.
 //!
-//! Translation starts at the roots: the exported functions that have to do with contracts, unless
-//! the program's own uses of them cover them. Each is run on abstract values by a [`Machine`] of its own, in
-//! parallel. Only what bears on messages reaches Pat: pids become capabilities, `self()` becomes the
-//! current name of a mailbox at each use, and data is left behind.
+//! Each [`World`] is run on abstract values by a [`Machine`] of its own. Only what bears on messages
+//! reaches Pat: pids become capabilities, `self()` becomes the current name of a mailbox at each use,
+//! and data is left behind.
 
 mod call;
 mod code;
 mod data;
+mod declare;
 mod emit;
 mod escape;
+mod fate;
+mod guards;
+mod inbox;
+mod library;
 mod list;
 mod machine;
 pub mod names;
@@ -22,17 +26,18 @@ mod send;
 mod stack;
 mod state;
 mod tidy;
+mod world;
 
 use std::collections::BTreeMap;
 
-use rayon::prelude::*;
+use rustc_hash::FxHashMap;
 
 use self::emit::Emitter;
+use self::inbox::Via;
 use self::machine::Machine;
-use self::notes::{Loss, Notes};
-use self::tidy::Unit;
-use crate::actor::{FunctionId, Program};
-use crate::contract::{Contracts, Interfaces};
+use self::notes::Loss;
+pub use self::world::{World, worlds};
+use crate::contract::Interfaces;
 use crate::flow::Flow;
 use crate::pat::syntax::{self, Name};
 use crate::source::Span;
@@ -40,12 +45,42 @@ use crate::source::Span;
 #[derive(Default)]
 pub struct Translation {
     pub program: syntax::Program,
-    /// The Pat name of each interface of the contracts.
+    /// The Pat name of each interface, those of the contracts first.
     pub interfaces: Vec<Name>,
-    /// Receives that run, at least once, without being a guard of the program.
+    /// What each tag of an inferred interface stands for.
+    pub messages: FxHashMap<Name, Message>,
+    /// Receives that cannot be verified, whatever the checker says of their guards.
     pub unguarded: BTreeMap<Span, Loss>,
+    /// Why each place that has a mark got it.
+    pub losses: FxHashMap<Span, String>,
     /// Interfaces for which a [`Reading`] makes a difference.
     pub compared: Interfaces,
+}
+
+pub struct Message {
+    /// An atom that stands for it in a pattern, and the whole of it as Erlang.
+    pub short: Name,
+    pub long: String,
+    pub sender: Sender,
+    pub meant: Option<Meant>,
+    /// The match that fails when its receiver takes it.
+    pub crashes_at: Option<Span>,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Sender {
+    Process,
+    Timer,
+    Monitor,
+    Link,
+}
+
+/// The clause that a message which it does not take was meant for.
+pub struct Meant {
+    pub clause: Span,
+    pub wanted: String,
+    /// How they differ, if the tags are the same.
+    pub mismatch: Option<String>,
 }
 
 /// A choice between translations that are all sound.
@@ -58,72 +93,70 @@ pub struct Reading {
     pub keeps_old_pid: Interfaces,
 }
 
-pub fn translate(program: &Program, contracts: &Contracts, reading: &Reading) -> Translation {
-    if contracts.interfaces.is_empty() {
-        return Translation {
-            program: syntax::Program { beam: true, ..Default::default() },
-            ..Translation::default()
-        };
+pub fn translate(flow: &Flow, world: &World, reading: &Reading) -> Translation {
+    let carried: Interfaces =
+        flow.contracts.interfaces.iter().flat_map(|interface| interface.carries()).collect();
+    let mut machine = Machine::new(flow, &carried, reading);
+    machine.contracted = world.contracted;
+    let starts = world.run(&mut machine);
+    let mut unit = machine.conclude(starts);
+    unit.tidy();
+    let made_twice = unit.made_twice();
+    if world.contracted {
+        machine.notes.conclude(flow, &made_twice);
+        unit.starts.extend(machine.dormant_sends());
     }
-    let flow = Flow::new(program, contracts);
-    let carried: Interfaces = contracts.interfaces.iter().flat_map(|interface| interface.carries()).collect();
-    let candidates: Vec<FunctionId> = program.ids().filter(|&id| is_entry(&flow, id)).collect();
-    let (mut units, mut notes) = (Vec::new(), Notes::default());
 
-    for referenced in [false, true] {
-        let is_root =
-            |id: &FunctionId| flow.is_referenced(*id) == referenced && notes.leaves_open(&flow, *id);
-        let roots: Vec<FunctionId> = candidates.iter().copied().filter(is_root).collect();
-        for (root, unit, found) in roots
-            .into_par_iter()
-            .map(|root| run(Machine::new(&flow, &carried, reading), root))
-            .collect::<Vec<_>>()
-        {
-            units.push((root, unit));
-            notes.absorb(found);
+    let suffix = if world.number == 0 { String::new() } else { format!("_{}_", world.number) };
+    let names = machine.interface_names(&suffix);
+    let mut emitter = Emitter::new(&machine, &unit, &names, &made_twice, &suffix);
+    let (defs, mut statements) = emitter.definitions();
+    statements.extend(machine.statements(&names));
+    let body = Some(emit::block(statements, Span::default()));
+    let program = syntax::Program {
+        beam: true,
+        interfaces: machine.interfaces(&names),
+        defs,
+        body,
+        broken: Vec::new(),
+    };
+
+    let rejected = emitter.rejected;
+    let shapes = machine.inboxes.all.into_iter().flat_map(|inbox| inbox.shapes);
+    let messages = shapes.map(|shape| {
+        let sender = match shape.via {
+            Via::Timer(_) | Via::Interval(_) => Sender::Timer,
+            Via::Monitor(_) => Sender::Monitor,
+            Via::Link(_) => Sender::Link,
+            _ => Sender::Process,
+        };
+        let (meant, crashes_at) =
+            (machine.notes.meant.remove(&shape.name), rejected.get(&shape.name).copied());
+        (shape.name, Message { short: shape.short, long: shape.long, sender, meant, crashes_at })
+    });
+    Translation {
+        program,
+        interfaces: names.into_iter().map(|name| name.0).collect(),
+        messages: messages.collect(),
+        unguarded: machine.notes.unguarded,
+        losses: machine.notes.losses,
+        compared: machine.notes.compared,
+    }
+}
+
+/// The programs of several worlds as one.
+pub fn joined(programs: impl Iterator<Item = syntax::Program>) -> syntax::Program {
+    let (mut whole, mut statements) = (syntax::Program { beam: true, ..Default::default() }, Vec::new());
+    for program in programs {
+        whole.interfaces.extend(program.interfaces);
+        whole.defs.extend(program.defs);
+        match program.body.map(|body| (body.span, body.kind)) {
+            Some((_, syntax::ExprKind::Block(first, last))) => {
+                statements.extend(first.into_iter().chain([syntax::Statement::Run(*last)]))
+            }
+            Some((span, kind)) => statements.push(syntax::Statement::Run(emit::expr(kind, span))),
+            None => {}
         }
     }
-    notes.conclude(&flow, |interface| units.iter().all(|(_, unit)| unit.makes_at_most_one(interface)));
-
-    if let Some(&(root, _)) = units.first() {
-        let mut machine = Machine::new(&flow, &carried, reading);
-        let starts = machine.dormant_sends(&notes);
-        units.push((root, Unit { starts, defs: Vec::new() }));
-    }
-    let mut emitter = Emitter::new(contracts, &notes);
-    for (root, unit) in &units {
-        emitter.unit(unit, &program.function(*root).name.name, program.function(*root).span);
-    }
-    let interfaces = emitter.interfaces.clone();
-    Translation {
-        program: emitter.finish(),
-        interfaces,
-        unguarded: notes.unguarded,
-        compared: notes.compared,
-    }
-}
-
-/// Whether outside code can call a function that may have to do with a mailbox under contract.
-fn is_entry(flow: &Flow, id: FunctionId) -> bool {
-    let (function, effects) = (flow.program.function(id), flow.effects(id));
-    let mut params = function.specs.iter().flat_map(|spec| &spec.params);
-    function.exported
-        && effects.messages
-        && (!effects.reaches.is_empty()
-            || flow.contracts.interfaces.iter().any(|interface| interface.module == function.name.module)
-            || params.any(|ty| !flow.contracts.field(flow.program, ty).interfaces().is_empty()))
-}
-
-fn run(mut machine: Machine, root: FunctionId) -> (FunctionId, Unit, Notes) {
-    let mut starts = vec![machine.root(root)];
-    machine.drain();
-    let mut next = 0;
-    while let Some((fun, span)) = machine.escaped.get(next).cloned() {
-        starts.extend(machine.escaped_root(&fun, span));
-        machine.drain();
-        next += 1;
-    }
-    let mut unit = Unit { starts, defs: machine.defs };
-    unit.tidy();
-    (root, unit, machine.notes)
+    syntax::Program { body: Some(emit::block(statements, Span::default())), ..whole }
 }

@@ -2,11 +2,12 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use rustc_hash::FxHashSet;
+use rustc_hash::{FxHashMap, FxHashSet};
 
-use crate::actor::{Clause, Expr, ExprKind, FunctionId, Literal, Name, Pattern};
+use crate::actor::{Clause, Expr, ExprKind, FunctionId, Name, Pattern};
 use crate::contract::{InterfaceId, Interfaces};
 use crate::flow::Flow;
+
 use crate::source::Span;
 
 /// A place where knowledge was lost, and how, as a phrase for the user.
@@ -37,23 +38,19 @@ pub struct Notes {
     pub entered: FxHashSet<FunctionId>,
     pub spawned: FxHashSet<FunctionId>,
     pub visited_sends: FxHashSet<Span>,
+    pub visited_clauses: FxHashSet<Span>,
+    /// Why each place makes a path a guess, or loses a pid.
+    pub losses: FxHashMap<Span, String>,
+    /// Inboxes whose receives are not verified, though all evidence on them stands.
+    pub withheld: Vec<(InterfaceId, Span, String)>,
+    /// By the tag of each wrong message.
+    pub meant: FxHashMap<Name, super::Meant>,
+    /// Written interfaces on which outside code feeds a receive that has no pattern.
+    pub fed: Interfaces,
     /// The keywords of the receives that became guards.
     pub guarded: FxHashSet<Span>,
     /// Receives that ran at least once without becoming a guard.
     pub unguarded: BTreeMap<Span, Loss>,
-}
-
-/// The tag that a pattern asks for, and the number of parts after it if it is a tuple.
-pub fn wanted_tag(pattern: &Pattern) -> Option<(&Name, Option<usize>)> {
-    match pattern {
-        Pattern::Literal(Literal::Atom(tag)) => Some((tag, None)),
-        Pattern::Tuple(parts) => match parts.first()? {
-            Pattern::Literal(Literal::Atom(tag)) => Some((tag, Some(parts.len() - 1))),
-            _ => None,
-        },
-        Pattern::Both(left, right) => wanted_tag(left).or_else(|| wanted_tag(right)),
-        _ => None,
-    }
 }
 
 impl Notes {
@@ -61,31 +58,16 @@ impl Notes {
         self.unchecked.entry(interface).or_insert_with(|| (span, reason()));
     }
 
-    pub fn absorb(&mut self, other: Notes) {
-        other.unchecked.into_iter().for_each(|(id, loss)| _ = self.unchecked.entry(id).or_insert(loss));
-        other.foreign.into_iter().for_each(|(id, loss)| _ = self.foreign.entry(id).or_insert(loss));
-        other.unguarded.into_iter().for_each(|(span, loss)| _ = self.unguarded.entry(span).or_insert(loss));
-        self.open.extend(other.open);
-        self.exposed.extend(other.exposed);
-        self.strays.extend(other.strays);
-        self.sent.extend(other.sent);
-        self.taken.extend(other.taken);
-        self.spawned.extend(other.spawned);
-        self.addressed.extend(other.addressed);
-        self.selections.extend(other.selections);
-        self.compared.extend(other.compared);
-        self.entered.extend(other.entered);
-        self.visited_sends.extend(other.visited_sends);
-        self.guarded.extend(other.guarded);
-    }
-
     /// Whether a function must be run as a root: no other root has entered it, or outside code could
     /// reach more of it with other arguments.
     pub fn leaves_open(&self, flow: &Flow, id: FunctionId) -> bool {
         let function = flow.program.function(id);
-        let mut unseen = false;
+        let is_unseen = |clause: &Clause| !self.visited_clauses.contains(&clause.head);
+        let starts_mailbox = flow.contracts.scopes(id).is_some_and(|scopes| !scopes.fresh.is_empty());
+        let mut unseen = starts_mailbox && function.clauses.iter().any(is_unseen);
         for clause in &function.clauses {
             clause.body.walk(&mut |expr| match &expr.kind {
+                ExprKind::Case(_, clauses) => unseen |= starts_mailbox && clauses.iter().any(is_unseen),
                 ExprKind::Send(..) => unseen |= !self.visited_sends.contains(&expr.span),
                 ExprKind::Receive(receive) => {
                     unseen |= receive.expects.is_some() && !self.guarded.contains(&receive.keyword)
@@ -111,7 +93,7 @@ impl Notes {
                     .clauses
                     .iter()
                     .flat_map(|clause: &Clause| &clause.patterns)
-                    .filter_map(wanted_tag);
+                    .filter_map(Pattern::tag);
                 let expected =
                     flow.contracts.expectation(function, receive).map(|expected| expected.interface);
                 for (tag, arity) in tags {
@@ -140,8 +122,7 @@ impl Notes {
         }
     }
 
-    /// `is_single` says whether the program has at most one mailbox of an interface.
-    pub fn conclude(&mut self, flow: &Flow, is_single: impl Fn(InterfaceId) -> bool) {
+    pub fn conclude(&mut self, flow: &Flow, made_twice: &Interfaces) {
         for id in flow.program.ids().filter(|&id| flow.effects(id).messages) {
             for clause in &flow.program.function(id).clauses {
                 clause.body.walk(&mut |expr| self.scan(flow, id, expr));
@@ -164,7 +145,7 @@ impl Notes {
             }
         }
         for (told_apart, mailbox, span) in std::mem::take(&mut self.selections) {
-            if !is_single(told_apart) || self.addressed.contains(&told_apart) {
+            if made_twice.contains(&told_apart) || self.addressed.contains(&told_apart) {
                 self.doubt(mailbox, span, || {
                     "a clause takes only the messages that hold one particular pid".into()
                 });

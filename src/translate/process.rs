@@ -2,9 +2,10 @@
 
 use std::sync::Arc;
 
-use super::code::{Code, Step};
+use super::code::{Code, End, Step};
+use super::inbox::{self, Change};
 use super::machine::Machine;
-use super::state::{Mailbox, Place, Senders, Signs, State};
+use super::state::{Asked, Inbox, Mailbox, Place, Senders, Signs, State};
 use crate::actor::{FunctionId, Kind};
 use crate::flow::Effects;
 use crate::flow::graph::Graph;
@@ -22,14 +23,18 @@ impl Machine<'_> {
         variables: Variables,
         guess: Option<Span>,
         called: bool,
-        span: Span,
+        origin: Vec<Span>,
     ) -> State {
+        let span = origin[0];
         let effects = &graph.effects;
         let mut state = State {
             place: Place { graph: graph.clone(), node: graph.entry },
             variables,
             stack: Vec::new(),
             mailboxes: Vec::new(),
+            inbox: None,
+            names: Vec::new(),
+            starter: None,
             others: Others { opens: effects.opens.clone(), plain: effects.plain_receive },
             called,
             guess,
@@ -43,7 +48,21 @@ impl Machine<'_> {
             let mailbox = self.new_mailbox(&state, interface, called, span);
             state.mailboxes.push(Mailbox { pending: !effects.needs.contains(&interface), ..mailbox });
         }
+        if effects.plain_receive || state.mailboxes.is_empty() && effects.opens.is_empty() {
+            let function = &self.flow.program.function(graph.function).name;
+            let new = || inbox::Inbox::new(function.name.clone(), span, called);
+            let interface = self.inboxes.of_origin([origin, vec![graph.span]].concat(), new);
+            let handle = self.new_mailbox(&state, interface, called, span).handle;
+            let may_trap = called && self.flow.index.trapping.contains(&function.module);
+            let (asked, traps) =
+                (if called { Asked::Never } else { Asked::No }, (!may_trap).then_some(false));
+            state.inbox = Some(Inbox { interface, handle, asked, traps, quiet: Vec::new() });
+        }
         state
+    }
+
+    fn begin(&mut self, state: State, graph: Arc<Graph>, span: Span) -> End {
+        self.change(state, Change::Birth, span, |this, state| this.enter(state, graph, span))
     }
 
     /// Starts a process on a fun with arguments, if they are known, and gives its pid.
@@ -52,6 +71,7 @@ impl Machine<'_> {
         parent: &mut State,
         start: Option<(Value, Vec<Value>)>,
         given: &[Value],
+        acknowledges: bool,
         span: Span,
     ) -> Value {
         parent.initiate(false, |interface| self.carried.contains(&interface));
@@ -65,12 +85,27 @@ impl Machine<'_> {
         let Some((graph, variables)) = resolved else {
             let reason = || "its pid is given to a process whose code is not known".to_owned();
             given.iter().for_each(|value| self.lose(parent, value, span, &reason));
+            parent.note_send(if given.iter().any(|value| parent.is_named_in(value)) {
+                Asked::Unknown
+            } else {
+                Asked::No
+            });
             return Value::Kind(Kind::Pid);
         };
         self.notes.spawned.extend((!graph.is_fun).then_some(graph.function));
-        let child = self.process(&graph, variables, parent.guess, false, span);
+        let mut child = self.process(&graph, variables, parent.guess, false, parent.origin(span));
+        if graph.effects.uses_names {
+            child.names =
+                parent.names.iter().map(|(name, pid)| (name.clone(), parent.resolved(pid))).collect();
+        }
+        child.starter = acknowledges.then(|| parent.resolved(&Value::Own(None)));
+        parent.note_send(if child.values().any(|value| parent.is_named_in(value)) {
+            Asked::Checked
+        } else {
+            Asked::No
+        });
         let pid = Value::Pid(Arc::new(child.pid(None)));
-        let code = self.block(|this| this.enter(child, graph, span));
+        let code = self.deferred(|this| this.begin(child, graph, span));
         self.emit(Step::Spawn(Box::new(code)), span);
         pid
     }
@@ -92,7 +127,7 @@ impl Machine<'_> {
                 };
                 variables.insert(param, value);
             }
-            this.enter(State { variables, ..state }, graph, written.span)
+            this.begin(State { variables, ..state }, graph, written.span)
         })
     }
 
@@ -105,13 +140,14 @@ impl Machine<'_> {
         };
         let (graph, variables) = self.resolve(fun, &vec![Value::Any; arity])?;
         Some(self.block(|this| {
-            let state = this.called(&graph, variables);
-            this.enter(state, graph, span)
+            let mut state = this.called(&graph, variables);
+            state.note_send(Asked::Unknown);
+            this.begin(state, graph, span)
         }))
     }
 
     fn called(&mut self, graph: &Arc<Graph>, variables: Variables) -> State {
-        let mut state = self.process(graph, variables, None, true, graph.span);
+        let mut state = self.process(graph, variables, None, true, vec![graph.span]);
         let scopes = self.flow.contracts.scopes(graph.function).filter(|_| !graph.is_fun);
         state.others.plain |= scopes.is_none_or(|scopes| scopes.fresh.is_empty());
         for mailbox in &mut state.mailboxes {

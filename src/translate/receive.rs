@@ -3,18 +3,19 @@
 use super::code::{Clause, Code, End, Guard, Head, Step};
 use super::machine::Machine;
 use super::names;
-use super::notes::wanted_tag;
+
 use super::select::Selection;
 use super::state::{Senders, State};
 use crate::contract::{Expectation, InterfaceId, Message};
 use crate::flow::graph::{Arm, Callee, NodeId, Op, Receive};
 use crate::flow::matching::matches;
 use crate::flow::value::Value;
-use crate::pat::syntax::Mark;
+use crate::pat::syntax::{Manner, Mark, Wait};
+use crate::pattern::Pattern;
 use crate::source::Span;
 
 /// What follows a timeout that can happen, and whether the timeout is zero.
-type After = (NodeId, Span, bool);
+pub type After = (NodeId, Span, bool);
 
 fn subject(message: &Message, parts: Vec<Value>) -> Value {
     let tag = Value::Atom(message.tag.clone());
@@ -46,7 +47,7 @@ impl Machine<'_> {
         }
         state.acted = true;
         match receive.expectation.as_ref().map(|expected| (expected, state.mailbox(expected.interface))) {
-            Some((expected, Some(at))) => self.guard(state, receive, expected, at, after),
+            Some((expected, Some(at))) => self.guard(state, receive, Some(expected), at, after),
             Some((expected, None)) => {
                 let name = &self.flow.contracts[expected.interface].name;
                 let reason = format!("it runs in a process that has no `{name}` at that point");
@@ -54,15 +55,32 @@ impl Machine<'_> {
                 self.notes.unguarded.entry(receive.keyword).or_insert((receive.keyword, reason));
                 self.plain(state, receive, after)
             }
-            None => self.plain(state, receive, after),
+            None => match self.only_mailbox(&state, receive) {
+                Some(at) => self.guard(state, receive, None, at, after),
+                None => self.plain(state, receive, after),
+            },
         }
     }
 
+    /// The mailbox with a written interface that declares all that a receive asks for by name.
+    fn only_mailbox(&self, state: &State, receive: &Receive) -> Option<usize> {
+        let tags = receive.arms.iter().filter_map(|arm| arm.patterns[0].tag());
+        let declares = |at: &usize| {
+            let interface = &self.flow.contracts[state.mailboxes[*at].interface];
+            tags.clone().next().is_some() && tags.clone().all(|(tag, _)| interface.has_tag(tag))
+        };
+        let mut fitting = (0..state.mailboxes.len()).filter(declares);
+        fitting.next().filter(|_| fitting.next().is_none())
+    }
+
     /// The process waits for ever, which is no fault, and sends nothing more.
-    fn idle(&mut self, state: &State, span: Span) -> End {
-        self.mark(Mark::Cut, state.held().into_iter().map(|(handle, _)| handle).collect(), span);
+    pub fn idle(&mut self, state: &State, span: Span) -> End {
+        let (inferred, written): (Vec<_>, Vec<_>) =
+            state.held().into_iter().partition(|held| self.is_inferred(&held.1));
+        self.mark(Mark::Cut, written.into_iter().map(|held| held.0).collect(), span);
+        self.mark(Mark::Soft, inferred.into_iter().map(|held| held.0).collect(), span);
         self.halt(state, span);
-        End::Done
+        End::Idle
     }
 
     fn overlap(&self, state: &State, receive: &Receive, interface: InterfaceId) -> Option<&Message> {
@@ -81,7 +99,14 @@ impl Machine<'_> {
         self.disturb(&state, |id| touched.contains(&id), keyword, &|| {
             "a receive with no `?expects` may take its messages".into()
         });
-        self.start_guessing(&mut state, keyword);
+        let reason = "a receive with no `?expects` may take messages of a written contract; give it one";
+        if !touched.is_empty() || state.inbox.is_none() {
+            self.notes.unguarded.entry(keyword).or_insert((keyword, reason.into()));
+            self.start_guessing(&mut state, keyword, reason);
+            self.share_inbox(&state, crate::flow::Tags::ALL, keyword, &|| reason.into());
+        } else {
+            return self.receive_from_inbox(state, receive, after);
+        }
         let (subject, mut selection) =
             (Value::Tuple([Value::Any].into()), Selection::of_message(&receive.arms, keyword));
         let mut options =
@@ -94,17 +119,18 @@ impl Machine<'_> {
         &mut self,
         mut state: State,
         receive: &Receive,
-        expected: &Expectation,
+        expected: Option<&Expectation>,
         at: usize,
         after: Option<After>,
     ) -> End {
         let (contracts, keyword) = (self.flow.contracts, receive.keyword);
-        let interface = &contracts[expected.interface];
+        let id = state.mailboxes[at].interface;
+        let interface = &contracts[id];
         self.notes.guarded.insert(keyword);
-        let mut awaited = receive.arms.iter().filter_map(|arm| wanted_tag(&arm.patterns[0]));
-        let answered = awaited.all(|(tag, _)| self.flow.written_tags.contains(tag));
+        let mut awaited = receive.arms.iter().filter_map(|arm| arm.patterns[0].tag());
+        let answered = awaited.all(|(tag, _)| self.flow.index.senders.contains_key(tag));
         if state.mailboxes[at].asked_itself && after.is_none() {
-            self.notes.doubt(expected.interface, keyword, || {
+            self.notes.doubt(id, keyword, || {
                 "the process may wait for an answer to a request that it sent to itself".into()
             });
         }
@@ -116,12 +142,7 @@ impl Machine<'_> {
             Senders::Unsettled(_) => self.admit_outside(&mut state.mailboxes[at], keyword),
             Senders::Checked | Senders::Outside => {}
         }
-        for other in state
-            .mailboxes
-            .iter()
-            .map(|mailbox| mailbox.interface)
-            .filter(|&other| other != expected.interface)
-        {
+        for other in state.mailboxes.iter().map(|mailbox| mailbox.interface).filter(|&other| other != id) {
             if let Some(message) = self.overlap(&state, receive, other) {
                 let (tag, name) = (message.tag.clone(), &contracts[other].name);
                 let reason = || {
@@ -130,52 +151,70 @@ impl Machine<'_> {
                         interface.name
                     )
                 };
-                [expected.interface, other]
-                    .into_iter()
-                    .for_each(|each| self.doubt_receiver(each, keyword, &reason));
+                [id, other].into_iter().for_each(|each| self.doubt_receiver(each, keyword, &reason));
             }
         }
 
         let mut expected_tags = rustc_hash::FxHashSet::default();
-        expected.pattern.for_each_tag(&mut |tag| _ = expected_tags.insert(tag.clone()));
+        match expected {
+            Some(expected) => expected.pattern.for_each_tag(&mut |tag| _ = expected_tags.insert(tag.clone())),
+            None => expected_tags.extend(interface.messages.iter().map(|message| message.tag.clone())),
+        }
         let clause = |index: usize| {
             self.clause(&state, receive, at, index, expected_tags.contains(&interface.messages[index].tag))
         };
         let mut clauses: Vec<Clause> = (0..interface.messages.len()).filter_map(clause).collect();
 
         let mailbox = state.mailboxes[at];
-        let optional = expected.pattern.admits_empty();
+        let optional = expected.is_none_or(|expected| expected.pattern.admits_empty());
+        let wait = match after {
+            Some((.., true)) => Wait::Poll,
+            _ if mailbox.senders == Senders::Outside => Wait::Idle,
+            _ if state.called => Wait::Must,
+            _ if self.carried.contains(&id) && !state.place.graph.effects.serves => Wait::Asked,
+            _ => Wait::Idle,
+        };
+        self.notes.fed.extend((expected.is_none() && mailbox.senders == Senders::Outside).then_some(id));
         match after {
             Some((next, span, at_once)) => {
                 // A loop with `after 0` is there to empty the mailbox, and is taken at its word.
-                let flushes = at_once && optional && !mailbox.timed_out && self.calls_itself(&state);
+                let flushes = expected.is_some()
+                    && at_once
+                    && optional
+                    && !mailbox.timed_out
+                    && self.calls_itself(&state);
                 state.mailboxes[at].timed_out |= !at_once;
                 let body = self.block(|this| {
                     this.arise(&state, vec![mailbox.handle]);
                     this.jump(state, next, span)
                 });
-                clauses.push(Clause { head: if flushes { Head::Empty } else { Head::After }, span, body });
+                clauses.push(Clause::new(
+                    if flushes { Head::Empty } else { Head::After(Vec::new()) },
+                    span,
+                    body,
+                ));
             }
             None if optional => {
-                clauses.push(Clause {
-                    head: Head::Empty,
-                    span: keyword,
-                    body: self.block(|this| this.idle(&state, keyword)),
-                });
+                clauses.push(Clause::new(
+                    Head::Empty,
+                    keyword,
+                    self.block(|this| this.idle(&state, keyword)),
+                ));
             }
             // A guard needs a clause, and this one leaves all that the pattern expects untaken.
             None if clauses.is_empty() => {
                 let body = Code { steps: vec![(Step::Abandon(mailbox.handle), keyword)], end: End::Never };
-                clauses.push(Clause { head: Head::Empty, span: keyword, body });
+                clauses.push(Clause::new(Head::Empty, keyword, body));
             }
             None => {}
         }
-        let pattern = names::pattern(interface, &expected.pattern);
+        let pattern = expected.map_or(Pattern::Zero, |expected| names::pattern(interface, &expected.pattern));
         End::Guard(Box::new(Guard {
             mailbox: mailbox.handle,
             keyword,
             pattern,
-            pattern_span: expected.span,
+            wait: expected.is_none().then_some(wait),
+            pattern_span: expected.map_or(keyword, |expected| expected.span),
             clauses,
         }))
     }
@@ -204,12 +243,13 @@ impl Machine<'_> {
         let mailbox = state.mailboxes[at];
         let interface = &self.flow.contracts[mailbox.interface];
         let (message, tag) = (&interface.messages[index], names::tag(interface, index));
-        let named =
-            |arm: &&Arm| wanted_tag(&arm.patterns[0]).is_some_and(|(wanted, _)| *wanted == message.tag);
-        let idle_clause = |arm: &Arm, count| Clause {
-            head: Head::Receive(tag.clone(), vec![Vec::new(); count]),
-            span: arm.head,
-            body: Code::default(),
+        let named = |arm: &&Arm| arm.patterns[0].tag().is_some_and(|(wanted, _)| *wanted == message.tag);
+        let idle_clause = |arm: &Arm, count| {
+            Clause::new(
+                Head::Receive(Manner::Plain, tag.clone(), vec![Vec::new(); count]),
+                arm.head,
+                Code::default(),
+            )
         };
         if !expected {
             let arm = receive.arms.iter().filter(named).find(|arm| may_take(arm, message, state))?;
@@ -218,7 +258,7 @@ impl Machine<'_> {
 
         let parts: Vec<Value> =
             message.fields().iter().map(|field| self.arriving(field, &Value::Any)).collect();
-        let head = Head::Receive(tag.clone(), parts.iter().map(Value::slots).collect());
+        let head = Head::Receive(Manner::Plain, tag.clone(), parts.iter().map(Value::slots).collect());
         let subject = subject(message, parts);
         let mut selection = Selection::of_message(&receive.arms, receive.keyword);
         let body = self.block(|this| {
@@ -229,7 +269,7 @@ impl Machine<'_> {
             let undeclared =
                 |arm: &&Arm| !interface.messages.iter().any(|message| may_take(arm, message, state));
             let arm = receive.arms.iter().filter(named).find(undeclared)?;
-            return Some(idle_clause(arm, names::other_arity(message, wanted_tag(&arm.patterns[0])?.1)));
+            return Some(idle_clause(arm, names::other_arity(message, arm.patterns[0].tag()?.1)));
         };
         self.notes.taken.insert((mailbox.interface, message.tag.clone()));
         if selection.partial {
@@ -240,6 +280,6 @@ impl Machine<'_> {
         self.notes
             .selections
             .extend(selection.compared.iter().map(|&interface| (interface, mailbox.interface, span)));
-        Some(Clause { head, span, body })
+        Some(Clause::new(head, span, body))
     }
 }

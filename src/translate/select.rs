@@ -4,6 +4,7 @@
 use std::collections::BTreeSet;
 
 use super::code::End;
+use super::guards::{is_opposite, refine, tests_given};
 use super::machine::Machine;
 use super::state::State;
 use crate::contract::InterfaceId;
@@ -30,6 +31,12 @@ pub struct Selection<'a> {
     pub partial: bool,
     /// The interfaces of the pids that a clause compares with a bound variable.
     pub compared: Vec<InterfaceId>,
+    /// The positions of the clauses that may take the subject.
+    pub entered: Vec<usize>,
+    /// A clause takes it if outside code passes in what it should.
+    pub assumed: bool,
+    /// The references and pids by which clauses pick it out.
+    pub picked: Vec<Value>,
 }
 
 impl<'a> Selection<'a> {
@@ -43,6 +50,9 @@ impl<'a> Selection<'a> {
             taken: None,
             partial: false,
             compared: Vec::new(),
+            entered: Vec::new(),
+            assumed: false,
+            picked: Vec::new(),
         }
     }
 
@@ -73,6 +83,7 @@ impl Machine<'_> {
         selection: &mut Selection,
     ) -> End {
         let (mut options, span) = (Vec::new(), selection.span);
+        let (mut assumed, mut failed) = (false, Vec::<&Operand>::new());
         for (index, arm) in selection.arms.iter().enumerate().skip(first) {
             let Some(found) = matches(subjects, &arm.patterns, &state.variables) else { continue };
             if let Some(path) = found.split.as_ref().filter(|_| selection.splits < MAX_SPLITS) {
@@ -112,15 +123,27 @@ impl Machine<'_> {
             if holds == Some(false) {
                 continue;
             }
-            let sure = holds.is_some() && !found.unsure && found.split.is_none();
+            let fits = !found.unsure && found.split.is_none();
+            let names = &self.flow.program.function(state.place.graph.function).variables;
+            let sure = fits
+                && (holds.is_some() || failed.iter().any(|earlier| is_opposite(earlier, &arm.guard, names)));
+            failed.extend(fits.then_some(&arm.guard));
+            assumed |= !found.doubtful
+                && found.split.is_none()
+                && (holds.is_some() || tests_given(&arm.guard, &inner));
+            refine(&arm.guard, &mut inner);
             selection.taken.get_or_insert(arm.head);
-            let compares = !found.same_pid.is_empty();
+            selection.entered.push(index);
+            selection.picked.extend(found.picked.iter().cloned());
+            self.notes.visited_clauses.extend(self.contracted.then_some(arm.head));
+            let compares = !found.same_pid.is_empty() || !found.picked.is_empty();
             options
                 .push((self.block(|this| this.enter_arm(inner, subjects, found, arm, selection)), arm.head));
             if sure && (selection.receives || !compares) {
                 return End::Choice(options);
             }
         }
+        selection.assumed = assumed && (selection.assumed || !selection.partial);
         selection.partial = true;
         if !selection.receives && (options.is_empty() && first == 0 || state.catches()) {
             let sure = options.is_empty() && first == 0;
@@ -169,7 +192,7 @@ impl Machine<'_> {
         selection: &mut Selection,
     ) -> End {
         for lost in &found.lost {
-            self.lose(&state, lost, arm.head, &|| {
+            self.stash(&state, lost, arm.head, &|| {
                 "its pid is matched by a pattern that is not followed".into()
             });
         }
@@ -178,7 +201,8 @@ impl Machine<'_> {
             subjects = selection.learn(&mut state, &subjects, path, value);
         }
         for (var, pid) in found.same_pid {
-            let interfaces: Vec<_> = pid.layout().iter().flat_map(Slot::interfaces).collect();
+            let mut interfaces: Vec<_> = pid.layout().iter().flat_map(Slot::interfaces).collect();
+            interfaces.retain(|&interface| !self.inboxes.holds(interface));
             if !interfaces.iter().any(|interface| self.reading.keeps_old_pid.contains(interface)) {
                 state.variables.insert(var, pid);
             }

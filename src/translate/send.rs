@@ -3,11 +3,12 @@
 use rustc_hash::FxHashSet;
 
 use super::code::{Arg, Code, End, Step};
+use super::inbox::{Destination, Via};
 use super::machine::Machine;
 use super::names;
-use super::notes::Notes;
+
 use super::payload::{describe, layout};
-use super::state::State;
+use super::state::{Asked, Mailbox, State};
 use crate::actor::{Kind, Name, Type, Var};
 use crate::contract::{Field, InterfaceId};
 use crate::flow::graph::{NodeId, Operand};
@@ -57,7 +58,7 @@ impl Machine<'_> {
         let (target, message) =
             (self.evaluate(&mut state, to, span), self.evaluate(&mut state, message, span));
         let variable = if let Operand::Var(var) = to { Some(*var) } else { None };
-        self.send(state, &target, variable, &message, span, &mut |this, state| {
+        self.send(state, (&target, Via::Send), variable, &message, span, &mut |this, state| {
             this.proceed(state, next, message.clone(), span)
         })
     }
@@ -66,7 +67,7 @@ impl Machine<'_> {
     pub fn send(
         &mut self,
         mut state: State,
-        to: &Value,
+        (to, via): (&Value, Via),
         variable: Option<Var>,
         message: &Value,
         span: Span,
@@ -78,17 +79,55 @@ impl Machine<'_> {
             let send = |form| {
                 (
                     self.block(|this| {
-                        this.send(state.clone(), to, variable, &message.with(tag_at, form), span, next)
+                        this.send(state.clone(), (to, via), variable, &message.with(tag_at, form), span, next)
                     }),
                     span,
                 )
             };
             return End::Choice(forms.iter().map(send).collect());
         }
+        let to = &self.addressee(&state, to);
+        match to {
+            Value::OneOf(forms) => {
+                let mut send = |form| {
+                    (
+                        self.block(|this| this.send(state.clone(), (form, via), None, message, span, next)),
+                        span,
+                    )
+                };
+                return End::Choice(forms.iter().map(&mut send).collect());
+            }
+            Value::Atom(name) if &**name == "undefined" => return self.may_raise(state, span),
+            _ => {}
+        }
         self.notes.visited_sends.insert(span);
+        self.adopt(&mut state, to, message, span);
         state.initiate(false, |interface| self.carried.contains(&interface));
         state.acted = true;
+        let target = state.resolved(to);
+        if let Value::Pid(pid) = &target
+            && let Some(inbox) = pid.inbox
+            && !self.is_declared(pid, message)
+        {
+            let via = if via == Via::Send { pid.alias.map_or(via, Via::Alias) } else { via };
+            if !pid.mailboxes.is_empty() && message.tag().is_none() && !is_untagged(message) {
+                self.lose(&state, to, span, &|| "it is sent a message whose tag is not known".into());
+            }
+            self.send_to_inbox(&mut state, inbox, message, via, span);
+            return next(self, state);
+        }
         let message = state.resolved(message);
+        if via != Via::Send
+            && let Value::Pid(pid) = &target
+        {
+            pid.mailboxes.iter().for_each(|mailbox| {
+                self.notes.doubt(mailbox.0, span, || "timers are not modelled under written contracts".into())
+            });
+            self.mark(Mark::Guess, target.handles(), span);
+        }
+        if let Value::Pid(_) = target {
+            state.note_send(if state.is_named_in(&message) { Asked::Checked } else { Asked::No });
+        }
         if matches!(to, Value::Own(_)) {
             let carried = message.handles();
             let tag = Tagged::of(&message).map(|tagged| tagged.tag).unwrap_or_default();
@@ -96,7 +135,7 @@ impl Machine<'_> {
                 mailbox.asked_itself |= !self.flow.contracts[mailbox.interface].has_tag(&tag);
             }
         }
-        match (state.resolved(to), Tagged::of(&message)) {
+        match (target, Tagged::of(&message)) {
             (Value::Pid(pid), Some(tagged)) => self.send_to(&state, &pid, &tagged, &message, span),
             (Value::Pid(pid), None) if is_untagged(&message) && self.takes_only_declared(&pid) => {
                 self.send_faulty(
@@ -114,9 +153,7 @@ impl Machine<'_> {
                     "its pid is in a message whose tag is not known".into()
                 });
             }
-            (Value::Given, Some(tagged))
-                if self.flow.contracts.ids().any(|id| self.flow.contracts[id].has_tag(&tagged.tag)) =>
-            {
+            (Value::Given, Some(tagged)) if self.is_for_contract(&state, &tagged.tag) => {
                 match self.only_taker(&tagged) {
                     Some((interface, index)) => {
                         let handle = self.outside(&state, interface, span);
@@ -128,23 +165,107 @@ impl Machine<'_> {
                     None => self.send_astray(&state, &message, span),
                 }
             }
-            (Value::Given, _) => self.release(&state, &message, span),
-            _ => self.send_astray(&state, &message, span),
+            (other, tagged) => {
+                let names = &self.flow.program.function(state.place.graph.function).variables;
+                let to = match other {
+                    Value::Atom(name) | Value::Named(name) => Destination::Name(name),
+                    Value::Process(inbox) => Destination::Process(inbox),
+                    _ if other.is_given() => Destination::Given(
+                        variable.and_then(|var| names.get(var.0 as usize)).cloned().unwrap_or_default(),
+                    ),
+                    _ => Destination::Unknown,
+                };
+                if !matches!(to, Destination::Given(_)) {
+                    self.notes.strays.extend(tagged.map(|tagged| (tagged.tag, span)));
+                }
+                self.send_stray(&mut state, to, &message, via, span);
+            }
         }
         next(self, state)
     }
 
+    /// The pid that a name stands for, where the process knows it.
+    pub fn addressee(&self, state: &State, to: &Value) -> Value {
+        match (to, to.parts()) {
+            (Value::Atom(name) | Value::Named(name), _) => {
+                let registered = self.inboxes.registered.get(name);
+                let is_own = state
+                    .inbox
+                    .as_ref()
+                    .zip(registered)
+                    .is_some_and(|(own, all)| all.contains(&own.interface));
+                let known = state.names.iter().find(|known| known.0 == *name).map(|known| known.1.clone());
+                known.unwrap_or(if is_own && !state.called { Value::Own(None) } else { to.clone() })
+            }
+            // The same name on another node is another process.
+            (Value::Tuple(_), [Value::Atom(_), _]) => Value::Given,
+            _ => to.clone(),
+        }
+    }
+
+    /// Whether a message is for a written contract of a process, now or later.
+    fn is_declared(&self, pid: &Pid, message: &Value) -> bool {
+        let mut written =
+            pid.mailboxes.iter().map(|mailbox| mailbox.0).chain(pid.others.opens.iter().copied());
+        message.tag().is_some_and(|tag| written.any(|id| self.flow.contracts[id].has_tag(tag)))
+    }
+
+    /// Whether a message to a pid from outside is for a written contract, and not for the sender's own module.
+    fn is_for_contract(&self, state: &State, tag: &Name) -> bool {
+        let (contracts, module) =
+            (self.flow.contracts, &self.flow.program.module_of(state.place.graph.function).name);
+        let at_home = self
+            .flow
+            .index
+            .takers
+            .get(tag)
+            .is_some_and(|takers| takers.iter().any(|taker| taker.0 == *module));
+        self.contracted
+            && contracts.ids().any(|id| {
+                contracts[id].has_tag(tag)
+                    && (!at_home || contracts.interfaces.iter().any(|own| own.module == *module))
+            })
+    }
+
+    /// Opens the mailboxes that a written message wants of a sender which has no contract for them.
+    fn adopt(&mut self, state: &mut State, to: &Value, message: &Value, span: Span) {
+        let Some(tagged) = Tagged::of(message).filter(|_| self.contracted && state.inbox.is_some()) else {
+            return;
+        };
+        let contracts = self.flow.contracts;
+        let declared = match to {
+            Value::Pid(pid) => pid
+                .mailboxes
+                .iter()
+                .find_map(|&(id, _)| Some((id, contracts[id].message(&tagged.tag, tagged.arity())?))),
+            Value::Given if self.is_for_contract(state, &tagged.tag) => self.only_taker(&tagged),
+            _ => None,
+        };
+        let Some((id, index)) = declared else { return };
+        for (part, field) in
+            tagged.parts.unwrap_or_default().iter().zip(contracts[id].messages[index].fields())
+        {
+            if let (Value::Own(None), &Field::Mailbox(wanted)) = (part, field)
+                && state.mailbox(wanted).is_none()
+                && !state.others.opens.contains(&wanted)
+            {
+                let mailbox = self.new_mailbox(state, wanted, true, span);
+                state.mailboxes.push(Mailbox { adopted: true, ..mailbox });
+            }
+        }
+    }
+
     /// A receive may wait for a message that only a dormant send has, so each such send is kept, on a
     /// path that may not exist.
-    pub fn dormant_sends(&mut self, notes: &Notes) -> Vec<Code> {
+    pub fn dormant_sends(&mut self) -> Vec<(Name, Span, Code)> {
         let mut sends = Vec::new();
-        for (interface, tag) in notes.taken.difference(&notes.sent) {
-            let Some(&(_, span)) = notes.dormant.iter().find(|send| send.0 == *tag) else { continue };
+        for (interface, tag) in &(&self.notes.taken - &self.notes.sent) {
+            let Some(&(_, span)) = self.notes.dormant.iter().find(|send| send.0 == *tag) else { continue };
             let declared = &self.flow.contracts[*interface];
             let Some(index) = declared.messages.iter().position(|message| message.tag == *tag) else {
                 continue;
             };
-            sends.push(self.block(|this| {
+            let code = self.block(|this| {
                 let to = this.guessed(&Slot::Mailbox(*interface), span);
                 let args = declared.messages[index].fields().iter().map(|field| match field {
                     Field::Data(_) => Arg::Data(None),
@@ -153,7 +274,8 @@ impl Machine<'_> {
                 let args = args.collect();
                 this.emit(Step::Send { to, tag: names::tag(declared, index), args }, span);
                 End::Done
-            }));
+            });
+            sends.push(("dormant".into(), span, code));
         }
         sends
     }

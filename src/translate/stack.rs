@@ -6,6 +6,8 @@
 use std::sync::Arc;
 
 use super::code::{Code, End, Step};
+use super::data::MAX_COUNT;
+use super::inbox::Change;
 use super::machine::Machine;
 use super::state::{Frame, Mailbox, Place, Senders, State};
 use crate::actor::Var;
@@ -43,8 +45,25 @@ impl Machine<'_> {
             let again =
                 (base..state.stack.len()).find(|&at| state.stack[at].places().contains(&&state.place));
             state.stack.push(Frame::Call(state.place.clone(), saved));
-            if let Some(from) = again {
-                self.start_guessing(&mut state, span);
+            let counts_down = |from: usize| {
+                let known = |value: &Value| {
+                    matches!(value, Value::Int(0..=MAX_COUNT) | Value::Nil)
+                        || matches!(value, Value::Cons(_)) && *value.items().1 == Value::Nil
+                };
+                let calls = &state.stack[from..];
+                graph.effects.messages
+                    && calls.len() <= MAX_COUNT as usize
+                    && state.variables.values().any(known)
+                    && calls
+                        .iter()
+                        .all(|frame| matches!(frame, Frame::Call(place, _) if *place == state.place))
+            };
+            if let Some(from) = again.filter(|&from| !counts_down(from)) {
+                self.start_guessing(
+                    &mut state,
+                    span,
+                    "the depth of a recursion is not followed; make it a tail call",
+                );
                 self.fold(&mut state, from, span);
             }
         }
@@ -86,7 +105,12 @@ impl Machine<'_> {
             let reason = || format!("`{transform}` rewrites code that touches it before that is compiled");
             graph.effects.reaches.iter().for_each(|&interface| self.doubt_receiver(interface, *at, &reason));
             state.variables.values().for_each(|value| self.lose(&state, value, *at, &reason));
-            self.start_guessing(&mut state, *at);
+            state
+                .inbox
+                .iter()
+                .filter(|_| graph.effects.own_mailbox)
+                .for_each(|own| self.notes.doubt(own.interface, *at, reason));
+            self.start_guessing(&mut state, *at, &reason());
         }
         if !graph.is_fun {
             self.notes.entered.insert(graph.function);
@@ -112,6 +136,7 @@ impl Machine<'_> {
             senders: Senders::Checked,
             timed_out: false,
             asked_itself: false,
+            adopted: false,
         }
     }
 
@@ -158,7 +183,7 @@ impl Machine<'_> {
 
     pub fn give_back(&mut self, mut state: State, value: Value, span: Span) -> End {
         if state.called && state.stack.iter().all(|frame| matches!(frame, Frame::Scope { .. })) {
-            self.release(&state, &value, span);
+            self.publish(&state, &value, span);
         }
         while let Some(frame) = state.stack.pop() {
             match frame {
@@ -181,14 +206,26 @@ impl Machine<'_> {
             return self.finish(state, span);
         }
         // The caller goes on with the mailboxes that it was assumed to have.
-        self.mark(Mark::Release, state.mailboxes.iter().map(|mailbox| mailbox.handle).collect(), span);
-        self.halt(&state, span);
-        End::Done
+        for mailbox in std::mem::take(&mut state.mailboxes) {
+            if mailbox.adopted {
+                self.emit(Step::Free(mailbox.handle), span);
+            } else {
+                self.mark(Mark::Release, vec![mailbox.handle], span);
+                self.emit(Step::Abandon(mailbox.handle), span);
+            }
+        }
+        self.change(state, Change::Return(value), span, |this, state| {
+            for own in state.inbox.iter() {
+                let serves = this.inboxes[own.interface].serves;
+                this.emit(if serves { Step::Abandon(own.handle) } else { Step::Free(own.handle) }, span);
+            }
+            End::Done
+        })
     }
 
     /// The end of the process.
     pub fn finish(&mut self, state: State, span: Span) -> End {
-        state.mailboxes.iter().for_each(|mailbox| self.emit(Step::Drop(mailbox.handle), span));
+        state.own().into_iter().for_each(|own| self.emit(Step::Drop(own.1), span));
         End::Done
     }
 
@@ -224,7 +261,12 @@ impl Machine<'_> {
         options
     }
 
+    /// The exception from a match that surely fails.
     pub fn raise_error(&mut self, state: State, span: Span) -> End {
+        if !state.catches() {
+            self.halt(&state, span);
+            return End::Crash(Some(span));
+        }
         self.raise(state, Value::Tuple([Value::atom("error"), Value::Any, Value::Any].into()), span)
     }
 
@@ -232,7 +274,11 @@ impl Machine<'_> {
     /// not that it can once it has sent or taken a message.
     pub fn may_raise(&mut self, mut state: State, span: Span) -> End {
         if state.acted {
-            self.start_guessing(&mut state, span);
+            self.start_guessing(
+                &mut state,
+                span,
+                "it is not known whether code in a `try` can raise after it has sent or received",
+            );
         }
         let class = Value::OneOf(["error", "exit", "throw"].map(Value::atom).into());
         self.raise(state, Value::Tuple([class, Value::Any, Value::Any].into()), span)
@@ -241,7 +287,7 @@ impl Machine<'_> {
     pub fn raise(&mut self, mut state: State, exception: Value, span: Span) -> End {
         if !state.catches() {
             self.halt(&state, span);
-            return End::Crash;
+            return End::Crash(None);
         }
         loop {
             if let Some(handler) = state.place.node().handler {

@@ -2,10 +2,11 @@
 
 use std::sync::Arc;
 
+use crate::actor::Name;
 use crate::contract::InterfaceId;
 use crate::flow::graph::{Graph, Node, NodeId, Op};
 use crate::flow::matching::Variables;
-use crate::flow::value::{Handle, Others, Pid, Slot, Value};
+use crate::flow::value::{Handle, Others, Pid, Ref, Slot, Value};
 use crate::source::Span;
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
@@ -22,6 +23,11 @@ pub struct State {
     pub stack: Vec<Frame>,
     /// Oldest first.
     pub mailboxes: Vec<Mailbox>,
+    pub inbox: Option<Inbox>,
+    /// The names that it has registered or inherited, with their pids.
+    pub names: Vec<(Name, Value)>,
+    /// The process that waits for it to acknowledge its start.
+    pub starter: Option<Value>,
     pub others: Others,
     /// Outside code called the first function, and the process lives on when it returns.
     pub called: bool,
@@ -52,6 +58,45 @@ pub struct Mailbox {
     pub timed_out: bool,
     /// The process has sent this mailbox's pid to itself, and has not received on any other since.
     pub asked_itself: bool,
+    /// It was made for an answer that a written contract promises to code which has none.
+    pub adopted: bool,
+}
+
+/// The mailbox of a process for all messages that are in no written contract.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub struct Inbox {
+    pub interface: InterfaceId,
+    pub handle: Handle,
+    pub asked: Asked,
+    /// Whether it traps exits, unless that is up to its caller.
+    pub traps: Option<bool>,
+    /// Sources of which all that will ever come has arrived.
+    pub quiet: Vec<Source>,
+}
+
+/// Whom a process has told its pid since it last received.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Asked {
+    /// Outside code has called it, and it has not sent or spawned yet.
+    Never,
+    No,
+    Checked,
+    Outside,
+    /// A process from a table or from a call that is not followed.
+    Unknown,
+    /// One of the last three, as this stray turns out.
+    Stray(usize),
+}
+
+/// A source of messages that can be stopped. Where it is not named, it is not known.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Source {
+    Monitor(Option<Ref>),
+    Alias(Option<Ref>),
+    Timer(Option<Ref>),
+    Link(Option<InterfaceId>),
+    /// A process that has been seen to end.
+    Process,
 }
 
 /// Who may send to a mailbox.
@@ -107,11 +152,12 @@ impl State {
             Frame::Repeat(calls) => calls.iter().map(|call| &call.1).collect(),
             Frame::Scope { .. } => Vec::new(),
         });
-        self.variables.values().chain(saved)
+        self.variables.values().chain(saved).chain(self.names.iter().map(|name| &name.1)).chain(&self.starter)
     }
 
     pub fn map_values(&mut self, mut change: impl FnMut(&Value) -> Value) {
-        self.variables.values_mut().for_each(|value| *value = change(value));
+        let named = self.names.iter_mut().map(|name| &mut name.1).chain(&mut self.starter);
+        self.variables.values_mut().chain(named).for_each(|value| *value = change(value));
         for frame in &mut self.stack {
             match frame {
                 Frame::Call(_, variables) => variables.values_mut().for_each(|value| *value = change(value)),
@@ -123,7 +169,46 @@ impl State {
 
     pub fn map_handles(&mut self, change: &mut impl FnMut(Handle) -> Handle) {
         self.mailboxes.iter_mut().for_each(|mailbox| mailbox.handle = change(mailbox.handle));
+        self.inbox.iter_mut().for_each(|own| own.handle = change(own.handle));
         self.map_values(|value| value.map_handles(change));
+    }
+
+    /// The mailboxes of the process itself.
+    pub fn own(&self) -> Vec<(InterfaceId, Handle)> {
+        let written = self.mailboxes.iter().map(|mailbox| (mailbox.interface, mailbox.handle));
+        written.chain(self.inbox.iter().map(|own| (own.interface, own.handle))).collect()
+    }
+
+    /// Whether a value lets its holder send to this process.
+    pub fn is_named_in(&self, value: &Value) -> bool {
+        value.any(&|part| matches!(part, Value::Own(_)))
+            || self.inbox.as_ref().is_some_and(|own| value.handles().contains(&own.handle))
+    }
+
+    /// Notes that the process has sent or spawned. A question stands until the next receive.
+    pub fn note_send(&mut self, asked: Asked) {
+        if let Some(own) = &mut self.inbox {
+            own.quiet.clear();
+            let asking = matches!(own.asked, Asked::Checked | Asked::Stray(_) | Asked::Unknown);
+            if own.asked == Asked::Never || asked != Asked::No && !(asking && asked == Asked::Outside) {
+                own.asked = asked;
+            }
+        }
+    }
+
+    pub fn fall_quiet(&mut self, source: Source) {
+        self.inbox
+            .iter_mut()
+            .filter(|own| !own.quiet.contains(&source))
+            .for_each(|own| own.quiet.push(source));
+    }
+
+    /// A place with the innermost calls that lead there.
+    pub fn origin(&self, span: Span) -> Vec<Span> {
+        let calls = self.stack.iter().rev().flat_map(Frame::places).map(|place| place.node().span);
+        let mut origin = vec![span];
+        calls.for_each(|call| origin.extend((origin.len() < 4 && !origin.contains(&call)).then_some(call)));
+        origin
     }
 
     /// The handles that its values hold, each once.
@@ -141,6 +226,8 @@ impl State {
         let named = self.mailboxes.iter().filter(|mailbox| only.is_none_or(|only| only == mailbox.interface));
         Pid {
             mailboxes: named.map(|mailbox| (mailbox.interface, mailbox.handle)).collect(),
+            inbox: self.inbox.as_ref().filter(|_| only.is_none()).map(|own| (own.interface, own.handle)),
+            alias: None,
             others: self.others.clone(),
         }
     }
@@ -149,6 +236,16 @@ impl State {
     pub fn resolved(&self, value: &Value) -> Value {
         match value {
             Value::Own(only) => Value::Pid(Arc::new(self.pid(*only))),
+            Value::Ref(alias)
+                if alias.alias
+                    && let Some(own) = self.inbox.as_ref().filter(|own| own.interface == alias.owner) =>
+            {
+                Value::Pid(Arc::new(Pid {
+                    inbox: Some((own.interface, own.handle)),
+                    alias: Some(*alias),
+                    ..Pid::default()
+                }))
+            }
             _ => value.map_parts(|part| self.resolved(part)),
         }
     }
@@ -170,6 +267,13 @@ impl State {
                 signs.client |= is_reply(mailbox.interface) || (named && signs.entry);
             }
         }
+    }
+
+    /// Whether the call at the current place is the last thing that a spawned process does.
+    pub fn is_last_call(&self) -> bool {
+        !self.called
+            && self.at_tail_call()
+            && self.stack.iter().all(|frame| matches!(frame, Frame::Scope { .. }))
     }
 
     /// Whether the call at the current place is the last thing that its function does.

@@ -1,14 +1,15 @@
 //! Removes the branches and jumps that do nothing with handles, and counts what is left.
 
 use super::code::{Code, Def, DefId, End, Step};
-use crate::contract::InterfaceId;
+use crate::contract::Interfaces;
+use crate::pat::syntax::Name;
 use crate::source::Span;
 
 const ROUNDS: usize = 12;
 
-/// The code of one root.
+/// The code of one world, with the name and the place of each root.
 pub struct Unit {
-    pub starts: Vec<Code>,
+    pub starts: Vec<(Name, Span, Code)>,
     pub defs: Vec<Def>,
 }
 
@@ -23,7 +24,8 @@ fn does_the_same(left: &Code, right: &Code) -> bool {
     left.steps.is_empty()
         && right.steps.is_empty()
         && match (&left.end, &right.end) {
-            (End::Done, End::Done) | (End::Crash, End::Crash) => true,
+            (End::Done, End::Done) | (End::Idle, End::Idle) => true,
+            (End::Crash(a), End::Crash(b)) => a.is_some() == b.is_some(),
             (End::Goto(a, these, _), End::Goto(b, those, _)) => a == b && these == those,
             _ => false,
         }
@@ -60,7 +62,9 @@ fn tidy(code: &mut Code, defs: &[Def], own: Option<DefId>) {
                         *args = passed.iter().filter_map(|&handle| Some(args[position(handle)?])).collect();
                         *target = *next;
                     }
-                    end @ (End::Done | End::Crash | End::Never) => return code.end = end.clone(),
+                    end @ (End::Done | End::Idle | End::Crash(_) | End::Never) => {
+                        return code.end = end.clone();
+                    }
                     _ => break,
                 }
             }
@@ -90,11 +94,7 @@ fn tidy(code: &mut Code, defs: &[Def], own: Option<DefId>) {
                 _ => *options = kept,
             }
         }
-        End::Uncons(uncons) => {
-            [&mut uncons.nil, &mut uncons.cons].into_iter().for_each(|side| tidy(side, defs, own))
-        }
-        End::Guard(guard) => guard.clauses.iter_mut().for_each(|clause| tidy(&mut clause.body, defs, own)),
-        End::Done | End::Crash | End::Never => {}
+        _ => code.branches_mut().into_iter().for_each(|branch| tidy(branch, defs, own)),
     }
 }
 
@@ -113,69 +113,56 @@ impl Unit {
                 self.defs[id].body = body;
             }
         }
-        self.starts.iter_mut().for_each(|start| tidy(start, &self.defs, None));
+        self.starts.iter_mut().for_each(|start| tidy(&mut start.2, &self.defs, None));
     }
 
-    pub fn uses(&self) -> Vec<Uses> {
-        let mut uses = vec![Uses::default(); self.defs.len()];
-        let mut pending: Vec<&Code> = self.starts.iter().collect();
+    /// How the definitions are reached from some of the starts.
+    pub fn uses<'a>(&'a self, starts: impl Iterator<Item = &'a Code>) -> rustc_hash::FxHashMap<DefId, Uses> {
+        let mut uses = rustc_hash::FxHashMap::<DefId, Uses>::default();
+        let mut pending: Vec<&Code> = starts.collect();
         while let Some(code) = pending.pop() {
             code.walk(false, &mut |code, spawned| {
                 if let End::Goto(target, ..) = code.end {
-                    uses[target].jumps += 1;
-                    uses[target].spawned |= spawned;
-                    pending.extend((uses[target].jumps == 1).then_some(&self.defs[target].body));
+                    let used = uses.entry(target).or_default();
+                    used.jumps += 1;
+                    used.spawned |= spawned;
+                    pending.extend((used.jumps == 1).then_some(&self.defs[target].body));
                 }
             });
         }
         uses
     }
 
-    /// Whether each definition ends in a crash on every path.
-    pub fn doomed(&self) -> Vec<bool> {
-        fn crashes(code: &Code, doomed: &[bool]) -> bool {
-            match code.end {
-                End::Done => false,
-                End::Goto(target, ..) => doomed[target],
-                _ => code.branches().into_iter().all(|branch| crashes(branch, doomed)),
-            }
-        }
-        let (mut doomed, mut changed) = (vec![false; self.defs.len()], true);
-        while std::mem::take(&mut changed) {
-            for id in (0..self.defs.len()).rev() {
-                if !doomed[id] && crashes(&self.defs[id].body, &doomed) {
-                    (doomed[id], changed) = (true, true);
-                }
-            }
-        }
-        doomed
-    }
-
-    /// Whether one run makes at most one mailbox of an interface.
-    pub fn makes_at_most_one(&self, wanted: InterfaceId) -> bool {
-        let count = |code: &Code| {
+    /// The interfaces of which one run may make more than one mailbox.
+    pub fn made_twice(&self) -> Interfaces {
+        let made = |code: &Code| -> Vec<_> {
             code.steps
                 .iter()
-                .filter(|step| matches!(step.0, Step::New { interface, .. } if interface == wanted))
-                .count()
+                .filter_map(
+                    |step| if let Step::New { interface, .. } = step.0 { Some(interface) } else { None },
+                )
+                .collect()
         };
-        let uses = self.uses();
-        let (mut all, mut once) = (0, 0);
-        let reached =
-            self.defs.iter().zip(&uses).filter(|(_, uses)| uses.jumps > 0).map(|(def, _)| &def.body);
-        self.starts
-            .iter()
-            .chain(reached)
-            .for_each(|code| code.walk(false, &mut |code, _| all += count(code)));
-        let mut pending: Vec<&Code> = self.starts.iter().collect();
-        while let Some(code) = pending.pop() {
-            code.walk(false, &mut |code, _| {
-                once += count(code);
-                if let End::Goto(target, ..) = code.end {
-                    pending.extend((uses[target].jumps == 1).then_some(&self.defs[target].body));
-                }
-            });
+        let mut twice = Interfaces::new();
+        for (.., start) in &self.starts {
+            let uses = self.uses([start].into_iter());
+            let (mut once, mut single) = (Interfaces::new(), rustc_hash::FxHashSet::default());
+            let mut pending = vec![start];
+            while let Some(code) = pending.pop() {
+                code.walk(false, &mut |code, _| {
+                    twice.extend(made(code).into_iter().filter(|&interface| !once.insert(interface)));
+                    if let End::Goto(target, ..) = code.end
+                        && uses[&target].jumps == 1
+                    {
+                        single.insert(target);
+                        pending.push(&self.defs[target].body);
+                    }
+                });
+            }
+            for id in uses.keys().filter(|id| !single.contains(id)) {
+                self.defs[*id].body.walk(false, &mut |code, _| twice.extend(made(code)));
+            }
         }
-        all == once && all <= 1
+        twice
     }
 }

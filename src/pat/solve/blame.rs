@@ -12,7 +12,7 @@ use crate::pattern::{Id, Letter, Word};
 use crate::source::Span;
 
 pub struct Blame {
-    finding: Finding,
+    pub finding: Finding,
     /// Nodes that count as whatever was meant once the fault is reported.
     culprits: Vec<NodeId>,
     /// An option of a choice that counts as sending whatever else was meant.
@@ -275,6 +275,10 @@ impl Group<'_> {
             start.and_then(|step| match self.nodes[step.node] {
                 Node::Leaf(_, Origin::Fresh(span)) => Some(Silence::Fresh(span)),
                 Node::Leaf(_, Origin::Type(span)) => Some(Silence::Pattern(span)),
+                Node::Leaf(_, Origin::Remains(guard, Some(tag))) if self.infers_at(guard) => {
+                    wanted.contains(&tag).then(|| Silence::Taken(self.facts(guard).keyword))
+                }
+                Node::Leaf(_, Origin::Remains(guard, _)) if self.infers_at(guard) => None,
                 Node::Leaf(_, Origin::Remains(guard, _)) => Some(Silence::Pattern(self.facts(guard).keyword)),
                 _ => None,
             })

@@ -12,10 +12,10 @@ use crate::pat::typing::Constraints;
 use crate::pattern::{Id, Letter, Pattern, Store};
 use crate::source::Span;
 
-/// The letters below this one are the [`Mark`]s.
-pub const FIRST_TAG: Letter = 4;
+/// The letters below this one are the [`Mark`]s and the flags of inference.
+pub const FIRST_TAG: Letter = crate::pattern::outline::FLAGS;
 /// The letters from this one on stand for unknowns, by node.
-const FIRST_UNKNOWN: Letter = 1 << 30;
+pub const FIRST_UNKNOWN: Letter = 1 << 30;
 
 pub type NodeId = usize;
 
@@ -47,6 +47,14 @@ pub enum Origin {
     Nothing,
 }
 
+/// Whether a clause can run.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Gate {
+    Shut,
+    Guessed,
+    Open,
+}
+
 #[derive(Clone, Debug)]
 pub struct Check {
     pub content: NodeId,
@@ -59,6 +67,9 @@ pub struct Group<'a> {
     pub context: &'a Context,
     pub constraints: &'a Constraints,
     pub interface: InterfaceId,
+    gates: &'a [Vec<Gate>],
+    /// The guards whose clauses gate what is sent here.
+    pub reads: Vec<GuardId>,
     pub store: Store,
     pub nodes: Vec<Node>,
     pub checks: Vec<Check>,
@@ -86,7 +97,8 @@ impl<'a> Group<'a> {
         constraints: &'a Constraints,
         interface: InterfaceId,
         bounds: &[Constraint],
-        guards: Vec<usize>,
+        guards: &[usize],
+        gates: &'a [Vec<Gate>],
     ) -> Group<'a> {
         let mut group = Group {
             context,
@@ -95,7 +107,9 @@ impl<'a> Group<'a> {
             store: Store::default(),
             nodes: Vec::new(),
             checks: Vec::new(),
-            guards: guards.into_iter().map(GuardId).collect(),
+            guards: guards.iter().copied().map(GuardId).collect(),
+            gates,
+            reads: Vec::new(),
             tags: Vec::new(),
             letters: FxHashMap::default(),
             by_term: FxHashMap::default(),
@@ -106,7 +120,11 @@ impl<'a> Group<'a> {
             let pattern = group.written(&facts.pattern);
             group.patterns.insert(guard, pattern);
             facts.tags.iter().for_each(|(tag, _)| _ = group.letter(tag));
-            facts.holds.iter().filter(|_| context.beam).for_each(|&held| _ = group.node(held));
+            facts
+                .holds
+                .iter()
+                .filter(|_| context.beam && facts.wait.is_none())
+                .for_each(|&held| _ = group.node(held));
         }
         bounds.iter().for_each(|bound| group.constrain(bound));
         group
@@ -114,6 +132,10 @@ impl<'a> Group<'a> {
 
     pub fn facts(&self, guard: GuardId) -> &'a GuardFacts {
         &self.constraints.guards[guard.0]
+    }
+
+    pub fn infers_at(&self, guard: GuardId) -> bool {
+        self.facts(guard).wait.is_some()
     }
 
     pub fn pattern(&self, guard: GuardId) -> Id {
@@ -134,11 +156,19 @@ impl<'a> Group<'a> {
         letters
     }
 
+    pub fn known_letter(&self, tag: &str) -> Option<Letter> {
+        self.letters.get(tag).copied()
+    }
+
+    pub fn infers(&self) -> bool {
+        self.guards.iter().any(|&guard| self.facts(guard).wait.is_some())
+    }
+
     pub fn tag(&self, letter: Letter) -> Name {
         self.tags[(letter - FIRST_TAG) as usize].clone()
     }
 
-    fn written(&mut self, pattern: &Pattern) -> Id {
+    pub fn written(&mut self, pattern: &Pattern) -> Id {
         pattern.for_each_tag(&mut |tag| _ = self.letter(tag));
         self.store.add(pattern, &|tag| self.letters[tag])
     }
@@ -168,6 +198,14 @@ impl<'a> Group<'a> {
             Term::Fresh(span) => Node::Leaf(Id::ONE, Origin::Fresh(*span)),
             Term::Silent => Node::Leaf(Id::ONE, Origin::Nothing),
             Term::Mark(mark, span) => self.mark(*mark, *span),
+            &Term::Gate(guard, at) => {
+                self.reads.push(guard);
+                match self.gates[guard.0][at] {
+                    Gate::Shut => Node::Leaf(Id::ZERO, Origin::Nothing),
+                    Gate::Guessed => self.mark(Mark::Guess, self.facts(guard).clauses[at].1),
+                    Gate::Open => Node::Leaf(Id::ONE, Origin::Nothing),
+                }
+            }
             Term::Send(tag, span) => {
                 let letter = self.letter(tag);
                 Node::Leaf(self.store.letter(letter), Origin::Send(*span))
@@ -216,7 +254,9 @@ impl<'a> Group<'a> {
             }
             &Term::Limit(LimitKind::AnyGuard, _) => {
                 let Some(&first) = self.guards.first() else { return };
-                let any = self.store.sum(self.guards.iter().map(|&guard| self.pattern(guard)).collect());
+                let mut written = self.guards.clone();
+                written.retain(|&guard| !self.infers_at(guard));
+                let any = self.store.sum(written.into_iter().map(|guard| self.pattern(guard)).collect());
                 (any, Limit { kind: LimitKind::AnyGuard, ..self.guard_limit(first) }, None)
             }
             &Term::Limit(kind, span) => (

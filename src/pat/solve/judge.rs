@@ -7,6 +7,7 @@
 use rustc_hash::FxHashSet;
 
 use super::blame::Blame;
+use super::flag;
 use super::group::{Check, FIRST_TAG, Group, Node, NodeId, Origin};
 use crate::pat::finding::{Doubt, Fault, Finding, Limit, LimitKind, Reason, Role};
 use crate::pat::syntax::Mark;
@@ -24,11 +25,19 @@ pub struct View(&'static [Mark]);
 impl View {
     pub const CERTAIN: View = View(&[]);
     pub const CERTAIN_STARTS: View = View(&[Mark::Cut, Mark::Release, Mark::Soft]);
-    const POSSIBLE: View = View(&[Mark::Soft, Mark::Guess]);
-    const POSSIBLE_STARTS: View = View(&[Mark::Cut, Mark::Release, Mark::Soft, Mark::Guess]);
+    pub const POSSIBLE: View = View(&[Mark::Soft, Mark::Guess]);
+    pub const POSSIBLE_STARTS: View = View(&[Mark::Cut, Mark::Release, Mark::Soft, Mark::Guess]);
 
     pub fn of(self, mark: Letter) -> Id {
-        if self.0.iter().any(|&counts| counts as Letter == mark) { Id::ONE } else { Id::ZERO }
+        let has = |wanted| self.0.contains(&wanted);
+        let counts = match 1 << mark {
+            flag::CUT => has(Mark::Cut),
+            flag::RELEASE | flag::LOST => has(Mark::Release),
+            flag::SOFT => has(Mark::Soft),
+            flag::ENDED | flag::LATE => true,
+            _ => has(Mark::Guess),
+        };
+        if counts { Id::ONE } else { Id::ZERO }
     }
 }
 
@@ -41,10 +50,15 @@ enum Outcome {
 impl Group<'_> {
     /// `complete` says that all senders and receivers of the interface are in the constraints.
     pub fn judge(mut self, complete: bool) -> (Vec<Finding>, Vec<Doubt>) {
-        let mut findings: Vec<Finding> =
-            self.guards.clone().into_iter().filter_map(|g| self.uncovered(g)).collect();
+        let infers = self.infers();
+        let mut written = self.guards.clone();
+        written.retain(|&guard| !self.infers_at(guard));
+        if infers && written.is_empty() {
+            return Default::default();
+        }
+        let mut findings: Vec<Finding> = written.iter().filter_map(|&guard| self.uncovered(guard)).collect();
         let mut doubts = Vec::new();
-        if self.context.beam && complete {
+        if self.context.beam && complete && !infers {
             let mut blames = self.never_taken();
             if !findings.is_empty() {
                 blames.drain(..).for_each(|blame| drop(self.excuse(blame)));
@@ -54,8 +68,12 @@ impl Group<'_> {
             }
             findings.extend(blames.into_iter().map(|blame| self.excuse(blame)));
         }
-        let mut open: Vec<Check> =
-            self.checks.iter().filter(|c| c.limit.kind != LimitKind::Drop).cloned().collect();
+        let mut open: Vec<Check> = self.checks.clone();
+        open.retain(|check| match check.limit.kind {
+            LimitKind::Drop => false,
+            LimitKind::AnyGuard => !infers,
+            _ => check.guard.is_none_or(|guard| !self.infers_at(guard)),
+        });
         for _ in 0..MAX_ROUNDS {
             let contents = self.solution(&open.iter().map(|check| check.content).collect::<Vec<_>>());
             let mut blames = Vec::new();
@@ -92,7 +110,7 @@ impl Group<'_> {
             findings,
             doubts
                 .into_iter()
-                .map(|(span, reason)| Doubt { interface: interface.clone(), span, reason })
+                .map(|(span, reason)| Doubt { interface: interface.clone(), span, reason, guard: None })
                 .collect(),
         )
     }
@@ -276,7 +294,9 @@ impl Group<'_> {
         if !self.constraints.aliased.contains(&self.interface) {
             return None;
         }
-        let blocks = |guard: &GuardId| !self.facts(*guard).takes_empty && !self.facts(*guard).times_out;
+        let blocks = |guard: &GuardId| {
+            !self.infers_at(*guard) && !self.facts(*guard).takes_empty && !self.facts(*guard).times_out
+        };
         let holds = |guard| self.facts(guard).holds.iter().map(move |&held| (guard, held));
         let holds: Vec<_> = self.guards.iter().copied().filter(blocks).flat_map(holds).collect();
         let nodes: Vec<_> = holds.iter().map(|&(_, held)| self.node(held)).collect();

@@ -14,6 +14,7 @@ use crate::pattern::{Id, Letter};
 use crate::source::Span;
 
 /// A message that may be in the mailbox when its process ends.
+#[derive(Clone, PartialEq)]
 pub struct Dropped {
     pub tag: Name,
     /// The last guard of the process.
@@ -69,7 +70,7 @@ impl Group<'_> {
     }
 
     /// For each tag, the tags that may arrive after it, and those that one sender sends after it.
-    fn successors(&self) -> (Vec<FixedBitSet>, Vec<FixedBitSet>) {
+    pub fn successors(&self) -> (Vec<FixedBitSet>, Vec<FixedBitSet>) {
         let senders = self.senders();
         let count = FIRST_TAG as usize + self.tags.len();
         let mut may = vec![FixedBitSet::with_capacity(count); count];
@@ -90,12 +91,18 @@ impl Group<'_> {
 
     /// Narrows what remains after each clause, and lists what the ends of processes drop.
     pub fn follow_order(&mut self) -> Vec<Dropped> {
+        if self.infers() && self.guards.iter().all(|&guard| self.infers_at(guard)) {
+            return Vec::new();
+        }
         let (may, must) = self.successors();
         let mut handled = (None, Vec::new());
         for id in 0..self.nodes.len() {
             let Node::Leaf(rest, origin @ Origin::Remains(guard, Some(taken))) = self.nodes[id] else {
                 continue;
             };
+            if self.infers_at(guard) {
+                continue;
+            }
             if handled.0 != Some(guard) {
                 handled = (Some(guard), self.handled(guard));
             }
@@ -140,7 +147,12 @@ impl Group<'_> {
         } else {
             self.mark(Mark::Soft, message.end)
         };
-        let (payload, silence) = (self.node(payload), self.push(silence));
+        let (payload, mut silence) = (self.node(payload), self.push(silence));
+        if self.infers() {
+            let ended = self.mark(Mark::Ended, message.end);
+            let ended = self.push(ended);
+            silence = self.push(Node::Then(silence, ended));
+        }
         self.add_option(payload, silence, message.end);
     }
 }

@@ -4,6 +4,7 @@ use super::OPERATORS;
 use super::lexer::Class;
 use super::parser::{Parsed, Parser};
 use crate::pat::syntax::*;
+use crate::pattern::Pattern;
 
 impl Parser<'_> {
     fn spanned(&mut self, parse: impl FnOnce(&mut Self) -> Parsed<ExprKind>) -> Parsed<Expr> {
@@ -96,10 +97,14 @@ impl Parser<'_> {
                 let subject = self.term()?;
                 self.expect(":")?;
                 let start = self.span();
-                let pattern = self.pattern(false)?;
+                let wait = Wait::NAMES
+                    .into_iter()
+                    .find(|(word, _)| self.beam && self.eat(word))
+                    .map(|entry| entry.1);
+                let pattern = if wait.is_some() { Pattern::Zero } else { self.pattern(false)? };
                 let pattern_span = self.since(start);
                 let clauses = self.between("{", "}", Self::clauses)?;
-                ExprKind::Guard(Box::new(Guard { keyword, subject, pattern, pattern_span, clauses }))
+                ExprKind::Guard(Box::new(Guard { keyword, subject, pattern, wait, pattern_span, clauses }))
             }
             "fun" | "linfun" => {
                 let linear = self.take().text == "linfun";
@@ -117,7 +122,8 @@ impl Parser<'_> {
 
     fn intrinsic(&mut self, intrinsic: Intrinsic) -> Parsed<ExprKind> {
         self.take();
-        let on_interface = matches!(intrinsic, Intrinsic::Outside | Intrinsic::Unchecked);
+        let on_interface =
+            matches!(intrinsic, Intrinsic::Outside | Intrinsic::Unchecked | Intrinsic::Trait(_));
         let interface = if on_interface { Some(self.between("[", "]", Self::upper)?) } else { None };
         let bare = matches!(intrinsic, Intrinsic::Any | Intrinsic::Never | Intrinsic::Outside);
         let args = if bare { Vec::new() } else { self.list("(", ")", Self::expr)? };
@@ -203,16 +209,26 @@ impl Parser<'_> {
         let (mut clauses, mut first) = (Vec::new(), true);
         while std::mem::take(&mut first) || !self.is("}") {
             let start = self.span();
-            let head = match self.peek().text {
-                "receive" | "receive*" => {
-                    let trusted = self.take().text == "receive*";
+            let manner = Manner::NAMES
+                .into_iter()
+                .find(|(word, _)| (self.beam || !word.starts_with('@')) && self.eat(word));
+            let head = match manner {
+                Some((_, manner)) => {
                     let (tag, params) = (self.upper()?, self.list("(", ")", Self::lower)?);
                     self.expect("from")?;
-                    Head::Receive { trusted, tag, params, rest: self.lower()? }
+                    Head::Receive { manner, tag, params, rest: self.lower()? }
                 }
                 _ if self.eat("free") => Head::Free,
                 _ if self.eat("empty") => Head::Empty(self.between("(", ")", Self::lower)?),
-                _ if self.beam && self.eat("@after") => Head::After(self.between("(", ")", Self::lower)?),
+                _ if self.beam && self.eat("@after") => {
+                    let rest = self.between("(", ")", Self::lower)?;
+                    let change = |parser: &mut Self| {
+                        let tag = parser.upper()?;
+                        parser.expect("=")?;
+                        Ok((tag, parser.pattern(false)?))
+                    };
+                    Head::After(rest, if self.is("[") { self.list("[", "]", change)? } else { Vec::new() })
+                }
                 _ if self.eat("fail") => {
                     self.annotation()?;
                     continue;

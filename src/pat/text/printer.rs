@@ -208,8 +208,7 @@ impl Printer<'_, '_> {
             }
             ExprKind::Guard(guard) => self.guard(guard),
             ExprKind::Intrinsic(intrinsic, interface, args) => {
-                let name = Intrinsic::NAMES.iter().find(|entry| entry.1 == *intrinsic);
-                self.write_str(name.map_or("?", |entry| entry.0))?;
+                self.write_str(spelling(&Intrinsic::NAMES, *intrinsic))?;
                 interface.iter().try_for_each(|interface| write!(self, "[{}]", interface.name))?;
                 if args.is_empty() { Ok(()) } else { self.bracketed(args, ", ") }
             }
@@ -219,7 +218,10 @@ impl Printer<'_, '_> {
     fn guard(&mut self, guard: &Guard) -> fmt::Result {
         self.write_str("guard ")?;
         self.term(&guard.subject)?;
-        write!(self, " : {}", guard.pattern)?;
+        match guard.wait {
+            Some(wait) => write!(self, " : {}", spelling(&Wait::NAMES, wait))?,
+            None => write!(self, " : {}", guard.pattern)?,
+        }
         self.braced(|printer| {
             for (index, clause) in guard.clauses.iter().enumerate() {
                 if index > 0 {
@@ -228,10 +230,15 @@ impl Printer<'_, '_> {
                 let head = match &clause.head {
                     Head::Free => "free".to_owned(),
                     Head::Empty(rest) => format!("empty({})", rest.name),
-                    Head::After(rest) => format!("@after({})", rest.name),
-                    Head::Receive { trusted, tag, params, rest } => {
-                        let star = if *trusted { "*" } else { "" };
-                        format!("receive{star} {}({}) from {}", tag.name, names(params), rest.name)
+                    Head::After(rest, changes) if changes.is_empty() => format!("@after({})", rest.name),
+                    Head::After(rest, changes) => {
+                        let changes: Vec<_> =
+                            changes.iter().map(|(tag, new)| format!("{} = {new}", tag.name)).collect();
+                        format!("@after({}) [{}]", rest.name, changes.join(", "))
+                    }
+                    Head::Receive { manner, tag, params, rest } => {
+                        let word = spelling(&Manner::NAMES, *manner);
+                        format!("{word} {}({}) from {}", tag.name, names(params), rest.name)
                     }
                 };
                 printer.arm(&head, &clause.body)?;

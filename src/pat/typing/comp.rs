@@ -317,6 +317,10 @@ impl Typing<'_> {
                 env
             }
             CompKind::Free(value) => self.consume(std::slice::from_ref(value), Some(LimitKind::Free), span),
+            CompKind::Trait(interface, what, tag) => {
+                self.out.traits.push((*interface, *what, tag.clone()));
+                Env::default()
+            }
             CompKind::Unchecked(interface, reason) => {
                 self.doubt(*interface, span, Reason::Stated(reason.clone()));
                 Env::default()

@@ -3,8 +3,9 @@
 use super::{Env, Typing};
 use crate::pat::finding::UsageFault;
 use crate::pat::ir::{Clause, CompKind, Guard, Head, Mailbox, Step, Type};
-use crate::pat::syntax::{Capability, Intrinsic, Usage};
-use crate::pat::term::{GuardFacts, GuardId, InterfaceId, Term};
+use crate::pat::syntax::{Capability, Intrinsic, Manner, Usage};
+use crate::pat::term::{GuardFacts, GuardId, InterfaceId, Takes, Term};
+use crate::source::Span;
 
 /// Whether a clause does nothing but fail.
 fn fails(clause: &Clause) -> bool {
@@ -45,7 +46,16 @@ impl Typing<'_> {
             _ => None,
         });
         let empty = guard.clauses.iter().find(|clause| matches!(clause.head, Head::Empty));
+        let takes = |clause: &Clause| match &clause.head {
+            Head::Receive { tag, manner, .. } => Takes::Message(tag.name.clone(), *manner),
+            Head::Empty => Takes::Empty,
+            Head::After(changes) => Takes::After(changes.clone()),
+        };
         self.out.guards.push(GuardFacts {
+            wait: guard.wait,
+            site: guard.site,
+            owes: false,
+            clauses: guard.clauses.iter().map(|clause| (takes(clause), clause.span)).collect(),
             interface,
             keyword: guard.keyword,
             pattern: guard.pattern.clone(),
@@ -53,13 +63,18 @@ impl Typing<'_> {
             tags: tags.collect(),
             takes_empty: empty.is_some(),
             idles: empty.is_some_and(idles),
-            times_out: guard.clauses.iter().any(|clause| matches!(clause.head, Head::After)),
+            times_out: guard.clauses.iter().any(|clause| matches!(clause.head, Head::After(_))),
             holds: Vec::new(),
         });
 
-        let branches =
-            guard.clauses.iter().map(|clause| (self.clause(clause, id, ty), clause.span)).collect();
+        let clauses = guard.clauses.iter().enumerate();
+        let mut branches: Vec<_> =
+            clauses.map(|(at, clause)| (self.clause(clause, (id, at), ty), clause.span)).collect();
+        if guard.wait.is_some() {
+            self.gate_all(id, &mut branches);
+        }
         let body = self.choose(branches);
+        self.out.guards[id.0].owes = !body.uses.is_empty();
         let held = body.uses.values().flat_map(|used| used.ty.mailboxes());
         let held = held.filter(|held| held.interface == interface && held.capability == Capability::Send);
         self.out.guards[id.0].holds = held.map(|held| held.pattern).collect();
@@ -70,12 +85,37 @@ impl Typing<'_> {
         Env { dead: false, ..self.beside(subject, body) }
     }
 
-    fn clause(&mut self, clause: &Clause, guard: GuardId, ty: &Type) -> Env {
+    /// What is sent under a use counts only if the clause can run.
+    fn gated(&mut self, ty: &Type, (guard, at): (GuardId, usize)) -> Type {
+        let gate = self.term(Term::Gate(guard, at));
+        ty.map_mailboxes(&mut |mailbox| match mailbox.capability {
+            Capability::Send => Mailbox { pattern: self.term(Term::Then(gate, mailbox.pattern)), ..mailbox },
+            Capability::Receive => mailbox,
+        })
+    }
+
+    /// Gates the uses in each clause, and its silence towards the names that it does not use.
+    fn gate_all(&mut self, guard: GuardId, branches: &mut [(Env, Span)]) {
+        let uses = branches.iter().flat_map(|(env, _)| &env.uses);
+        let senders = uses
+            .filter(|(_, used)| used.ty.mailboxes().all(|mailbox| mailbox.capability == Capability::Send));
+        let senders: std::collections::BTreeMap<_, _> =
+            senders.map(|(binder, used)| (*binder, used.clone())).collect();
+        for (at, (env, _)) in branches.iter_mut().enumerate() {
+            for (binder, any) in &senders {
+                let silent = || super::env::Use { ty: self.sending(&any.ty, Term::Silent), ..any.clone() };
+                let used = env.uses.entry(*binder).or_insert_with(silent);
+                used.ty = self.gated(&used.ty, (guard, at));
+            }
+        }
+    }
+
+    fn clause(&mut self, clause: &Clause, (guard, at): (GuardId, usize), ty: &Type) -> Env {
         let interface = self.out.guards[guard.0].interface;
         let mut env = self.check(&clause.body, ty);
         let rest = match &clause.head {
             Head::Receive { tag, .. } => Term::Remains(guard, Some(tag.name.clone())),
-            Head::After => Term::Remains(guard, None),
+            Head::After(_) => Term::Remains(guard, None),
             Head::Empty => Term::Fresh(clause.span),
         };
         let rest = self.receiving(interface, rest);
@@ -84,13 +124,22 @@ impl Typing<'_> {
         } else {
             self.misuse(Some(clause.rest), &rest, clause.span, UsageFault::Unused);
         }
-        if let Head::Receive { trusted, tag, params } = &clause.head {
+        if let Head::Receive { manner, tag, params } = &clause.head {
             let payload = self.context.payload(interface, &tag.name).unwrap_or_default();
             let payload: Vec<Type> = payload.iter().map(|ty| ty.with_usage(Usage::Usable)).collect();
             if params.len() == payload.len() {
-                params.iter().zip(&payload).for_each(|(&param, ty)| self.bind(&mut env, param, ty));
+                for (&param, ty) in params.iter().zip(&payload) {
+                    if self.out.guards[guard.0].wait.is_some() && ty.is_tracked() {
+                        let (span, used) =
+                            (self.context.bindings[param.0].span, self.needed(&mut env, param));
+                        env.uses.extend(Env::single(param, self.gated(&used, (guard, at)), span).uses);
+                    }
+                    self.bind(&mut env, param, ty);
+                }
             }
-            if !trusted {
+            if *manner != Manner::Trusted
+                && (self.out.guards[guard.0].wait.is_none() || self.options.mode == crate::pat::Mode::Strict)
+            {
                 self.check_aliases(&payload, clause.span, &env);
             }
         }

@@ -17,7 +17,7 @@ use self::env::Env;
 use super::Options;
 use super::finding::{Doubt, Fault, Finding, Reason, UsageFault, Verdict};
 use super::ir::{Binder, Context, Def, Type};
-use super::syntax::{Capability, Mark};
+use super::syntax::{Capability, Mark, Name, Trait};
 use super::term::{Constraint, GuardFacts, InterfaceId, Term, TermId};
 use crate::source::Span;
 
@@ -25,6 +25,7 @@ use crate::source::Span;
 pub struct Constraints {
     pub bounds: Vec<Constraint>,
     pub guards: Vec<GuardFacts>,
+    pub traits: Vec<(InterfaceId, Trait, Name)>,
     /// Interfaces for which one process may hold two names of one mailbox.
     pub aliased: FxHashSet<InterfaceId>,
 }
@@ -124,7 +125,12 @@ impl Typing<'_> {
     }
 
     fn doubt(&mut self, interface: InterfaceId, span: Span, reason: Reason) {
-        self.verdict.doubts.push(Doubt { interface: self.context.name(interface), span, reason });
+        self.verdict.doubts.push(Doubt {
+            interface: self.context.name(interface),
+            span,
+            reason,
+            guard: None,
+        });
     }
 
     /// Reports a misuse of a name of this type; with no binder, of the value at `span`.

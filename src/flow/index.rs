@@ -1,0 +1,81 @@
+//! What the text of the whole program says, for code that sees only a part of it.
+
+use petgraph::algo::kosaraju_scc;
+use petgraph::graph::DiGraph;
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use super::effects::Local;
+use crate::actor::{FunctionId, Name, Program};
+
+#[derive(Default)]
+pub struct Index {
+    /// For each tag, the modules whose sends are written with it.
+    pub senders: FxHashMap<Name, Vec<Name>>,
+    /// For each tag, the modules whose receives ask for it, with the number of parts after it.
+    pub takers: FxHashMap<Name, Vec<(Name, Option<usize>)>>,
+    /// For each name, the modules that register it.
+    pub registrars: FxHashMap<Name, Vec<Name>>,
+    /// The modules that set `trap_exit`.
+    pub trapping: FxHashSet<Name>,
+    /// Who starts a process on which function.
+    pub starts: Vec<(FunctionId, FunctionId)>,
+    callers: Vec<Vec<FunctionId>>,
+    sizes: Vec<u32>,
+}
+
+/// The size of each function with all that it calls. Code that is reached in two ways counts twice,
+/// as it is followed twice.
+fn sizes(locals: &[Local]) -> Vec<u32> {
+    let mut graph = DiGraph::<(), ()>::new();
+    let nodes: Vec<_> = locals.iter().map(|_| graph.add_node(())).collect();
+    for (caller, local) in locals.iter().enumerate() {
+        local.calls.iter().for_each(|call| _ = graph.add_edge(nodes[caller], nodes[call.0.0], ()));
+    }
+    let mut sizes = vec![0u32; locals.len()];
+    for cycle in kosaraju_scc(&graph) {
+        let members = || cycle.iter().map(|node| &locals[node.index()]);
+        let callees: FxHashSet<usize> =
+            members().flat_map(|local| &local.calls).map(|call| call.0.0).collect();
+        let parts = members().map(|local| local.size).chain(callees.into_iter().map(|callee| sizes[callee]));
+        let size = parts.fold(0, u32::saturating_add);
+        cycle.iter().for_each(|node| sizes[node.index()] = size);
+    }
+    sizes
+}
+
+fn add<T: PartialEq>(list: &mut Vec<T>, item: T) {
+    if !list.contains(&item) {
+        list.push(item);
+    }
+}
+
+impl Index {
+    pub(super) fn new(program: &Program, locals: &[Local], callers: Vec<Vec<FunctionId>>) -> Index {
+        let mut index = Index { callers, sizes: sizes(locals), ..Index::default() };
+        for (id, local) in program.ids().zip(locals) {
+            let module = &program.module_of(id).name;
+            local
+                .sends
+                .iter()
+                .for_each(|tag| add(index.senders.entry(tag.clone()).or_default(), module.clone()));
+            for (tag, arity) in &local.receives {
+                add(index.takers.entry(tag.clone()).or_default(), (module.clone(), *arity));
+            }
+            for name in &local.registers {
+                add(index.registrars.entry(name.clone()).or_default(), module.clone());
+            }
+            index.trapping.extend(local.traps.then(|| module.clone()));
+            index.starts.extend(local.starts.iter().map(|&target| (id, target)));
+        }
+        index
+    }
+
+    /// The other functions that call, spawn or name a function.
+    pub fn callers(&self, function: FunctionId) -> impl Iterator<Item = FunctionId> {
+        self.callers[function.0].iter().copied().filter(move |&caller| caller != function)
+    }
+
+    pub fn size(&self, function: FunctionId) -> u32 {
+        self.sizes[function.0]
+    }
+}

@@ -1,0 +1,227 @@
+//! Decides the checks of a mailbox whose patterns are inferred: that the proposals hold, and that
+//! each wait has a sender. A failure is a fault only if a word with no flag against it shows it.
+
+use std::sync::Arc;
+
+use rustc_hash::FxHashSet;
+
+use super::flag;
+use super::group::{Node, NodeId, Origin};
+use super::infer::Inference;
+use super::judge::View;
+use crate::pat::finding::{Doubt, Fault, Finding, Reason, Silence};
+use crate::pat::syntax::{Manner, Trait, Wait};
+use crate::pat::term::{GuardId, Takes};
+use crate::pattern::outline::{ANY, Block};
+use crate::pattern::{Inclusion, Letter, Pattern};
+use crate::source::Span;
+
+#[derive(Default)]
+pub struct Audit {
+    pub findings: Vec<Finding>,
+    pub doubts: Vec<Doubt>,
+    /// For each guard: its place in the verdict, its pattern, and whether it is reached.
+    pub sites: Vec<(usize, Arc<Pattern>, bool)>,
+}
+
+impl Inference<'_> {
+    /// `complete` says that all receivers of the interface are in the constraints.
+    pub fn audit(&mut self, complete: bool) -> Audit {
+        let mut audit = Audit { sites: self.proposals(), ..Audit::default() };
+        if complete {
+            self.audit_leftovers(&mut audit);
+        }
+        // A wait that a wrong message leaves unanswered is the same fault.
+        let explained = audit.findings.iter().any(|finding| match &finding.fault {
+            Fault::Leftover(left) => {
+                self.group.known_letter(&left.tag).is_some_and(|tag| self.is(Trait::Misspelt, tag))
+            }
+            _ => false,
+        });
+        let mut reported = FxHashSet::default();
+        for at in 0..self.group.checks.len() {
+            let Some(guard) = self.group.checks[at].guard.filter(|&guard| self.group.infers_at(guard)) else {
+                continue;
+            };
+            self.audit_clauses(guard, &mut audit);
+            let keyword = self.group.facts(guard).keyword;
+            if !explained && !reported.contains(&keyword) && self.audit_wait(at, guard, complete, &mut audit)
+            {
+                reported.insert(keyword);
+            }
+        }
+        self.certify(&mut audit);
+        let interface = self.group.context.name(self.group.interface);
+        audit.findings.iter_mut().for_each(|finding| finding.interfaces = vec![interface.clone()]);
+        audit
+    }
+
+    pub fn doubt(&self, audit: &mut Audit, guard: Option<Span>, reason: impl FnOnce() -> (Span, Reason)) {
+        if !audit.doubts.iter().any(|doubt| doubt.guard == guard) {
+            let (span, reason) = reason();
+            audit.doubts.push(Doubt {
+                interface: self.group.context.name(self.group.interface),
+                span,
+                reason,
+                guard,
+            });
+        }
+    }
+
+    /// Holds what reaches each guard, by the least solution, against the pattern that was proposed.
+    fn certify(&mut self, audit: &mut Audit) {
+        let checks = self.group.checks.iter().filter_map(|check| Some((check.guard?, check.content)));
+        let checks: Vec<_> = checks.filter(|check| self.group.infers_at(check.0)).collect();
+        let contents = self.group.solution(&checks.iter().map(|check| check.1).collect::<Vec<_>>());
+        let mut held = FxHashSet::default();
+        for ((guard, _), content) in checks.into_iter().zip(contents) {
+            let proposed =
+                self.group.store.of_outline(&self.arrivals.get(&guard).cloned().unwrap_or_default());
+            let [content, proposed] =
+                [content, proposed].map(|side| self.group.viewed(side, View::POSSIBLE_STARTS));
+            if held.insert((content, proposed))
+                && self.group.store.includes(content, proposed) != Inclusion::Holds
+            {
+                let keyword = self.group.facts(guard).keyword;
+                self.doubt(audit, None, || (keyword, Reason::Undecided));
+                return;
+            }
+        }
+    }
+
+    fn audit_clauses(&self, guard: GuardId, audit: &mut Audit) {
+        let facts = self.group.facts(guard);
+        for (takes, span) in &facts.clauses {
+            let Takes::Message(name, manner @ (Manner::Partial | Manner::Picks)) = takes else { continue };
+            let Some(tag) = self.group.known_letter(name) else { continue };
+            let most = self.arrival(guard).iter().map(|block| block.range(tag).1).max();
+            let reason = match (manner, most) {
+                (Manner::Picks, Some(2..)) => Reason::Picks(name.clone()),
+                (Manner::Partial, Some(most))
+                    if !facts.times_out && (most > 0 || self.is(Trait::Outside, tag)) =>
+                {
+                    Reason::Partial(name.clone())
+                }
+                _ => continue,
+            };
+            self.doubt(audit, Some(facts.keyword), || (*span, reason));
+        }
+    }
+
+    /// The nodes that a content is made of, back through the guards before it, nearest first.
+    pub fn history(&self, content: NodeId) -> Vec<NodeId> {
+        let (mut order, mut seen, mut next) = (vec![content], FxHashSet::from_iter([content]), 0);
+        while let Some(&id) = order.get(next) {
+            let parts = match self.group.nodes[id] {
+                Node::Leaf(_, Origin::Remains(guard, _)) => {
+                    self.chain.entries.get(&guard).cloned().unwrap_or_default()
+                }
+                ref node => node.parts(),
+            };
+            order.extend(parts.into_iter().filter(|&part| seen.insert(part)));
+            next += 1;
+        }
+        order
+    }
+
+    /// Why a word with these flags is no evidence, and the nearest place that gives it that flag.
+    pub fn excuse(&self, flags: u32, content: NodeId, at: Span, otherwise: Reason) -> (Span, Reason) {
+        let reasons =
+            [(flag::LOST, Reason::Lost), (flag::GUESS, Reason::Guessed), (flag::SOFT, Reason::MayGoUnused)];
+        let history = self.history(content);
+        let marked = reasons.into_iter().filter(|(flag, _)| flags & flag != 0).find_map(|(flag, reason)| {
+            history.iter().find_map(|&id| match self.group.nodes[id] {
+                Node::Leaf(mark, Origin::Mark(span)) if self.group.store.mentions(mark, flag.ilog2()) => {
+                    Some((span, reason.clone()))
+                }
+                _ => None,
+            })
+        });
+        marked.unwrap_or((at, otherwise))
+    }
+
+    /// Whether a stuck content shows that the wait can really be in vain.
+    fn is_evidence(&self, guard: GuardId, wait: Wait, stuck: &Block) -> bool {
+        let awaited = self.awaited(guard);
+        let arrival = self.arrival(guard);
+        let counted = |&tag: &Letter| {
+            arrival.iter().any(|block| block.range(tag).1 == ANY)
+                && self.chain.leaves(&self.group, guard, Some(tag))
+        };
+        let in_vain = self.waits_in_vain(guard);
+        let against = flag::RELEASE
+            | flag::SOFT
+            | flag::GUESS
+            | flag::LOST
+            | if in_vain { 0 } else { flag::MAY_HAVE_MORE };
+        let holds_messages = stuck.bounds().iter().any(|&(tag, low, _)| low > 0 && !self.is_timed(tag));
+        stuck.flags & against == 0
+            && !awaited.iter().any(|&tag| self.is(Trait::Loose, tag) || self.is(Trait::Outside, tag))
+            && !awaited.iter().any(counted)
+            && match wait {
+                Wait::Must | Wait::Start => true,
+                Wait::Asked => stuck.flags & flag::ENDED == 0 || !self.recurs(guard),
+                Wait::Idle => {
+                    let facts = self.group.facts(guard);
+                    let copies = self
+                        .group
+                        .guards
+                        .iter()
+                        .filter(|&&copy| self.group.facts(copy).keyword == facts.keyword);
+                    let never = copies
+                        .into_iter()
+                        .all(|&copy| self.arrival(copy).is_empty() || self.waits_in_vain(copy));
+                    never && (facts.owes || holds_messages) && stuck.flags & flag::MAY_HAVE_LESS == 0
+                }
+                Wait::Hopes | Wait::Poll | Wait::Step => false,
+            }
+    }
+
+    /// Says whether it has found a fault.
+    fn audit_wait(&mut self, at: usize, guard: GuardId, complete: bool, audit: &mut Audit) -> bool {
+        let (facts, check) = (self.group.facts(guard), self.group.checks[at].clone());
+        let (Some(wait), keyword) = (facts.wait, facts.keyword) else { return false };
+        let awaited = self.awaited(guard);
+        if awaited.iter().any(|&tag| self.is(Trait::Outside, tag) && !self.is(Trait::Loose, tag)) {
+            return false;
+        }
+        let mut stuck = self.stuck(guard);
+        stuck.retain(|block| {
+            block.flags & flag::RELEASE == 0 && !(wait == Wait::Start && block.flags & flag::ENDED != 0)
+        });
+        stuck.sort_by_key(|block| (block.flags.count_ones(), block.smallest().size()));
+        if let Some(block) = stuck.iter().find(|block| complete && self.is_evidence(guard, wait, block)) {
+            let word = block.smallest();
+            let sent = |&tag: &Letter| self.sent.values().any(|sent| sent.mentions(tag));
+            let mut wanted: Vec<Letter> = awaited
+                .iter()
+                .copied()
+                .filter(|&tag| self.chain.leaves(&self.group, guard, Some(tag)))
+                .collect();
+            if wanted.is_empty() {
+                wanted.extend(&awaited);
+            } else if wanted.iter().any(sent) {
+                wanted.retain(sent);
+            }
+            let mut finding = self.group.missing(&check, &word, &wanted).finding;
+            let request = word.counts().iter().find(|entry| self.is(Trait::OwnRequest, entry.0));
+            if let (Some(&(tag, _)), Fault::Missing(missing)) = (request, &mut finding.fault) {
+                missing.silence =
+                    self.sends(check.content, tag).first().map(|&send| Silence::OwnRequest(send));
+            }
+            audit.findings.push(finding);
+            return true;
+        }
+        let blocked = |block: &&Block| {
+            block.bounds().iter().any(|&(tag, ..)| !self.is_timed(tag) && self.is_taken_later(guard, tag))
+        };
+        let worst = if wait == Wait::Idle { stuck.iter().find(blocked) } else { stuck.first() };
+        if let Some(block) =
+            worst.filter(|_| wait != Wait::Idle || !awaited.iter().any(|&tag| self.is(Trait::Loose, tag)))
+        {
+            let reason = if self.waits_in_vain(guard) { Reason::Unsent } else { Reason::Correlated };
+            self.doubt(audit, Some(keyword), || self.excuse(block.flags, check.content, keyword, reason));
+        }
+        false
+    }
+}

@@ -1,0 +1,160 @@
+//! The life of a mailbox in its owner's hands: from where it is made, past each point where it is
+//! sent to or handed out, to its guards and its end.
+
+use std::collections::BTreeSet;
+
+use rustc_hash::FxHashMap;
+
+use super::group::{Group, Node, NodeId, Origin};
+use crate::pat::finding::LimitKind;
+use crate::pat::syntax::Wait;
+use crate::pat::term::GuardId;
+use crate::pattern::Letter;
+use crate::source::Span;
+
+/// What a content flows into.
+#[derive(Clone, Copy, PartialEq)]
+pub enum User {
+    Node(NodeId),
+    Check(usize),
+}
+
+/// A place where the owner looks at the mailbox. Guards that are copies of one receive are one stop.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Stop {
+    Receive(usize),
+    Free,
+    Drop,
+}
+
+pub struct Chain {
+    /// The nodes that stand for a content, with what each flows into.
+    pub users: FxHashMap<NodeId, Vec<User>>,
+    pub nodes: Vec<NodeId>,
+    /// What remains after each clause of a guard; no letter stands for the timeout.
+    pub remains: FxHashMap<GuardId, Vec<(Option<Letter>, NodeId)>>,
+    /// The contents that reach each guard.
+    pub entries: FxHashMap<GuardId, Vec<NodeId>>,
+    /// The keywords of the receives.
+    pub receives: Vec<Span>,
+    /// The stops that can come first after each node.
+    pub next: FxHashMap<NodeId, BTreeSet<Stop>>,
+}
+
+impl Chain {
+    pub fn new(group: &Group) -> Chain {
+        let (users, remains, entries, next) = Default::default();
+        let mut chain = Chain { users, nodes: Vec::new(), remains, entries, receives: Vec::new(), next };
+        let checks =
+            group.checks.iter().enumerate().filter(|(_, check)| check.limit.kind != LimitKind::AnyGuard);
+        let mut pending: Vec<_> = checks.map(|(at, check)| (check.content, User::Check(at))).collect();
+        while let Some((id, user)) = pending.pop() {
+            let users = chain.users.entry(id).or_default();
+            users.push(user);
+            if users.len() == 1 {
+                chain.nodes.push(id);
+                pending.extend(Chain::sources(group, id).into_iter().map(|source| (source, User::Node(id))));
+                if let Node::Leaf(_, Origin::Remains(guard, tag)) = group.nodes[id] {
+                    chain.remains.entry(guard).or_default().push((tag, id));
+                }
+            }
+        }
+        for facts in group.guards.iter().map(|&guard| group.facts(guard)) {
+            if facts.wait != Some(Wait::Step) && !chain.receives.contains(&facts.keyword) {
+                chain.receives.push(facts.keyword);
+            }
+        }
+        chain.find_stops(group);
+        chain
+    }
+
+    /// The contents that a content is made from.
+    pub fn sources(group: &Group, id: NodeId) -> Vec<NodeId> {
+        match &group.nodes[id] {
+            Node::Then(earlier, _) => vec![*earlier],
+            node @ Node::Choice { .. } => node.parts(),
+            Node::Leaf(..) | Node::Holder { .. } => Vec::new(),
+        }
+    }
+
+    pub fn after(&self, guard: GuardId) -> &[(Option<Letter>, NodeId)] {
+        self.remains.get(&guard).map_or(&[], Vec::as_slice)
+    }
+
+    pub fn stop(&self, group: &Group, guard: GuardId) -> Option<Stop> {
+        let facts = group.facts(guard);
+        let at = self.receives.iter().position(|&keyword| keyword == facts.keyword);
+        at.filter(|_| facts.wait != Some(Wait::Step)).map(Stop::Receive)
+    }
+
+    pub fn stops(&self, group: &Group, user: User) -> BTreeSet<Stop> {
+        let of_node = |id: NodeId| self.next.get(&id).cloned().unwrap_or_default();
+        match user {
+            User::Node(id) => of_node(id),
+            User::Check(at) => match (group.checks[at].guard, group.checks[at].limit.kind) {
+                (Some(guard), _) => match self.stop(group, guard) {
+                    Some(stop) => [stop].into(),
+                    None => self.after(guard).iter().flat_map(|&(_, id)| of_node(id)).collect(),
+                },
+                (None, LimitKind::Drop) => [Stop::Drop].into(),
+                (None, _) => [Stop::Free].into(),
+            },
+        }
+    }
+
+    fn find_stops(&mut self, group: &Group) {
+        for check in &group.checks {
+            check
+                .guard
+                .into_iter()
+                .for_each(|guard| self.entries.entry(guard).or_default().push(check.content));
+        }
+        let mut pending: Vec<NodeId> = self.nodes.iter().rev().copied().collect();
+        while let Some(id) = pending.pop() {
+            let stops: BTreeSet<Stop> =
+                self.users[&id].iter().flat_map(|&user| self.stops(group, user)).collect();
+            if self.next.get(&id) != Some(&stops) {
+                self.next.insert(id, stops);
+                pending.extend(Chain::sources(group, id));
+                if let Node::Leaf(_, Origin::Remains(guard, _)) = group.nodes[id]
+                    && group.facts(guard).wait == Some(Wait::Step)
+                {
+                    pending.extend(self.entries.get(&guard).into_iter().flatten());
+                }
+            }
+        }
+    }
+
+    /// Whether the process can do anything else after this clause than come back to the same receive.
+    pub fn leaves(&self, group: &Group, guard: GuardId, tag: Option<Letter>) -> bool {
+        let node = self.after(guard).iter().find(|clause| clause.0 == tag);
+        let own = self.stop(group, guard);
+        node.is_none_or(|(_, id)| self.next[id].iter().any(|&stop| Some(stop) != own))
+    }
+
+    /// Whether the owner branches here in a way that may go with what the mailbox holds, as a loop
+    /// does that counts its messages.
+    pub fn forks(&self, group: &Group, id: NodeId) -> bool {
+        let users = &self.users[&id];
+        let sends =
+            |user: &User| matches!(user, User::Node(id) if matches!(group.nodes[*id], Node::Then(..)));
+        users.len() > 1
+            && (users.iter().any(sends)
+                || users.iter().any(|&user| self.stops(group, user) != self.next[&id]))
+    }
+
+    /// The guards and ends that can come first after a content, as checks.
+    pub fn checks_after(&self, id: NodeId) -> Vec<usize> {
+        let (mut checks, mut pending) = (Vec::new(), vec![id]);
+        let mut seen = rustc_hash::FxHashSet::default();
+        while let Some(id) = pending.pop() {
+            for &user in &self.users[&id] {
+                match user {
+                    User::Check(at) => checks.push(at),
+                    User::Node(id) => pending.extend(seen.insert(id).then_some(id)),
+                }
+            }
+        }
+        checks
+    }
+}

@@ -1,0 +1,306 @@
+//! Proposes a pattern for each guard that has none: all that can reach it.
+//!
+//! What each holder of a capability sends has its least solution, as ever. The contents then flow
+//! along the [`Chain`] as outlines, a guard passing on what each of its clauses leaves. For the
+//! future, `put . get . get` reaches the first guard, and `get . get`, `get` and `1` the second.
+//! The proposals are checked by inclusion afterwards, like patterns that were written.
+
+use std::collections::{BTreeSet, VecDeque};
+
+use fixedbitset::FixedBitSet;
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use super::chain::{Chain, User};
+use super::flag;
+use super::group::{Gate, Group, Node, NodeId, Origin};
+use crate::pat::finding::LimitKind;
+use crate::pat::syntax::{Name, Trait};
+use crate::pat::term::{GuardId, Takes};
+use crate::pattern::Letter;
+use crate::pattern::outline::{ANY, Block, Outline};
+
+/// How often a content grows before its bounds are given up.
+const EXACT_STEPS: u32 = 24;
+
+pub struct Inference<'a> {
+    pub group: Group<'a>,
+    pub chain: Chain,
+    pub contents: FxHashMap<NodeId, Outline>,
+    /// What is sent at each point of the chain, and through each pid from outside.
+    pub sent: FxHashMap<NodeId, Outline>,
+    /// The content at each guard that is reached.
+    pub arrivals: FxHashMap<GuardId, Outline>,
+    traits: FxHashSet<(Trait, Letter)>,
+    /// What tags turn into when a guard times out.
+    pub changes: FxHashMap<GuardId, Vec<(Letter, Option<Block>)>>,
+    /// The tags that each guard has clauses for, in ascending order.
+    pub handled: FxHashMap<GuardId, Vec<Letter>>,
+    /// For each tag, those that may arrive after it, and those that one sender sends after it.
+    pub may_follow: Vec<FixedBitSet>,
+    pub must_follow: Vec<FixedBitSet>,
+    steps: FxHashMap<NodeId, u32>,
+    pub futures: std::cell::OnceCell<FxHashMap<GuardId, super::leftover::Future>>,
+}
+
+fn is_one_word(outline: &Outline) -> bool {
+    outline.hull().is_none_or(|hull| hull.bounds().iter().all(|&(_, low, high)| low == high))
+}
+
+/// A holder that may send none, one or two messages is likely to have two branches that go together.
+fn doubt_extremes(sent: Outline) -> Outline {
+    let vague =
+        |block: &Block| block.clone().flagged(if block.flags & flag::UNSURE == 0 { 0 } else { flag::UNSURE });
+    let sent: Outline = sent.blocks().iter().map(vague).collect();
+    let total = |block: &Block| {
+        block
+            .bounds()
+            .iter()
+            .fold((0u32, 0u32), |sum, b| (sum.0.saturating_add(b.1), sum.1.saturating_add(b.2)))
+    };
+    let whole = sent.blocks().iter().filter(|block| block.flags & !flag::ENDED == 0).map(total);
+    let has = |count| whole.clone().any(|(low, high)| low <= count && count <= high && high != ANY);
+    if !(has(0) && has(1) && has(2)) {
+        return sent;
+    }
+    sent.blocks()
+        .iter()
+        .map(|block| block.clone().flagged(if total(block) == (1, 1) { 0 } else { flag::UNSURE }))
+        .collect()
+}
+
+impl<'a> Inference<'a> {
+    pub fn new(mut group: Group<'a>) -> Inference<'a> {
+        let (interface, constraints) = (group.interface, group.constraints);
+        let own = constraints.traits.iter().filter(|entry| entry.0 == interface);
+        let mut traits: FxHashSet<_> = own.map(|(_, what, tag)| (*what, group.letter(tag))).collect();
+        let (mut changes, mut done) = (FxHashMap::default(), FxHashMap::default());
+        for guard in group.guards.clone() {
+            for (takes, _) in &group.facts(guard).clauses {
+                let Takes::After(listed) = takes else { continue };
+                let change = |(tag, new): &(Name, _)| {
+                    let new = group.written(new);
+                    (group.letter(tag), group.store.outline(new, &mut done).hull())
+                };
+                changes.insert(guard, listed.iter().map(change).collect());
+            }
+        }
+
+        let chain = Chain::new(&group);
+        let from_outside = group.checks.iter().filter(|check| check.limit.kind == LimitKind::AnyGuard);
+        let from_outside: Vec<NodeId> = from_outside.map(|check| check.content).collect();
+        let points = chain.nodes.iter().filter_map(|&id| match group.nodes[id] {
+            Node::Then(_, sends) => Some((id, sends)),
+            _ => None,
+        });
+        let points: Vec<_> = points.chain(from_outside.iter().map(|&id| (id, id))).collect();
+        let solved = group.solution(&points.iter().map(|point| point.1).collect::<Vec<_>>());
+        let outline = |(point, sends): (&(NodeId, _), _)| {
+            (point.0, doubt_extremes(group.store.outline(sends, &mut done)))
+        };
+        let sent: FxHashMap<NodeId, Outline> = points.iter().zip(solved).map(outline).collect();
+        traits.extend(from_outside.iter().flat_map(|id| sent[id].letters()).map(|tag| (Trait::Outside, tag)));
+
+        let handled = group.guards.iter().map(|&guard| (guard, group.handled(guard))).collect();
+        let (contents, arrivals, steps, may_follow, must_follow, futures) = Default::default();
+        let mut inference = Inference {
+            group,
+            chain,
+            contents,
+            sent,
+            arrivals,
+            traits,
+            changes,
+            handled,
+            may_follow,
+            must_follow,
+            steps,
+            futures,
+        };
+        inference.run();
+        inference
+    }
+
+    pub fn is(&self, what: Trait, tag: Letter) -> bool {
+        self.traits.contains(&(what, tag))
+    }
+
+    /// Whether the runtime sends it, in no order with the messages of processes.
+    pub fn is_timed(&self, tag: Letter) -> bool {
+        self.is(Trait::Signal, tag) || self.is(Trait::Timer, tag)
+    }
+
+    pub fn takes(&self, guard: GuardId, tag: Letter) -> bool {
+        self.handled[&guard].binary_search(&tag).is_ok()
+    }
+
+    pub fn content(&self, id: NodeId) -> &[Block] {
+        self.contents.get(&id).map_or(&[], Outline::blocks)
+    }
+
+    pub fn arrival(&self, guard: GuardId) -> &[Block] {
+        self.arrivals.get(&guard).map_or(&[], Outline::blocks)
+    }
+
+    /// The order of messages depends on what remains after each guard, and the reverse.
+    fn run(&mut self) {
+        let mut first = true;
+        loop {
+            let (may, must) = self.group.successors();
+            self.must_follow = must;
+            if !std::mem::take(&mut first) && may == self.may_follow {
+                return;
+            }
+            self.may_follow = may;
+            self.flow();
+            for (&guard, remains) in &self.chain.remains {
+                let inferred = self.group.infers_at(guard);
+                for &(tag, id) in remains.iter().filter(|_| inferred) {
+                    let rest = self.contents.get(&id).cloned().unwrap_or_default();
+                    self.group.nodes[id] =
+                        Node::Leaf(self.group.store.of_outline(&rest), Origin::Remains(guard, tag));
+                }
+            }
+        }
+    }
+
+    fn flow(&mut self) {
+        let mut queue = VecDeque::new();
+        let mut done = FxHashMap::default();
+        for id in self.chain.nodes.clone() {
+            match self.group.nodes[id] {
+                Node::Leaf(_, Origin::Remains(guard, _)) if self.group.infers_at(guard) => {}
+                Node::Leaf(pattern, _) => {
+                    _ = self.contents.insert(id, self.group.store.outline(pattern, &mut done))
+                }
+                _ => {}
+            }
+            queue.extend(self.contents.contains_key(&id).then_some(id));
+        }
+        let forks: FxHashSet<NodeId> =
+            self.chain.nodes.iter().copied().filter(|&id| self.chain.forks(&self.group, id)).collect();
+        let mut queued: FxHashSet<NodeId> = queue.iter().copied().collect();
+        while let Some(id) = queue.pop_front() {
+            queued.remove(&id);
+            let mut content = self.contents[&id].clone();
+            if forks.contains(&id) && !is_one_word(&content) {
+                content = content.blocks().iter().map(|block| block.clone().flagged(flag::UNSURE)).collect();
+            }
+            let mut grown = Vec::new();
+            for user in self.chain.users[&id].clone() {
+                match user {
+                    User::Node(next) => grown.push((next, self.passed(&content, next))),
+                    User::Check(at) => {
+                        let Some(guard) = self.group.checks[at].guard else { continue };
+                        let arrival = self.arrivals.entry(guard).or_default();
+                        content.blocks().iter().for_each(|block| _ = arrival.insert(block.clone()));
+                        let clauses = self.chain.after(guard).iter().filter(|_| self.group.infers_at(guard));
+                        grown.extend(
+                            clauses.map(|&(tag, next)| (next, self.remains(guard, tag, content.blocks()))),
+                        );
+                    }
+                }
+            }
+            for (next, more) in grown {
+                if self.grow(next, more) && queued.insert(next) {
+                    queue.push_back(next);
+                }
+            }
+        }
+    }
+
+    /// A content after the point of the chain that it flows into.
+    fn passed(&self, content: &Outline, point: NodeId) -> Outline {
+        let Some(sent) = self.sent.get(&point) else { return content.clone() };
+        // The answer to a new question does not hang on the branches before it.
+        let mut asked = sent.letters().filter(|&tag| !self.is_timed(tag)).peekable();
+        if asked.peek().is_some() && asked.all(|tag| !content.mentions(tag)) {
+            let sure = |block: &Block| {
+                let mut block = block.clone();
+                block.flags &= !flag::MAY_HAVE_MORE;
+                block
+            };
+            return content.blocks().iter().map(sure).collect::<Outline>().times(sent);
+        }
+        content.times(sent)
+    }
+
+    fn grow(&mut self, id: NodeId, more: Outline) -> bool {
+        if more.blocks().is_empty() {
+            return false;
+        }
+        let (content, steps) = (self.contents.entry(id).or_default(), self.steps.entry(id).or_default());
+        let mut grown = false;
+        for block in more.blocks() {
+            grown |= match *steps {
+                ..EXACT_STEPS => content.insert(block.clone()),
+                _ if *steps < 4 * EXACT_STEPS => content.widen(block.clone()),
+                _ => content.give_up(block),
+            };
+        }
+        *steps += u32::from(grown);
+        grown
+    }
+
+    /// Whether each clause of each inferred guard can run.
+    pub fn gates(&self) -> Vec<(GuardId, Vec<Gate>)> {
+        let guards = self.group.guards.iter().copied().filter(|&guard| self.group.infers_at(guard));
+        guards.map(|guard| (guard, self.gates_of(guard))).collect()
+    }
+
+    fn gates_of(&self, guard: GuardId) -> Vec<Gate> {
+        let arrival = self.arrival(guard);
+        let gate = |blocks: &[Block], unsure: u32| {
+            let gates =
+                blocks.iter().map(|block| if block.flags & unsure == 0 { Gate::Open } else { Gate::Guessed });
+            gates.max().unwrap_or(Gate::Shut)
+        };
+        // The clauses of a guard that waits in vain stay in sight, as they show what it waits for.
+        let least = if self.waits_in_vain(guard) { Gate::Guessed } else { Gate::Shut };
+        let clauses = self.group.facts(guard).clauses.iter().map(|(takes, _)| match takes {
+            Takes::Empty => gate(&self.stuck(guard), 0),
+            Takes::After(_) => gate(self.remains(guard, None, arrival).blocks(), flag::GUESS),
+            Takes::Message(tag, _) => {
+                let rest = self.remains(guard, self.group.known_letter(tag), arrival);
+                gate(rest.blocks(), flag::GUESS).max(least)
+            }
+        });
+        clauses.collect()
+    }
+
+    /// Whether a guard is reached, and none of its clauses can ever run.
+    pub fn waits_in_vain(&self, guard: GuardId) -> bool {
+        let comes = |tag: Letter| {
+            self.is(Trait::Outside, tag) || self.arrival(guard).iter().any(|block| block.range(tag).1 > 0)
+        };
+        let awaited = self.awaited(guard);
+        !self.group.facts(guard).times_out
+            && !self.arrival(guard).is_empty()
+            && !awaited.into_iter().any(comes)
+    }
+
+    /// The tags that a guard counts on. The end of a process is among them only if nothing else can
+    /// make the process go on.
+    pub fn awaited(&self, guard: GuardId) -> BTreeSet<Letter> {
+        let handled = self.handled[&guard].iter().copied();
+        let others = handled.clone().filter(|&tag| !self.is(Trait::Signal, tag));
+        if others.clone().any(|tag| self.chain.leaves(&self.group, guard, Some(tag))) {
+            others.collect()
+        } else {
+            handled.collect()
+        }
+    }
+
+    /// The whole contents at a guard without a timeout of which it takes nothing.
+    pub fn stuck(&self, guard: GuardId) -> Vec<Block> {
+        if self.group.facts(guard).times_out {
+            return Vec::new();
+        }
+        let awaited = self.awaited(guard);
+        let stuck = |block: &Block| {
+            let ended = block.flags & flag::ENDED != 0;
+            block.lacking(|tag| awaited.contains(&tag) || ended && self.takes(guard, tag))
+        };
+        let whole = self.arrival(guard).iter().filter(|block| block.flags & flag::CUT == 0);
+        whole.filter_map(stuck).collect()
+    }
+}

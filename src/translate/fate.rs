@@ -1,0 +1,81 @@
+//! How a process is bound to end from each of its states on. The capabilities that it still holds
+//! there are marked with that.
+
+use super::code::{Code, End};
+use super::tidy::Unit;
+use crate::pat::syntax::{Mark, Wait};
+use crate::source::Span;
+
+pub struct Fates {
+    /// For each definition: whether it crashes on every path, and if by failed matches alone, one of those.
+    crashes: Vec<Option<Option<Span>>>,
+    /// Whether it may come to serve, or to wait for ever.
+    lives: Vec<bool>,
+    /// Some patterns are inferred, and only for those does the end of a process count.
+    infers: bool,
+}
+
+fn crash(code: &Code, known: &[Option<Option<Span>>]) -> Option<Option<Span>> {
+    match code.end {
+        End::Crash(mismatch) => Some(mismatch),
+        End::Goto(target, ..) => known[target],
+        End::Done | End::Idle => None,
+        _ => {
+            let branches = code.branches().into_iter().filter(|branch| !branch.is_never());
+            let each: Vec<_> = branches.map(|branch| crash(branch, known)).collect::<Option<_>>()?;
+            let receives = matches!(&code.end, End::Guard(guard) if guard.wait != Some(Wait::Step));
+            Some(each.first().copied().flatten().filter(|_| !receives && each.iter().all(Option::is_some)))
+        }
+    }
+}
+
+fn lives(code: &Code, known: &[bool]) -> bool {
+    match &code.end {
+        End::Idle => true,
+        End::Goto(target, ..) => known[*target],
+        End::Guard(guard) if matches!(guard.wait, None | Some(Wait::Idle | Wait::Hopes)) => true,
+        End::Guard(guard) => {
+            let clauses =
+                guard.clauses.iter().filter(|clause| !matches!(clause.head, super::code::Head::Empty));
+            clauses.into_iter().any(|clause| lives(&clause.body, known))
+        }
+        _ => code.branches().into_iter().any(|branch| lives(branch, known)),
+    }
+}
+
+impl Fates {
+    pub fn new(unit: &Unit) -> Fates {
+        let count = unit.defs.len();
+        let mut fates = Fates { crashes: vec![None; count], lives: vec![false; count], infers: false };
+        let mut changed = true;
+        while std::mem::take(&mut changed) {
+            for (id, def) in unit.defs.iter().enumerate().rev() {
+                let before = (fates.crashes[id], fates.lives[id]);
+                fates.crashes[id] = before.0.or_else(|| crash(&def.body, &fates.crashes));
+                fates.lives[id] = before.1 || lives(&def.body, &fates.lives);
+                changed |= before != (fates.crashes[id], fates.lives[id]);
+            }
+        }
+        for code in unit.defs.iter().map(|def| &def.body) {
+            code.walk(false, &mut |code, _| {
+                fates.infers |= matches!(&code.end, End::Guard(guard) if guard.wait.is_some())
+            });
+        }
+        fates
+    }
+
+    pub fn mark(&self, end: &End) -> Option<Mark> {
+        match *end {
+            End::Crash(_) => Some(Mark::Cut),
+            End::Goto(target, ..) if self.crashes[target].is_some() => Some(Mark::Cut),
+            End::Goto(target, ..) if self.infers && !self.lives[target] => Some(Mark::Ended),
+            End::Done if self.infers => Some(Mark::Ended),
+            _ => None,
+        }
+    }
+
+    /// A match that surely fails in this code, if every path ends in one.
+    pub fn mismatch(&self, code: &Code) -> Option<Span> {
+        crash(code, &self.crashes).flatten()
+    }
+}

@@ -1,0 +1,141 @@
+//! The clauses of a parked guard: one for each shape that the receive takes.
+
+use super::{Change, Parking, Via};
+use crate::actor::Kind;
+use crate::flow::graph::Receive;
+use crate::flow::matching::matches;
+use crate::flow::value::{Ref, Value};
+use crate::pat::syntax::{Manner, Mark};
+use crate::source::Span;
+use crate::translate::code::{Clause, End, Head};
+use crate::translate::machine::Machine;
+use crate::translate::receive::After;
+use crate::translate::select::Selection;
+use crate::translate::state::{Asked, Source, State};
+
+impl Machine<'_> {
+    /// A receive with no contract, in a process that has an inbox.
+    pub fn receive_from_inbox(&mut self, state: State, receive: &Receive, after: Option<After>) -> End {
+        if let Some(own) = state.inbox.as_ref().filter(|own| own.asked == Asked::Never) {
+            let inbox = &mut self.inboxes[own.interface];
+            inbox.exposed = true;
+            inbox.serves |= state.place.graph.effects.serves && after.is_none_or(|(.., at_once)| !at_once);
+            inbox.addressable |= inbox.serves;
+        }
+        let after = after.map(|(next, span, at_once)| {
+            let mut state = state.clone();
+            state.inbox.iter_mut().filter(|_| !at_once).for_each(|own| own.asked = Asked::No);
+            (self.block(|this| this.jump(state, next, span)), span, at_once)
+        });
+        self.park(state, Parking::Receive, receive.keyword, after)
+    }
+
+    /// Tries a guard on the shapes that it has not met yet.
+    pub(super) fn extend(&mut self, id: usize) {
+        let (inbox, span) = (self.inboxes.parked[id].inbox, self.inboxes.parked[id].span);
+        while let index = self.inboxes.parked[id].seen
+            && let Some(shape) = self.inboxes[inbox].shapes.get(index)
+        {
+            let (value, via, sent) = (shape.value.clone(), shape.via, shape.span);
+            match (self.inboxes.parked[id].kind.clone(), via) {
+                (_, Via::Asked(..)) => {}
+                (Parking::Change(Change::Renew(reference)), _) if shape.references().contains(&reference) => {
+                    let (old, via) = shape.aged(reference);
+                    self.shape(inbox, &old, via, sent);
+                }
+                (Parking::Change(Change::Stop { source, .. }), Via::Interval(Some(reference)))
+                    if via.comes_from(source) =>
+                {
+                    let old = Some(Ref { copy: Ref::OLD, ..reference });
+                    self.shape(inbox, &value, Via::Timer(old), sent);
+                }
+                (Parking::Start, Via::Start) => {
+                    self.add_clause(id, index, span, |this, state, message| this.answer(state, message, span))
+                }
+                (Parking::Cancel(timer), Via::Timer(_)) if via.comes_from(Source::Timer(Some(timer))) => self
+                    .add_clause(id, index, span, |this, state, _| {
+                        this.answer(state, Value::Kind(Kind::Integer), span)
+                    }),
+                (Parking::Receive, _) if via != Via::Start => self.offer(id, index),
+                _ => {}
+            }
+            self.inboxes.parked[id].seen += 1;
+        }
+    }
+
+    /// Adds the clause for a shape, whose body is given the message with fresh handles.
+    pub(super) fn add_clause(
+        &mut self,
+        id: usize,
+        shape: usize,
+        span: Span,
+        body: impl FnOnce(&mut Self, State, Value) -> End,
+    ) {
+        let (mut state, inbox) = (self.inboxes.parked[id].state.clone(), self.inboxes.parked[id].inbox);
+        let (value, tag) =
+            (self.inboxes[inbox].shapes[shape].value.clone(), self.inboxes[inbox].shapes[shape].name.clone());
+        let message = value.map_handles(&mut |_| self.fresh());
+        let head =
+            Head::Receive(Manner::Plain, tag, message.slots().into_iter().map(|slot| vec![slot]).collect());
+        let polls = self.inboxes.parked[id].after.as_ref().is_some_and(|after| after.2);
+        for own in state.inbox.iter_mut().filter(|_| !polls) {
+            own.asked = Asked::No;
+            own.quiet.clear();
+        }
+        let body = self.block(|this| {
+            this.arise(&state, message.handles());
+            body(this, state, message)
+        });
+        self.inboxes.parked[id].clauses.push((shape, Clause::new(head, span, body)));
+    }
+
+    fn offer(&mut self, id: usize, index: usize) {
+        let parked = &self.inboxes.parked[id];
+        let (inbox, place) = (parked.inbox, parked.state.place.clone());
+        let crate::flow::graph::Op::Receive(receive) = &place.node().op else { return };
+        let shape = &self.inboxes[inbox].shapes[index];
+        let (subject, via) = (Value::Tuple([shape.value.clone()].into()), shape.via);
+        if !receive.arms.iter().any(|arm| matches(&subject, &arm.patterns, &parked.state.variables).is_some())
+        {
+            return;
+        }
+        let is_known = !matches!(shape.value, Value::Any | Value::Given);
+        let is_answer =
+            via != Via::Send || shape.references().iter().any(|reference| reference.owner == inbox);
+        let keyword = receive.keyword;
+        let mut selection = Selection::of_message(&receive.arms, keyword);
+        self.add_clause(id, index, keyword, |this, mut state, message| {
+            let subject = Value::Tuple([message].into());
+            match via {
+                Via::Alias(alias) if alias.once => {
+                    let stop = Change::Stop { source: Source::Monitor(Some(alias)), flush: true };
+                    return this.change(state, stop, keyword, |this, state| {
+                        this.select(state, &subject, 0, &mut selection)
+                    });
+                }
+                Via::Monitor(_) | Via::Link(_) => state.fall_quiet(Source::Process),
+                _ => {}
+            }
+            this.select(state, &subject, 0, &mut selection)
+        });
+        let Some(head) = selection.taken else { return drop(self.inboxes.parked[id].clauses.pop()) };
+        for &arm in &selection.entered {
+            self.inboxes.parked[id].arms[arm].0.push(index);
+            self.inboxes[inbox].matched.extend(is_known.then_some((keyword, arm)));
+        }
+        let discards = selection.entered.iter().all(|&arm| receive.arms[arm].discards);
+        let parked = &mut self.inboxes.parked[id];
+        let (Some((_, clause)), Some(own)) = (parked.clauses.last_mut(), &parked.state.inbox) else { return };
+        clause.span = head;
+        let Head::Receive(manner, ..) = &mut clause.head else { return };
+        if selection.partial && !selection.assumed {
+            *manner = Manner::Partial;
+            let guess = crate::translate::code::Step::Mark(Mark::Guess, vec![own.handle]);
+            clause.body.steps.insert(0, (guess, head));
+        } else if discards && is_known && !is_answer && receive.arms.len() > 1 && !parked.state.called {
+            *manner = Manner::Discards;
+        }
+        clause.is_request = is_known && !is_answer;
+        clause.picks = selection.picked;
+    }
+}

@@ -1,0 +1,329 @@
+//! Puts guards and sends in the places that were kept for them, once all shapes are known.
+
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use super::unmatched::asks_for;
+use super::{Change, Parked, Parking, Shape, Via};
+use crate::contract::InterfaceId;
+use crate::flow::graph::{Arm, Op};
+use crate::flow::value::{Ref, Value};
+use crate::pat::syntax::{Manner, Name, Trait, Wait};
+use crate::pattern::Pattern;
+use crate::source::Span;
+use crate::translate::code::{Clause, Code, End, Guard, Head, Step};
+use crate::translate::machine::Machine;
+use crate::translate::state::{Asked, Source};
+use crate::translate::tidy::Unit;
+
+impl Machine<'_> {
+    /// Withholds the verdict from the receives of an inbox, without weakening any evidence.
+    pub fn doubt_inbox(&mut self, inbox: InterfaceId, span: Span, reason: &str) {
+        self.notes.withheld.push((inbox, span, reason.to_owned()));
+    }
+
+    /// The shapes that some receive of an inbox takes, other than by throwing them away.
+    fn taken(&self, inbox: InterfaceId) -> FxHashSet<usize> {
+        let parked = self.inboxes[inbox].parked.iter().map(|&id| &self.inboxes.parked[id]);
+        let clauses = parked.filter(|parked| !parked.arms.is_empty()).flat_map(|parked| &parked.clauses);
+        clauses
+            .filter(|clause| !matches!(clause.1.head, Head::Receive(Manner::Discards, ..)))
+            .map(|clause| clause.0)
+            .collect()
+    }
+
+    /// Finds the messages that were meant for a clause that does not take them, and those that code
+    /// which is not followed may take.
+    fn review(&mut self, inbox: InterfaceId, taken: &FxHashSet<usize>) {
+        for index in 0..self.inboxes[inbox].shapes.len() {
+            let shape = &self.inboxes[inbox].shapes[index];
+            if !shape.is_real() || shape.via == Via::Start || shape.traits.contains(&Trait::Expired) {
+                continue;
+            }
+            if let Some((_, (span, reason))) =
+                self.inboxes[inbox].takers.iter().find(|taker| taker.0.holds(shape.value.tag()))
+            {
+                self.notes.doubt(inbox, *span, || reason.clone());
+            }
+            if !taken.contains(&index)
+                && let Some(meant) = self.meant(inbox, shape)
+            {
+                let shape = &mut self.inboxes[inbox].shapes[index];
+                shape.add(Trait::Misspelt);
+                self.notes.meant.insert(shape.name.clone(), meant);
+            }
+        }
+    }
+
+    /// Whether a message that is still to come when a call returns is for its caller to take.
+    fn is_for_caller(
+        &self,
+        inbox: InterfaceId,
+        index: usize,
+        result: &Value,
+        taken: &FxHashSet<usize>,
+    ) -> bool {
+        let shapes = &self.inboxes[inbox].shapes;
+        let shape = &shapes[index];
+        let own: Vec<Ref> =
+            shape.references().into_iter().filter(|reference| reference.owner == inbox).collect();
+        let kept = result.references();
+        let shares_reference =
+            |other: &Shape| other.references().iter().any(|it| own.iter().any(|own| own.site == it.site));
+        match shape.via {
+            _ if shape.traits.contains(&Trait::Misspelt) => false,
+            _ if own.iter().any(|own| {
+                kept.iter().any(|it| it.site == own.site)
+                    || self.inboxes.escaped.contains(&own.site) && !matches!(shape.via, Via::Monitor(_))
+            }) =>
+            {
+                true
+            }
+            Via::Link(linked) => {
+                !taken.contains(&index)
+                    || linked.is_none_or(|it| self.inboxes[it].addressable || self.inboxes[it].stashed)
+            }
+            Via::Start => true,
+            Via::Send | Via::Alias(_) if !own.is_empty() => false,
+            _ => !taken.contains(&index) && !taken.iter().any(|&other| shares_reference(&shapes[other])),
+        }
+    }
+
+    /// What the tags of an inbox turn into when a guard goes on without taking one.
+    fn changes(&self, parked: &Parked, taken: &FxHashSet<usize>) -> Vec<(Name, Pattern)> {
+        let inbox = &self.inboxes[parked.inbox];
+        let named =
+            |key| inbox.by_value.get(&key).map(|&index| Pattern::Tag(inbox.shapes[index].name.clone()));
+        let change = |index: usize, shape: &Shape| match &parked.kind {
+            Parking::Change(Change::Renew(reference)) if shape.references().contains(reference) => {
+                named(shape.aged(*reference))
+            }
+            Parking::Change(Change::Stop { source, flush }) if shape.via.comes_from(*source) => {
+                match shape.via {
+                    Via::Monitor(_) if *flush => Some(Pattern::One),
+                    Via::Interval(Some(timer)) => {
+                        let old = (shape.value.clone(), Via::Timer(Some(Ref { copy: Ref::OLD, ..timer })));
+                        Some(Pattern::Star(Box::new(named(old)?)))
+                    }
+                    _ => Some(Pattern::Sum(vec![Pattern::Tag(shape.name.clone()), Pattern::One])),
+                }
+            }
+            Parking::Change(Change::Return(result)) => {
+                self.is_for_caller(parked.inbox, index, result, taken).then_some(Pattern::One)
+            }
+            Parking::Receive => {
+                let quiet = &parked.state.inbox.as_ref()?.quiet;
+                let is_taken = |clause: &(usize, Clause)| {
+                    clause.0 == index && !matches!(clause.1.head, Head::Receive(Manner::Partial, ..))
+                };
+                (quiet.iter().any(|&source: &Source| shape.via.comes_from(source))
+                    && parked.clauses.iter().any(is_taken))
+                .then_some(Pattern::Zero)
+            }
+            _ => None,
+        };
+        let real = inbox.shapes.iter().enumerate().filter(|(_, shape)| shape.is_real());
+        real.filter_map(|(index, shape)| Some((shape.name.clone(), change(index, shape)?))).collect()
+    }
+
+    /// Whether the process waits for an answer here, and not for whatever comes.
+    fn awaits_answer(&self, parked: &Parked) -> bool {
+        let arms = parked.receive().map_or(&[][..], |receive| &receive.arms);
+        let picks = |arm: &Arm| {
+            self.is_private(parked, arm) || parked.compared(arm).iter().any(|value| value.process().is_some())
+        };
+        matches!(self.asked(parked), Asked::Checked | Asked::Unknown) || arms.iter().all(picks)
+    }
+
+    /// `always` says that the process awaits an answer whenever it gets to this receive.
+    fn wait(&self, parked: &Parked, always: bool) -> Wait {
+        let (inbox, state) = (&self.inboxes[parked.inbox], &parked.state);
+        match (&parked.kind, parked.receive()) {
+            (Parking::Start, _) => Wait::Start,
+            (_, None) => Wait::Step,
+            _ if parked.after.as_ref().is_some_and(|after| after.2) => Wait::Poll,
+            _ if always && inbox.called && !inbox.serves => Wait::Must,
+            _ if always => Wait::Asked,
+            _ if !inbox.called
+                || inbox.serves
+                || inbox.addressable
+                || matches!(self.asked(parked), Asked::Outside) =>
+            {
+                Wait::Idle
+            }
+            (_, Some(receive)) => {
+                let reads = |(arm, taken): (&Arm, &(Vec<usize>, bool))| {
+                    taken.0.is_empty() && !state.place.graph.nodes[arm.next].live.is_empty()
+                };
+                let gathers = !state.stack.is_empty() || receive.arms.iter().zip(&parked.arms).any(reads);
+                if state.place.graph.effects.serves && !gathers { Wait::Hopes } else { Wait::Must }
+            }
+        }
+    }
+
+    /// Adds a clause that never runs for each message that is waited for and never sent.
+    fn name_the_unsent(&mut self, id: usize, wait: Wait) {
+        let parked = &self.inboxes.parked[id];
+        let (inbox, span, place) = (parked.inbox, parked.span, parked.state.place.clone());
+        if wait == Wait::Start && parked.clauses.is_empty() {
+            let shape = self.shape(inbox, &Value::Any, Via::Start, span);
+            self.add_clause(id, shape, span, |_, _, _| End::Never);
+        }
+        let (Op::Receive(receive), Parking::Receive) = (&place.node().op, &self.inboxes.parked[id].kind)
+        else {
+            return;
+        };
+        for (at, arm) in receive.arms.iter().enumerate() {
+            let parked = &self.inboxes.parked[id];
+            if parked.arms[at] != (Vec::new(), false) || arm.patterns[0].takes_all() || asks_for(arm, "DOWN")
+            {
+                continue;
+            }
+            let signalled = parked
+                .clauses
+                .iter()
+                .any(|clause| self.inboxes[inbox].shapes[clause.0].traits.contains(&Trait::Signal));
+            if asks_for(arm, "EXIT") {
+                if self.inboxes[inbox].links {
+                    self.doubt_inbox(
+                        inbox,
+                        arm.head,
+                        "it has a clause for `'EXIT'`, and its process does not trap exits",
+                    );
+                }
+            } else if matches!(wait, Wait::Must | Wait::Asked | Wait::Hopes)
+                && (!signalled || self.asked(parked) == Asked::Checked)
+            {
+                let shape = self.asked_shape(id, at, arm, None);
+                self.add_clause(id, shape, arm.head, |_, _, _| End::Never);
+            }
+        }
+    }
+
+    /// A function that receives before it has sent anything is fed from outside, unless it turns out
+    /// to cause that message itself, later on.
+    fn withdraw_outside_senders(&mut self) {
+        for id in 0..self.inboxes.parked.len() {
+            let parked = &self.inboxes.parked[id];
+            let inbox = &self.inboxes[parked.inbox];
+            let first = self.asked(parked) == Asked::Never && parked.after.is_none();
+            let unfounded = first && !inbox.addressable && !parked.state.place.graph.effects.serves;
+            let fed =
+                |at: usize| parked.arms[at].0.iter().any(|&shape| inbox.shapes[shape].value.kind().is_some());
+            let mut withdrawn: Vec<usize> = parked.clauses.iter().map(|clause| clause.0).collect();
+            withdrawn.retain(
+                |&shape| matches!(inbox.shapes[shape].via, Via::Asked(_, at, _) if unfounded && fed(at)),
+            );
+            let inbox = parked.inbox;
+            withdrawn.into_iter().for_each(|shape| self.inboxes[inbox].shapes[shape].traits.clear());
+        }
+    }
+
+    fn guard_of(&mut self, id: usize, wait: Wait, changes: Vec<(Name, Pattern)>) -> Code {
+        let parked = &mut self.inboxes.parked[id];
+        let (state, keyword, after) = (parked.state.clone(), parked.span, parked.after.take());
+        let needed = match parked.kind {
+            Parking::Change(Change::Birth) => !self.inboxes
+                [state.inbox.as_ref().map_or(InterfaceId(0), |own| own.interface)]
+            .shapes
+            .is_empty(),
+            Parking::Change(_) => !changes.is_empty(),
+            _ => true,
+        };
+        let mut clauses: Vec<_> =
+            std::mem::take(&mut self.inboxes.parked[id].clauses).into_iter().map(|clause| clause.1).collect();
+        clauses.push(match after {
+            Some((body, ..)) if !needed => return body,
+            Some((body, span, _)) => Clause::new(Head::After(changes), span, body),
+            None => Clause::new(Head::Empty, keyword, self.block(|this| this.idle(&state, keyword))),
+        });
+        let mailbox = state.inbox.map(|own| own.handle).unwrap_or_default();
+        let guard = Guard {
+            mailbox,
+            keyword,
+            pattern: Pattern::Zero,
+            wait: Some(wait),
+            pattern_span: keyword,
+            clauses,
+        };
+        Code { steps: Vec::new(), end: End::Guard(Box::new(guard)) }
+    }
+
+    fn fill(&mut self, code: &mut Code, guards: &mut [Option<Code>]) {
+        while let End::Parked(id) = code.end {
+            let guard = guards[id].take().unwrap_or_default();
+            code.steps.extend(guard.steps);
+            code.end = guard.end;
+        }
+        let steps = std::mem::take(&mut code.steps);
+        let fill = |this: &mut Self| {
+            for (mut step, span) in steps {
+                match step {
+                    Step::Stray { stray, slots, guess } => this.stray_steps(stray, slots, guess, span),
+                    Step::Spawn(ref mut child) => {
+                        this.fill(child, guards);
+                        this.emit(step, span);
+                    }
+                    _ => this.emit(step, span),
+                }
+            }
+            End::Never
+        };
+        code.steps = self.block(fill).steps;
+        code.branches_mut().into_iter().for_each(|branch| self.fill(branch, guards));
+    }
+
+    /// The code of all roots, with nothing left open.
+    pub fn conclude(&mut self, mut starts: Vec<(Name, Span, Code)>) -> Unit {
+        self.withdraw_outside_senders();
+        let taken: FxHashMap<InterfaceId, _> =
+            self.inboxes.ids().map(|inbox| (inbox, self.taken(inbox))).collect();
+        self.inboxes.ids().for_each(|inbox| self.review(inbox, &taken[&inbox]));
+        let mut always: FxHashMap<(InterfaceId, Span), bool> = FxHashMap::default();
+        for parked in self.inboxes.parked.iter().filter(|parked| !parked.arms.is_empty()) {
+            *always.entry((parked.inbox, parked.span)).or_insert(true) &= self.awaits_answer(parked);
+        }
+        let waits = self
+            .inboxes
+            .parked
+            .iter()
+            .map(|parked| self.wait(parked, always.get(&(parked.inbox, parked.span)) == Some(&true)));
+        let waits: Vec<Wait> = waits.collect();
+        waits.iter().enumerate().for_each(|(id, &wait)| self.name_the_unsent(id, wait));
+        let changes = self.inboxes.parked.iter().map(|parked| self.changes(parked, &taken[&parked.inbox]));
+        let changes: Vec<_> = changes.collect();
+        self.inboxes.ids().for_each(|inbox| self.doubt_unwanted(inbox, &taken[&inbox]));
+        for (inbox, span, reason) in std::mem::take(&mut self.notes.withheld) {
+            for &id in &self.inboxes[inbox].receives {
+                self.notes.unguarded.entry(self.inboxes.parked[id].span).or_insert((span, reason.clone()));
+            }
+        }
+        let guards = waits.into_iter().zip(changes).enumerate();
+        let mut guards: Vec<_> =
+            guards.map(|(id, (wait, changes))| Some(self.guard_of(id, wait, changes))).collect();
+        let mut defs = std::mem::take(&mut self.defs);
+        let bodies =
+            starts.iter_mut().map(|start| &mut start.2).chain(defs.iter_mut().map(|def| &mut def.body));
+        bodies.for_each(|code| self.fill(code, &mut guards));
+        Unit { starts, defs }
+    }
+
+    /// A message that is left to the caller, and that no receive of the program asks for, may be a leak.
+    fn doubt_unwanted(&mut self, inbox: InterfaceId, taken: &FxHashSet<usize>) {
+        let own = &self.inboxes[inbox];
+        let unwanted = own.shapes.iter().enumerate().find(|(index, shape)| {
+            let unknown = shape.value.tag().is_some_and(|tag| !self.flow.index.takers.contains_key(tag));
+            own.called
+                && shape.via == Via::Send
+                && !taken.contains(index)
+                && unknown
+                && !shape.traits.contains(&Trait::Expired)
+        });
+        if let Some((_, shape)) = unwanted {
+            self.doubt_inbox(
+                inbox,
+                shape.span,
+                &format!("its process is sent `{}`, which no receive asks for", shape.long),
+            );
+        }
+    }
+}

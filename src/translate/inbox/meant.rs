@@ -1,0 +1,96 @@
+//! Finds the clause that a message which none takes was meant for, and says how the two differ.
+
+use super::shape::{asked_for, written};
+use super::unmatched::asks_for;
+use super::{Parked, Shape};
+use crate::actor::{Pattern, similar};
+use crate::contract::InterfaceId;
+use crate::flow::graph::Arm;
+use crate::flow::matching::matches;
+use crate::flow::value::Value;
+use crate::translate::Meant;
+use crate::translate::machine::Machine;
+use crate::translate::payload::describe;
+
+/// Whether a message is nearly what a pattern asks for. `unused` says that the clause gets no other.
+pub fn nearly(message: &Value, pattern: &Pattern, unused: bool) -> bool {
+    match (message.tag(), pattern.tag(), pattern.elements()) {
+        (Some(sent), Some((wanted, _)), _) => sent == wanted || unused && similar(sent, &[wanted]).is_some(),
+        (None, None, Some(elements)) if elements.len() == message.parts().len() => {
+            let mut pairs = message.parts().iter().zip(elements);
+            pairs.any(|(part, element)| element.tag().is_some() && nearly(part, element, unused))
+        }
+        _ => false,
+    }
+}
+
+enum Difference {
+    /// Two tags, with how far apart they are spelled.
+    Tag(usize),
+    Payload(String),
+}
+
+/// The first place where a message surely does not match a pattern.
+fn difference(message: &Value, pattern: &Pattern) -> Option<Difference> {
+    if matches(&Value::Tuple([message.clone()].into()), std::slice::from_ref(pattern), &Default::default())
+        .is_some()
+    {
+        return None;
+    }
+    Some(match (message.tag(), pattern.tag(), pattern.elements(), message) {
+        (Some(sent), Some((wanted, _)), ..) if sent != wanted => {
+            Difference::Tag(strsim::osa_distance(sent, wanted))
+        }
+        (.., Some(elements), Value::Tuple(parts)) if elements.len() == parts.len() => {
+            return parts.iter().zip(elements).find_map(|(part, element)| difference(part, element));
+        }
+        (.., Some(elements), Value::Tuple(parts)) => Difference::Payload(format!(
+            "`{}` has {} elements where the clause has {}",
+            written(message, 0),
+            parts.len(),
+            elements.len()
+        )),
+        _ => Difference::Payload(format!("it has {} where the clause has another form", describe(message))),
+    })
+}
+
+impl Machine<'_> {
+    fn is_meant(&self, shape: &Shape, parked: &Parked, arm: &Arm, unused: bool) -> bool {
+        let references = parked.compared(arm).into_iter().filter_map(Value::reference);
+        let awaits =
+            references.into_iter().any(|own| shape.value.references().iter().any(|it| it.site == own.site));
+        let is_signal = asks_for(arm, "DOWN") || asks_for(arm, "EXIT");
+        let is_for_another =
+            !parked.compared(arm).is_empty() && difference(&shape.value, &arm.patterns[0]).is_none();
+        let is_request = !self.inboxes[parked.inbox].called && !shape.via.is_runtime();
+        let is_only_answer = self.asked(parked) == crate::translate::state::Asked::Checked
+            && shape.references().is_empty()
+            && self.inboxes[parked.inbox].called
+            && shape.value.tag().is_none_or(|tag| !self.flow.index.takers.contains_key(tag));
+        !is_for_another
+            && (nearly(&shape.value, &arm.patterns[0], unused) && (unused || is_request)
+                || unused && (awaits || is_only_answer) && !is_signal && !shape.via.is_runtime())
+    }
+
+    pub(super) fn meant(&self, inbox: InterfaceId, shape: &Shape) -> Option<Meant> {
+        let receives = self.inboxes[inbox].receives.iter().map(|&id| &self.inboxes.parked[id]);
+        let arms = receives.flat_map(|parked| {
+            parked.receive().into_iter().flat_map(|it| &it.arms).enumerate().map(move |arm| (parked, arm))
+        });
+        let candidates = arms.filter_map(|(parked, (at, arm))| {
+            let unused = !self.inboxes[inbox].matched.contains(&(parked.span, at));
+            self.is_meant(shape, parked, arm, unused)
+                .then(|| (parked, arm, unused, difference(&shape.value, &arm.patterns[0])))
+        });
+        let (parked, arm, _, difference) = candidates.min_by_key(|(.., unused, difference)| {
+            (if let Some(Difference::Tag(distance)) = difference { *distance } else { 0 }, !unused)
+        })?;
+        let known = |var| parked.state.variables.get(&var).cloned().unwrap_or(Value::Any);
+        let mismatch = match difference {
+            Some(Difference::Tag(_)) => None,
+            Some(Difference::Payload(how)) => Some(how),
+            None => Some(format!("the guard of the clause fails for {}", describe(&shape.value))),
+        };
+        Some(Meant { clause: arm.head, wanted: written(&asked_for(&arm.patterns[0], &known), 0), mismatch })
+    }
+}

@@ -1,0 +1,217 @@
+//! The inbox of a process: the mailbox for all its messages that are in no written contract.
+//!
+//! Its interface is inferred. Each form of message that is sent to it is one tag, a [`Shape`]:
+//! `{call, From, {add, _}}` and `{call, From, {get, _}}` are two, and so is one form from two kinds
+//! of sender. A receive cannot be translated until all shapes are known, and its clauses send more,
+//! so it is parked and gets a clause for each shape as that turns up.
+
+mod clauses;
+mod close;
+mod meant;
+pub mod runtime;
+mod shape;
+mod stray;
+mod unmatched;
+
+use rustc_hash::{FxHashMap, FxHashSet};
+
+pub use self::shape::{Shape, Via};
+pub use self::stray::Destination;
+use self::stray::Stray;
+use super::code::{Clause, Code, End};
+use super::machine::Machine;
+use super::notes::Loss;
+use super::state::{Source, State};
+use crate::actor::Name;
+use crate::contract::InterfaceId;
+use crate::flow::Tags;
+use crate::flow::graph::{Op, Receive};
+use crate::flow::value::{Ref, Value};
+use crate::source::Span;
+
+/// What is known of all the processes that start at one place.
+#[derive(Default)]
+pub struct Inbox {
+    /// The function that the process starts in.
+    pub name: Name,
+    pub span: Span,
+    pub shapes: Vec<Shape>,
+    /// The states of its process so far.
+    pub states: usize,
+    /// It belongs to whoever calls an exported function.
+    pub called: bool,
+    /// That function starts by serving requests.
+    pub serves: bool,
+    /// Outside code or the runtime may send it what its receives ask for.
+    pub exposed: bool,
+    /// Outside code has its pid, and may pass that to exported functions.
+    pub addressable: bool,
+    /// Its pid is in a term or a table that is not followed.
+    pub stashed: bool,
+    /// It links to other processes.
+    pub links: bool,
+    /// Code that is not followed may take these tags from it.
+    pub takers: Vec<(Tags, Loss)>,
+    by_value: FxHashMap<(Value, Via), usize>,
+    variants: FxHashMap<Value, usize>,
+    parked: Vec<usize>,
+    /// One of the parked states for each of its receives.
+    receives: Vec<usize>,
+    /// The clauses, by keyword and position, that take a message of a known form.
+    matched: FxHashSet<(Span, usize)>,
+}
+
+/// What the runtime does to the messages in an inbox, and to those on their way.
+#[derive(Clone)]
+pub enum Change {
+    /// Nothing. It shows that the patterns of the inbox are inferred, even if it has no receive.
+    Birth,
+    /// A reference is made again, so the messages with the earlier one are old.
+    Renew(Ref),
+    /// No more come from this source, and those that have come stay or are flushed.
+    Stop { source: Source, flush: bool },
+    /// A call returns with these terms, and leaves to its caller what is not its own business.
+    Return(Value),
+}
+
+#[derive(Clone)]
+enum Parking {
+    Receive,
+    /// It waits for a process that it has started to acknowledge.
+    Start,
+    /// It cancels a timer, which takes the message unless that has been sent already.
+    Cancel(Ref),
+    Change(Change),
+}
+
+/// A guard on an inbox whose clauses are not all known yet.
+struct Parked {
+    state: State,
+    inbox: InterfaceId,
+    kind: Parking,
+    span: Span,
+    /// How many shapes of the inbox it has been tried on.
+    seen: usize,
+    /// Each with its shape.
+    clauses: Vec<(usize, Clause)>,
+    /// What follows a timeout, and whether that is zero.
+    after: Option<(Code, Span, bool)>,
+    /// For each clause of the receive: the shapes that it takes, and whether it has been run without one.
+    arms: Vec<(Vec<usize>, bool)>,
+}
+
+#[derive(Default)]
+pub struct Inboxes {
+    /// The number of written interfaces, which come first.
+    first: usize,
+    pub all: Vec<Inbox>,
+    by_origin: FxHashMap<Vec<Span>, InterfaceId>,
+    parked: Vec<Parked>,
+    /// Inboxes with shapes or guards that have not met yet.
+    unsettled: std::collections::BTreeSet<InterfaceId>,
+    strays: Vec<Stray>,
+    stray_ids: FxHashMap<(Destination, Value, Span, bool), usize>,
+    pub registered: FxHashMap<Name, Vec<InterfaceId>>,
+    sites: FxHashMap<(InterfaceId, Vec<Span>), u32>,
+    /// The sites of references that code which is not followed has got hold of.
+    pub escaped: FxHashSet<u32>,
+    /// The sends that have had a known destination.
+    aimed: FxHashSet<Span>,
+}
+
+impl Inbox {
+    pub fn new(name: Name, span: Span, called: bool) -> Inbox {
+        Inbox { name, span, called, ..Inbox::default() }
+    }
+}
+
+impl Inboxes {
+    pub fn new(written: usize) -> Inboxes {
+        Inboxes { first: written, ..Inboxes::default() }
+    }
+
+    pub fn holds(&self, interface: InterfaceId) -> bool {
+        interface.0 >= self.first
+    }
+
+    pub fn ids(&self) -> impl Iterator<Item = InterfaceId> + use<> {
+        (self.first..self.first + self.all.len()).map(InterfaceId)
+    }
+
+    /// The inbox of the processes that start by way of these places.
+    pub fn of_origin(&mut self, origin: Vec<Span>, new: impl FnOnce() -> Inbox) -> InterfaceId {
+        *self.by_origin.entry(origin).or_insert_with(|| {
+            self.all.push(new());
+            InterfaceId(self.first + self.all.len() - 1)
+        })
+    }
+}
+
+impl std::ops::Index<InterfaceId> for Inboxes {
+    type Output = Inbox;
+
+    fn index(&self, id: InterfaceId) -> &Inbox {
+        &self.all[id.0 - self.first]
+    }
+}
+
+impl std::ops::IndexMut<InterfaceId> for Inboxes {
+    fn index_mut(&mut self, id: InterfaceId) -> &mut Inbox {
+        &mut self.all[id.0 - self.first]
+    }
+}
+
+impl Parked {
+    fn receive(&self) -> Option<&Receive> {
+        match (&self.kind, &self.state.place.node().op) {
+            (Parking::Receive, Op::Receive(receive)) => Some(receive),
+            _ => None,
+        }
+    }
+}
+
+impl Machine<'_> {
+    fn park(&mut self, state: State, kind: Parking, span: Span, after: Option<(Code, Span, bool)>) -> End {
+        let Some(inbox) = state.inbox.as_ref().map(|own| own.interface) else { return End::Never };
+        let mut parked =
+            Parked { state, inbox, kind, span, seen: 0, clauses: Vec::new(), after, arms: Vec::new() };
+        parked.arms = vec![Default::default(); parked.receive().map_or(0, |receive| receive.arms.len())];
+        let (id, inboxes) = (self.inboxes.parked.len(), &mut self.inboxes);
+        if !parked.arms.is_empty()
+            && !inboxes[inbox].receives.iter().any(|&known| inboxes.parked[known].span == span)
+        {
+            inboxes[inbox].receives.push(id);
+        }
+        inboxes[inbox].parked.push(id);
+        inboxes.parked.push(parked);
+        inboxes.unsettled.insert(inbox);
+        End::Parked(id)
+    }
+
+    /// Applies a change to the inbox of the process, if it has one, and goes on.
+    pub fn change(
+        &mut self,
+        state: State,
+        change: Change,
+        span: Span,
+        next: impl FnOnce(&mut Self, State) -> End,
+    ) -> End {
+        if state.inbox.is_none() {
+            return next(self, state);
+        }
+        let after = self.block(|this| next(this, state.clone()));
+        self.park(state, Parking::Change(change), span, Some((after, span, true)))
+    }
+
+    /// Runs until every guard has met every shape, and every stray has met every inbox.
+    pub fn saturate(&mut self) {
+        loop {
+            self.drain();
+            match self.inboxes.unsettled.pop_first() {
+                Some(inbox) => self.inboxes[inbox].parked.clone().into_iter().for_each(|id| self.extend(id)),
+                None if self.bind_strays() => {}
+                None => return,
+            }
+        }
+    }
+}

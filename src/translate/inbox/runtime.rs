@@ -1,0 +1,181 @@
+//! The runtime as a sender: references, aliases, monitors, links and timers.
+//!
+//! A monitor puts one `'DOWN'` into the inbox at once, which the checker knows to come last and only
+//! if its process ends. A timer does the same with a message that may come at any time. To stop
+//! either is to make its message optional, as it may have arrived, and to flush it is to remove it.
+
+use super::{Change, Parking, Via};
+use crate::actor::Kind;
+use crate::contract::library::Timer;
+use crate::flow::graph::Op;
+use crate::flow::value::{Ref, Value};
+use crate::pat::syntax::Mark;
+use crate::source::Span;
+use crate::translate::code::End;
+use crate::translate::machine::Machine;
+use crate::translate::state::{Source, State};
+
+fn tuple<const N: usize>(parts: [Value; N]) -> Value {
+    Value::Tuple(parts.into())
+}
+
+/// The options of a call, unless the list is not known.
+pub fn options(list: Option<&Value>) -> Option<Vec<Value>> {
+    let (options, rest) = list.unwrap_or(&Value::Nil).items();
+    (*rest == Value::Nil && options.iter().all(|option| option.tag().is_some())).then_some(options)
+}
+
+/// The pid as a signal names it.
+fn identity(pid: &Value) -> Value {
+    pid.process().map_or(Value::Given, Value::Process)
+}
+
+impl Machine<'_> {
+    /// Makes a reference and goes on with it. `kind` says whether it is an alias, and one for a single message.
+    pub fn with_reference(
+        &mut self,
+        state: State,
+        (alias, once): (bool, bool),
+        span: Span,
+        next: impl FnOnce(&mut Self, State, Value) -> End,
+    ) -> End {
+        let Some(owner) = state.inbox.as_ref().map(|own| own.interface) else {
+            return next(self, state, Value::Kind(Kind::Reference));
+        };
+        let count = self.inboxes.sites.len() as u32;
+        let site = *self.inboxes.sites.entry((owner, state.origin(span))).or_insert(count);
+        let mut in_use = Vec::new();
+        for value in state.values() {
+            value.walk(&mut |part| match part {
+                Value::List(list) if list.element.references().iter().any(|own| own.site == site) => {
+                    in_use.push(Ref::MANY)
+                }
+                _ => in_use.extend(part.reference().filter(|own| own.site == site).map(|own| own.copy)),
+            });
+        }
+        let free =
+            (0..Ref::MANY).find(|copy| !in_use.contains(copy)).filter(|_| !in_use.contains(&Ref::MANY));
+        let reference = Ref { owner, site, copy: free.unwrap_or(Ref::MANY), alias, once };
+        if free.is_none() {
+            return next(self, state, Value::Ref(reference));
+        }
+        self.change(state, Change::Renew(reference), span, |this, state| {
+            next(this, state, Value::Ref(reference))
+        })
+    }
+
+    fn signal_self(&mut self, state: &mut State, message: &Value, via: Via, span: Span) {
+        if let Some(to) = state.inbox.as_ref().map(|own| (own.interface, own.handle)) {
+            self.send_to_inbox(state, to, message, via, span);
+        }
+    }
+
+    /// Monitors a process, and goes on with the reference.
+    pub fn monitor(
+        &mut self,
+        state: State,
+        target: &Value,
+        chosen: &[Value],
+        span: Span,
+        next: impl FnOnce(&mut Self, State, Value) -> End,
+    ) -> End {
+        let option = |name: &str| {
+            chosen.iter().find(|option| option.tag().is_some_and(|tag| **tag == *name))?.parts().get(1)
+        };
+        let kind = (option("alias").is_some(), option("alias") == Some(&Value::atom("reply_demonitor")));
+        let tag = option("tag").cloned().unwrap_or(Value::atom("DOWN"));
+        self.with_reference(state, kind, span, |this, mut state, reference| {
+            if let Some(own) = reference.reference() {
+                let plain = Value::Ref(Ref { alias: false, ..own });
+                let down = tuple([tag, plain, Value::Given, identity(target), Value::Given]);
+                this.signal_self(&mut state, &down, Via::Monitor(own), span);
+            }
+            next(this, state, reference)
+        })
+    }
+
+    pub fn link(&mut self, state: &mut State, target: &Value, span: Span) {
+        let Some(own) = &state.inbox else { return };
+        self.inboxes[own.interface].links = true;
+        if own.traps == Some(true) {
+            let exit = tuple([Value::atom("EXIT"), identity(target), Value::Given]);
+            self.signal_self(state, &exit, Via::Link(target.process()), span);
+        }
+    }
+
+    /// Stops a source of messages, and returns `result`. One that is not known may be any of its kind.
+    pub fn stop(&mut self, mut state: State, source: Source, flush: bool, result: Value, span: Span) -> End {
+        let vague = match source {
+            Source::Monitor(own) | Source::Alias(own) | Source::Timer(own) => {
+                own.is_none_or(|own| own.copy == Ref::MANY)
+            }
+            Source::Link(_) | Source::Process => false,
+        };
+        if !vague {
+            state.fall_quiet(source);
+        }
+        self.change(state, Change::Stop { source, flush: flush && !vague }, span, |this, state| {
+            this.mark(
+                Mark::Vague,
+                state.inbox.iter().filter(|_| vague).map(|own| own.handle).collect(),
+                span,
+            );
+            this.answer(state, result, span)
+        })
+    }
+
+    pub fn start_timer(&mut self, state: State, timer: Timer, args: &[Value], span: Span) -> End {
+        let arg = |at: usize| args.get(at - 1).cloned().unwrap_or(Value::Any);
+        let (to, message) = (timer.to.map_or(Value::Own(None), arg), arg(timer.message));
+        let start = |this: &mut Self, state, reference: Value| {
+            let message = if timer.wraps {
+                tuple([Value::atom("timeout"), reference.clone(), message])
+            } else {
+                message
+            };
+            let via = if timer.repeats {
+                Via::Interval(reference.reference())
+            } else {
+                Via::Timer(reference.reference())
+            };
+            let result = if timer.ok { tuple([Value::atom("ok"), reference]) } else { reference };
+            this.send(state, (&to, via), None, &message, span, &mut |this, state| {
+                this.answer(state, result.clone(), span)
+            })
+        };
+        let is_kept = match state.place.node().op {
+            Op::Call { result, next, .. } => state.place.graph.nodes[next].live.contains(&result),
+            _ => true,
+        };
+        if is_kept || timer.wraps {
+            self.with_reference(state, (false, false), span, start)
+        } else {
+            start(self, state, Value::Kind(Kind::Reference))
+        }
+    }
+
+    /// `tells` says that the result shows whether the message had been sent.
+    pub fn cancel_timer(&mut self, mut state: State, timer: &Value, tells: bool, span: Span) -> End {
+        let own = state.inbox.as_ref().map(|own| own.interface);
+        let known = timer.reference().filter(|timer| Some(timer.owner) == own);
+        let sent_to_self = |timer: &Ref| {
+            self.inboxes[timer.owner]
+                .shapes
+                .iter()
+                .any(|shape| shape.via.comes_from(Source::Timer(Some(*timer))))
+        };
+        match known.filter(|timer| tells && timer.copy != Ref::MANY && sent_to_self(timer)) {
+            Some(timer) => {
+                state.fall_quiet(Source::Timer(Some(timer)));
+                let late = self.block(|this| this.answer(state.clone(), Value::atom("false"), span));
+                self.park(state, Parking::Cancel(timer), span, Some((late, span, true)))
+            }
+            None => self.stop(state, Source::Timer(known), false, Value::Any, span),
+        }
+    }
+
+    /// Waits until the process that was just started acknowledges, and returns what it gives.
+    pub fn await_start(&mut self, state: State, span: Span) -> End {
+        self.park(state, Parking::Start, span, None)
+    }
+}

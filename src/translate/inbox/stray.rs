@@ -1,0 +1,300 @@
+//! Sends whose destination is not followed: a name, a pid from outside, or one from a table.
+//!
+//! A name stands for the processes that are registered under it. Any other destination is taken to
+//! be a process whose pid has got out and that has a clause for the message. A message that no such
+//! process takes is tied to one only where there is a sign that it was meant for it.
+
+use super::Via;
+use super::meant::nearly;
+use crate::actor::{Name, similar};
+use crate::contract::InterfaceId;
+use crate::flow::graph::Arm;
+use crate::flow::matching::{Variables, matches};
+use crate::flow::value::{Handle, Value};
+use crate::pat::syntax::{Mark, Trait};
+use crate::source::Span;
+use crate::translate::code::{Code, End, Step};
+use crate::translate::machine::Machine;
+use crate::translate::state::{Asked, State};
+
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub enum Destination {
+    Name(Name),
+    /// A pid from outside, with the name of its variable.
+    Given(Name),
+    Process(InterfaceId),
+    Unknown,
+}
+
+pub struct Stray {
+    to: Destination,
+    message: Value,
+    via: Via,
+    span: Span,
+    module: Name,
+    /// An exported function sends it, in the process of its caller.
+    by_caller: bool,
+    /// The inboxes that it goes to, each with its shape there.
+    bound: Vec<(InterfaceId, usize)>,
+    /// No inbox was found, so what it holds has got out.
+    released: bool,
+}
+
+impl Stray {
+    pub fn outcome(&self) -> Asked {
+        match self.to {
+            _ if !self.bound.is_empty() => Asked::Checked,
+            Destination::Unknown => Asked::Unknown,
+            _ => Asked::Outside,
+        }
+    }
+}
+
+impl Machine<'_> {
+    pub fn send_stray(&mut self, state: &mut State, to: Destination, message: &Value, via: Via, span: Span) {
+        let message = state.resolved(message);
+        let message = self.trimmed(state, &message, span);
+        let by_caller = state.called && !state.place.graph.effects.serves;
+        let next = self.inboxes.strays.len();
+        let key = (to.clone(), message.as_element(), span, by_caller);
+        let id = *self.inboxes.stray_ids.entry(key).or_insert(next);
+        if id == next {
+            let module = self.flow.program.module_of(state.place.graph.function).name.clone();
+            let (message, bound) = (message.as_element(), Vec::new());
+            self.inboxes.strays.push(Stray {
+                to,
+                message,
+                via,
+                span,
+                module,
+                by_caller,
+                bound,
+                released: false,
+            });
+        }
+        let asks = state.is_named_in(&message);
+        state.note_send(if asks {
+            Asked::Stray(id)
+        } else if state.called {
+            Asked::Outside
+        } else {
+            Asked::No
+        });
+        self.emit(Step::Stray { stray: id, slots: message.slots(), guess: state.guess }, span);
+    }
+
+    /// The clauses of the receives of an inbox, each with its module and whether it gets no known message.
+    pub(super) fn arms_of(&self, inbox: InterfaceId) -> impl Iterator<Item = (&Arm, &Name, bool)> {
+        self.inboxes[inbox].receives.iter().flat_map(move |&id| {
+            let parked = &self.inboxes.parked[id];
+            let module = &self.flow.program.module_of(parked.state.place.graph.function).name;
+            let arms = parked.receive().into_iter().flat_map(|receive| &receive.arms).enumerate();
+            arms.map(move |(at, arm)| {
+                (arm, module, !self.inboxes[inbox].matched.contains(&(parked.span, at)))
+            })
+        })
+    }
+
+    fn candidates(&self, stray: &Stray) -> Vec<InterfaceId> {
+        let unknown = stray.to == Destination::Unknown;
+        let has_got_out =
+            |&id: &InterfaceId| self.inboxes[id].addressable || unknown && self.inboxes[id].stashed;
+        self.inboxes.ids().filter(has_got_out).collect()
+    }
+
+    /// The inboxes that a stray surely goes to, or that have a clause for it.
+    fn takers(&self, stray: &Stray) -> Vec<InterfaceId> {
+        match &stray.to {
+            Destination::Name(name) => return self.inboxes.registered.get(name).cloned().unwrap_or_default(),
+            Destination::Process(inbox) => return vec![*inbox],
+            _ if stray.message.kind().is_none() => return Vec::new(),
+            _ => {}
+        }
+        let (subject, variables) = (Value::Tuple([stray.message.clone()].into()), Variables::new());
+        let tagged = stray.message.tag().is_some();
+        let takes = |inbox: InterfaceId, at_home: bool| {
+            self.arms_of(inbox).any(|(arm, module, _)| {
+                let (pattern, home) = (&arm.patterns[0], *module == stray.module);
+                let telling = match pattern.tag() {
+                    Some(_) => tagged,
+                    None if pattern.takes_all() => {
+                        home && stray.by_caller && !arm.discards && self.is_server(inbox)
+                    }
+                    None if pattern.compared().is_empty() => home && !tagged,
+                    None => stray.to == Destination::Unknown && !tagged && self.inboxes[inbox].stashed,
+                };
+                telling && (home || !at_home) && matches(&subject, &arm.patterns, &variables).is_some()
+            })
+        };
+        let mut takers = self.candidates(stray);
+        takers.retain(|&inbox| takes(inbox, false));
+        if stray.by_caller && takers.iter().any(|&inbox| takes(inbox, true)) {
+            takers.retain(|&inbox| takes(inbox, true));
+        }
+        takers
+    }
+
+    fn is_server(&self, inbox: InterfaceId) -> bool {
+        !self.inboxes[inbox].called || self.inboxes[inbox].serves
+    }
+
+    fn bind(&mut self, id: usize, inbox: InterfaceId) {
+        let Stray { ref message, ref to, via, span, by_caller, .. } = self.inboxes.strays[id];
+        let trusted = by_caller && matches!(to, Destination::Name(_) | Destination::Given(_));
+        let shape = self.shape(inbox, &message.clone(), via, span);
+        if !trusted {
+            self.inboxes[inbox].shapes[shape].add(Trait::Loose);
+        }
+        self.inboxes.strays[id].bound.push((inbox, shape));
+    }
+
+    /// Says whether any stray has found another inbox.
+    pub(super) fn bind_strays(&mut self) -> bool {
+        let mut any = false;
+        for id in 0..self.inboxes.strays.len() {
+            for inbox in self.takers(&self.inboxes.strays[id]) {
+                if !self.inboxes.strays[id].bound.iter().any(|bound| bound.0 == inbox) {
+                    self.bind(id, inbox);
+                    any = true;
+                }
+            }
+        }
+        any
+    }
+
+    fn open_strays(&self) -> impl Iterator<Item = (usize, &Stray)> {
+        self.inboxes.strays.iter().enumerate().filter(|(_, stray)| stray.bound.is_empty() && !stray.released)
+    }
+
+    /// The modules that may run the processes to which the strays of these modules go.
+    pub fn wanted_modules(&self, is_home: impl Fn(&Name) -> bool) -> Vec<Name> {
+        let index = &self.flow.index;
+        let only = |mut modules: Vec<&Name>| {
+            modules.sort();
+            modules.dedup();
+            modules.pop().filter(|_| modules.is_empty()).cloned()
+        };
+        let wanted =
+            self.open_strays().filter(|(_, stray)| is_home(&stray.module)).filter_map(|(_, stray)| {
+                if let Destination::Name(name) = &stray.to {
+                    return only(index.registrars.get(name.rsplit(':').next()?)?.iter().collect());
+                }
+                let tag = stray.message.tag().filter(|_| stray.by_caller)?;
+                if let Some(takers) = index.takers.get(tag) {
+                    return only(takers.iter().map(|taker| &taker.0).collect());
+                }
+                let unsent = index.takers.iter().filter(|(wanted, _)| !index.senders.contains_key(*wanted));
+                let meant =
+                    unsent.filter(|(wanted, _)| similar(tag, &[wanted]).is_some()).flat_map(|entry| entry.1);
+                only(meant.map(|taker| &taker.0).collect())
+            });
+        wanted.collect()
+    }
+
+    /// The servers that a stray which none of them takes was meant for, and those that it may be for.
+    fn meant_for(&self, stray: &Stray) -> (Vec<InterfaceId>, Vec<InterfaceId>) {
+        let mut servers = self.candidates(stray);
+        servers.retain(|&inbox| self.is_server(inbox) || self.inboxes[inbox].stashed);
+        let arity =
+            matches!(stray.message, Value::Tuple(_)).then(|| stray.message.parts().len().saturating_sub(1));
+        let takers = stray
+            .message
+            .tag()
+            .and_then(|tag| self.flow.index.takers.get(tag))
+            .map_or(&[][..], Vec::as_slice);
+        let is_taken_elsewhere = |inbox| {
+            takers
+                .iter()
+                .any(|(module, wanted)| *wanted == arity && !self.arms_of(inbox).any(|arm| arm.1 == module))
+        };
+        servers.retain(|&inbox| !is_taken_elsewhere(inbox) && !matches!(stray.to, Destination::Name(_)));
+        let is_home = |inbox| self.arms_of(inbox).any(|arm| *arm.1 == stray.module);
+        let elsewhere = self.inboxes.aimed.contains(&stray.span)
+            || self.inboxes.strays.iter().any(|other| other.span == stray.span && !other.by_caller);
+        let is_api = stray.by_caller && !elsewhere && matches!(stray.to, Destination::Given(_));
+        let has_sibling = |inbox| {
+            let mut siblings =
+                self.inboxes.strays.iter().filter(|other| other.by_caller && other.module == stray.module);
+            siblings.any(|other| other.to == stray.to && other.bound.iter().any(|bound| bound.0 == inbox))
+        };
+        let is_near = |inbox, only_unused: bool| {
+            self.arms_of(inbox).any(|(arm, _, unused)| {
+                (unused || !only_unused) && nearly(&stray.message, &arm.patterns[0], unused)
+            })
+        };
+        let known =
+            stray.message.tag().is_some() || stray.message.parts().iter().any(|part| part.tag().is_some());
+        let (meant, mut others): (Vec<_>, Vec<_>) = servers.into_iter().partition(|&inbox| match stray.to {
+            _ if is_api => {
+                is_near(inbox, !is_home(inbox)) || known && takers.is_empty() && has_sibling(inbox)
+            }
+            Destination::Unknown => self.inboxes[inbox].stashed && takers.is_empty() && is_near(inbox, true),
+            _ => false,
+        });
+        others.retain(|&inbox| {
+            known
+                && is_home(inbox)
+                && (is_api || stray.to == Destination::Unknown && self.inboxes[inbox].stashed)
+        });
+        (meant, others)
+    }
+
+    /// Settles the strays that no inbox takes, and says whether there were any.
+    pub fn release_strays(&mut self) -> bool {
+        let open: Vec<usize> = self.open_strays().map(|(id, _)| id).collect();
+        for &id in &open {
+            let (meant, others) = self.meant_for(&self.inboxes.strays[id]);
+            if !meant.is_empty() {
+                meant.into_iter().for_each(|inbox| self.bind(id, inbox));
+                continue;
+            }
+            let stray = &mut self.inboxes.strays[id];
+            stray.released = true;
+            let (message, span, lost) = (stray.message.clone(), stray.span, stray.to == Destination::Unknown);
+            for inbox in others {
+                self.doubt_inbox(
+                    inbox,
+                    span,
+                    "a message that it does not take is sent to a pid that may be its own",
+                );
+            }
+            let reason = || "its pid is sent to a process that is not known".to_owned();
+            self.expose(None, &message, span, lost.then_some(&reason as &dyn Fn() -> String), false);
+        }
+        !open.is_empty()
+    }
+
+    /// The steps for one occurrence of a stray.
+    pub(super) fn stray_steps(
+        &mut self,
+        id: usize,
+        slots: Vec<(Handle, crate::flow::value::Slot)>,
+        guess: Option<Span>,
+        span: Span,
+    ) {
+        let stray = &self.inboxes.strays[id];
+        let (bound, lost) = (stray.bound.clone(), stray.to == Destination::Unknown);
+        if bound.is_empty() {
+            return self.mark_escape(slots, lost, span);
+        }
+        let send = |(inbox, shape)| {
+            let code = self.block(|this| {
+                let to = this.fresh();
+                this.emit(Step::Outside(to, inbox), span);
+                let handles: Vec<_> = slots.iter().map(|slot| slot.0).collect();
+                guess.into_iter().for_each(|at| this.mark(Mark::Guess, vec![to], at));
+                // Which process a pid from a table is, and so what it answers, is a guess.
+                this.mark(Mark::Guess, if lost { handles.clone() } else { Vec::new() }, span);
+                this.post(to, inbox, shape, handles, span);
+                End::Idle
+            });
+            (code, span)
+        };
+        let mut options: Vec<_> = bound.into_iter().map(send).collect();
+        if options.len() == 1 {
+            options.remove(0).0.steps.into_iter().for_each(|(step, span)| self.emit(step, span));
+        } else {
+            self.emit(Step::Spawn(Box::new(Code { steps: Vec::new(), end: End::Choice(options) })), span);
+        }
+    }
+}

@@ -1,0 +1,116 @@
+//! Clauses that take none of the known shapes. Either code that is not followed sends what they ask
+//! for, or nothing does.
+
+use super::shape::asked_for;
+use super::{Parked, Via};
+use crate::actor::Pattern;
+use crate::flow::graph::{Arm, Op};
+use crate::flow::value::Value;
+use crate::pat::syntax::Trait;
+use crate::translate::machine::Machine;
+use crate::translate::select::Selection;
+use crate::translate::state::Asked;
+
+pub fn asks_for(arm: &Arm, wanted: &str) -> bool {
+    arm.patterns.first().and_then(Pattern::tag).is_some_and(|(tag, _)| **tag == *wanted)
+}
+
+impl Parked {
+    /// The values that a clause compares parts of the message with.
+    pub fn compared(&self, arm: &Arm) -> Vec<&Value> {
+        arm.patterns
+            .iter()
+            .flat_map(Pattern::compared)
+            .filter_map(|var| self.state.variables.get(&var))
+            .collect()
+    }
+}
+
+impl Machine<'_> {
+    /// Whom the process has last told its pid, now that strays are bound or not.
+    pub(super) fn asked(&self, parked: &Parked) -> Asked {
+        match parked.state.inbox.as_ref().map_or(Asked::No, |own| own.asked) {
+            Asked::Stray(stray) => self.inboxes.strays[stray].outcome(),
+            other => other,
+        }
+    }
+
+    /// Whether a clause takes only messages with a reference that no outside code has.
+    pub(super) fn is_private(&self, parked: &Parked, arm: &Arm) -> bool {
+        let mut references = parked.compared(arm).into_iter().filter_map(Value::reference);
+        references.any(|own| own.owner == parked.inbox && !self.inboxes.escaped.contains(&own.site))
+    }
+
+    /// How code that is not followed may send what a clause asks for.
+    fn sender(&self, parked: &Parked, arm: &Arm) -> Option<Trait> {
+        let (inbox, asked) = (&self.inboxes[parked.inbox], self.asked(parked));
+        let compared = parked.compared(arm);
+        if asks_for(arm, "EXIT") {
+            let traps = parked.state.inbox.as_ref().and_then(|own| own.traps);
+            let from_port = inbox.exposed && compared.iter().all(|value| value.process().is_none());
+            return (traps != Some(false) || from_port && inbox.called).then_some(Trait::Outside);
+        }
+        let from_child = compared.iter().any(|value| value.process().is_some());
+        match asked {
+            _ if self.is_private(parked, arm) => None,
+            Asked::Unknown => Some(Trait::Loose),
+            Asked::Outside => Some(Trait::Outside),
+            _ if compared.iter().any(|value| value.reference().is_some()) => Some(Trait::Outside),
+            _ if asked == Asked::Checked || from_child => inbox.addressable.then_some(Trait::Loose),
+            _ => inbox.exposed.then_some(Trait::Outside),
+        }
+    }
+
+    /// The shape for what a clause asks for.
+    pub(super) fn asked_shape(&mut self, id: usize, at: usize, arm: &Arm, sender: Option<Trait>) -> usize {
+        let parked = &self.inboxes.parked[id];
+        let value = asked_for(&arm.patterns[0], &|var| {
+            parked.state.variables.get(&var).cloned().unwrap_or(Value::Any)
+        });
+        self.shape(parked.inbox, &value, Via::Asked(parked.span, at, sender), arm.head)
+    }
+
+    /// Runs the clauses that outside code can feed. With `in_vain`, it runs those of the receives
+    /// that nothing feeds, since what follows them may be what they wait for. Says whether there were any.
+    pub fn run_unmatched(&mut self, in_vain: bool) -> bool {
+        let mut any = false;
+        for id in 0..self.inboxes.parked.len() {
+            let parked = &self.inboxes.parked[id];
+            let place = parked.state.place.clone();
+            let (Op::Receive(receive), false) = (&place.node().op, parked.arms.is_empty()) else { continue };
+            let shapes = &self.inboxes[parked.inbox].shapes;
+            let fed = parked
+                .clauses
+                .iter()
+                .any(|clause| !matches!(shapes[clause.0].via, Via::Monitor(_) | Via::Link(_)));
+            let starves = parked.after.is_none()
+                && !fed
+                && (parked.clauses.is_empty() || self.asked(parked) == Asked::Checked);
+            let signalled = !parked.clauses.is_empty();
+            for (at, arm) in receive.arms.iter().enumerate() {
+                let parked = &self.inboxes.parked[id];
+                let shapes = &self.inboxes[parked.inbox].shapes;
+                let open = arm.patterns[0].takes_all();
+                let (taken, run) = &parked.arms[at];
+                // A clause for any message is not done with once it has had the late ones.
+                if *run || taken.iter().any(|&shape| !open || !shapes[shape].traits.contains(&Trait::Expired))
+                {
+                    continue;
+                }
+                let sender = self.sender(parked, arm);
+                let is_signal = asks_for(arm, "EXIT") || asks_for(arm, "DOWN");
+                if sender.is_none() && !(in_vain && starves && !(signalled && is_signal)) {
+                    continue;
+                }
+                any = true;
+                self.inboxes.parked[id].arms[at].1 = true;
+                let shape = self.asked_shape(id, at, arm, sender);
+                self.add_clause(id, shape, arm.head, |this, state, _| {
+                    let mut selection = Selection::of_message(std::slice::from_ref(arm), receive.keyword);
+                    this.select(state, &Value::Tuple([Value::Given].into()), 0, &mut selection)
+                });
+            }
+        }
+        any
+    }
+}

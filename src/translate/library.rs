@@ -1,0 +1,249 @@
+//! Calls of library functions, by their roles.
+
+use super::code::End;
+use super::data::given_by;
+use super::inbox::Via;
+use super::inbox::runtime::options;
+use super::machine::Machine;
+use super::state::{Frame, Source, State};
+use crate::actor::{FunctionName, Kind, Name};
+use crate::contract::library::{Class, Registry, Role, Spawn};
+use crate::flow::graph::Operand;
+use crate::flow::predicate;
+use crate::flow::value::Value;
+use crate::source::Span;
+
+/// How many names a process keeps the pids of.
+const MAX_NAMES: usize = 4;
+
+/// A name as one text for both registries.
+fn key(registry: Registry, name: &Value) -> Option<Name> {
+    match (registry, name) {
+        (Registry::Local, Value::Atom(name)) => Some(name.clone()),
+        (Registry::Global, Value::Atom(name)) => Some(format!("global:{name}").into()),
+        _ => None,
+    }
+}
+
+impl Machine<'_> {
+    pub fn call_library(
+        &mut self,
+        mut state: State,
+        name: &FunctionName,
+        role: &Role,
+        args: Vec<Value>,
+        span: Span,
+    ) -> End {
+        let yes = Value::atom("true");
+        if matches!(role, Role::Monitor | Role::Alias | Role::Signal) {
+            self.signal(&state, name, span);
+        }
+        match (role, &args[..]) {
+            (Role::Own, _) => {
+                let own = self.evaluate(&mut state, &Operand::Own(None), span);
+                self.answer(state, own, span)
+            }
+            (Role::Test, _) => self.answer(state, Value::boolean(predicate::test(&name.name, &args)), span),
+            (Role::Inspect(gives), _) => self.answer_or_raise(state, given_by(*gives, &args), span),
+            (Role::Send, [to, message, options @ ..]) => {
+                let result = if options.is_empty() { message.clone() } else { Value::Kind(Kind::Atom) };
+                self.send_and_answer(state, (to, Via::Send), message, result, span)
+            }
+            (Role::SendGlobal, [to, message]) => {
+                let to = key(Registry::Global, to).map_or(to.unknown_part(), Value::Named);
+                self.send_and_answer(state, (&to, Via::Send), message, Value::Kind(Kind::Pid), span)
+            }
+            (Role::Acknowledge, [.., result]) => match state.starter.take() {
+                Some(starter) => {
+                    self.send_and_answer(state, (&starter, Via::Start), result, Value::atom("ok"), span)
+                }
+                None => {
+                    self.publish(&state, result, span);
+                    self.answer(state, Value::atom("ok"), span)
+                }
+            },
+            (Role::Register(registry), [name, pid, ..]) => {
+                self.register(&mut state, key(*registry, name), pid, span);
+                self.answer_or_raise(
+                    state,
+                    if *registry == Registry::Local { yes } else { Value::atom("yes") },
+                    span,
+                )
+            }
+            (Role::Whereis(registry), [name]) => {
+                let pid = key(*registry, name).map(|name| self.addressee(&state, &Value::Named(name)));
+                let pid = match pid {
+                    Some(named @ Value::Named(_)) => Value::OneOf([named, Value::atom("undefined")].into()),
+                    known => known.unwrap_or(name.unknown_part()),
+                };
+                self.answer(state, pid, span)
+            }
+            (Role::Spawn(spawn), _) => self.call_spawn(state, name, *spawn, &args, span),
+            (Role::Apply, [fun, list]) if *list.items().1 == Value::Nil => {
+                self.call(state, fun, list.items().0, span)
+            }
+            (Role::Apply, [module, function, list])
+                if let Some((fun, args)) = self.named(module, function, list) =>
+            {
+                self.call(state, &fun, args, span)
+            }
+            (Role::Hibernate, [module, function, list]) => {
+                let start =
+                    self.named(module, function, list).and_then(|(fun, args)| self.resolve(&fun, &args));
+                let Some((graph, variables)) = start else {
+                    return self.leave_process(&state, span, &|| {
+                        "its process hibernates into a function that is not known".into()
+                    });
+                };
+                state.stack.retain(|frame| matches!(frame, Frame::Scope { .. }));
+                self.enter(State { variables, ..state }, graph, span)
+            }
+            (Role::Resume { module, function, args: passed }, _) => {
+                let arg = |at: &usize| args.get(at - 1).cloned().unwrap_or(Value::Any);
+                let list = Value::list(passed.iter().map(arg).collect(), Value::Nil);
+                match self.named(&arg(module), &Value::atom(function), &list) {
+                    Some((fun, args)) => self.call(state, &fun, args, span),
+                    None => self.call_unknown(state, None, &args, span),
+                }
+            }
+            (Role::Apply, _) => self.call_unknown(state, None, &args, span),
+            (Role::Raise(Class::Exit), [reason]) if *reason == Value::atom("normal") && !state.catches() => {
+                self.finish(state, span)
+            }
+            (Role::Raise(class), _) => {
+                let (class, reason) = match class {
+                    Class::Error => (Value::atom("error"), args.first()),
+                    Class::Exit => (Value::atom("exit"), args.first()),
+                    Class::Throw => (Value::atom("throw"), args.first()),
+                    Class::Any => (args.first().cloned().unwrap_or(Value::Any), args.get(1)),
+                };
+                self.raise(
+                    state,
+                    Value::Tuple([class, reason.cloned().unwrap_or(Value::Any), Value::Any].into()),
+                    span,
+                )
+            }
+            (Role::Reference | Role::Alias, _) => {
+                let once =
+                    args.first().is_some_and(|chosen| chosen.items().0.contains(&Value::atom("reply")));
+                self.with_reference(state, (*role == Role::Alias, once), span, |this, state, made| {
+                    this.answer(state, made, span)
+                })
+            }
+            (Role::Unalias, [alias]) => {
+                self.stop(state, Source::Alias(alias.reference()), false, Value::boolean(None), span)
+            }
+            (Role::Monitor, [_, target, chosen @ ..]) if let Some(chosen) = options(chosen.first()) => {
+                let target = self.addressee(&state, target);
+                self.monitor(state, &target, &chosen, span, |this, state, made| {
+                    this.answer(state, made, span)
+                })
+            }
+            (Role::Demonitor, [monitor, chosen @ ..]) => {
+                let chosen = options(chosen.first());
+                let has = |name| chosen.as_ref().is_none_or(|chosen| chosen.contains(&Value::atom(name)));
+                let result = if has("info") { Value::boolean(None) } else { yes };
+                self.stop(state, Source::Monitor(monitor.reference()), has("flush"), result, span)
+            }
+            (Role::Link, [target]) => {
+                self.link(&mut state, target, span);
+                self.answer_or_raise(state, yes, span)
+            }
+            (Role::Unlink, [target]) => self.stop(state, Source::Link(target.process()), false, yes, span),
+            (Role::ProcessFlag, [flag, value]) => {
+                if *flag == Value::atom("trap_exit") {
+                    self.signal(&state, name, span);
+                    state.inbox.iter_mut().for_each(|own| own.traps = predicate::truth(value));
+                }
+                self.answer(state, Value::Any, span)
+            }
+            (Role::Timer(timer), _) => self.start_timer(state, *timer, &args, span),
+            (Role::CancelTimer { tells }, [timer, ..]) => self.cancel_timer(state, timer, *tells, span),
+            (Role::Signal | Role::Monitor, _) => {
+                self.expose_process(&mut state, span, &format!("`{name}`"));
+                self.call_unknown(state, Some(name), &args, span)
+            }
+            (Role::Send | Role::Each(_), _) => self.call_unknown(state, Some(name), &args, span),
+            _ => self.move_terms(state, role, &args, span),
+        }
+    }
+
+    fn send_and_answer(
+        &mut self,
+        state: State,
+        to: (&Value, Via),
+        message: &Value,
+        result: Value,
+        span: Span,
+    ) -> End {
+        self.send(state, to, None, message, span, &mut |this, state| this.answer(state, result.clone(), span))
+    }
+
+    /// The runtime's messages go to the inbox, so a written mailbox that expects them cannot be verified.
+    fn signal(&mut self, state: &State, name: &FunctionName, span: Span) {
+        if !state.mailboxes.is_empty() || !state.others.opens.is_empty() {
+            let pid = crate::flow::value::Pid { inbox: None, ..state.pid(None) };
+            self.lose(state, &Value::Pid(pid.into()), span, &|| {
+                format!("the messages that `{name}` causes are not modelled under written contracts; remove those, and they are inferred")
+            });
+        }
+    }
+
+    fn register(&mut self, state: &mut State, name: Option<Name>, pid: &Value, span: Span) {
+        let Value::Pid(known) = state.resolved(pid) else { return };
+        if !known.mailboxes.is_empty() || !known.others.opens.is_empty() {
+            return self.lose(state, pid, span, &|| {
+                "its pid is registered under a name; remove its contract, and it is inferred".into()
+            });
+        }
+        self.publish(state, pid, span);
+        if let Some((name, (inbox, _))) = name.zip(known.inbox) {
+            let inboxes = self.inboxes.registered.entry(name.clone()).or_default();
+            inboxes.extend((!inboxes.contains(&inbox)).then_some(inbox));
+            state.names.retain(|known| known.0 != name);
+            state.names.extend((state.names.len() < MAX_NAMES).then(|| (name, pid.clone())));
+        }
+    }
+
+    fn call_spawn(
+        &mut self,
+        mut state: State,
+        name: &FunctionName,
+        spawn: Spawn,
+        args: &[Value],
+        span: Span,
+    ) -> End {
+        let chosen = if spawn.options { options(args.last()) } else { Some(Vec::new()) };
+        let option = |name: &str| {
+            chosen.iter().flatten().find(|option| option.tag().is_some_and(|tag| **tag == *name))
+        };
+        let start = match args.get(spawn.at - 1..) {
+            Some([module, name, list, ..]) if spawn.mfa => self.named(module, name, list),
+            Some([fun, ..]) => Some((fun.clone(), Vec::new())),
+            _ => None,
+        };
+        let waits = spawn.waits && state.inbox.is_some();
+        let pid = self.spawn(&mut state, start, args, waits, span);
+        if spawn.link || option("link").is_some() {
+            self.link(&mut state, &pid, span);
+        }
+        if chosen.is_none() {
+            self.lose(&state, &pid, span, &|| "the options of its spawn are not known".into());
+            self.call_library(state, name, &Role::Signal, Vec::new(), span)
+        } else if spawn.monitor || option("monitor").is_some() {
+            self.signal(&state, name, span);
+            let chosen =
+                option("monitor").and_then(|option| options(option.parts().get(1))).unwrap_or_default();
+            self.monitor(state, &pid, &chosen, span, |this, state, made| {
+                this.answer(state, Value::Tuple([pid.clone(), made].into()), span)
+            })
+        } else if waits && matches!(pid, Value::Pid(_)) {
+            self.await_start(state, span)
+        } else if spawn.waits {
+            self.lose(&state, &pid, span, &|| "its start is not followed".into());
+            self.answer(state, Value::Any, span)
+        } else {
+            self.answer(state, pid, span)
+        }
+    }
+}

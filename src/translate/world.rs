@@ -1,0 +1,155 @@
+//! Divides a program into worlds, which are translated and checked apart, and runs the roots of one.
+//!
+//! A world is a module, with the modules whose loops it spawns. Its roots are their exported
+//! functions, from which calls are followed into any module. All code that has to do with written
+//! contracts is one world, since a contract holds for the whole program.
+
+use petgraph::unionfind::UnionFind;
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use super::code::Code;
+use super::machine::Machine;
+use crate::actor::{FunctionId, Name};
+use crate::flow::Flow;
+use crate::source::Span;
+
+/// How many modules a world takes in for the servers that it sends to, and how large their code may be.
+const MAX_GUESTS: usize = 4;
+const MAX_GUEST_SIZE: u32 = 15_000;
+
+pub struct World {
+    pub number: usize,
+    pub contracted: bool,
+    modules: FxHashSet<Name>,
+    /// Its exported functions that have to do with messages.
+    entries: Vec<FunctionId>,
+    /// The functions that processes start in.
+    targets: FxHashSet<FunctionId>,
+}
+
+/// Whether a function may have to do with a mailbox under contract.
+fn is_contracted(flow: &Flow, id: FunctionId) -> bool {
+    let function = flow.program.function(id);
+    let mut params = function.specs.iter().flat_map(|spec| &spec.params);
+    !flow.contracts.interfaces.is_empty()
+        && (!flow.effects(id).reaches.is_empty()
+            || flow.contracts.interfaces.iter().any(|interface| interface.module == function.name.module)
+            || params.any(|ty| !flow.contracts.field(flow.program, ty).interfaces().is_empty()))
+}
+
+fn is_entry(flow: &Flow, id: FunctionId) -> bool {
+    flow.program.function(id).exported && flow.effects(id).messages
+}
+
+/// The world with contracts, if there is one, comes first.
+pub fn worlds(flow: &Flow) -> Vec<World> {
+    let program = flow.program;
+    let numbers: FxHashMap<&Name, usize> =
+        program.modules.iter().map(|module| &module.name).zip(1..).collect();
+    let number = |id: FunctionId| numbers[&program.module_of(id).name];
+    let entries: Vec<FunctionId> = program.ids().filter(|&id| is_entry(flow, id)).collect();
+
+    // The set with number 0 is that of the contracts.
+    let mut sets = UnionFind::new(numbers.len() + 1);
+    entries.iter().filter(|&&id| is_contracted(flow, id)).for_each(|&id| _ = sets.union(0, number(id)));
+    let declared = flow.contracts.interfaces.iter().flat_map(|interface| &interface.messages);
+    let senders = declared.filter_map(|message| flow.index.senders.get(&message.tag)).flatten();
+    senders.for_each(|module| _ = sets.union(0, numbers[module]));
+    for &(spawner, target) in flow.index.starts.iter().filter(|start| flow.effects(start.1).serves) {
+        sets.union(number(spawner), number(target));
+    }
+
+    let new = |number| {
+        let (modules, entries, targets) = Default::default();
+        World { number, contracted: number == 0, modules, entries, targets }
+    };
+    let (mut worlds, mut places) = (vec![new(0)], FxHashMap::from_iter([(sets.find(0), 0)]));
+    for id in entries {
+        let at = *places.entry(sets.find(number(id))).or_insert(worlds.len());
+        worlds.extend((at == worlds.len()).then(|| new(at)));
+        worlds[at].entries.push(id);
+        worlds[at].modules.insert(program.module_of(id).name.clone());
+    }
+    for &(spawner, target) in &flow.index.starts {
+        if let Some(&at) = places.get(&sets.find(number(spawner))) {
+            worlds[at].targets.insert(target);
+        }
+    }
+    if flow.contracts.interfaces.is_empty() {
+        worlds.remove(0);
+        worlds.iter_mut().for_each(|world| world.number -= 1);
+    }
+    worlds
+}
+
+impl World {
+    /// Whether a function is exported for the sake of its own world, to be spawned or to loop.
+    fn is_inner(&self, flow: &Flow, id: FunctionId) -> bool {
+        let mut callers = flow.index.callers(id);
+        if is_contracted(flow, id) {
+            return callers.next().is_some();
+        }
+        self.targets.contains(&id)
+            || flow.effects(id).serves
+                && callers.any(|caller| self.modules.contains(&flow.program.module_of(caller).name))
+    }
+
+    /// Runs every root, and all that follows from them, and gives the code that starts each.
+    pub fn run(&self, machine: &mut Machine) -> Vec<(Name, Span, Code)> {
+        let flow = machine.flow;
+        let (mut inner, mut roots): (Vec<FunctionId>, Vec<_>) =
+            self.entries.iter().partition(|&&id| self.is_inner(flow, id));
+        let (mut starts, mut guests, mut escaped) = (Vec::new(), Vec::new(), 0);
+        loop {
+            for root in roots.drain(..) {
+                let function = flow.program.function(root);
+                starts.push((function.name.name.clone(), function.span, machine.root(root)));
+                machine.drain();
+            }
+            machine.saturate();
+            if let Some((fun, span)) = machine.escaped.get(escaped).cloned() {
+                escaped += 1;
+                starts.extend(machine.escaped_root(&fun, span).map(|code| ("escaped".into(), span, code)));
+                continue;
+            }
+            for module in machine.wanted_modules(|module| self.modules.contains(module)) {
+                if guests.len() < MAX_GUESTS && !self.modules.contains(&module) && !guests.contains(&module) {
+                    roots.extend(servers(flow, &module));
+                    guests.push(module);
+                }
+            }
+            if !roots.is_empty() || machine.release_strays() || machine.run_unmatched(false) {
+                continue;
+            }
+            let is_open = |id: &FunctionId| match is_contracted(flow, *id) {
+                true => machine.notes.leaves_open(flow, *id),
+                false => !machine.notes.entered.contains(id),
+            };
+            (roots, inner) = inner.iter().partition(|id| is_open(id));
+            // One of them may lead to the others.
+            if let Some(at) = roots.iter().position(|&id| !is_contracted(flow, id)) {
+                inner.extend(roots.split_off(at + 1));
+            }
+            if roots.is_empty() && !machine.run_unmatched(true) {
+                return starts;
+            }
+        }
+    }
+}
+
+/// The exported functions of a module that start its processes, or else those that are their loops.
+fn servers(flow: &Flow, module: &Name) -> Vec<FunctionId> {
+    let functions = flow.program.module(module).into_iter().flat_map(|module| &module.functions);
+    let mut entries: Vec<FunctionId> =
+        functions.filter_map(|function| flow.program.find(&function.name)).collect();
+    entries.retain(|&id| {
+        is_entry(flow, id) && !is_contracted(flow, id) && flow.index.size(id) <= MAX_GUEST_SIZE
+    });
+    let (starters, others): (Vec<_>, Vec<_>) =
+        entries.into_iter().partition(|&id| flow.effects(id).spawns && !flow.effects(id).serves);
+    if starters.is_empty() {
+        others.into_iter().filter(|&id| flow.effects(id).serves).collect()
+    } else {
+        starters
+    }
+}
