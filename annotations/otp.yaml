@@ -117,9 +117,12 @@ roles:
   - is: {cancel_timer: {}}
     functions: [erlang:cancel_timer/2, timer:cancel/1]
 
+  - is: port
+    functions: [erlang:open_port/2]
+
   # The runtime, a port or a socket may send to the caller from here on.
   - is: signal
-    functions: [erlang:monitor_node/*, erlang:open_port/2, erlang:port_command/*, erlang:port_connect/2,
+    functions: [erlang:monitor_node/*, erlang:port_close/1, erlang:port_command/*, erlang:port_connect/2,
                 erlang:port_control/3, erlang:spawn_request/*, erlang:trace/3, erlang:trace_delivered/1,
                 erlang:system_monitor/*, erlang:system_profile/*, erlang:garbage_collect/2,
                 erlang:check_process_code/3, erlang:suspend_process/2, ets:give_away/3, io:request/*,
@@ -137,7 +140,9 @@ roles:
 
   # These only look at their arguments, and give a term of that kind.
   - is: {inspect: number}
-    functions: [erlang:+/*, erlang:-/1, "erlang:*/2", erlang:abs/1, lists:sum/1]
+    functions: [lists:sum/1]
+  - is: arithmetic
+    functions: [erlang:+/*, erlang:-/1, "erlang:*/2", erlang:abs/1]
   - is: {inspect: integer}
     functions: [erlang:div/2, erlang:rem/2, erlang:band/2, erlang:bor/2, erlang:bxor/2, erlang:bsl/2,
                 erlang:bsr/2, erlang:bnot/1,  erlang:size/1, erlang:tuple_size/1,

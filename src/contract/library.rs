@@ -41,8 +41,10 @@ pub enum Role {
     Register(Registry),
     Whereis(Registry),
     Signal,
+    Port,
     Test,
     Inspect(Gives),
+    Arithmetic,
     Subtract,
     Length,
     Sequence,
@@ -235,7 +237,7 @@ mod tests {
             library.role(&FunctionName { module: module.into(), name: name.into(), arity }).cloned()
         };
         assert_eq!(role("erlang", "/", 2), Some(Role::Inspect(Gives::Float)));
-        assert_eq!(role("erlang", "*", 2), Some(Role::Inspect(Gives::Number)));
+        assert_eq!(role("erlang", "*", 2), Some(Role::Arithmetic));
         assert_eq!(role("math", "sqrt", 1), Some(Role::Inspect(Gives::Float)));
         assert_eq!(role("erlang", "exit", 1), Some(Role::Raise(Class::Exit)));
         assert_eq!(role("erlang", "exit", 2), Some(Role::Inspect(Gives::Atom)));

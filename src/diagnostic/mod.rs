@@ -104,10 +104,13 @@ impl Diagnostic {
 
     /// Takes in another report of one fault at one place, which other callers or paths led to.
     pub fn absorbs(&mut self, other: &mut Diagnostic) -> bool {
-        let same = (self.span, self.code) == (other.span, other.code)
+        let code = |code| if code == Code::SelfDeadlock { Code::MissingMessage } else { code };
+        let same = (self.span, code(self.code)) == (other.span, code(other.code))
             && (self.message == other.message
                 || !matches!(self.code, Code::TypeMismatch | Code::BadContract));
-        if same && self.code == Code::MissingMessage {
+        if same && other.code == Code::SelfDeadlock {
+            std::mem::swap(self, other);
+        } else if same && self.code == Code::MissingMessage {
             other.related.retain(|(span, _)| !self.related.iter().any(|known| known.0 == *span));
             self.related.append(&mut other.related);
         }

@@ -211,7 +211,12 @@ impl Flow<'_> {
                     local.traps |= own.messages;
                 }
                 Some(
-                    Role::Signal | Role::Monitor | Role::Demonitor | Role::Unalias | Role::CancelTimer { .. },
+                    Role::Signal
+                    | Role::Port
+                    | Role::Monitor
+                    | Role::Demonitor
+                    | Role::Unalias
+                    | Role::CancelTimer { .. },
                 ) => (own.messages, own.own_mailbox) = (true, true),
                 Some(Role::Link | Role::Unlink) => own.messages = true,
                 Some(role @ (Role::Apply | Role::Hibernate)) => {

@@ -242,7 +242,7 @@ pub enum Trait {
     Outside,
     /// It is sent to a pid that is not followed, any number of times.
     Loose,
-    /// It is nearly what a clause waits for in vain.
+    /// It is nearly what a clause waits for in vain, or nothing in the program asks for it.
     Misspelt,
     /// It belongs to an exchange that is over.
     Expired,
@@ -300,7 +300,7 @@ pub enum Intrinsic {
 }
 
 impl Intrinsic {
-    pub const NAMES: [(&str, Intrinsic); 23] = [
+    pub const NAMES: [(&str, Intrinsic); 24] = [
         ("@any", Intrinsic::Any),
         ("@wrong", Intrinsic::Wrong),
         ("@share", Intrinsic::Share),
@@ -318,6 +318,7 @@ impl Intrinsic {
         ("@expired", Intrinsic::Trait(Trait::Expired)),
         ("@own_request", Intrinsic::Trait(Trait::OwnRequest)),
         ("@vague", Intrinsic::Mark(Mark::Vague)),
+        ("@soft", Intrinsic::Mark(Mark::Soft)),
         ("@abandon", Intrinsic::Abandon),
         ("@drop", Intrinsic::Drop),
         ("@never", Intrinsic::Never),

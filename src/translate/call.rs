@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::code::End;
 use super::machine::Machine;
 use super::state::{Asked, State};
-use crate::actor::{FunctionId, FunctionName, Type};
+use crate::actor::{FunctionId, FunctionName, Spec, Type};
 use crate::contract::library::Conduct;
 use crate::flow::Tags;
 use crate::flow::graph::{Callee, Graph, Op, Operand};
@@ -105,6 +105,13 @@ impl Machine<'_> {
                 return self.call_unknown(state, Some(name), &args, span);
             };
             if !self.follows(&state, function, &args) {
+                let specs = &self.flow.program.function(function).specs;
+                let fits = |spec: &Spec| {
+                    args.iter().zip(&spec.params).all(|(arg, ty)| self.flow.may_have_kind(arg, ty))
+                };
+                if !self.contracted && !specs.is_empty() && !specs.iter().any(fits) {
+                    return self.misuse(state, span);
+                }
                 return self.pass_over(state, function, &args, span);
             }
         }

@@ -121,13 +121,15 @@ pub struct Clause {
     pub body: Code,
     /// The references and pids by which it picks out its message.
     pub picks: Vec<Value>,
-    /// Its message is no answer, and does not come from the runtime.
+    /// Its message is meant to be acted on, as a late answer or a signal need not be.
     pub is_request: bool,
+    /// Its message is of a known form, and comes from a process.
+    pub is_answer: bool,
 }
 
 impl Clause {
     pub fn new(head: Head, span: Span, body: Code) -> Clause {
-        Clause { head, span, body, picks: Vec::new(), is_request: false }
+        Clause { head, span, body, picks: Vec::new(), is_request: false, is_answer: false }
     }
 }
 

@@ -118,7 +118,7 @@ impl Machine<'_> {
             (Role::Subtract, [Value::Int(from @ 0..=MAX_COUNT), Value::Int(less @ 0..)]) if less <= from => {
                 Value::Int(from - less)
             }
-            (Role::Subtract, _) => given_by(Gives::Number, args),
+            (Role::Subtract | Role::Arithmetic, _) => given_by(Gives::Number, args),
             (Role::Length, [list]) => {
                 exact(list).map_or(Value::Kind(Kind::Integer), |items| Value::Int(items.len() as i64))
             }

@@ -375,8 +375,18 @@ impl<'a> Emitter<'a> {
             picked.reference().is_some_and(|reference| reference.copy == Ref::MANY)
                 || picked.process().is_some_and(|inbox| self.made_twice.contains(&inbox))
         };
+        let always_fails = || {
+            let mut others = guard
+                .clauses
+                .iter()
+                .filter(|other| matches!(other.head, code::Head::Receive(..)) && !other.body.is_never());
+            others.all(|other| self.fates.mismatch(&other.body).is_some())
+        };
         match self.fates.mismatch(&clause.body) {
-            Some(span) if clause.is_request && guard.wait == Some(Wait::Idle) => {
+            Some(span)
+                if clause.is_request && guard.wait == Some(Wait::Idle)
+                    || clause.is_answer && always_fails() =>
+            {
                 self.rejected.insert(tag.clone(), span);
                 Manner::Discards
             }

@@ -80,6 +80,7 @@ impl Machine<'_> {
                 if let Some((inbox, _)) = pid.inbox {
                     let inbox = &mut self.inboxes[inbox];
                     inbox.stashed |= reason.is_some();
+                    inbox.released |= !local;
                     inbox.exposed |= reason.is_none() || !local;
                     inbox.addressable |= reason.is_none() && (local || !inbox.called);
                     reason

@@ -35,7 +35,7 @@ impl Machine<'_> {
         span: Span,
     ) -> End {
         let yes = Value::atom("true");
-        if matches!(role, Role::Monitor | Role::Alias | Role::Signal) {
+        if matches!(role, Role::Monitor | Role::Alias | Role::Signal | Role::Port) {
             self.signal(&state, name, span);
         }
         match (role, &args[..]) {
@@ -159,6 +159,20 @@ impl Machine<'_> {
             }
             (Role::Timer(timer), _) => self.start_timer(state, *timer, &args, span),
             (Role::CancelTimer { tells }, [timer, ..]) => self.cancel_timer(state, timer, *tells, span),
+            (Role::Port, _) => {
+                self.expose_process(&mut state, span, "a port");
+                self.answer_or_raise(state, Value::Kind(Kind::Port), span)
+            }
+            (Role::Arithmetic | Role::Subtract, _)
+                if args.iter().any(|arg| {
+                    arg.kind().is_some_and(|kind| !matches!(kind, Kind::Integer | Kind::Float))
+                }) =>
+            {
+                self.misuse(state, span)
+            }
+            (Role::Length, [list]) if list.kind().is_some_and(|kind| kind != Kind::List) => {
+                self.misuse(state, span)
+            }
             (Role::Signal | Role::Monitor, _) => {
                 self.expose_process(&mut state, span, &format!("`{name}`"));
                 self.call_unknown(state, Some(name), &args, span)

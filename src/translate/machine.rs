@@ -194,7 +194,12 @@ impl<'a> Machine<'a> {
             if spent || self.defs.len() >= MAX_STATES || state.stack.len() > MAX_STACK {
                 break;
             }
-            if count < [COARSE, BLIND, MAX_STATES_AT_PLACE][level] {
+            let fans_out =
+                |value: &Value| matches!(value, Value::Cons(cell) if matches!(cell[0], Value::Pid(_)));
+            if count
+                < [if state.values().any(fans_out) { 3 * COARSE } else { COARSE }, BLIND, MAX_STATES_AT_PLACE]
+                    [level]
+            {
                 self.counts.insert(places, count + 1);
                 inbox.into_iter().for_each(|inbox| self.inboxes[inbox].states += 1);
                 return End::Goto(self.define(key), args, span);

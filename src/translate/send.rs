@@ -98,6 +98,13 @@ impl Machine<'_> {
                 return End::Choice(forms.iter().map(&mut send).collect());
             }
             Value::Atom(name) if &**name == "undefined" => return self.may_raise(state, span),
+            _ if matches!(
+                to.kind(),
+                Some(Kind::Integer | Kind::Float | Kind::Binary | Kind::List | Kind::Map | Kind::Fun)
+            ) =>
+            {
+                return self.misuse(state, span);
+            }
             _ => {}
         }
         self.notes.visited_sends.insert(span);
@@ -170,6 +177,7 @@ impl Machine<'_> {
                 let to = match other {
                     Value::Atom(name) | Value::Named(name) => Destination::Name(name),
                     Value::Process(inbox) => Destination::Process(inbox),
+                    _ if other.kind() == Some(Kind::Port) => Destination::Port,
                     _ if other.is_given() => Destination::Given(
                         variable.and_then(|var| names.get(var.0 as usize)).cloned().unwrap_or_default(),
                     ),

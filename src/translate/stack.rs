@@ -44,6 +44,15 @@ impl Machine<'_> {
                 .map_or(0, |at| at + 1);
             let again =
                 (base..state.stack.len()).find(|&at| state.stack[at].places().contains(&&state.place));
+            // What a recursion keeps for later is data, whose forms would multiply with its depth.
+            let is_data = |value: &&mut Value| {
+                !value.is_followed() && value.references().is_empty() && !value.is_given()
+            };
+            saved
+                .values_mut()
+                .filter(|_| state.place.graph == graph)
+                .filter(is_data)
+                .for_each(|value| *value = Value::Any);
             state.stack.push(Frame::Call(state.place.clone(), saved));
             let counts_down = |from: usize| {
                 let known = |value: &Value| {
@@ -259,6 +268,14 @@ impl Machine<'_> {
             options.push((self.block(|this| this.uncons(state.clone(), &list, span, &mut resume)), span));
         }
         options
+    }
+
+    /// An operation on a term of the wrong kind, which may have come in any message so far.
+    pub fn misuse(&mut self, state: State, span: Span) -> End {
+        if let Some(own) = state.inbox.as_ref().filter(|_| !state.catches()) {
+            self.doubt_inbox(own.interface, span, "its process uses a term of the wrong kind, which may have come in a message; declare the payloads in an interface type");
+        }
+        self.raise_error(state, span)
     }
 
     /// The exception from a match that surely fails.

@@ -12,7 +12,7 @@ use super::judge::View;
 use crate::pat::finding::{Doubt, Fault, Finding, Reason, Silence};
 use crate::pat::syntax::{Manner, Trait, Wait};
 use crate::pat::term::{GuardId, Takes};
-use crate::pattern::outline::{ANY, Block};
+use crate::pattern::outline::{ANY, Block, Outline};
 use crate::pattern::{Inclusion, Letter, Pattern};
 use crate::source::Span;
 
@@ -148,10 +148,11 @@ impl Inference<'_> {
             arrival.iter().any(|block| block.range(tag).1 == ANY)
                 && self.chain.leaves(&self.group, guard, Some(tag))
         };
-        let in_vain = self.waits_in_vain(guard);
-        let against = flag::RELEASE
-            | flag::SOFT
-            | flag::GUESS
+        let in_vain = self.always_waits_in_vain(guard);
+        // What holds the mailbox and never sends any of these tags does not bear on the wait.
+let senders = self.sent.values().filter(|sent| awaited.iter().any(|&tag| sent.mentions(tag)));
+let theirs = senders.flat_map(Outline::blocks).map(|block| block.flags).reduce(|all, flags| all | flags).unwrap_or(u32::MAX);
+let against = flag::RELEASE | flag::SOFT & theirs | flag::GUESS
             | flag::LOST
             | if in_vain { 0 } else { flag::MAY_HAVE_MORE };
         let holds_messages = stuck.bounds().iter().any(|&(tag, low, _)| low > 0 && !self.is_timed(tag));
@@ -160,18 +161,11 @@ impl Inference<'_> {
             && !awaited.iter().any(counted)
             && match wait {
                 Wait::Must | Wait::Start => true,
-                Wait::Asked => stuck.flags & flag::ENDED == 0 || !self.recurs(guard),
+                Wait::Asked => stuck.flags & flag::ENDED & theirs == 0 || !self.recurs(guard),
                 Wait::Idle => {
-                    let facts = self.group.facts(guard);
-                    let copies = self
-                        .group
-                        .guards
-                        .iter()
-                        .filter(|&&copy| self.group.facts(copy).keyword == facts.keyword);
-                    let never = copies
-                        .into_iter()
-                        .all(|&copy| self.arrival(copy).is_empty() || self.waits_in_vain(copy));
-                    never && (facts.owes || holds_messages) && stuck.flags & flag::MAY_HAVE_LESS == 0
+                    in_vain
+                        && (self.group.facts(guard).owes || holds_messages)
+                        && stuck.flags & flag::MAY_HAVE_LESS == 0
                 }
                 Wait::Hopes | Wait::Poll | Wait::Step => false,
             }
@@ -190,6 +184,15 @@ impl Inference<'_> {
             block.flags & flag::RELEASE == 0 && !(wait == Wait::Start && block.flags & flag::ENDED != 0)
         });
         stuck.sort_by_key(|block| (block.flags.count_ones(), block.smallest().size()));
+        if std::env::var("DBG").is_ok() && !stuck.is_empty() {
+            eprintln!(
+                "{} {:?} {wait:?} {stuck:?} {:?} {:?}",
+                self.group.context.name(self.group.interface),
+                keyword,
+                self.arrival(guard),
+                self.group.tags
+            );
+        }
         if let Some(block) = stuck.iter().find(|block| complete && self.is_evidence(guard, wait, block)) {
             let word = block.smallest();
             let sent = |&tag: &Letter| self.sent.values().any(|sent| sent.mentions(tag));
@@ -219,7 +222,7 @@ impl Inference<'_> {
         if let Some(block) =
             worst.filter(|_| wait != Wait::Idle || !awaited.iter().any(|&tag| self.is(Trait::Loose, tag)))
         {
-            let reason = if self.waits_in_vain(guard) { Reason::Unsent } else { Reason::Correlated };
+            let reason = if self.always_waits_in_vain(guard) { Reason::Unsent } else { Reason::Correlated };
             self.doubt(audit, Some(keyword), || self.excuse(block.flags, check.content, keyword, reason));
         }
         false

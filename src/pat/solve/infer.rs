@@ -38,6 +38,10 @@ pub struct Inference<'a> {
     /// For each tag, those that may arrive after it, and those that one sender sends after it.
     pub may_follow: Vec<FixedBitSet>,
     pub must_follow: Vec<FixedBitSet>,
+    /// The branches that are reached by more than one word, or that may count messages.
+    unsure: FxHashSet<NodeId>,
+    /// The points that send a tag which the content may hold already.
+    overlapping: FxHashSet<NodeId>,
     steps: FxHashMap<NodeId, u32>,
     pub futures: std::cell::OnceCell<FxHashMap<GuardId, super::leftover::Future>>,
 }
@@ -101,7 +105,8 @@ impl<'a> Inference<'a> {
         traits.extend(from_outside.iter().flat_map(|id| sent[id].letters()).map(|tag| (Trait::Outside, tag)));
 
         let handled = group.guards.iter().map(|&guard| (guard, group.handled(guard))).collect();
-        let (contents, arrivals, steps, may_follow, must_follow, futures) = Default::default();
+        let (contents, arrivals, steps, may_follow, must_follow, futures, unsure, overlapping) =
+            Default::default();
         let mut inference = Inference {
             group,
             chain,
@@ -115,6 +120,8 @@ impl<'a> Inference<'a> {
             must_follow,
             steps,
             futures,
+            unsure,
+            overlapping,
         };
         inference.run();
         inference
@@ -141,16 +148,30 @@ impl<'a> Inference<'a> {
         self.arrivals.get(&guard).map_or(&[], Outline::blocks)
     }
 
-    /// The order of messages depends on what remains after each guard, and the reverse.
+    /// The order of messages, and which branches may go with a content, depend on the contents in
+    /// turn. Each round starts afresh with what the last one has shown of them.
     fn run(&mut self) {
-        let mut first = true;
-        loop {
-            let (may, must) = self.group.successors();
-            self.must_follow = must;
-            if !std::mem::take(&mut first) && may == self.may_follow {
+        let forks: Vec<NodeId> =
+            self.chain.nodes.iter().copied().filter(|&id| self.chain.forks(&self.group, id)).collect();
+        self.unsure.extend(forks.iter().filter(|&&id| self.chain.gathers(&self.group, id)));
+        for round in 0.. {
+            let (mut may, must) = self.group.successors();
+            may.iter_mut().zip(&self.may_follow).for_each(|(may, before)| may.union_with(before));
+            let known = self.unsure.len() + self.overlapping.len();
+            self.unsure.extend(
+                forks.iter().filter(|id| self.contents.get(id).is_some_and(|content| !is_one_word(content))),
+            );
+            let overlaps = |(&point, sent): (&NodeId, &Outline)| {
+                let earlier = self.contents.get(Chain::sources(&self.group, point).first()?)?;
+                sent.letters().any(|tag| !self.is_timed(tag) && earlier.mentions(tag)).then_some(point)
+            };
+            let overlapping: Vec<NodeId> = self.sent.iter().filter_map(overlaps).collect();
+            self.overlapping.extend(overlapping);
+            if round > 0 && may == self.may_follow && known == self.unsure.len() + self.overlapping.len() {
                 return;
             }
-            self.may_follow = may;
+            (self.may_follow, self.must_follow) = (may, must);
+            (self.contents, self.arrivals, self.steps) = Default::default();
             self.flow();
             for (&guard, remains) in &self.chain.remains {
                 let inferred = self.group.infers_at(guard);
@@ -176,13 +197,11 @@ impl<'a> Inference<'a> {
             }
             queue.extend(self.contents.contains_key(&id).then_some(id));
         }
-        let forks: FxHashSet<NodeId> =
-            self.chain.nodes.iter().copied().filter(|&id| self.chain.forks(&self.group, id)).collect();
         let mut queued: FxHashSet<NodeId> = queue.iter().copied().collect();
         while let Some(id) = queue.pop_front() {
             queued.remove(&id);
             let mut content = self.contents[&id].clone();
-            if forks.contains(&id) && !is_one_word(&content) {
+            if self.unsure.contains(&id) {
                 content = content.blocks().iter().map(|block| block.clone().flagged(flag::UNSURE)).collect();
             }
             let mut grown = Vec::new();
@@ -212,8 +231,7 @@ impl<'a> Inference<'a> {
     fn passed(&self, content: &Outline, point: NodeId) -> Outline {
         let Some(sent) = self.sent.get(&point) else { return content.clone() };
         // The answer to a new question does not hang on the branches before it.
-        let mut asked = sent.letters().filter(|&tag| !self.is_timed(tag)).peekable();
-        if asked.peek().is_some() && asked.all(|tag| !content.mentions(tag)) {
+        if sent.letters().any(|tag| !self.is_timed(tag)) && !self.overlapping.contains(&point) {
             let sure = |block: &Block| {
                 let mut block = block.clone();
                 block.flags &= !flag::MAY_HAVE_MORE;
@@ -276,6 +294,13 @@ impl<'a> Inference<'a> {
         !self.group.facts(guard).times_out
             && !self.arrival(guard).is_empty()
             && !awaited.into_iter().any(comes)
+    }
+
+    /// The same, for every copy of its receive.
+    pub fn always_waits_in_vain(&self, guard: GuardId) -> bool {
+        let keyword = self.group.facts(guard).keyword;
+        let mut copies = self.group.guards.iter().filter(|&&copy| self.group.facts(copy).keyword == keyword);
+        copies.all(|&copy| self.arrival(copy).is_empty() || self.waits_in_vain(copy))
     }
 
     /// The tags that a guard counts on. The end of a process is among them only if nothing else can

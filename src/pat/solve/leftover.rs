@@ -195,7 +195,10 @@ impl Inference<'_> {
     pub fn audit_leftovers(&self, audit: &mut Audit) {
         let Some(main) = self.main_receive() else { return };
         let sent = self.sent_tags();
-        let mut reported = FxHashSet::default();
+        // What is left of a wrong message once it is old is the same fault.
+        let renamed = self.changes.values().flatten().filter(|change| self.is(Trait::Misspelt, change.0));
+        let mut reported: FxHashSet<Letter> =
+            renamed.flat_map(|change| &change.1).flat_map(Block::bounds).map(|bound| bound.0).collect();
         for &(tag, point, sure) in &sent {
             let manners: Vec<_> = self.takers(tag).filter_map(|guard| self.manner(guard, tag)).collect();
             let misspelt = self.is(Trait::Misspelt, tag);
@@ -221,6 +224,7 @@ impl Inference<'_> {
                 });
             }
         }
+        self.audit_repeats(&mut reported, audit);
         for evidence in [true, false] {
             for check in &self.group.checks {
                 let future = check.guard.map(|guard| &self.futures()[&guard]);
@@ -243,7 +247,15 @@ impl Inference<'_> {
                     {
                         continue;
                     }
-                    let always = content.iter().all(|block| block.range(tag).0 > 0);
+                    let stays =
+                        |other: Letter| other == tag || returns && self.takers(other).eq(self.takers(tag));
+                    let copies = self.group.checks.iter().filter(|copy| {
+                        copy.limit.kind == check.limit.kind
+                            && (returns || copy.limit.span == check.limit.span)
+                    });
+                    let always = copies
+                        .flat_map(|copy| self.content(copy.content))
+                        .all(|block| block.bounds().iter().any(|&(other, low, _)| low > 0 && stays(other)));
                     let counted = returns && most == ANY && !self.is(Trait::Timer, tag) && !always;
                     let sure = flags & if always { flag::GUESS } else { AGAINST } == 0
                         && !counted
@@ -272,6 +284,42 @@ impl Inference<'_> {
         }
     }
 
+    /// A message may die with its process, but a second answer to one question is a fault all the same.
+    fn audit_repeats(&self, reported: &mut FxHashSet<Letter>, audit: &mut Audit) {
+        for check in self.group.checks.iter().filter(|check| check.limit.kind == LimitKind::Drop) {
+            let content = self.content(check.content);
+            for (tag, flags) in
+                content.iter().flat_map(|block| block.bounds().iter().map(|bound| (bound.0, block.flags)))
+            {
+                let Some(taker) = self.takers(tag).next().map(|guard| self.group.facts(guard).keyword) else {
+                    continue;
+                };
+                if reported.contains(&tag) || self.is_timed(tag)
+                    || self
+                        .takers(tag)
+                        .any(|guard| self.group.facts(guard).wait != Some(Wait::Asked) && self.recurs(guard))
+                {
+                    continue;
+                }
+                let asked = self.takers(tag).any(|guard| self.group.facts(guard).wait == Some(Wait::Asked));
+                if asked && self.is_repeated(tag) && flags & (AGAINST | flag::LATE) == 0
+                    && content.iter().all(|block| block.range(tag).1 != ANY)
+                {
+                    reported.insert(tag);
+                    audit.findings.push(self.leftover(tag, Cause::Repeated, check.content, taker, false));
+                } else if flags & flag::LATE == 0 {
+                    self.doubt(audit, Some(taker), || (taker, Reason::MayRemain(self.group.tag(tag))));
+                }
+            }
+        }
+    }
+
+    /// Whether one sender sends it after another message for the same receive.
+    fn is_repeated(&self, tag: Letter) -> bool {
+        let mut rivals = self.takers(tag).flat_map(|guard| self.handled[&guard].iter().copied());
+        rivals.any(|other| !self.is_timed(other) && self.must_follow[other as usize].contains(tag as usize))
+    }
+
     fn all_inferred(&self) -> bool {
         self.group.guards.iter().all(|&guard| self.group.infers_at(guard))
     }
@@ -279,9 +327,7 @@ impl Inference<'_> {
     fn cause(&self, tag: Letter, content: &[Block]) -> Cause {
         let in_time =
             content.iter().any(|block| block.range(tag).1 > 0 && block.flags & (flag::LATE | AGAINST) == 0);
-        let rivals = self.takers(tag).flat_map(|guard| self.handled[&guard].iter().copied());
-        let mut earlier = rivals.filter(|&other| !self.is_timed(other));
-        let repeated = earlier.any(|other| self.must_follow[other as usize].contains(tag as usize));
+        let repeated = self.is_repeated(tag);
         let in_vain = self.takers(tag).next().is_some() && self.takers(tag).all(|guard| !self.recurs(guard));
         let is_request = self.takers(tag).all(|guard| self.group.facts(guard).wait == Some(Wait::Idle));
         let plain = in_time && !self.is_timed(tag) && !self.is(Trait::Expired, tag);

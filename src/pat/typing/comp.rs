@@ -207,7 +207,12 @@ impl Typing<'_> {
                     self.misuse(name, ty, comp.span, UsageFault::CannotReceive);
                 }
                 self.out.aliased.extend(ty.mailboxes().map(|mailbox| mailbox.interface));
-                self.each_of(values, |_, _| ty.with_usage(Usage::Usable))
+                let mut env = self.each_of(values, |_, _| ty.with_usage(Usage::Usable));
+                // What is sent through a new list is in no order with what is sent to its elements by name.
+                if !matches!(values[..], [Value { kind: ValueKind::Var(_), .. }]) {
+                    self.hand_over(&mut env, comp.span);
+                }
+                env
             }
             _ => {
                 let (found, env) = self.synthesise(comp);

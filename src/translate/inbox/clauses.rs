@@ -5,7 +5,7 @@ use crate::actor::Kind;
 use crate::flow::graph::Receive;
 use crate::flow::matching::matches;
 use crate::flow::value::{Ref, Value};
-use crate::pat::syntax::{Manner, Mark};
+use crate::pat::syntax::{Manner, Mark, Trait};
 use crate::source::Span;
 use crate::translate::code::{Clause, End, Head};
 use crate::translate::machine::Machine;
@@ -100,8 +100,11 @@ impl Machine<'_> {
             return;
         }
         let is_known = !matches!(shape.value, Value::Any | Value::Given);
-        let is_answer =
-            via != Via::Send || shape.references().iter().any(|reference| reference.owner == inbox);
+        let is_answer = match via {
+            Via::Send => shape.references().iter().any(|reference| reference.owner == inbox),
+            Via::Timer(_) | Via::Interval(_) => shape.traits.contains(&Trait::Expired),
+            _ => true,
+        };
         let keyword = receive.keyword;
         let mut selection = Selection::of_message(&receive.arms, keyword);
         self.add_clause(id, index, keyword, |this, mut state, message| {
@@ -132,10 +135,11 @@ impl Machine<'_> {
             *manner = Manner::Partial;
             let guess = crate::translate::code::Step::Mark(Mark::Guess, vec![own.handle]);
             clause.body.steps.insert(0, (guess, head));
-        } else if discards && is_known && !is_answer && receive.arms.len() > 1 && !parked.state.called {
+        } else if discards && is_known && receive.arms.len() > 1 {
             *manner = Manner::Discards;
         }
-        clause.is_request = is_known && !is_answer;
+        clause.is_request = is_known && !is_answer && !parked.state.called;
+        clause.is_answer = is_known && !via.is_runtime();
         clause.picks = selection.picked;
     }
 }

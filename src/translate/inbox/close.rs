@@ -44,13 +44,16 @@ impl Machine<'_> {
             {
                 self.notes.doubt(inbox, *span, || reason.clone());
             }
-            if !taken.contains(&index)
-                && let Some(meant) = self.meant(inbox, shape)
-            {
-                let shape = &mut self.inboxes[inbox].shapes[index];
-                shape.add(Trait::Misspelt);
-                self.notes.meant.insert(shape.name.clone(), meant);
-            }
+            if taken.contains(&index) || shape.guessed {
+continue;
+}
+let meant = self.meant(inbox, shape);
+let unheard_of = shape.via == Via::Send && shape.references().is_empty() && shape.value.tag().is_some_and(|tag| !self.flow.index.takers.contains_key(tag));
+if meant.is_some() || unheard_of && !self.inboxes[inbox].called {
+let shape = &mut self.inboxes[inbox].shapes[index];
+shape.add(Trait::Misspelt);
+self.notes.meant.extend(meant.map(|meant| (shape.name.clone(), meant)));
+}
         }
     }
 
@@ -200,13 +203,14 @@ impl Machine<'_> {
     }
 
     /// A function that receives before it has sent anything is fed from outside, unless it turns out
-    /// to cause that message itself, later on.
+    /// to cause that message itself, later on. Nor is outside code needed for an answer that has turned up.
     fn withdraw_outside_senders(&mut self) {
         for id in 0..self.inboxes.parked.len() {
             let parked = &self.inboxes.parked[id];
             let inbox = &self.inboxes[parked.inbox];
             let first = self.asked(parked) == Asked::Never && parked.after.is_none();
-            let unfounded = first && !inbox.addressable && !parked.state.place.graph.effects.serves;
+            let unfounded = first && !inbox.addressable && !parked.state.place.graph.effects.serves
+                || self.asked(parked) == Asked::Checked;
             let fed =
                 |at: usize| parked.arms[at].0.iter().any(|&shape| inbox.shapes[shape].value.kind().is_some());
             let mut withdrawn: Vec<usize> = parked.clauses.iter().map(|clause| clause.0).collect();
@@ -229,8 +233,19 @@ impl Machine<'_> {
             Parking::Change(_) => !changes.is_empty(),
             _ => true,
         };
-        let mut clauses: Vec<_> =
-            std::mem::take(&mut self.inboxes.parked[id].clauses).into_iter().map(|clause| clause.1).collect();
+        let mut clauses = Vec::new();
+        for (shape, mut clause) in std::mem::take(&mut self.inboxes.parked[id].clauses) {
+            // To throw away a late answer or a signal is a way to deal with it.
+            let misspelt =
+                self.inboxes[self.inboxes.parked[id].inbox].shapes[shape].traits.contains(&Trait::Misspelt);
+            if let Head::Receive(manner @ Manner::Discards, ..) = &mut clause.head
+                && !clause.is_request
+                && !misspelt
+            {
+                *manner = Manner::Plain;
+            }
+            clauses.push(clause);
+        }
         clauses.push(match after {
             Some((body, ..)) if !needed => return body,
             Some((body, span, _)) => Clause::new(Head::After(changes), span, body),

@@ -46,6 +46,8 @@ pub struct Inbox {
     pub exposed: bool,
     /// Outside code has its pid, and may pass that to exported functions.
     pub addressable: bool,
+    /// Code that is not followed has been handed its pid, and may answer in place of the checked code.
+    pub released: bool,
     /// Its pid is in a term or a table that is not followed.
     pub stashed: bool,
     /// It links to other processes.

@@ -46,6 +46,8 @@ pub struct Shape {
     pub short: Name,
     pub long: String,
     pub traits: Vec<Trait>,
+    /// It is here only because a clause seemed to take it.
+    pub guessed: bool,
     /// The first place that sends it.
     pub span: Span,
 }
@@ -194,7 +196,8 @@ impl Machine<'_> {
         let long = if via == Via::Start { "proc_lib:init_ack".into() } else { written(&key.0, 0) };
         let index = self.inboxes[inbox].shapes.len();
         let name = format!("{}''{}_{index}", names::of_atom(&short), inbox.0).into();
-        let mut shape = Shape { value: key.0.clone(), via, name, short, long, traits: Vec::new(), span };
+        let mut shape =
+            Shape { value: key.0.clone(), via, name, short, long, traits: Vec::new(), guessed: false, span };
         let old = shape.references().iter().any(|own| own.copy == Ref::OLD);
         shape.traits.extend(old.then_some(Trait::Expired));
         shape.traits.extend(match via {

@@ -23,6 +23,7 @@ pub enum Destination {
     /// A pid from outside, with the name of its variable.
     Given(Name),
     Process(InterfaceId),
+    Port,
     Unknown,
 }
 
@@ -107,6 +108,7 @@ impl Machine<'_> {
         match &stray.to {
             Destination::Name(name) => return self.inboxes.registered.get(name).cloned().unwrap_or_default(),
             Destination::Process(inbox) => return vec![*inbox],
+            Destination::Port => return Vec::new(),
             _ if stray.message.kind().is_none() => return Vec::new(),
             _ => {}
         }
@@ -121,7 +123,12 @@ impl Machine<'_> {
                         home && stray.by_caller && !arm.discards && self.is_server(inbox)
                     }
                     None if pattern.compared().is_empty() => home && !tagged,
-                    None => stray.to == Destination::Unknown && !tagged && self.inboxes[inbox].stashed,
+                    None => {
+                        stray.to == Destination::Unknown
+                            && !tagged
+                            && self.inboxes[inbox].stashed
+                            && !stray.message.any(&|part| part.process() == Some(inbox))
+                    }
                 };
                 telling && (home || !at_home) && matches(&subject, &arm.patterns, &variables).is_some()
             })
@@ -138,10 +145,13 @@ impl Machine<'_> {
         !self.inboxes[inbox].called || self.inboxes[inbox].serves
     }
 
-    fn bind(&mut self, id: usize, inbox: InterfaceId) {
+    fn bind(&mut self, id: usize, inbox: InterfaceId, meant: bool) {
         let Stray { ref message, ref to, via, span, by_caller, .. } = self.inboxes.strays[id];
         let trusted = by_caller && matches!(to, Destination::Name(_) | Destination::Given(_));
-        let shape = self.shape(inbox, &message.clone(), via, span);
+        let guessed = !meant && matches!(to, Destination::Given(_) | Destination::Unknown);
+        let (count, shape) =
+            (self.inboxes[inbox].shapes.len(), self.shape(inbox, &message.clone(), via, span));
+        self.inboxes[inbox].shapes[shape].guessed |= guessed && !trusted && shape == count;
         if !trusted {
             self.inboxes[inbox].shapes[shape].add(Trait::Loose);
         }
@@ -154,7 +164,7 @@ impl Machine<'_> {
         for id in 0..self.inboxes.strays.len() {
             for inbox in self.takers(&self.inboxes.strays[id]) {
                 if !self.inboxes.strays[id].bound.iter().any(|bound| bound.0 == inbox) {
-                    self.bind(id, inbox);
+                    self.bind(id, inbox, false);
                     any = true;
                 }
             }
@@ -245,7 +255,7 @@ impl Machine<'_> {
         for &id in &open {
             let (meant, others) = self.meant_for(&self.inboxes.strays[id]);
             if !meant.is_empty() {
-                meant.into_iter().for_each(|inbox| self.bind(id, inbox));
+                meant.into_iter().for_each(|inbox| self.bind(id, inbox, true));
                 continue;
             }
             let stray = &mut self.inboxes.strays[id];

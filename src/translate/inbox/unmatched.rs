@@ -56,7 +56,12 @@ impl Machine<'_> {
             Asked::Unknown => Some(Trait::Loose),
             Asked::Outside => Some(Trait::Outside),
             _ if compared.iter().any(|value| value.reference().is_some()) => Some(Trait::Outside),
-            _ if asked == Asked::Checked || from_child => inbox.addressable.then_some(Trait::Loose),
+            _ if inbox.released && inbox.called => {
+                Some(if inbox.stashed { Trait::Loose } else { Trait::Outside })
+            }
+            _ if asked == Asked::Checked || from_child => {
+                (inbox.addressable || inbox.released).then_some(Trait::Loose)
+            }
             _ => inbox.exposed.then_some(Trait::Outside),
         }
     }
