@@ -7,6 +7,7 @@ use petgraph::graph::DiGraph;
 use rayon::prelude::*;
 
 use super::Flow;
+use super::index::{Index, MAX_SIZE};
 use crate::actor::{Clause, Expr, ExprKind, FunctionId, FunctionName, Literal, Name, Pattern, Var};
 use crate::contract::Interfaces;
 use crate::contract::library::Role;
@@ -15,6 +16,12 @@ use crate::contract::library::Role;
 pub struct Effects {
     /// It may send, receive, spawn, or make the pid of its process known.
     pub messages: bool,
+    /// It may do more than take its own pid.
+    pub acts: bool,
+    /// It sends, receives or spawns in its own text.
+    pub direct: bool,
+    /// It acts, by more than calls of other modules which finish their own exchanges.
+    pub involved: bool,
     /// It may receive or make the pid known, in the process that calls it.
     pub own_mailbox: bool,
     /// It may receive without a contract, in the process that calls it.
@@ -88,6 +95,7 @@ pub(super) struct Local {
 impl Effects {
     fn include(&mut self, callee: &Effects, position: Position) {
         self.messages |= callee.messages;
+        self.acts |= callee.acts;
         self.uses_names |= callee.uses_names;
         self.spawns |= callee.spawns;
         self.reaches.extend(&callee.reaches);
@@ -239,6 +247,7 @@ impl Flow<'_> {
             _ => {}
         }
         own.reaches = own.needs.clone();
+        own.acts = own.messages && !own.names_self;
         local.effects.include(&own, position);
         let results = results(expr);
         expr.for_each_child(&mut |child| {
@@ -298,9 +307,25 @@ if matches!(flow.library.role(name), Some(Role::Inspect(_) | Role::Raise(_))));
         local
     }
 
-    fn total(&self, local: &Local, clauses: &[Clause]) -> Effects {
+    /// Whether a function that is given no pid may leave something for its caller to go on with: a
+    /// process, or one half of an exchange.
+    pub fn concerns_caller(&self, function: FunctionId) -> bool {
+        let (effects, size) = (&self.effects[function.0], self.index.size(function));
+        !effects.reaches.is_empty()
+            || size <= MAX_SIZE
+                && (effects.spawns || effects.own_mailbox && effects.names_self != effects.plain_receive)
+    }
+
+    fn total(&self, function: FunctionId, local: &Local, clauses: &[Clause]) -> Effects {
         let mut effects = local.effects.clone();
-        local.calls.iter().for_each(|&(callee, position)| effects.include(&self.effects[callee.0], position));
+        (effects.direct, effects.involved) = (effects.acts, effects.acts || !effects.reaches.is_empty());
+        for &(callee, position) in &local.calls {
+            let theirs = &self.effects[callee.0];
+            effects.include(theirs, position);
+            let at_home = std::ptr::eq(self.program.module_of(callee), self.program.module_of(function));
+            effects.involved |=
+                theirs.involved && (at_home || position == Position::Spawned || self.concerns_caller(callee));
+        }
         effects.serves |= local.recursive && (effects.plain_receive || !effects.needs.is_empty());
         effects.needs.retain(|interface| !local.fresh.contains(interface));
         effects.raises = clauses.iter().all(|clause| self.raises(&clause.body));
@@ -309,7 +334,7 @@ if matches!(flow.library.role(name), Some(Role::Inspect(_) | Role::Raise(_))));
 
     /// The effects of a fun in a function.
     pub(super) fn effects_of_fun(&self, function: FunctionId, clauses: &[Clause]) -> Effects {
-        self.total(&self.local(function, clauses), clauses)
+        self.total(function, &self.local(function, clauses), clauses)
     }
 
     pub(super) fn summarise(&mut self) {
@@ -333,12 +358,14 @@ if matches!(flow.library.role(name), Some(Role::Inspect(_) | Role::Raise(_))));
             local.calls.iter().for_each(|(callee, _)| callers[callee.0].push(id));
         }
 
+        self.index = Index::new(self.program, &locals, callers.clone());
         self.effects = vec![Effects::default(); locals.len()];
         let mut queue: VecDeque<FunctionId> = self.program.ids().collect();
         let mut queued = vec![true; locals.len()];
         while let Some(id) = queue.pop_front() {
             queued[id.0] = false;
-            let effects = self.total(&locals[id.0], &self.program.function(id).clauses);
+            let mut effects = self.total(id, &locals[id.0], &self.program.function(id).clauses);
+            effects.involved |= self.effects[id.0].involved;
             if effects != self.effects[id.0] {
                 self.effects[id.0] = effects;
                 queue.extend(
@@ -346,6 +373,5 @@ if matches!(flow.library.role(name), Some(Role::Inspect(_) | Role::Raise(_))));
                 );
             }
         }
-        self.index = super::index::Index::new(self.program, &locals, callers);
     }
 }

@@ -7,6 +7,9 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use super::effects::Local;
 use crate::actor::{FunctionId, Name, Program};
 
+/// The largest function of another module that is followed for its own sake.
+pub const MAX_SIZE: u32 = 1_200;
+
 #[derive(Default)]
 pub struct Index {
     /// For each tag, the modules whose sends are written with it.

@@ -7,6 +7,7 @@ use super::store::Node;
 use super::{Id, Store, Word, presburger};
 
 const NATIVE_STEPS: usize = 400_000;
+const QUICK_STEPS: usize = 20_000;
 
 #[derive(Clone, Debug, PartialEq)]
 pub enum Inclusion {
@@ -26,7 +27,16 @@ impl Store {
         }
     }
 
-    pub fn natively(&mut self, left: Id, right: Id) -> Option<Inclusion> {
+    /// Whether the native tier shows the inclusion in a few steps.
+    pub fn includes_quickly(&mut self, left: Id, right: Id) -> bool {
+        self.natively_within(left, right, QUICK_STEPS) == Some(Inclusion::Holds)
+    }
+
+    pub(super) fn natively(&mut self, left: Id, right: Id) -> Option<Inclusion> {
+        self.natively_within(left, right, NATIVE_STEPS)
+    }
+
+    fn natively_within(&mut self, left: Id, right: Id, steps: usize) -> Option<Inclusion> {
         if self.plainly(left, right) {
             return Some(Inclusion::Holds);
         }
@@ -42,11 +52,11 @@ impl Store {
                 move |letter| free.binary_search(&letter).is_ok().then_some(id)
             };
             let (left, right) = (self.substitute(left, &to(Id::ONE)), self.substitute(right, &to(Id::ZERO)));
-            if self.plainly(left, right) || self.by_expansion(left, right) == Some(Inclusion::Holds) {
+            if self.plainly(left, right) || self.by_expansion(left, right, steps) == Some(Inclusion::Holds) {
                 return Some(Inclusion::Holds);
             }
         }
-        self.by_expansion(left, right)
+        self.by_expansion(left, right, steps)
     }
 
     /// Inclusions that the normal form shows.
@@ -61,8 +71,8 @@ impl Store {
         }
     }
 
-    fn by_expansion(&mut self, left: Id, right: Id) -> Option<Inclusion> {
-        let budget = &mut Budget(NATIVE_STEPS);
+    fn by_expansion(&mut self, left: Id, right: Id, steps: usize) -> Option<Inclusion> {
+        let budget = &mut Budget(steps);
         let (left, right) = (self.expand(left, budget)?, self.expand(right, budget)?);
         left.within(&right, budget)
     }

@@ -11,7 +11,7 @@ use super::{Id, Letter, Store, Word};
 
 /// The upper bound that is none.
 pub const ANY: u32 = u32::MAX;
-const MAX_BLOCKS: usize = 32;
+const MAX_BLOCKS: usize = 16;
 /// Counts from this one on are not told apart.
 const MAX_COUNT: u32 = 4_096;
 
@@ -82,8 +82,24 @@ impl Block {
 
     fn covers(&self, other: &Block) -> bool {
         self.flags & !other.flags == 0
-            && other.bounds.iter().all(|&(letter, _, high)| high <= self.range(letter).1)
-            && self.bounds.iter().all(|&(letter, low, _)| low == 0 || low <= other.range(letter).0)
+            && self.bounds.len() >= other.bounds.len()
+            && self.beside(other).all(|(own, theirs)| own.0 <= theirs.0 && theirs.1 <= own.1)
+    }
+
+    /// The ranges of both blocks, for each letter that either has.
+    fn beside<'a>(&'a self, other: &'a Block) -> impl Iterator<Item = ((u32, u32), (u32, u32))> {
+        let (mut left, mut right) = (&self.bounds[..], &other.bounds[..]);
+        std::iter::from_fn(move || {
+            let letter = left.first().into_iter().chain(right.first()).map(|bound| bound.0).min()?;
+            let take = |bounds: &mut &[(Letter, u32, u32)]| match bounds.split_first() {
+                Some((&(first, low, high), rest)) if first == letter => {
+                    *bounds = rest;
+                    (low, high)
+                }
+                _ => (0, 0),
+            };
+            Some((take(&mut left), take(&mut right)))
+        })
     }
 
     fn hull(&self, other: &Block) -> Block {
@@ -97,13 +113,10 @@ impl Block {
 
     /// Whether the two make one block together: they differ in one letter, where their ranges meet.
     fn adjoins(&self, other: &Block) -> bool {
-        let letters = self.bounds.iter().chain(&other.bounds).map(|bound| bound.0);
-        let mut differing = letters.filter(|&letter| self.range(letter) != other.range(letter));
+        let mut differing = self.beside(other).filter(|(a, b)| a != b);
         self.flags == other.flags
-            && differing.next().is_some_and(|letter| {
-                let (a, b) = (self.range(letter), other.range(letter));
-                a.0.max(b.0) <= a.1.min(b.1).saturating_add(1) && differing.all(|next| next == letter)
-            })
+            && differing.next().is_some_and(|(a, b)| a.0.max(b.0) <= a.1.min(b.1).saturating_add(1))
+            && differing.next().is_none()
     }
 }
 
@@ -173,16 +186,14 @@ impl Outline {
         self.insert(wide)
     }
 
-    /// Adds a block by allowing any count of every letter, after which little can be added.
-    pub fn give_up(&mut self, block: &Block) -> bool {
+    /// Adds a block by allowing any count of every letter, after which nothing can be added.
+    pub fn give_up(&mut self, block: &Block, letters: usize) -> bool {
         let guessed = block.clone().flagged(INEXACT);
         if self.0.iter().any(|known| known.covers(&guessed)) {
             return false;
         }
         let mut all = Block::default().flagged(INEXACT);
-        self.letters()
-            .chain(block.bounds.iter().map(|bound| bound.0))
-            .for_each(|letter| all.set(letter, 0, ANY));
+        all.bounds.extend((FLAGS..).take(letters).map(|letter| (letter, 0, ANY)));
         self.0 = vec![all];
         true
     }

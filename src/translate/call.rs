@@ -9,14 +9,15 @@ use crate::actor::{FunctionId, FunctionName, Spec, Type};
 use crate::contract::library::Conduct;
 use crate::flow::Tags;
 use crate::flow::graph::{Callee, Graph, Op, Operand};
+use crate::flow::index::MAX_SIZE;
 use crate::flow::matching::Variables;
 use crate::flow::value::Value;
 use crate::source::Span;
 
-/// The largest function of another module that is followed: for its own sake, and for that of a pid
-/// that it is given. Sizes are in expressions, with all that the function calls.
-const MAX_SIZE: u32 = 2_500;
-const MAX_SIZE_WITH_PID: u32 = 15_000;
+/// The largest function of another module that is followed for the sake of a pid that it is given.
+const MAX_SIZE_WITH_PID: u32 = 3_000;
+/// The largest that is followed if all it does is to take `self()`.
+const MAX_SIZE_OF_NAMER: u32 = 60;
 
 impl Machine<'_> {
     /// The fun and the arguments that a module, a function and a list stand for.
@@ -84,15 +85,38 @@ impl Machine<'_> {
         let (effects, size) = (flow.effects(function), flow.index.size(function));
         let at_home = flow.program.module_of(function).name == flow.program.module_of(caller.function).name;
         let given = args.iter().any(|arg| self.matters(arg));
-        match effects.messages {
-            _ if !effects.reaches.is_empty() || effects.raises || given && self.contracted => true,
-            true => {
-                at_home
-                    || effects.serves && state.is_last_call()
-                    || size <= if given { MAX_SIZE_WITH_PID } else { MAX_SIZE }
-            }
-            false if given || args.iter().any(|arg| !arg.references().is_empty()) => size <= MAX_SIZE,
-            false => caller.effects.messages && size <= MAX_SIZE && flow.builds_tagged_term(function),
+        let sparing = self.is_sparing(state);
+        if !effects.reaches.is_empty()
+            || effects.raises
+            || given && self.contracted
+            || effects.serves && state.is_last_call() && !self.is_exhausted(function)
+        {
+            true
+        } else if self.is_exhausted(function) && !(effects.serves && effects.direct && state.at_tail_call()) {
+            false
+        } else if effects.messages && !effects.acts && !given {
+            size <= MAX_SIZE_OF_NAMER
+        } else if !effects.messages {
+            let refers = given || args.iter().any(|arg| !arg.references().is_empty());
+            refers && size <= MAX_SIZE
+                || !sparing
+                    && caller.effects.messages
+                    && size <= MAX_SIZE
+                    && flow.builds_tagged_term(function)
+        } else if given {
+            at_home || size <= if sparing { MAX_SIZE } else { MAX_SIZE_WITH_PID }
+        } else if at_home {
+            effects.involved && (!sparing || size <= MAX_SIZE || effects.serves && state.at_tail_call())
+                || effects.uses_names && !sparing && !self.inboxes.registered.is_empty()
+        } else {
+            let registers = |name| {
+                flow.index
+                    .registrars
+                    .get(name)
+                    .is_some_and(|modules| modules.contains(&flow.program.module_of(function).name))
+            };
+            flow.concerns_caller(function)
+                || size <= MAX_SIZE && self.inboxes.registered.keys().any(registers)
         }
     }
 
@@ -116,7 +140,7 @@ impl Machine<'_> {
             }
         }
         match self.resolve(fun, &args) {
-            Some((graph, variables)) => self.descend(state, graph, variables, span),
+            Some((graph, variables)) => self.charge(&graph).descend(state, graph, variables, span),
             None if fun.is_given() && !state.is_last_call() => {
                 args.iter().for_each(|arg| self.release(&state, arg, span));
                 self.expose_process(&mut state, span, "a fun from outside");
@@ -130,13 +154,28 @@ impl Machine<'_> {
     fn pass_over(&mut self, mut state: State, function: FunctionId, args: &[Value], span: Span) -> End {
         let (written, effects) = (self.flow.program.function(function), self.flow.effects(function));
         let reason = || format!("`{}` is too large to follow from here; give it a model", written.name);
+        let unseen = effects.involved
+            && (effects.plain_receive || effects.spawns)
+            && !self.notes.entered.contains(&function);
+        if unseen
+            && !written.exported
+            && !self.escaped.iter().any(|known| known.0 == Value::FunRef(written.name.clone()))
+        {
+            self.escaped.push((Value::FunRef(written.name.clone()), span));
+        }
         if effects.messages {
             self.hand_out(&mut state, args, span, &reason);
         } else {
             args.iter().for_each(|arg| self.stash(&state, arg, span, &reason));
         }
         if effects.own_mailbox {
-            self.share_inbox(&state, effects.takes, span, &reason);
+            // A call that asks and then waits takes nothing but its own answer.
+            let takes = if effects.names_self && !effects.serves && effects.takes == Tags::ALL {
+                Tags::default()
+            } else {
+                effects.takes
+            };
+            self.share_inbox(&state, takes, span, &reason);
             self.expose_process(&mut state, span, &format!("`{}`", written.name));
         }
         let results = written.specs.iter().map(|spec| spec.result.clone());

@@ -119,7 +119,7 @@ impl Machine<'_> {
             self.disturb(state, |_| true, span, &reason);
             self.share_inbox(state, effects.takes, span, &reason);
         }
-        if effects.messages && !self.escaped.iter().any(|known| known.0 == fun) {
+        if effects.involved && !self.escaped.iter().any(|known| known.0 == fun) {
             self.escaped.push((fun, span));
         }
     }

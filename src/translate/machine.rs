@@ -14,7 +14,7 @@ use super::code::{Code, Def, DefId, End, Param, Step};
 use super::inbox::Inboxes;
 use super::notes::Notes;
 use super::state::{Frame, Place, State};
-use crate::actor::{Kind, Var};
+use crate::actor::{FunctionId, Kind, Var};
 use crate::contract::{InterfaceId, Interfaces};
 use crate::flow::Flow;
 use crate::flow::graph::{NodeId, Op};
@@ -30,7 +30,13 @@ const BLIND: usize = 48;
 const MAX_STATES_AT_PLACE: usize = 160;
 /// The most states of all processes that start at one place, and of all that are checked together.
 const MAX_STATES_OF_PROCESS: usize = 2_500;
-const MAX_STATES: usize = 40_000;
+const MAX_STATES: usize = 30_000;
+/// The numbers from which less is followed, and data is dropped sooner.
+const SPARING_STATES_OF_PROCESS: usize = 400;
+const SPARING_STATES: usize = 2_000;
+const STATES_OF_SENDER: usize = 1_000;
+const STATES_OF_HELPER: usize = 100;
+
 const MAX_STACK: usize = 1_000;
 /// The most nested terms that one value keeps.
 const MAX_VALUE_SIZE: usize = 400;
@@ -49,6 +55,8 @@ pub struct Machine<'a> {
     pub escaped: Vec<(Value, Span)>,
     steps: Vec<(Step, Span)>,
     handles: u32,
+    /// The states in each function so far.
+    spent: FxHashMap<FunctionId, usize>,
     known: FxHashMap<State, DefId>,
     counts: FxHashMap<(Vec<Place>, Option<InterfaceId>), usize>,
     pending: VecDeque<(DefId, State)>,
@@ -70,6 +78,7 @@ impl<'a> Machine<'a> {
             escaped: Vec::new(),
             steps: Vec::new(),
             handles: 0,
+            spent: FxHashMap::default(),
             known: FxHashMap::default(),
             counts: FxHashMap::default(),
             pending: VecDeque::new(),
@@ -103,6 +112,29 @@ impl<'a> Machine<'a> {
         while let Some((id, state)) = self.pending.pop_front().or_else(|| self.newborn.pop_front()) {
             self.defs[id].body = self.block(|this| this.run(state));
         }
+    }
+
+    /// Whether a process without contracts has had its share of exact states.
+    pub fn is_sparing(&self, state: &State) -> bool {
+        let spent = |own: &super::state::Inbox| {
+            self.inboxes[own.interface].states > SPARING_STATES_OF_PROCESS || self.defs.len() > SPARING_STATES
+        };
+        !self.contracted && state.inbox.as_ref().is_some_and(spent)
+    }
+
+    /// Counts part of what a call will cost at once, since other calls come before its states are run.
+    pub fn charge(&mut self, graph: &crate::flow::graph::Graph) -> &mut Self {
+        *self.spent.entry(graph.function).or_default() +=
+            if graph.effects.direct { 0 } else { graph.nodes.len() / 4 };
+        self
+    }
+
+    /// Whether a function has cost so much that further calls of it are not followed. One that sends or
+    /// receives by itself is worth more.
+    pub fn is_exhausted(&self, function: FunctionId) -> bool {
+        let limit = if self.flow.effects(function).direct { STATES_OF_SENDER } else { STATES_OF_HELPER };
+        self.defs.len() > SPARING_STATES_OF_PROCESS
+            && self.spent.get(&function).is_some_and(|&spent| spent > limit)
     }
 
     /// The code that starts a process, whose states are run after those that are pending.
@@ -179,7 +211,9 @@ impl<'a> Machine<'a> {
                     _ => self.blur(&before, value, level == 2, span),
                 });
             }
-            if level == 2 {
+            if level == 2 && !self.contracted {
+                self.mark(Mark::Vague, state.own().into_iter().map(|own| own.1).collect(), span);
+            } else if level == 2 {
                 self.start_guessing(
                     &mut state,
                     place.node().span,
@@ -196,11 +230,14 @@ impl<'a> Machine<'a> {
             }
             let fans_out =
                 |value: &Value| matches!(value, Value::Cons(cell) if matches!(cell[0], Value::Pid(_)));
-            if count
-                < [if state.values().any(fans_out) { 3 * COARSE } else { COARSE }, BLIND, MAX_STATES_AT_PLACE]
-                    [level]
-            {
+            let limits = match () {
+                _ if state.values().any(fans_out) => [3 * COARSE, BLIND, MAX_STATES_AT_PLACE],
+                _ if self.is_sparing(&state) => [1, 3, COARSE],
+                _ => [COARSE, BLIND, MAX_STATES_AT_PLACE],
+            };
+            if count < limits[level] {
                 self.counts.insert(places, count + 1);
+                *self.spent.entry(place.graph.function).or_default() += 1;
                 inbox.into_iter().for_each(|inbox| self.inboxes[inbox].states += 1);
                 return End::Goto(self.define(key), args, span);
             }

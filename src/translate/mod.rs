@@ -99,7 +99,25 @@ pub fn translate(flow: &Flow, world: &World, reading: &Reading) -> Translation {
     let mut machine = Machine::new(flow, &carried, reading);
     machine.contracted = world.contracted;
     let starts = world.run(&mut machine);
+    if std::env::var("TIM").is_ok() && machine.defs.len() > 3000 {
+        let mut v: Vec<_> =
+            machine.inboxes.all.iter().map(|i| (i.states, i.name.clone(), i.called)).collect();
+        v.sort();
+        v.reverse();
+        let n = v.len();
+        v.truncate(6);
+        let mut f = FxHashMap::<_, usize>::default();
+        machine.defs.iter().for_each(|d| *f.entry(d.name.clone()).or_default() += 1);
+        let mut f: Vec<_> = f.into_iter().map(|(a, b)| (b, a)).collect();
+        f.sort();
+        f.reverse();
+        f.truncate(6);
+        eprintln!("S {} {} inboxes {n} {v:?} {f:?} 0", world.number, machine.defs.len());
+    } //DBG
     let mut unit = machine.conclude(starts);
+    if !world.contracted && machine.inboxes.all.iter().all(|inbox| !inbox.has_receives()) {
+        return Translation { program: joined([].into_iter()), ..Translation::default() };
+    }
     unit.tidy();
     let made_twice = unit.made_twice();
     if world.contracted {

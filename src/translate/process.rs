@@ -51,7 +51,7 @@ impl Machine<'_> {
         if effects.plain_receive || state.mailboxes.is_empty() && effects.opens.is_empty() {
             let function = &self.flow.program.function(graph.function).name;
             let new = || inbox::Inbox::new(function.name.clone(), span, called);
-            let interface = self.inboxes.of_origin([origin, vec![graph.span]].concat(), new);
+            let interface = self.inboxes.of_origin(graph.span, origin, new);
             let handle = self.new_mailbox(&state, interface, called, span).handle;
             let may_trap = called && self.flow.index.trapping.contains(&function.module);
             let (asked, traps) =

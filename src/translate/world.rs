@@ -11,11 +11,12 @@ use super::code::Code;
 use super::machine::Machine;
 use crate::actor::{FunctionId, Name};
 use crate::flow::Flow;
+use crate::flow::index::MAX_SIZE;
 use crate::source::Span;
 
 /// How many modules a world takes in for the servers that it sends to, and how large their code may be.
 const MAX_GUESTS: usize = 4;
-const MAX_GUEST_SIZE: u32 = 15_000;
+const MAX_GUEST_SIZE: u32 = 6_000;
 
 pub struct World {
     pub number: usize,
@@ -38,7 +39,7 @@ fn is_contracted(flow: &Flow, id: FunctionId) -> bool {
 }
 
 fn is_entry(flow: &Flow, id: FunctionId) -> bool {
-    flow.program.function(id).exported && flow.effects(id).messages
+    flow.program.function(id).exported && flow.effects(id).involved
 }
 
 /// The world with contracts, if there is one, comes first.
@@ -64,7 +65,21 @@ pub fn worlds(flow: &Flow) -> Vec<World> {
         World { number, contracted: number == 0, modules, entries, targets }
     };
     let (mut worlds, mut places) = (vec![new(0)], FxHashMap::from_iter([(sets.find(0), 0)]));
-    for id in entries {
+    let receivers: FxHashSet<usize> = program
+        .ids()
+        .filter(|&id| flow.effects(id).direct && flow.effects(id).plain_receive)
+        .map(|id| sets.find(number(id)))
+        .collect();
+    // Where there is no receive to reach, only what is close to a send is worth the walk.
+    let is_near = |&id: &FunctionId| {
+        flow.effects(id).direct
+            || flow.index.size(id) <= 4 * MAX_SIZE
+            || [sets.find(0)]
+                .iter()
+                .chain(receivers.get(&sets.find(number(id))))
+                .any(|&set| set == sets.find(number(id)))
+    };
+    for id in entries.into_iter().filter(is_near) {
         let at = *places.entry(sets.find(number(id))).or_insert(worlds.len());
         worlds.extend((at == worlds.len()).then(|| new(at)));
         worlds[at].entries.push(id);

@@ -13,7 +13,7 @@ use crate::pat::finding::{Doubt, Fault, Finding, Reason, Silence};
 use crate::pat::syntax::{Manner, Trait, Wait};
 use crate::pat::term::{GuardId, Takes};
 use crate::pattern::outline::{ANY, Block, Outline};
-use crate::pattern::{Inclusion, Letter, Pattern};
+use crate::pattern::{Letter, Pattern};
 use crate::source::Span;
 
 #[derive(Default)]
@@ -79,9 +79,7 @@ impl Inference<'_> {
                 self.group.store.of_outline(&self.arrivals.get(&guard).cloned().unwrap_or_default());
             let [content, proposed] =
                 [content, proposed].map(|side| self.group.viewed(side, View::POSSIBLE_STARTS));
-            if held.insert((content, proposed))
-                && self.group.store.includes(content, proposed) != Inclusion::Holds
-            {
+            if held.insert((content, proposed)) && !self.group.store.includes_quickly(content, proposed) {
                 let keyword = self.group.facts(guard).keyword;
                 self.doubt(audit, None, || (keyword, Reason::Undecided));
                 return;
@@ -150,9 +148,15 @@ impl Inference<'_> {
         };
         let in_vain = self.always_waits_in_vain(guard);
         // What holds the mailbox and never sends any of these tags does not bear on the wait.
-let senders = self.sent.values().filter(|sent| awaited.iter().any(|&tag| sent.mentions(tag)));
-let theirs = senders.flat_map(Outline::blocks).map(|block| block.flags).reduce(|all, flags| all | flags).unwrap_or(u32::MAX);
-let against = flag::RELEASE | flag::SOFT & theirs | flag::GUESS
+        let senders = self.sent.values().filter(|sent| awaited.iter().any(|&tag| sent.mentions(tag)));
+        let theirs = senders
+            .flat_map(Outline::blocks)
+            .map(|block| block.flags)
+            .reduce(|all, flags| all | flags)
+            .unwrap_or(u32::MAX);
+        let against = flag::RELEASE
+            | flag::SOFT & theirs
+            | flag::GUESS
             | flag::LOST
             | if in_vain { 0 } else { flag::MAY_HAVE_MORE };
         let holds_messages = stuck.bounds().iter().any(|&(tag, low, _)| low > 0 && !self.is_timed(tag));

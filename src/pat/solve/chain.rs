@@ -146,9 +146,10 @@ impl Chain {
     /// Whether a content can flow into a receive that gathers messages in a loop.
     pub fn gathers(&self, group: &Group, id: NodeId) -> bool {
         group.guards.iter().any(|&guard| {
-            let stop = self
-                .stop(group, guard)
-                .filter(|stop| !matches!(group.facts(guard).wait, Some(Wait::Idle | Wait::Poll)) && self.next[&id].contains(stop));
+            let stop = self.stop(group, guard).filter(|stop| {
+                !matches!(group.facts(guard).wait, Some(Wait::Idle | Wait::Poll))
+                    && self.next[&id].contains(stop)
+            });
             stop.is_some_and(|stop| self.after(guard).iter().any(|(_, rest)| self.next[rest].contains(&stop)))
         })
     }

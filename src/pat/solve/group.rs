@@ -47,6 +47,9 @@ pub enum Origin {
     Nothing,
 }
 
+/// For each guard, a gate for each clause.
+pub type Gates = std::sync::Arc<Vec<Vec<Gate>>>;
+
 /// Whether a clause can run.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Gate {
@@ -67,7 +70,7 @@ pub struct Group<'a> {
     pub context: &'a Context,
     pub constraints: &'a Constraints,
     pub interface: InterfaceId,
-    gates: &'a [Vec<Gate>],
+    gates: Gates,
     /// The guards whose clauses gate what is sent here.
     pub reads: Vec<GuardId>,
     pub store: Store,
@@ -98,7 +101,7 @@ impl<'a> Group<'a> {
         interface: InterfaceId,
         bounds: &[Constraint],
         guards: &[usize],
-        gates: &'a [Vec<Gate>],
+        gates: Gates,
     ) -> Group<'a> {
         let mut group = Group {
             context,

@@ -20,7 +20,9 @@ use crate::pattern::Letter;
 use crate::pattern::outline::{ANY, Block, Outline};
 
 /// How often a content grows before its bounds are given up.
-const EXACT_STEPS: u32 = 24;
+const EXACT_STEPS: u32 = 12;
+/// How many blocks may flow before all that is left to find is taken to be anything.
+const MAX_WORK: usize = 20_000;
 
 pub struct Inference<'a> {
     pub group: Group<'a>,
@@ -43,6 +45,7 @@ pub struct Inference<'a> {
     /// The points that send a tag which the content may hold already.
     overlapping: FxHashSet<NodeId>,
     steps: FxHashMap<NodeId, u32>,
+    work: usize,
     pub futures: std::cell::OnceCell<FxHashMap<GuardId, super::leftover::Future>>,
 }
 
@@ -122,6 +125,7 @@ impl<'a> Inference<'a> {
             futures,
             unsure,
             overlapping,
+            work: 0,
         };
         inference.run();
         inference
@@ -167,11 +171,20 @@ impl<'a> Inference<'a> {
             };
             let overlapping: Vec<NodeId> = self.sent.iter().filter_map(overlaps).collect();
             self.overlapping.extend(overlapping);
-            if round > 0 && may == self.may_follow && known == self.unsure.len() + self.overlapping.len() {
+            let ordered = |guard: &GuardId| {
+                self.handled[guard]
+                    .iter()
+                    .filter(|&&tag| self.arrivals.get(guard).is_some_and(|all| all.mentions(tag)))
+                    .count()
+                    > 1
+            };
+            let same_order = may == self.may_follow || !self.group.guards.iter().any(ordered);
+            if round > 0 && same_order && known == self.unsure.len() + self.overlapping.len() {
+                self.must_follow = must;
                 return;
             }
             (self.may_follow, self.must_follow) = (may, must);
-            (self.contents, self.arrivals, self.steps) = Default::default();
+            (self.contents, self.arrivals, self.steps, self.work) = Default::default();
             self.flow();
             for (&guard, remains) in &self.chain.remains {
                 let inferred = self.group.infers_at(guard);
@@ -248,11 +261,13 @@ impl<'a> Inference<'a> {
         }
         let (content, steps) = (self.contents.entry(id).or_default(), self.steps.entry(id).or_default());
         let mut grown = false;
+        self.work += more.blocks().len();
         for block in more.blocks() {
             grown |= match *steps {
+                _ if self.work > MAX_WORK => content.give_up(block, self.group.tags.len()),
                 ..EXACT_STEPS => content.insert(block.clone()),
                 _ if *steps < 4 * EXACT_STEPS => content.widen(block.clone()),
-                _ => content.give_up(block),
+                _ => content.give_up(block, self.group.tags.len()),
             };
         }
         *steps += u32::from(grown);

@@ -294,7 +294,8 @@ impl Inference<'_> {
                 let Some(taker) = self.takers(tag).next().map(|guard| self.group.facts(guard).keyword) else {
                     continue;
                 };
-                if reported.contains(&tag) || self.is_timed(tag)
+                if reported.contains(&tag)
+                    || self.is_timed(tag)
                     || self
                         .takers(tag)
                         .any(|guard| self.group.facts(guard).wait != Some(Wait::Asked) && self.recurs(guard))
@@ -302,7 +303,9 @@ impl Inference<'_> {
                     continue;
                 }
                 let asked = self.takers(tag).any(|guard| self.group.facts(guard).wait == Some(Wait::Asked));
-                if asked && self.is_repeated(tag) && flags & (AGAINST | flag::LATE) == 0
+                if asked
+                    && self.is_repeated(tag)
+                    && flags & (AGAINST | flag::LATE) == 0
                     && content.iter().all(|block| block.range(tag).1 != ANY)
                 {
                     reported.insert(tag);

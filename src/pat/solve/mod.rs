@@ -23,7 +23,7 @@ use rayon::prelude::*;
 use rustc_hash::FxHashSet;
 
 use self::audit::Audit;
-use self::group::{Gate, Group};
+use self::group::{Gate, Gates, Group};
 use self::infer::Inference;
 use self::order::Dropped;
 use super::finding::{Doubt, Reason, Verdict};
@@ -70,12 +70,18 @@ struct Solver<'a> {
     context: &'a Context,
     constraints: &'a Constraints,
     parts: Vec<Part>,
-    gates: Vec<Vec<Gate>>,
+    gates: Gates,
 }
 
-impl Solver<'_> {
+/// The graph of one interface, with its patterns inferred if it has such guards.
+enum Solved<'a> {
+    Written(Box<Group<'a>>),
+    Inferred(Box<Inference<'a>>),
+}
+
+impl<'a> Solver<'a> {
     /// The graph of an interface, and what the ends of its processes drop by the written patterns.
-    fn group(&self, id: usize) -> (Group<'_>, Vec<Dropped>) {
+    fn group(&self, id: usize) -> (Group<'a>, Vec<Dropped>) {
         let part = &self.parts[id];
         let mut group = Group::new(
             self.context,
@@ -83,7 +89,7 @@ impl Solver<'_> {
             InterfaceId(id),
             &part.bounds,
             &part.guards,
-            &self.gates,
+            self.gates.clone(),
         );
         let mut dropped = Vec::new();
         if self.context.beam {
@@ -96,10 +102,10 @@ impl Solver<'_> {
 
     /// Finds the gates and the dropped requests. A clause that takes a message starts out open, and
     /// one for waiting idle shut, which is how a proof in Pat assumes that each wait is answered.
-    fn settle(&mut self) {
+    fn settle(&mut self) -> Vec<Solved<'a>> {
+        let mut solved = std::collections::BTreeMap::new();
         let mut dropped: Vec<Vec<Dropped>> = vec![Vec::new(); self.parts.len()];
-        let mut stale: Vec<usize> =
-            (0..self.parts.len()).filter(|&id| !self.parts[id].bounds.is_empty()).collect();
+        let mut stale: Vec<usize> = (0..self.parts.len()).collect();
         for round in 0.. {
             if stale.is_empty() {
                 break;
@@ -107,13 +113,17 @@ impl Solver<'_> {
             let solve = |&id: &usize| {
                 let (mut group, mut dropped) = self.group(id);
                 let reads = std::mem::take(&mut group.reads);
-                let inference = group.infers().then(|| Inference::new(group));
-                dropped.extend(inference.iter().flat_map(Inference::dropped));
-                (id, reads, inference.map(|inference| inference.gates()).unwrap_or_default(), dropped)
+                if !group.infers() {
+                    return (id, reads, Vec::new(), dropped, Solved::Written(Box::new(group)));
+                }
+                let inference = Inference::new(group);
+                dropped.extend(inference.dropped());
+                (id, reads, inference.gates(), dropped, Solved::Inferred(Box::new(inference)))
             };
             let mut changed = FxHashSet::default();
-            for (id, reads, gates, mut found) in stale.par_iter().map(solve).collect::<Vec<_>>() {
+            for (id, reads, gates, mut found, result) in stale.par_iter().map(solve).collect::<Vec<_>>() {
                 self.parts[id].reads = reads;
+                solved.insert(id, result);
                 for (guard, mut gates) in gates {
                     if round >= FREE_ROUNDS {
                         gates
@@ -122,7 +132,7 @@ impl Solver<'_> {
                             .for_each(|(new, old)| *new = (*new).max(*old));
                     }
                     changed.extend((gates != self.gates[guard.0]).then_some(guard));
-                    self.gates[guard.0] = gates;
+                    Gates::make_mut(&mut self.gates)[guard.0] = gates;
                 }
                 if round >= FREE_ROUNDS {
                     found.retain(|message| !dropped[id].contains(message));
@@ -139,6 +149,7 @@ impl Solver<'_> {
             };
             stale = unanswered.filter_map(is_stale).collect();
         }
+        solved.into_values().collect()
     }
 
     fn unanswered(&self, dropped: &[Vec<Dropped>]) -> Vec<Vec<(TermId, Dropped)>> {
@@ -162,26 +173,21 @@ pub fn solve(context: &Context, constraints: &Constraints, whole: bool, verdict:
     constraints.guards.iter().enumerate().for_each(|(at, guard)| parts[guard.interface.0].guards.push(at));
     let first = |(takes, _): &(Takes, _)| if matches!(takes, Takes::Empty) { Gate::Shut } else { Gate::Open };
     let gates = constraints.guards.iter().map(|guard| guard.clauses.iter().map(first).collect()).collect();
-    let mut solver = Solver { context, constraints, parts, gates };
-    if context.beam {
-        solver.settle();
-    }
+    let solved = Solver { context, constraints, parts, gates: Gates::new(gates) }.settle();
 
     let stated = verdict.doubts.iter().filter(|doubt| matches!(doubt.reason, Reason::Stated(_)));
     let stated: FxHashSet<_> = stated.map(|doubt: &Doubt| doubt.interface.clone()).collect();
-    let judge = |id: usize| {
-        let (mut group, _) = solver.group(id);
-        let complete = if context.beam { !stated.contains(&context.name(group.interface)) } else { whole };
-        let mut audit = Audit::default();
-        if group.infers() {
-            let mut inference = Inference::new(group);
-            audit = inference.audit(complete);
-            group = inference.group;
-        }
+    let complete =
+        |group: &Group| if context.beam { !stated.contains(&context.name(group.interface)) } else { whole };
+    let judge = |solved| {
+        let (audit, group) = match solved {
+            Solved::Written(group) => (Audit::default(), *group),
+            Solved::Inferred(mut inference) => (inference.audit(complete(&inference.group)), inference.group),
+        };
+        let complete = complete(&group);
         (audit, group.judge(complete))
     };
-    for (audit, (findings, doubts)) in (0..solver.parts.len()).into_par_iter().map(judge).collect::<Vec<_>>()
-    {
+    for (audit, (findings, doubts)) in solved.into_par_iter().map(judge).collect::<Vec<_>>() {
         verdict.findings.extend(audit.findings.into_iter().chain(findings));
         verdict.doubts.extend(audit.doubts.into_iter().chain(doubts));
         for (site, pattern, reached) in audit.sites {

@@ -12,7 +12,7 @@ use super::judge::View;
 use crate::pat::syntax::{Trait, Wait};
 use crate::pat::term::GuardId;
 use crate::pattern::outline::Outline;
-use crate::pattern::{Id, Inclusion, Letter, Pattern};
+use crate::pattern::{Id, Letter, Pattern};
 
 /// The largest pattern that is shown as it is, and the most receives whose equations are solved.
 const MAX_SIZE: u32 = 2_000;
@@ -92,10 +92,7 @@ impl Inference<'_> {
             let demand = demand
                 .map(|&demand| self.group.store.substitute(demand, &|tag| (!comes(tag)).then_some(Id::ONE)));
             match demand.filter(|&demand| demand != Id::ZERO && self.group.store.size(demand) < MAX_SIZE) {
-                Some(demand)
-                    if !fed.is_empty()
-                        || self.group.store.natively(shown, demand) == Some(Inclusion::Holds) =>
-                {
+                Some(demand) if !fed.is_empty() || self.group.store.includes_quickly(shown, demand) => {
                     shown = demand
                 }
                 _ if !fed.is_empty() => {

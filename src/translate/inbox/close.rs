@@ -45,15 +45,17 @@ impl Machine<'_> {
                 self.notes.doubt(inbox, *span, || reason.clone());
             }
             if taken.contains(&index) || shape.guessed {
-continue;
-}
-let meant = self.meant(inbox, shape);
-let unheard_of = shape.via == Via::Send && shape.references().is_empty() && shape.value.tag().is_some_and(|tag| !self.flow.index.takers.contains_key(tag));
-if meant.is_some() || unheard_of && !self.inboxes[inbox].called {
-let shape = &mut self.inboxes[inbox].shapes[index];
-shape.add(Trait::Misspelt);
-self.notes.meant.extend(meant.map(|meant| (shape.name.clone(), meant)));
-}
+                continue;
+            }
+            let meant = self.meant(inbox, shape);
+            let unheard_of = shape.via == Via::Send
+                && shape.references().is_empty()
+                && shape.value.tag().is_some_and(|tag| !self.flow.index.takers.contains_key(tag));
+            if meant.is_some() || unheard_of && !self.inboxes[inbox].called {
+                let shape = &mut self.inboxes[inbox].shapes[index];
+                shape.add(Trait::Misspelt);
+                self.notes.meant.extend(meant.map(|meant| (shape.name.clone(), meant)));
+            }
         }
     }
 

@@ -29,6 +29,9 @@ use crate::flow::graph::{Op, Receive};
 use crate::flow::value::{Ref, Value};
 use crate::source::Span;
 
+/// How many ways to one spawn get an inbox of their own.
+const MAX_ORIGINS: usize = 4;
+
 /// What is known of all the processes that start at one place.
 #[derive(Default)]
 pub struct Inbox {
@@ -107,7 +110,8 @@ pub struct Inboxes {
     /// The number of written interfaces, which come first.
     first: usize,
     pub all: Vec<Inbox>,
-    by_origin: FxHashMap<Vec<Span>, InterfaceId>,
+    /// By the code of a process and its spawn.
+    by_origin: FxHashMap<(Span, Span), Vec<(Vec<Span>, InterfaceId)>>,
     parked: Vec<Parked>,
     /// Inboxes with shapes or guards that have not met yet.
     unsettled: std::collections::BTreeSet<InterfaceId>,
@@ -122,6 +126,10 @@ pub struct Inboxes {
 }
 
 impl Inbox {
+    pub fn has_receives(&self) -> bool {
+        !self.receives.is_empty()
+    }
+
     pub fn new(name: Name, span: Span, called: bool) -> Inbox {
         Inbox { name, span, called, ..Inbox::default() }
     }
@@ -141,11 +149,15 @@ impl Inboxes {
     }
 
     /// The inbox of the processes that start by way of these places.
-    pub fn of_origin(&mut self, origin: Vec<Span>, new: impl FnOnce() -> Inbox) -> InterfaceId {
-        *self.by_origin.entry(origin).or_insert_with(|| {
-            self.all.push(new());
-            InterfaceId(self.first + self.all.len() - 1)
-        })
+    pub fn of_origin(&mut self, code: Span, origin: Vec<Span>, new: impl FnOnce() -> Inbox) -> InterfaceId {
+        let known = self.by_origin.entry((code, origin[0])).or_default();
+        let full = known.last().filter(|_| known.len() >= MAX_ORIGINS);
+        if let Some(&(_, inbox)) = known.iter().find(|known| known.0 == origin).or(full) {
+            return inbox;
+        }
+        known.push((origin, InterfaceId(self.first + self.all.len())));
+        self.all.push(new());
+        InterfaceId(self.first + self.all.len() - 1)
     }
 }
 
