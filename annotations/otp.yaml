@@ -97,6 +97,8 @@ roles:
     functions: [erlang:link/1]
   - is: unlink
     functions: [erlang:unlink/1]
+  - is: alive
+    functions: [erlang:is_process_alive/1]
   - is: process_flag
     functions: [erlang:process_flag/2]
 
@@ -136,7 +138,7 @@ roles:
                 erlang:is_float/1, erlang:is_function/*, erlang:is_integer/1, erlang:is_list/1,
                 erlang:is_map/1, erlang:is_number/1, erlang:is_pid/1, erlang:is_port/1,
                 erlang:is_record/*, erlang:is_reference/1, erlang:is_tuple/1, erlang:is_map_key/2,
-                erlang:is_process_alive/1, lists:member/2, lists:keymember/3, maps:is_key/2]
+                 lists:member/2, lists:keymember/3, maps:is_key/2]
 
   # These only look at their arguments, and give a term of that kind.
   - is: {inspect: number}

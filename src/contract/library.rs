@@ -32,6 +32,7 @@ pub enum Role {
     Demonitor,
     Link,
     Unlink,
+    Alive,
     ProcessFlag,
     Timer(Timer),
     CancelTimer {

@@ -32,6 +32,8 @@ pub struct Effects {
     pub serves: bool,
     /// It may send to a registered name, in any process.
     pub uses_names: bool,
+    /// It may set `trap_exit`, in the process that calls it.
+    pub traps: bool,
     /// It may spawn.
     pub spawns: bool,
     /// The tags that it may take from others, in the process that calls it.
@@ -86,7 +88,9 @@ pub(super) struct Local {
     /// The tags that its receives ask for.
     pub receives: Vec<(Name, Option<usize>)>,
     pub registers: Vec<Name>,
+    /// It sets `trap_exit`, in any process.
     pub traps: bool,
+
     /// The number of its expressions.
     pub size: u32,
     recursive: bool,
@@ -104,6 +108,7 @@ impl Effects {
             self.plain_receive |= callee.plain_receive;
             self.names_self |= callee.names_self;
             self.serves |= callee.serves;
+            self.traps |= callee.traps;
             self.takes.0 |= callee.takes.0;
             self.needs.extend(&callee.needs);
             self.opens.extend(&callee.opens);
@@ -216,7 +221,7 @@ impl Flow<'_> {
                     own.messages =
                         args.first().and_then(Expr::tag).is_some_and(|flag| &**flag == "trap_exit");
                     own.own_mailbox = own.messages;
-                    local.traps |= own.messages;
+                    own.traps = own.messages;
                 }
                 Some(
                     Role::Signal
@@ -249,6 +254,7 @@ impl Flow<'_> {
         own.reaches = own.needs.clone();
         own.acts = own.messages && !own.names_self;
         local.effects.include(&own, position);
+        local.traps |= own.traps;
         let results = results(expr);
         expr.for_each_child(&mut |child| {
             let position = match () {

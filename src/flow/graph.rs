@@ -147,7 +147,7 @@ impl Operand {
     }
 }
 
-fn pattern_variables(pattern: &Pattern, bound: &mut BTreeSet<Var>, read: &mut BTreeSet<Var>) {
+pub fn pattern_variables(pattern: &Pattern, bound: &mut BTreeSet<Var>, read: &mut BTreeSet<Var>) {
     let mut inner = |part: &Pattern| pattern_variables(part, bound, read);
     match pattern {
         Pattern::Wildcard | Pattern::Literal(_) => {}

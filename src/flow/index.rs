@@ -16,10 +16,10 @@ pub struct Index {
     pub senders: FxHashMap<Name, Vec<Name>>,
     /// For each tag, the modules whose receives ask for it, with the number of parts after it.
     pub takers: FxHashMap<Name, Vec<(Name, Option<usize>)>>,
-    /// For each name, the modules that register it.
+    /// For each name, the module of each call that registers it.
     pub registrars: FxHashMap<Name, Vec<Name>>,
-    /// The modules that set `trap_exit`.
-    pub trapping: FxHashSet<Name>,
+    /// Some function sets `trap_exit`.
+    pub traps: bool,
     /// Who starts a process on which function.
     pub starts: Vec<(FunctionId, FunctionId)>,
     callers: Vec<Vec<FunctionId>>,
@@ -65,9 +65,9 @@ impl Index {
                 add(index.takers.entry(tag.clone()).or_default(), (module.clone(), *arity));
             }
             for name in &local.registers {
-                add(index.registrars.entry(name.clone()).or_default(), module.clone());
+                index.registrars.entry(name.clone()).or_default().push(module.clone());
             }
-            index.trapping.extend(local.traps.then(|| module.clone()));
+            index.traps |= local.traps;
             index.starts.extend(local.starts.iter().map(|&target| (id, target)));
         }
         index

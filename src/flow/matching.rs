@@ -130,7 +130,9 @@ impl Matcher<'_> {
                     }
                     self.outcome.picked.push(value.clone());
                 }
-                (known @ Value::Pid(_), Value::Pid(_)) if equal(value, &known).is_none() => {
+                (known @ (Value::Pid(_) | Value::Own(_)), Value::Pid(_))
+                    if equal(value, &known).is_none() =>
+                {
                     self.outcome.same_pid.push((*var, value.clone()));
                 }
                 (known, _) => return self.compare(value, &known),

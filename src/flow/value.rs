@@ -100,6 +100,8 @@ pub struct Others {
     pub opens: Interfaces,
     /// It has a receive with no contract.
     pub plain: bool,
+    /// It is whoever calls an exported function, and so may be any process.
+    pub called: bool,
 }
 
 impl Slot {
@@ -202,11 +204,11 @@ impl Value {
         }
     }
 
-    /// The inbox of the process whose pid it is.
+    /// The inbox of the spawned process whose pid it is.
     pub fn process(&self) -> Option<InterfaceId> {
         match self {
             Value::Process(inbox) => Some(*inbox),
-            Value::Pid(pid) if pid.alias.is_none() => pid.inbox.map(|inbox| inbox.0),
+            Value::Pid(pid) if pid.alias.is_none() && !pid.others.called => pid.inbox.map(|inbox| inbox.0),
             _ => None,
         }
     }
@@ -326,6 +328,7 @@ impl Value {
                 let others = Others {
                     opens: &a.others.opens | &b.others.opens,
                     plain: a.others.plain || b.others.plain,
+                    called: a.others.called || b.others.called,
                 };
                 Value::Pid(Arc::new(Pid { others, ..Pid::clone(a) }))
             }

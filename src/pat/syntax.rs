@@ -244,6 +244,8 @@ pub enum Trait {
     Loose,
     /// It is nearly what a clause waits for in vain, or nothing in the program asks for it.
     Misspelt,
+    /// It may be meant for another process.
+    Guessed,
     /// It belongs to an exchange that is over.
     Expired,
     /// It is a request that a process sends to itself.
@@ -300,7 +302,7 @@ pub enum Intrinsic {
 }
 
 impl Intrinsic {
-    pub const NAMES: [(&str, Intrinsic); 24] = [
+    pub const NAMES: [(&str, Intrinsic); 25] = [
         ("@any", Intrinsic::Any),
         ("@wrong", Intrinsic::Wrong),
         ("@share", Intrinsic::Share),
@@ -319,6 +321,7 @@ impl Intrinsic {
         ("@own_request", Intrinsic::Trait(Trait::OwnRequest)),
         ("@vague", Intrinsic::Mark(Mark::Vague)),
         ("@soft", Intrinsic::Mark(Mark::Soft)),
+        ("@guessed", Intrinsic::Trait(Trait::Guessed)),
         ("@abandon", Intrinsic::Abandon),
         ("@drop", Intrinsic::Drop),
         ("@never", Intrinsic::Never),

@@ -234,7 +234,7 @@ impl Store {
         if self.size(id) as usize <= 16 + 3 * self.alphabet(id).len() {
             return id;
         }
-        let Some(expansion) = self.expand(id, &mut Budget(20_000)) else { return id };
+        let Some(expansion) = self.expand(id, &mut Budget(self.tidying)) else { return id };
         let mut parts = Vec::new();
         for set in &expansion.0 {
             let periods = set.periods.iter().map(|period| self.word(period)).collect();

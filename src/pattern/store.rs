@@ -46,6 +46,8 @@ pub struct Store {
     entries: Vec<Entry>,
     ids: FxHashMap<Node, Id>,
     residuals: FxHashMap<(Id, Letter), Id>,
+    /// The steps that are spent on making one solution smaller.
+    pub(super) tidying: usize,
     pub(super) expansions: FxHashMap<Id, Option<Arc<Semilinear>>>,
 }
 
@@ -55,6 +57,7 @@ impl Default for Store {
             entries: Vec::new(),
             ids: FxHashMap::default(),
             residuals: FxHashMap::default(),
+            tidying: 20_000,
             expansions: FxHashMap::default(),
         };
         store.intern(Node::Zero);
@@ -64,6 +67,11 @@ impl Default for Store {
 }
 
 impl Store {
+    /// Spends little on small solutions, for a caller that needs only their outlines.
+    pub fn be_quick(&mut self) {
+        self.tidying = 500;
+    }
+
     fn entry(&self, id: Id) -> &Entry {
         &self.entries[id.0 as usize]
     }

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::code::End;
 use super::machine::Machine;
-use super::state::{Asked, State};
+use super::state::{Asked, Frame, State};
 use crate::actor::{FunctionId, FunctionName, Spec, Type};
 use crate::contract::library::Conduct;
 use crate::flow::Tags;
@@ -18,6 +18,8 @@ use crate::source::Span;
 const MAX_SIZE_WITH_PID: u32 = 3_000;
 /// The largest that is followed if all it does is to take `self()`.
 const MAX_SIZE_OF_NAMER: u32 = 60;
+/// The deepest call that is followed once states run short.
+const MAX_SPARING_DEPTH: usize = 5;
 
 impl Machine<'_> {
     /// The fun and the arguments that a module, a function and a list stand for.
@@ -86,13 +88,23 @@ impl Machine<'_> {
         let at_home = flow.program.module_of(function).name == flow.program.module_of(caller.function).name;
         let given = args.iter().any(|arg| self.matters(arg));
         let sparing = self.is_sparing(state);
+        let mut callers = state.stack.iter().flat_map(Frame::places).chain([&state.place]);
+        if sparing
+            && !state.at_tail_call()
+            && (state.stack.len() > MAX_SPARING_DEPTH
+                || callers.any(|place| place.graph.function == function && !place.graph.is_fun))
+        {
+            return effects.direct && state.stack.len() <= 2 * MAX_SPARING_DEPTH && size <= MAX_SIZE_OF_NAMER;
+        }
         if !effects.reaches.is_empty()
             || effects.raises
             || given && self.contracted
             || effects.serves && state.is_last_call() && !self.is_exhausted(function)
         {
             true
-        } else if self.is_exhausted(function) && !(effects.serves && effects.direct && state.at_tail_call()) {
+        } else if (self.is_exhausted(function) || self.is_spent(state))
+            && !(effects.direct && (effects.serves && state.at_tail_call() || size <= MAX_SIZE_OF_NAMER))
+        {
             false
         } else if effects.messages && !effects.acts && !given {
             size <= MAX_SIZE_OF_NAMER
@@ -168,6 +180,12 @@ impl Machine<'_> {
         } else {
             args.iter().for_each(|arg| self.stash(&state, arg, span, &reason));
         }
+        if effects.acts
+            && let Some(starter) = state.starter.take()
+        {
+            self.lose(&state, &starter, span, &reason);
+        }
+        state.inbox.iter_mut().filter(|_| effects.traps).for_each(|own| own.traps = None);
         if effects.own_mailbox {
             // A call that asks and then waits takes nothing but its own answer.
             let takes = if effects.names_self && !effects.serves && effects.takes == Tags::ALL {

@@ -123,13 +123,13 @@ pub struct Clause {
     pub picks: Vec<Value>,
     /// Its message is meant to be acted on, as a late answer or a signal need not be.
     pub is_request: bool,
-    /// Its message is of a known form, and comes from a process.
-    pub is_answer: bool,
+    /// It uses parts of a message that is of a known form and comes from a process.
+    pub has_payload: bool,
 }
 
 impl Clause {
     pub fn new(head: Head, span: Span, body: Code) -> Clause {
-        Clause { head, span, body, picks: Vec::new(), is_request: false, is_answer: false }
+        Clause { head, span, body, picks: Vec::new(), is_request: false, has_payload: false }
     }
 }
 

@@ -384,8 +384,8 @@ impl<'a> Emitter<'a> {
         };
         match self.fates.mismatch(&clause.body) {
             Some(span)
-                if clause.is_request && guard.wait == Some(Wait::Idle)
-                    || clause.is_answer && always_fails() =>
+                if clause.has_payload
+                    && (clause.is_request && guard.wait == Some(Wait::Idle) || always_fails()) =>
             {
                 self.rejected.insert(tag.clone(), span);
                 Manner::Discards

@@ -36,6 +36,10 @@ pub fn refine(guard: &Operand, state: &mut State) {
     }
 }
 
+pub fn tests_types(guard: &Operand) -> bool {
+    conjuncts(guard).into_iter().all(|test| matches!(test, Operand::Test(name, _) if name.starts_with("is_")))
+}
+
 /// Whether a guard tests nothing but what outside code passes in.
 pub fn tests_given(guard: &Operand, state: &State) -> bool {
     let mut read = BTreeSet::new();

@@ -57,6 +57,10 @@ impl Machine<'_> {
                 Some(starter) => {
                     self.send_and_answer(state, (&starter, Via::Start), result, Value::atom("ok"), span)
                 }
+                None if let [parent @ Value::Pid(_), _] = &args[..] => {
+                    let ack = Value::Tuple([Value::atom("ack"), Value::Own(None), result.clone()].into());
+                    self.send_and_answer(state, (parent, Via::Send), &ack, Value::atom("ok"), span)
+                }
                 None => {
                     self.publish(&state, result, span);
                     self.answer(state, Value::atom("ok"), span)
@@ -144,6 +148,14 @@ impl Machine<'_> {
                 let has = |name| chosen.as_ref().is_none_or(|chosen| chosen.contains(&Value::atom(name)));
                 let result = if has("info") { Value::boolean(None) } else { yes };
                 self.stop(state, Source::Monitor(monitor.reference()), has("flush"), result, span)
+            }
+            (Role::Alive, [pid]) => {
+                let alive = self.block(|this| this.answer(state.clone(), yes, span));
+                let gone = self.block(|this| {
+                    this.mark(crate::pat::syntax::Mark::Cut, pid.handles(), span);
+                    this.answer(state, Value::atom("false"), span)
+                });
+                End::Choice(vec![(alive, span), (gone, span)])
             }
             (Role::Link, [target]) => {
                 self.link(&mut state, target, span);

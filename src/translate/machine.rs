@@ -26,7 +26,7 @@ use crate::source::Span;
 const COARSE: usize = 12;
 /// The number from which only pids and funs are followed.
 const BLIND: usize = 48;
-/// The number at which the process is given up.
+/// The number from which not even those are.
 const MAX_STATES_AT_PLACE: usize = 160;
 /// The most states of all processes that start at one place, and of all that are checked together.
 const MAX_STATES_OF_PROCESS: usize = 2_500;
@@ -122,6 +122,14 @@ impl<'a> Machine<'a> {
         !self.contracted && state.inbox.as_ref().is_some_and(spent)
     }
 
+    /// Whether a process is so near its limit that it follows no more calls than it must.
+    pub fn is_spent(&self, state: &State) -> bool {
+        let spent = |own: &super::state::Inbox| {
+            self.inboxes[own.interface].states > MAX_STATES_OF_PROCESS / 3 || self.defs.len() > MAX_STATES / 3
+        };
+        !self.contracted && state.inbox.as_ref().is_some_and(spent)
+    }
+
     /// Counts part of what a call will cost at once, since other calls come before its states are run.
     pub fn charge(&mut self, graph: &crate::flow::graph::Graph) -> &mut Self {
         *self.spent.entry(graph.function).or_default() +=
@@ -203,12 +211,13 @@ impl<'a> Machine<'a> {
         let places = (places, inbox);
         let count = self.counts.get(&places).copied().unwrap_or(0);
 
-        for level in 0..3 {
+        for level in 0..4 {
             if level > 0 || state.values().any(|value| !fits(value, &mut { MAX_VALUE_SIZE })) {
                 let before = state.clone();
                 state.map_values(|value| match level {
                     0 => self.cut_down(&before, value, &mut { MAX_VALUE_SIZE }, span),
-                    _ => self.blur(&before, value, level == 2, span),
+                    1 | 2 => self.blur(&before, value, level == 2, span),
+                    _ => self.forget(&before, value, span),
                 });
             }
             if level == 2 && !self.contracted {
@@ -231,9 +240,11 @@ impl<'a> Machine<'a> {
             let fans_out =
                 |value: &Value| matches!(value, Value::Cons(cell) if matches!(cell[0], Value::Pid(_)));
             let limits = match () {
-                _ if state.values().any(fans_out) => [3 * COARSE, BLIND, MAX_STATES_AT_PLACE],
-                _ if self.is_sparing(&state) => [1, 3, COARSE],
-                _ => [COARSE, BLIND, MAX_STATES_AT_PLACE],
+                _ if state.values().any(fans_out) => {
+                    [3 * COARSE, BLIND, MAX_STATES_AT_PLACE, 2 * MAX_STATES_AT_PLACE]
+                }
+                _ if self.is_sparing(&state) => [1, 2, COARSE / 2, MAX_STATES_AT_PLACE],
+                _ => [COARSE, BLIND, MAX_STATES_AT_PLACE, 2 * MAX_STATES_AT_PLACE],
             };
             if count < limits[level] {
                 self.counts.insert(places, count + 1);
@@ -274,9 +285,20 @@ impl<'a> Machine<'a> {
         value.map_parts(|part| self.cut_down(state, part, budget, span))
     }
 
+    fn forget(&mut self, state: &State, value: &Value, span: Span) -> Value {
+        if matches!(value, Value::Own(_) | Value::Ref(_)) {
+            return value.clone();
+        }
+        self.stash(state, value, span, &|| {
+            "its pid is held by a process whose data takes too many forms to follow".into()
+        });
+        Value::Any
+    }
+
     /// A less exact value. If `blind`, it keeps nothing but the way to its pids and funs.
     fn blur(&mut self, state: &State, value: &Value, blind: bool, span: Span) -> Value {
         match value {
+            Value::Given | Value::GivenAs(_) if !blind => value.clone(),
             Value::Given | Value::GivenAs(_) => Value::Given,
             _ if blind && !value.is_followed() && value.references().is_empty() => Value::Any,
             Value::Int(_) => Value::Kind(Kind::Integer),

@@ -35,7 +35,7 @@ impl Machine<'_> {
             inbox: None,
             names: Vec::new(),
             starter: None,
-            others: Others { opens: effects.opens.clone(), plain: effects.plain_receive },
+            others: Others { opens: effects.opens.clone(), plain: effects.plain_receive, called },
             called,
             guess,
             acted: false,
@@ -50,10 +50,10 @@ impl Machine<'_> {
         }
         if effects.plain_receive || state.mailboxes.is_empty() && effects.opens.is_empty() {
             let function = &self.flow.program.function(graph.function).name;
-            let new = || inbox::Inbox::new(function.name.clone(), span, called);
+            let new = || inbox::Inbox::new(function.name.clone(), span, called, !graph.params.is_empty());
             let interface = self.inboxes.of_origin(graph.span, origin, new);
             let handle = self.new_mailbox(&state, interface, called, span).handle;
-            let may_trap = called && self.flow.index.trapping.contains(&function.module);
+            let may_trap = called && self.flow.index.traps;
             let (asked, traps) =
                 (if called { Asked::Never } else { Asked::No }, (!may_trap).then_some(false));
             state.inbox = Some(Inbox { interface, handle, asked, traps, quiet: Vec::new() });

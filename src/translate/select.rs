@@ -4,14 +4,16 @@
 use std::collections::BTreeSet;
 
 use super::code::End;
-use super::guards::{is_opposite, refine, tests_given};
+use super::guards::{is_opposite, refine, tests_given, tests_types};
 use super::machine::Machine;
 use super::state::State;
+use crate::actor::Pattern;
 use crate::contract::InterfaceId;
 use crate::flow::graph::{Arm, Operand};
 use crate::flow::matching::{Match, matches};
 use crate::flow::predicate::truth;
 use crate::flow::value::{Slot, Value};
+use crate::pat::syntax::Mark;
 use crate::source::Span;
 
 /// The most splits in one choice. After them a form that is not known counts as any form.
@@ -35,6 +37,8 @@ pub struct Selection<'a> {
     pub entered: Vec<usize>,
     /// A clause takes it if outside code passes in what it should.
     pub assumed: bool,
+    /// Which clause takes it hangs on a part that is not known.
+    pub doubtful: bool,
     /// The references and pids by which clauses pick it out.
     pub picked: Vec<Value>,
 }
@@ -52,6 +56,7 @@ impl<'a> Selection<'a> {
             compared: Vec::new(),
             entered: Vec::new(),
             assumed: false,
+            doubtful: false,
             picked: Vec::new(),
         }
     }
@@ -83,6 +88,8 @@ impl Machine<'_> {
         selection: &mut Selection,
     ) -> End {
         let (mut options, span) = (Vec::new(), selection.span);
+        // How much the clauses so far look like a test of whether a request is well formed.
+        let mut tried = 0;
         let (mut assumed, mut failed) = (false, Vec::<&Operand>::new());
         for (index, arm) in selection.arms.iter().enumerate().skip(first) {
             let Some(found) = matches(subjects, &arm.patterns, &state.variables) else { continue };
@@ -137,8 +144,29 @@ impl Machine<'_> {
             selection.picked.extend(found.picked.iter().cloned());
             self.notes.visited_clauses.extend(self.contracted.then_some(arm.head));
             let compares = !found.same_pid.is_empty() || !found.picked.is_empty();
-            options
-                .push((self.block(|this| this.enter_arm(inner, subjects, found, arm, selection)), arm.head));
+            // A last resort for requests that are not understood is not where known ones end up.
+            let is_last_resort = tried >= 2 && holds.is_some() && arm.patterns.iter().all(Pattern::takes_all);
+
+            tried += if fits && holds.is_none() && tests_types(&arm.guard) {
+                2
+            } else {
+                usize::from(
+                    !fits
+                        && arm
+                            .patterns
+                            .iter()
+                            .any(|pattern| pattern.tag().is_some_and(|tag| tag.1.is_some())),
+                ) * usize::from(selection.arms.len() > 3)
+            };
+
+            selection.doubtful |= found.doubtful;
+            let enter = |this: &mut Self| {
+                let held =
+                    subjects.slots().into_iter().filter(|held| is_last_resort && this.is_inferred(&held.1));
+                this.mark(Mark::Guess, held.map(|held| held.0).collect(), arm.head);
+                this.enter_arm(inner, subjects, found, arm, selection)
+            };
+            options.push((self.block(enter), arm.head));
             if sure && (selection.receives || !compares) {
                 return End::Choice(options);
             }
@@ -203,7 +231,9 @@ impl Machine<'_> {
         for (var, pid) in found.same_pid {
             let mut interfaces: Vec<_> = pid.layout().iter().flat_map(Slot::interfaces).collect();
             interfaces.retain(|&interface| !self.inboxes.holds(interface));
-            if !interfaces.iter().any(|interface| self.reading.keeps_old_pid.contains(interface)) {
+            if !interfaces.is_empty()
+                && !interfaces.iter().any(|interface| self.reading.keeps_old_pid.contains(interface))
+            {
                 state.variables.insert(var, pid);
             }
             self.notes.compared.extend(&interfaces);

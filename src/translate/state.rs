@@ -152,7 +152,7 @@ impl State {
             Frame::Repeat(calls) => calls.iter().map(|call| &call.1).collect(),
             Frame::Scope { .. } => Vec::new(),
         });
-        self.variables.values().chain(saved).chain(self.names.iter().map(|name| &name.1)).chain(&self.starter)
+        self.variables.values().chain(self.names.iter().map(|name| &name.1)).chain(&self.starter).chain(saved)
     }
 
     pub fn map_values(&mut self, mut change: impl FnMut(&Value) -> Value) {

@@ -92,6 +92,7 @@ impl<'a> Inference<'a> {
             }
         }
 
+        group.store.be_quick();
         let chain = Chain::new(&group);
         let from_outside = group.checks.iter().filter(|check| check.limit.kind == LimitKind::AnyGuard);
         let from_outside: Vec<NodeId> = from_outside.map(|check| check.content).collect();
@@ -159,7 +160,20 @@ impl<'a> Inference<'a> {
             self.chain.nodes.iter().copied().filter(|&id| self.chain.forks(&self.group, id)).collect();
         self.unsure.extend(forks.iter().filter(|&&id| self.chain.gathers(&self.group, id)));
         for round in 0.. {
-            let (mut may, must) = self.group.successors();
+            let holds_two =
+                |block: &Block| block.bounds().iter().map(|bound| u64::from(bound.2)).sum::<u64>() > 1;
+            let (mut may, must) = if self
+                .contents
+                .values()
+                .chain(self.sent.values())
+                .flat_map(Outline::blocks)
+                .any(holds_two)
+            {
+                self.group.successors()
+            } else {
+                let none = vec![FixedBitSet::new(); super::group::FIRST_TAG as usize + self.group.tags.len()];
+                (none.clone(), none)
+            };
             may.iter_mut().zip(&self.may_follow).for_each(|(may, before)| may.union_with(before));
             let known = self.unsure.len() + self.overlapping.len();
             self.unsure.extend(

@@ -216,7 +216,7 @@ impl Inference<'_> {
                 _ => continue,
             };
             reported.insert(tag);
-            if misspelt || sure && !self.is(Trait::Loose, tag) {
+            if misspelt || sure && !self.is(Trait::Loose, tag) && !self.is(Trait::Guessed, tag) {
                 audit.findings.push(self.leftover(tag, cause, point, at, false));
             } else {
                 self.doubt(audit, None, || {

@@ -14,9 +14,23 @@ use crate::pat::syntax::Mark;
 use crate::pat::term::Term;
 use crate::pattern::{Id, Letter};
 
+fn settle(cycle: &[NodeId], known: &mut [bool], ends: impl Fn(NodeId, &[bool]) -> bool) {
+    let mut changed = true;
+    while std::mem::take(&mut changed) {
+        for &id in cycle {
+            if !known[id] && ends(id, known) {
+                (known[id], changed) = (true, true);
+            }
+        }
+    }
+}
+
 impl Group<'_> {
     pub fn close_unfinished(&mut self) {
         self.soften_endless_loops();
+        if self.infers() {
+            return;
+        }
         let cut = self.store.letter(Mark::Cut as Letter);
         let ends = self.fixpoint(false, |id, known| match &self.nodes[id] {
             Node::Leaf(pattern, _) if *pattern == cut => false,
@@ -40,11 +54,17 @@ impl Group<'_> {
         for (id, node) in self.nodes.iter().enumerate() {
             node.parts().into_iter().for_each(|part| _ = graph.add_edge(indices[id], indices[part], ()));
         }
-        let mut known = self.fixpoint(false, |id, known| self.has_words(id, known));
+        // With inferred patterns, a loop that can only crash out of its rounds is endless too.
+        let cut = Some(self.store.letter(Mark::Cut as Letter)).filter(|_| self.infers());
+        let ends = |group: &Group, id: NodeId, known: &[bool]| {
+            !matches!(group.nodes[id], Node::Leaf(pattern, _) if Some(pattern) == cut)
+                && group.has_words(id, known)
+        };
+        let mut known = self.fixpoint(false, |id, known| ends(self, id, known));
         for cycle in kosaraju_scc(&graph) {
             let cycle: Vec<NodeId> =
                 cycle.iter().map(|index| index.index()).filter(|&id| !known[id]).collect();
-            self.settle(&cycle, &mut known);
+            settle(&cycle, &mut known, |id, known| ends(self, id, known));
             for &id in &cycle {
                 if let Node::Choice { unknown: Some(term), .. } = self.nodes[id]
                     && let Term::Unknown { sends: true, span, .. } = self.context.terms[term]
@@ -56,18 +76,7 @@ impl Group<'_> {
                     self.add_option(id, exit, span);
                 }
             }
-            self.settle(&cycle, &mut known);
-        }
-    }
-
-    fn settle(&self, cycle: &[NodeId], known: &mut [bool]) {
-        let mut changed = true;
-        while std::mem::take(&mut changed) {
-            for &id in cycle {
-                if !known[id] && self.has_words(id, known) {
-                    (known[id], changed) = (true, true);
-                }
-            }
+            settle(&cycle, &mut known, |id, known| ends(self, id, known));
         }
     }
 

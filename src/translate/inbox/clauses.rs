@@ -138,8 +138,20 @@ impl Machine<'_> {
         } else if discards && is_known && receive.arms.len() > 1 {
             *manner = Manner::Discards;
         }
+        if selection.doubtful && selection.entered.len() > 1 {
+            clause
+                .body
+                .steps
+                .insert(0, (crate::translate::code::Step::Mark(Mark::Vague, vec![own.handle]), head));
+        }
+        let uses = |&at: &usize| {
+            let (arm, mut bound) = (&receive.arms[at], std::collections::BTreeSet::new());
+            crate::flow::graph::pattern_variables(&arm.patterns[0], &mut bound, &mut Default::default());
+            !bound.is_disjoint(&place.graph.nodes[arm.next].live)
+        };
+        clause.has_payload = is_known && !via.is_runtime() && selection.entered.iter().any(uses);
         clause.is_request = is_known && !is_answer && !parked.state.called;
-        clause.is_answer = is_known && !via.is_runtime();
+
         clause.picks = selection.picked;
     }
 }

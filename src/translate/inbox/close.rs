@@ -44,7 +44,7 @@ impl Machine<'_> {
             {
                 self.notes.doubt(inbox, *span, || reason.clone());
             }
-            if taken.contains(&index) || shape.guessed {
+            if taken.contains(&index) || shape.traits.contains(&Trait::Guessed) {
                 continue;
             }
             let meant = self.meant(inbox, shape);
@@ -88,6 +88,7 @@ impl Machine<'_> {
                     || linked.is_none_or(|it| self.inboxes[it].addressable || self.inboxes[it].stashed)
             }
             Via::Start => true,
+            Via::Send if shape.to_itself && own.is_empty() && self.inboxes[inbox].has_parameters => true,
             Via::Send | Via::Alias(_) if !own.is_empty() => false,
             _ => !taken.contains(&index) && !taken.iter().any(|&other| shares_reference(&shapes[other])),
         }
@@ -160,7 +161,16 @@ impl Machine<'_> {
                     taken.0.is_empty() && !state.place.graph.nodes[arm.next].live.is_empty()
                 };
                 let gathers = !state.stack.is_empty() || receive.arms.iter().zip(&parked.arms).any(reads);
-                if state.place.graph.effects.serves && !gathers { Wait::Hopes } else { Wait::Must }
+                let is_unknown = |arm: &Arm| {
+                    parked.compared(arm).iter().any(|value| {
+                        value.reference().is_none() && value.process().is_none() && value.tag().is_none()
+                    })
+                };
+                if state.place.graph.effects.serves && !gathers || receive.arms.iter().any(is_unknown) {
+                    Wait::Hopes
+                } else {
+                    Wait::Must
+                }
             }
         }
     }

@@ -43,6 +43,7 @@ pub struct Inbox {
     pub states: usize,
     /// It belongs to whoever calls an exported function.
     pub called: bool,
+    pub has_parameters: bool,
     /// That function starts by serving requests.
     pub serves: bool,
     /// Outside code or the runtime may send it what its receives ask for.
@@ -130,8 +131,8 @@ impl Inbox {
         !self.receives.is_empty()
     }
 
-    pub fn new(name: Name, span: Span, called: bool) -> Inbox {
-        Inbox { name, span, called, ..Inbox::default() }
+    pub fn new(name: Name, span: Span, called: bool, has_parameters: bool) -> Inbox {
+        Inbox { name, span, called, has_parameters, ..Inbox::default() }
     }
 }
 

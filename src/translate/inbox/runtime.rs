@@ -111,7 +111,9 @@ impl Machine<'_> {
             }
             Source::Link(_) | Source::Process => false,
         };
-        if !vague {
+        if vague {
+            state.note_send(crate::translate::state::Asked::Outside);
+        } else {
             state.fall_quiet(source);
         }
         self.change(state, Change::Stop { source, flush: flush && !vague }, span, |this, state| {

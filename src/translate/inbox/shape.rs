@@ -46,8 +46,9 @@ pub struct Shape {
     pub short: Name,
     pub long: String,
     pub traits: Vec<Trait>,
-    /// It is here only because a clause seemed to take it.
-    pub guessed: bool,
+    /// A process sends it to itself.
+    pub to_itself: bool,
+
     /// The first place that sends it.
     pub span: Span,
 }
@@ -196,8 +197,16 @@ impl Machine<'_> {
         let long = if via == Via::Start { "proc_lib:init_ack".into() } else { written(&key.0, 0) };
         let index = self.inboxes[inbox].shapes.len();
         let name = format!("{}''{}_{index}", names::of_atom(&short), inbox.0).into();
-        let mut shape =
-            Shape { value: key.0.clone(), via, name, short, long, traits: Vec::new(), guessed: false, span };
+        let mut shape = Shape {
+            value: key.0.clone(),
+            via,
+            name,
+            short,
+            long,
+            traits: Vec::new(),
+            to_itself: false,
+            span,
+        };
         let old = shape.references().iter().any(|own| own.copy == Ref::OLD);
         shape.traits.extend(old.then_some(Trait::Expired));
         shape.traits.extend(match via {
@@ -266,6 +275,7 @@ impl Machine<'_> {
         }
         self.inboxes.aimed.insert(span);
         let shape = self.shape(to.0, &message, via, span);
+        self.inboxes[to.0].shapes[shape].to_itself |= to_itself;
         self.post(to.1, to.0, shape, message.handles(), span);
     }
 }

@@ -6,11 +6,11 @@
 
 use super::Via;
 use super::meant::nearly;
-use crate::actor::{Name, similar};
+use crate::actor::Name;
 use crate::contract::InterfaceId;
 use crate::flow::graph::Arm;
 use crate::flow::matching::{Variables, matches};
-use crate::flow::value::{Handle, Value};
+use crate::flow::value::{Handle, Slot, Value};
 use crate::pat::syntax::{Mark, Trait};
 use crate::source::Span;
 use crate::translate::code::{Code, End, Step};
@@ -127,7 +127,7 @@ impl Machine<'_> {
                         stray.to == Destination::Unknown
                             && !tagged
                             && self.inboxes[inbox].stashed
-                            && !stray.message.any(&|part| part.process() == Some(inbox))
+                            && !stray.message.layout().contains(&Slot::Mailbox(inbox))
                     }
                 };
                 telling && (home || !at_home) && matches(&subject, &arm.patterns, &variables).is_some()
@@ -148,10 +148,20 @@ impl Machine<'_> {
     fn bind(&mut self, id: usize, inbox: InterfaceId, meant: bool) {
         let Stray { ref message, ref to, via, span, by_caller, .. } = self.inboxes.strays[id];
         let trusted = by_caller && matches!(to, Destination::Name(_) | Destination::Given(_));
-        let guessed = !meant && matches!(to, Destination::Given(_) | Destination::Unknown);
+        let guessed = match to {
+            Destination::Name(name) => {
+                self.flow.index.registrars.get(name).is_some_and(|calls| calls.len() > 1)
+                    && message.tag().is_none_or(|tag| self.flow.index.takers.contains_key(tag))
+            }
+            Destination::Given(_) | Destination::Unknown => !meant && !trusted,
+            _ => false,
+        };
         let (count, shape) =
             (self.inboxes[inbox].shapes.len(), self.shape(inbox, &message.clone(), via, span));
-        self.inboxes[inbox].shapes[shape].guessed |= guessed && !trusted && shape == count;
+
+        if guessed && shape == count {
+            self.inboxes[inbox].shapes[shape].add(Trait::Guessed);
+        }
         if !trusted {
             self.inboxes[inbox].shapes[shape].add(Trait::Loose);
         }
@@ -194,8 +204,9 @@ impl Machine<'_> {
                     return only(takers.iter().map(|taker| &taker.0).collect());
                 }
                 let unsent = index.takers.iter().filter(|(wanted, _)| !index.senders.contains_key(*wanted));
-                let meant =
-                    unsent.filter(|(wanted, _)| similar(tag, &[wanted]).is_some()).flat_map(|entry| entry.1);
+                let meant = unsent
+                    .filter(|(wanted, _)| tag.len() > 4 && strsim::osa_distance(tag, wanted) <= tag.len() / 5)
+                    .flat_map(|entry| entry.1);
                 only(meant.map(|taker| &taker.0).collect())
             });
         wanted.collect()
@@ -236,14 +247,15 @@ impl Machine<'_> {
             stray.message.tag().is_some() || stray.message.parts().iter().any(|part| part.tag().is_some());
         let (meant, mut others): (Vec<_>, Vec<_>) = servers.into_iter().partition(|&inbox| match stray.to {
             _ if is_api => {
-                is_near(inbox, !is_home(inbox)) || known && takers.is_empty() && has_sibling(inbox)
+                (is_home(inbox) || has_sibling(inbox)) && is_near(inbox, false)
+                    || known && takers.is_empty() && has_sibling(inbox)
             }
             Destination::Unknown => self.inboxes[inbox].stashed && takers.is_empty() && is_near(inbox, true),
             _ => false,
         });
         others.retain(|&inbox| {
             known
-                && is_home(inbox)
+                && (is_home(inbox) || is_near(inbox, true))
                 && (is_api || stray.to == Destination::Unknown && self.inboxes[inbox].stashed)
         });
         (meant, others)
@@ -278,7 +290,7 @@ impl Machine<'_> {
     pub(super) fn stray_steps(
         &mut self,
         id: usize,
-        slots: Vec<(Handle, crate::flow::value::Slot)>,
+        slots: Vec<(Handle, Slot)>,
         guess: Option<Span>,
         span: Span,
     ) {
