@@ -283,7 +283,9 @@ impl Flow<'_> {
             let mut used = matches!(expr.kind, ExprKind::Var(read) if read == var);
             let looks = matches!(&expr.kind, ExprKind::Call(name, _)
 if matches!(flow.library.role(name), Some(Role::Inspect(_) | Role::Raise(_))));
-            expr.for_each_child(&mut |child| used |= !looks && uses(flow, child, var));
+            let mut matches = false;
+            expr.walk(&mut |inner| matches |= matches!(inner.kind, ExprKind::Match(..)));
+            expr.for_each_child(&mut |child| used |= (matches || !looks) && uses(flow, child, var));
             used
         }
         clause.guard.is_empty()

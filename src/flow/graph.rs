@@ -109,6 +109,18 @@ pub enum Operand {
     Test(Name, Vec<Operand>),
 }
 
+impl Graph {
+    /// Whether a clause binds a variable to the whole of an argument, or the fun captures it.
+    pub fn is_parameter(&self, var: Var) -> bool {
+        let Op::Branch(_, arms) = &self.nodes[self.entry].op else { return false };
+        self.captures.contains(&var)
+            || arms
+                .iter()
+                .flat_map(|arm| &arm.patterns)
+                .any(|pattern| matches!(pattern, Pattern::Bind(bound) if *bound == var))
+    }
+}
+
 impl PartialEq for Graph {
     fn eq(&self, other: &Graph) -> bool {
         std::ptr::eq(self, other)

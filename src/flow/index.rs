@@ -16,6 +16,8 @@ pub struct Index {
     pub senders: FxHashMap<Name, Vec<Name>>,
     /// For each tag, the modules whose receives ask for it, with the number of parts after it.
     pub takers: FxHashMap<Name, Vec<(Name, Option<usize>)>>,
+    /// The tags that the first parameter of a function asks for, as that of a handler does.
+    handled: FxHashSet<Name>,
     /// For each name, the module of each call that registers it.
     pub registrars: FxHashMap<Name, Vec<Name>>,
     /// Some function sets `trap_exit`.
@@ -61,6 +63,9 @@ impl Index {
                 .sends
                 .iter()
                 .for_each(|tag| add(index.senders.entry(tag.clone()).or_default(), module.clone()));
+            let first =
+                program.function(id).clauses.iter().filter_map(|clause| clause.patterns.first()?.tag());
+            index.handled.extend(first.map(|(tag, _)| tag.clone()));
             for (tag, arity) in &local.receives {
                 add(index.takers.entry(tag.clone()).or_default(), (module.clone(), *arity));
             }
@@ -71,6 +76,11 @@ impl Index {
             index.starts.extend(local.starts.iter().map(|&target| (id, target)));
         }
         index
+    }
+
+    /// Whether no receive of the program asks for a tag, and no function that may be a handler.
+    pub fn is_unheard_of(&self, tag: &str) -> bool {
+        !self.takers.contains_key(tag) && !self.handled.contains(tag)
     }
 
     /// The other functions that call, spawn or name a function.

@@ -181,9 +181,9 @@ impl Machine<'_> {
             args.iter().for_each(|arg| self.stash(&state, arg, span, &reason));
         }
         if effects.acts
-            && let Some(starter) = state.starter.take()
+            && let Some(starter) = &state.starter
         {
-            self.lose(&state, &starter, span, &reason);
+            self.lose(&state, starter, span, &reason);
         }
         state.inbox.iter_mut().filter(|_| effects.traps).for_each(|own| own.traps = None);
         if effects.own_mailbox {

@@ -179,7 +179,11 @@ impl Machine<'_> {
                     Value::Process(inbox) => Destination::Process(inbox),
                     _ if other.kind() == Some(Kind::Port) => Destination::Port,
                     _ if other.is_given() => Destination::Given(
-                        variable.and_then(|var| names.get(var.0 as usize)).cloned().unwrap_or_default(),
+                        variable
+                            .filter(|&var| state.place.graph.is_parameter(var))
+                            .and_then(|var| names.get(var.0 as usize))
+                            .cloned()
+                            .unwrap_or_default(),
                     ),
                     _ => Destination::Unknown,
                 };

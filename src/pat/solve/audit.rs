@@ -216,13 +216,25 @@ impl Inference<'_> {
                 missing.silence =
                     self.sends(check.content, tag).first().map(|&send| Silence::OwnRequest(send));
             }
-            audit.findings.push(finding);
-            return true;
+            // A server that nobody writes to is idle, unless it is the one that would.
+            let later = matches!(&finding.fault, Fault::Missing(missing) if matches!(missing.silence, Some(Silence::Later(_))));
+            if wait != Wait::Idle
+                || later
+                || !self.recurs(guard)
+                || word.counts().iter().any(|entry| !self.is_timed(entry.0))
+            {
+                audit.findings.push(finding);
+                return true;
+            }
         }
         let blocked = |block: &&Block| {
             block.bounds().iter().any(|&(tag, ..)| !self.is_timed(tag) && self.is_taken_later(guard, tag))
         };
-        let worst = if wait == Wait::Idle { stuck.iter().find(blocked) } else { stuck.first() };
+        let worst = if wait == Wait::Idle && !self.always_waits_in_vain(guard) {
+            stuck.iter().find(blocked)
+        } else {
+            stuck.first()
+        };
         if let Some(block) =
             worst.filter(|_| wait != Wait::Idle || !awaited.iter().any(|&tag| self.is(Trait::Loose, tag)))
         {

@@ -143,15 +143,17 @@ impl Chain {
                 || users.iter().any(|&user| self.stops(group, user) != self.next[&id]))
     }
 
-    /// Whether a content can flow into a receive that gathers messages in a loop.
-    pub fn gathers(&self, group: &Group, id: NodeId) -> bool {
-        group.guards.iter().any(|&guard| {
-            let stop = self.stop(group, guard).filter(|stop| {
-                !matches!(group.facts(guard).wait, Some(Wait::Idle | Wait::Poll))
-                    && self.next[&id].contains(stop)
-            });
-            stop.is_some_and(|stop| self.after(guard).iter().any(|(_, rest)| self.next[rest].contains(&stop)))
-        })
+    /// The receives that gather messages in a loop.
+    pub fn gathering(&self, group: &Group) -> BTreeSet<Stop> {
+        let waits = group
+            .guards
+            .iter()
+            .filter(|&&guard| !matches!(group.facts(guard).wait, Some(Wait::Idle | Wait::Poll)));
+        let repeats = |&guard: &GuardId| {
+            self.stop(group, guard)
+                .filter(|stop| self.after(guard).iter().any(|(_, rest)| self.next[rest].contains(stop)))
+        };
+        waits.filter_map(repeats).collect()
     }
 
     /// The guards and ends that can come first after a content, as checks.

@@ -158,7 +158,8 @@ impl<'a> Inference<'a> {
     fn run(&mut self) {
         let forks: Vec<NodeId> =
             self.chain.nodes.iter().copied().filter(|&id| self.chain.forks(&self.group, id)).collect();
-        self.unsure.extend(forks.iter().filter(|&&id| self.chain.gathers(&self.group, id)));
+        let gathering = self.chain.gathering(&self.group);
+        self.unsure.extend(forks.iter().filter(|id| !self.chain.next[id].is_disjoint(&gathering)));
         for round in 0.. {
             let holds_two =
                 |block: &Block| block.bounds().iter().map(|bound| u64::from(bound.2)).sum::<u64>() > 1;

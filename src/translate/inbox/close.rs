@@ -50,7 +50,7 @@ impl Machine<'_> {
             let meant = self.meant(inbox, shape);
             let unheard_of = shape.via == Via::Send
                 && shape.references().is_empty()
-                && shape.value.tag().is_some_and(|tag| !self.flow.index.takers.contains_key(tag));
+                && shape.value.tag().is_some_and(|tag| self.flow.index.is_unheard_of(tag));
             if meant.is_some() || unheard_of && !self.inboxes[inbox].called {
                 let shape = &mut self.inboxes[inbox].shapes[index];
                 shape.add(Trait::Misspelt);
@@ -338,7 +338,7 @@ impl Machine<'_> {
     fn doubt_unwanted(&mut self, inbox: InterfaceId, taken: &FxHashSet<usize>) {
         let own = &self.inboxes[inbox];
         let unwanted = own.shapes.iter().enumerate().find(|(index, shape)| {
-            let unknown = shape.value.tag().is_some_and(|tag| !self.flow.index.takers.contains_key(tag));
+            let unknown = shape.value.tag().is_some_and(|tag| self.flow.index.is_unheard_of(tag));
             own.called
                 && shape.via == Via::Send
                 && !taken.contains(index)

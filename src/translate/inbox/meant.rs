@@ -66,7 +66,7 @@ impl Machine<'_> {
         let is_only_answer = self.asked(parked) == crate::translate::state::Asked::Checked
             && shape.references().is_empty()
             && self.inboxes[parked.inbox].called
-            && shape.value.tag().is_none_or(|tag| !self.flow.index.takers.contains_key(tag));
+            && shape.value.tag().is_none_or(|tag| self.flow.index.is_unheard_of(tag));
         !is_for_another
             && (nearly(&shape.value, &arm.patterns[0], unused) && (unused || is_request)
                 || unused && (awaits || is_only_answer) && !is_signal && !shape.via.is_runtime())

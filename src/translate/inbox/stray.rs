@@ -20,7 +20,7 @@ use crate::translate::state::{Asked, State};
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub enum Destination {
     Name(Name),
-    /// A pid from outside, with the name of its variable.
+    /// A pid from outside, with the name of its variable if that is a whole parameter.
     Given(Name),
     Process(InterfaceId),
     Port,
@@ -55,7 +55,8 @@ impl Machine<'_> {
     pub fn send_stray(&mut self, state: &mut State, to: Destination, message: &Value, via: Via, span: Span) {
         let message = state.resolved(message);
         let message = self.trimmed(state, &message, span);
-        let by_caller = state.called && !state.place.graph.effects.serves;
+        let by_caller =
+            state.called && state.inbox.as_ref().is_none_or(|own| !self.inboxes[own.interface].serves);
         let next = self.inboxes.strays.len();
         let key = (to.clone(), message.as_element(), span, by_caller);
         let id = *self.inboxes.stray_ids.entry(key).or_insert(next);
@@ -135,6 +136,22 @@ impl Machine<'_> {
         };
         let mut takers = self.candidates(stray);
         takers.retain(|&inbox| takes(inbox, false));
+        // A caller may have passed its own pid, and wait for the very process that sends this.
+        let names_sender = |value: &&Value| {
+            value.process().is_some_and(|sender| stray.message.any(&|part| part.process() == Some(sender)))
+        };
+        let awaits = |&id: &usize| {
+            let parked = &self.inboxes.parked[id];
+            let mut arms = parked.receive().into_iter().flat_map(|receive| &receive.arms);
+            arms.any(|arm| {
+                parked.compared(arm).iter().any(names_sender)
+                    && matches(&subject, &arm.patterns, &variables).is_some()
+            })
+        };
+        let callers = self.inboxes.ids().filter(|&inbox| {
+            !stray.by_caller && self.inboxes[inbox].called && self.inboxes[inbox].receives.iter().any(awaits)
+        });
+        takers.extend(callers);
         if stray.by_caller && takers.iter().any(|&inbox| takes(inbox, true)) {
             takers.retain(|&inbox| takes(inbox, true));
         }
@@ -232,7 +249,10 @@ impl Machine<'_> {
         let is_home = |inbox| self.arms_of(inbox).any(|arm| *arm.1 == stray.module);
         let elsewhere = self.inboxes.aimed.contains(&stray.span)
             || self.inboxes.strays.iter().any(|other| other.span == stray.span && !other.by_caller);
-        let is_api = stray.by_caller && !elsewhere && matches!(stray.to, Destination::Given(_));
+        let is_api = stray.by_caller
+            && !elsewhere
+            && matches!(&stray.to, Destination::Given(name) if !name.is_empty());
+        let unheard_of = stray.message.tag().is_none_or(|tag| self.flow.index.is_unheard_of(tag));
         let has_sibling = |inbox| {
             let mut siblings =
                 self.inboxes.strays.iter().filter(|other| other.by_caller && other.module == stray.module);
@@ -248,9 +268,14 @@ impl Machine<'_> {
         let (meant, mut others): (Vec<_>, Vec<_>) = servers.into_iter().partition(|&inbox| match stray.to {
             _ if is_api => {
                 (is_home(inbox) || has_sibling(inbox)) && is_near(inbox, false)
-                    || known && takers.is_empty() && has_sibling(inbox)
+                    || known && takers.is_empty() && has_sibling(inbox) && (is_home(inbox) || unheard_of)
             }
-            Destination::Unknown => self.inboxes[inbox].stashed && takers.is_empty() && is_near(inbox, true),
+            Destination::Unknown => {
+                self.inboxes[inbox].stashed
+                    && unheard_of
+                    && is_near(inbox, true)
+                    && !stray.message.layout().contains(&Slot::Mailbox(inbox))
+            }
             _ => false,
         });
         others.retain(|&inbox| {
