@@ -171,6 +171,20 @@ roles:
   - is: length
     functions: [erlang:length/1]
 
+  # These keep their arguments in a term of that kind.
+  - is: {builds: list}
+    functions: [lists:flatten/*, lists:concat/1, lists:append/1, lists:duplicate/2, lists:sublist/*, lists:delete/2,
+                lists:keydelete/3, lists:keysort/2, lists:keystore/4, lists:keyreplace/4, lists:join/2,
+                erlang:--/2, erlang:tuple_to_list/1, erlang:float_to_list/*, maps:keys/1, maps:values/1,
+                maps:to_list/1, queue:to_list/1, sets:to_list/1, string:tokens/2, string:join/2]
+  - is: {builds: map}
+    functions: [maps:new/0, maps:from_list/1, maps:from_keys/2, maps:merge/2, maps:remove/2, maps:with/2,
+                maps:without/2]
+  - is: {builds: tuple}
+    functions: [erlang:list_to_tuple/1]
+  - is: {builds: binary}
+    functions: [erlang:term_to_binary/*, erlang:float_to_binary/*]
+
   # These move terms into and out of lists, tuples and maps.
   - is: sequence
     functions: [lists:seq/2]

@@ -45,6 +45,7 @@ pub enum Role {
     Port,
     Test,
     Inspect(Gives),
+    Builds(Gives),
     Arithmetic,
     Subtract,
     Length,
@@ -131,6 +132,8 @@ pub enum Gives {
     Atom,
     List,
     Binary,
+    Map,
+    Tuple,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Deserialize)]

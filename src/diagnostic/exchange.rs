@@ -229,7 +229,8 @@ impl Words<'_> {
                 Some((at, "the process sends this to itself, and cannot take it while it waits".into())),
                 "call the code that handles the request directly".into(),
             ),
-            Some(Silence::Taken(at)) => (
+            Some(Silence::Unsendable(at)) => (Some((at, "a linked process sends this only to one that traps exits".into())), "call `process_flag(trap_exit, true)` in this process, before it links".into()),
+Some(Silence::Taken(at)) => (
                 Some((at, format!("the last {tags} that is sent is taken here"))),
                 "receive as many as are sent".into(),
             ),
@@ -243,7 +244,7 @@ impl Words<'_> {
             ),
             Some(Silence::Dropped(at)) => (
                 Some((at, "the process ends after this, with the request still in its mailbox".into())),
-                "send the request before the message that ends that process".into(),
+                "send the request before the message that ends that process, or let that clause go on with the loop".into(),
             ),
             Some(Silence::Pattern(at)) => (
                 Some((at, format!("the pattern here does not promise {what}"))),
@@ -261,7 +262,13 @@ impl Words<'_> {
             ),
             None => (None, format!("send {tags}, {optional}")),
         };
-        let label = if inferred { "it would wait here for ever".into() } else { self.expects(limit) };
+        let label = if matches!(silence, Some(Silence::Unsendable(_))) {
+            String::new()
+        } else if inferred {
+            "it would wait here for ever".into()
+        } else {
+            self.expects(limit)
+        };
         let diagnostic = Diagnostic::new(code, span, message, help).label(label);
         cause.into_iter().fold(diagnostic, |diagnostic, (at, label)| diagnostic.also(at, label))
     }

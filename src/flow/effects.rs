@@ -34,6 +34,8 @@ pub struct Effects {
     pub uses_names: bool,
     /// It may set `trap_exit`, in the process that calls it.
     pub traps: bool,
+    /// It may pick out a message by a bound variable, in the process that calls it.
+    pub picks: bool,
     /// It may spawn.
     pub spawns: bool,
     /// The tags that it may take from others, in the process that calls it.
@@ -109,6 +111,7 @@ impl Effects {
             self.names_self |= callee.names_self;
             self.serves |= callee.serves;
             self.traps |= callee.traps;
+            self.picks |= callee.picks;
             self.takes.0 |= callee.takes.0;
             self.needs.extend(&callee.needs);
             self.opens.extend(&callee.opens);
@@ -193,6 +196,7 @@ impl Flow<'_> {
                 own.plain_receive = own.needs.is_empty();
                 for pattern in receive.clauses.iter().flat_map(|clause| &clause.patterns) {
                     local.receives.extend(pattern.tag().map(|(tag, arity)| (tag.clone(), arity)));
+                    own.picks |= !pattern.compared().is_empty();
                     if pattern.compared().is_empty() {
                         own.takes.0 |= pattern.tag().map_or(Tags::ALL, |(tag, _)| Tags::of(tag)).0;
                     }

@@ -140,6 +140,15 @@ impl Operand {
         Operand::Literal(Literal::Atom(name.into()))
     }
 
+    /// Whether it is made from the values of variables, and is not a mere status such as `{ok, N}`.
+    pub fn is_computed(&self) -> bool {
+        match self {
+            Operand::Tuple(parts) => parts.len() > 2 && parts.iter().any(Operand::is_computed),
+            Operand::Var(_) | Operand::Map(Some(_), _) | Operand::List(_, Some(_)) => true,
+            _ => false,
+        }
+    }
+
     pub fn reads(&self, vars: &mut BTreeSet<Var>) {
         match self {
             Operand::Var(var) => _ = vars.insert(*var),

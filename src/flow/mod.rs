@@ -17,7 +17,7 @@ use self::graph::Graph;
 use self::index::Index;
 use crate::actor::{FunctionId, FunctionName, Program};
 use crate::contract::Contracts;
-use crate::contract::library::Library;
+use crate::contract::library::{Conduct, Library, Role};
 
 pub struct Flow<'a> {
     pub program: &'a Program<'a>,
@@ -40,6 +40,22 @@ impl<'a> Flow<'a> {
 
     pub fn effects(&self, function: FunctionId) -> &Effects {
         &self.effects[function.0]
+    }
+
+    /// Whether a library function is called for nothing but its result.
+    pub fn only_computes(&self, name: &FunctionName) -> bool {
+        match self.library.role(name) {
+            Some(role) => matches!(
+                role,
+                Role::Arithmetic
+                    | Role::Subtract
+                    | Role::MapPut
+                    | Role::SetElement
+                    | Role::Append
+                    | Role::Builds(_)
+            ),
+            None => self.library.conduct(&name.module) == Some(Conduct::Pure),
+        }
     }
 
     /// The function of the program that a call from `caller` is followed into.

@@ -243,6 +243,8 @@ pub enum Silence {
     Dropped(Span),
     /// The pattern of that earlier guard, or that type, does not promise it.
     Pattern(Span),
+    /// That clause relies on a message which its process has no way to get.
+    Unsendable(Span),
     /// That earlier guard has taken all there was.
     Taken(Span),
     /// The mailbox is made there, and no code sends it the message.

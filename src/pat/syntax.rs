@@ -217,14 +217,20 @@ pub enum Manner {
     Picks,
     /// It throws them away.
     Discards,
+    /// It ends a server, and nothing shows that it is meant to.
+    Lapses,
+    /// It does so on some of its paths.
+    MayLapse,
 }
 
 impl Manner {
-    pub const NAMES: [(&str, Manner); 5] = [
+    pub const NAMES: [(&str, Manner); 7] = [
         ("receive", Manner::Plain),
         ("receive*", Manner::Trusted),
         ("@partial", Manner::Partial),
         ("@picks", Manner::Picks),
+        ("@lapses", Manner::Lapses),
+        ("@may_lapse", Manner::MayLapse),
         ("@discards", Manner::Discards),
     ];
 }
@@ -244,6 +250,8 @@ pub enum Trait {
     Loose,
     /// It is nearly what a clause waits for in vain, or nothing in the program asks for it.
     Misspelt,
+    /// A clause relies on it, so something must be able to send it.
+    Needed,
     /// It may be meant for another process.
     Guessed,
     /// It belongs to an exchange that is over.
@@ -302,7 +310,7 @@ pub enum Intrinsic {
 }
 
 impl Intrinsic {
-    pub const NAMES: [(&str, Intrinsic); 25] = [
+    pub const NAMES: [(&str, Intrinsic); 26] = [
         ("@any", Intrinsic::Any),
         ("@wrong", Intrinsic::Wrong),
         ("@share", Intrinsic::Share),
@@ -322,6 +330,7 @@ impl Intrinsic {
         ("@vague", Intrinsic::Mark(Mark::Vague)),
         ("@soft", Intrinsic::Mark(Mark::Soft)),
         ("@guessed", Intrinsic::Trait(Trait::Guessed)),
+        ("@needed", Intrinsic::Trait(Trait::Needed)),
         ("@abandon", Intrinsic::Abandon),
         ("@drop", Intrinsic::Drop),
         ("@never", Intrinsic::Never),

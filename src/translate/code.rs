@@ -79,6 +79,8 @@ pub enum Arg {
 #[derive(Clone, Debug, Default)]
 pub enum End {
     Done,
+    /// The process ends with a value that it has computed for nobody, as a loop does that fails to call itself.
+    Lapse,
     /// The process does nothing more, and does not end.
     Idle,
     /// The process stops by an exception and owes nothing; with the match that fails, if one surely does.
@@ -125,11 +127,13 @@ pub struct Clause {
     pub is_request: bool,
     /// It uses parts of a message that is of a known form and comes from a process.
     pub has_payload: bool,
+    /// Its message has a name that asks a process to end.
+    pub stops: bool,
 }
 
 impl Clause {
     pub fn new(head: Head, span: Span, body: Code) -> Clause {
-        Clause { head, span, body, picks: Vec::new(), is_request: false, has_payload: false }
+        Clause { head, span, body, picks: Vec::new(), is_request: false, has_payload: false, stops: true }
     }
 }
 
@@ -150,7 +154,7 @@ impl Code {
     /// Whether all that it does is to end its process.
     pub fn only_ends(&self) -> bool {
         let ends = |step: &(Step, Span)| matches!(step.0, Step::Free(_) | Step::Drop(_) | Step::Abandon(_));
-        matches!(self.end, End::Done | End::Idle | End::Crash(_)) && self.steps.iter().all(ends)
+        matches!(self.end, End::Done | End::Lapse | End::Idle | End::Crash(_)) && self.steps.iter().all(ends)
     }
 
     /// The code that may run next in the same process.

@@ -30,6 +30,8 @@ pub fn given_by(gives: Gives, args: &[Value]) -> Value {
         Gives::Atom => Kind::Atom,
         Gives::List => Kind::List,
         Gives::Binary => Kind::Binary,
+        Gives::Map => Kind::Map,
+        Gives::Tuple => Kind::Tuple,
     })
 }
 
@@ -119,6 +121,7 @@ impl Machine<'_> {
                 Value::Int(from - less)
             }
             (Role::Subtract | Role::Arithmetic, _) => given_by(Gives::Number, args),
+            (Role::Builds(gives), _) => self.bury(state, args, given_by(*gives, &[]).kind(), span),
             (Role::Length, [list]) => {
                 exact(list).map_or(Value::Kind(Kind::Integer), |items| Value::Int(items.len() as i64))
             }

@@ -4,7 +4,7 @@
 use rustc_hash::FxHashMap;
 
 use super::code::{self, Arg, Code, DefId, End, Step};
-use super::fate::Fates;
+use super::fate::{Fates, Next};
 use super::machine::Machine;
 use super::names::Names;
 use super::notes::Notes;
@@ -318,7 +318,7 @@ impl<'a> Emitter<'a> {
             out.push(Statement::Run(intrinsic(Intrinsic::Mark(mark), held, span)));
         }
         let last = match &code.end {
-            End::Done | End::Idle | End::Crash(_) => None,
+            End::Done | End::Lapse | End::Idle | End::Crash(_) => None,
             End::Never | End::Parked(_) => Some(intrinsic(Intrinsic::Never, Vec::new(), span)),
             End::Goto(target, args, span) => {
                 Some(call(&self.def_name(*target), self.vars(args, *span), *span))
@@ -391,6 +391,13 @@ impl<'a> Emitter<'a> {
                 Manner::Discards
             }
             _ if clause.picks.iter().any(is_one_of_many) => Manner::Picks,
+            _ if clause.is_request && !clause.stops && guard.wait == Some(Wait::Idle) => {
+                match self.fates.next(&clause.body) {
+                    Next { lapses: true, .. } => Manner::Lapses,
+                    Next { ends: true, waits: true, .. } => Manner::MayLapse,
+                    _ => Manner::Plain,
+                }
+            }
             _ => Manner::Plain,
         }
     }

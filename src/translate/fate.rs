@@ -11,15 +11,36 @@ pub struct Fates {
     crashes: Vec<Option<Option<Span>>>,
     /// Whether it may come to serve, or to wait for ever.
     lives: Vec<bool>,
+    next: Vec<Next>,
     /// Some patterns are inferred, and only for those does the end of a process count.
     infers: bool,
+}
+
+/// What a process may do before it takes another message.
+#[derive(Clone, Copy, Default, PartialEq)]
+pub struct Next {
+    pub waits: bool,
+    pub ends: bool,
+    pub lapses: bool,
+}
+
+fn next(code: &Code, known: &[Next]) -> Next {
+    match &code.end {
+        End::Done => Next { ends: true, ..Next::default() },
+        End::Lapse => Next { lapses: true, ..Next::default() },
+        End::Goto(target, ..) => known[*target],
+        End::Guard(guard) if guard.wait != Some(Wait::Step) => Next { waits: true, ..Next::default() },
+        _ => code.branches().into_iter().map(|branch| next(branch, known)).fold(Next::default(), |a, b| {
+            Next { waits: a.waits || b.waits, ends: a.ends || b.ends, lapses: a.lapses || b.lapses }
+        }),
+    }
 }
 
 fn crash(code: &Code, known: &[Option<Option<Span>>]) -> Option<Option<Span>> {
     match code.end {
         End::Crash(mismatch) => Some(mismatch),
         End::Goto(target, ..) => known[target],
-        End::Done | End::Idle => None,
+        End::Done | End::Lapse | End::Idle => None,
         _ => {
             let branches = code.branches().into_iter().filter(|branch| !branch.is_never());
             let each: Vec<_> = branches.map(|branch| crash(branch, known)).collect::<Option<_>>()?;
@@ -46,14 +67,20 @@ fn lives(code: &Code, known: &[bool]) -> bool {
 impl Fates {
     pub fn new(unit: &Unit) -> Fates {
         let count = unit.defs.len();
-        let mut fates = Fates { crashes: vec![None; count], lives: vec![false; count], infers: false };
+        let mut fates = Fates {
+            crashes: vec![None; count],
+            lives: vec![false; count],
+            next: vec![Next::default(); count],
+            infers: false,
+        };
         let mut changed = true;
         while std::mem::take(&mut changed) {
             for (id, def) in unit.defs.iter().enumerate().rev() {
-                let before = (fates.crashes[id], fates.lives[id]);
+                let before = (fates.crashes[id], fates.lives[id], fates.next[id]);
+                fates.next[id] = next(&def.body, &fates.next);
                 fates.crashes[id] = before.0.or_else(|| crash(&def.body, &fates.crashes));
                 fates.lives[id] = before.1 || lives(&def.body, &fates.lives);
-                changed |= before != (fates.crashes[id], fates.lives[id]);
+                changed |= before != (fates.crashes[id], fates.lives[id], fates.next[id]);
             }
         }
         for code in unit.defs.iter().map(|def| &def.body) {
@@ -69,9 +96,13 @@ impl Fates {
             End::Crash(_) => Some(Mark::Cut),
             End::Goto(target, ..) if self.crashes[target].is_some() => Some(Mark::Cut),
             End::Goto(target, ..) if self.infers && !self.lives[target] => Some(Mark::Ended),
-            End::Done if self.infers => Some(Mark::Ended),
+            End::Done | End::Lapse if self.infers => Some(Mark::Ended),
             _ => None,
         }
+    }
+
+    pub fn next(&self, code: &Code) -> Next {
+        next(code, &self.next)
     }
 
     /// A match that surely fails in this code, if every path ends in one.

@@ -17,17 +17,15 @@ use super::state::{Frame, Place, State};
 use crate::actor::{FunctionId, Kind, Var};
 use crate::contract::{InterfaceId, Interfaces};
 use crate::flow::Flow;
-use crate::flow::graph::{NodeId, Op};
+use crate::flow::graph::{Callee, NodeId, Op};
 use crate::flow::value::{Handle, Slot, Value};
 use crate::pat::syntax::Mark;
 use crate::source::Span;
 
-/// The number of states at one place from which numbers and lists are no longer exact.
+/// How many states one place keeps at each level of exactness: first as they are, then without
+/// numbers and the lengths of lists, then with only pids and funs, and last with not even those.
 const COARSE: usize = 12;
-/// The number from which only pids and funs are followed.
 const BLIND: usize = 48;
-/// The number from which not even those are.
-const MAX_STATES_AT_PLACE: usize = 160;
 /// The most states of all processes that start at one place, and of all that are checked together.
 const MAX_STATES_OF_PROCESS: usize = 2_500;
 const MAX_STATES: usize = 30_000;
@@ -58,7 +56,7 @@ pub struct Machine<'a> {
     /// The states in each function so far.
     spent: FxHashMap<FunctionId, usize>,
     known: FxHashMap<State, DefId>,
-    counts: FxHashMap<(Vec<Place>, Option<InterfaceId>), usize>,
+    counts: FxHashMap<(Vec<Place>, Option<InterfaceId>), [usize; 4]>,
     pending: VecDeque<(DefId, State)>,
     /// The first states of processes. They wait until their parents have gone on, and may have registered them.
     newborn: VecDeque<(DefId, State)>,
@@ -209,7 +207,7 @@ impl<'a> Machine<'a> {
             state.stack.iter().flat_map(Frame::places).chain([&place]).cloned().collect();
         let inbox = state.inbox.as_ref().map(|own| own.interface);
         let places = (places, inbox);
-        let count = self.counts.get(&places).copied().unwrap_or(0);
+        let count = self.counts.get(&places).copied().unwrap_or_default();
 
         for level in 0..4 {
             if level > 0 || state.values().any(|value| !fits(value, &mut { MAX_VALUE_SIZE })) {
@@ -240,14 +238,12 @@ impl<'a> Machine<'a> {
             let fans_out =
                 |value: &Value| matches!(value, Value::Cons(cell) if matches!(cell[0], Value::Pid(_)));
             let limits = match () {
-                _ if state.values().any(fans_out) => {
-                    [3 * COARSE, BLIND, MAX_STATES_AT_PLACE, 2 * MAX_STATES_AT_PLACE]
-                }
-                _ if self.is_sparing(&state) => [1, 2, COARSE / 2, MAX_STATES_AT_PLACE],
-                _ => [COARSE, BLIND, MAX_STATES_AT_PLACE, 2 * MAX_STATES_AT_PLACE],
+                _ if state.values().any(fans_out) => [3 * COARSE, COARSE, BLIND, BLIND],
+                _ if self.is_sparing(&state) => [1, 1, COARSE, BLIND],
+                _ => [COARSE, if self.contracted { 3 * COARSE } else { COARSE }, 2 * BLIND, BLIND],
             };
-            if count < limits[level] {
-                self.counts.insert(places, count + 1);
+            if count[level] < limits[level] {
+                self.counts.entry(places).or_default()[level] += 1;
                 *self.spent.entry(place.graph.function).or_default() += 1;
                 inbox.into_iter().for_each(|inbox| self.inboxes[inbox].states += 1);
                 return End::Goto(self.define(key), args, span);
@@ -315,6 +311,10 @@ impl<'a> Machine<'a> {
             let span = node.span;
             let next = match &node.op {
                 Op::Assign(var, operand, next) => {
+                    let returned = matches!(graph.nodes[*next].op, Op::Return(_));
+                    if returned && graph.effects.serves && state.is_outermost() && operand.is_computed() {
+                        return self.lapse(state, span);
+                    }
                     let value = self.evaluate(&mut state, operand, span);
                     state.variables.insert(*var, value);
                     *next
@@ -332,6 +332,11 @@ impl<'a> Machine<'a> {
                 }
                 Op::Send { result, to, message, next } => {
                     return self.send_operands(state, to, message, (*result, *next), span);
+                }
+                Op::Call { callee: Callee::Named(name), .. }
+                    if graph.effects.serves && state.is_last_call() && self.flow.only_computes(name) =>
+                {
+                    return self.lapse(state, span);
                 }
                 Op::Call { callee, args, .. } => return self.call_operands(state, callee, args, span),
                 Op::Branch(subjects, arms) => return self.branch(state, subjects, arms, span),

@@ -49,8 +49,7 @@ impl Machine<'_> {
             state.mailboxes.push(Mailbox { pending: !effects.needs.contains(&interface), ..mailbox });
         }
         if effects.plain_receive || state.mailboxes.is_empty() && effects.opens.is_empty() {
-            let function = &self.flow.program.function(graph.function).name;
-            let new = || inbox::Inbox::new(function.name.clone(), span, called, !graph.params.is_empty());
+            let new = || inbox::Inbox::new(self.flow.program, graph, span, called);
             let interface = self.inboxes.of_origin(graph.span, origin, new);
             let handle = self.new_mailbox(&state, interface, called, span).handle;
             let may_trap = called && self.flow.index.traps;
@@ -59,6 +58,21 @@ impl Machine<'_> {
             state.inbox = Some(Inbox { interface, handle, asked, traps, quiet: Vec::new() });
         }
         state
+    }
+
+    /// Children of one spawn get inboxes of their own while they live together, if the parent may pick
+    /// out messages by their pids.
+    fn origin_of_child(&self, parent: &State, graph: &Graph, span: Span) -> Vec<Span> {
+        let mut origin = parent.origin(span);
+        let mut callers = parent.stack.iter().flat_map(super::state::Frame::places).chain([&parent.place]);
+        if callers.any(|place| place.graph.effects.picks) && !self.is_sparing(parent) {
+            let mut live = Vec::new();
+            parent.values().for_each(|value| value.walk(&mut |part| live.extend(part.process())));
+            while self.inboxes.known(graph.span, &origin).is_some_and(|inbox| live.contains(&inbox)) {
+                origin.push(span);
+            }
+        }
+        origin
     }
 
     fn begin(&mut self, state: State, graph: Arc<Graph>, span: Span) -> End {
@@ -93,7 +107,8 @@ impl Machine<'_> {
             return Value::Kind(Kind::Pid);
         };
         self.notes.spawned.extend((!graph.is_fun).then_some(graph.function));
-        let mut child = self.process(&graph, variables, parent.guess, false, parent.origin(span));
+        let mut child =
+            self.process(&graph, variables, parent.guess, false, self.origin_of_child(parent, &graph, span));
         if graph.effects.uses_names {
             child.names =
                 parent.names.iter().map(|(name, pid)| (name.clone(), parent.resolved(pid))).collect();

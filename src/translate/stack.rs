@@ -238,6 +238,11 @@ impl Machine<'_> {
         End::Done
     }
 
+    pub fn lapse(&mut self, state: State, span: Span) -> End {
+        self.finish(state, span);
+        End::Lapse
+    }
+
     fn exhausted(&mut self, calls: &[(Place, Value)], span: Span) -> &mut Self {
         calls.iter().flat_map(|call| call.1.handles()).for_each(|handle| self.emit(Step::Void(handle), span));
         self

@@ -271,9 +271,12 @@ impl State {
 
     /// Whether the call at the current place is the last thing that a spawned process does.
     pub fn is_last_call(&self) -> bool {
-        !self.called
-            && self.at_tail_call()
-            && self.stack.iter().all(|frame| matches!(frame, Frame::Scope { .. }))
+        self.is_outermost() && self.at_tail_call()
+    }
+
+    /// Whether the process ends when the current function returns.
+    pub fn is_outermost(&self) -> bool {
+        !self.called && self.stack.iter().all(|frame| matches!(frame, Frame::Scope { .. }))
     }
 
     /// Whether the call at the current place is the last thing that its function does.

@@ -24,7 +24,7 @@ fn does_the_same(left: &Code, right: &Code) -> bool {
     left.steps.is_empty()
         && right.steps.is_empty()
         && match (&left.end, &right.end) {
-            (End::Done, End::Done) | (End::Idle, End::Idle) => true,
+            (End::Done, End::Done) | (End::Lapse, End::Lapse) | (End::Idle, End::Idle) => true,
             (End::Crash(a), End::Crash(b)) => a.is_some() == b.is_some(),
             (End::Goto(a, these, _), End::Goto(b, those, _)) => a == b && these == those,
             _ => false,
@@ -62,7 +62,7 @@ fn tidy(code: &mut Code, defs: &[Def], own: Option<DefId>) {
                         *args = passed.iter().filter_map(|&handle| Some(args[position(handle)?])).collect();
                         *target = *next;
                     }
-                    end @ (End::Done | End::Idle | End::Crash(_) | End::Never) => {
+                    end @ (End::Done | End::Lapse | End::Idle | End::Crash(_) | End::Never) => {
                         return code.end = end.clone();
                     }
                     _ => break,

@@ -9,7 +9,7 @@ use super::flag;
 use super::group::{Node, NodeId, Origin};
 use super::infer::Inference;
 use super::judge::View;
-use crate::pat::finding::{Doubt, Fault, Finding, Reason, Silence};
+use crate::pat::finding::{Doubt, Fault, Finding, Missing, Reason, Silence};
 use crate::pat::syntax::{Manner, Trait, Wait};
 use crate::pat::term::{GuardId, Takes};
 use crate::pattern::outline::{ANY, Block, Outline};
@@ -180,7 +180,23 @@ impl Inference<'_> {
         let (facts, check) = (self.group.facts(guard), self.group.checks[at].clone());
         let (Some(wait), keyword) = (facts.wait, facts.keyword) else { return false };
         let awaited = self.awaited(guard);
-        if awaited.iter().any(|&tag| self.is(Trait::Outside, tag) && !self.is(Trait::Loose, tag)) {
+        let needed = self.handled[&guard].iter().copied().find(|&tag| self.is(Trait::Needed, tag));
+        if let Some(tag) = needed.filter(|_| {
+            complete && self.content(check.content).iter().any(|block| block.flags & flag::GUESS == 0)
+        }) {
+            let missing = Missing {
+                wanted: vec![self.group.tag(tag)],
+                present: 0,
+                limit: check.limit,
+                silence: self.manner(guard, tag).map(|clause| Silence::Unsendable(clause.1)),
+            };
+            audit.findings.push(Finding {
+                guard: Some(keyword),
+                ..Finding::new(keyword, Fault::Missing(Box::new(missing)))
+            });
+            return true;
+        }
+        if self.is_fed(guard) {
             return false;
         }
         let mut stuck = self.stuck(guard);

@@ -143,12 +143,12 @@ impl Chain {
                 || users.iter().any(|&user| self.stops(group, user) != self.next[&id]))
     }
 
-    /// The receives that gather messages in a loop.
-    pub fn gathering(&self, group: &Group) -> BTreeSet<Stop> {
-        let waits = group
-            .guards
-            .iter()
-            .filter(|&&guard| !matches!(group.facts(guard).wait, Some(Wait::Idle | Wait::Poll)));
+    /// The receives that take messages in a loop, of those that may idle or of the others.
+    pub fn gathering(&self, group: &Group, idle: bool) -> BTreeSet<Stop> {
+        let waits = group.guards.iter().filter(|&&guard| {
+            idle == (group.facts(guard).wait == Some(Wait::Idle))
+                && group.facts(guard).wait != Some(Wait::Poll)
+        });
         let repeats = |&guard: &GuardId| {
             self.stop(group, guard)
                 .filter(|stop| self.after(guard).iter().any(|(_, rest)| self.next[rest].contains(stop)))

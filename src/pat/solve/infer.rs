@@ -10,11 +10,11 @@ use std::collections::{BTreeSet, VecDeque};
 use fixedbitset::FixedBitSet;
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::chain::{Chain, User};
+use super::chain::{Chain, Stop, User};
 use super::flag;
 use super::group::{Gate, Group, Node, NodeId, Origin};
 use crate::pat::finding::LimitKind;
-use crate::pat::syntax::{Name, Trait};
+use crate::pat::syntax::{Name, Trait, Wait};
 use crate::pat::term::{GuardId, Takes};
 use crate::pattern::Letter;
 use crate::pattern::outline::{ANY, Block, Outline};
@@ -158,8 +158,14 @@ impl<'a> Inference<'a> {
     fn run(&mut self) {
         let forks: Vec<NodeId> =
             self.chain.nodes.iter().copied().filter(|&id| self.chain.forks(&self.group, id)).collect();
-        let gathering = self.chain.gathering(&self.group);
-        self.unsure.extend(forks.iter().filter(|id| !self.chain.next[id].is_disjoint(&gathering)));
+        let [gathering, serving] = [false, true].map(|idle| self.chain.gathering(&self.group, idle));
+        let may_count = |id: &&NodeId| {
+            let next = &self.chain.next[*id];
+            !next.is_disjoint(&gathering)
+                || !next.is_disjoint(&serving)
+                    && next.iter().any(|stop| matches!(stop, Stop::Drop | Stop::Free))
+        };
+        self.unsure.extend(forks.iter().filter(may_count));
         for round in 0.. {
             let holds_two =
                 |block: &Block| block.bounds().iter().map(|bound| u64::from(bound.2)).sum::<u64>() > 1;
@@ -305,6 +311,9 @@ impl<'a> Inference<'a> {
         // The clauses of a guard that waits in vain stay in sight, as they show what it waits for.
         let least = if self.waits_in_vain(guard) { Gate::Guessed } else { Gate::Shut };
         let clauses = self.group.facts(guard).clauses.iter().map(|(takes, _)| match takes {
+            Takes::Empty if self.is_fed(guard) && self.group.facts(guard).wait != Some(Wait::Idle) => {
+                Gate::Shut
+            }
             Takes::Empty => gate(&self.stuck(guard), 0),
             Takes::After(_) => gate(self.remains(guard, None, arrival).blocks(), flag::GUESS),
             Takes::Message(tag, _) => {
@@ -313,6 +322,11 @@ impl<'a> Inference<'a> {
             }
         });
         clauses.collect()
+    }
+
+    /// Whether outside code is trusted to send what a guard waits for.
+    pub fn is_fed(&self, guard: GuardId) -> bool {
+        self.awaited(guard).into_iter().any(|tag| self.is(Trait::Outside, tag) && !self.is(Trait::Loose, tag))
     }
 
     /// Whether a guard is reached, and none of its clauses can ever run.

@@ -356,6 +356,14 @@ impl Inference<'_> {
         for check in self.group.checks.iter().filter(|check| !self.content(check.content).is_empty()) {
             if let Some(guard) = check.guard.filter(|&guard| self.group.infers_at(guard)) {
                 let fed = self.handled[&guard].iter().any(|&tag| self.is(Trait::Outside, tag));
+                // Outside code knows that a server has ended only if it has asked for that.
+                let outside =
+                    || self.handled[&guard].iter().copied().filter(|&tag| self.is(Trait::Outside, tag));
+                for (manner, clause) in outside().filter_map(|tag| self.manner(guard, tag)) {
+                    if matches!(manner, Manner::Lapses | Manner::MayLapse) && self.recurs(guard) {
+                        outside().for_each(|tag| note(tag, clause, manner == Manner::Lapses));
+                    }
+                }
                 let stuck = if fed { Vec::new() } else { self.stuck(guard) };
                 stuck.iter().flat_map(Block::bounds).for_each(|bound| note(bound.0, check.limit.span, false));
             } else if check.limit.kind == LimitKind::Drop {

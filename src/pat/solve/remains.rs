@@ -59,7 +59,9 @@ impl Inference<'_> {
         }
         let rival = |other: Letter| other != tag && self.takes(guard, other) && !self.is_timed(other);
         let contested = block.bounds().iter().any(|bound| rival(bound.0));
-        let leaves = (contested || self.is_timed(tag)) && self.chain.leaves(&self.group, guard, Some(tag));
+        let asked = self.group.facts(guard).wait == Some(Wait::Asked);
+        let leaves =
+            (contested || self.is_timed(tag)) && (asked || self.chain.leaves(&self.group, guard, Some(tag)));
         let mut rests = Vec::new();
         if high > 0 {
             let mut rest = block.clone();

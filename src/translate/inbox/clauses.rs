@@ -13,6 +13,16 @@ use crate::translate::receive::After;
 use crate::translate::select::Selection;
 use crate::translate::state::{Asked, Source, State};
 
+/// Whether the words of a message say that the process is to end. This only ever withholds a diagnostic.
+fn asks_to_end(message: &str) -> bool {
+    let words = [
+        "stop", "quit", "shut", "close", "termin", "exit", "die", "done", "finish", "halt", "kill", "cancel",
+        "end", "eof", "bye", "abort", "leave", "off", "down", "timeout", "final", "destroy", "release",
+    ];
+    let message = message.to_lowercase();
+    message.split(|c: char| !c.is_alphabetic()).any(|word| words.iter().any(|start| word.starts_with(start)))
+}
+
 impl Machine<'_> {
     /// A receive with no contract, in a process that has an inbox.
     pub fn receive_from_inbox(&mut self, state: State, receive: &Receive, after: Option<After>) -> End {
@@ -21,6 +31,13 @@ impl Machine<'_> {
             inbox.exposed = true;
             inbox.serves |= state.place.graph.effects.serves && after.is_none_or(|(.., at_once)| !at_once);
             inbox.addressable |= inbox.serves;
+        }
+        if let Some(own) = state
+            .inbox
+            .as_ref()
+            .filter(|_| state.place.graph.effects.serves && after.is_none_or(|(.., at_once)| !at_once))
+        {
+            self.inboxes[own.interface].loops = true;
         }
         let after = after.map(|(next, span, at_once)| {
             let mut state = state.clone();
@@ -105,7 +122,7 @@ impl Machine<'_> {
             Via::Timer(_) | Via::Interval(_) => shape.traits.contains(&Trait::Expired),
             _ => true,
         };
-        let keyword = receive.keyword;
+        let (keyword, stops) = (receive.keyword, asks_to_end(&shape.long));
         let mut selection = Selection::of_message(&receive.arms, keyword);
         self.add_clause(id, index, keyword, |this, mut state, message| {
             let subject = Value::Tuple([message].into());
@@ -150,6 +167,7 @@ impl Machine<'_> {
             !bound.is_disjoint(&place.graph.nodes[arm.next].live)
         };
         clause.has_payload = is_known && !via.is_runtime() && selection.entered.iter().any(uses);
+        clause.stops = stops;
         clause.is_request = is_known && !is_answer && !parked.state.called;
 
         clause.picks = selection.picked;

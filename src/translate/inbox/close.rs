@@ -48,8 +48,8 @@ impl Machine<'_> {
                 continue;
             }
             let meant = self.meant(inbox, shape);
-            let unheard_of = shape.via == Via::Send
-                && shape.references().is_empty()
+            let unheard_of = matches!(shape.via, Via::Send | Via::Timer(_) | Via::Interval(_))
+                && shape.value.references().is_empty()
                 && shape.value.tag().is_some_and(|tag| self.flow.index.is_unheard_of(tag));
             if meant.is_some() || unheard_of && !self.inboxes[inbox].called {
                 let shape = &mut self.inboxes[inbox].shapes[index];
@@ -88,6 +88,12 @@ impl Machine<'_> {
                     || linked.is_none_or(|it| self.inboxes[it].addressable || self.inboxes[it].stashed)
             }
             Via::Start => true,
+            _ if self.inboxes[inbox].is_callback
+                && shape.value.references().is_empty()
+                && shape.value.tag().is_some() =>
+            {
+                true
+            }
             Via::Send if shape.to_itself && own.is_empty() && self.inboxes[inbox].has_parameters => true,
             Via::Send | Via::Alias(_) if !own.is_empty() => false,
             _ => !taken.contains(&index) && !taken.iter().any(|&other| shares_reference(&shapes[other])),
@@ -137,7 +143,12 @@ impl Machine<'_> {
         let picks = |arm: &Arm| {
             self.is_private(parked, arm) || parked.compared(arm).iter().any(|value| value.process().is_some())
         };
-        matches!(self.asked(parked), Asked::Checked | Asked::Unknown) || arms.iter().all(picks)
+        let shapes = &self.inboxes[parked.inbox].shapes;
+        let is_outside =
+            |clause: &(usize, Clause)| matches!(shapes[clause.0].via, Via::Asked(_, _, Some(Trait::Outside)));
+        matches!(self.asked(parked), Asked::Checked | Asked::Unknown)
+            || self.asked(parked) == Asked::Outside && parked.clauses.iter().any(is_outside)
+            || arms.iter().all(picks)
     }
 
     /// `always` says that the process awaits an answer whenever it gets to this receive.
@@ -189,6 +200,24 @@ impl Machine<'_> {
         };
         for (at, arm) in receive.arms.iter().enumerate() {
             let parked = &self.inboxes.parked[id];
+            let untrapped = asks_for(arm, "EXIT")
+                && self.inboxes[inbox].links
+                && parked.arms[at].0.is_empty()
+                && parked.state.inbox.as_ref().is_some_and(|own| own.traps == Some(false));
+            if untrapped
+                && !parked.compared(arm).is_empty()
+                && parked
+                    .compared(arm)
+                    .iter()
+                    .all(|value| value.process().is_some() || **value == Value::Kind(crate::actor::Kind::Pid))
+            {
+                let (is_run, shape) = (parked.arms[at].1, self.asked_shape(id, at, arm, None));
+                self.inboxes[inbox].shapes[shape].add(Trait::Needed);
+                if !is_run {
+                    self.add_clause(id, shape, arm.head, |_, _, _| End::Never);
+                }
+                continue;
+            }
             if parked.arms[at] != (Vec::new(), false) || arm.patterns[0].takes_all() || asks_for(arm, "DOWN")
             {
                 continue;
@@ -202,7 +231,7 @@ impl Machine<'_> {
                     self.doubt_inbox(
                         inbox,
                         arm.head,
-                        "it has a clause for `'EXIT'`, and its process does not trap exits",
+                        "it has a clause for `'EXIT'`, and its process does not trap exits; set `trap_exit`, or remove the clause",
                     );
                 }
             } else if matches!(wait, Wait::Must | Wait::Asked | Wait::Hopes)
@@ -248,11 +277,10 @@ impl Machine<'_> {
         let mut clauses = Vec::new();
         for (shape, mut clause) in std::mem::take(&mut self.inboxes.parked[id].clauses) {
             // To throw away a late answer or a signal is a way to deal with it.
-            let misspelt =
-                self.inboxes[self.inboxes.parked[id].inbox].shapes[shape].traits.contains(&Trait::Misspelt);
+            let shape = &self.inboxes[self.inboxes.parked[id].inbox].shapes[shape];
             if let Head::Receive(manner @ Manner::Discards, ..) = &mut clause.head
-                && !clause.is_request
-                && !misspelt
+                && !(clause.is_request && shape.value.tag().is_some())
+                && !shape.traits.contains(&Trait::Misspelt)
             {
                 *manner = Manner::Plain;
             }

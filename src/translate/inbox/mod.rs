@@ -22,15 +22,15 @@ use super::code::{Clause, Code, End};
 use super::machine::Machine;
 use super::notes::Loss;
 use super::state::{Source, State};
-use crate::actor::Name;
+use crate::actor::{FunctionName, Name, Program};
 use crate::contract::InterfaceId;
 use crate::flow::Tags;
-use crate::flow::graph::{Op, Receive};
+use crate::flow::graph::{Graph, Op, Receive};
 use crate::flow::value::{Ref, Value};
 use crate::source::Span;
 
 /// How many ways to one spawn get an inbox of their own.
-const MAX_ORIGINS: usize = 4;
+const MAX_ORIGINS: usize = 5;
 
 /// What is known of all the processes that start at one place.
 #[derive(Default)]
@@ -44,6 +44,10 @@ pub struct Inbox {
     /// It belongs to whoever calls an exported function.
     pub called: bool,
     pub has_parameters: bool,
+    /// That function is in a module with a `handle_info`, which gets what it leaves behind.
+    pub is_callback: bool,
+    /// It receives in a loop.
+    pub loops: bool,
     /// That function starts by serving requests.
     pub serves: bool,
     /// Outside code or the runtime may send it what its receives ask for.
@@ -131,8 +135,11 @@ impl Inbox {
         !self.receives.is_empty()
     }
 
-    pub fn new(name: Name, span: Span, called: bool, has_parameters: bool) -> Inbox {
-        Inbox { name, span, called, has_parameters, ..Inbox::default() }
+    pub fn new(program: &Program, graph: &Graph, span: Span, called: bool) -> Inbox {
+        let name = &program.function(graph.function).name;
+        let handler = FunctionName { module: name.module.clone(), name: "handle_info".into(), arity: 2 };
+        let (has_parameters, is_callback) = (!graph.params.is_empty(), program.find(&handler).is_some());
+        Inbox { name: name.name.clone(), span, called, has_parameters, is_callback, ..Inbox::default() }
     }
 }
 
@@ -147,6 +154,10 @@ impl Inboxes {
 
     pub fn ids(&self) -> impl Iterator<Item = InterfaceId> + use<> {
         (self.first..self.first + self.all.len()).map(InterfaceId)
+    }
+
+    pub fn known(&self, code: Span, origin: &[Span]) -> Option<InterfaceId> {
+        self.by_origin.get(&(code, origin[0]))?.iter().find(|known| known.0 == origin).map(|known| known.1)
     }
 
     /// The inbox of the processes that start by way of these places.

@@ -56,7 +56,7 @@ impl Machine<'_> {
         let message = state.resolved(message);
         let message = self.trimmed(state, &message, span);
         let by_caller =
-            state.called && state.inbox.as_ref().is_none_or(|own| !self.inboxes[own.interface].serves);
+            state.called && state.inbox.as_ref().is_none_or(|own| !self.inboxes[own.interface].loops);
         let next = self.inboxes.strays.len();
         let key = (to.clone(), message.as_element(), span, by_caller);
         let id = *self.inboxes.stray_ids.entry(key).or_insert(next);
