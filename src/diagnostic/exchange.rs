@@ -6,7 +6,7 @@ use crate::actor::Type;
 use crate::pat::finding::*;
 use crate::pat::syntax::Name;
 use crate::source::Span;
-use crate::translate::names;
+use crate::translate::{Link, names};
 
 impl Words<'_> {
     fn expects(&self, limit: &Limit) -> String {
@@ -271,6 +271,23 @@ Some(Silence::Taken(at)) => (
         };
         let diagnostic = Diagnostic::new(code, span, message, help).label(label);
         cause.into_iter().fold(diagnostic, |diagnostic, (at, label)| diagnostic.also(at, label))
+    }
+
+    pub fn deadlock(&self, cycle: &[Link]) -> Option<Diagnostic> {
+        let first = cycle.first()?;
+        let message = format!(
+            "{} processes wait for each other",
+            if cycle.len() == 2 { "two".into() } else { cycle.len().to_string() }
+        );
+        let waits = |link: &Link| format!("a process waits here for {}", self.tag(&link.tag));
+        let diagnostic =
+            Diagnostic::new(Code::Deadlock, first.keyword, message, "let one of them send before it waits")
+                .label(waits(first));
+        Some(cycle.iter().fold(diagnostic, |diagnostic, link| {
+            diagnostic
+                .also(link.keyword, waits(link))
+                .also(link.send, format!("{} is sent here, after the sender's own wait", self.tag(&link.tag)))
+        }))
     }
 
     pub fn uncovered(&self, span: Span, content: &Content, pattern: Span) -> Diagnostic {

@@ -25,6 +25,7 @@ pub enum Code {
     ProtocolViolation,
     MissingMessage,
     SelfDeadlock,
+    Deadlock,
     PayloadMismatch,
     StaleMessage,
     UnsafeAlias,
@@ -48,6 +49,7 @@ impl Code {
             Code::ProtocolViolation => "protocol-violation",
             Code::MissingMessage => "missing-message",
             Code::SelfDeadlock => "self-deadlock",
+            Code::Deadlock => "deadlock",
             Code::PayloadMismatch => "payload-mismatch",
             Code::StaleMessage => "stale-message",
             Code::UnsafeAlias => "unsafe-alias",
@@ -141,7 +143,11 @@ pub fn of_world(code: &Erlang, verdict: &Verdict, sources: &Sources) -> Outcome 
     let words = Words { erlang: Some(code), verdict };
     let diagnostics =
         verdict.findings.iter().filter(|finding| is_exchange(finding)).map(|finding| words.finding(finding));
-    Outcome { diagnostics: diagnostics.collect(), sites: site::of_world(code, &words, sources) }
+    let deadlocks = code.translation.deadlocks.iter().filter_map(|cycle| words.deadlock(cycle));
+    Outcome {
+        diagnostics: diagnostics.chain(deadlocks).collect(),
+        sites: site::of_world(code, &words, sources),
+    }
 }
 
 /// What is found in a whole program, from what is found in its worlds.

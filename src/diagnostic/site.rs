@@ -140,7 +140,8 @@ fn receives(function: &Function) -> Vec<&Receive> {
 }
 
 pub fn of_world(code: &Erlang, words: &Words, sources: &Sources) -> Vec<Site> {
-    let verdicts = Verdicts::new(words, sources);
+    let mut verdicts = Verdicts::new(words, sources);
+    verdicts.faulty.extend(code.translation.deadlocks.iter().flatten().map(|link| link.keyword));
     let mut seen = FxHashSet::default();
     let guards = shown(words).filter(|guard| seen.insert((guard.keyword, &guard.interface)));
     let unguarded = code.translation.unguarded.iter();

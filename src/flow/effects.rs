@@ -89,6 +89,8 @@ pub(super) struct Local {
     pub sends: Vec<Name>,
     /// The tags that its receives ask for.
     pub receives: Vec<(Name, Option<usize>)>,
+    /// The same for its clauses with a guard.
+    pub tested: Vec<Option<Name>>,
     pub registers: Vec<Name>,
     /// It sets `trap_exit`, in any process.
     pub traps: bool,
@@ -194,6 +196,12 @@ impl Flow<'_> {
                 own.needs
                     .extend(self.contracts.expectation(function, receive).map(|expected| expected.interface));
                 own.plain_receive = own.needs.is_empty();
+                let guarded = receive
+                    .clauses
+                    .iter()
+                    .filter(|clause| !clause.guard.is_empty())
+                    .flat_map(|clause| &clause.patterns);
+                local.tested.extend(guarded.map(|pattern| pattern.tag().map(|(tag, _)| tag.clone())));
                 for pattern in receive.clauses.iter().flat_map(|clause| &clause.patterns) {
                     local.receives.extend(pattern.tag().map(|(tag, arity)| (tag.clone(), arity)));
                     own.picks |= !pattern.compared().is_empty();

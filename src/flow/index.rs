@@ -18,6 +18,8 @@ pub struct Index {
     pub takers: FxHashMap<Name, Vec<(Name, Option<usize>)>>,
     /// The tags that the first parameter of a function asks for, as that of a handler does.
     handled: FxHashSet<Name>,
+    /// The tags of the clauses of receives that have a guard.
+    tested: FxHashSet<Option<Name>>,
     /// For each name, the module of each call that registers it.
     pub registrars: FxHashMap<Name, Vec<Name>>,
     /// Some function sets `trap_exit`.
@@ -66,6 +68,7 @@ impl Index {
             let first =
                 program.function(id).clauses.iter().filter_map(|clause| clause.patterns.first()?.tag());
             index.handled.extend(first.map(|(tag, _)| tag.clone()));
+            index.tested.extend(local.tested.iter().cloned());
             for (tag, arity) in &local.receives {
                 add(index.takers.entry(tag.clone()).or_default(), (module.clone(), *arity));
             }
@@ -81,6 +84,10 @@ impl Index {
     /// Whether no receive of the program asks for a tag, and no function that may be a handler.
     pub fn is_unheard_of(&self, tag: &str) -> bool {
         !self.takers.contains_key(tag) && !self.handled.contains(tag)
+    }
+
+    pub fn is_tested(&self, tag: Option<&Name>) -> bool {
+        self.tested.contains(&tag.cloned())
     }
 
     /// The other functions that call, spawn or name a function.

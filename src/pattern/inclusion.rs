@@ -2,6 +2,7 @@
 //!
 //! The native tier is exact whenever it answers. Z3 is started only for what it leaves.
 
+use super::outline::Block;
 use super::semilinear::Budget;
 use super::store::Node;
 use super::{Id, Store, Word, presburger};
@@ -25,6 +26,16 @@ impl Store {
             Some(answer) => answer,
             None => presburger::includes(self, left, right),
         }
+    }
+
+    /// Whether a pattern lies within one that was made from an outline. Its own outline has every word
+    /// of it, and shows that without an expansion.
+    pub fn is_within_outline(&mut self, left: Id, right: Id) -> bool {
+        let done = &mut Default::default();
+        let allowed = self.outline(right, done);
+        let is_allowed =
+            |block: &Block| allowed.blocks().iter().any(|known| known.flags == 0 && known.covers(block));
+        self.outline(left, done).blocks().iter().all(is_allowed) || self.includes_quickly(left, right)
     }
 
     /// Whether the native tier shows the inclusion in a few steps.

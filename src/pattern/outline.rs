@@ -80,7 +80,7 @@ impl Block {
         self.bounds.iter().map(|&(letter, low, _)| (letter, low)).collect()
     }
 
-    fn covers(&self, other: &Block) -> bool {
+    pub(super) fn covers(&self, other: &Block) -> bool {
         self.flags & !other.flags == 0
             && self.bounds.len() >= other.bounds.len()
             && self.beside(other).all(|(own, theirs)| own.0 <= theirs.0 && theirs.1 <= own.1)

@@ -198,6 +198,8 @@ impl Machine<'_> {
         }
         let results = written.specs.iter().map(|spec| spec.result.clone());
         let result = self.flow.term_of(&Type::Union(results.collect()), &Value::Any);
+        // What so much code raises is anybody's guess.
+        state.acted |= self.flow.index.size(function) > MAX_SIZE;
         self.answer_or_raise(state, result, span)
     }
 

@@ -112,6 +112,8 @@ pub struct Guard {
     pub keyword: Span,
     pub pattern: Pattern,
     pub wait: Option<Wait>,
+    /// The interface of its mailbox, if that is inferred.
+    pub inbox: Option<InterfaceId>,
     pub pattern_span: Span,
     pub clauses: Vec<Clause>,
 }

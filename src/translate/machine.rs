@@ -219,7 +219,8 @@ impl<'a> Machine<'a> {
                 });
             }
             if level == 2 && !self.contracted {
-                self.mark(Mark::Vague, state.own().into_iter().map(|own| own.1).collect(), span);
+                let held = state.held().into_iter().map(|held| held.0);
+                self.mark(Mark::Vague, state.own().into_iter().map(|own| own.1).chain(held).collect(), span);
             } else if level == 2 {
                 self.start_guessing(
                     &mut state,

@@ -5,6 +5,7 @@
 //! and data is left behind.
 
 mod call;
+mod causes;
 mod code;
 mod data;
 mod declare;
@@ -32,6 +33,7 @@ use std::collections::BTreeMap;
 
 use rustc_hash::FxHashMap;
 
+pub use self::causes::Link;
 use self::emit::Emitter;
 use self::inbox::Via;
 use self::machine::Machine;
@@ -51,6 +53,7 @@ pub struct Translation {
     pub messages: FxHashMap<Name, Message>,
     /// Receives that cannot be verified, whatever the checker says of their guards.
     pub unguarded: BTreeMap<Span, Loss>,
+    pub deadlocks: Vec<Vec<Link>>,
     /// Why each place that has a mark got it.
     pub losses: FxHashMap<Span, String>,
     /// Interfaces for which a [`Reading`] makes a difference.
@@ -99,21 +102,6 @@ pub fn translate(flow: &Flow, world: &World, reading: &Reading) -> Translation {
     let mut machine = Machine::new(flow, &carried, reading);
     machine.contracted = world.contracted;
     let starts = world.run(&mut machine);
-    if std::env::var("TIM").is_ok() && machine.defs.len() > 3000 {
-        let mut v: Vec<_> =
-            machine.inboxes.all.iter().map(|i| (i.states, i.name.clone(), i.called)).collect();
-        v.sort();
-        v.reverse();
-        let n = v.len();
-        v.truncate(6);
-        let mut f = FxHashMap::<_, usize>::default();
-        machine.defs.iter().for_each(|d| *f.entry(d.name.clone()).or_default() += 1);
-        let mut f: Vec<_> = f.into_iter().map(|(a, b)| (b, a)).collect();
-        f.sort();
-        f.reverse();
-        f.truncate(6);
-        eprintln!("S {} {} inboxes {n} {v:?} {f:?} 0", world.number, machine.defs.len());
-    } //DBG
     let mut unit = machine.conclude(starts);
     if !world.contracted && machine.inboxes.all.iter().all(|inbox| !inbox.has_receives()) {
         return Translation { program: joined([].into_iter()), ..Translation::default() };
@@ -139,7 +127,7 @@ pub fn translate(flow: &Flow, world: &World, reading: &Reading) -> Translation {
         broken: Vec::new(),
     };
 
-    let rejected = emitter.rejected;
+    let (rejected, deadlocks) = (emitter.rejected, machine.deadlocks(&unit));
     let shapes = machine.inboxes.all.into_iter().flat_map(|inbox| inbox.shapes);
     let messages = shapes.map(|shape| {
         let sender = match shape.via {
@@ -156,6 +144,7 @@ pub fn translate(flow: &Flow, world: &World, reading: &Reading) -> Translation {
         program,
         interfaces: names.into_iter().map(|name| name.0).collect(),
         messages: messages.collect(),
+        deadlocks,
         unguarded: machine.notes.unguarded,
         losses: machine.notes.losses,
         compared: machine.notes.compared,

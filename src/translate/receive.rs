@@ -213,6 +213,7 @@ impl Machine<'_> {
             mailbox: mailbox.handle,
             keyword,
             pattern,
+            inbox: None,
             wait: expected.is_none().then_some(wait),
             pattern_span: expected.map_or(keyword, |expected| expected.span),
             clauses,

@@ -79,7 +79,7 @@ impl Inference<'_> {
                 self.group.store.of_outline(&self.arrivals.get(&guard).cloned().unwrap_or_default());
             let [content, proposed] =
                 [content, proposed].map(|side| self.group.viewed(side, View::POSSIBLE_STARTS));
-            if held.insert((content, proposed)) && !self.group.store.includes_quickly(content, proposed) {
+            if held.insert((content, proposed)) && !self.group.store.is_within_outline(content, proposed) {
                 let keyword = self.group.facts(guard).keyword;
                 self.doubt(audit, None, || (keyword, Reason::Undecided));
                 return;
@@ -142,9 +142,11 @@ impl Inference<'_> {
     fn is_evidence(&self, guard: GuardId, wait: Wait, stuck: &Block) -> bool {
         let awaited = self.awaited(guard);
         let arrival = self.arrival(guard);
+        // How often a loop sends a message may well go with how often it is waited for.
+        let leaves = |tag: Letter| self.chain.leaves(&self.group, guard, Some(tag));
+        let can_leave = awaited.iter().copied().any(leaves);
         let counted = |&tag: &Letter| {
-            arrival.iter().any(|block| block.range(tag).1 == ANY)
-                && self.chain.leaves(&self.group, guard, Some(tag))
+            arrival.iter().any(|block| block.range(tag).1 == ANY) && (leaves(tag) || !can_leave)
         };
         let in_vain = self.always_waits_in_vain(guard);
         // What holds the mailbox and never sends any of these tags does not bear on the wait.
@@ -205,6 +207,15 @@ impl Inference<'_> {
         });
         stuck.sort_by_key(|block| (block.flags.count_ones(), block.smallest().size()));
         if std::env::var("DBG").is_ok() && !stuck.is_empty() {
+            for (id, node) in self
+                .group
+                .nodes
+                .iter()
+                .enumerate()
+                .filter(|_| self.group.nodes.len() < 400 && wait == Wait::Must)
+            {
+                eprintln!("N {id} {node:?}");
+            }
             eprintln!(
                 "{} {:?} {wait:?} {stuck:?} {:?} {:?}",
                 self.group.context.name(self.group.interface),

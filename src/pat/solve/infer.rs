@@ -20,7 +20,7 @@ use crate::pattern::Letter;
 use crate::pattern::outline::{ANY, Block, Outline};
 
 /// How often a content grows before its bounds are given up.
-const EXACT_STEPS: u32 = 12;
+const EXACT_STEPS: u32 = 32;
 /// How many blocks may flow before all that is left to find is taken to be anything.
 const MAX_WORK: usize = 20_000;
 
@@ -286,8 +286,10 @@ impl<'a> Inference<'a> {
         for block in more.blocks() {
             grown |= match *steps {
                 _ if self.work > MAX_WORK => content.give_up(block, self.group.tags.len()),
-                ..EXACT_STEPS => content.insert(block.clone()),
-                _ if *steps < 4 * EXACT_STEPS => content.widen(block.clone()),
+                ..EXACT_STEPS if *steps < EXACT_STEPS / 4 || self.work < MAX_WORK / 4 => {
+                    content.insert(block.clone())
+                }
+                _ if *steps < 2 * EXACT_STEPS => content.widen(block.clone()),
                 _ => content.give_up(block, self.group.tags.len()),
             };
         }

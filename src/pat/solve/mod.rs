@@ -32,7 +32,7 @@ use super::term::{Constraint, GuardId, InterfaceId, Takes, TermId};
 use super::typing::Constraints;
 
 /// The rounds in which a gate may shut. From then on gates only open, which must come to an end.
-const FREE_ROUNDS: usize = 8;
+const FREE_ROUNDS: usize = 5;
 
 /// What a word of a content may carry beside its tags: the marks, and what inference adds.
 mod flag {
@@ -62,8 +62,6 @@ struct Part {
     guards: Vec<usize>,
     /// Its capabilities in messages that are dropped.
     unanswered: Vec<(TermId, Dropped)>,
-    /// The guards whose gates it depends on.
-    reads: Vec<GuardId>,
 }
 
 struct Solver<'a> {
@@ -74,14 +72,29 @@ struct Solver<'a> {
 }
 
 /// The graph of one interface, with its patterns inferred if it has such guards.
-enum Solved<'a> {
+enum Graph<'a> {
     Written(Box<Group<'a>>),
     Inferred(Box<Inference<'a>>),
 }
 
+/// One interface, with what it gives to the others.
+struct Solved<'a> {
+    graph: Graph<'a>,
+    gates: Vec<(GuardId, Vec<Gate>)>,
+    dropped: Vec<Dropped>,
+}
+
+impl Solved<'_> {
+    fn group(&self) -> &Group<'_> {
+        match &self.graph {
+            Graph::Written(group) => group,
+            Graph::Inferred(inference) => &inference.group,
+        }
+    }
+}
+
 impl<'a> Solver<'a> {
-    /// The graph of an interface, and what the ends of its processes drop by the written patterns.
-    fn group(&self, id: usize) -> (Group<'a>, Vec<Dropped>) {
+    fn solve(&self, id: usize) -> Solved<'a> {
         let part = &self.parts[id];
         let mut group = Group::new(
             self.context,
@@ -97,73 +110,79 @@ impl<'a> Solver<'a> {
             part.unanswered.iter().for_each(|(payload, message)| group.leave_unanswered(*payload, message));
             group.close_unfinished();
         }
-        (group, dropped)
+        if !group.infers() {
+            return Solved { graph: Graph::Written(Box::new(group)), gates: Vec::new(), dropped };
+        }
+        let inference = Inference::new(group);
+        dropped.extend(inference.dropped());
+        Solved { gates: inference.gates(), graph: Graph::Inferred(Box::new(inference)), dropped }
     }
 
     /// Finds the gates and the dropped requests. A clause that takes a message starts out open, and
     /// one for waiting idle shut, which is how a proof in Pat assumes that each wait is answered.
     fn settle(&mut self) -> Vec<Solved<'a>> {
-        let mut solved = std::collections::BTreeMap::new();
-        let mut dropped: Vec<Vec<Dropped>> = vec![Vec::new(); self.parts.len()];
-        let mut stale: Vec<usize> = (0..self.parts.len()).collect();
-        for round in 0.. {
-            if stale.is_empty() {
-                break;
-            }
-            let solve = |&id: &usize| {
-                let (mut group, mut dropped) = self.group(id);
-                let reads = std::mem::take(&mut group.reads);
-                if !group.infers() {
-                    return (id, reads, Vec::new(), dropped, Solved::Written(Box::new(group)));
-                }
-                let inference = Inference::new(group);
-                dropped.extend(inference.dropped());
-                (id, reads, inference.gates(), dropped, Solved::Inferred(Box::new(inference)))
-            };
-            let mut changed = FxHashSet::default();
-            for (id, reads, gates, mut found, result) in stale.par_iter().map(solve).collect::<Vec<_>>() {
-                self.parts[id].reads = reads;
-                solved.insert(id, result);
-                for (guard, mut gates) in gates {
-                    if round >= FREE_ROUNDS {
-                        gates
-                            .iter_mut()
-                            .zip(&self.gates[guard.0])
-                            .for_each(|(new, old)| *new = (*new).max(*old));
+        let all: Vec<usize> = (0..self.parts.len()).collect();
+        let mut solved: Vec<Solved> = all.par_iter().map(|&id| self.solve(id)).collect();
+        let mut dropped: Vec<Vec<Dropped>> = vec![Vec::new(); all.len()];
+        // Waits that fail can keep each other failing, so they count only once the other clauses are settled.
+        for failing in [false, true] {
+            let mut stale = all.clone();
+            for round in 0.. {
+                let mut changed = FxHashSet::default();
+                for &id in &stale {
+                    for (guard, mut gates) in solved[id].gates.iter().cloned() {
+                        let clauses =
+                            self.constraints.guards[guard.0].clauses.iter().zip(&self.gates[guard.0]);
+                        for (new, ((takes, _), old)) in gates.iter_mut().zip(clauses) {
+                            match takes {
+                                Takes::Empty if !failing => *new = Gate::Shut,
+                                _ if round >= FREE_ROUNDS => *new = (*new).max(*old),
+                                _ => {}
+                            }
+                        }
+                        if gates != self.gates[guard.0] {
+                            changed.insert(guard);
+                            Gates::make_mut(&mut self.gates)[guard.0] = gates;
+                        }
                     }
-                    changed.extend((gates != self.gates[guard.0]).then_some(guard));
-                    Gates::make_mut(&mut self.gates)[guard.0] = gates;
+                    dropped[id].retain(|_| round >= FREE_ROUNDS);
+                    for message in solved[id].dropped.iter().filter(|_| failing) {
+                        if !dropped[id].contains(message) {
+                            dropped[id].push(message.clone());
+                        }
+                    }
                 }
-                if round >= FREE_ROUNDS {
-                    found.retain(|message| !dropped[id].contains(message));
-                    dropped[id].append(&mut found);
-                } else {
-                    dropped[id] = found;
+                let is_stale = |(id, unanswered): (usize, _)| {
+                    let differs = std::mem::replace(&mut self.parts[id].unanswered, unanswered)
+                        != self.parts[id].unanswered;
+                    (differs || solved[id].group().reads.iter().any(|guard| changed.contains(guard)))
+                        .then_some(id)
+                };
+                stale =
+                    unanswered(self.context, &dropped).into_iter().enumerate().filter_map(is_stale).collect();
+                if stale.is_empty() {
+                    break;
                 }
+                let again: Vec<Solved> = stale.par_iter().map(|&id| self.solve(id)).collect();
+                stale.iter().zip(again).for_each(|(&id, again)| solved[id] = again);
             }
-            let unanswered = self.unanswered(&dropped).into_iter().enumerate();
-            let is_stale = |(id, unanswered)| {
-                let part: &mut Part = &mut self.parts[id];
-                let differs = std::mem::replace(&mut part.unanswered, unanswered) != part.unanswered;
-                (differs || part.reads.iter().any(|guard| changed.contains(guard))).then_some(id)
-            };
-            stale = unanswered.filter_map(is_stale).collect();
         }
-        solved.into_values().collect()
+        solved
     }
+}
 
-    fn unanswered(&self, dropped: &[Vec<Dropped>]) -> Vec<Vec<(TermId, Dropped)>> {
-        let mut unanswered = vec![Vec::new(); dropped.len()];
-        for (interface, dropped) in dropped.iter().enumerate() {
-            for message in dropped {
-                let payload = self.context.payload(InterfaceId(interface), &message.tag).unwrap_or_default();
-                for held in payload.iter().flat_map(|ty| ty.mailboxes()) {
-                    unanswered[held.interface.0].push((held.pattern, message.clone()));
-                }
+/// For each interface, its capabilities in the messages that are dropped.
+fn unanswered(context: &Context, dropped: &[Vec<Dropped>]) -> Vec<Vec<(TermId, Dropped)>> {
+    let mut unanswered = vec![Vec::new(); dropped.len()];
+    for (interface, dropped) in dropped.iter().enumerate() {
+        for message in dropped {
+            let payload = context.payload(InterfaceId(interface), &message.tag).unwrap_or_default();
+            for held in payload.iter().flat_map(|ty| ty.mailboxes()) {
+                unanswered[held.interface.0].push((held.pattern, message.clone()));
             }
         }
-        unanswered
     }
+    unanswered
 }
 
 /// `whole` says that no part of the program was left out for an error.
@@ -179,10 +198,10 @@ pub fn solve(context: &Context, constraints: &Constraints, whole: bool, verdict:
     let stated: FxHashSet<_> = stated.map(|doubt: &Doubt| doubt.interface.clone()).collect();
     let complete =
         |group: &Group| if context.beam { !stated.contains(&context.name(group.interface)) } else { whole };
-    let judge = |solved| {
-        let (audit, group) = match solved {
-            Solved::Written(group) => (Audit::default(), *group),
-            Solved::Inferred(mut inference) => (inference.audit(complete(&inference.group)), inference.group),
+    let judge = |solved: Solved| {
+        let (audit, group) = match solved.graph {
+            Graph::Written(group) => (Audit::default(), *group),
+            Graph::Inferred(mut inference) => (inference.audit(complete(&inference.group)), inference.group),
         };
         let complete = complete(&group);
         (audit, group.judge(complete))

@@ -12,11 +12,14 @@ use super::judge::View;
 use crate::pat::syntax::{Trait, Wait};
 use crate::pat::term::GuardId;
 use crate::pattern::outline::Outline;
-use crate::pattern::{Id, Letter, Pattern};
+use crate::pattern::{Id, Letter, Pattern, Store};
 
-/// The largest pattern that is shown as it is, and the most receives whose equations are solved.
-const MAX_SIZE: u32 = 2_000;
+/// The most receives whose equations are solved.
 const MAX_RECEIVES: usize = 12;
+
+fn is_short(store: &Store, pattern: Id) -> bool {
+    store.size(pattern) as usize <= 8 + 3 * store.alphabet(pattern).len()
+}
 
 impl Inference<'_> {
     fn copies(&self, receive: usize) -> Vec<GuardId> {
@@ -74,8 +77,11 @@ impl Inference<'_> {
                 })
                 .collect();
             let whole: Outline = arrival.blocks().iter().filter(|block| block.flags == 0).cloned().collect();
-            let content =
-                self.group.store.of_outline(if whole.blocks().is_empty() { &arrival } else { &whole });
+            let whole = if whole.blocks().is_empty() { &arrival } else { &whole };
+            let mut content = self.group.store.of_outline(whole);
+            if !is_short(&self.group.store, content) {
+                content = self.group.store.of_outline(&whole.hull().into_iter().collect());
+            }
             let mut shown = self.group.viewed(content, View::POSSIBLE_STARTS);
             let tags = FIRST_TAG..FIRST_TAG + self.group.tags.len() as Letter;
             let outside: Vec<Letter> = tags.filter(|&tag| self.is(Trait::Outside, tag)).collect();
@@ -91,7 +97,7 @@ impl Inference<'_> {
             let demand = demands.get(receive).filter(|_| idles);
             let demand = demand
                 .map(|&demand| self.group.store.substitute(demand, &|tag| (!comes(tag)).then_some(Id::ONE)));
-            match demand.filter(|&demand| demand != Id::ZERO && self.group.store.size(demand) < MAX_SIZE) {
+            match demand.filter(|&demand| demand != Id::ZERO && is_short(&self.group.store, demand)) {
                 Some(demand) if !fed.is_empty() || self.group.store.includes_quickly(shown, demand) => {
                     shown = demand
                 }

@@ -154,10 +154,17 @@ impl Machine<'_> {
     /// `always` says that the process awaits an answer whenever it gets to this receive.
     fn wait(&self, parked: &Parked, always: bool) -> Wait {
         let (inbox, state) = (&self.inboxes[parked.inbox], &parked.state);
+        let is_unknown = |value: &&Value| {
+            value.reference().is_none() && value.process().is_none() && value.tag().is_none()
+        };
+        let mut arms = parked.receive().into_iter().flat_map(|receive| &receive.arms);
+        let picks_unknown = arms.any(|arm| parked.compared(arm).iter().any(is_unknown))
+            && self.asked(parked) != Asked::Checked;
         match (&parked.kind, parked.receive()) {
             (Parking::Start, _) => Wait::Start,
             (_, None) => Wait::Step,
             _ if parked.after.as_ref().is_some_and(|after| after.2) => Wait::Poll,
+            _ if always && picks_unknown => Wait::Hopes,
             _ if always && inbox.called && !inbox.serves => Wait::Must,
             _ if always => Wait::Asked,
             _ if !inbox.called
@@ -172,12 +179,7 @@ impl Machine<'_> {
                     taken.0.is_empty() && !state.place.graph.nodes[arm.next].live.is_empty()
                 };
                 let gathers = !state.stack.is_empty() || receive.arms.iter().zip(&parked.arms).any(reads);
-                let is_unknown = |arm: &Arm| {
-                    parked.compared(arm).iter().any(|value| {
-                        value.reference().is_none() && value.process().is_none() && value.tag().is_none()
-                    })
-                };
-                if state.place.graph.effects.serves && !gathers || receive.arms.iter().any(is_unknown) {
+                if state.place.graph.effects.serves && !gathers || picks_unknown {
                     Wait::Hopes
                 } else {
                     Wait::Must
@@ -265,19 +267,17 @@ impl Machine<'_> {
 
     fn guard_of(&mut self, id: usize, wait: Wait, changes: Vec<(Name, Pattern)>) -> Code {
         let parked = &mut self.inboxes.parked[id];
-        let (state, keyword, after) = (parked.state.clone(), parked.span, parked.after.take());
+        let (state, inbox, keyword, after) =
+            (parked.state.clone(), parked.inbox, parked.span, parked.after.take());
         let needed = match parked.kind {
-            Parking::Change(Change::Birth) => !self.inboxes
-                [state.inbox.as_ref().map_or(InterfaceId(0), |own| own.interface)]
-            .shapes
-            .is_empty(),
+            Parking::Change(Change::Birth) => !self.inboxes[inbox].shapes.is_empty(),
             Parking::Change(_) => !changes.is_empty(),
             _ => true,
         };
         let mut clauses = Vec::new();
         for (shape, mut clause) in std::mem::take(&mut self.inboxes.parked[id].clauses) {
             // To throw away a late answer or a signal is a way to deal with it.
-            let shape = &self.inboxes[self.inboxes.parked[id].inbox].shapes[shape];
+            let shape = &self.inboxes[inbox].shapes[shape];
             if let Head::Receive(manner @ Manner::Discards, ..) = &mut clause.head
                 && !(clause.is_request && shape.value.tag().is_some())
                 && !shape.traits.contains(&Trait::Misspelt)
@@ -291,9 +291,10 @@ impl Machine<'_> {
             Some((body, span, _)) => Clause::new(Head::After(changes), span, body),
             None => Clause::new(Head::Empty, keyword, self.block(|this| this.idle(&state, keyword))),
         });
-        let mailbox = state.inbox.map(|own| own.handle).unwrap_or_default();
+        let (inbox, mailbox) = (Some(inbox), state.inbox.map(|own| own.handle).unwrap_or_default());
         let guard = Guard {
             mailbox,
+            inbox,
             keyword,
             pattern: Pattern::Zero,
             wait: Some(wait),

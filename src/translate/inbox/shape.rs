@@ -14,8 +14,8 @@ use crate::translate::machine::Machine;
 use crate::translate::names;
 use crate::translate::state::{Asked, Source, State};
 
-/// How many forms of one message keep their numbers, and how many their atoms.
-const EXACT_VARIANTS: usize = 3;
+/// How many forms of one message keep their numbers, if a guard may test those, and how many their atoms.
+const EXACT_VARIANTS: usize = 6;
 const NAMED_VARIANTS: usize = 48;
 const MAX_DEPTH: usize = 5;
 const MAX_SIZE: usize = 60;
@@ -183,7 +183,8 @@ impl Machine<'_> {
                 matches!(via, Via::Asked(..)) || via.reference().is_some_and(|own| own.copy == Ref::OLD);
             match *variants {
                 _ if keeps_all || key.0.references().iter().any(|own| own.copy == Ref::OLD) => {}
-                ..=EXACT_VARIANTS => {}
+                1 => {}
+                ..=EXACT_VARIANTS if self.flow.index.is_tested(key.0.tag()) => {}
                 ..=NAMED_VARIANTS => key.0 = blurred(&key.0, MAX_DEPTH + 1),
                 _ => key.0 = blurred(&key.0, 1),
             }
