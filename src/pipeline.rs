@@ -157,28 +157,8 @@ fn with_erlang<T>(
 /// The translation under the reading that fits the contracts best, with the checker's verdict on it.
 fn best_translation(flow: &Flow, world: &World, rules: pat::Options) -> (Translation, Verdict) {
     let attempt = |reading: &Reading| {
-        let t0 = std::time::Instant::now(); //DBG
         let translation = translate(flow, world, reading);
-        let t1 = t0.elapsed(); //DBG
-        if std::env::var("TIM").is_ok() {
-            eprintln!(
-                "T {} {:?} defs {} ms {}",
-                world.number,
-                translation.program.defs.first().map(|d| d.name.name.clone()),
-                translation.program.defs.len(),
-                t1.as_millis()
-            );
-        } //DBG
         let verdict = pat::check(&translation.program, rules);
-        if std::env::var("TIM").is_ok() {
-            eprintln!(
-                "C {} guards {} ms {}",
-                world.number,
-                verdict.guards.len(),
-                (t0.elapsed() - t1).as_millis()
-            );
-        } //DBG
-
         (translation, verdict)
     };
     let faults = |(translation, verdict): &(Translation, Verdict), id: &InterfaceId| {

@@ -189,7 +189,7 @@ _ => unchecked("no path from an exported function reaches it; export its functio
         let first =
             program.module(&module.name).map(|first| sources.get(first.file).path.display().to_string());
         let reason = format!(
-            "{} is also a module `{}`, and is checked instead",
+            "another module `{1}` is checked instead ({0}:1); check this one by itself",
             first.unwrap_or_default(),
             module.name
         );
@@ -205,7 +205,10 @@ _ => unchecked("no path from an exported function reaches it; export its functio
         for problem in &module.problems {
             if let ProblemKind::Unreadable { function, receives } = &problem.kind {
                 let name = function.as_ref().map_or(module.name.to_string(), ToString::to_string);
-                let reason = format!("its function cannot be read ({})", sources.place(problem.span));
+                let reason = format!(
+                    "its function cannot be read ({}); pass the -I and -D flags that the compiler gets",
+                    sources.place(problem.span)
+                );
                 sites
                     .extend(receives.iter().map(|&span| Site::unchecked(span, name.clone(), reason.clone())));
             }

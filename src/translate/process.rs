@@ -48,7 +48,7 @@ impl Machine<'_> {
             let mailbox = self.new_mailbox(&state, interface, called, span);
             state.mailboxes.push(Mailbox { pending: !effects.needs.contains(&interface), ..mailbox });
         }
-        if effects.plain_receive || state.mailboxes.is_empty() && effects.opens.is_empty() {
+        if effects.plain_receive || !self.contracted {
             let new = || inbox::Inbox::new(self.flow.program, graph, span, called);
             let interface = self.inboxes.of_origin(graph.span, origin, new);
             let handle = self.new_mailbox(&state, interface, called, span).handle;

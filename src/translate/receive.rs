@@ -97,7 +97,7 @@ impl Machine<'_> {
         let touched: Vec<_> =
             interfaces.filter(|&interface| self.overlap(&state, receive, interface).is_some()).collect();
         self.disturb(&state, |id| touched.contains(&id), keyword, &|| {
-            "a receive with no `?expects` may take its messages".into()
+            "a receive with no `?expects` may take its messages; give it one".into()
         });
         let reason = "a receive with no `?expects` may take messages of a written contract; give it one";
         if !touched.is_empty() || state.inbox.is_none() {

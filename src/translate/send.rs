@@ -412,7 +412,9 @@ impl Machine<'_> {
         message: &Value,
         span: Span,
     ) {
-        self.lose(state, message, span, &|| "its pid is in a message that is at fault".into());
+        self.lose(state, message, span, &|| {
+            "its pid is in a message that is at fault; fix that first".into()
+        });
         self.emit(Step::Send { to, tag, args }, span);
     }
 

@@ -81,7 +81,7 @@ fn unchecked_sites_are_listed_only_on_request() {
     assert!(
         project
             .text(&["check", "--show-unchecked"])
-            .contains("plain.erl:2 in plain:wait/0\n  it has no `?expects`")
+            .contains("plain.erl:2 in plain:wait/0\n  no path from an exported function")
     );
 }
 
@@ -100,7 +100,7 @@ fn what_cannot_be_read_is_a_warning_and_stops_nothing() {
 fn a_second_module_of_one_name_is_not_called_verified() {
     let report = Project::new(&[("a/bell.erl", BELL), ("b/bell.erl", BELL)]).report(&[]);
     assert_eq!(report["sites"][0]["status"], "verified");
-    assert!(report["sites"][1]["reason"].as_str().unwrap().starts_with("a/bell.erl is also a module `bell`"));
+    assert!(report["sites"][1]["reason"].as_str().unwrap().contains("`bell` is checked instead (a/bell.erl"));
 }
 
 #[test]

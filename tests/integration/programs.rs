@@ -60,6 +60,38 @@ fn each_variant_draws_the_marked_diagnostic_and_no_other() {
 }
 
 #[test]
+fn without_annotations_no_program_draws_a_diagnostic_and_most_are_verified() {
+    let is_open = |program: &PathBuf| {
+        let report = Project::of(&[program]).without_annotations().report(&[]);
+        assert_eq!(report["diagnostics"], serde_json::json!([]), "{}", program.display());
+        report["summary"]["unchecked"] != 0
+    };
+    let open: Vec<_> =
+        programs().into_iter().filter(is_open).map(|program| name(&program).to_owned()).collect();
+    assert_eq!(open, ["barber", "master_worker"]);
+}
+
+#[test]
+fn without_annotations_no_variant_is_verified() {
+    let mut caught = 0;
+    for (variant, project) in variants() {
+        let summary = &project.without_annotations().report(&[])["summary"];
+        let diagnosed = summary["errors"] != 0 || summary["warnings"] != 0;
+        assert!(diagnosed || summary["unchecked"] != 0, "{}", variant.display());
+        caught += usize::from(diagnosed);
+    }
+    assert!(caught >= 28, "{caught}");
+}
+
+#[test]
+fn the_pattern_of_the_future_is_inferred() {
+    let report = Project::of(&[&repository("fixtures/erlang/future")]).without_annotations().report(&[]);
+    let contracts: Vec<_> =
+        report["sites"].as_array().unwrap().iter().map(|site| site["contract"].as_str().unwrap()).collect();
+    assert_eq!(contracts, ["value", "put . get*", "get*"]);
+}
+
+#[test]
 fn each_variant_compiles() {
     let files: Vec<_> =
         variants().iter().flat_map(|(variant, _)| entries(variant)).map(|file| format!("{file:?}")).collect();

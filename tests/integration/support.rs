@@ -128,6 +128,23 @@ impl Project {
         })
     }
 
+    /// Takes the contracts out of the modules, and keeps their lines where they are.
+    pub fn without_annotations(self) -> Project {
+        for file in entries(self.path()) {
+            let mut text = fs::read_to_string(&file).unwrap();
+            for (start, end) in [("\n-new(", ")."), ("\n-use(", ")."), ("?expects(", "\"),"), ("?as(", "),")]
+            {
+                while let Some(from) = text.find(start) {
+                    let to = from + text[from..].find(end).unwrap() + end.len();
+                    let lines = "\n".repeat(text[from..to].matches('\n').count());
+                    text.replace_range(from..to, &lines);
+                }
+            }
+            fs::write(file, text).unwrap();
+        }
+        self
+    }
+
     /// Compiles the modules with warnings as errors.
     pub fn compile(&self) {
         let modules = entries(self.path()).into_iter().filter(|path| name(path).ends_with(".erl"));

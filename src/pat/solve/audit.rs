@@ -206,24 +206,6 @@ impl Inference<'_> {
             block.flags & flag::RELEASE == 0 && !(wait == Wait::Start && block.flags & flag::ENDED != 0)
         });
         stuck.sort_by_key(|block| (block.flags.count_ones(), block.smallest().size()));
-        if std::env::var("DBG").is_ok() && !stuck.is_empty() {
-            for (id, node) in self
-                .group
-                .nodes
-                .iter()
-                .enumerate()
-                .filter(|_| self.group.nodes.len() < 400 && wait == Wait::Must)
-            {
-                eprintln!("N {id} {node:?}");
-            }
-            eprintln!(
-                "{} {:?} {wait:?} {stuck:?} {:?} {:?}",
-                self.group.context.name(self.group.interface),
-                keyword,
-                self.arrival(guard),
-                self.group.tags
-            );
-        }
         if let Some(block) = stuck.iter().find(|block| complete && self.is_evidence(guard, wait, block)) {
             let word = block.smallest();
             let sent = |&tag: &Letter| self.sent.values().any(|sent| sent.mentions(tag));

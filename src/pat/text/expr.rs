@@ -5,6 +5,7 @@ use super::lexer::Class;
 use super::parser::{Parsed, Parser};
 use crate::pat::syntax::*;
 use crate::pattern::Pattern;
+use crate::source::Span;
 
 impl Parser<'_> {
     fn spanned(&mut self, parse: impl FnOnce(&mut Self) -> Parsed<ExprKind>) -> Parsed<Expr> {
@@ -94,6 +95,7 @@ impl Parser<'_> {
             _ if self.eat("caseL") => self.case_list()?,
             _ if self.eat("guard") => {
                 self.deeper()?;
+                let keyword = self.first_keyword(keyword)?;
                 let subject = self.term()?;
                 self.expect(":")?;
                 let start = self.span();
@@ -170,6 +172,22 @@ impl Parser<'_> {
             parts.push(self.expr()?);
         }
         Ok(ExprKind::Tuple(parts))
+    }
+
+    /// Guards that stand for one receive share the keyword of the first.
+    fn first_keyword(&mut self, own: Span) -> Parsed<Span> {
+        if !(self.beam && self.eat("@copy")) {
+            self.guards.push(own);
+            return Ok(own);
+        }
+        self.between("(", ")", |parser| {
+            let number = parser.peek().text.parse::<usize>().ok().and_then(|number| number.checked_sub(1));
+            let Some(&first) = number.and_then(|at| parser.guards.get(at)) else {
+                return parser.fail("the number of an earlier guard");
+            };
+            parser.take();
+            Ok(first)
+        })
     }
 
     fn arrow_body(&mut self) -> Parsed<Expr> {

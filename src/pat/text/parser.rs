@@ -16,10 +16,13 @@ pub(super) struct Parser<'a> {
     at: usize,
     pub depth: usize,
     pub beam: bool,
+    /// The keywords of the guards so far that are no copies.
+    pub guards: Vec<Span>,
 }
 
 pub fn parse(file: &File) -> (Program, Vec<Finding>) {
-    let mut parser = Parser { file, tokens: tokens(&file.text), at: 0, depth: 0, beam: false };
+    let mut parser =
+        Parser { file, tokens: tokens(&file.text), at: 0, depth: 0, beam: false, guards: Vec::new() };
     parser.beam = parser.eat("@beam");
     let mut program = Program { beam: parser.beam, ..Program::default() };
     let mut errors = Vec::new();

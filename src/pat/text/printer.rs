@@ -36,7 +36,7 @@ impl Display for Type {
 
 impl Display for Program {
     fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
-        let mut printer = Printer { out: f, indent: 0 };
+        let mut printer = Printer { out: f, indent: 0, receives: Default::default() };
         if self.beam {
             printer.write_str("@beam\n\n")?;
         }
@@ -62,6 +62,8 @@ impl Display for Program {
 struct Printer<'a, 'f> {
     out: &'a mut Formatter<'f>,
     indent: usize,
+    /// The number of each receive that has been printed as a guard.
+    receives: rustc_hash::FxHashMap<crate::source::Span, usize>,
 }
 
 impl Write for Printer<'_, '_> {
@@ -217,6 +219,11 @@ impl Printer<'_, '_> {
 
     fn guard(&mut self, guard: &Guard) -> fmt::Result {
         self.write_str("guard ")?;
+        let count = self.receives.len();
+        match self.receives.get(&guard.keyword) {
+            Some(&number) => write!(self, "@copy({number}) ")?,
+            None => _ = self.receives.insert(guard.keyword, count + 1),
+        }
         self.term(&guard.subject)?;
         match guard.wait {
             Some(wait) => write!(self, " : {}", spelling(&Wait::NAMES, wait))?,
