@@ -279,14 +279,28 @@ Some(Silence::Taken(at)) => (
             "{} processes wait for each other",
             if cycle.len() == 2 { "two".into() } else { cycle.len().to_string() }
         );
-        let waits = |link: &Link| format!("a process waits here for {}", self.tag(&link.tag));
-        let diagnostic =
-            Diagnostic::new(Code::Deadlock, first.keyword, message, "let one of them send before it waits")
-                .label(waits(first));
+        let waits = |link: &Link| {
+            format!(
+                "a process waits here for {}{}",
+                if link.asks { "the answer to " } else { "" },
+                self.tag(&link.tag)
+            )
+        };
+        let sends = |link: &Link| {
+            format!(
+                "{} is sent here{}",
+                self.tag(&link.tag),
+                if link.asks { "" } else { ", after the sender's own wait" }
+            )
+        };
+        let help = if first.asks {
+            "let one of them go on without waiting, or pass along what it would be asked for"
+        } else {
+            "let one of them send before it waits"
+        };
+        let diagnostic = Diagnostic::new(Code::Deadlock, first.keyword, message, help).label(waits(first));
         Some(cycle.iter().fold(diagnostic, |diagnostic, link| {
-            diagnostic
-                .also(link.keyword, waits(link))
-                .also(link.send, format!("{} is sent here, after the sender's own wait", self.tag(&link.tag)))
+            diagnostic.also(link.keyword, waits(link)).also(link.send, sends(link))
         }))
     }
 

@@ -9,7 +9,7 @@ use super::words::Words;
 use super::{Erlang, is_exchange};
 use crate::actor::{ExprKind, Function, ProblemKind, Program, Receive};
 use crate::contract::Contracts;
-use crate::pat::finding::GuardSite;
+use crate::pat::finding::{GuardSite, Reason};
 use crate::pat::syntax::{Name, Wait};
 use crate::source::{Sources, Span};
 
@@ -43,14 +43,20 @@ struct Verdicts<'a> {
     faulty: FxHashSet<Span>,
     /// By interface, and by keyword for those that touch one receive.
     reasons: FxHashMap<(&'a Name, Option<Span>), String>,
+    last_reasons: FxHashMap<&'a Name, String>,
     /// The reason for every site, when a fault cannot be tied to an interface.
     general: Option<String>,
 }
 
 impl<'a> Verdicts<'a> {
     fn new(words: &'a Words<'a>, sources: &Sources) -> Verdicts<'a> {
-        let mut verdicts =
-            Verdicts { words, faulty: FxHashSet::default(), reasons: FxHashMap::default(), general: None };
+        let mut verdicts = Verdicts {
+            words,
+            faulty: FxHashSet::default(),
+            reasons: FxHashMap::default(),
+            last_reasons: FxHashMap::default(),
+            general: None,
+        };
         for finding in &words.verdict.findings {
             let place = sources.place(finding.span);
             let internal = words.erlang.is_some() && !is_exchange(finding);
@@ -73,7 +79,19 @@ impl<'a> Verdicts<'a> {
                 });
             }
         }
+        // That a pattern is too large is what is said when nothing else can be.
+        let explained: FxHashSet<_> = words
+            .verdict
+            .doubts
+            .iter()
+            .filter(|doubt| doubt.guard.is_some())
+            .map(|doubt| &doubt.interface)
+            .collect();
         for doubt in &words.verdict.doubts {
+            if doubt.reason == Reason::Undecided && explained.contains(&doubt.interface) {
+                verdicts.last_reasons.insert(&doubt.interface, words.reason(doubt, sources));
+                continue;
+            }
             verdicts
                 .reasons
                 .entry((&doubt.interface, doubt.guard))
@@ -87,7 +105,10 @@ impl<'a> Verdicts<'a> {
             .interface
             .as_ref()
             .and_then(|interface| {
-                self.reasons.get(&(interface, None)).or(self.reasons.get(&(interface, Some(guard.keyword))))
+                self.reasons
+                    .get(&(interface, None))
+                    .or(self.reasons.get(&(interface, Some(guard.keyword))))
+                    .or(self.last_reasons.get(interface))
             })
             .or(self.general.as_ref());
         let (status, reason) = match reason {

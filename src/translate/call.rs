@@ -119,16 +119,10 @@ impl Machine<'_> {
             at_home || size <= if sparing { MAX_SIZE } else { MAX_SIZE_WITH_PID }
         } else if at_home {
             effects.involved && (!sparing || size <= MAX_SIZE || effects.serves && state.at_tail_call())
-                || effects.uses_names && !sparing && !self.inboxes.registered.is_empty()
+                || !sparing && !self.inboxes.registered.is_empty()
         } else {
-            let registers = |name| {
-                flow.index
-                    .registrars
-                    .get(name)
-                    .is_some_and(|modules| modules.contains(&flow.program.module_of(function).name))
-            };
             flow.concerns_caller(function)
-                || size <= MAX_SIZE && self.inboxes.registered.keys().any(registers)
+                || size <= MAX_SIZE && !sparing && !self.inboxes.registered.is_empty()
         }
     }
 

@@ -5,9 +5,9 @@
 //! and data is left behind.
 
 mod call;
-mod causes;
 mod code;
 mod data;
+mod deadlock;
 mod declare;
 mod emit;
 mod escape;
@@ -33,7 +33,7 @@ use std::collections::BTreeMap;
 
 use rustc_hash::FxHashMap;
 
-pub use self::causes::Link;
+pub use self::deadlock::Link;
 use self::emit::Emitter;
 use self::inbox::Via;
 use self::machine::Machine;
@@ -127,7 +127,7 @@ pub fn translate(flow: &Flow, world: &World, reading: &Reading) -> Translation {
         broken: Vec::new(),
     };
 
-    let (rejected, deadlocks) = (emitter.rejected, machine.deadlocks(&unit));
+    let (rejected, deadlocks) = (emitter.rejected, machine.deadlocks(&unit, &made_twice));
     let shapes = machine.inboxes.all.into_iter().flat_map(|inbox| inbox.shapes);
     let messages = shapes.map(|shape| {
         let sender = match shape.via {

@@ -224,10 +224,7 @@ impl Machine<'_> {
             }
         }
         self.change(state, Change::Return(value), span, |this, state| {
-            for own in state.inbox.iter() {
-                let serves = this.inboxes[own.interface].serves;
-                this.emit(if serves { Step::Abandon(own.handle) } else { Step::Free(own.handle) }, span);
-            }
+            state.inbox.iter().for_each(|own| this.emit(Step::Free(own.handle), span));
             End::Done
         })
     }

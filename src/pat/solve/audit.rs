@@ -141,7 +141,18 @@ impl Inference<'_> {
     /// Whether a stuck content shows that the wait can really be in vain.
     fn is_evidence(&self, guard: GuardId, wait: Wait, stuck: &Block) -> bool {
         let awaited = self.awaited(guard);
-        let arrival = self.arrival(guard);
+        let keyword = self.group.facts(guard).keyword;
+        let copies = self.group.guards.iter().filter(|&&copy| self.group.facts(copy).keyword == keyword);
+        let arrival: Vec<&Block> = copies.flat_map(|&copy| self.arrival(copy)).collect();
+        // Where two may come, each sender may be silent just when another is not.
+        let shared = self.arrival(guard).iter().any(|block| {
+            awaited
+                .iter()
+                .filter(|&&tag| self.chain.leaves(&self.group, guard, Some(tag)))
+                .map(|&tag| u64::from(block.range(tag).1))
+                .sum::<u64>()
+                > 1
+        });
         // How often a loop sends a message may well go with how often it is waited for.
         let leaves = |tag: Letter| self.chain.leaves(&self.group, guard, Some(tag));
         let can_leave = awaited.iter().copied().any(leaves);
@@ -165,6 +176,7 @@ impl Inference<'_> {
         stuck.flags & against == 0
             && !awaited.iter().any(|&tag| self.is(Trait::Loose, tag) || self.is(Trait::Outside, tag))
             && !awaited.iter().any(counted)
+            && !shared
             && match wait {
                 Wait::Must | Wait::Start => true,
                 Wait::Asked => stuck.flags & flag::ENDED & theirs == 0 || !self.recurs(guard),
@@ -205,6 +217,16 @@ impl Inference<'_> {
         stuck.retain(|block| {
             block.flags & flag::RELEASE == 0 && !(wait == Wait::Start && block.flags & flag::ENDED != 0)
         });
+        if std::env::var("DBG").is_ok() && !stuck.is_empty() {
+            eprintln!(
+                "{} {} {wait:?} {stuck:?} {:?} {:?} {:?}",
+                self.group.context.name(self.group.interface),
+                keyword.start,
+                self.arrival(guard),
+                self.group.tags,
+                self.sent
+            );
+        } //DBG
         stuck.sort_by_key(|block| (block.flags.count_ones(), block.smallest().size()));
         if let Some(block) = stuck.iter().find(|block| complete && self.is_evidence(guard, wait, block)) {
             let word = block.smallest();

@@ -54,6 +54,8 @@ pub type Gates = std::sync::Arc<Vec<Vec<Gate>>>;
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Gate {
     Shut,
+    /// What was sent before it counts, as the start of a content.
+    Halts,
     Guessed,
     Open,
 }
@@ -205,6 +207,7 @@ impl<'a> Group<'a> {
                 self.reads.push(guard);
                 match self.gates[guard.0][at] {
                     Gate::Shut => Node::Leaf(Id::ZERO, Origin::Nothing),
+                    Gate::Halts => self.mark(Mark::Cut, self.facts(guard).clauses[at].1),
                     Gate::Guessed => self.mark(Mark::Guess, self.facts(guard).clauses[at].1),
                     Gate::Open => Node::Leaf(Id::ONE, Origin::Nothing),
                 }

@@ -14,7 +14,7 @@ use super::chain::{Chain, Stop, User};
 use super::flag;
 use super::group::{Gate, Group, Node, NodeId, Origin};
 use crate::pat::finding::LimitKind;
-use crate::pat::syntax::{Name, Trait, Wait};
+use crate::pat::syntax::{Name, Trait};
 use crate::pat::term::{GuardId, Takes};
 use crate::pattern::Letter;
 use crate::pattern::outline::{ANY, Block, Outline};
@@ -313,9 +313,7 @@ impl<'a> Inference<'a> {
         // The clauses of a guard that waits in vain stay in sight, as they show what it waits for.
         let least = if self.waits_in_vain(guard) { Gate::Guessed } else { Gate::Shut };
         let clauses = self.group.facts(guard).clauses.iter().map(|(takes, _)| match takes {
-            Takes::Empty if self.is_fed(guard) && self.group.facts(guard).wait != Some(Wait::Idle) => {
-                Gate::Shut
-            }
+            Takes::Empty if self.is_fed(guard) => Gate::Shut,
             Takes::Empty => gate(&self.stuck(guard), 0),
             Takes::After(_) => gate(self.remains(guard, None, arrival).blocks(), flag::GUESS),
             Takes::Message(tag, _) => {

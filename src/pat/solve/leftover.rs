@@ -261,6 +261,10 @@ impl Inference<'_> {
                         && !counted
                         && !future.is_some_and(|future| future.may_take.contains(tag as usize));
                     if sure && evidence {
+                        if std::env::var("DBG").is_ok() {
+                            eprintln!("LEFT {always} {content:?} {:?}", self.group.tags);
+                        } //DBG
+
                         reported.insert(tag);
                         let cause = self.cause(tag, content);
                         audit.findings.push(self.leftover(

@@ -135,7 +135,7 @@ impl<'a> Solver<'a> {
                             self.constraints.guards[guard.0].clauses.iter().zip(&self.gates[guard.0]);
                         for (new, ((takes, _), old)) in gates.iter_mut().zip(clauses) {
                             match takes {
-                                Takes::Empty if !failing => *new = Gate::Shut,
+                                Takes::Empty if !failing => *new = (*new).min(Gate::Halts).max(*old),
                                 _ if round >= FREE_ROUNDS => *new = (*new).max(*old),
                                 _ => {}
                             }

@@ -76,6 +76,12 @@ impl Machine<'_> {
             |other: &Shape| other.references().iter().any(|it| own.iter().any(|own| own.site == it.site));
         match shape.via {
             _ if shape.traits.contains(&Trait::Misspelt) => false,
+            // A server that others send to is the whole of its process.
+            _ if self.inboxes[inbox].serves
+                && shapes.iter().any(|shape| !shape.to_itself && !shape.traits.contains(&Trait::Expired)) =>
+            {
+                true
+            }
             _ if own.iter().any(|own| {
                 kept.iter().any(|it| it.site == own.site)
                     || self.inboxes.escaped.contains(&own.site) && !matches!(shape.via, Via::Monitor(_))

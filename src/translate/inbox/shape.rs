@@ -48,6 +48,8 @@ pub struct Shape {
     pub traits: Vec<Trait>,
     /// A process sends it to itself.
     pub to_itself: bool,
+    /// It is sent to a pid that is followed, or to a name.
+    pub is_aimed: bool,
 
     /// The first place that sends it.
     pub span: Span,
@@ -206,6 +208,7 @@ impl Machine<'_> {
             long,
             traits: Vec::new(),
             to_itself: false,
+            is_aimed: false,
             span,
         };
         let old = shape.references().iter().any(|own| own.copy == Ref::OLD);
@@ -277,6 +280,7 @@ impl Machine<'_> {
         self.inboxes.aimed.insert(span);
         let shape = self.shape(to.0, &message, via, span);
         self.inboxes[to.0].shapes[shape].to_itself |= to_itself;
+        self.inboxes[to.0].shapes[shape].is_aimed = true;
         self.post(to.1, to.0, shape, message.handles(), span);
     }
 }

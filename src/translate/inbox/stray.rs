@@ -173,12 +173,14 @@ impl Machine<'_> {
             Destination::Given(_) | Destination::Unknown => !meant && !trusted,
             _ => false,
         };
+        let by_name = matches!(to, Destination::Name(_));
         let (count, shape) =
             (self.inboxes[inbox].shapes.len(), self.shape(inbox, &message.clone(), via, span));
 
         if guessed && shape == count {
             self.inboxes[inbox].shapes[shape].add(Trait::Guessed);
         }
+        self.inboxes[inbox].shapes[shape].is_aimed |= by_name && !guessed;
         if !trusted {
             self.inboxes[inbox].shapes[shape].add(Trait::Loose);
         }

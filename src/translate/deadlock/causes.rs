@@ -5,20 +5,12 @@
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::code::{Code, End, Guard, Head, Step};
-use super::machine::Machine;
-use super::tidy::Unit;
+use super::{Link, tags};
 use crate::pat::syntax::{Name, Trait, Wait};
 use crate::source::Span;
-
-/// One process of a cycle.
-#[derive(Clone)]
-pub struct Link {
-    pub keyword: Span,
-    /// What it waits for, and where the next process would send that.
-    pub tag: Name,
-    pub send: Span,
-}
+use crate::translate::code::{Code, End, Guard, Head, Step};
+use crate::translate::machine::Machine;
+use crate::translate::tidy::Unit;
 
 #[derive(Default)]
 struct Run<'a> {
@@ -63,15 +55,8 @@ impl<'a> Run<'a> {
     }
 }
 
-fn tags(guard: &Guard) -> impl Iterator<Item = &Name> {
-    guard
-        .clauses
-        .iter()
-        .filter_map(|clause| if let Head::Receive(_, tag, _) = &clause.head { Some(tag) } else { None })
-}
-
 impl Machine<'_> {
-    pub fn deadlocks(&self, unit: &Unit) -> Vec<Vec<Link>> {
+    pub fn cycles_of_causes(&self, unit: &Unit) -> Vec<Vec<Link>> {
         let is_open = |guard: &Guard| {
             guard.inbox.is_none_or(|id| {
                 self.inboxes[id].stashed
@@ -109,7 +94,7 @@ impl Machine<'_> {
             let mut others = (0..blocked.len()).filter(|&other| blocked[other].inbox != blocked[at].inbox);
             others.find_map(|other| {
                 let (tag, &send) = tags(blocked[at]).find_map(|tag| Some((tag, later[other].get(tag)?)))?;
-                Some((other, Link { keyword: blocked[at].keyword, tag: tag.clone(), send }))
+                Some((other, Link { keyword: blocked[at].keyword, tag: tag.clone(), send, asks: false }))
             })
         };
 
