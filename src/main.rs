@@ -52,6 +52,9 @@ struct Code {
     /// Define a macro
     #[arg(short = 'D', value_name = "NAME[=VALUE]", value_parser = define)]
     defines: Vec<(String, Option<String>)>,
+    /// Read contracts and library models from this YAML file, besides each *.erlmb.yaml in the folders
+    #[arg(long, value_name = "FILE")]
+    contracts: Vec<PathBuf>,
 }
 
 #[derive(Clone, Copy, ValueEnum)]
@@ -79,6 +82,7 @@ impl Code {
         let mut options = erlmb::Options::default();
         options.include_dirs.clone_from(&self.include_dirs);
         options.defines.clone_from(&self.defines);
+        options.contracts.clone_from(&self.contracts);
         options
     }
 }

@@ -8,8 +8,7 @@ use rayon::iter::Either;
 use rayon::prelude::*;
 
 use crate::actor::{Module, Program};
-use crate::contract::library::Library;
-use crate::contract::{Contracts, InterfaceId};
+use crate::contract::{Contracts, InterfaceId, sidecar, yaml};
 use crate::diagnostic::{self, Diagnostic, Outcome};
 use crate::erlang::FrontEnd;
 use crate::flow::Flow;
@@ -32,6 +31,8 @@ pub struct Options {
     pub include_dirs: Vec<PathBuf>,
     /// Macros, each with its value if it has one.
     pub defines: Vec<(String, Option<String>)>,
+    /// YAML files of contracts and library models, besides each `*.erlmb.yaml` in the checked folders.
+    pub contracts: Vec<PathBuf>,
     /// Lets the tuples, sums and lists of a Pat program hold usable mailboxes.
     pub liberal_datatypes: bool,
 }
@@ -57,7 +58,7 @@ impl std::error::Error for Error {}
 /// Checks files and folders; with no path, the working directory. The Erlang files form one program,
 /// and each Pat file is a program of its own.
 pub fn check(paths: &[PathBuf], options: &Options) -> Result<Report, Error> {
-    let inputs = project::discover(paths).map_err(Error)?;
+    let inputs = discover(paths, options)?;
     let sources = Sources::default();
 
     let outcomes = on_threads(|| {
@@ -93,17 +94,18 @@ pub fn check(paths: &[PathBuf], options: &Options) -> Result<Report, Error> {
                 })
             },
         );
-        outcomes.extend([erlang.0, Outcome { diagnostics: erlang.1, sites: Vec::new() }]);
-        outcomes
-    })?;
-    Ok(Report::new(sources, inputs.len(), outcomes))
+        let (checked, diagnostics) = erlang?;
+        outcomes.extend([checked, Outcome { diagnostics, sites: Vec::new() }]);
+        Ok(outcomes)
+    })??;
+    Ok(Report::new(sources, source_files(&inputs), outcomes))
 }
 
 /// The Pat program that the Erlang files are checked as, and a report of what could not be read.
 pub fn emit_pat(paths: &[PathBuf], options: &Options) -> Result<(String, Report), Error> {
-    let mut inputs = project::discover(paths).map_err(Error)?;
-    inputs.retain(|input| input.language == Language::Erlang);
-    if inputs.is_empty() {
+    let mut inputs = discover(paths, options)?;
+    inputs.retain(|input| input.language != Language::Pat);
+    if source_files(&inputs) == 0 {
         return Err(Error("there is no Erlang file to translate".into()));
     }
     let sources = Sources::default();
@@ -115,9 +117,19 @@ pub fn emit_pat(paths: &[PathBuf], options: &Options) -> Result<(String, Report)
                 .collect();
             (joined(programs.into_iter()).to_string(), diagnostic::of_source(flow.program, flow.contracts))
         })
-    })?;
+    })??;
     diagnostics.extend(unreadable);
-    Ok((text, Report::new(sources, inputs.len(), vec![Outcome { diagnostics, sites: Vec::new() }])))
+    Ok((text, Report::new(sources, source_files(&inputs), vec![Outcome { diagnostics, sites: Vec::new() }])))
+}
+
+fn discover(paths: &[PathBuf], options: &Options) -> Result<Vec<Input>, Error> {
+    let mut inputs = project::discover(paths).map_err(Error)?;
+    project::add_yaml(&mut inputs, &options.contracts).map_err(Error)?;
+    Ok(inputs)
+}
+
+fn source_files(inputs: &[Input]) -> usize {
+    inputs.iter().filter(|input| input.language != Language::Yaml).count()
 }
 
 fn on_threads<T: Send>(work: impl FnOnce() -> T + Send) -> Result<T, Error> {
@@ -134,24 +146,42 @@ fn load(input: &Input, sources: &Sources) -> Result<Arc<File>, Box<Diagnostic>> 
     }
 }
 
-/// Reads the Erlang files and hands the program to `next`. Also gives the files that cannot be read.
+fn read_yaml(inputs: &[Input], sources: &Sources) -> yaml::Reader {
+    let mut reader = yaml::Reader::default();
+    for input in inputs.iter().filter(|input| input.language == Language::Yaml) {
+        match project::read(&input.path) {
+            Ok(text) => reader.read(&sources.add(&input.path, text)),
+            Err(cause) => reader.unreadable(&sources.add(&input.path, String::new()), &cause),
+        }
+    }
+    reader
+}
+
+/// Reads the Erlang and YAML files and hands the program to `next`. Also gives the files that cannot
+/// be read, and the mistakes in the YAML.
 fn with_erlang<T>(
     inputs: &[Input],
     options: &Options,
     sources: &Sources,
     next: impl FnOnce(&Flow) -> T,
-) -> (T, Vec<Diagnostic>) {
+) -> Result<(T, Vec<Diagnostic>), Error> {
+    let yaml::Reader { models, contracts, mut mistakes } = read_yaml(inputs, sources);
+    let library = yaml::library(models).map_err(Error)?;
     let headers = HeaderFiles::new(sources, &options.include_dirs, inputs);
     let front_end = FrontEnd::new(&headers, &options.defines);
     let lower = |input| match load(input, sources) {
         Ok(file) => Either::Left(front_end.lower(&file)),
         Err(unreadable) => Either::Right(*unreadable),
     };
-    let (modules, unreadable): (Vec<Module>, _) =
+    let (mut modules, mut diagnostics): (Vec<Module>, Vec<_>) =
         inputs.par_iter().filter(|input| input.language == Language::Erlang).partition_map(lower);
+    mistakes.extend(sidecar::apply(contracts, &mut modules, &|module, member| {
+        front_end.lower_type(module, &member.text, &sources.get(member.span.file), member.span)
+    }));
+    diagnostics.extend(mistakes.into_iter().map(diagnostic::of_yaml));
     let program = Program::new(&modules);
     let contracts = Contracts::read(&program);
-    (next(&Flow::new(&program, &contracts, Library::otp())), unreadable)
+    Ok((next(&Flow::new(&program, &contracts, &library)), diagnostics))
 }
 
 /// The translation under the reading that fits the contracts best, with the checker's verdict on it.

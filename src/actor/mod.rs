@@ -3,6 +3,7 @@
 //! Names are resolved, macros expanded and records turned into tuples. Every node keeps the
 //! span of the text that the user wrote, which for code from a macro is the macro's use.
 
+mod edit;
 mod expr;
 mod program;
 mod spelling;
@@ -41,6 +42,8 @@ pub struct Module {
     pub functions: Vec<Function>,
     pub types: Vec<TypeDef>,
     pub scopes: Vec<Scope>,
+    /// The YAML files that have added contracts to it.
+    pub sidecars: Vec<FileId>,
     /// Code that rewrites this module before it is compiled, in a way that is not modelled.
     pub rewritten_by: Option<(Name, Span)>,
     /// What could not be lowered. The rest of the module is still there.

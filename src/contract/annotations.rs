@@ -180,6 +180,19 @@ impl Contracts {
                     .replace_tags(&mut |tag| Pattern::Tag(self.atom(interface, tag).unwrap_or(tag.clone())));
                 return Some(Expectation { interface, pattern, span });
             }
+            [] if declared.is_empty() => {
+                // A tag may belong to an interface that is not known, or not in full.
+                let home = program.module_of(function);
+                let all_known = self.interfaces.iter().all(|interface| !interface.incomplete)
+                    && home
+                        .scopes
+                        .iter()
+                        .all(|scope| self.named(&scope.interface.module, &scope.interface.name).is_some());
+                let tag = tags.iter().find(|tag| self.ids().all(|id| self.atom(id, tag).is_none()))?.clone();
+                if all_known && home.sidecars.contains(&span.file) {
+                    self.mistake(span, MistakeKind::UndeclaredTag { tag });
+                }
+            }
             [] => {
                 let interface =
                     declared.iter().copied().max_by_key(known).filter(|&id| !self[id].incomplete)?;

@@ -1,11 +1,12 @@
-//! What library functions do, read from `annotations/otp.yaml`.
+//! What library functions do: their roles, and the classes of their modules.
 
-use std::sync::LazyLock;
+use std::ops::RangeInclusive;
 
 use rustc_hash::FxHashMap;
 use serde::Deserialize;
 
-use crate::actor::FunctionName;
+use crate::actor::{FunctionName, Name};
+use crate::source::Span;
 
 /// What a function does. Arguments count from 1.
 #[derive(Clone, Debug, PartialEq, Deserialize)]
@@ -146,105 +147,112 @@ pub enum Collects {
     Unknown,
 }
 
-#[derive(Deserialize)]
-#[serde(deny_unknown_fields)]
-struct Written {
-    version: u32,
-    pure: Vec<String>,
-    quiet: Vec<String>,
-    opaque: Vec<String>,
-    roles: Vec<Entry>,
-}
+/// The most arguments that an Erlang function can have.
+pub const MAX_ARITY: usize = 255;
 
-#[derive(Deserialize)]
-#[serde(deny_unknown_fields)]
-struct Entry {
-    is: Role,
-    functions: Vec<String>,
-}
-
-/// Roles by arity; one with no arity holds for all.
-type Arities = Vec<(Option<usize>, Role)>;
-
-#[derive(Default)]
-pub struct Library {
-    conduct: FxHashMap<String, Conduct>,
-    /// By module and name. The empty name holds for the whole module.
-    roles: FxHashMap<String, FxHashMap<String, Arities>>,
-}
-
-const OTP: &str = include_str!("../../annotations/otp.yaml");
-
-impl Library {
-    /// The built-in models. A test shows that they parse.
-    pub fn otp() -> &'static Library {
-        static LIBRARY: LazyLock<Library> = LazyLock::new(|| Library::parse(OTP).unwrap_or_default());
-        &LIBRARY
+impl Role {
+    /// Its positions and counts of arguments, by their keys. The reader admits none that is 0.
+    pub fn numbers(&self) -> Vec<(&'static str, usize)> {
+        match self {
+            Role::Spawn(spawn) => vec![("at", spawn.at)],
+            Role::Timer(timer) => {
+                timer.to.map(|to| ("to", to)).into_iter().chain([("message", timer.message)]).collect()
+            }
+            Role::Resume { module, args, .. } => {
+                args.iter().map(|&at| ("args", at)).chain([("module", *module)]).collect()
+            }
+            Role::Pick(at) => vec![("pick", *at)],
+            Role::Each(each) => each.parts.map(|parts| ("parts", parts)).into_iter().collect(),
+            _ => Vec::new(),
+        }
     }
 
-    fn parse(text: &str) -> Result<Library, String> {
-        let written: Written = serde_saphyr::from_str(text).map_err(|error| error.to_string())?;
-        if written.version != 1 {
-            return Err(format!("version {} is not known", written.version));
-        }
-        let mut library = Library::default();
-        for (modules, conduct) in [
-            (written.pure, Conduct::Pure),
-            (written.quiet, Conduct::Quiet),
-            (written.opaque, Conduct::Opaque),
-        ] {
-            library.conduct.extend(modules.into_iter().map(|module| (module, conduct)));
-        }
-        for Entry { is, functions } in written.roles {
-            for function in functions {
-                let (module, rest) = function.split_once(':').ok_or(format!("`{function}` has no module"))?;
-                let (name, arity) = rest.rsplit_once('/').unwrap_or(("", rest));
-                let arity = if arity == "*" {
-                    None
-                } else {
-                    Some(arity.parse().map_err(|_| format!("`{function}` has no arity"))?)
-                };
-                library
-                    .roles
-                    .entry(module.into())
-                    .or_default()
-                    .entry(name.into())
-                    .or_default()
-                    .push((arity, is.clone()));
+    /// The arities that it has a meaning for. [`Library::role`] gives it for no other.
+    pub fn arities(&self) -> RangeInclusive<usize> {
+        match self {
+            Role::Own => 0..=0,
+            Role::Whereis(_) | Role::Unalias | Role::Link | Role::Unlink | Role::Alive => 1..=1,
+            Role::Length | Role::Reverse | Role::Reorder | Role::Head | Role::Tail => 1..=1,
+            Role::Acknowledge | Role::Demonitor => 1..=2,
+            Role::SendGlobal | Role::ProcessFlag | Role::Subtract | Role::Sequence => 2..=2,
+            Role::Append | Role::Zip | Role::Element | Role::MapGet => 2..=2,
+            Role::Apply | Role::Monitor => 2..=3,
+            Role::Hibernate | Role::SetElement | Role::MapPut => 3..=3,
+            Role::Each(Each { gives: Collects::Accumulator, .. }) => 3..=3,
+            Role::Each(_) => 2..=2,
+            Role::Test | Role::CancelTimer { .. } => 1..=MAX_ARITY,
+            Role::Send | Role::Register(_) => 2..=MAX_ARITY,
+            Role::Spawn(spawn) => {
+                spawn.at + 2 * usize::from(spawn.mfa) + usize::from(spawn.options)..=MAX_ARITY
             }
+            _ => self.numbers().iter().map(|&(_, at)| at).max().unwrap_or(0)..=MAX_ARITY,
         }
-        Ok(library)
+    }
+}
+
+/// Some functions of a module. `None` stands for any name or arity.
+pub struct Functions {
+    pub module: Name,
+    pub name: Option<Name>,
+    pub arity: Option<usize>,
+}
+
+/// Roles by arity, with where each is written. One with no arity holds for all that fit it.
+type Arities = Vec<(Option<usize>, Role, Span)>;
+
+/// The models of some files, which do not contradict each other.
+#[derive(Default)]
+pub struct Models {
+    conduct: FxHashMap<Name, (Conduct, Span)>,
+    /// By module and name. The empty name holds for the whole module.
+    roles: FxHashMap<Name, FxHashMap<Name, Arities>>,
+}
+
+impl Models {
+    /// Fails with the place of an earlier entry that says something else.
+    pub fn add_conduct(&mut self, module: Name, conduct: Conduct, span: Span) -> Result<(), Span> {
+        let (known, earlier) = *self.conduct.entry(module).or_insert((conduct, span));
+        if known == conduct { Ok(()) } else { Err(earlier) }
+    }
+
+    /// Fails with the place of an earlier entry that says something else.
+    pub fn add_role(&mut self, functions: Functions, role: Role, span: Span) -> Result<(), Span> {
+        let Functions { module, name, arity } = functions;
+        let arities = self.roles.entry(module).or_default().entry(name.unwrap_or_default()).or_default();
+        match arities.iter().find(|known| known.0 == arity) {
+            Some((_, known, earlier)) if *known != role => return Err(*earlier),
+            Some(_) => {}
+            None => arities.push((arity, role, span)),
+        }
+        Ok(())
+    }
+
+    /// The most exact entry holds.
+    fn role(&self, function: &FunctionName) -> Option<&Role> {
+        let module = self.roles.get(&function.module)?;
+        [&*function.name, ""].into_iter().filter_map(|name| module.get(name)).find_map(|arities| {
+            let exact = arities.iter().find(|entry| entry.0 == Some(function.arity));
+            let any = || {
+                arities.iter().find(|entry| entry.0.is_none() && entry.1.arities().contains(&function.arity))
+            };
+            exact.or_else(any).map(|entry| &entry.1)
+        })
+    }
+}
+
+/// The user's models, over the built-in ones.
+pub struct Library([Models; 2]);
+
+impl Library {
+    pub fn new(own: Models, built_in: Models) -> Library {
+        Library([own, built_in])
     }
 
     pub fn role(&self, function: &FunctionName) -> Option<&Role> {
-        let module = self.roles.get(&*function.module)?;
-        let arities = module.get(&*function.name).or_else(|| module.get(""))?;
-        arities
-            .iter()
-            .find(|(arity, _)| arity.is_none_or(|arity| arity == function.arity))
-            .map(|entry| &entry.1)
+        self.0.iter().find_map(|models| models.role(function))
     }
 
     pub fn conduct(&self, module: &str) -> Option<Conduct> {
-        self.conduct.get(module).copied()
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn the_built_in_models_parse_and_answer_by_name_and_arity() {
-        let library = Library::parse(OTP).unwrap();
-        let role = |module: &str, name: &str, arity| {
-            library.role(&FunctionName { module: module.into(), name: name.into(), arity }).cloned()
-        };
-        assert_eq!(role("erlang", "/", 2), Some(Role::Inspect(Gives::Float)));
-        assert_eq!(role("erlang", "*", 2), Some(Role::Arithmetic));
-        assert_eq!(role("math", "sqrt", 1), Some(Role::Inspect(Gives::Float)));
-        assert_eq!(role("erlang", "exit", 1), Some(Role::Raise(Class::Exit)));
-        assert_eq!(role("erlang", "exit", 2), Some(Role::Inspect(Gives::Atom)));
-        assert_eq!(role("erlang", "put", 2), None);
+        self.0.iter().find_map(|models| Some(models.conduct.get(module)?.0))
     }
 }

@@ -4,6 +4,8 @@
 mod annotations;
 mod interface;
 pub mod library;
+pub mod sidecar;
+pub mod yaml;
 
 use std::collections::BTreeSet;
 
@@ -53,6 +55,7 @@ pub enum MistakeKind {
     NoSuchType { name: Name, known: Vec<Name> },
     NoSuchFunction { name: String, known: Vec<String> },
     NoSuchTag { tag: Name, interface: InterfaceId },
+    UndeclaredTag { tag: Name },
     Pattern { text: String, offset: usize, expected: &'static str },
     NewAndUsed { function: String, interface: InterfaceId },
     Ambiguous(Vec<InterfaceId>),

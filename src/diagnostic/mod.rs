@@ -11,7 +11,7 @@ mod words;
 use serde::Serialize;
 
 pub use self::site::{Site, Status};
-pub use self::source::{of_source, unreadable_file};
+pub use self::source::{of_source, of_yaml, unreadable_file};
 use self::words::Words;
 use crate::actor::Program;
 use crate::contract::Contracts;

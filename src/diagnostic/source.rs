@@ -3,7 +3,7 @@
 use super::words::{atom, listed, similar};
 use super::{Code, Diagnostic};
 use crate::actor::{Problem, ProblemKind, Program};
-use crate::contract::{Contracts, Mistake, MistakeKind};
+use crate::contract::{Contracts, Mistake, MistakeKind, yaml};
 use crate::source::File;
 
 pub fn unreadable_file(file: &File, cause: &str) -> Diagnostic {
@@ -11,10 +11,18 @@ pub fn unreadable_file(file: &File, cause: &str) -> Diagnostic {
     Diagnostic::new(Code::Unreadable, file.span(0, 0), message, "the other files are checked without it")
 }
 
+pub fn of_yaml(mistake: yaml::Mistake) -> Diagnostic {
+    let diagnostic = Diagnostic::new(Code::BadContract, mistake.span, mistake.cause, mistake.help);
+    mistake
+        .earlier
+        .into_iter()
+        .fold(diagnostic, |diagnostic, span| diagnostic.also(span, "it is defined here"))
+}
+
 pub fn of_source(program: &Program, contracts: &Contracts) -> Vec<Diagnostic> {
     let modules = program.modules.iter().chain(&program.shadowed);
     let problems = modules.flat_map(|module| &module.problems).map(problem);
-    problems.chain(contracts.mistakes.iter().map(|found| mistake(contracts, found))).collect()
+    problems.chain(contracts.mistakes.iter().map(|found| mistake(program, contracts, found))).collect()
 }
 
 fn problem(problem: &Problem) -> Diagnostic {
@@ -39,7 +47,8 @@ fn problem(problem: &Problem) -> Diagnostic {
     }
 }
 
-fn mistake(contracts: &Contracts, mistake: &Mistake) -> Diagnostic {
+fn mistake(program: &Program, contracts: &Contracts, mistake: &Mistake) -> Diagnostic {
+    let in_yaml = program.modules.iter().any(|module| module.sidecars.contains(&mistake.span.file));
     let new = |message: String, help: String| Diagnostic::new(Code::BadContract, mistake.span, message, help);
     let suggest = |meant: Option<&str>, otherwise: String| {
         meant.map_or(otherwise, |meant| format!("did you mean `{meant}`?"))
@@ -49,7 +58,11 @@ fn mistake(contracts: &Contracts, mistake: &Mistake) -> Diagnostic {
             format!("there is no type `{name}()`"),
             suggest(
                 similar(name, known),
-                format!("declare it, as in `-type {name}() :: pid() | {{tag, integer()}}.`"),
+                if in_yaml {
+                    format!("add it to `interfaces`, as in `{name}: [\"{{tag, integer()}}\"]`")
+                } else {
+                    format!("declare it, as in `-type {name}() :: pid() | {{tag, integer()}}.`")
+                },
             ),
         ),
         MistakeKind::NoSuchFunction { name, known } => new(
@@ -66,6 +79,14 @@ fn mistake(contracts: &Contracts, mistake: &Mistake) -> Diagnostic {
             new(format!("`{tag}` is not a message of `{}`", interface.name), help).also(
                 interface.span,
                 format!("this takes {}", listed(known.iter().map(|tag| format!("`{tag}`")), "and")),
+            )
+        }
+        MistakeKind::UndeclaredTag { tag } => {
+            let messages = contracts.interfaces.iter().flat_map(|interface| &interface.messages);
+            let known: Vec<_> = messages.map(|message| &message.tag).collect();
+            new(
+                format!("`{tag}` is not a message of any interface"),
+                suggest(similar(tag, &known), "list it under `interfaces`".into()),
             )
         }
         MistakeKind::Pattern { text, offset, expected } => {
@@ -90,7 +111,11 @@ fn mistake(contracts: &Contracts, mistake: &Mistake) -> Diagnostic {
             let first = interfaces.first().map_or("", |&id| &contracts[id].name);
             new(
                 format!("this pattern could be about {names}"),
-                format!("name the mailbox, as in `?expects({first}, \"...\")`"),
+                if in_yaml {
+                    format!("name the mailbox, as in `{{mailbox: {first}, pattern: \"...\"}}`")
+                } else {
+                    format!("name the mailbox, as in `?expects({first}, \"...\")`")
+                },
             )
         }
     }

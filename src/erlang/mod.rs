@@ -54,6 +54,18 @@ impl<'a> FrontEnd<'a> {
         let expanded = self.preprocessor.run(file, &mut parser);
         lower::module(file.id, expanded, &mut parser)
     }
+
+    /// Reads a type that stands at `span` of another file as if it stood in the module.
+    pub fn lower_type(
+        &self,
+        module: &actor::Module,
+        text: &str,
+        file: &File,
+        span: Span,
+    ) -> std::result::Result<actor::Type, (Span, String)> {
+        let mut parser = syntax::Parser::new(&self.shapes);
+        lower::member(module, text, file, span, &mut parser).map_err(|fault| (fault.span, fault.cause))
+    }
 }
 
 /// Why a form cannot be used.

@@ -9,7 +9,7 @@ use rustc_hash::FxHashSet;
 
 use super::{Input, Language, decode, paths};
 
-/// The `.erl` and `.pat` files that are named or lie in the named folders, sorted by path.
+/// The `.erl`, `.pat` and `.erlmb.yaml` files that are named or lie in the named folders, sorted by path.
 pub fn discover(paths: &[PathBuf]) -> Result<Vec<Input>, String> {
     let here = [PathBuf::from(".")];
     let roots = if paths.is_empty() { &here } else { paths };
@@ -27,17 +27,36 @@ pub fn discover(paths: &[PathBuf]) -> Result<Vec<Input>, String> {
     }
     let mut inputs: Vec<_> = walk.found.into_values().map(|(_, input)| input).collect();
     inputs.sort_by(|a, b| a.path.cmp(&b.path));
-    if inputs.is_empty() {
+    if inputs.iter().all(|input| input.language == Language::Yaml) {
         let names: Vec<_> = roots.iter().map(|root| root.display().to_string()).collect();
         return Err(format!("there are no source files (.erl or .pat) in {}", names.join(", ")));
     }
     Ok(inputs)
 }
 
+/// Adds YAML files of any name, unless they are among the inputs already.
+pub fn add_yaml(inputs: &mut Vec<Input>, files: &[PathBuf]) -> Result<(), String> {
+    let base = paths::working_directory();
+    for file in files {
+        let real =
+            file.canonicalize().map_err(|error| format!("{}: {}", file.display(), decode::cause(&error)))?;
+        if !real.is_file() {
+            return Err(format!("{}: it is not a regular file", file.display()));
+        }
+        let mut known = inputs.iter().filter(|input| input.language == Language::Yaml);
+        if !known.any(|input| input.path.canonicalize().is_ok_and(|path| path == real)) {
+            let named = paths::directory_of(file).join(file.file_name().unwrap_or_default());
+            inputs.push(Input { path: paths::relative(&named, &base), language: Language::Yaml });
+        }
+    }
+    Ok(())
+}
+
 fn language(path: &Path) -> Option<Language> {
     match path.extension()?.to_str()? {
         "erl" => Some(Language::Erlang),
         "pat" => Some(Language::Pat),
+        "yaml" if path.file_name()?.as_encoded_bytes().ends_with(b".erlmb.yaml") => Some(Language::Yaml),
         _ => None,
     }
 }

@@ -12,13 +12,15 @@ mod tests;
 use std::path::PathBuf;
 
 pub use decode::read;
-pub use discover::discover;
+pub use discover::{add_yaml, discover};
 pub use headers::HeaderFiles;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Language {
     Erlang,
     Pat,
+    /// Models and contracts, which are not checked themselves.
+    Yaml,
 }
 
 /// A file to check.

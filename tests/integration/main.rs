@@ -8,3 +8,4 @@ mod otp;
 mod programs;
 mod scale;
 mod support;
+mod yaml;

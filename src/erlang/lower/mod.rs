@@ -11,6 +11,7 @@ mod control;
 mod declarations;
 mod expr;
 mod function;
+mod member;
 mod pattern;
 mod record;
 mod scope;
@@ -21,6 +22,7 @@ use std::collections::hash_map::Entry;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use self::declarations::Declarations;
+pub use self::member::member;
 use self::types::Types;
 use super::limits::Budget;
 use super::preprocess::Expanded;

@@ -28,6 +28,11 @@ impl<'a> Record<'a> {
         Some(Record { name: declaration.optional("name")?.atom()?, fields, positions })
     }
 
+    /// Enough of a record to name it in a type.
+    pub fn without_fields(name: Name) -> Self {
+        Record { name, fields: Vec::new(), positions: FxHashMap::default() }
+    }
+
     /// The position among the fields of the one that `.field` names.
     fn selected(&self, node: Node) -> Option<usize> {
         self.positions.get(&node.items("field").find_map(Node::atom)?).copied()

@@ -1,0 +1,215 @@
+//! Reads the YAML format: library models, and contracts for code that has no annotations.
+//!
+//! Text becomes a tree with spans (`tree`), which is read as `models` and `contracts`. A part with a
+//! mistake is reported and left out, and the other parts are still read.
+
+mod contracts;
+mod models;
+mod names;
+mod tree;
+mod typed;
+
+use rustc_hash::FxHashMap;
+
+pub use self::contracts::{Entry, ModuleContract, Text};
+use self::tree::{Node, Value};
+use super::library::{Library, Models};
+use crate::actor::similar;
+use crate::source::{File, Sources, Span};
+
+const OTP: &str = include_str!("../../../annotations/otp.yaml");
+const KEYS: &[&str] = &["version", "pure", "quiet", "opaque", "roles", "contracts"];
+
+/// A mistake in a YAML file.
+#[derive(Debug)]
+pub struct Mistake {
+    pub span: Span,
+    pub cause: String,
+    /// The next step.
+    pub help: String,
+    /// The place that it is in conflict with.
+    pub earlier: Option<Span>,
+}
+
+impl Mistake {
+    pub fn new(span: Span, cause: impl Into<String>, help: impl Into<String>) -> Mistake {
+        Mistake { span, cause: cause.into(), help: help.into(), earlier: None }
+    }
+
+    pub fn after(self, earlier: Span) -> Mistake {
+        Mistake { earlier: Some(earlier), ..self }
+    }
+
+    /// Offers the name that `wrong` may be a slip for, in place of the help.
+    pub fn suggesting<T: AsRef<str>>(self, wrong: &str, known: &[T]) -> Mistake {
+        let help = similar(wrong, known).map_or(self.help, |meant| format!("did you mean `{meant}`?"));
+        Mistake { help, ..self }
+    }
+
+    /// A word that is not among those that the format has in this place.
+    fn unknown(span: Span, what: &str, word: &str, known: &[&str]) -> Mistake {
+        let help = match known {
+            [] => "remove it".into(),
+            _ if known.len() > 10 => "docs/yaml.md lists those that exist".into(),
+            _ => format!("use one of `{}`", known.join("`, `")),
+        };
+        Mistake::new(span, format!("there is no {what} `{word}`"), help).suggesting(word, known)
+    }
+}
+
+/// What some files say together.
+#[derive(Default)]
+pub struct Reader {
+    pub models: Models,
+    pub contracts: Vec<ModuleContract>,
+    pub mistakes: Vec<Mistake>,
+}
+
+/// The built-in models, under the user's.
+pub fn library(own: Models) -> Result<Library, String> {
+    Ok(Library::new(own, built_in(OTP)?))
+}
+
+fn built_in(text: &str) -> Result<Models, String> {
+    let (sources, mut reader) = (Sources::default(), Reader::default());
+    reader.read(&sources.add("annotations/otp.yaml".as_ref(), text.into()));
+    match reader.mistakes.first() {
+        None => Ok(reader.models),
+        Some(Mistake { span, cause, .. }) => {
+            Err(format!("the built-in models are broken: {}: {cause}", sources.place(*span)))
+        }
+    }
+}
+
+impl Reader {
+    pub fn read(&mut self, file: &File) {
+        let Some(root) = self.kept(tree::parse(file)) else { return };
+        let help = "start the file with `version: 1`";
+        if !matches!(root.value, Value::Map(_) | Value::Null) {
+            return self.mistakes.push(root.misshapen("a map", help));
+        }
+        match root.get("version") {
+            Some(Node { value: Value::Number(1), .. }) => {}
+            Some(Node { value: Value::Number(version), span }) => {
+                // The rest may mean something else in that version.
+                let cause = format!("version {version} of this format is not known");
+                return self.mistakes.push(Mistake::new(
+                    *span,
+                    cause,
+                    "write `version: 1`, or upgrade erlmb",
+                ));
+            }
+            Some(other) => self.mistakes.push(other.misshapen("a number", "write `version: 1`")),
+            None => self.mistakes.push(Mistake::new(root.span, "this file has no `version`", help)),
+        }
+        for (key, node) in self.fields(&root, KEYS, help) {
+            match key {
+                "version" => {}
+                "roles" => self.roles(node),
+                "contracts" => self.modules(node),
+                class => self.class(class, node),
+            }
+        }
+    }
+
+    pub fn unreadable(&mut self, file: &File, cause: &str) {
+        let cause = format!("cannot read {}: {cause}", file.path.display());
+        self.mistakes.push(Mistake::new(file.span(0, 0), cause, "save it as readable text in UTF-8"));
+    }
+
+    fn kept<T>(&mut self, result: Result<T, Mistake>) -> Option<T> {
+        result.map_err(|mistake| self.mistakes.push(mistake)).ok()
+    }
+
+    fn list<'n>(&mut self, node: &'n Node, help: &str) -> &'n [Node] {
+        self.kept(node.list(help)).unwrap_or_default()
+    }
+
+    /// The entries of a map. Of two with one key, the first holds.
+    fn map<'n>(&mut self, node: &'n Node, help: &str) -> Vec<(Text, &'n Node)> {
+        let (mut entries, mut seen) = (Vec::new(), FxHashMap::default());
+        for (key, value) in self.kept(node.map(help)).unwrap_or_default() {
+            let Some(key) = self.kept(key.text("a name", help)) else { continue };
+            match seen.get(&key.text) {
+                Some(&first) => self.mistakes.push(repeated(&key.text, key.span, first)),
+                None => {
+                    seen.insert(key.text.clone(), key.span);
+                    entries.push((key, value));
+                }
+            }
+        }
+        entries
+    }
+
+    /// The entries of a map whose keys are fixed.
+    fn fields<'n>(
+        &mut self,
+        node: &'n Node,
+        keys: &[&'static str],
+        help: &str,
+    ) -> Vec<(&'static str, &'n Node)> {
+        let entries = self.map(node, help);
+        let known = |(key, value): (Text, &'n Node)| {
+            let found = keys.iter().find(|known| **known == key.text).map(|&known| (known, value));
+            self.kept(found.ok_or_else(|| Mistake::unknown(key.span, "key", &key.text, keys)))
+        };
+        entries.into_iter().filter_map(known).collect()
+    }
+
+    /// The value of a key that a map must have. One that is misspelt has been reported as unknown.
+    fn required<'n>(&mut self, node: &'n Node, key: &str, help: &str) -> Option<&'n Node> {
+        let entries = node.map(help).ok()?;
+        let misspelt =
+            |written: &Node| matches!(&written.value, Value::Text(word) if similar(word, &[key]).is_some());
+        if node.get(key).is_none() && !entries.iter().any(|entry| misspelt(&entry.0)) {
+            self.mistakes.push(Mistake::new(node.span, format!("this entry has no `{key}`"), help));
+        }
+        node.get(key)
+    }
+}
+
+fn repeated(key: &str, span: Span, first: Span) -> Mistake {
+    Mistake::new(span, format!("the key `{key}` is given twice"), "merge the two entries, or remove one")
+        .after(first)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::actor::FunctionName;
+    use crate::contract::library::{Class, Conduct, Gives, Role};
+
+    fn role(library: &Library, module: &str, name: &str, arity: usize) -> Option<Role> {
+        library.role(&FunctionName { module: module.into(), name: name.into(), arity }).cloned()
+    }
+
+    #[test]
+    fn the_built_in_models_parse_and_answer_by_name_and_arity() {
+        let library = library(Models::default()).unwrap();
+        assert_eq!(role(&library, "erlang", "/", 2), Some(Role::Inspect(Gives::Float)));
+        assert_eq!(role(&library, "erlang", "*", 2), Some(Role::Arithmetic));
+        assert_eq!(role(&library, "math", "sqrt", 1), Some(Role::Inspect(Gives::Float)));
+        assert_eq!(role(&library, "erlang", "exit", 1), Some(Role::Raise(Class::Exit)));
+        assert_eq!(role(&library, "erlang", "exit", 2), Some(Role::Inspect(Gives::Atom)));
+        assert_eq!(role(&library, "erlang", "put", 2), None);
+    }
+
+    #[test]
+    fn broken_built_in_models_are_an_error() {
+        assert!(built_in("version: 1\nrolls: []").err().unwrap().contains("otp.yaml:2: there is no key"));
+    }
+
+    #[test]
+    fn the_users_entry_wins_and_then_the_most_exact() {
+        let own = "version: 1\nopaque: [lists]\nroles:\n\
+                   - {is: signal, functions: ['timer:*', 'dep:*/1']}\n\
+                   - {is: send, functions: ['timer:post/*']}\n\
+                   - {is: port, functions: [timer:post/3]}";
+        let library = library(built_in(own).unwrap()).unwrap();
+        assert_eq!(library.conduct("lists"), Some(Conduct::Opaque));
+        assert_eq!(role(&library, "timer", "sleep", 1), Some(Role::Signal));
+        let post = [1, 2, 3].map(|arity| role(&library, "timer", "post", arity).unwrap());
+        assert_eq!(post, [Role::Signal, Role::Send, Role::Port]);
+        assert_eq!([1, 2].map(|arity| role(&library, "dep", "f", arity)), [Some(Role::Signal), None]);
+    }
+}
