@@ -171,6 +171,8 @@ fn a_file_that_cannot_be_used_says_why() {
         "version: 2 #! version 2\nfuture: thing",
         "version: one #! expected a number",
         "- a #! expected a map",
+        "version: '1'",
+        "version:\u{a0}1 #! no-break space\npure: []",
         "version: 1\npure: [a]]  #! not valid YAML\nquiet: []",
         "version: 1\npure: [a, #! not valid YAML\n",
         "version: 1\npure:\n\t- a #! not valid YAML",

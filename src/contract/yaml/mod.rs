@@ -90,6 +90,7 @@ impl Reader {
         }
         match root.get("version") {
             Some(Node { value: Value::Number(1), .. }) => {}
+            Some(Node { value: Value::Text(quoted), .. }) if quoted == "1" => {}
             Some(Node { value: Value::Number(version), span }) => {
                 // The rest may mean something else in that version.
                 let cause = format!("version {version} of this format is not known");

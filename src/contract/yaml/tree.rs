@@ -54,6 +54,10 @@ fn refused(error: &Error, file: &File) -> Mistake {
         Error::UnknownAnchor { .. } | Error::UnsupportedTag { .. } => {
             (format!("this is not valid YAML: {said}"), "put text that starts with `*` or `!` in quotes")
         }
+        _ if let Some(at) = file.text.find(":\u{a0}") => {
+            let cause = "this is not valid YAML: a no-break space follows the colon";
+            return Mistake::new(file.span(at + 1, at + 3), cause, "replace it with a plain space");
+        }
         _ => (
             format!("this is not valid YAML: {said}"),
             "check the brackets and the indentation, which takes spaces; put types and patterns in quotes",
