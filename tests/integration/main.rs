@@ -9,3 +9,4 @@ mod otp;
 mod programs;
 mod scale;
 mod support;
+mod yaml;
