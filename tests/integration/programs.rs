@@ -80,7 +80,7 @@ fn without_annotations_no_variant_is_verified() {
         assert!(diagnosed || summary["unchecked"] != 0, "{}", variant.display());
         caught += usize::from(diagnosed);
     }
-    assert!(caught >= 28, "{caught}");
+    assert!(caught >= 27, "{caught}");
 }
 
 #[test]

@@ -217,16 +217,6 @@ impl Inference<'_> {
         stuck.retain(|block| {
             block.flags & flag::RELEASE == 0 && !(wait == Wait::Start && block.flags & flag::ENDED != 0)
         });
-        if std::env::var("DBG").is_ok() && !stuck.is_empty() {
-            eprintln!(
-                "{} {} {wait:?} {stuck:?} {:?} {:?} {:?}",
-                self.group.context.name(self.group.interface),
-                keyword.start,
-                self.arrival(guard),
-                self.group.tags,
-                self.sent
-            );
-        } //DBG
         stuck.sort_by_key(|block| (block.flags.count_ones(), block.smallest().size()));
         if let Some(block) = stuck.iter().find(|block| complete && self.is_evidence(guard, wait, block)) {
             let word = block.smallest();

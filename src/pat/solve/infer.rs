@@ -224,9 +224,7 @@ impl<'a> Inference<'a> {
         for id in self.chain.nodes.clone() {
             match self.group.nodes[id] {
                 Node::Leaf(_, Origin::Remains(guard, _)) if self.group.infers_at(guard) => {}
-                Node::Leaf(pattern, _) => {
-                    _ = self.contents.insert(id, self.group.store.outline(pattern, &mut done))
-                }
+                Node::Leaf(pattern, _) => _ = self.grow(id, self.group.store.outline(pattern, &mut done)),
                 _ => {}
             }
             queue.extend(self.contents.contains_key(&id).then_some(id));
@@ -234,10 +232,7 @@ impl<'a> Inference<'a> {
         let mut queued: FxHashSet<NodeId> = queue.iter().copied().collect();
         while let Some(id) = queue.pop_front() {
             queued.remove(&id);
-            let mut content = self.contents[&id].clone();
-            if self.unsure.contains(&id) {
-                content = content.blocks().iter().map(|block| block.clone().flagged(flag::UNSURE)).collect();
-            }
+            let content = self.contents[&id].clone();
             let mut grown = Vec::new();
             for user in self.chain.users[&id].clone() {
                 match user {
@@ -280,10 +275,20 @@ impl<'a> Inference<'a> {
         if more.blocks().is_empty() {
             return false;
         }
+        let flags = if self.unsure.contains(&id) { flag::UNSURE } else { 0 };
+        let more: Vec<Block> = more.blocks().iter().map(|block| block.clone().flagged(flags)).collect();
         let (content, steps) = (self.contents.entry(id).or_default(), self.steps.entry(id).or_default());
         let mut grown = false;
-        self.work += more.blocks().len();
-        for block in more.blocks() {
+        self.work += more.len();
+        for block in &more {
+            let rises = block.bounds().iter().any(|&(tag, _, high)| {
+                content
+                    .blocks()
+                    .iter()
+                    .all(|known| (1..high).contains(&known.range(tag).1) || known.range(tag).1 == 0)
+                    && content.mentions(tag)
+            });
+            *steps += if rises { EXACT_STEPS / 8 } else { 0 };
             grown |= match *steps {
                 _ if self.work > MAX_WORK => content.give_up(block, self.group.tags.len()),
                 ..EXACT_STEPS if *steps < EXACT_STEPS / 4 || self.work < MAX_WORK / 4 => {

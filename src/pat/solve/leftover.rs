@@ -237,11 +237,9 @@ impl Inference<'_> {
                 }
                 let loose =
                     sent.iter().map(|entry| entry.0).filter(|&tag| !evidence && self.is(Trait::Loose, tag));
-                let loose =
-                    loose.filter(|_| !content.is_empty()).map(|tag| (tag, flag::LOST | flag::GUESS, 0));
-                let held =
-                    content.iter().flat_map(|block| block.bounds().iter().map(|b| (b.0, block.flags, b.2)));
-                for (tag, flags, most) in held.chain(loose) {
+                let loose = loose.filter(|_| !content.is_empty()).map(|tag| (tag, flag::LOST | flag::GUESS));
+                let held = content.iter().flat_map(|block| block.bounds().iter().map(|b| (b.0, block.flags)));
+                for (tag, flags) in held.chain(loose) {
                     if reported.contains(&tag)
                         || future.is_some_and(|future| future.takes.contains(tag as usize))
                     {
@@ -256,15 +254,18 @@ impl Inference<'_> {
                     let always = copies
                         .flat_map(|copy| self.content(copy.content))
                         .all(|block| block.bounds().iter().any(|&(other, low, _)| low > 0 && stays(other)));
-                    let counted = returns && most == ANY && !self.is(Trait::Timer, tag) && !always;
+                    // Any number may come from workers that have ended, and be left by a single receive.
+                    let is_stream =
+                        flags & flag::ENDED == 0 || self.takers(tag).any(|guard| self.recurs(guard));
+                    let counted = returns
+                        && is_stream
+                        && content.iter().any(|block| block.range(tag).1 == ANY)
+                        && !self.is(Trait::Timer, tag)
+                        && !always;
                     let sure = flags & if always { flag::GUESS } else { AGAINST } == 0
                         && !counted
                         && !future.is_some_and(|future| future.may_take.contains(tag as usize));
                     if sure && evidence {
-                        if std::env::var("DBG").is_ok() {
-                            eprintln!("LEFT {always} {content:?} {:?}", self.group.tags);
-                        } //DBG
-
                         reported.insert(tag);
                         let cause = self.cause(tag, content);
                         audit.findings.push(self.leftover(
