@@ -1,6 +1,6 @@
 //! Words for faults in an exchange of messages.
 
-use super::words::{Words, another, erlang_type, similar};
+use super::words::{Words, another, erlang_type, listed, similar};
 use super::{Code, Diagnostic};
 use crate::actor::Type;
 use crate::pat::finding::*;
@@ -196,7 +196,12 @@ impl Words<'_> {
         let (span, inferred) =
             (finding.span, self.receiver(finding).is_some_and(|guard| guard.wait.is_some()));
         let Missing { wanted, present, limit, silence } = missing;
-        let tags = self.tags(wanted, "or");
+        let awaited = |tag: &Name| {
+            self.inferred(tag)
+                .and_then(|message| message.awaited.as_ref())
+                .map_or_else(|| self.tag(tag), |text| format!("`{text}`"))
+        };
+        let tags = listed(wanted.iter().map(awaited), "or");
         let what = if *present > 0 { format!("{} {tags}", another(present + 1)) } else { tags.clone() };
         let receive = self.receive();
         let (code, message) = match silence {

@@ -94,7 +94,13 @@ impl Words<'_> {
         let others = left.sends.iter().fold(diagnostic, |diagnostic, &send| diagnostic.also(send, &sent));
         let taken = left.taker.into_iter().filter(|_| !matches!(left.cause, Cause::Discarded(_)));
         let diagnostic = taken.fold(others, |diagnostic, at| {
-            diagnostic.also(at, format!("this {receive} takes it, if it comes in time"))
+            diagnostic.also(
+                at,
+                format!(
+                    "this {receive} takes it, {}",
+                    if left.cause == Cause::Repeated { "once" } else { "if it comes in time" }
+                ),
+            )
         });
         match left.cause {
             Cause::Discarded(clause) => diagnostic.also(clause, "only this clause takes it"),

@@ -64,6 +64,8 @@ pub struct Message {
     /// An atom that stands for it in a pattern, and the whole of it as Erlang.
     pub short: Name,
     pub long: String,
+    /// The pattern of a clause that takes it.
+    pub awaited: Option<String>,
     pub sender: Sender,
     pub meant: Option<Meant>,
     /// The match that fails when its receiver takes it.
@@ -138,7 +140,17 @@ pub fn translate(flow: &Flow, world: &World, reading: &Reading) -> Translation {
         };
         let (meant, crashes_at) =
             (machine.notes.meant.remove(&shape.name), rejected.get(&shape.name).copied());
-        (shape.name, Message { short: shape.short, long: shape.long, sender, meant, crashes_at })
+        (
+            shape.name,
+            Message {
+                short: shape.short,
+                long: shape.long,
+                awaited: shape.awaited,
+                sender,
+                meant,
+                crashes_at,
+            },
+        )
     });
     Translation {
         program,

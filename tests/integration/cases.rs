@@ -36,18 +36,20 @@ fn pat_cases_get_their_marked_results() {
     assert_markers(cases("fixtures/pat").iter().map(|(path, project)| (path.as_path(), project)));
 }
 
-/// The tutorial has a module, a change to it as a diff, and the output for each.
+/// The tutorial has modules, changes to them as diffs, and the output for each.
 #[test]
 fn the_tutorial_shows_what_erlmb_prints() {
     let tutorial = std::fs::read_to_string(repository("docs/tutorial.md")).unwrap();
     let blocks: Vec<_> =
         tutorial.split("```").skip(1).step_by(2).filter_map(|block| block.split_once('\n')).collect();
-    let module = blocks.iter().find(|block| block.0 == "erlang").unwrap().1;
-    let project = Project::new(&[("shop.erl", module)]);
-    project.compile();
+    let (project, mut module) = (Project::new(&[]), "");
     let mut outputs = 0;
     for (language, text) in blocks {
-        if language == "diff" {
+        if language == "erlang" {
+module = text;
+project.write("shop.erl", module);
+project.compile();
+} else if language == "diff" {
             let side = |other| {
                 text.lines()
                     .filter(|line| !line.starts_with(other))

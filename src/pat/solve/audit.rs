@@ -161,7 +161,11 @@ impl Inference<'_> {
         };
         let in_vain = self.always_waits_in_vain(guard);
         // What holds the mailbox and never sends any of these tags does not bear on the wait.
-        let senders = self.sent.values().filter(|sent| awaited.iter().any(|&tag| sent.mentions(tag)));
+        let history =
+            self.chain.entries.get(&guard).into_iter().flatten().flat_map(|&entry| self.history(entry));
+        let senders = history
+            .filter_map(|id| self.sent.get(&id))
+            .filter(|sent| awaited.iter().any(|&tag| sent.mentions(tag)));
         let theirs = senders
             .flat_map(Outline::blocks)
             .map(|block| block.flags)

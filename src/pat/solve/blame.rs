@@ -257,14 +257,14 @@ impl Group<'_> {
 
         let mut culprits = Vec::new();
         let mut branch = steps.iter().rfind(is_choice);
-        let silence = if let Some(step) = self.parting(&steps, &gives) {
+        let dropped =
+            steps.iter().position(|step| matches!(self.nodes[step.node], Node::Leaf(_, Origin::Dropped)));
+        let silence = if let Some(step) = dropped.and_then(|at| steps[..at].iter().rfind(is_choice)) {
             branch = Some(step);
-            let dropped = |step: &Step| matches!(self.nodes[step.node], Node::Leaf(_, Origin::Dropped));
-            Some(if steps.iter().any(dropped) {
-                Silence::Dropped(option_span(step))
-            } else {
-                Silence::Branch(option_span(step))
-            })
+            Some(Silence::Dropped(option_span(step)))
+        } else if let Some(step) = self.parting(&steps, &gives) {
+            branch = Some(step);
+            Some(Silence::Branch(option_span(step)))
         } else if let Some(step) = asked.and_then(|at| steps[at..].iter().find(is_choice)) {
             branch = Some(step);
             Some(Silence::Holder(option_span(step)))

@@ -139,6 +139,15 @@ impl Machine<'_> {
             this.select(state, &subject, 0, &mut selection)
         });
         let Some(head) = selection.taken else { return drop(self.inboxes.parked[id].clauses.pop()) };
+        if self.inboxes[inbox].shapes[index].awaited.is_none() {
+            let mut arms = selection
+                .entered
+                .iter()
+                .map(|&at| &receive.arms[at])
+                .filter(|arm| !arm.patterns[0].takes_all());
+            self.inboxes[inbox].shapes[index].awaited =
+                arms.next().map(|arm| self.arm_text(&self.inboxes.parked[id], arm));
+        }
         for &arm in &selection.entered {
             self.inboxes.parked[id].arms[arm].0.push(index);
             self.inboxes[inbox].matched.extend(is_known.then_some((keyword, arm)));

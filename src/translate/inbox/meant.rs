@@ -1,6 +1,6 @@
 //! Finds the clause that a message which none takes was meant for, and says how the two differ.
 
-use super::shape::{asked_for, written};
+use super::text::of_message;
 use super::unmatched::asks_for;
 use super::{Parked, Shape};
 use crate::actor::{Pattern, similar};
@@ -45,8 +45,7 @@ fn difference(message: &Value, pattern: &Pattern) -> Option<Difference> {
             return parts.iter().zip(elements).find_map(|(part, element)| difference(part, element));
         }
         (.., Some(elements), Value::Tuple(parts)) => Difference::Payload(format!(
-            "`{}` has {} elements where the clause has {}",
-            written(message, 0),
+            "it has a tuple of {} elements where the clause has one of {}",
             parts.len(),
             elements.len()
         )),
@@ -72,6 +71,13 @@ impl Machine<'_> {
                 || unused && (awaits || is_only_answer) && !is_signal && !shape.via.is_runtime())
     }
 
+    pub(super) fn arm_text(&self, parked: &Parked, arm: &Arm) -> String {
+        super::text::of_pattern(
+            &arm.patterns[0],
+            &self.flow.program.function(parked.state.place.graph.function).variables,
+        )
+    }
+
     pub(super) fn meant(&self, inbox: InterfaceId, shape: &Shape) -> Option<Meant> {
         let receives = self.inboxes[inbox].receives.iter().map(|&id| &self.inboxes.parked[id]);
         let arms = receives.flat_map(|parked| {
@@ -85,12 +91,12 @@ impl Machine<'_> {
         let (parked, arm, _, difference) = candidates.min_by_key(|(.., unused, difference)| {
             (if let Some(Difference::Tag(distance)) = difference { *distance } else { 0 }, !unused)
         })?;
-        let known = |var| parked.state.variables.get(&var).cloned().unwrap_or(Value::Any);
+
         let mismatch = match difference {
             Some(Difference::Tag(_)) => None,
             Some(Difference::Payload(how)) => Some(how),
-            None => Some(format!("the guard of the clause fails for {}", describe(&shape.value))),
+            None => Some(format!("the guard fails for `{}`", of_message(&shape.value, true))),
         };
-        Some(Meant { clause: arm.head, wanted: written(&asked_for(&arm.patterns[0], &known), 0), mismatch })
+        Some(Meant { clause: arm.head, wanted: self.arm_text(parked, arm), mismatch })
     }
 }

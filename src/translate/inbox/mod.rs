@@ -11,6 +11,7 @@ mod meant;
 pub mod runtime;
 mod shape;
 mod stray;
+mod text;
 mod unmatched;
 
 use rustc_hash::{FxHashMap, FxHashSet};

@@ -45,6 +45,8 @@ pub struct Shape {
     /// An atom that stands for it in a pattern, and the whole of it as Erlang.
     pub short: Name,
     pub long: String,
+    /// The first clause that takes it, as Erlang.
+    pub awaited: Option<String>,
     pub traits: Vec<Trait>,
     /// A process sends it to itself.
     pub to_itself: bool,
@@ -146,20 +148,6 @@ fn first_atom(value: &Value) -> Option<Name> {
         .cloned()
 }
 
-pub fn written(value: &Value, depth: usize) -> String {
-    match value {
-        Value::Atom(name) => crate::actor::atom(name),
-        _ if value.reference().is_some() => "Ref".into(),
-        Value::Tuple(parts) if depth == 0 || depth < 3 && value.tag().is_some() && parts.len() < 7 => {
-            format!(
-                "{{{}}}",
-                parts.iter().map(|part| written(part, depth + 1)).collect::<Vec<_>>().join(", ")
-            )
-        }
-        _ => "_".into(),
-    }
-}
-
 /// The term that a pattern asks for, as far as it spells it out.
 pub fn asked_for(pattern: &Pattern, known: &impl Fn(crate::actor::Var) -> Value) -> Value {
     match pattern {
@@ -197,7 +185,11 @@ impl Machine<'_> {
         let untagged = if key.0.references().is_empty() { "message" } else { "reply" };
         let short = first_atom(&key.0).filter(|_| key.0.tag().is_some() || untagged == "message");
         let short = if via == Via::Start { "init_ack".into() } else { short.unwrap_or(untagged.into()) };
-        let long = if via == Via::Start { "proc_lib:init_ack".into() } else { written(&key.0, 0) };
+        let long = if via == Via::Start {
+            "proc_lib:init_ack".into()
+        } else {
+            super::text::of_message(&key.0, false)
+        };
         let index = self.inboxes[inbox].shapes.len();
         let name = format!("{}''{}_{index}", names::of_atom(&short), inbox.0).into();
         let mut shape = Shape {
@@ -206,6 +198,7 @@ impl Machine<'_> {
             name,
             short,
             long,
+            awaited: None,
             traits: Vec::new(),
             to_itself: false,
             is_aimed: false,

@@ -72,7 +72,10 @@ impl Machine<'_> {
         let value = asked_for(&arm.patterns[0], &|var| {
             parked.state.variables.get(&var).cloned().unwrap_or(Value::Any)
         });
-        self.shape(parked.inbox, &value, Via::Asked(parked.span, at, sender), arm.head)
+        let (inbox, text) = (parked.inbox, self.arm_text(parked, arm));
+        let shape = self.shape(inbox, &value, Via::Asked(parked.span, at, sender), arm.head);
+        self.inboxes[inbox].shapes[shape].awaited = Some(text);
+        shape
     }
 
     /// Runs the clauses that outside code can feed. With `in_vain`, it runs those of the receives
