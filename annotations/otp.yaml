@@ -97,6 +97,8 @@ roles:
     functions: [erlang:link/1]
   - is: unlink
     functions: [erlang:unlink/1]
+  - is: kill
+    functions: [erlang:exit/2]
   - is: alive
     functions: [erlang:is_process_alive/1]
   - is: process_flag
@@ -156,7 +158,7 @@ roles:
     functions: [erlang://2, erlang:float/1, rand:uniform/0, "math:*"]
   - is: {inspect: atom}
     functions: [erlang:node/*, erlang:list_to_atom/1, erlang:binary_to_atom/*, erlang:garbage_collect/0,
-                erlang:unregister/1, erlang:exit/2, erlang:display/1, io:format/*, io:fwrite/*, io:put_chars/*,
+                erlang:unregister/1, erlang:display/1, io:format/*, io:fwrite/*, io:put_chars/*,
                 timer:sleep/1, logger:debug/*, logger:info/*, logger:notice/*, logger:warning/*,
                 logger:error/*, logger:critical/*, logger:log/*, error_logger:info_msg/*,
                 error_logger:warning_msg/*, error_logger:error_msg/*]

@@ -34,6 +34,7 @@ pub enum Role {
     Link,
     Unlink,
     Alive,
+    Kill,
     ProcessFlag,
     Timer(Timer),
     CancelTimer {
@@ -172,6 +173,7 @@ impl Role {
         match self {
             Role::Own => 0..=0,
             Role::Whereis(_) | Role::Unalias | Role::Link | Role::Unlink | Role::Alive => 1..=1,
+            Role::Kill => 2..=2,
             Role::Length | Role::Reverse | Role::Reorder | Role::Head | Role::Tail => 1..=1,
             Role::Acknowledge | Role::Demonitor => 1..=2,
             Role::SendGlobal | Role::ProcessFlag | Role::Subtract | Role::Sequence => 2..=2,

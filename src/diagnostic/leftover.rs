@@ -35,7 +35,7 @@ impl Words<'_> {
                         format!("did you mean `{wanted}`?"),
                     ),
                 };
-                diagnostic.also(meant.clause, format!("this clause takes `{wanted}`"))
+                diagnostic.also(meant.clause, format!("this clause asks for `{wanted}`"))
             }
             (Cause::Untaken, _) => {
                 let help = format!("give the receiver a clause for {name}, or do not send it");

@@ -8,7 +8,7 @@ use rayon::prelude::*;
 
 use super::Flow;
 use super::index::{Index, MAX_SIZE};
-use crate::actor::{Clause, Expr, ExprKind, FunctionId, FunctionName, Literal, Name, Pattern, Var};
+use crate::actor::{Clause, Expr, ExprKind, FunctionId, FunctionName, Literal, Name, Pattern};
 use crate::contract::Interfaces;
 use crate::contract::library::Role;
 
@@ -289,23 +289,30 @@ impl Flow<'_> {
         size <= 100 && clauses.iter().any(|clause| tagged(&clause.body))
     }
 
-    /// Whether a clause of a receive takes every message, and at most logs it or raises it.
+    /// Whether a clause of a receive takes every message, at most logs it, and then raises or goes on as it was.
     pub(super) fn discards(&self, clause: &Clause) -> bool {
-        fn uses(flow: &Flow, expr: &Expr, var: Var) -> bool {
-            let mut used = matches!(expr.kind, ExprKind::Var(read) if read == var);
-            let looks = matches!(&expr.kind, ExprKind::Call(name, _)
-if matches!(flow.library.role(name), Some(Role::Inspect(_) | Role::Raise(_))));
-            let mut matches = false;
-            expr.walk(&mut |inner| matches |= matches!(inner.kind, ExprKind::Match(..)));
-            expr.for_each_child(&mut |child| used |= (matches || !looks) && uses(flow, child, var));
-            used
-        }
+        let role = |expr: &Expr| {
+            if let ExprKind::Call(name, _) = &expr.kind { self.library.role(name) } else { None }
+        };
+        let parts = if let ExprKind::Block(parts) = &clause.body.kind {
+            &parts[..]
+        } else {
+            std::slice::from_ref(&clause.body)
+        };
+        let Some((last, logs)) = parts.split_last() else { return false };
+        let mut binds = false;
+        clause
+            .body
+            .walk(&mut |inner| binds |= matches!(inner.kind, ExprKind::Match(..) | ExprKind::Send(..)));
+        let is_state = |arg: &Expr| matches!(arg.kind, ExprKind::Var(var) if !matches!(clause.patterns[..], [Pattern::Bind(message)] if message == var));
+        let goes_on = matches!(&last.kind, ExprKind::Call(_, args) | ExprKind::Apply(_, args) if role(last).is_none() && args.iter().all(is_state));
         clause.guard.is_empty()
-            && match clause.patterns[..] {
-                [Pattern::Wildcard] => true,
-                [Pattern::Bind(var)] => !uses(self, &clause.body, var),
-                _ => false,
-            }
+            && clause.patterns.iter().all(Pattern::takes_all)
+            && !binds
+            && logs.iter().all(|log| {
+                matches!(role(log), Some(Role::Inspect(_))) || matches!(log.kind, ExprKind::Literal(_))
+            })
+            && (goes_on || matches!(role(last), Some(Role::Raise(_))))
     }
 
     fn raises(&self, expr: &Expr) -> bool {

@@ -135,7 +135,14 @@ impl Matcher<'_> {
                 {
                     self.outcome.same_pid.push((*var, value.clone()));
                 }
-                (known, _) => return self.compare(value, &known),
+                (known, _) => {
+                    // What outside code passes in to pick out a message is seldom a tag.
+                    self.outcome.doubtful |= known.is_given()
+                        && matches!(value, Value::Atom(_))
+                        && self.path.last() == Some(&0)
+                        && self.path.len() > 1;
+                    return self.compare(value, &known);
+                }
             },
             (Pattern::Literal(literal), _) => return self.compare(value, &Value::literal(literal)),
             (Pattern::Tuple(patterns), Value::Tuple(parts)) => {

@@ -182,6 +182,13 @@ impl Machine<'_> {
             Role::Head | Role::Tail => args.first(),
             _ => None,
         };
+        if let (Role::Pick(_), Some((items @ [_, ..], Value::Nil))) =
+            (role, taken_apart.map(Value::items).as_ref().map(|(items, rest)| (&items[..], *rest)))
+        {
+            let mut pick =
+                |item: &Value| (self.block(|this| this.answer(state.clone(), item.clone(), span)), span);
+            return End::Choice(items.iter().map(&mut pick).collect());
+        }
         match taken_apart.map(|list| self.summarise(&state, std::slice::from_ref(list), span)) {
             Some(Value::List(list)) => self.uncons(state, &list, span, &mut |this, mut state, cell| {
                 let Value::Cons(cell) = cell else { return End::Never };

@@ -394,7 +394,7 @@ impl<'a> Emitter<'a> {
             _ if clause.is_request && !clause.stops && guard.wait == Some(Wait::Idle) => {
                 match self.fates.next(&clause.body) {
                     Next { lapses: true, .. } => Manner::Lapses,
-                    Next { ends: true, waits: true, .. } => Manner::MayLapse,
+                    Next { ends: true, .. } => Manner::MayLapse,
                     _ => Manner::Plain,
                 }
             }

@@ -11,6 +11,7 @@ use crate::contract::library::{Class, Registry, Role, Spawn};
 use crate::flow::graph::Operand;
 use crate::flow::predicate;
 use crate::flow::value::Value;
+use crate::pat::syntax::Mark;
 use crate::source::Span;
 
 /// How many names a process keeps the pids of.
@@ -44,6 +45,9 @@ impl Machine<'_> {
                 self.answer(state, own, span)
             }
             (Role::Test, _) => self.answer(state, Value::boolean(predicate::test(&name.name, &args)), span),
+            (Role::Inspect(gives), [Value::Map(..) | Value::Tuple(_) | Value::Kind(Kind::Map)]) => {
+                self.answer(state, given_by(*gives, &args), span)
+            }
             (Role::Inspect(gives), _) => self.answer_or_raise(state, given_by(*gives, &args), span),
             (Role::Send, [to, message, options @ ..]) => {
                 let result = if options.is_empty() { message.clone() } else { Value::Kind(Kind::Atom) };
@@ -137,9 +141,8 @@ impl Machine<'_> {
             (Role::Unalias, [alias]) => {
                 self.stop(state, Source::Alias(alias.reference()), false, Value::boolean(None), span)
             }
-            (Role::Monitor, [_, target, chosen @ ..]) if let Some(chosen) = options(chosen.first()) => {
-                let target = self.addressee(&state, target);
-                self.monitor(state, &target, &chosen, span, |this, state, made| {
+            (Role::Monitor, [sort, target, chosen @ ..]) if let Some(chosen) = options(chosen.first()) => {
+                self.monitor(state, (sort, target), &chosen, span, |this, state, made| {
                     this.answer(state, made, span)
                 })
             }
@@ -152,14 +155,14 @@ impl Machine<'_> {
             (Role::Alive, [pid]) => {
                 let alive = self.block(|this| this.answer(state.clone(), yes, span));
                 let gone = self.block(|this| {
-                    this.mark(crate::pat::syntax::Mark::Cut, pid.handles(), span);
+                    this.mark(Mark::Cut, pid.handles(), span);
+                    this.mark(Mark::Vague, state.inbox.iter().map(|own| own.handle).collect(), span);
                     this.answer(state, Value::atom("false"), span)
                 });
                 End::Choice(vec![(alive, span), (gone, span)])
             }
             (Role::Link, [target]) => {
-                self.link(&mut state, target, span);
-                self.answer_or_raise(state, yes, span)
+                self.link_again(state, target, span, |this, state| this.answer_or_raise(state, yes, span))
             }
             (Role::Unlink, [target]) => self.stop(state, Source::Link(target.process()), false, yes, span),
             (Role::ProcessFlag, [flag, value]) => {
@@ -170,7 +173,20 @@ impl Machine<'_> {
                 self.answer(state, Value::Any, span)
             }
             (Role::Timer(timer), _) => self.start_timer(state, *timer, &args, span),
-            (Role::CancelTimer { tells }, [timer, ..]) => self.cancel_timer(state, timer, *tells, span),
+            (Role::CancelTimer { tells }, [timer, chosen @ ..]) => {
+                let is_async = |option: &Value| option.tag().is_some_and(|tag| &**tag == "async");
+                if options(chosen.first()).is_none_or(|chosen| chosen.iter().any(is_async)) {
+                    self.inboxes.escaped.extend(timer.reference().map(|timer| timer.site));
+                    self.expose_process(&mut state, span, &format!("`{name}`"));
+                }
+                self.cancel_timer(state, timer, *tells, span)
+            }
+            (Role::Kill, [pid, reason]) => {
+                if *reason != Value::atom("normal") {
+                    self.note_end(pid.process(), Value::Any);
+                }
+                self.answer(state, yes, span)
+            }
             (Role::Port, _) => {
                 self.expose_process(&mut state, span, "a port");
                 self.answer_or_raise(state, Value::Kind(Kind::Port), span)
@@ -227,7 +243,8 @@ impl Machine<'_> {
             let inboxes = self.inboxes.registered.entry(name.clone()).or_default();
             inboxes.extend((!inboxes.contains(&inbox)).then_some(inbox));
             state.names.retain(|known| known.0 != name);
-            state.names.extend((state.names.len() < MAX_NAMES).then(|| (name, pid.clone())));
+            let is_only = self.flow.index.registrars.get(&name).is_none_or(|calls| calls.len() == 1);
+            state.names.extend((is_only && state.names.len() < MAX_NAMES).then(|| (name, pid.clone())));
         }
     }
 
@@ -260,7 +277,7 @@ impl Machine<'_> {
             self.signal(&state, name, span);
             let chosen =
                 option("monitor").and_then(|option| options(option.parts().get(1))).unwrap_or_default();
-            self.monitor(state, &pid, &chosen, span, |this, state, made| {
+            self.monitor(state, (&Value::atom("process"), &pid), &chosen, span, |this, state, made| {
                 this.answer(state, Value::Tuple([pid.clone(), made].into()), span)
             })
         } else if waits && matches!(pid, Value::Pid(_)) {

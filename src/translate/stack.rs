@@ -231,6 +231,7 @@ impl Machine<'_> {
 
     /// The end of the process.
     pub fn finish(&mut self, state: State, span: Span) -> End {
+        self.note_end(state.inbox.as_ref().map(|own| own.interface), Value::atom("normal"));
         state.own().into_iter().for_each(|own| self.emit(Step::Drop(own.1), span));
         End::Done
     }
@@ -283,6 +284,7 @@ impl Machine<'_> {
     /// The exception from a match that surely fails.
     pub fn raise_error(&mut self, state: State, span: Span) -> End {
         if !state.catches() {
+            self.note_end(state.inbox.as_ref().map(|own| own.interface), Value::Any);
             self.halt(&state, span);
             return End::Crash(Some(span));
         }
@@ -305,6 +307,12 @@ impl Machine<'_> {
 
     pub fn raise(&mut self, mut state: State, exception: Value, span: Span) -> End {
         if !state.catches() {
+            let reason =
+                exception.parts().get(1).filter(|_| exception.tag().is_some_and(|class| &**class == "exit"));
+            self.note_end(
+                state.inbox.as_ref().map(|own| own.interface),
+                reason.map_or(Value::Any, Value::as_element),
+            );
             self.halt(&state, span);
             return End::Crash(None);
         }

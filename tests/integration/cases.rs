@@ -46,10 +46,10 @@ fn the_tutorial_shows_what_erlmb_prints() {
     let mut outputs = 0;
     for (language, text) in blocks {
         if language == "erlang" {
-module = text;
-project.write("shop.erl", module);
-project.compile();
-} else if language == "diff" {
+            module = text;
+            project.write("shop.erl", module);
+            project.compile();
+        } else if language == "diff" {
             let side = |other| {
                 text.lines()
                     .filter(|line| !line.starts_with(other))

@@ -166,11 +166,10 @@ impl Inference<'_> {
         let senders = history
             .filter_map(|id| self.sent.get(&id))
             .filter(|sent| awaited.iter().any(|&tag| sent.mentions(tag)));
-        let theirs = senders
+        let silent = senders
             .flat_map(Outline::blocks)
-            .map(|block| block.flags)
-            .reduce(|all, flags| all | flags)
-            .unwrap_or(u32::MAX);
+            .filter(|block| block.flags & flag::CUT == 0 && block.smallest().is_empty());
+        let theirs = silent.fold(u32::MAX, |shared, block| shared & block.flags);
         let against = flag::RELEASE
             | flag::SOFT & theirs
             | flag::GUESS

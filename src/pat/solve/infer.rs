@@ -183,9 +183,16 @@ impl<'a> Inference<'a> {
             };
             may.iter_mut().zip(&self.may_follow).for_each(|(may, before)| may.union_with(before));
             let known = self.unsure.len() + self.overlapping.len();
-            self.unsure.extend(
-                forks.iter().filter(|id| self.contents.get(id).is_some_and(|content| !is_one_word(content))),
-            );
+            // One branch of the source has a copy for each state, so those that lead to the same stops count as one.
+            let mut reaching: std::collections::BTreeMap<_, Outline> = Default::default();
+            for id in &forks {
+                let hull = self.contents.get(id).and_then(Outline::hull);
+                hull.into_iter()
+                    .for_each(|hull| _ = reaching.entry(&self.chain.next[id]).or_default().insert(hull));
+            }
+            self.unsure.extend(forks.iter().filter(|id| {
+                reaching.get(&self.chain.next[id]).is_some_and(|content| !is_one_word(content))
+            }));
             let overlaps = |(&point, sent): (&NodeId, &Outline)| {
                 let earlier = self.contents.get(Chain::sources(&self.group, point).first()?)?;
                 sent.letters().any(|tag| !self.is_timed(tag) && earlier.mentions(tag)).then_some(point)
@@ -263,7 +270,7 @@ impl<'a> Inference<'a> {
         if sent.letters().any(|tag| !self.is_timed(tag)) && !self.overlapping.contains(&point) {
             let sure = |block: &Block| {
                 let mut block = block.clone();
-                block.flags &= !flag::MAY_HAVE_MORE;
+                block.flags &= if block.bounds().is_empty() { !flag::UNSURE } else { !flag::MAY_HAVE_MORE };
                 block
             };
             return content.blocks().iter().map(sure).collect::<Outline>().times(sent);

@@ -2,7 +2,7 @@
 
 use super::{Change, Parking, Via};
 use crate::actor::Kind;
-use crate::flow::graph::Receive;
+use crate::flow::graph::{Arm, Receive};
 use crate::flow::matching::matches;
 use crate::flow::value::{Ref, Value};
 use crate::pat::syntax::{Manner, Mark, Trait};
@@ -122,6 +122,9 @@ impl Machine<'_> {
             Via::Timer(_) | Via::Interval(_) => shape.traits.contains(&Trait::Expired),
             _ => true,
         };
+        // Beside a single other clause, a catch-all may well be the work of the process.
+        let is_near = |arm: &Arm| shape.value.any(&|part| super::meant::nearly(part, &arm.patterns[0], true));
+        let is_choosy = receive.arms.len() > 2 || receive.arms.iter().any(is_near);
         let (keyword, stops) = (receive.keyword, asks_to_end(&shape.long));
         let mut selection = Selection::of_message(&receive.arms, keyword);
         self.add_clause(id, index, keyword, |this, mut state, message| {
@@ -161,7 +164,7 @@ impl Machine<'_> {
             *manner = Manner::Partial;
             let guess = crate::translate::code::Step::Mark(Mark::Guess, vec![own.handle]);
             clause.body.steps.insert(0, (guess, head));
-        } else if discards && is_known && receive.arms.len() > 1 {
+        } else if discards && is_known && is_choosy {
             *manner = Manner::Discards;
         }
         if selection.doubtful && selection.entered.len() > 1 {

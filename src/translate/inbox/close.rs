@@ -16,11 +16,6 @@ use crate::translate::state::{Asked, Source};
 use crate::translate::tidy::Unit;
 
 impl Machine<'_> {
-    /// Withholds the verdict from the receives of an inbox, without weakening any evidence.
-    pub fn doubt_inbox(&mut self, inbox: InterfaceId, span: Span, reason: &str) {
-        self.notes.withheld.push((inbox, span, reason.to_owned()));
-    }
-
     /// The shapes that some receive of an inbox takes, other than by throwing them away.
     fn taken(&self, inbox: InterfaceId) -> FxHashSet<usize> {
         let parked = self.inboxes[inbox].parked.iter().map(|&id| &self.inboxes.parked[id]);
@@ -117,7 +112,7 @@ impl Machine<'_> {
             }
             Parking::Change(Change::Stop { source, flush }) if shape.via.comes_from(*source) => {
                 match shape.via {
-                    Via::Monitor(_) if *flush => Some(Pattern::One),
+                    Via::Monitor(_) | Via::Link(_) if *flush => Some(Pattern::One),
                     Via::Interval(Some(timer)) => {
                         let old = (shape.value.clone(), Via::Timer(Some(Ref { copy: Ref::OLD, ..timer })));
                         Some(Pattern::Star(Box::new(named(old)?)))
@@ -354,6 +349,7 @@ impl Machine<'_> {
         let changes = self.inboxes.parked.iter().map(|parked| self.changes(parked, &taken[&parked.inbox]));
         let changes: Vec<_> = changes.collect();
         self.inboxes.ids().for_each(|inbox| self.doubt_unwanted(inbox, &taken[&inbox]));
+        (0..waits.len()).for_each(|id| self.doubt_signals(id));
         for (inbox, span, reason) in std::mem::take(&mut self.notes.withheld) {
             for &id in &self.inboxes[inbox].receives {
                 self.notes.unguarded.entry(self.inboxes.parked[id].span).or_insert((span, reason.clone()));
@@ -367,25 +363,5 @@ impl Machine<'_> {
             starts.iter_mut().map(|start| &mut start.2).chain(defs.iter_mut().map(|def| &mut def.body));
         bodies.for_each(|code| self.fill(code, &mut guards));
         Unit { starts, defs }
-    }
-
-    /// A message that is left to the caller, and that no receive of the program asks for, may be a leak.
-    fn doubt_unwanted(&mut self, inbox: InterfaceId, taken: &FxHashSet<usize>) {
-        let own = &self.inboxes[inbox];
-        let unwanted = own.shapes.iter().enumerate().find(|(index, shape)| {
-            let unknown = shape.value.tag().is_some_and(|tag| self.flow.index.is_unheard_of(tag));
-            own.called
-                && shape.via == Via::Send
-                && !taken.contains(index)
-                && unknown
-                && !shape.traits.contains(&Trait::Expired)
-        });
-        if let Some((_, shape)) = unwanted {
-            self.doubt_inbox(
-                inbox,
-                shape.span,
-                &format!("its process is sent `{}`, which no receive asks for", shape.long),
-            );
-        }
     }
 }

@@ -49,7 +49,10 @@ fn difference(message: &Value, pattern: &Pattern) -> Option<Difference> {
             parts.len(),
             elements.len()
         )),
-        _ => Difference::Payload(format!("it has {} where the clause has another form", describe(message))),
+        _ => Difference::Payload(format!(
+            "it has {} where the clause asks for something else",
+            describe(message)
+        )),
     })
 }
 

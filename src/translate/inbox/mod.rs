@@ -13,6 +13,7 @@ mod shape;
 mod stray;
 mod text;
 mod unmatched;
+mod withhold;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
@@ -59,6 +60,8 @@ pub struct Inbox {
     pub released: bool,
     /// Its pid is in a term or a table that is not followed.
     pub stashed: bool,
+    /// The reasons with which it may end, other than by a failure of its own.
+    pub ends: Vec<Value>,
     /// It links to other processes.
     pub links: bool,
     /// Code that is not followed may take these tags from it.
@@ -228,6 +231,12 @@ impl Machine<'_> {
         }
         let after = self.block(|this| next(this, state.clone()));
         self.park(state, Parking::Change(change), span, Some((after, span, true)))
+    }
+
+    pub fn note_end(&mut self, inbox: Option<InterfaceId>, reason: Value) {
+        if let Some(inbox) = inbox.filter(|&inbox| !self.inboxes[inbox].ends.contains(&reason)) {
+            self.inboxes[inbox].ends.push(reason);
+        }
     }
 
     /// Runs until every guard has met every shape, and every stray has met every inbox.

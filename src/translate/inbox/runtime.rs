@@ -74,7 +74,7 @@ impl Machine<'_> {
     pub fn monitor(
         &mut self,
         state: State,
-        target: &Value,
+        (sort, target): (&Value, &Value),
         chosen: &[Value],
         span: Span,
         next: impl FnOnce(&mut Self, State, Value) -> End,
@@ -87,11 +87,39 @@ impl Machine<'_> {
         self.with_reference(state, kind, span, |this, mut state, reference| {
             if let Some(own) = reference.reference() {
                 let plain = Value::Ref(Ref { alias: false, ..own });
-                let down = tuple([tag, plain, Value::Given, identity(target), Value::Given]);
+                let object = if let Value::Atom(_) = target {
+                    tuple([target.clone(), Value::Given])
+                } else {
+                    identity(target)
+                };
+                let down = tuple([tag, plain, sort.clone(), object, Value::Given]);
                 this.signal_self(&mut state, &down, Via::Monitor(own), span);
             }
             next(this, state, reference)
         })
+    }
+
+    /// A second link to one process is the same link.
+    pub fn link_again(
+        &mut self,
+        state: State,
+        target: &Value,
+        span: Span,
+        next: impl FnOnce(&mut Self, State) -> End,
+    ) -> End {
+        let link = |this: &mut Self, mut state| {
+            this.link(&mut state, target, span);
+            next(this, state)
+        };
+        match target.process() {
+            Some(linked) => self.change(
+                state,
+                Change::Stop { source: Source::Link(Some(linked)), flush: true },
+                span,
+                link,
+            ),
+            None => link(self, state),
+        }
     }
 
     pub fn link(&mut self, state: &mut State, target: &Value, span: Span) {

@@ -323,6 +323,7 @@ impl Machine<'_> {
     ) {
         let stray = &self.inboxes.strays[id];
         let (bound, lost) = (stray.bound.clone(), stray.to == Destination::Unknown);
+        let stashed = bound.iter().any(|bound| self.inboxes[bound.0].stashed);
         if bound.is_empty() {
             return self.mark_escape(slots, lost, span);
         }
@@ -340,6 +341,14 @@ impl Machine<'_> {
             (code, span)
         };
         let mut options: Vec<_> = bound.into_iter().map(send).collect();
+        if lost && !slots.is_empty() && !stashed {
+            self.notes.losses.entry(span).or_insert("its pid is sent to a process that is not known".into());
+            let elsewhere = self.block(|this| {
+                this.mark_escape(slots, true, span);
+                End::Idle
+            });
+            options.push((elsewhere, span));
+        }
         if options.len() == 1 {
             options.remove(0).0.steps.into_iter().for_each(|(step, span)| self.emit(step, span));
         } else {

@@ -51,10 +51,21 @@ impl Machine<'_> {
             return (traps != Some(false) || from_port && inbox.called).then_some(Trait::Outside);
         }
         let from_child = compared.iter().any(|value| value.process().is_some());
+        let is_half = || {
+            arm.patterns[0]
+                .tag()
+                .map_or(!compared.is_empty(), |(tag, _)| !self.flow.index.senders.contains_key(tag))
+        };
         match asked {
             _ if self.is_private(parked, arm) => None,
             Asked::Unknown => Some(Trait::Loose),
             Asked::Outside => Some(Trait::Outside),
+            // One half of an exchange, which is not seen together with the other.
+            Asked::Never
+                if !inbox.loops && parked.after.is_none() && !self.inboxes.strays.is_empty() && is_half() =>
+            {
+                Some(Trait::Loose)
+            }
             _ if compared.iter().any(|value| value.reference().is_some()) => Some(Trait::Outside),
             _ if inbox.released && inbox.called => {
                 Some(if inbox.stashed { Trait::Loose } else { Trait::Outside })
