@@ -7,7 +7,6 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use crate::actor::{Clause, Expr, ExprKind, FunctionId, Name, Pattern};
 use crate::contract::{InterfaceId, Interfaces};
 use crate::flow::Flow;
-
 use crate::source::Span;
 
 /// A place where knowledge was lost, and how, as a phrase for the user.

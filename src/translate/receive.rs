@@ -3,7 +3,6 @@
 use super::code::{Clause, Code, End, Guard, Head, Step};
 use super::machine::Machine;
 use super::names;
-
 use super::select::Selection;
 use super::state::{Senders, State};
 use crate::contract::{Expectation, InterfaceId, Message};

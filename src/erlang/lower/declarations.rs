@@ -6,8 +6,7 @@ use super::builtins;
 use super::record::Record;
 use crate::actor::{FunctionName, Name};
 use crate::erlang::syntax::{Node, Syntax};
-use crate::erlang::token;
-use crate::erlang::{Fault, Result, Signature};
+use crate::erlang::{Fault, Result, Signature, token};
 use crate::source::Span;
 
 /// Parse transforms that change nothing about the messages of a module.

@@ -5,8 +5,7 @@ use super::scope::{Mark, Scope};
 use crate::actor::{Clause, Expects, Expr, ExprKind, Function, Literal, Pattern, Problem};
 use crate::erlang::limits::{self, Budget};
 use crate::erlang::syntax::{self, Node, Syntax};
-use crate::erlang::token;
-use crate::erlang::{Fault, Result, Signature};
+use crate::erlang::{Fault, Result, Signature, token};
 use crate::source::Span;
 
 /// The function without its specs, and the problems of its annotations.

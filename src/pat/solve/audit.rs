@@ -168,7 +168,7 @@ impl Inference<'_> {
             .filter(|sent| awaited.iter().any(|&tag| sent.mentions(tag)));
         let silent = senders
             .flat_map(Outline::blocks)
-            .filter(|block| block.flags & flag::CUT == 0 && block.smallest().is_empty());
+            .filter(|block| block.flags & !(flag::SOFT | flag::ENDED) == 0 && block.smallest().is_empty());
         let theirs = silent.fold(u32::MAX, |shared, block| shared & block.flags);
         let against = flag::RELEASE
             | flag::SOFT & theirs

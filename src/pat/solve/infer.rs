@@ -46,7 +46,7 @@ pub struct Inference<'a> {
     overlapping: FxHashSet<NodeId>,
     steps: FxHashMap<NodeId, u32>,
     work: usize,
-    pub futures: std::cell::OnceCell<FxHashMap<GuardId, super::leftover::Future>>,
+    pub futures: std::cell::OnceCell<FxHashMap<GuardId, super::future::Future>>,
 }
 
 fn is_one_word(outline: &Outline) -> bool {

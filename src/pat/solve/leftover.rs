@@ -1,105 +1,24 @@
 //! Messages that stay in a mailbox whose patterns are inferred: while its process goes on, when a
 //! call returns, or when the process ends.
 
-use fixedbitset::FixedBitSet;
-use petgraph::algo::kosaraju_scc;
-use petgraph::graphmap::DiGraphMap;
-use rustc_hash::{FxHashMap, FxHashSet};
+use rustc_hash::FxHashSet;
 
 use super::audit::Audit;
 use super::flag;
-use super::group::{FIRST_TAG, Node, NodeId, Origin};
+use super::future::Future;
+use super::group::{Node, NodeId, Origin};
 use super::infer::Inference;
-use super::order::Dropped;
 use crate::pat::finding::{Cause, Fault, Finding, Leftover, LimitKind, Reason};
 use crate::pat::syntax::{Manner, Trait, Wait};
-use crate::pat::term::{GuardId, Takes};
+use crate::pat::term::GuardId;
 use crate::pattern::Letter;
 use crate::pattern::outline::{ANY, Block};
 use crate::source::Span;
 
 /// The flags that keep what a word holds from being evidence.
-const AGAINST: u32 = flag::GUESS | flag::MAY_HAVE_LESS;
-
-/// What can still happen to a mailbox from some point on.
-#[derive(Clone, Default)]
-pub struct Future {
-    /// The tags that some clause is sure to take, or that the runtime removes.
-    takes: FixedBitSet,
-    may_take: FixedBitSet,
-    /// The point itself can be reached again.
-    recurs: bool,
-    /// There is a loop on the way.
-    loops: bool,
-    ends: bool,
-}
-
-impl Future {
-    fn include(&mut self, later: &Future) {
-        self.takes.union_with(&later.takes);
-        self.may_take.union_with(&later.may_take);
-        self.loops |= later.loops;
-        self.ends |= later.ends;
-    }
-}
+pub const AGAINST: u32 = flag::GUESS | flag::MAY_HAVE_LESS;
 
 impl Inference<'_> {
-    fn futures(&self) -> &FxHashMap<GuardId, Future> {
-        self.futures.get_or_init(|| {
-            let mut graph = DiGraphMap::<usize, (), rustc_hash::FxBuildHasher>::default();
-            let mut futures: FxHashMap<GuardId, Future> = FxHashMap::default();
-            for &guard in &self.group.guards {
-                graph.add_node(guard.0);
-                let future = futures.entry(guard).or_default();
-                for (takes, _) in &self.group.facts(guard).clauses {
-                    let Takes::Message(tag, manner) = takes else { continue };
-                    let Some(tag) = self.group.known_letter(tag) else { continue };
-                    future.may_take.grow_and_insert(tag as usize);
-                    if *manner != Manner::Partial {
-                        future.takes.grow_and_insert(tag as usize);
-                    }
-                }
-                for (tag, _) in self.changes.get(&guard).into_iter().flatten() {
-                    [&mut future.takes, &mut future.may_take]
-                        .into_iter()
-                        .for_each(|set| set.grow_and_insert(*tag as usize));
-                }
-                let live =
-                    |clause: &&(_, NodeId)| !self.content(clause.1).is_empty() || self.waits_in_vain(guard);
-                for at in self
-                    .chain
-                    .after(guard)
-                    .iter()
-                    .filter(live)
-                    .flat_map(|clause| self.chain.checks_after(clause.1))
-                {
-                    match self.group.checks[at].guard {
-                        Some(next) => _ = graph.add_edge(guard.0, next.0, ()),
-                        None => future.ends = true,
-                    }
-                }
-            }
-            for cycle in kosaraju_scc(&graph) {
-                let mut shared = Future::default();
-                for next in cycle.iter().flat_map(|&guard| graph.neighbors(guard).chain([guard])) {
-                    shared.include(&futures[&GuardId(next)]);
-                }
-                shared.recurs = cycle.len() > 1 || graph.contains_edge(cycle[0], cycle[0]);
-                shared.loops |= shared.recurs;
-                futures.extend(cycle.into_iter().map(|guard| (GuardId(guard), shared.clone())));
-            }
-            futures
-        })
-    }
-
-    pub fn recurs(&self, guard: GuardId) -> bool {
-        self.futures()[&guard].recurs
-    }
-
-    pub fn is_taken_later(&self, guard: GuardId, tag: Letter) -> bool {
-        self.futures()[&guard].may_take.contains(tag as usize)
-    }
-
     /// The sends of a tag that may lead to a content, nearest first.
     pub fn sends(&self, content: NodeId, tag: Letter) -> Vec<Span> {
         // A message that the runtime has changed was sent under its old tag.
@@ -120,7 +39,7 @@ impl Inference<'_> {
         sends.filter(|&span| seen.insert(span)).collect()
     }
 
-    fn takers(&self, tag: Letter) -> impl Iterator<Item = GuardId> {
+    pub fn takers(&self, tag: Letter) -> impl Iterator<Item = GuardId> {
         let receives = self
             .group
             .guards
@@ -131,7 +50,7 @@ impl Inference<'_> {
     }
 
     /// Each tag that is sent, with a point where it is, and whether it surely is.
-    fn sent_tags(&self) -> Vec<(Letter, NodeId, bool)> {
+    pub fn sent_tags(&self) -> Vec<(Letter, NodeId, bool)> {
         let mut found: Vec<(Letter, NodeId, bool)> = Vec::new();
         for (&point, sent) in &self.sent {
             if self.chain.users.contains_key(&point) && self.content(point).is_empty() {
@@ -161,7 +80,11 @@ impl Inference<'_> {
 
     /// The tag after which one sender sends this one, and after which it is never taken; with what
     /// the process does then, and where.
-    fn shut_out_by(&self, tag: Letter, sent: &[(Letter, NodeId, bool)]) -> Option<(Letter, Future, Span)> {
+    pub fn shut_out_by(
+        &self,
+        tag: Letter,
+        sent: &[(Letter, NodeId, bool)],
+    ) -> Option<(Letter, Future, Span)> {
         let follows =
             |first: Letter, second: Letter| self.must_follow[first as usize].contains(second as usize);
         let sure = sent.iter().filter(|entry| entry.2 && !self.is_timed(entry.0)).map(|entry| entry.0);
@@ -340,66 +263,5 @@ impl Inference<'_> {
         let is_request = self.takers(tag).all(|guard| self.group.facts(guard).wait == Some(Wait::Idle));
         let plain = in_time && !self.is_timed(tag) && !self.is(Trait::Expired, tag);
         if plain && (repeated || in_vain && is_request) { Cause::Repeated } else { Cause::Late }
-    }
-
-    /// The messages that may be in the mailbox when its process ends, or when it waits for ever.
-    pub fn dropped(&self) -> Vec<Dropped> {
-        let carries = |tag: Letter| {
-            let payload = self.group.context.payload(self.group.interface, &self.group.tag(tag));
-            payload.is_some_and(|payload| payload.iter().any(|ty| ty.is_tracked()))
-        };
-        let sent = self.sent_tags();
-        let mut dropped: Vec<Dropped> = Vec::new();
-        let mut note = |tag: Letter, end: Span, certain: bool| {
-            let name = self.group.tag(tag);
-            match dropped.iter_mut().find(|known| known.tag == name) {
-                Some(known) if known.certain || !certain => {}
-                Some(known) => *known = Dropped { tag: name, end, certain },
-                None => dropped.extend(carries(tag).then_some(Dropped { tag: name, end, certain })),
-            }
-        };
-        for check in self.group.checks.iter().filter(|check| !self.content(check.content).is_empty()) {
-            if let Some(guard) = check.guard.filter(|&guard| self.group.infers_at(guard)) {
-                let fed = self.handled[&guard].iter().any(|&tag| self.is(Trait::Outside, tag));
-                // Outside code knows that a server has ended only if it has asked for that.
-                let outside =
-                    || self.handled[&guard].iter().copied().filter(|&tag| self.is(Trait::Outside, tag));
-                for (manner, clause) in outside().filter_map(|tag| self.manner(guard, tag)) {
-                    if matches!(manner, Manner::Lapses | Manner::MayLapse) && self.recurs(guard) {
-                        outside().for_each(|tag| note(tag, clause, manner == Manner::Lapses));
-                    }
-                }
-                let stuck = if fed { Vec::new() } else { self.stuck(guard) };
-                stuck.iter().flat_map(Block::bounds).for_each(|bound| note(bound.0, check.limit.span, false));
-            } else if check.limit.kind == LimitKind::Drop {
-                let mut end = None;
-                let mut end = || {
-                    *end.get_or_insert_with(|| self.last_clause(check.content).unwrap_or(check.limit.span))
-                };
-                for block in self.content(check.content) {
-                    for &(tag, ..) in
-                        block.bounds().iter().filter(|bound| bound.0 >= FIRST_TAG && carries(bound.0))
-                    {
-                        let taken = self.takers(tag).next().is_some();
-                        let certain = block.flags & AGAINST == 0 || self.shut_out_by(tag, &sent).is_some();
-                        note(tag, end(), certain && taken);
-                    }
-                }
-                sent.iter()
-                    .filter(|entry| self.is(Trait::Loose, entry.0))
-                    .for_each(|entry| note(entry.0, end(), false));
-            }
-        }
-        dropped
-    }
-
-    /// The head of the clause that a process runs last before a content.
-    fn last_clause(&self, content: NodeId) -> Option<Span> {
-        self.history(content).into_iter().find_map(|id| match self.group.nodes[id] {
-            Node::Leaf(_, Origin::Remains(guard, Some(tag))) if !self.content(id).is_empty() => {
-                Some(self.manner(guard, tag)?.1)
-            }
-            _ => None,
-        })
     }
 }

@@ -10,6 +10,8 @@ mod audit;
 mod blame;
 mod chain;
 mod derive;
+mod dropped;
+mod future;
 mod group;
 mod infer;
 mod judge;

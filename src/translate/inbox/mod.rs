@@ -114,13 +114,16 @@ struct Parked {
     arms: Vec<(Vec<usize>, bool)>,
 }
 
+/// A spawn with the calls that lead to it, and the inbox for that.
+type Origin = (Vec<Span>, InterfaceId);
+
 #[derive(Default)]
 pub struct Inboxes {
     /// The number of written interfaces, which come first.
     first: usize,
     pub all: Vec<Inbox>,
     /// By the code of a process and its spawn.
-    by_origin: FxHashMap<(Span, Span), Vec<(Vec<Span>, InterfaceId)>>,
+    by_origin: FxHashMap<(Span, Span), Vec<Origin>>,
     parked: Vec<Parked>,
     /// Inboxes with shapes or guards that have not met yet.
     unsettled: std::collections::BTreeSet<InterfaceId>,
