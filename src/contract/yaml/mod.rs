@@ -191,7 +191,7 @@ mod tests {
         assert_eq!(role(&library, "erlang", "*", 2), Some(Role::Arithmetic));
         assert_eq!(role(&library, "math", "sqrt", 1), Some(Role::Inspect(Gives::Float)));
         assert_eq!(role(&library, "erlang", "exit", 1), Some(Role::Raise(Class::Exit)));
-        assert_eq!(role(&library, "erlang", "exit", 2), Some(Role::Inspect(Gives::Atom)));
+        assert_eq!(role(&library, "erlang", "exit", 2), Some(Role::Kill));
         assert_eq!(role(&library, "erlang", "put", 2), None);
     }
 
