@@ -38,6 +38,16 @@ impl Inference<'_> {
                         outside().for_each(|tag| note(tag, clause, manner == Manner::Lapses));
                     }
                 }
+                // A request that a loop serves may come at any time, so also once the loop has been left for good.
+                let future = &self.futures()[&guard];
+                for &(tag, ..) in sent.iter().filter(|_| fed && future.recurs && !future.ends) {
+                    if self.is(Trait::Outside, tag)
+                        && !self.is_taken_later(guard, tag)
+                        && self.takers(tag).any(|taker| self.recurs(taker))
+                    {
+                        note(tag, check.limit.span, false);
+                    }
+                }
                 let stuck = if fed { Vec::new() } else { self.stuck(guard) };
                 stuck.iter().flat_map(Block::bounds).for_each(|bound| note(bound.0, check.limit.span, false));
             } else if check.limit.kind == LimitKind::Drop {

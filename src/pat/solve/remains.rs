@@ -71,6 +71,7 @@ impl Inference<'_> {
             if self.is(Trait::Signal, tag) && leaves {
                 // The process has sent all that it will, or has crashed before it could.
                 let expected = self.awaited(guard).contains(&tag)
+                    || self.handled[&guard].iter().all(|&other| self.is_timed(other))
                     || block.flags & flag::ENDED != 0 && block.lacking(rival).is_some();
                 rests.push(rest.erased(rival).flagged(if expected { 0 } else { flag::GUESS }));
             } else if self.is_timed(tag) {

@@ -5,7 +5,7 @@
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::{Link, tags};
+use super::{Link, blocks, tags};
 use crate::contract::{InterfaceId, Interfaces};
 use crate::pat::syntax::{Mark, Name, Wait};
 use crate::source::Span;
@@ -57,9 +57,8 @@ impl<'a> Search<'a> {
                 End::Goto(target, ..) => pending
                     .extend(seen.insert((*target, asked)).then_some((&self.unit.defs[*target].body, asked))),
                 End::Guard(guard) if guard.wait == Some(Wait::Asked) => {
-                    let blocks = guard.clauses.iter().any(|clause| matches!(clause.head, Head::Empty));
-                    let asked =
-                        asked.filter(|asked| blocks && !calls.iter().any(|call| call.request == asked.0));
+                    let asked = asked
+                        .filter(|asked| blocks(guard) && !calls.iter().any(|call| call.request == asked.0));
                     calls.extend(asked.map(|(request, send)| Call { guard, request, send }));
                     pending.extend(code.branches().into_iter().map(|branch| (branch, None)));
                 }

@@ -55,6 +55,13 @@ impl<'a> Run<'a> {
     }
 }
 
+/// Each tag that may be sent from this code on, with a place that sends it.
+pub fn sent_by<'a>(unit: &'a Unit, code: Vec<&'a Code>) -> FxHashMap<&'a Name, Span> {
+    let mut run = Run::default();
+    run.follow(unit, code, |_| true);
+    run.sent
+}
+
 impl Machine<'_> {
     pub fn cycles_of_causes(&self, unit: &Unit) -> Vec<Vec<Link>> {
         let is_open = |guard: &Guard| {
@@ -84,11 +91,9 @@ impl Machine<'_> {
         if blocked.iter().all(|guard| guard.wait == Some(Wait::Idle)) {
             return Vec::new();
         }
-        let later = blocked.iter().map(|guard| {
-            let mut later = Run::default();
-            later.follow(unit, guard.clauses.iter().map(|clause| &clause.body).collect(), |_| true);
-            later.sent
-        });
+        let later = blocked
+            .iter()
+            .map(|guard| sent_by(unit, guard.clauses.iter().map(|clause| &clause.body).collect()));
         let later: Vec<_> = later.collect();
         let next = |at: usize| {
             let mut others = (0..blocked.len()).filter(|&other| blocked[other].inbox != blocked[at].inbox);

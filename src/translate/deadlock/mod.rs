@@ -2,6 +2,7 @@
 
 mod calls;
 mod causes;
+mod turns;
 
 use super::code::{Guard, Head};
 use super::machine::Machine;
@@ -27,8 +28,14 @@ fn tags(guard: &Guard) -> impl Iterator<Item = &Name> {
         .filter_map(|clause| if let Head::Receive(_, tag, _) = &clause.head { Some(tag) } else { None })
 }
 
+/// Whether a guard has no timeout.
+fn blocks(guard: &Guard) -> bool {
+    guard.clauses.iter().any(|clause| matches!(clause.head, Head::Empty))
+}
+
 impl Machine<'_> {
     pub fn deadlocks(&self, unit: &Unit, made_twice: &Interfaces) -> Vec<Vec<Link>> {
-        [self.cycles_of_causes(unit), self.cycles_of_calls(unit, made_twice)].concat()
+        [self.cycles_of_causes(unit), self.cycles_of_calls(unit, made_twice), self.cycles_of_turns(unit)]
+            .concat()
     }
 }

@@ -54,6 +54,14 @@ impl Machine<'_> {
         }
     }
 
+    /// Whether nothing asks for a message, and its sender is a process that lives for one call.
+    fn is_from_helper(&self, inbox: InterfaceId, shape: &Shape, taken: &FxHashSet<usize>) -> bool {
+        let Some(helper) = shape.sender.map(|sender| &self.inboxes[sender]) else { return false };
+        !(helper.called || helper.exposed || helper.stashed || helper.ends.is_empty())
+            && shape.value.tag().is_some_and(|tag| self.flow.index.is_unheard_of(tag))
+            && taken.iter().any(|&other| self.inboxes[inbox].shapes[other].sender == shape.sender)
+    }
+
     /// Whether a message that is still to come when a call returns is for its caller to take.
     fn is_for_caller(
         &self,
@@ -97,6 +105,8 @@ impl Machine<'_> {
             }
             Via::Send if shape.to_itself && own.is_empty() && self.inboxes[inbox].has_parameters => true,
             Via::Send | Via::Alias(_) if !own.is_empty() => false,
+            // The caller never learns of a helper that the call itself has waited for.
+            Via::Send if self.is_from_helper(inbox, shape, taken) => false,
             _ => !taken.contains(&index) && !taken.iter().any(|&other| shares_reference(&shapes[other])),
         }
     }

@@ -52,7 +52,8 @@ pub struct Shape {
     pub to_itself: bool,
     /// It is sent to a pid that is followed, or to a name.
     pub is_aimed: bool,
-
+    /// The inbox of the first process that sends it to a pid that is followed.
+    pub sender: Option<InterfaceId>,
     /// The first place that sends it.
     pub span: Span,
 }
@@ -202,6 +203,7 @@ impl Machine<'_> {
             traits: Vec::new(),
             to_itself: false,
             is_aimed: false,
+            sender: None,
             span,
         };
         let old = shape.references().iter().any(|own| own.copy == Ref::OLD);
@@ -272,8 +274,10 @@ impl Machine<'_> {
         }
         self.inboxes.aimed.insert(span);
         let shape = self.shape(to.0, &message, via, span);
-        self.inboxes[to.0].shapes[shape].to_itself |= to_itself;
-        self.inboxes[to.0].shapes[shape].is_aimed = true;
+        let sent = &mut self.inboxes[to.0].shapes[shape];
+        sent.to_itself |= to_itself;
+        sent.is_aimed = true;
+        sent.sender = sent.sender.or(state.inbox.as_ref().map(|own| own.interface));
         self.post(to.1, to.0, shape, message.handles(), span);
     }
 }
