@@ -67,6 +67,25 @@ roles:
   - is: acknowledge
     functions: [proc_lib:init_ack/*]
 
+  - is: {serve: {}}
+    functions: [gen_server:start/*, gen_statem:start/*]
+  - is: {serve: {link: true}}
+    functions: [gen_server:start_link/*, gen_statem:start_link/*]
+  - is: enter_loop
+    functions: [gen_server:enter_loop/*]
+  - is: call
+    functions: [gen_server:call/*, gen_statem:call/*]
+  - is: cast
+    functions: [gen_server:cast/2, gen_statem:cast/2]
+  - is: reply
+    functions: [gen_server:reply/2, gen_statem:reply/2]
+  - is: supervise
+    functions: [supervisor:start_link/*]
+  - is: ask_supervisor
+    functions: [supervisor:start_child/2, supervisor:restart_child/2, supervisor:terminate_child/2,
+                supervisor:delete_child/2, supervisor:get_childspec/2, supervisor:which_children/1,
+                supervisor:count_children/1]
+
   - is: hibernate
     functions: [erlang:hibernate/3, proc_lib:hibernate/3]
   - is: {resume: {module: 4, function: system_continue, args: [3, 5, 6]}}

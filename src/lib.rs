@@ -7,6 +7,7 @@
 //! ```
 
 mod actor;
+mod behaviour;
 mod contract;
 mod diagnostic;
 mod erlang;

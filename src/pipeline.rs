@@ -1,13 +1,14 @@
 //! The phases of a run, in their order.
 
 use std::fmt;
-use std::path::PathBuf;
-use std::sync::Arc;
+use std::path::{Path, PathBuf};
+use std::sync::{Arc, OnceLock};
 
 use rayon::iter::Either;
 use rayon::prelude::*;
 
 use crate::actor::{Module, Program};
+use crate::behaviour::{self, Behaviour};
 use crate::contract::{Contracts, InterfaceId, sidecar, yaml};
 use crate::diagnostic::{self, Diagnostic, Outcome};
 use crate::erlang::FrontEnd;
@@ -17,7 +18,7 @@ use crate::pat::{self, Mode};
 use crate::project::{self, HeaderFiles, Input, Language};
 use crate::report::Report;
 use crate::source::{File, Sources};
-use crate::translate::{Reading, Translation, World, joined, translate, worlds};
+use crate::translate::{Reading, Translation, World, blocked_starts, joined, translate, worlds};
 
 /// Enough for the deepest nesting that the parsers let through. Only the part in use takes memory.
 const STACK_SIZE: usize = 256 << 20;
@@ -89,7 +90,8 @@ pub fn check(paths: &[PathBuf], options: &Options) -> Result<Report, Error> {
                             &sources,
                         )
                     };
-                    let worlds = worlds(flow).par_iter().with_max_len(1).map(check).collect();
+                    let mut worlds: Vec<_> = worlds(flow).par_iter().with_max_len(1).map(check).collect();
+                    worlds.push(diagnostic::of_starts(&blocked_starts(flow)));
                     diagnostic::of_erlang(flow.program, flow.contracts, worlds, &sources)
                 })
             },
@@ -178,6 +180,14 @@ fn with_erlang<T>(
     mistakes.extend(sidecar::apply(contracts, &mut modules, &|module, member| {
         front_end.lower_type(module, &member.text, &sources.get(member.span.file), member.span)
     }));
+    let models = Behaviour::ALL.map(|_| OnceLock::new());
+    let model = |behaviour: Behaviour| {
+        models[behaviour as usize].get_or_init(|| {
+            let file = sources.add(Path::new(behaviour.name()), behaviour.model().into());
+            FrontEnd::new(&headers, &[]).lower(&file)
+        })
+    };
+    modules.par_iter_mut().for_each(|module| behaviour::add_loop(module, model, &library));
     diagnostics.extend(mistakes.into_iter().map(diagnostic::of_yaml));
     let program = Program::new(&modules);
     let contracts = Contracts::read(&program);

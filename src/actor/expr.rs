@@ -1,6 +1,6 @@
 //! Expressions, patterns and clauses.
 
-use super::{FunctionName, InterfaceName, Kind, Name};
+use super::{Envelope, FunctionName, InterfaceName, Kind, Name};
 use crate::source::Span;
 
 /// A variable of one function. Branches that bind one name for later use share the variable;
@@ -69,6 +69,8 @@ pub struct Receive {
     /// The timeout and what follows it.
     pub after: Option<(Expr, Expr)>,
     pub expects: Option<Expects>,
+    /// It stands for the callbacks of a server: whether each clause only throws its messages away.
+    pub dispatch: Option<Vec<bool>>,
 }
 
 /// A written pattern for the mailbox at a receive.
@@ -184,9 +186,29 @@ impl Expr {
 }
 
 impl Pattern {
+    pub fn envelope(&self) -> Option<Envelope> {
+        let parts = self.elements()?;
+        let Pattern::Literal(Literal::Atom(first)) = parts.first()? else { return None };
+        Envelope::of(first, parts.len())
+    }
+
+    /// What it asks for inside its envelope, if it has one.
+    pub fn request(&self) -> &Pattern {
+        self.envelope().and(self.elements()).and_then(<[_]>::last).unwrap_or(self)
+    }
+
+    /// The variable that it binds to the whole term.
+    pub fn variable(&self) -> Option<Var> {
+        match self {
+            Pattern::Bind(var) => Some(*var),
+            Pattern::Both(left, right) => left.variable().or_else(|| right.variable()),
+            _ => None,
+        }
+    }
+
     /// The tag that it asks for, and the number of parts after it if it is a tuple.
     pub fn tag(&self) -> Option<(&Name, Option<usize>)> {
-        match self {
+        match self.request() {
             Pattern::Literal(Literal::Atom(tag)) => Some((tag, None)),
             Pattern::Tuple(parts) => match parts.first()? {
                 Pattern::Literal(Literal::Atom(tag)) => Some((tag, Some(parts.len() - 1))),

@@ -4,6 +4,7 @@
 //! span of the text that the user wrote, which for code from a macro is the macro's use.
 
 mod edit;
+mod envelope;
 mod expr;
 mod program;
 mod spelling;
@@ -12,6 +13,7 @@ mod types;
 use std::fmt;
 use std::sync::Arc;
 
+pub use envelope::Envelope;
 pub use expr::*;
 pub use program::{FunctionId, Program};
 pub use spelling::{atom, similar};
@@ -48,6 +50,43 @@ pub struct Module {
     pub rewritten_by: Option<(Name, Span)>,
     /// What could not be lowered. The rest of the module is still there.
     pub problems: Vec<Problem>,
+    /// The behaviours that it declares.
+    pub behaviours: Vec<Name>,
+    pub server: Option<Server>,
+}
+
+/// The loop that has been added to a callback module.
+#[derive(Debug)]
+pub struct Server {
+    /// The place of its receive.
+    pub keyword: Span,
+    /// The callbacks that take messages, and the others that it calls.
+    pub callbacks: Vec<FunctionName>,
+    pub others: Vec<FunctionName>,
+}
+
+impl Server {
+    pub fn main_loop(module: &Name) -> FunctionName {
+        FunctionName { module: module.clone(), name: generated("loop"), arity: 2 }
+    }
+
+    /// The function that a server of this module starts in.
+    pub fn run(module: &Name) -> FunctionName {
+        FunctionName { module: module.clone(), name: generated("run"), arity: 1 }
+    }
+}
+
+const GENERATED: &str = "$server ";
+
+/// The name of a function that is added to a module.
+pub fn generated(name: &str) -> Name {
+    format!("{GENERATED}{name}").into()
+}
+
+impl FunctionName {
+    pub fn is_generated(&self) -> bool {
+        self.name.starts_with(GENERATED)
+    }
 }
 
 #[derive(Debug)]

@@ -18,6 +18,16 @@ pub enum Role {
     SendGlobal,
     Spawn(Spawn),
     Acknowledge,
+    Serve {
+        #[serde(default)]
+        link: bool,
+    },
+    EnterLoop,
+    Supervise,
+    AskSupervisor,
+    Call,
+    Cast,
+    Reply,
     Apply,
     Hibernate,
     Resume {
@@ -173,7 +183,10 @@ impl Role {
         match self {
             Role::Own => 0..=0,
             Role::Whereis(_) | Role::Unalias | Role::Link | Role::Unlink | Role::Alive => 1..=1,
-            Role::Kill => 2..=2,
+            Role::Kill | Role::Cast | Role::Reply => 2..=2,
+            Role::Call | Role::Supervise => 2..=3,
+            Role::EnterLoop => 3..=5,
+            Role::Serve { .. } => 3..=4,
             Role::Length | Role::Reverse | Role::Reorder | Role::Head | Role::Tail => 1..=1,
             Role::Acknowledge | Role::Demonitor => 1..=2,
             Role::SendGlobal | Role::ProcessFlag | Role::Subtract | Role::Sequence => 2..=2,
@@ -182,7 +195,7 @@ impl Role {
             Role::Hibernate | Role::SetElement | Role::MapPut => 3..=3,
             Role::Each(Each { gives: Collects::Accumulator, .. }) => 3..=3,
             Role::Each(_) => 2..=2,
-            Role::Test | Role::CancelTimer { .. } => 1..=MAX_ARITY,
+            Role::Test | Role::AskSupervisor | Role::CancelTimer { .. } => 1..=MAX_ARITY,
             Role::Send | Role::Register(_) => 2..=MAX_ARITY,
             Role::Spawn(spawn) => {
                 spawn.at + 2 * usize::from(spawn.mfa) + usize::from(spawn.options)..=MAX_ARITY

@@ -20,7 +20,14 @@ impl Words<'_> {
             Diagnostic::new(code, finding.span, message, help).label(&sent)
         };
         let waits = format!("the process waits here, and has no clause for {name}");
-        let diagnostic = match (&left.cause, inferred.and_then(|message| message.meant.as_ref())) {
+        // A server takes every message, and crashes on one that it has no clause for.
+        let served = inferred.is_some_and(|message| message.served);
+        let cause = if served && left.taker.is_none() { &Cause::Untaken } else { &left.cause };
+        let (receive, waits) = match served {
+            true => ("callback".to_string(), format!("this server has no clause for {name}")),
+            false => (receive.to_string(), waits),
+        };
+        let diagnostic = match (cause, inferred.and_then(|message| message.meant.as_ref())) {
             (Cause::Untaken | Cause::Discarded(_), Some(meant)) => {
                 let wanted = &meant.wanted;
                 let diagnostic = match &meant.mismatch {
@@ -28,6 +35,11 @@ impl Words<'_> {
                         Code::PayloadMismatch,
                         format!("no clause takes {name}, because {how}"),
                         "make the message and the clause agree".into(),
+                    ),
+                    None if let Some([sent, taken]) = meant.envelopes => new(
+                        Code::UnexpectedMessage,
+                        format!("{name} is sent as a {sent}, and taken only as a {taken}"),
+                        format!("send it as a {taken}, or add a clause for the {sent}"),
                     ),
                     None => new(
                         Code::UnexpectedMessage,
@@ -102,7 +114,7 @@ impl Words<'_> {
                 ),
             )
         });
-        match left.cause {
+        match *cause {
             Cause::Discarded(clause) => diagnostic.also(clause, "only this clause takes it"),
             Cause::Repeated | Cause::Late if left.returns => {
                 diagnostic.also(left.at, "a call of this function returns without it")

@@ -1,5 +1,6 @@
 //! Turns what the other phases find into words, and gives each receiving site its verdict.
 
+mod call;
 mod exchange;
 mod leftover;
 mod reason;
@@ -17,7 +18,7 @@ use crate::actor::Program;
 use crate::contract::Contracts;
 use crate::pat::finding::{Fault, Finding, Verdict};
 use crate::source::{Sources, Span};
-use crate::translate::Translation;
+use crate::translate::{BlockedStart, Translation};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Code {
@@ -141,12 +142,27 @@ pub fn of_pat(verdict: &Verdict, sources: &Sources) -> Outcome {
 /// What is found in one world. Its sites are those that it reaches, and have no function yet.
 pub fn of_world(code: &Erlang, verdict: &Verdict, sources: &Sources) -> Outcome {
     let words = Words { erlang: Some(code), verdict };
-    let diagnostics =
-        verdict.findings.iter().filter(|finding| is_exchange(finding)).map(|finding| words.finding(finding));
-    let deadlocks = code.translation.deadlocks.iter().filter_map(|cycle| words.deadlock(cycle));
+    let findings = verdict.findings.iter().filter(|finding| is_exchange(finding));
+    let mut diagnostics: Vec<Diagnostic> = findings.map(|finding| words.finding(finding)).collect();
+    for cycle in code.translation.deadlocks.iter().filter_map(|cycle| words.deadlock(cycle)) {
+        if !diagnostics.iter().any(|known| known.code == Code::SelfDeadlock && known.span == cycle.span) {
+            diagnostics.push(cycle);
+        }
+    }
+    Outcome { diagnostics, sites: site::of_world(code, &words, sources) }
+}
+
+pub fn of_starts(blocked: &[BlockedStart]) -> Outcome {
+    let site = |start: &BlockedStart| Site {
+        span: start.server,
+        function: String::new(),
+        status: Status::Faulty,
+        contract: None,
+        reason: None,
+    };
     Outcome {
-        diagnostics: diagnostics.chain(deadlocks).collect(),
-        sites: site::of_world(code, &words, sources),
+        diagnostics: blocked.iter().filter_map(call::of_start).collect(),
+        sites: blocked.iter().map(site).collect(),
     }
 }
 
@@ -183,6 +199,10 @@ impl Words<'_> {
             }
             Fault::Payload { tag, declared, mismatch } => self.payload(finding, tag, *declared, mismatch),
             Fault::Surplus(surplus) => self.surplus(finding, surplus),
+            Fault::Missing(missing) if self.is_call(span) => self.unanswered(span, missing.silence),
+            Fault::Leftover(left) if let Some(call) = left.taker.filter(|&taker| self.is_call(taker)) => {
+                self.answered_twice(call, left)
+            }
             Fault::Missing(missing) => self.missing(finding, missing),
             Fault::Leftover(left) => self.leftover(finding, left),
             Fault::Uncovered { content, pattern } => self.uncovered(span, content, *pattern),

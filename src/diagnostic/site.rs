@@ -153,7 +153,9 @@ fn receives(function: &Function) -> Vec<&Receive> {
     let mut found = Vec::new();
     for clause in &function.clauses {
         clause.body.walk(&mut |expr| match &expr.kind {
-            ExprKind::Receive(receive) if !receive.clauses.is_empty() => found.push(&**receive),
+            ExprKind::Receive(receive) if !receive.clauses.is_empty() && receive.dispatch.is_none() => {
+                found.push(&**receive)
+            }
             _ => {}
         });
     }
@@ -169,7 +171,21 @@ pub fn of_world(code: &Erlang, words: &Words, sources: &Sources) -> Vec<Site> {
     let unguarded = unguarded.map(|(&span, (at, cause))| {
         Site::unchecked(span, String::new(), placed(cause, &sources.place(*at), WRITE_CONTRACT))
     });
-    guards.map(|guard| verdicts.site(guard, String::new())).chain(unguarded).collect()
+    let mut sites: Vec<Site> =
+        guards.map(|guard| verdicts.site(guard, String::new())).chain(unguarded).collect();
+    // A server owes the reply that a call waits for, so it is no better than that wait.
+    let owed = sites.iter().filter(|site| site.status != Status::Verified).flat_map(|site| {
+        let servers = code.translation.calls.get(&site.span).into_iter().flatten();
+        servers.map(|&span| Site {
+            span,
+            function: String::new(),
+            status: site.status,
+            contract: None,
+            reason: site.reason.clone(),
+        })
+    });
+    sites.extend(owed.collect::<Vec<_>>());
+    sites
 }
 
 /// Every receive of the program, with the worst verdict that it has in any process of any world.
@@ -184,10 +200,16 @@ pub fn of_program(
     let mut sites = Vec::new();
     for id in program.ids() {
         let function = program.function(id);
-        for receive in receives(function) {
-            let (span, name) = (receive.keyword, function.name.to_string());
-            let written = contracts.expectation(id, receive).map(|expected| expected.pattern.to_string());
-            let verdicts = found.get(&span).map_or(&[][..], Vec::as_slice);
+        let server = program.module_of(id).server.as_ref().filter(|it| it.callbacks.contains(&function.name));
+        let own = receives(function).into_iter().map(|receive| {
+            (receive.keyword, receive.keyword, receive.expects.is_some(), contracts.expectation(id, receive))
+        });
+        for (span, keyword, expects, expected) in
+            own.chain(server.map(|it| (function.span, it.keyword, false, None)))
+        {
+            let name = function.name.to_string();
+            let written = expected.map(|expected| expected.pattern.to_string());
+            let verdicts = found.get(&keyword).map_or(&[][..], Vec::as_slice);
             let unchecked = |reason: &str| Site {
                 contract: written.clone(),
                 ..Site::unchecked(span, name.clone(), placed(reason, &sources.place(function.span), ""))
@@ -197,14 +219,37 @@ pub fn of_program(
                 .iter()
                 .filter_map(|site| site.contract.as_ref())
                 .min_by_key(|contract| std::cmp::Reverse(contract.len()));
-            sites.push(match verdicts.iter().min_by_key(|site| site.status) {
-Some(site) if site.status == Status::Faulty || receive.expects.is_none() || written.is_some() => {
-Site { span, function: name, status: site.status, contract: written.or(inferred.cloned()), reason: site.reason.clone() }
-}
-_ if receive.expects.is_some() && written.is_none() => unchecked("its `?expects` is not tied to an interface; name one in it, or in a `-new` or `-use`"),
-_ => unchecked("no path from an exported function reaches it; export its function, or check the code that calls it"),
-});
+            let cause = match expects && written.is_none() {
+                true => {
+                    "its `?expects` is not tied to an interface; name one in it, or in a `-new` or `-use`"
+                }
+                false => {
+                    "no path from an exported function reaches it; export its function, or check the code that calls it"
+                }
+            };
+            let worst = verdicts.iter().min_by_key(|site| site.status);
+            let worst = worst.filter(|site| site.status == Status::Faulty || !expects || written.is_some());
+            let site = worst.map(|site| Site {
+                span,
+                function: name.clone(),
+                status: site.status,
+                contract: written.clone().or(inferred.cloned()),
+                reason: site.reason.clone(),
+            });
+            sites.push(site.unwrap_or_else(|| unchecked(cause)));
         }
+    }
+    for module in
+        program.modules.iter().filter(|module| module.behaviours.iter().any(|it| &**it == "gen_event"))
+    {
+        let takes = |function: &&Function| {
+            function.name.arity == 2
+                && ["handle_event", "handle_call", "handle_info"].contains(&&*function.name.name)
+        };
+        sites.extend(module.functions.iter().filter(takes).map(|function| {
+            let cause = "the handlers of a `gen_event` are not checked; only those of `gen_server` and `gen_statem` are";
+            Site::unchecked(function.span, function.name.to_string(), placed(cause, &sources.place(function.span), ""))
+        }));
     }
     for module in &program.shadowed {
         let first =

@@ -35,7 +35,7 @@ pub(super) fn function(flow: &Flow, id: FunctionId) -> Graph {
 }
 
 fn arm(patterns: Vec<Pattern>, next: NodeId, head: Span) -> Arm {
-    Arm { patterns, guard: Operand::atom("true"), next, head, discards: false }
+    Arm { patterns, guard: Operand::atom("true"), next, head, discards: false, plain: false }
 }
 
 fn atom(name: &str) -> Pattern {
@@ -192,15 +192,17 @@ impl Builder<'_> {
                 self.with(span, |this, pending| Op::Branch(vec![this.operand(left, pending)], arms))
             }
             ExprKind::Call(name, args) if !self.is(expr, Role::Own) && !self.is(expr, Role::Test) => {
-                match self.flow.library.role(name) {
-                    Some(&Role::Each(each)) => self.each(each, args, span, result, next),
-                    _ => self.with(span, |this, pending| Op::Call {
-                        result,
-                        callee: Callee::Named(name.clone()),
-                        args: this.operands(args, pending),
-                        next,
-                    }),
-                }
+                let (result, next) = match self.flow.library.role(name) {
+                    Some(&Role::Each(each)) => return self.each(each, args, span, result, next),
+                    Some(Role::Call) => self.reply(span, result, next),
+                    _ => (result, next),
+                };
+                self.with(span, |this, pending| Op::Call {
+                    result,
+                    callee: Callee::Named(name.clone()),
+                    args: this.operands(args, pending),
+                    next,
+                })
             }
             ExprKind::Apply(fun, args) => self.with(span, |this, pending| {
                 let callee = Callee::Fun(this.operand(fun, pending));
@@ -220,16 +222,25 @@ impl Builder<'_> {
             }),
             ExprKind::Receive(receive) => {
                 let mut arms = self.arms(&receive.clauses, result, next);
-                arms.iter_mut()
-                    .zip(&receive.clauses)
-                    .for_each(|(arm, clause)| arm.discards = self.flow.discards(clause));
+                let dispatches = receive.dispatch.is_some();
+                for (at, (arm, clause)) in arms.iter_mut().zip(&receive.clauses).enumerate() {
+                    arm.discards =
+                        receive.dispatch.as_ref().map_or_else(|| self.flow.discards(clause), |all| all[at]);
+                    arm.plain = dispatches && clause.patterns.iter().all(|it| it.envelope().is_none());
+                }
                 let expectation = self.flow.contracts.expectation(self.function, receive).cloned();
                 let after =
                     receive.after.as_ref().map(|(timeout, body)| (timeout, self.expr(body, result, next)));
                 self.with(span, |this, pending| {
                     let after =
                         after.map(|(timeout, body)| (this.operand(timeout, pending), body, timeout.span));
-                    Op::Receive(Box::new(Receive { keyword: receive.keyword, expectation, arms, after }))
+                    Op::Receive(Box::new(Receive {
+                        keyword: receive.keyword,
+                        expectation,
+                        arms,
+                        after,
+                        dispatches,
+                    }))
                 })
             }
             ExprKind::Try(attempt) => self.attempt(attempt, span, result, next),
@@ -253,6 +264,22 @@ impl Builder<'_> {
             }
             _ => self.with(span, |this, pending| Op::Assign(result, this.operand(expr, pending), next)),
         }
+    }
+
+    /// The wait for the reply to a call, with the variable for its reference.
+    fn reply(&mut self, span: Span, result: Var, next: NodeId) -> (Var, NodeId) {
+        let reference = self.temporary();
+        let arms = vec![arm(
+            vec![Pattern::Tuple(vec![Pattern::Equal(reference), Pattern::Bind(result)])],
+            next,
+            span,
+        )];
+        let receive = Receive { keyword: span, expectation: None, arms, after: None, dispatches: false };
+        let wait = self.node(Op::Receive(Box::new(receive)), span);
+        let unknown = self.node(Op::Assign(result, Operand::Opaque(None, Vec::new()), next), span);
+        let arms =
+            vec![arm(vec![atom(graph::UNFOLLOWED)], unknown, span), arm(vec![Pattern::Wildcard], wait, span)];
+        (reference, self.node(Op::Branch(vec![Operand::Var(reference)], arms), span))
     }
 
     fn attempt(&mut self, attempt: &Try, span: Span, result: Var, mut next: NodeId) -> NodeId {

@@ -8,7 +8,7 @@ use rayon::prelude::*;
 
 use super::Flow;
 use super::index::{Index, MAX_SIZE};
-use crate::actor::{Clause, Expr, ExprKind, FunctionId, FunctionName, Literal, Name, Pattern};
+use crate::actor::{Clause, Expr, ExprKind, FunctionId, FunctionName, Literal, Name, Pattern, Server};
 use crate::contract::Interfaces;
 use crate::contract::library::Role;
 
@@ -216,6 +216,28 @@ impl Flow<'_> {
                 Some(Role::Send | Role::SendGlobal | Role::Acknowledge) => {
                     (own.messages, own.uses_names) = (true, args.first().and_then(Expr::tag).is_some());
                     local.sends.extend(args.get(1).and_then(Expr::tag).cloned());
+                }
+                Some(Role::Call | Role::Cast) => {
+                    (own.messages, own.uses_names) = (true, args.first().and_then(Expr::tag).is_some());
+                    local.sends.extend(args.get(1).and_then(Expr::tag).cloned());
+                }
+                Some(Role::EnterLoop) => {
+                    let main = args.first().and_then(Expr::tag).map(Server::main_loop);
+                    local
+                        .calls
+                        .extend(main.and_then(|main| self.program.find(&main)).map(|id| (id, position)));
+                }
+                Some(Role::Reply) => own.messages = true,
+                Some(Role::Serve { .. }) if let [named @ .., module, _, _] = &args[..] => {
+                    let target = module.tag().and_then(|module| self.program.find(&Server::run(module)));
+                    (own.messages, own.spawns) = (target.is_some(), target.is_some());
+                    local.calls.extend(target.map(|id| (id, Position::Spawned)));
+                    local.starts.extend(target);
+                    if let [Expr { kind: ExprKind::Tuple(name), .. }] = named {
+                        local
+                            .registers
+                            .extend(name.last().and_then(Expr::tag).filter(|_| target.is_some()).cloned());
+                    }
                 }
                 Some(Role::Whereis(_)) => (own.messages, own.uses_names) = (true, true),
                 Some(Role::Register(_)) => {

@@ -11,6 +11,9 @@ use crate::source::Span;
 
 pub type NodeId = usize;
 
+/// What the call of a server gives in place of a reference, if no reply is followed.
+pub const UNFOLLOWED: &str = "$unfollowed";
+
 /// Two graphs are equal only if they are the same one.
 #[derive(Debug)]
 pub struct Graph {
@@ -80,6 +83,8 @@ pub struct Receive {
     pub arms: Vec<Arm>,
     /// The timeout, the node that follows it, and its span.
     pub after: Option<(Operand, NodeId, Span)>,
+    /// It stands for the callbacks of a server.
+    pub dispatches: bool,
 }
 
 #[derive(Debug)]
@@ -90,6 +95,8 @@ pub struct Arm {
     pub head: Span,
     /// It takes every message, and at most logs it or raises it.
     pub discards: bool,
+    /// It stands for a clause of `handle_info`, which gets no calls or casts.
+    pub plain: bool,
 }
 
 /// An expression that has no effect.

@@ -24,6 +24,8 @@ pub struct Index {
     pub registrars: FxHashMap<Name, Vec<Name>>,
     /// Some function sets `trap_exit`.
     pub traps: bool,
+    /// Some module has the callbacks of a server.
+    pub has_servers: bool,
     /// Who starts a process on which function.
     pub starts: Vec<(FunctionId, FunctionId)>,
     callers: Vec<Vec<FunctionId>>,
@@ -76,6 +78,7 @@ impl Index {
                 index.registrars.entry(name.clone()).or_default().push(module.clone());
             }
             index.traps |= local.traps;
+            index.has_servers |= program.module_of(id).server.is_some();
             index.starts.extend(local.starts.iter().map(|&target| (id, target)));
         }
         index

@@ -42,6 +42,26 @@ impl<'a> Flow<'a> {
         &self.effects[function.0]
     }
 
+    /// Whether a function is part of the loop of a server, and not the user's code.
+    pub fn is_generated(&self, function: FunctionId) -> bool {
+        self.program.function(function).name.is_generated()
+    }
+
+    /// Whether the loop of a server calls a function with messages.
+    pub fn takes_messages(&self, function: FunctionId) -> bool {
+        let server = self.program.module_of(function).server.as_ref();
+        server.is_some_and(|server| server.callbacks.contains(&self.program.function(function).name))
+    }
+
+    /// Whether a function is there for the loop of a server.
+    pub fn belongs_to_loop(&self, function: FunctionId) -> bool {
+        let (server, name) =
+            (self.program.module_of(function).server.as_ref(), &self.program.function(function).name);
+        server.is_some_and(|server| {
+            name.is_generated() || server.callbacks.contains(name) || server.others.contains(name)
+        })
+    }
+
     /// Whether a library function is called for nothing but its result.
     pub fn only_computes(&self, name: &FunctionName) -> bool {
         match self.library.role(name) {

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::graph::Graph;
-use crate::actor::{FunctionName, Kind, Literal, Name};
+use crate::actor::{Envelope, FunctionName, Kind, Literal, Name};
 use crate::contract::{InterfaceId, Interfaces};
 
 /// The most alternatives that are told apart in one value.
@@ -188,9 +188,21 @@ impl Value {
         matches!(self, Value::Given | Value::GivenAs(_))
     }
 
+    pub fn envelope(&self) -> Option<Envelope> {
+        match (self, self.parts()) {
+            (Value::Tuple(_), parts @ [Value::Atom(first), ..]) => Envelope::of(first, parts.len()),
+            _ => None,
+        }
+    }
+
+    /// What is inside its envelope, if it has one.
+    pub fn request(&self) -> &Value {
+        self.envelope().and(self.parts().last()).unwrap_or(self)
+    }
+
     /// The atom that it is, or that the tuple starts with.
     pub fn tag(&self) -> Option<&Name> {
-        match (self, self.parts().first()) {
+        match (self.request(), self.request().parts().first()) {
             (Value::Atom(tag), _) | (Value::Tuple(_), Some(Value::Atom(tag))) => Some(tag),
             _ => None,
         }

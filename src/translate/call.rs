@@ -96,7 +96,11 @@ impl Machine<'_> {
         {
             return effects.direct && state.stack.len() <= 2 * MAX_SPARING_DEPTH && size <= MAX_SIZE_OF_NAMER;
         }
+        // The loop of a server hangs on what its callbacks return.
+        let returns_to_loop = state.at_tail_call() && self.returns_to_loop(state);
         if !effects.reaches.is_empty()
+            || flow.is_generated(caller.function)
+            || returns_to_loop && !self.is_exhausted(function) && !self.is_spent(state)
             || effects.raises
             || given && self.contracted
             || effects.serves && state.is_last_call() && !self.is_exhausted(function)
@@ -202,7 +206,7 @@ impl Machine<'_> {
         self.answer_or_raise(state, result, span)
     }
 
-    fn hand_out(&mut self, state: &mut State, args: &[Value], span: Span, reason: &dyn Fn() -> String) {
+    pub fn hand_out(&mut self, state: &mut State, args: &[Value], span: Span, reason: &dyn Fn() -> String) {
         args.iter().for_each(|arg| self.lose(state, arg, span, reason));
         if args.iter().any(|arg| state.is_named_in(&state.resolved(arg))) {
             state.inbox.iter_mut().for_each(|own| own.asked = Asked::Outside);

@@ -8,6 +8,7 @@ use super::machine::Machine;
 use super::state::{Frame, Place, State};
 use crate::actor::{FunctionId, Kind};
 use crate::flow::graph::NodeId;
+use crate::flow::index::MAX_SIZE;
 use crate::flow::value::{Handle, Slot, Value};
 use crate::pat::syntax::Mark;
 use crate::source::Span;
@@ -16,6 +17,8 @@ use crate::source::Span;
 /// numbers and the lengths of lists, then with only pids and funs, and last with not even those.
 const COARSE: usize = 12;
 const BLIND: usize = 48;
+/// The same for a place that all requests to a server pass through.
+const REQUESTS: usize = 400;
 /// The most states of all processes that start at one place, and of all that are checked together.
 const MAX_STATES_OF_PROCESS: usize = 2_500;
 const MAX_STATES: usize = 30_000;
@@ -72,15 +75,28 @@ impl Machine<'_> {
         let inbox = state.inbox.as_ref().map(|own| own.interface);
         let places = (places, inbox);
         let count = self.counts.get(&places).copied().unwrap_or_default();
+        let (is_head, passes) = (self.is_head_of_loop(&place), self.passes_requests(&state));
 
         for level in 0..4 {
             if level > 0 || state.values().any(|value| !fits(value, &mut { MAX_VALUE_SIZE })) {
-                let before = state.clone();
+                let (before, to_loop) = (state.clone(), self.returns_to_loop(&state));
+                // Of the parameters of a server's loop, the last but one is the data of its callbacks.
+                let data =
+                    place.graph.params.iter().nth_back(1).and_then(|var| before.variables.get(var).cloned());
                 state.map_values(|value| match level {
                     0 => self.cut_down(&before, value, &mut { MAX_VALUE_SIZE }, span),
+                    2 if is_head && Some(value) != data.as_ref() => value.clone(),
+                    2 if to_loop && matches!(value, Value::Tuple(_)) && value.tag().is_some() => {
+                        let blind = value.map_parts(|part| self.blur(&before, part, true, span));
+                        blind.with(&[0], value.at(&[0]))
+                    }
                     1 | 2 => self.blur(&before, value, level == 2, span),
                     _ => self.forget(&before, value, span),
                 });
+            }
+            if level == 2 && is_head {
+                // Which of its pids a server sends to may go with the data that has been dropped.
+                self.mark(Mark::Guess, state.held().into_iter().map(|held| held.0).collect(), span);
             }
             if level == 2 && !self.contracted {
                 let held = state.held().into_iter().map(|held| held.0);
@@ -103,6 +119,11 @@ impl Machine<'_> {
             let fans_out =
                 |value: &Value| matches!(value, Value::Cons(cell) if matches!(cell[0], Value::Pid(_)));
             let limits = match () {
+                _ if is_head && self.flow.index.size(place.graph.function) > MAX_SIZE => {
+                    [0, 0, COARSE, BLIND]
+                }
+                _ if is_head => [COARSE / 3, COARSE / 3, 2 * COARSE, BLIND],
+                _ if passes => [REQUESTS, REQUESTS, BLIND, BLIND],
                 _ if state.values().any(fans_out) => [3 * COARSE, COARSE, BLIND, BLIND],
                 _ if self.is_sparing(&state) => [1, 1, COARSE, BLIND],
                 _ => [COARSE, if self.contracted { 3 * COARSE } else { COARSE }, 2 * BLIND, BLIND],
@@ -110,7 +131,11 @@ impl Machine<'_> {
             if count[level] < limits[level] {
                 self.counts.entry(places).or_default()[level] += 1;
                 *self.spent.entry(place.graph.function).or_default() += 1;
-                inbox.into_iter().for_each(|inbox| self.inboxes[inbox].states += 1);
+                // The many short steps of a server's loop are not the process's own doing.
+                let counts = !self.flow.is_generated(place.graph.function)
+                    || self.defs.len() > SPARING_STATES
+                    || self.defs.len().is_multiple_of(8);
+                inbox.into_iter().for_each(|inbox| self.inboxes[inbox].states += usize::from(counts));
                 return End::Goto(self.define(key), args, span);
             }
         }

@@ -6,7 +6,7 @@ use super::inbox::Via;
 use super::inbox::runtime::options;
 use super::machine::Machine;
 use super::state::{Frame, Source, State};
-use crate::actor::{FunctionName, Kind, Name};
+use crate::actor::{FunctionName, Kind, Name, Server};
 use crate::contract::library::{Class, Registry, Role, Spawn};
 use crate::flow::graph::Operand;
 use crate::flow::predicate;
@@ -22,6 +22,18 @@ fn key(registry: Registry, name: &Value) -> Option<Name> {
     match (registry, name) {
         (Registry::Local, Value::Atom(name)) => Some(name.clone()),
         (Registry::Global, Value::Atom(name)) => Some(format!("global:{name}").into()),
+        _ => None,
+    }
+}
+
+/// The name in `{global, Name}` or `{via, global, Name}`.
+pub fn global_key(server: &Value) -> Option<Name> {
+    let is = |value: &Value, word: &str| matches!(value, Value::Atom(atom) if **atom == *word);
+    match (server, server.parts()) {
+        (Value::Tuple(_), [scope, name]) if is(scope, "global") => key(Registry::Global, name),
+        (Value::Tuple(_), [via, scope, name]) if is(via, "via") && is(scope, "global") => {
+            key(Registry::Global, name)
+        }
         _ => None,
     }
 }
@@ -59,6 +71,11 @@ impl Machine<'_> {
             }
             (Role::Acknowledge, [.., result]) => match state.starter.take() {
                 Some(starter) => {
+                    // A behaviour acknowledges when `init` returns, whether or not `init` has.
+                    let mut callers = state.stack.iter().flat_map(Frame::places);
+                    if callers.any(|place| self.flow.is_generated(place.graph.function)) {
+                        state.starter = Some(starter.clone());
+                    }
                     self.send_and_answer(state, (&starter, Via::Start), result, Value::atom("ok"), span)
                 }
                 None if let [parent @ Value::Pid(_), _] = &args[..] => {
@@ -86,6 +103,22 @@ impl Machine<'_> {
                 };
                 self.answer(state, pid, span)
             }
+            (Role::Serve { link }, _) => self.start_server(state, name, *link, &args, span),
+            (Role::EnterLoop, [Value::Atom(module), _, data, ..])
+                if let Some((graph, variables)) = self.resolve(
+                    &Value::FunRef(Server::main_loop(module)),
+                    &[data.clone(), Value::atom("infinity")],
+                ) =>
+            {
+                state.stack.retain(|frame| matches!(frame, Frame::Scope { .. }));
+                self.enter(State { variables, starter: None, ..state }, graph, span)
+            }
+            (Role::EnterLoop, _) => self.leave_process(&state, span, &|| {
+                format!("its process goes on in `{name}`; check the callback module too")
+            }),
+            (Role::Call, _) => self.call_server(state, name, &args, span),
+            (Role::Cast, _) => self.cast_to_server(state, name, &args, span),
+            (Role::Reply, [from, reply]) => self.reply_to_caller(state, from, reply, span),
             (Role::Spawn(spawn), _) => self.call_spawn(state, name, *spawn, &args, span),
             (Role::Apply, [fun, list]) if *list.items().1 == Value::Nil => {
                 self.call(state, fun, list.items().0, span)
@@ -205,7 +238,9 @@ impl Machine<'_> {
                 self.expose_process(&mut state, span, &format!("`{name}`"));
                 self.call_unknown(state, Some(name), &args, span)
             }
-            (Role::Send | Role::Each(_), _) => self.call_unknown(state, Some(name), &args, span),
+            (Role::Send | Role::Each(_) | Role::Supervise | Role::AskSupervisor, _) => {
+                self.call_unknown(state, Some(name), &args, span)
+            }
             _ => self.move_terms(state, role, &args, span),
         }
     }
@@ -231,7 +266,7 @@ impl Machine<'_> {
         }
     }
 
-    fn register(&mut self, state: &mut State, name: Option<Name>, pid: &Value, span: Span) {
+    pub fn register(&mut self, state: &mut State, name: Option<Name>, pid: &Value, span: Span) {
         let Value::Pid(known) = state.resolved(pid) else { return };
         if !known.mailboxes.is_empty() || !known.others.opens.is_empty() {
             return self.lose(state, pid, span, &|| {

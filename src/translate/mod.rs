@@ -26,6 +26,7 @@ mod process;
 mod receive;
 mod select;
 mod send;
+mod server;
 mod stack;
 mod state;
 mod tidy;
@@ -36,6 +37,7 @@ use std::collections::BTreeMap;
 use rustc_hash::FxHashMap;
 
 pub use self::deadlock::Link;
+pub use self::deadlock::startup::{BlockedStart, blocked_starts};
 use self::emit::Emitter;
 use self::inbox::Via;
 use self::machine::Machine;
@@ -56,6 +58,8 @@ pub struct Translation {
     /// Receives that cannot be verified, whatever the checker says of their guards.
     pub unguarded: BTreeMap<Span, Loss>,
     pub deadlocks: Vec<Vec<Link>>,
+    /// Each call of a server, with the receives that take its request.
+    pub calls: BTreeMap<Span, Vec<Span>>,
     /// Why each place that has a mark got it.
     pub losses: FxHashMap<Span, String>,
     /// Interfaces for which a [`Reading`] makes a difference.
@@ -69,6 +73,8 @@ pub struct Message {
     /// The pattern of a clause that takes it.
     pub awaited: Option<String>,
     pub sender: Sender,
+    /// It goes to the callbacks of a server.
+    pub served: bool,
     pub meant: Option<Meant>,
     /// The match that fails when its receiver takes it.
     pub crashes_at: Option<Span>,
@@ -88,6 +94,8 @@ pub struct Meant {
     pub wanted: String,
     /// How they differ, if the tags are the same.
     pub mismatch: Option<String>,
+    /// What the message is and what the clause takes, if only one is a call or a cast.
+    pub envelopes: Option<[&'static str; 2]>,
 }
 
 /// A choice between translations that are all sound.
@@ -132,8 +140,12 @@ pub fn translate(flow: &Flow, world: &World, reading: &Reading) -> Translation {
     };
 
     let (rejected, deadlocks) = (emitter.rejected, machine.deadlocks(&unit, &made_twice));
-    let shapes = machine.inboxes.all.into_iter().flat_map(|inbox| inbox.shapes);
-    let messages = shapes.map(|shape| {
+    let shapes = machine
+        .inboxes
+        .all
+        .into_iter()
+        .flat_map(|inbox| inbox.shapes.into_iter().map(move |shape| (shape, inbox.dispatches)));
+    let messages = shapes.map(|(shape, served)| {
         let sender = match shape.via {
             Via::Timer(_) | Via::Interval(_) => Sender::Timer,
             Via::Monitor(_) => Sender::Monitor,
@@ -149,6 +161,7 @@ pub fn translate(flow: &Flow, world: &World, reading: &Reading) -> Translation {
                 long: shape.long,
                 awaited: shape.awaited,
                 sender,
+                served,
                 meant,
                 crashes_at,
             },
@@ -159,6 +172,7 @@ pub fn translate(flow: &Flow, world: &World, reading: &Reading) -> Translation {
         interfaces: names.into_iter().map(|name| name.0).collect(),
         messages: messages.collect(),
         deadlocks,
+        calls: machine.notes.calls,
         unguarded: machine.notes.unguarded,
         losses: machine.notes.losses,
         compared: machine.notes.compared,

@@ -14,6 +14,8 @@ pub type Loss = (Span, String);
 
 #[derive(Default)]
 pub struct Notes {
+    /// Each call of a server, with the receives that take its request.
+    pub calls: BTreeMap<Span, Vec<Span>>,
     /// Interfaces that cannot be verified, each with the first reason found.
     pub unchecked: BTreeMap<InterfaceId, Loss>,
     /// Interfaces whose mailboxes may get messages by ways that are not followed.

@@ -6,6 +6,7 @@ use std::collections::BTreeSet;
 use super::code::End;
 use super::guards::{is_opposite, refine, tests_given, tests_types};
 use super::machine::Machine;
+use super::server::fits_callback;
 use super::state::State;
 use crate::actor::Pattern;
 use crate::contract::InterfaceId;
@@ -26,6 +27,8 @@ pub struct Selection<'a> {
     span: Span,
     /// A subject that no clause takes stays in the mailbox, and raises nothing.
     receives: bool,
+    /// The clauses are those of a server's callback.
+    dispatches: bool,
     splits: usize,
     /// The head of the first clause that may take the subject.
     pub taken: Option<Span>,
@@ -50,6 +53,7 @@ impl<'a> Selection<'a> {
             arms,
             span,
             receives: true,
+            dispatches: false,
             splits: 0,
             taken: None,
             partial: false,
@@ -76,7 +80,14 @@ impl Machine<'_> {
     pub fn branch(&mut self, mut state: State, operands: &[Operand], arms: &[Arm], span: Span) -> End {
         let subjects = Value::Tuple(self.evaluate_all(&mut state, operands, span).into());
         let mut selection = Selection { operands, receives: false, ..Selection::of_message(arms, span) };
-        self.select(state, &subjects, 0, &mut selection)
+        selection.dispatches = self.is_dispatch(&state);
+        let own = state.inbox.as_ref().map(|own| own.interface);
+        let end = self.select(state, &subjects, 0, &mut selection);
+        if let Some(own) = own.filter(|_| selection.dispatches && selection.partial && !selection.assumed) {
+            let reason = "a callback may have no clause for a message in the state where it arrives; add one that takes the rest";
+            self.doubt_inbox(own, selection.taken.unwrap_or(span), reason);
+        }
+        end
     }
 
     /// Tries the clauses from `first` on.
@@ -93,6 +104,9 @@ impl Machine<'_> {
         let (mut assumed, mut failed) = (false, Vec::<&Operand>::new());
         for (index, arm) in selection.arms.iter().enumerate().skip(first) {
             let Some(found) = matches(subjects, &arm.patterns, &state.variables) else { continue };
+            if arm.plain && subjects.at(&[0]).envelope().is_some() {
+                continue;
+            }
             if let Some(path) = found.split.as_ref().filter(|_| selection.splits < MAX_SPLITS) {
                 options
                     .push((self.block(|this| this.split(state, subjects, path, index, selection)), arm.head));
@@ -130,7 +144,8 @@ impl Machine<'_> {
             if holds == Some(false) {
                 continue;
             }
-            let fits = !found.unsure && found.split.is_none();
+            let fits = !found.unsure && found.split.is_none()
+                || selection.dispatches && fits_callback(subjects, arm, selection.arms, &state);
             let names = &self.flow.program.function(state.place.graph.function).variables;
             let sure = fits
                 && (holds.is_some() || failed.iter().any(|earlier| is_opposite(earlier, &arm.guard, names)));
@@ -145,7 +160,9 @@ impl Machine<'_> {
             self.notes.visited_clauses.extend(self.contracted.then_some(arm.head));
             let compares = !found.same_pid.is_empty() || !found.picked.is_empty();
             // A last resort for requests that are not understood is not where known ones end up.
-            let is_last_resort = tried >= 2 && holds.is_some() && arm.patterns.iter().all(Pattern::takes_all);
+            let is_last_resort = (tried >= 2 || selection.dispatches && selection.doubtful)
+                && holds.is_some()
+                && arm.patterns.iter().all(Pattern::takes_all);
 
             tried += if fits && holds.is_none() && tests_types(&arm.guard) {
                 2
@@ -164,6 +181,25 @@ impl Machine<'_> {
                 let held =
                     subjects.slots().into_iter().filter(|held| is_last_resort && this.is_inferred(&held.1));
                 this.mark(Mark::Guess, held.map(|held| held.0).collect(), arm.head);
+                // A tuple that was built around an unknown term is unlikely to have that for its tag.
+                let mistakes = |(subject, pattern): (&Value, &Pattern)| {
+                    matches!(subject, Value::Tuple(parts) if parts.first() == Some(&Value::Any))
+                        && pattern.tag().is_some()
+                };
+                // Nor is it evidence what the loop of a server does with a result that is not known.
+                let in_loop = found.unsure
+                    && arm.patterns.iter().all(|it| it.tag().is_some() && it.compared().is_empty())
+                    && this.flow.is_generated(inner.place.graph.function);
+                if !selection.receives
+                    && (in_loop || subjects.parts().iter().zip(&arm.patterns).any(mistakes))
+                {
+                    this.notes
+                        .losses
+                        .entry(arm.head)
+                        .or_insert("what a function returns is not followed".into());
+                    let held = inner.held().into_iter().filter(|held| this.is_inferred(&held.1));
+                    this.mark(Mark::Guess, held.map(|held| held.0).collect(), arm.head);
+                }
                 this.enter_arm(inner, subjects, found, arm, selection)
             };
             options.push((self.block(enter), arm.head));

@@ -37,8 +37,9 @@ impl Machine<'_> {
         span: Span,
         next: &mut dyn FnMut(&mut Self, State) -> End,
     ) -> End {
-        let tag_at: &[usize] =
-            if matches!(message, Value::Tuple(parts) if !parts.is_empty()) { &[0] } else { &[] };
+        let inside = message.envelope().map(|_| message.parts().len() - 1);
+        let first = matches!(message.request(), Value::Tuple(parts) if !parts.is_empty()).then_some(0);
+        let tag_at = &inside.into_iter().chain(first).collect::<Vec<_>>();
         if let Value::OneOf(forms) = message.at(tag_at) {
             let send = |form| {
                 (
@@ -107,7 +108,7 @@ impl Machine<'_> {
     }
 
     /// What is known of a destination that is not followed.
-    fn destination(&self, state: &State, to: Value, variable: Option<Var>) -> Destination {
+    pub fn destination(&self, state: &State, to: Value, variable: Option<Var>) -> Destination {
         let names = &self.flow.program.function(state.place.graph.function).variables;
         let parameter = variable.filter(|&var| state.place.graph.is_parameter(var));
         match to {
@@ -123,6 +124,9 @@ impl Machine<'_> {
 
     /// The pid that a name stands for, where the process knows it.
     pub fn addressee(&self, state: &State, to: &Value) -> Value {
+        if let Some(name) = super::library::global_key(to) {
+            return self.addressee(state, &Value::Named(name));
+        }
         match (to, to.parts()) {
             (Value::Atom(name) | Value::Named(name), _) => {
                 let registered = self.inboxes.registered.get(name);
@@ -136,6 +140,8 @@ impl Machine<'_> {
             }
             // The same name on another node is another process.
             (Value::Tuple(_), [Value::Atom(_), _]) => Value::Given,
+            // A name in a registry that is not followed.
+            (Value::Tuple(_), [Value::Atom(via), _, _]) if &**via == "via" => Value::Given,
             _ => to.clone(),
         }
     }

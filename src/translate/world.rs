@@ -9,7 +9,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::code::Code;
 use super::machine::Machine;
-use crate::actor::{FunctionId, Name};
+use crate::actor::{FunctionId, Name, Server};
 use crate::flow::Flow;
 use crate::flow::index::MAX_SIZE;
 use crate::source::Span;
@@ -105,6 +105,7 @@ impl World {
             return callers.next().is_some();
         }
         self.targets.contains(&id)
+            || flow.belongs_to_loop(id)
             || flow.effects(id).serves
                 && callers.any(|caller| self.modules.contains(&flow.program.module_of(caller).name))
     }
@@ -138,8 +139,14 @@ impl World {
             }
             let is_open = |id: &FunctionId| match is_contracted(flow, *id) {
                 true => machine.notes.leaves_open(flow, *id),
+                false if flow.is_generated(*id) => {
+                    let run = flow.program.find(&Server::run(&flow.program.module_of(*id).name));
+                    flow.index.starts.contains(&(*id, run.unwrap_or(*id)))
+                        && run.is_some_and(|run| !machine.notes.entered.contains(&run))
+                }
                 false => !machine.notes.entered.contains(id),
             };
+            inner.sort_by_key(|&id| !flow.is_generated(id));
             (roots, inner) = inner.iter().partition(|id| is_open(id));
             // One of them may lead to the others.
             if let Some(at) = roots.iter().position(|&id| !is_contracted(flow, id)) {
@@ -162,9 +169,12 @@ fn servers(flow: &Flow, module: &Name) -> Vec<FunctionId> {
     });
     let (starters, others): (Vec<_>, Vec<_>) =
         entries.into_iter().partition(|&id| flow.effects(id).spawns && !flow.effects(id).serves);
-    if starters.is_empty() {
+    let written: Vec<_> = starters.iter().copied().filter(|&id| !flow.belongs_to_loop(id)).collect();
+    if !written.is_empty() {
+        written
+    } else if starters.is_empty() {
         others.into_iter().filter(|&id| flow.effects(id).serves).collect()
     } else {
-        starters
+        starters.into_iter().filter(|&id| flow.is_generated(id)).collect()
     }
 }

@@ -26,7 +26,7 @@ fn all_of_otp_is_read_and_its_receives_are_those_that_epp_sees() {
         "OTP's sources are missing; scripts/test installs them"
     );
     let count = |field: &str| report["summary"][field].as_u64().unwrap();
-    assert!(count("errors") <= 8 && count("verified") >= 280, "{}", report["summary"]);
+    assert!(count("errors") <= 8 && count("verified") >= 320, "{}", report["summary"]);
     let reasons = report["sites"].as_array().unwrap().iter().filter_map(|site| site["reason"].as_str());
     for reason in reasons {
         assert!(
@@ -38,7 +38,12 @@ fn all_of_otp_is_read_and_its_receives_are_those_that_epp_sees() {
     let mut sites = BTreeMap::new();
     for site in report["sites"].as_array().unwrap() {
         let file = project.path().join(site["file"].as_str().unwrap()).canonicalize().unwrap();
-        *sites.entry(file).or_insert(0) += 1;
+        let text = String::from_utf8_lossy(&std::fs::read(&file).unwrap()).into_owned();
+        let line = text.lines().nth(site["line"].as_u64().unwrap() as usize - 1).unwrap();
+        let name = site["function"].as_str().unwrap().split([':', '/']).nth(1).unwrap_or_default();
+        let is_callback =
+            line.starts_with(&format!("{name}(")) && !line.contains("receive ") && !line.ends_with("receive");
+        *sites.entry(file).or_insert(0) += usize::from(!is_callback);
     }
     let mut total = 0;
     for line in project.evaluate(COUNT_RECEIVES).lines() {

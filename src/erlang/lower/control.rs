@@ -49,7 +49,7 @@ impl Lowerer<'_> {
             None => None,
         };
         self.scope.export(bound);
-        Ok(ExprKind::Receive(Box::new(Receive { keyword, clauses, after, expects })))
+        Ok(ExprKind::Receive(Box::new(Receive { keyword, clauses, after, expects, dispatch: None })))
     }
 
     pub fn attempt(&mut self, node: Node) -> Result<ExprKind> {

@@ -47,6 +47,10 @@ pub fn module(file: FileId, expanded: Expanded, parser: &mut Parser) -> Module {
                 let read = parser.arguments(&tokens).and_then(|syntax| declared.option(word, &syntax));
                 rejected.extend(read.err().map(|fault| Rejected { tokens, fault }));
             }
+            Some("behaviour" | "behavior") => {
+                let syntax = parser.arguments(&tokens);
+                module.behaviours.extend(syntax.ok().and_then(|syntax| syntax.arguments().first()?.atom()));
+            }
             attribute => {
                 let list = if attribute.is_some() { &mut typed } else { &mut functions };
                 match parser.form(tokens) {

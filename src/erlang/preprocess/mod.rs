@@ -27,8 +27,21 @@ use crate::source::{File, FileId};
 const ANNOTATION_HEADERS: &[&str] = &["erlmb.hrl", "paterl.hrl"];
 
 /// The attributes that lowering reads.
-const WANTED_ATTRIBUTES: &[&str] =
-    &["module", "export", "import", "compile", "record", "type", "opaque", "nominal", "spec", "new", "use"];
+const WANTED_ATTRIBUTES: &[&str] = &[
+    "module",
+    "behaviour",
+    "behavior",
+    "export",
+    "import",
+    "compile",
+    "record",
+    "type",
+    "opaque",
+    "nominal",
+    "spec",
+    "new",
+    "use",
+];
 
 /// The active forms of a module and its headers, in order. Each ends with its full stop.
 pub struct Expanded {

@@ -116,13 +116,13 @@ impl Inference<'_> {
     }
 
     pub fn audit_leftovers(&self, audit: &mut Audit) {
-        let Some(main) = self.main_receive() else { return };
+        let main = self.main_receive();
         let sent = self.sent_tags();
         // What is left of a wrong message once it is old is the same fault.
         let renamed = self.changes.values().flatten().filter(|change| self.is(Trait::Misspelt, change.0));
         let mut reported: FxHashSet<Letter> =
             renamed.flat_map(|change| &change.1).flat_map(Block::bounds).map(|bound| bound.0).collect();
-        for &(tag, point, sure) in &sent {
+        for (&(tag, point, sure), main) in sent.iter().filter_map(|entry| Some((entry, main?))) {
             let manners: Vec<_> = self.takers(tag).filter_map(|guard| self.manner(guard, tag)).collect();
             let misspelt = self.is(Trait::Misspelt, tag);
             let removed = self.changes.values().flatten().any(|change| change.0 == tag);
@@ -163,7 +163,9 @@ impl Inference<'_> {
                 let loose = loose.filter(|_| !content.is_empty()).map(|tag| (tag, flag::LOST | flag::GUESS));
                 let held = content.iter().flat_map(|block| block.bounds().iter().map(|b| (b.0, block.flags)));
                 for (tag, flags) in held.chain(loose) {
+                    // Where nothing is received but the acknowledgement of a start, only a second one counts.
                     if reported.contains(&tag)
+                        || main.is_none() && self.takers(tag).next().is_none()
                         || future.is_some_and(|future| future.takes.contains(tag as usize))
                     {
                         continue;

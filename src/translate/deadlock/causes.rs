@@ -86,27 +86,36 @@ impl Machine<'_> {
         };
         let mut seen: FxHashSet<_> =
             run.guards.iter().copied().filter(goes_on).map(|guard| (guard.inbox, guard.keyword)).collect();
-        let blocked: Vec<&Guard> =
+        let mut blocked: Vec<&Guard> =
             run.guards.iter().copied().filter(|guard| seen.insert((guard.inbox, guard.keyword))).collect();
         if blocked.iter().all(|guard| guard.wait == Some(Wait::Idle)) {
             return Vec::new();
         }
-        let later = blocked
-            .iter()
-            .map(|guard| sent_by(unit, guard.clauses.iter().map(|clause| &clause.body).collect()));
+        // A process that goes on may still hold back what another waits for, in a clause that never runs.
+        let is_held = |tag: &&Name| !run.sent.contains_key(*tag);
+        let (stuck, mut seen) = (blocked.len(), FxHashSet::default());
+        let partly =
+            run.guards.iter().copied().filter(|guard| goes_on(guard) && tags(guard).any(|tag| is_held(&tag)));
+        blocked.extend(partly.filter(|guard| seen.insert((guard.inbox, guard.keyword))));
+        let later = blocked.iter().map(|guard| {
+            let held = guard
+                .clauses
+                .iter()
+                .filter(|clause| matches!(&clause.head, Head::Receive(_, tag, _) if is_held(&tag)));
+            sent_by(unit, held.map(|clause| &clause.body).collect())
+        });
         let later: Vec<_> = later.collect();
         let next = |at: usize| {
             let mut others = (0..blocked.len()).filter(|&other| blocked[other].inbox != blocked[at].inbox);
             others.find_map(|other| {
-                let (tag, &send) = tags(blocked[at]).find_map(|tag| Some((tag, later[other].get(tag)?)))?;
+                let (tag, &send) =
+                    tags(blocked[at]).filter(is_held).find_map(|tag| Some((tag, later[other].get(tag)?)))?;
                 Some((other, Link { keyword: blocked[at].keyword, tag: tag.clone(), send, asks: false }))
             })
         };
 
         let (mut cycles, mut visited) = (Vec::new(), FxHashSet::default());
-        for start in
-            (0..blocked.len()).filter(|&at| matches!(blocked[at].wait, Some(Wait::Must | Wait::Asked)))
-        {
+        for start in (0..stuck).filter(|&at| matches!(blocked[at].wait, Some(Wait::Must | Wait::Asked))) {
             let (mut path, mut at) = (Vec::new(), start);
             while visited.insert(at)
                 && let Some((other, link)) = next(at)
@@ -114,7 +123,10 @@ impl Machine<'_> {
                 path.push((at, link));
                 at = other;
             }
-            let first = path.iter().position(|step| step.0 == at);
+            let first = path
+                .iter()
+                .position(|step| step.0 == at)
+                .filter(|&first| path[first..].iter().any(|step| step.0 < stuck));
             cycles.extend(first.map(|first| path.drain(first..).map(|step| step.1).collect()));
         }
         cycles

@@ -2,6 +2,7 @@
 
 mod calls;
 mod causes;
+pub mod startup;
 mod turns;
 
 use super::code::{Guard, Head};

@@ -38,6 +38,7 @@ impl Machine<'_> {
             .filter(|_| state.place.graph.effects.serves && after.is_none_or(|(.., at_once)| !at_once))
         {
             self.inboxes[own.interface].loops = true;
+            self.inboxes[own.interface].dispatches |= receive.dispatches;
         }
         let after = after.map(|(next, span, at_once)| {
             let mut state = state.clone();
@@ -124,7 +125,8 @@ impl Machine<'_> {
         };
         // Beside a single other clause, a catch-all may well be the work of the process.
         let is_near = |arm: &Arm| shape.value.any(&|part| super::meant::nearly(part, &arm.patterns[0], true));
-        let is_choosy = receive.arms.len() > 2 || receive.arms.iter().any(is_near);
+        let sent = shape.span;
+        let is_choosy = receive.dispatches || receive.arms.len() > 2 || receive.arms.iter().any(is_near);
         let (keyword, stops) = (receive.keyword, asks_to_end(&shape.long));
         let mut selection = Selection::of_message(&receive.arms, keyword);
         self.add_clause(id, index, keyword, |this, mut state, message| {
@@ -142,12 +144,15 @@ impl Machine<'_> {
             this.select(state, &subject, 0, &mut selection)
         });
         let Some(head) = selection.taken else { return drop(self.inboxes.parked[id].clauses.pop()) };
+        if let Some(takers) = self.notes.calls.get_mut(&sent).filter(|takers| !takers.contains(&keyword)) {
+            takers.push(keyword);
+        }
         if self.inboxes[inbox].shapes[index].awaited.is_none() {
             let mut arms = selection
                 .entered
                 .iter()
                 .map(|&at| &receive.arms[at])
-                .filter(|arm| !arm.patterns[0].takes_all());
+                .filter(|arm| !arm.patterns[0].request().takes_all());
             self.inboxes[inbox].shapes[index].awaited =
                 arms.next().map(|arm| self.arm_text(&self.inboxes.parked[id], arm));
         }

@@ -44,14 +44,31 @@ impl Machine<'_> {
             }
             let meant = self.meant(inbox, shape);
             let unheard_of = matches!(shape.via, Via::Send | Via::Timer(_) | Via::Interval(_))
-                && shape.value.references().is_empty()
+                && shape.value.request().references().is_empty()
                 && shape.value.tag().is_some_and(|tag| self.flow.index.is_unheard_of(tag));
-            if meant.is_some() || unheard_of && !self.inboxes[inbox].called {
+            if meant.is_some()
+                || unheard_of && !self.inboxes[inbox].called
+                || self.crashes_server(inbox, index)
+            {
                 let shape = &mut self.inboxes[inbox].shapes[index];
                 shape.add(Trait::Misspelt);
                 self.notes.meant.extend(meant.map(|meant| (shape.name.clone(), meant)));
             }
         }
+    }
+
+    /// Whether a server goes back to its loop with a monitor or a timer whose message no clause takes.
+    /// That it is flushed later does not help, since a server takes every message as it comes.
+    fn crashes_server(&self, inbox: InterfaceId, index: usize) -> bool {
+        let via = self.inboxes[inbox].shapes[index].via;
+        let parked = || self.inboxes[inbox].parked.iter().map(|&id| &self.inboxes.parked[id]);
+        let keeps = |parked: &Parked, reference| {
+            parked.receive().is_some_and(|receive| receive.dispatches)
+                && parked.state.values().any(|value| value.references().contains(&reference))
+        };
+        via.is_runtime()
+            && via.reference().is_some_and(|reference| parked().any(|parked| keeps(parked, reference)))
+            && parked().flat_map(|parked| &parked.clauses).all(|clause| clause.0 != index)
     }
 
     /// Whether nothing asks for a message, and its sender is a process that lives for one call.
@@ -96,7 +113,7 @@ impl Machine<'_> {
                 !taken.contains(&index)
                     || linked.is_none_or(|it| self.inboxes[it].addressable || self.inboxes[it].stashed)
             }
-            Via::Start => true,
+            Via::Start => false,
             _ if self.inboxes[inbox].is_callback
                 && shape.value.references().is_empty()
                 && shape.value.tag().is_some() =>

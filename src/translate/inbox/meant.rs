@@ -3,7 +3,7 @@
 use super::text::of_message;
 use super::unmatched::asks_for;
 use super::{Parked, Shape};
-use crate::actor::{Pattern, similar};
+use crate::actor::{Envelope, Pattern, similar};
 use crate::contract::InterfaceId;
 use crate::flow::graph::Arm;
 use crate::flow::matching::matches;
@@ -14,6 +14,7 @@ use crate::translate::payload::describe;
 
 /// Whether a message is nearly what a pattern asks for. `unused` says that the clause gets no other.
 pub fn nearly(message: &Value, pattern: &Pattern, unused: bool) -> bool {
+    let (message, pattern) = (message.request(), pattern.request());
     match (message.tag(), pattern.tag(), pattern.elements()) {
         (Some(sent), Some((wanted, _)), _) => sent == wanted || unused && similar(sent, &[wanted]).is_some(),
         (None, None, Some(elements)) if elements.len() == message.parts().len() => {
@@ -28,6 +29,7 @@ enum Difference {
     /// Two tags, with how far apart they are spelled.
     Tag(usize),
     Payload(String),
+    Envelope,
 }
 
 /// The first place where a message surely does not match a pattern.
@@ -41,6 +43,7 @@ fn difference(message: &Value, pattern: &Pattern) -> Option<Difference> {
         (Some(sent), Some((wanted, _)), ..) if sent != wanted => {
             Difference::Tag(strsim::osa_distance(sent, wanted))
         }
+        _ if message.envelope() != pattern.envelope() => Difference::Envelope,
         (.., Some(elements), Value::Tuple(parts)) if elements.len() == parts.len() => {
             return parts.iter().zip(elements).find_map(|(part, element)| difference(part, element));
         }
@@ -95,11 +98,13 @@ impl Machine<'_> {
             (if let Some(Difference::Tag(distance)) = difference { *distance } else { 0 }, !unused)
         })?;
 
+        let envelopes = matches!(difference, Some(Difference::Envelope))
+            .then(|| [shape.value.envelope(), arm.patterns[0].envelope()].map(Envelope::noun));
         let mismatch = match difference {
-            Some(Difference::Tag(_)) => None,
+            Some(Difference::Tag(_) | Difference::Envelope) => None,
             Some(Difference::Payload(how)) => Some(how),
             None => Some(format!("the guard fails for `{}`", of_message(&shape.value, true))),
         };
-        Some(Meant { clause: arm.head, wanted: self.arm_text(parked, arm), mismatch })
+        Some(Meant { clause: arm.head, wanted: self.arm_text(parked, arm), mismatch, envelopes })
     }
 }

@@ -50,6 +50,8 @@ pub struct Inbox {
     pub is_callback: bool,
     /// It receives in a loop.
     pub loops: bool,
+    /// Its loop is that of a behaviour.
+    pub dispatches: bool,
     /// That function starts by serving requests.
     pub serves: bool,
     /// Outside code or the runtime may send it what its receives ask for.

@@ -93,6 +93,7 @@ impl Machine<'_> {
                     identity(target)
                 };
                 let down = tuple([tag, plain, sort.clone(), object, Value::Given]);
+                state.acted = true;
                 this.signal_self(&mut state, &down, Via::Monitor(own), span);
             }
             next(this, state, reference)

@@ -133,6 +133,9 @@ fn blurred(value: &Value, keeps: usize) -> Value {
         _ if keeps == 0 && !value.is_given() && !value.is_followed() && value.references().is_empty() => {
             Value::Any
         }
+        Value::Tuple(parts) if value.envelope().is_some() => {
+            value.with(&[parts.len() - 1], &blurred(value.request(), keeps))
+        }
         Value::Tuple(parts) if value.tag().is_some() => {
             let rest = parts[1..].iter().map(|part| blurred(part, keeps.saturating_sub(1)));
             Value::Tuple([parts[0].clone()].into_iter().chain(rest).collect())

@@ -6,7 +6,7 @@
 
 use super::Via;
 use super::meant::nearly;
-use crate::actor::Name;
+use crate::actor::{Envelope, Name};
 use crate::contract::InterfaceId;
 use crate::flow::graph::Arm;
 use crate::flow::matching::{Variables, matches};
@@ -120,7 +120,8 @@ impl Machine<'_> {
                 let (pattern, home) = (&arm.patterns[0], *module == stray.module);
                 let telling = match pattern.tag() {
                     Some(_) => tagged,
-                    None if pattern.takes_all() => {
+                    _ if arm.plain && stray.message.envelope().is_some() => false,
+                    None if pattern.request().takes_all() => {
                         home && stray.by_caller && !arm.discards && self.is_server(inbox)
                     }
                     None if pattern.compared().is_empty() => home && !tagged,
@@ -213,8 +214,12 @@ impl Machine<'_> {
             modules.dedup();
             modules.pop().filter(|_| modules.is_empty()).cloned()
         };
-        let wanted =
-            self.open_strays().filter(|(_, stray)| is_home(&stray.module)).filter_map(|(_, stray)| {
+        let wanted = self
+            .open_strays()
+            .filter(|(_, stray)| {
+                is_home(&stray.module) || !stray.by_caller && stray.message.envelope() == Some(Envelope::Call)
+            })
+            .filter_map(|(_, stray)| {
                 if let Destination::Name(name) = &stray.to {
                     return only(index.registrars.get(name.rsplit(':').next()?)?.iter().collect());
                 }
@@ -235,8 +240,8 @@ impl Machine<'_> {
     fn meant_for(&self, stray: &Stray) -> (Vec<InterfaceId>, Vec<InterfaceId>) {
         let mut servers = self.candidates(stray);
         servers.retain(|&inbox| self.is_server(inbox) || self.inboxes[inbox].stashed);
-        let arity =
-            matches!(stray.message, Value::Tuple(_)).then(|| stray.message.parts().len().saturating_sub(1));
+        let arity = matches!(stray.message.request(), Value::Tuple(_))
+            .then(|| stray.message.request().parts().len().saturating_sub(1));
         let takers = stray
             .message
             .tag()
@@ -308,7 +313,11 @@ impl Machine<'_> {
                 );
             }
             let reason = || "its pid is sent to a process that is not known".to_owned();
-            self.expose(None, &message, span, lost.then_some(&reason as &dyn Fn() -> String), false);
+            self.expose(None, message.request(), span, lost.then_some(&reason as &dyn Fn() -> String), false);
+            for reference in message.references().into_iter().filter(|_| message.envelope().is_some()) {
+                self.inboxes.escaped.insert(reference.site);
+                self.inboxes[reference.owner].exposed = true;
+            }
         }
         !open.is_empty()
     }

@@ -24,12 +24,12 @@ pub fn of_message(message: &Value, typed: bool) -> String {
             _ => "_".into(),
         }
     }
-    part(message, typed, 0)
+    part(message.request(), typed, 0)
 }
 
 /// What a pattern asks for, with the names of the variables that it compares.
 pub fn of_pattern(pattern: &Pattern, names: &[Name]) -> String {
-    match pattern {
+    match pattern.request() {
         Pattern::Literal(Literal::Atom(name)) => atom(name),
         Pattern::Literal(Literal::Integer(number)) => number.to_string(),
         Pattern::Tuple(parts) => tuple(parts.iter().map(|part| of_pattern(part, names))),

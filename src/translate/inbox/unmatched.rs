@@ -110,6 +110,9 @@ impl Machine<'_> {
                 let parked = &self.inboxes.parked[id];
                 let shapes = &self.inboxes[parked.inbox].shapes;
                 let open = arm.patterns[0].takes_all();
+                if receive.dispatches && arm.discards {
+                    continue;
+                }
                 let (taken, run) = &parked.arms[at];
                 // A clause for any message is not done with once it has had the late ones.
                 if *run || taken.iter().any(|&shape| !open || !shapes[shape].traits.contains(&Trait::Expired))
@@ -124,9 +127,10 @@ impl Machine<'_> {
                 any = true;
                 self.inboxes.parked[id].arms[at].1 = true;
                 let shape = self.asked_shape(id, at, arm, sender);
-                self.add_clause(id, shape, arm.head, |this, state, _| {
+                self.add_clause(id, shape, arm.head, |this, state, asked| {
                     let mut selection = Selection::of_message(std::slice::from_ref(arm), receive.keyword);
-                    this.select(state, &Value::Tuple([Value::Given].into()), 0, &mut selection)
+                    let message = if receive.dispatches { asked } else { Value::Given };
+                    this.select(state, &Value::Tuple([message].into()), 0, &mut selection)
                 });
             }
         }

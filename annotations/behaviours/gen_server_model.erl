@@ -1,0 +1,77 @@
+%% What a gen_server does with its callbacks. erlmb copies these functions into each callback module, and
+%% gives the receive a clause for each clause of the callbacks. The code is checked, and never run.
+-module(gen_server_model).
+
+-export([start/1, run/1, loop/2]).
+
+%% Stands for the callback module.
+-define(CALLBACKS, (get(callbacks))).
+
+%% For a server that the checked code does not start.
+-spec start(term()) -> term().
+start(Args) ->
+    proc_lib:start(?MODULE, run, [Args]).
+
+-spec run(term()) -> no_return().
+run(Args) ->
+    case ?CALLBACKS:init(Args) of
+        {ok, State} ->
+            proc_lib:init_ack({ok, self()}),
+            loop(State, infinity);
+        {ok, State, Next} ->
+            proc_lib:init_ack({ok, self()}),
+            next(State, Next);
+        ignore ->
+            proc_lib:init_ack(ignore),
+            stop(normal);
+        {_, Reason} ->
+            proc_lib:init_ack({error, Reason}),
+            stop(Reason)
+    end.
+
+-spec loop(term(), timeout()) -> no_return().
+loop(State, Timeout) ->
+    receive
+        {'$gen_call', From, Request} ->
+            case ?CALLBACKS:handle_call(Request, From, State) of
+                {reply, Reply, New} ->
+                    gen_server:reply(From, Reply),
+                    loop(New, infinity);
+                {reply, Reply, New, Next} ->
+                    gen_server:reply(From, Reply),
+                    next(New, Next);
+                {noreply, New} ->
+                    loop(New, infinity);
+                {noreply, New, Next} ->
+                    next(New, Next);
+                {stop, Reason, Reply, _} ->
+                    gen_server:reply(From, Reply),
+                    stop(Reason);
+                %% An orderly end still owes the reply. Any other is a crash.
+                {stop, normal, _} ->
+                    exit(normal);
+                {stop, Reason, _} ->
+                    stop(Reason)
+            end;
+        {'$gen_cast', Request} ->
+            handled(?CALLBACKS:handle_cast(Request, State));
+        Request ->
+            handled(?CALLBACKS:handle_info(Request, State))
+    after Timeout ->
+        handled(?CALLBACKS:handle_info(timeout, State))
+    end.
+
+-spec handled(tuple()) -> no_return().
+handled({noreply, State}) -> loop(State, infinity);
+handled({noreply, State, Next}) -> next(State, Next);
+handled({stop, Reason, _}) -> stop(Reason).
+
+-spec next(term(), term()) -> no_return().
+next(State, {continue, Task}) -> handled(?CALLBACKS:handle_continue(Task, State));
+next(State, Timeout) -> loop(State, Timeout).
+
+%% Callers monitor the server, so those that are still queued do not hang when it stops.
+-spec stop(term()) -> no_return().
+stop(Reason) ->
+    erlang:raise(exit, Reason, []),
+    error(Reason).

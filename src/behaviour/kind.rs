@@ -1,0 +1,107 @@
+//! Which behaviour a module has, and which of its functions take messages.
+
+use super::exported;
+use crate::actor::{Clause, Envelope, Expr, ExprKind, Function, Module, Pattern};
+use crate::contract::library::{Library, Role};
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Behaviour {
+    Server,
+    Statem,
+}
+
+const EVENT_TYPES: [&str; 7] = ["call", "cast", "info", "internal", "enter", "timeout", "state_timeout"];
+
+fn any_expr(function: &Function, mut test: impl FnMut(&Expr) -> bool) -> bool {
+    let mut found = false;
+    function.clauses.iter().for_each(|clause| clause.body.walk(&mut |expr| found |= test(expr)));
+    found
+}
+
+/// Whether `callback_mode/0` names an option.
+pub fn has_mode(module: &Module, option: &str) -> bool {
+    exported(module, "callback_mode", 0)
+        .is_some_and(|mode| any_expr(mode, |expr| expr.tag().is_some_and(|tag| &**tag == option)))
+}
+
+fn is_state(module: &Module, function: &Function) -> bool {
+    let mut types = function.clauses.iter().filter_map(|clause| clause.patterns.first()?.tag());
+    let leads_there = |expr: &Expr| match (&expr.kind, expr.tag().map(|tag| &**tag)) {
+        (ExprKind::Tuple(parts), Some("ok" | "next_state")) => {
+            parts.len() > 2 && parts[1].tag() == Some(&function.name.name)
+        }
+        _ => false,
+    };
+    function.exported
+        && function.name.arity == 3
+        && &*function.name.name != "terminate"
+        && (types.any(|(tag, _)| EVENT_TYPES.contains(&&**tag))
+            || module.functions.iter().any(|it| any_expr(it, leads_there)))
+}
+
+impl Behaviour {
+    pub const ALL: [Behaviour; 2] = [Behaviour::Server, Behaviour::Statem];
+
+    pub fn of(module: &Module, library: &Library) -> Option<Behaviour> {
+        let starts_itself = |expr: &Expr| match &expr.kind {
+            ExprKind::Call(name, args) if let [.., callbacks, _, _] = &args[..] => {
+                callbacks.tag() == Some(&module.name)
+                    && matches!(library.role(name), Some(Role::Serve { .. }))
+            }
+            _ => false,
+        };
+        let kind = if exported(module, "callback_mode", 0).is_some() {
+            Behaviour::Statem
+        } else {
+            Behaviour::Server
+        };
+        let declared = module.behaviours.iter().any(|name| &**name == kind.name());
+        (declared || module.functions.iter().any(|function| any_expr(function, starts_itself)))
+            .then_some(kind)
+    }
+
+    pub fn name(self) -> &'static str {
+        match self {
+            Behaviour::Server => "gen_server",
+            Behaviour::Statem => "gen_statem",
+        }
+    }
+
+    /// The source of its loop.
+    pub fn model(self) -> &'static str {
+        match self {
+            Behaviour::Server => include_str!("../../annotations/behaviours/gen_server_model.erl"),
+            Behaviour::Statem => include_str!("../../annotations/behaviours/gen_statem_model.erl"),
+        }
+    }
+
+    pub fn callbacks(self, module: &Module) -> Vec<&Function> {
+        match self {
+            Behaviour::Server => {
+                let names = [("handle_call", 3), ("handle_cast", 2), ("handle_info", 2)];
+                names.iter().filter_map(|&(name, arity)| exported(module, name, arity)).collect()
+            }
+            Behaviour::Statem if has_mode(module, "state_functions") => {
+                module.functions.iter().filter(|function| is_state(module, function)).collect()
+            }
+            Behaviour::Statem => exported(module, "handle_event", 4).into_iter().collect(),
+        }
+    }
+
+    /// The pattern for the request, if a clause of a callback may get messages in this envelope.
+    pub fn request<'c>(
+        self,
+        callback: &Function,
+        clause: &'c Clause,
+        envelope: Option<Envelope>,
+    ) -> Option<&'c Pattern> {
+        let word = envelope.map_or("info", |envelope| Envelope::noun(Some(envelope)));
+        match self {
+            Behaviour::Server => clause.patterns.first().filter(|_| callback.name.name.ends_with(word)),
+            Behaviour::Statem => {
+                let fits = clause.patterns.first()?.tag().is_none_or(|(tag, _)| &**tag == word);
+                clause.patterns.get(1).filter(|_| fits)
+            }
+        }
+    }
+}
