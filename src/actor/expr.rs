@@ -139,6 +139,11 @@ impl Expr {
         if let ExprKind::Literal(Literal::Atom(tag)) = &head.kind { Some(tag) } else { None }
     }
 
+    /// The parts of a block, or else the expression alone.
+    pub fn statements(&self) -> &[Expr] {
+        if let ExprKind::Block(parts) = &self.kind { parts } else { std::slice::from_ref(self) }
+    }
+
     /// Calls `visit` on this expression and then on everything inside it, funs included.
     pub fn walk<'a>(&'a self, visit: &mut impl FnMut(&'a Expr)) {
         visit(self);

@@ -55,6 +55,12 @@ pub struct Module {
     pub server: Option<Server>,
 }
 
+impl Module {
+    pub fn declares(&self, behaviour: &str) -> bool {
+        self.behaviours.iter().any(|name| &**name == behaviour)
+    }
+}
+
 /// The loop that has been added to a callback module.
 #[derive(Debug)]
 pub struct Server {

@@ -46,19 +46,12 @@ fn is_same(left: &Pattern, right: &Pattern) -> bool {
 
 /// Whether a clause only logs its message, ignores it, refuses it or crashes.
 fn discards(clause: &Clause, library: &Library) -> bool {
-    let parts = match &clause.body.kind {
-        ExprKind::Block(parts) => &parts[..],
-        _ => std::slice::from_ref(&clause.body),
-    };
-    let Some((last, before)) = parts.split_last() else { return false };
+    let Some((last, before)) = clause.body.statements().split_last() else { return false };
     let logs = |expr: &Expr| {
         let (mut logs, mut sends) = (false, false);
         expr.walk(&mut |inner| match &inner.kind {
             ExprKind::Call(name, _) => {
-                logs |= LOGGING.iter().any(|word| {
-                    name.to_string().rsplit(':').next().is_some_and(|it| it.contains(word))
-                        || name.module.contains("log")
-                })
+                logs |= name.module.contains("log") || LOGGING.iter().any(|word| name.name.contains(word))
             }
             ExprKind::Send(..) => sends = true,
             _ => {}

@@ -55,7 +55,7 @@ impl Behaviour {
         } else {
             Behaviour::Server
         };
-        let declared = module.behaviours.iter().any(|name| &**name == kind.name());
+        let declared = module.declares(kind.name());
         (declared || module.functions.iter().any(|function| any_expr(function, starts_itself)))
             .then_some(kind)
     }

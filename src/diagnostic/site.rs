@@ -239,9 +239,7 @@ pub fn of_program(
             sites.push(site.unwrap_or_else(|| unchecked(cause)));
         }
     }
-    for module in
-        program.modules.iter().filter(|module| module.behaviours.iter().any(|it| &**it == "gen_event"))
-    {
+    for module in program.modules.iter().filter(|module| module.declares("gen_event")) {
         let takes = |function: &&Function| {
             function.name.arity == 2
                 && ["handle_event", "handle_call", "handle_info"].contains(&&*function.name.name)

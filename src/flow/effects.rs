@@ -213,11 +213,7 @@ impl Flow<'_> {
             ExprKind::FunRef(name) => local.calls.extend(callee(name).map(|id| (id, inner))),
             ExprKind::Call(name, args) => match self.library.role(name) {
                 None => local.calls.extend(callee(name).map(|id| (id, position))),
-                Some(Role::Send | Role::SendGlobal | Role::Acknowledge) => {
-                    (own.messages, own.uses_names) = (true, args.first().and_then(Expr::tag).is_some());
-                    local.sends.extend(args.get(1).and_then(Expr::tag).cloned());
-                }
-                Some(Role::Call | Role::Cast) => {
+                Some(Role::Send | Role::SendGlobal | Role::Acknowledge | Role::Call | Role::Cast) => {
                     (own.messages, own.uses_names) = (true, args.first().and_then(Expr::tag).is_some());
                     local.sends.extend(args.get(1).and_then(Expr::tag).cloned());
                 }
@@ -316,12 +312,7 @@ impl Flow<'_> {
         let role = |expr: &Expr| {
             if let ExprKind::Call(name, _) = &expr.kind { self.library.role(name) } else { None }
         };
-        let parts = if let ExprKind::Block(parts) = &clause.body.kind {
-            &parts[..]
-        } else {
-            std::slice::from_ref(&clause.body)
-        };
-        let Some((last, logs)) = parts.split_last() else { return false };
+        let Some((last, logs)) = clause.body.statements().split_last() else { return false };
         let mut binds = false;
         clause
             .body

@@ -188,6 +188,10 @@ impl Value {
         matches!(self, Value::Given | Value::GivenAs(_))
     }
 
+    pub fn tuple<const N: usize>(parts: [Value; N]) -> Value {
+        Value::Tuple(parts.into())
+    }
+
     pub fn envelope(&self) -> Option<Envelope> {
         match (self, self.parts()) {
             (Value::Tuple(_), parts @ [Value::Atom(first), ..]) => Envelope::of(first, parts.len()),

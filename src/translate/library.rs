@@ -245,7 +245,7 @@ impl Machine<'_> {
         }
     }
 
-    fn send_and_answer(
+    pub fn send_and_answer(
         &mut self,
         state: State,
         to: (&Value, Via),

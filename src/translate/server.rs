@@ -13,10 +13,6 @@ use crate::flow::value::{Pid, Value};
 use crate::pat::syntax::Mark;
 use crate::source::Span;
 
-fn tuple<const N: usize>(parts: [Value; N]) -> Value {
-    Value::Tuple(parts.into())
-}
-
 /// Whether a pattern only takes apart a record or a map, which is trusted to be one.
 fn only_unpacks(pattern: &Pattern) -> bool {
     match pattern {
@@ -81,8 +77,8 @@ impl Machine<'_> {
             // Whoever catches the failure of a call may be counting on it.
             this.mark(Mark::Guess, own.iter().filter(|_| state.catches()).map(|own| own.1).collect(), span);
             this.with_reference(state, (false, false), span, |this, state, reference| {
-                let from = tuple([caller, reference.clone()]);
-                let message = tuple([Value::atom(Envelope::Call.atom()), from, request.clone()]);
+                let from = Value::tuple([caller, reference.clone()]);
+                let message = Value::tuple([Value::atom(Envelope::Call.atom()), from, request.clone()]);
                 this.send(state, (to, Via::Send), variable, &message, span, &mut |this, state| {
                     this.answer(state, reference.clone(), span)
                 })
@@ -94,7 +90,7 @@ impl Machine<'_> {
     pub fn cast_to_server(&mut self, state: State, name: &FunctionName, args: &[Value], span: Span) -> End {
         match args {
             [to, request] if self.may_reach(&state, to, request) => {
-                let message = tuple([Value::atom(Envelope::Cast.atom()), request.clone()]);
+                let message = Value::tuple([Value::atom(Envelope::Cast.atom()), request.clone()]);
                 let variable = Self::first_variable(&state);
                 self.send(state, (to, Via::Send), variable, &message, span, &mut |this, state| {
                     this.answer(state, Value::atom("ok"), span)
@@ -108,10 +104,8 @@ impl Machine<'_> {
         let ok = Value::atom("ok");
         match (from, from.parts()) {
             (Value::Tuple(_), [to @ (Value::Pid(_) | Value::Own(_)), tag]) => {
-                let message = tuple([tag.clone(), reply.clone()]);
-                self.send(state, (to, Via::Send), None, &message, span, &mut |this, state| {
-                    this.answer(state, ok.clone(), span)
-                })
+                let message = Value::tuple([tag.clone(), reply.clone()]);
+                self.send_and_answer(state, (to, Via::Send), &message, ok, span)
             }
             // Nothing is sent for a pid that has been taken out of `From`.
             (Value::Pid(_), _) => self.answer(state, ok, span),
@@ -155,6 +149,7 @@ impl Machine<'_> {
 
     pub fn is_head_of_loop(&self, place: &Place) -> bool {
         place.node == place.graph.entry
+            && self.flow.is_generated(place.graph.function)
             && self.flow.program.function(place.graph.function).name.name == generated("loop")
     }
 
@@ -192,7 +187,8 @@ pub fn fits_callback(subjects: &Value, arm: &Arm, arms: &[Arm], state: &State) -
         .map(Pattern::tag);
     let is_record = records.next().is_none_or(|first| records.all(|other| other == first));
     subjects.parts().iter().zip(&arm.patterns).enumerate().all(|(at, (subject, pattern))| {
-        let found = || matches(&tuple([subject.clone()]), std::slice::from_ref(pattern), &state.variables);
+        let found =
+            || matches(&Value::tuple([subject.clone()]), std::slice::from_ref(pattern), &state.variables);
         let trusted = if at == last { is_record } else { matches!(subject, Value::Tuple(_)) };
         trusted && only_unpacks(pattern)
             || found().is_some_and(|found| !found.unsure && found.split.is_none())

@@ -94,8 +94,7 @@ fn of_supervisor(flow: &Flow, module: &Module, name: &Name) -> Vec<BlockedStart>
 
 pub fn blocked_starts(flow: &Flow) -> Vec<BlockedStart> {
     let mut blocked = Vec::new();
-    let supervisors =
-        flow.program.modules.iter().filter(|module| module.behaviours.iter().any(|it| &**it == "supervisor"));
+    let supervisors = flow.program.modules.iter().filter(|module| module.declares("supervisor"));
     for module in supervisors {
         for function in &module.functions {
             walk(function, &mut |expr| {

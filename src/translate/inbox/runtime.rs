@@ -15,10 +15,6 @@ use crate::translate::code::End;
 use crate::translate::machine::Machine;
 use crate::translate::state::{Source, State};
 
-fn tuple<const N: usize>(parts: [Value; N]) -> Value {
-    Value::Tuple(parts.into())
-}
-
 /// The options of a call, unless the list is not known.
 pub fn options(list: Option<&Value>) -> Option<Vec<Value>> {
     let (options, rest) = list.unwrap_or(&Value::Nil).items();
@@ -88,11 +84,11 @@ impl Machine<'_> {
             if let Some(own) = reference.reference() {
                 let plain = Value::Ref(Ref { alias: false, ..own });
                 let object = if let Value::Atom(_) = target {
-                    tuple([target.clone(), Value::Given])
+                    Value::tuple([target.clone(), Value::Given])
                 } else {
                     identity(target)
                 };
-                let down = tuple([tag, plain, sort.clone(), object, Value::Given]);
+                let down = Value::tuple([tag, plain, sort.clone(), object, Value::Given]);
                 state.acted = true;
                 this.signal_self(&mut state, &down, Via::Monitor(own), span);
             }
@@ -127,7 +123,7 @@ impl Machine<'_> {
         let Some(own) = &state.inbox else { return };
         self.inboxes[own.interface].links = true;
         if own.traps == Some(true) {
-            let exit = tuple([Value::atom("EXIT"), identity(target), Value::Given]);
+            let exit = Value::tuple([Value::atom("EXIT"), identity(target), Value::Given]);
             self.signal_self(state, &exit, Via::Link(target.process()), span);
         }
     }
@@ -160,7 +156,7 @@ impl Machine<'_> {
         let (to, message) = (timer.to.map_or(Value::Own(None), arg), arg(timer.message));
         let start = |this: &mut Self, state, reference: Value| {
             let message = if timer.wraps {
-                tuple([Value::atom("timeout"), reference.clone(), message])
+                Value::tuple([Value::atom("timeout"), reference.clone(), message])
             } else {
                 message
             };
@@ -169,7 +165,7 @@ impl Machine<'_> {
             } else {
                 Via::Timer(reference.reference())
             };
-            let result = if timer.ok { tuple([Value::atom("ok"), reference]) } else { reference };
+            let result = if timer.ok { Value::tuple([Value::atom("ok"), reference]) } else { reference };
             this.send(state, (&to, via), None, &message, span, &mut |this, state| {
                 this.answer(state, result.clone(), span)
             })
