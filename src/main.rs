@@ -6,6 +6,10 @@ use std::process::ExitCode;
 
 use clap::{Args, Parser, Subcommand, ValueEnum};
 
+/// Translation makes many small terms, and the allocator of the system spends a third of a run on them.
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
 /// Finds message-passing bugs in Erlang before the code runs
 #[derive(Parser)]
 #[command(version)]
