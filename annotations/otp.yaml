@@ -72,11 +72,30 @@ roles:
   - is: {serve: {link: true}}
     functions: [gen_server:start_link/*, gen_statem:start_link/*]
   - is: enter_loop
-    functions: [gen_server:enter_loop/*]
+    functions: [gen_server:enter_loop/*, gen_statem:enter_loop/*]
   - is: call
     functions: [gen_server:call/*, gen_statem:call/*]
   - is: cast
     functions: [gen_server:cast/2, gen_statem:cast/2]
+  - is: multi_call
+    functions: [gen_server:multi_call/*]
+  - is: broadcast
+    functions: [gen_server:abcast/*]
+  - is: send_request
+    functions: [gen_server:send_request/2, gen_statem:send_request/2]
+  - is: await_response
+    functions: [gen_server:receive_response/2, gen_server:wait_response/2, gen_statem:receive_response/*,
+                gen_statem:wait_response/*]
+  - is: start_manager
+    functions: [gen_event:start/*, gen_event:start_link/*]
+  - is: add_handler
+    functions: [gen_event:add_handler/3, gen_event:add_sup_handler/3]
+  - is: {notify: {}}
+    functions: [gen_event:notify/2]
+  - is: {notify: {waits: true}}
+    functions: [gen_event:sync_notify/2]
+  - is: call_handler
+    functions: [gen_event:call/*]
   - is: reply
     functions: [gen_server:reply/2, gen_statem:reply/2]
   - is: supervise
@@ -94,7 +113,9 @@ roles:
     functions: [erlang:apply/2, erlang:apply/3]
 
   - is: {raise: error}
-    functions: [erlang:error/*, erlang:nif_error/*]
+    functions: [erlang:error/*]
+  - is: native
+    functions: [erlang:nif_error/*]
   - is: {raise: exit}
     functions: [erlang:exit/1, erlang:halt/*]
   - is: {raise: throw}
@@ -159,7 +180,7 @@ roles:
                 erlang:is_float/1, erlang:is_function/*, erlang:is_integer/1, erlang:is_list/1,
                 erlang:is_map/1, erlang:is_number/1, erlang:is_pid/1, erlang:is_port/1,
                 erlang:is_record/*, erlang:is_reference/1, erlang:is_tuple/1, erlang:is_map_key/2,
-                 lists:member/2, lists:keymember/3, maps:is_key/2]
+                 erlmb:is_known/1, lists:member/2, lists:keymember/3, maps:is_key/2]
 
   # These only look at their arguments, and give a term of that kind.
   - is: {inspect: number}
@@ -197,9 +218,9 @@ roles:
     functions: [lists:flatten/*, lists:concat/1, lists:append/1, lists:duplicate/2, lists:sublist/*, lists:delete/2,
                 lists:keydelete/3, lists:keysort/2, lists:keystore/4, lists:keyreplace/4, lists:join/2,
                 erlang:--/2, erlang:tuple_to_list/1, erlang:float_to_list/*, maps:keys/1, maps:values/1,
-                maps:to_list/1, queue:to_list/1, sets:to_list/1, string:tokens/2, string:join/2]
+                maps:to_list/1,  sets:to_list/1, string:tokens/2, string:join/2]
   - is: {builds: map}
-    functions: [maps:new/0, maps:from_list/1, maps:from_keys/2, maps:merge/2, maps:remove/2, maps:with/2,
+    functions: [maps:new/0, maps:from_list/1, maps:from_keys/2, maps:merge/2,  maps:with/2,
                 maps:without/2]
   - is: {builds: tuple}
     functions: [erlang:list_to_tuple/1]
@@ -233,6 +254,22 @@ roles:
     functions: [maps:get/2, erlang:map_get/2]
   - is: map_put
     functions: [maps:put/3, maps:update/3]
+  - is: map_find
+    functions: [maps:find/2]
+  - is: map_take
+    functions: [maps:take/2]
+  - is: map_remove
+    functions: [maps:remove/2]
+  - is: queue_new
+    functions: [queue:new/0]
+  - is: queue_in
+    functions: [queue:in/2, queue:in_r/2, queue:cons/2]
+  - is: queue_out
+    functions: [queue:out/1, queue:out_r/1]
+  - is: queue_is_empty
+    functions: [queue:is_empty/1]
+  - is: queue_to_list
+    functions: [queue:to_list/1]
 
   # These call their first argument on each element of their last.
   - is: {each: {gives: nothing}}

@@ -7,8 +7,8 @@ use std::sync::{Arc, OnceLock};
 use rayon::iter::Either;
 use rayon::prelude::*;
 
-use crate::actor::{Module, Program};
-use crate::behaviour::{self, Behaviour};
+use crate::actor::{Behaviour, Module, Program};
+use crate::behaviour;
 use crate::contract::{Contracts, InterfaceId, sidecar, yaml};
 use crate::diagnostic::{self, Diagnostic, Outcome};
 use crate::erlang::FrontEnd;
@@ -18,7 +18,7 @@ use crate::pat::{self, Mode};
 use crate::project::{self, HeaderFiles, Input, Language};
 use crate::report::Report;
 use crate::source::{File, Sources};
-use crate::translate::{Reading, Translation, World, blocked_starts, joined, translate, worlds};
+use crate::translate::{Reading, Translation, World, joined, translate, worlds};
 
 /// Enough for the deepest nesting that the parsers let through. Only the part in use takes memory.
 const STACK_SIZE: usize = 256 << 20;
@@ -90,8 +90,8 @@ pub fn check(paths: &[PathBuf], options: &Options) -> Result<Report, Error> {
                             &sources,
                         )
                     };
-                    let mut worlds: Vec<_> = worlds(flow).par_iter().with_max_len(1).map(check).collect();
-                    worlds.push(diagnostic::of_starts(&blocked_starts(flow)));
+                    let worlds: Vec<_> = worlds(flow).par_iter().with_max_len(1).map(check).collect();
+
                     diagnostic::of_erlang(flow.program, flow.contracts, worlds, &sources)
                 })
             },

@@ -2,7 +2,7 @@
 %% gives the receive a clause for each clause of the callbacks. The code is checked, and never run.
 -module(gen_server_model).
 
--export([start/1, run/1, loop/2]).
+-export([start/1, run/1, resume/1, ignore/2]).
 
 %% Stands for the callback module.
 -define(CALLBACKS, (get(callbacks))).
@@ -16,10 +16,10 @@ start(Args) ->
 run(Args) ->
     case ?CALLBACKS:init(Args) of
         {ok, State} ->
-            proc_lib:init_ack({ok, self()}),
+            started(),
             loop(State, infinity);
         {ok, State, Next} ->
-            proc_lib:init_ack({ok, self()}),
+            started(),
             next(State, Next);
         ignore ->
             proc_lib:init_ack(ignore),
@@ -28,6 +28,25 @@ run(Args) ->
             proc_lib:init_ack({error, Reason}),
             stop(Reason)
     end.
+
+%% Its supervisor or gen_server:stop may end it in any state.
+-spec started() -> ok.
+started() ->
+    proc_lib:init_ack({ok, self()}),
+    case get(stopped) of
+        true ->
+            terminate(get(reason), get(state)),
+            receive after infinity -> ok end;
+        _ ->
+            ok
+    end.
+
+%% For enter_loop.
+-spec resume([term()]) -> no_return().
+resume([State]) -> loop(State, infinity);
+resume([State, Timeout]) when is_integer(Timeout) -> loop(State, Timeout);
+resume([State, _]) -> loop(State, infinity);
+resume([State, _, Next]) -> next(State, Next).
 
 -spec loop(term(), timeout()) -> no_return().
 loop(State, Timeout) ->
@@ -44,13 +63,16 @@ loop(State, Timeout) ->
                     loop(New, infinity);
                 {noreply, New, Next} ->
                     next(New, Next);
-                {stop, Reason, Reply, _} ->
+                {stop, Reason, Reply, New} ->
+                    terminate(Reason, New),
                     gen_server:reply(From, Reply),
                     stop(Reason);
                 %% An orderly end still owes the reply. Any other is a crash.
-                {stop, normal, _} ->
+                {stop, normal, New} ->
+                    terminate(normal, New),
                     exit(normal);
-                {stop, Reason, _} ->
+                {stop, Reason, New} ->
+                    terminate(Reason, New),
                     stop(Reason)
             end;
         {'$gen_cast', Request} ->
@@ -64,7 +86,20 @@ loop(State, Timeout) ->
 -spec handled(tuple()) -> no_return().
 handled({noreply, State}) -> loop(State, infinity);
 handled({noreply, State, Next}) -> next(State, Next);
-handled({stop, Reason, _}) -> stop(Reason).
+handled({stop, Reason, State}) ->
+    terminate(Reason, State),
+    stop(Reason).
+
+%% Stands for a handle_info that the module lacks.
+-spec ignore(term(), term()) -> tuple().
+ignore(Message, State) ->
+    self() ! {'$gen_timeout', Message},
+    {noreply, State}.
+
+-spec terminate(term(), term()) -> ok.
+terminate(Reason, State) ->
+    ?CALLBACKS:terminate(Reason, State),
+    ok.
 
 -spec next(term(), term()) -> no_return().
 next(State, {continue, Task}) -> handled(?CALLBACKS:handle_continue(Task, State));

@@ -69,8 +69,20 @@ pub struct Receive {
     /// The timeout and what follows it.
     pub after: Option<(Expr, Expr)>,
     pub expects: Option<Expects>,
-    /// It stands for the callbacks of a server: whether each clause only throws its messages away.
-    pub dispatch: Option<Vec<bool>>,
+    /// It stands for the callbacks of a server: what those do with the messages of each clause.
+    pub dispatch: Option<Vec<Regard>>,
+}
+
+/// What a clause does with its message, from most to least.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Regard {
+    Handles,
+    /// It takes any message and does some work, in which the message has no part.
+    Ignores,
+    /// It takes any message, and only logs it or refuses it.
+    Discards,
+    /// It takes any message, and fails.
+    Crashes,
 }
 
 /// A written pattern for the mailbox at a receive.
@@ -148,6 +160,18 @@ impl Expr {
     pub fn walk<'a>(&'a self, visit: &mut impl FnMut(&'a Expr)) {
         visit(self);
         self.for_each_child(&mut |child| child.walk(visit));
+    }
+
+    /// Calls `visit` on the patterns of this expression's own clauses.
+    pub fn for_each_pattern<'a>(&'a self, visit: &mut dyn FnMut(&'a Pattern)) {
+        let clauses: [&[Clause]; 2] = match &self.kind {
+            ExprKind::Match(pattern, _) => return visit(pattern),
+            ExprKind::Case(_, clauses) | ExprKind::Fun(_, clauses) => [clauses, &[]],
+            ExprKind::Receive(receive) => [&receive.clauses, &[]],
+            ExprKind::Try(attempt) => [&attempt.success, &attempt.handlers],
+            _ => return,
+        };
+        clauses.into_iter().flatten().flat_map(|clause| &clause.patterns).for_each(visit);
     }
 
     /// Calls `visit` on each expression directly inside this one, but not on guards.
@@ -230,6 +254,18 @@ impl Pattern {
             Pattern::Tuple(parts) => Some(parts),
             Pattern::Both(left, right) => left.elements().or_else(|| right.elements()),
             _ => None,
+        }
+    }
+
+    pub fn for_each_atom(&self, visit: &mut dyn FnMut(&Name)) {
+        match self {
+            Pattern::Literal(Literal::Atom(atom)) => visit(atom),
+            Pattern::Tuple(parts) | Pattern::List(parts, _) => {
+                parts.iter().for_each(|it| it.for_each_atom(visit))
+            }
+            Pattern::Map(fields) => fields.iter().for_each(|field| field.1.for_each_atom(visit)),
+            Pattern::Both(left, right) => [left, right].into_iter().for_each(|it| it.for_each_atom(visit)),
+            _ => {}
         }
     }
 

@@ -16,7 +16,7 @@ use std::sync::Arc;
 pub use envelope::Envelope;
 pub use expr::*;
 pub use program::{FunctionId, Program};
-pub use spelling::{atom, similar};
+pub use spelling::{atom, is_slip, similar};
 pub use types::*;
 
 use crate::source::{FileId, Span};
@@ -61,9 +61,18 @@ impl Module {
     }
 }
 
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Behaviour {
+    Server,
+    Statem,
+    Event,
+    Supervisor,
+}
+
 /// The loop that has been added to a callback module.
 #[derive(Debug)]
 pub struct Server {
+    pub behaviour: Behaviour,
     /// The place of its receive.
     pub keyword: Span,
     /// The callbacks that take messages, and the others that it calls.
@@ -72,8 +81,9 @@ pub struct Server {
 }
 
 impl Server {
-    pub fn main_loop(module: &Name) -> FunctionName {
-        FunctionName { module: module.clone(), name: generated("loop"), arity: 2 }
+    /// The function in which a process becomes a server, given the arguments of `enter_loop` after the options.
+    pub fn resume(module: &Name) -> FunctionName {
+        FunctionName { module: module.clone(), name: generated("resume"), arity: 1 }
     }
 
     /// The function that a server of this module starts in.

@@ -18,3 +18,48 @@ pub fn similar<'n, T: AsRef<str>>(wrong: &str, known: &'n [T]) -> Option<&'n str
     };
     known.iter().map(AsRef::as_ref).filter(close).min_by_key(|name| (distance(name), *name))
 }
+
+/// Whether two tags are one keystroke apart in a way that seldom makes another word. `pong` and `ping`,
+/// `closed` and `close`, `nack` and `ack` are all meant as they are written.
+pub fn is_slip(wrong: &str, right: &str) -> bool {
+    let (these, those) = (wrong.split('_'), right.split('_'));
+    if wrong.len().min(right.len()) < 5 || strsim::osa_distance(wrong, right) != 1 {
+        return false;
+    }
+    let Some((a, b)) = these.zip(those).find(|(a, b)| a != b) else { return true };
+    let (short, long) = if a.len() < b.len() { (a, b) } else { (b, a) };
+    let digits = |word: &str| word.replace(|c: char| !c.is_ascii_digit(), "");
+    let is_derived =
+        long.ends_with(short) || long.starts_with(short) && long.ends_with(['d', 'n', 'r', 's', 'y']);
+    digits(a) == digits(b)
+        && if a.len() == b.len() { a.len() >= 5 && a.chars().next() == b.chars().next() } else { !is_derived }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::is_slip;
+
+    #[test]
+    fn a_slip_is_told_from_another_word() {
+        for (wrong, right) in [
+            ("reserv", "reserve"),
+            ("recieve", "receive"),
+            ("add_uuser", "add_user"),
+            ("adduser", "add_user"),
+        ] {
+            assert!(is_slip(wrong, right), "{wrong}");
+        }
+        let words = [
+            ("pong", "ping"),
+            ("closed", "close"),
+            ("get_value", "set_value"),
+            ("send_nack", "send_ack"),
+            ("inet6", "inet4"),
+            ("sent_data", "send_data"),
+            ("events", "event"),
+        ];
+        for (one, other) in words {
+            assert!(!is_slip(one, other) && !is_slip(other, one), "{one}");
+        }
+    }
+}

@@ -3,26 +3,8 @@
 //! Such a clause only says which messages are asked for. The callback then chooses by its own
 //! patterns and guards, and by the state.
 
-use super::Behaviour;
-use crate::actor::{Clause, Expr, ExprKind, Function, Literal, Pattern, Receive, Var};
-use crate::contract::library::{Library, Role};
-
-/// Parts of the names of functions that write to a log.
-const LOGGING: [&str; 13] = [
-    "log",
-    "error",
-    "warn",
-    "info",
-    "notice",
-    "report",
-    "format",
-    "debug",
-    "dbg",
-    "unexpected",
-    "print",
-    "verbose",
-    "trace",
-];
+use crate::actor::{Behaviour, Clause, Envelope, Function, Literal, Pattern, Receive, Regard};
+use crate::contract::library::Library;
 
 /// The atoms and tuples of a pattern.
 fn outline(pattern: &Pattern) -> Pattern {
@@ -44,68 +26,29 @@ fn is_same(left: &Pattern, right: &Pattern) -> bool {
     }
 }
 
-/// Whether a clause only logs its message, ignores it, refuses it or crashes.
-fn discards(clause: &Clause, library: &Library) -> bool {
-    let Some((last, before)) = clause.body.statements().split_last() else { return false };
-    let logs = |expr: &Expr| {
-        let (mut logs, mut sends) = (false, false);
-        expr.walk(&mut |inner| match &inner.kind {
-            ExprKind::Call(name, _) => {
-                logs |= name.module.contains("log") || LOGGING.iter().any(|word| name.name.contains(word))
-            }
-            ExprKind::Send(..) => sends = true,
-            _ => {}
-        });
-        !sends && (logs || matches!(expr.kind, ExprKind::Literal(_)))
-    };
-    let state: Option<Var> = clause.patterns.last().and_then(Pattern::variable);
-    let is_state = |expr: &Expr| matches!(expr.kind, ExprKind::Var(var) if Some(var) == state);
-    let is = |expr: &Expr, words: &[&str]| expr.tag().is_some_and(|tag| words.contains(&&**tag));
-    let refuses = |reply: &Expr| {
-        let words = [
-            "error",
-            "unknown",
-            "unexpected",
-            "bad",
-            "ignore",
-            "not_",
-            "unsupported",
-            "invalid",
-            "undef",
-            "nyi",
-        ];
-        !before.is_empty() || reply.tag().is_some_and(|tag| words.iter().any(|word| tag.contains(word)))
-    };
-    let ends = match &last.kind {
-        ExprKind::Tuple(parts) => match (last.tag().map(|tag| &**tag), &parts[..]) {
-            (Some("noreply"), [_, state, ..]) | (Some("keep_state"), [_, state]) => is_state(state),
-            (Some("reply"), [_, reply, state, ..]) => is_state(state) && refuses(reply),
-            (Some("stop"), [_, reason, ..]) => !is(reason, &["normal", "shutdown"]) && reason.tag().is_some(),
-            _ => false,
-        },
-        ExprKind::Call(name, _) => matches!(library.role(name), Some(Role::Raise(_))),
-        _ => is(last, &["keep_state_and_data"]),
-    };
-    ends && clause.guard.is_empty() && before.iter().all(logs)
-}
-
 pub fn specialise(receive: &mut Receive, behaviour: Behaviour, callbacks: &[&Function], library: &Library) {
-    let mut discarding = Vec::new();
+    if behaviour == Behaviour::Supervisor {
+        return receive.dispatch = Some(vec![Regard::Handles; receive.clauses.len()]);
+    }
+    let mut regards = Vec::new();
     for generic in std::mem::take(&mut receive.clauses) {
         let Some(wrapped) = generic.patterns.first() else { continue };
-        let mut heads: Vec<(Pattern, &Clause, bool)> = Vec::new();
+        let mut heads: Vec<(Pattern, &Clause, Regard)> = Vec::new();
         for (callback, clause) in
             callbacks.iter().flat_map(|&it| it.clauses.iter().map(move |clause| (it, clause)))
         {
             let Some(request) = behaviour.request(callback, clause, wrapped.envelope()) else { continue };
-            let (asked, discards) = (outline(request), request.takes_all() && discards(clause, library));
+            let (asked, regard) = (outline(request), library.regard_of_callback(clause, request));
+            // A handler picks its own events from among those for all handlers.
+            let is_shared = behaviour == Behaviour::Event && wrapped.envelope() != Some(Envelope::Call);
+            let regard = if is_shared && regard == Regard::Discards { Regard::Ignores } else { regard };
             match heads.iter_mut().find(|known| is_same(&known.0, &asked)) {
-                Some(known) => known.2 &= discards,
-                None => heads.push((asked, clause, discards)),
+                Some(known) => known.2 = regard.min(known.2),
+                None => heads.push((asked, clause, regard)),
             }
         }
         heads.sort_by_key(|head| head.0.takes_all());
-        for (asked, clause, discards) in heads {
+        for (asked, clause, regard) in heads {
             let mut pattern = wrapped.clone();
             let request = match &mut pattern {
                 Pattern::Tuple(parts) => parts.last_mut(),
@@ -114,9 +57,9 @@ pub fn specialise(receive: &mut Receive, behaviour: Behaviour, callbacks: &[&Fun
             if let Some(request) = request.filter(|_| !asked.takes_all()) {
                 *request = Pattern::Both(Box::new(asked), Box::new(request.clone()));
             }
-            discarding.push(discards);
+            regards.push(regard);
             receive.clauses.push(Clause { patterns: vec![pattern], head: clause.head, ..generic.clone() });
         }
     }
-    receive.dispatch = Some(discarding);
+    receive.dispatch = Some(regards);
 }

@@ -1,14 +1,8 @@
 //! Which behaviour a module has, and which of its functions take messages.
 
 use super::exported;
-use crate::actor::{Clause, Envelope, Expr, ExprKind, Function, Module, Pattern};
+use crate::actor::{Behaviour, Clause, Envelope, Expr, ExprKind, Function, Module, Pattern};
 use crate::contract::library::{Library, Role};
-
-#[derive(Clone, Copy, PartialEq)]
-pub enum Behaviour {
-    Server,
-    Statem,
-}
 
 const EVENT_TYPES: [&str; 7] = ["call", "cast", "info", "internal", "enter", "timeout", "state_timeout"];
 
@@ -40,30 +34,37 @@ fn is_state(module: &Module, function: &Function) -> bool {
 }
 
 impl Behaviour {
-    pub const ALL: [Behaviour; 2] = [Behaviour::Server, Behaviour::Statem];
+    pub const ALL: [Behaviour; 4] =
+        [Behaviour::Statem, Behaviour::Server, Behaviour::Event, Behaviour::Supervisor];
 
     pub fn of(module: &Module, library: &Library) -> Option<Behaviour> {
-        let starts_itself = |expr: &Expr| match &expr.kind {
-            ExprKind::Call(name, args) if let [.., callbacks, _, _] = &args[..] => {
-                callbacks.tag() == Some(&module.name)
-                    && matches!(library.role(name), Some(Role::Serve { .. }))
-            }
-            _ => false,
-        };
-        let kind = if exported(module, "callback_mode", 0).is_some() {
-            Behaviour::Statem
-        } else {
-            Behaviour::Server
-        };
-        let declared = module.declares(kind.name());
-        (declared || module.functions.iter().any(|function| any_expr(function, starts_itself)))
-            .then_some(kind)
+        let mut starters: Vec<&Role> = Vec::new();
+        for function in &module.functions {
+            any_expr(function, |expr| {
+                if let ExprKind::Call(name, args) = &expr.kind
+                    && let Some(role) = library.role(name)
+                {
+                    let started = role
+                        .start(args)
+                        .map(|start| start.1)
+                        .or(args.first().filter(|_| *role == Role::EnterLoop));
+                    starters.extend((started.and_then(Expr::tag) == Some(&module.name)).then_some(role));
+                }
+                false
+            });
+        }
+        Behaviour::ALL.into_iter().find(|&kind| {
+            (module.declares(kind.name()) || starters.iter().any(|role| role.starts(kind)))
+                && (kind != Behaviour::Statem || exported(module, "callback_mode", 0).is_some())
+        })
     }
 
     pub fn name(self) -> &'static str {
         match self {
             Behaviour::Server => "gen_server",
             Behaviour::Statem => "gen_statem",
+            Behaviour::Event => "gen_event",
+            Behaviour::Supervisor => "supervisor",
         }
     }
 
@@ -72,15 +73,19 @@ impl Behaviour {
         match self {
             Behaviour::Server => include_str!("../../annotations/behaviours/gen_server_model.erl"),
             Behaviour::Statem => include_str!("../../annotations/behaviours/gen_statem_model.erl"),
+            Behaviour::Event => include_str!("../../annotations/behaviours/gen_event_model.erl"),
+            Behaviour::Supervisor => include_str!("../../annotations/behaviours/supervisor_model.erl"),
         }
     }
 
     pub fn callbacks(self, module: &Module) -> Vec<&Function> {
+        let named = |names: &[(&str, usize)]| {
+            names.iter().filter_map(|&(name, arity)| exported(module, name, arity)).collect()
+        };
         match self {
-            Behaviour::Server => {
-                let names = [("handle_call", 3), ("handle_cast", 2), ("handle_info", 2)];
-                names.iter().filter_map(|&(name, arity)| exported(module, name, arity)).collect()
-            }
+            Behaviour::Server => named(&[("handle_call", 3), ("handle_cast", 2), ("handle_info", 2)]),
+            Behaviour::Event => named(&[("handle_event", 2), ("handle_call", 2), ("handle_info", 2)]),
+            Behaviour::Supervisor => Vec::new(),
             Behaviour::Statem if has_mode(module, "state_functions") => {
                 module.functions.iter().filter(|function| is_state(module, function)).collect()
             }
@@ -95,9 +100,11 @@ impl Behaviour {
         clause: &'c Clause,
         envelope: Option<Envelope>,
     ) -> Option<&'c Pattern> {
-        let word = envelope.map_or("info", |envelope| Envelope::noun(Some(envelope)));
+        let word = envelope.map_or("info", |envelope| envelope.atom().trim_start_matches("$gen_"));
         match self {
-            Behaviour::Server => clause.patterns.first().filter(|_| callback.name.name.ends_with(word)),
+            Behaviour::Server | Behaviour::Event | Behaviour::Supervisor => {
+                clause.patterns.first().filter(|_| callback.name.name.ends_with(word))
+            }
             Behaviour::Statem => {
                 let fits = clause.patterns.first()?.tag().is_none_or(|(tag, _)| &**tag == word);
                 clause.patterns.get(1).filter(|_| fits)

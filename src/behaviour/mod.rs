@@ -6,9 +6,9 @@
 mod clauses;
 mod kind;
 
-pub use self::kind::Behaviour;
 use crate::actor::{
-    Clause, Expr, ExprKind, Function, FunctionName, Literal, Module, Name, Pattern, Server, generated,
+    Behaviour, Clause, Expr, ExprKind, Function, FunctionName, Literal, Module, Name, Pattern, Server,
+    generated,
 };
 use crate::contract::library::Library;
 use crate::source::Span;
@@ -36,13 +36,14 @@ impl Copier<'_> {
         FunctionName { module: self.module.name.clone(), name: name.into(), arity }
     }
 
-    /// The call of a callback. One that the module lacks raises.
+    /// The call of a callback. One that the module needs and lacks raises.
     fn callback(&self, apply: &FunctionName, name: &Name, args: Vec<Expr>) -> ExprKind {
         match exported(self.module, name, args.len()) {
             _ if &**name == "state_enter" => {
                 atom(&kind::has_mode(self.module, name).to_string().into(), self.span).kind
             }
             _ if let [kind, content, state, data] = &args[..]
+                && &**name == "handle_event"
                 && kind::has_mode(self.module, "state_functions") =>
             {
                 let choice = |function: &&Function| Clause {
@@ -60,6 +61,10 @@ impl Copier<'_> {
                 ExprKind::Case(vec![state.clone()], self.callbacks.iter().map(choice).collect())
             }
             Some(function) => ExprKind::Call(function.name.clone(), args),
+            None if &**name == "terminate" => atom(name, self.span).kind,
+            None if &**name == "handle_info" && self.behaviour == Behaviour::Server => {
+                ExprKind::Call(self.own(&generated("ignore"), 2), args)
+            }
             None => {
                 let error = FunctionName { module: apply.module.clone(), name: "error".into(), arity: 1 };
                 ExprKind::Call(error, vec![atom(name, self.span)])
@@ -74,8 +79,9 @@ impl Copier<'_> {
     fn adapt(&self, expr: &mut Expr) {
         expr.span = self.span;
         match &mut expr.kind {
-            ExprKind::Case(_, clauses) => self.place(clauses),
+            ExprKind::Case(_, clauses) | ExprKind::Fun(_, clauses) => self.place(clauses),
             ExprKind::Receive(receive) => receive.keyword = self.span,
+            ExprKind::Call(name, _) if &*name.name == "is_known" => name.module = "erlmb".into(),
             ExprKind::Call(name, _) if name.module == self.model.name => {
                 *name = self.own(&generated(&name.name), name.arity)
             }
@@ -122,15 +128,17 @@ impl Copier<'_> {
 pub fn add_loop<'m>(module: &mut Module, model: impl FnOnce(Behaviour) -> &'m Module, library: &Library) {
     let Some(behaviour) = Behaviour::of(module, library) else { return };
     let callbacks = behaviour.callbacks(module);
-    let Some(first) = callbacks.first() else { return };
+    let init = exported(module, "init", 1).filter(|_| behaviour == Behaviour::Supervisor);
+    let Some(first) = callbacks.first().copied().or(init) else { return };
     let copier =
         Copier { model: model(behaviour), module, behaviour, callbacks: &callbacks, span: first.span };
     let copies: Vec<Function> =
         copier.model.functions.iter().map(|it| copier.function(it, library)).collect();
-    let others = [("init", 1), ("handle_continue", 2)]
+    let others = [("init", 1), ("handle_continue", 2), ("terminate", 2)]
         .into_iter()
         .filter_map(|(name, arity)| exported(module, name, arity));
     module.server = Some(Server {
+        behaviour,
         keyword: first.span,
         callbacks: callbacks.iter().map(|function| function.name.clone()).collect(),
         others: others.map(|function| function.name.clone()).collect(),

@@ -5,7 +5,7 @@ use std::ops::RangeInclusive;
 use rustc_hash::FxHashMap;
 use serde::Deserialize;
 
-use crate::actor::{FunctionName, Name};
+use crate::actor::{Behaviour, Envelope, FunctionName, Name};
 use crate::source::Span;
 
 /// What a function does. Arguments count from 1.
@@ -27,7 +27,18 @@ pub enum Role {
     AskSupervisor,
     Call,
     Cast,
+    MultiCall,
+    Broadcast,
+    SendRequest,
+    AwaitResponse,
     Reply,
+    StartManager,
+    AddHandler,
+    CallHandler,
+    Notify {
+        #[serde(default)]
+        waits: bool,
+    },
     Apply,
     Hibernate,
     Resume {
@@ -36,6 +47,7 @@ pub enum Role {
         args: Vec<usize>,
     },
     Raise(Class),
+    Native,
     Reference,
     Alias,
     Unalias,
@@ -73,6 +85,14 @@ pub enum Role {
     SetElement,
     MapGet,
     MapPut,
+    MapFind,
+    MapTake,
+    MapRemove,
+    QueueNew,
+    QueueIn,
+    QueueOut,
+    QueueIsEmpty,
+    QueueToList,
     Each(Each),
 }
 
@@ -178,14 +198,69 @@ impl Role {
         }
     }
 
+    /// For a request to a behaviour with so many arguments: its envelope, and the positions from 0 of
+    /// the server and the request.
+    pub fn request(&self, arity: usize) -> Option<(Envelope, usize, usize)> {
+        let nodes = usize::from(arity > 2);
+        Some(match self {
+            Role::Call | Role::SendRequest => (Envelope::Call, 0, 1),
+            Role::Cast => (Envelope::Cast, 0, 1),
+            Role::MultiCall => (Envelope::Call, nodes, nodes + 1),
+            Role::Broadcast => (Envelope::Cast, nodes, nodes + 1),
+            Role::CallHandler => (Envelope::Call, 0, 2),
+            Role::Notify { .. } => (Envelope::Event, 0, 1),
+            _ => return None,
+        })
+    }
+
+    /// For the start of a callback module: its name if it has one, the module, and the argument of its `init`.
+    pub fn start<'a, T>(&self, args: &'a [T]) -> Option<(Option<&'a T>, &'a T, &'a T)> {
+        match (self, args) {
+            (Role::Serve { .. }, [name @ .., module, argument, _])
+            | (Role::Supervise | Role::AddHandler, [name @ .., module, argument]) => {
+                Some((name.first(), module, argument))
+            }
+            _ => None,
+        }
+    }
+
+    pub fn starts(&self, behaviour: Behaviour) -> bool {
+        match behaviour {
+            Behaviour::Server | Behaviour::Statem => matches!(self, Role::Serve { .. } | Role::EnterLoop),
+            Behaviour::Event => *self == Role::AddHandler,
+            Behaviour::Supervisor => *self == Role::Supervise,
+        }
+    }
+
+    /// Whether its caller waits for the reply of a behaviour.
+    pub fn waits(&self) -> bool {
+        matches!(
+            self,
+            Role::Call
+                | Role::MultiCall
+                | Role::CallHandler
+                | Role::Notify { waits: true }
+                | Role::AskSupervisor
+                | Role::AwaitResponse
+        )
+    }
+
     /// The arities that it has a meaning for. [`Library::role`] gives it for no other.
     pub fn arities(&self) -> RangeInclusive<usize> {
         match self {
-            Role::Own => 0..=0,
+            Role::Own | Role::QueueNew => 0..=0,
+            Role::QueueOut | Role::QueueIsEmpty | Role::QueueToList => 1..=1,
+            Role::MapFind | Role::MapTake | Role::MapRemove | Role::QueueIn => 2..=2,
             Role::Whereis(_) | Role::Unalias | Role::Link | Role::Unlink | Role::Alive => 1..=1,
-            Role::Kill | Role::Cast | Role::Reply => 2..=2,
+            Role::Kill | Role::Cast | Role::Reply | Role::Notify { .. } | Role::SendRequest => 2..=2,
+            Role::MultiCall => 2..=4,
+            Role::Broadcast => 2..=3,
+            Role::AwaitResponse => 1..=2,
+            Role::AddHandler => 3..=3,
+            Role::CallHandler => 3..=4,
+            Role::StartManager => 0..=2,
             Role::Call | Role::Supervise => 2..=3,
-            Role::EnterLoop => 3..=5,
+            Role::EnterLoop => 3..=6,
             Role::Serve { .. } => 3..=4,
             Role::Length | Role::Reverse | Role::Reorder | Role::Head | Role::Tail => 1..=1,
             Role::Acknowledge | Role::Demonitor => 1..=2,

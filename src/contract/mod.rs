@@ -4,6 +4,7 @@
 mod annotations;
 mod interface;
 pub mod library;
+mod regard;
 pub mod sidecar;
 pub mod yaml;
 

@@ -4,25 +4,6 @@ use super::words::Words;
 use super::{Code, Diagnostic};
 use crate::pat::finding::{Leftover, Silence};
 use crate::source::Span;
-use crate::translate::BlockedStart;
-
-pub fn of_start(start: &BlockedStart) -> Option<Diagnostic> {
-    let (&asks, before) = start.calls.split_last()?;
-    let help = "make this call after `init` has returned, as in `handle_continue`";
-    let diagnostic = Diagnostic::new(
-        Code::Deadlock,
-        asks,
-        "a child calls its supervisor while that waits for it to start",
-        help,
-    )
-    .label("the child waits here for its supervisor")
-    .also(start.spec, "the supervisor starts the child with this, and waits for its `init`");
-    Some(
-        before.iter().fold(diagnostic, |diagnostic, &call| {
-            diagnostic.also(call, "`init` gets there through this call")
-        }),
-    )
-}
 
 impl Words<'_> {
     pub fn is_call(&self, span: Span) -> bool {

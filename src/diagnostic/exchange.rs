@@ -6,7 +6,7 @@ use crate::actor::Type;
 use crate::pat::finding::*;
 use crate::pat::syntax::Name;
 use crate::source::Span;
-use crate::translate::{Link, names};
+use crate::translate::names;
 
 impl Words<'_> {
     fn expects(&self, limit: &Limit) -> String {
@@ -276,37 +276,6 @@ Some(Silence::Taken(at)) => (
         };
         let diagnostic = Diagnostic::new(code, span, message, help).label(label);
         cause.into_iter().fold(diagnostic, |diagnostic, (at, label)| diagnostic.also(at, label))
-    }
-
-    pub fn deadlock(&self, cycle: &[Link]) -> Option<Diagnostic> {
-        let first = cycle.first()?;
-        let message = format!(
-            "{} processes wait for each other",
-            if cycle.len() == 2 { "two".into() } else { cycle.len().to_string() }
-        );
-        let waits = |link: &Link| {
-            format!(
-                "a process waits here for {}{}",
-                if link.asks { "the answer to " } else { "" },
-                self.tag(&link.tag)
-            )
-        };
-        let sends = |link: &Link| {
-            format!(
-                "{} is sent here{}",
-                self.tag(&link.tag),
-                if link.asks { "" } else { ", after the sender's own wait" }
-            )
-        };
-        let help = if first.asks {
-            "let one of them go on without waiting, or pass along what it would be asked for"
-        } else {
-            "let one of them send before it waits"
-        };
-        let diagnostic = Diagnostic::new(Code::Deadlock, first.keyword, message, help).label(waits(first));
-        Some(cycle.iter().fold(diagnostic, |diagnostic, link| {
-            diagnostic.also(link.keyword, waits(link)).also(link.send, sends(link))
-        }))
     }
 
     pub fn uncovered(&self, span: Span, content: &Content, pattern: Span) -> Diagnostic {

@@ -38,8 +38,8 @@ impl Words<'_> {
                     ),
                     None if let Some([sent, taken]) = meant.envelopes => new(
                         Code::UnexpectedMessage,
-                        format!("{name} is sent as a {sent}, and taken only as a {taken}"),
-                        format!("send it as a {taken}, or add a clause for the {sent}"),
+                        format!("{name} is sent as {sent}, and taken only as {taken}"),
+                        format!("send it as {taken}, or add a clause that takes it as {sent}"),
                     ),
                     None => new(
                         Code::UnexpectedMessage,
@@ -63,6 +63,9 @@ impl Words<'_> {
                     )
                     .also(*clause, "it is taken here")
                     .also(at, "and nothing here matches it"),
+                    None if matches!(sender, Sender::Monitor | Sender::Link) => {
+                        new(Code::UnexpectedMessage, format!("{name} reaches only a clause that fails"), help)
+                    }
                     None => new(Code::UnexpectedMessage, format!("{name} is only ever thrown away"), help),
                 }
             }

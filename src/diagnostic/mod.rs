@@ -1,6 +1,7 @@
 //! Turns what the other phases find into words, and gives each receiving site its verdict.
 
 mod call;
+mod deadlock;
 mod exchange;
 mod leftover;
 mod reason;
@@ -18,7 +19,7 @@ use crate::actor::Program;
 use crate::contract::Contracts;
 use crate::pat::finding::{Fault, Finding, Verdict};
 use crate::source::{Sources, Span};
-use crate::translate::{BlockedStart, Translation};
+use crate::translate::Translation;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Code {
@@ -150,20 +151,6 @@ pub fn of_world(code: &Erlang, verdict: &Verdict, sources: &Sources) -> Outcome 
         }
     }
     Outcome { diagnostics, sites: site::of_world(code, &words, sources) }
-}
-
-pub fn of_starts(blocked: &[BlockedStart]) -> Outcome {
-    let site = |start: &BlockedStart| Site {
-        span: start.server,
-        function: String::new(),
-        status: Status::Faulty,
-        contract: None,
-        reason: None,
-    };
-    Outcome {
-        diagnostics: blocked.iter().filter_map(call::of_start).collect(),
-        sites: blocked.iter().map(site).collect(),
-    }
 }
 
 /// What is found in a whole program, from what is found in its worlds.

@@ -39,7 +39,8 @@ impl Words<'_> {
                 "whether the message comes depends on a count, or on branches that may go together; if it may wait, say so with a star or `+ 1` in `?expects`".into()
             }
             (Reason::MayRemain(tag), _) => format!("{} may stay in the mailbox, in an order of events that may not happen", self.tag(tag)),
-            (Reason::Unsent, _) => "no checked code sends what it waits for; check the sender too, or export its function and name it in `-use`".into(),
+            (Reason::MayCrash(tag), _) => format!("{} may arrive in a state that has no clause for it; add one", self.tag(tag)),
+(Reason::Unsent, _) => "no checked code sends what it waits for; check the sender too, or export its function and name it in `-use`".into(),
             (Reason::Strict, _) => "strict mode allows no other mailbox in a clause that takes a message; use `--mode interface`".into(),
             (Reason::Fault, _) => "code that uses its mailbox has an error; fix that first".into(),
         };

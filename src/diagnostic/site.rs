@@ -239,16 +239,6 @@ pub fn of_program(
             sites.push(site.unwrap_or_else(|| unchecked(cause)));
         }
     }
-    for module in program.modules.iter().filter(|module| module.declares("gen_event")) {
-        let takes = |function: &&Function| {
-            function.name.arity == 2
-                && ["handle_event", "handle_call", "handle_info"].contains(&&*function.name.name)
-        };
-        sites.extend(module.functions.iter().filter(takes).map(|function| {
-            let cause = "the handlers of a `gen_event` are not checked; only those of `gen_server` and `gen_statem` are";
-            Site::unchecked(function.span, function.name.to_string(), placed(cause, &sources.place(function.span), ""))
-        }));
-    }
     for module in &program.shadowed {
         let first =
             program.module(&module.name).map(|first| sources.get(first.file).path.display().to_string());

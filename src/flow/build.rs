@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use super::Flow;
 use super::graph::{self, Arm, Callee, Graph, Node, NodeId, Op, Operand, Receive};
-use crate::actor::{Clause, Expr, ExprKind, FunctionId, Kind, Literal, Pattern, Qualifier, Try, Var};
+use crate::actor::{Clause, Expr, ExprKind, FunctionId, Kind, Literal, Pattern, Qualifier, Regard, Try, Var};
 use crate::contract::InterfaceId;
 use crate::contract::library::{Collects, Each, Role};
 use crate::source::Span;
@@ -35,7 +35,7 @@ pub(super) fn function(flow: &Flow, id: FunctionId) -> Graph {
 }
 
 fn arm(patterns: Vec<Pattern>, next: NodeId, head: Span) -> Arm {
-    Arm { patterns, guard: Operand::atom("true"), next, head, discards: false, plain: false }
+    Arm { patterns, guard: Operand::atom("true"), next, head, regard: Regard::Handles, plain: false }
 }
 
 fn atom(name: &str) -> Pattern {
@@ -68,6 +68,7 @@ impl Builder<'_> {
             is_fun: true,
             span,
             effects: Default::default(),
+            reach: Default::default(),
             params,
             own_name,
             captures,
@@ -116,8 +117,8 @@ impl Builder<'_> {
                 )
             }
             ExprKind::Fun(own_name, clauses) => {
-                let effects = self.flow.effects_of_fun(self.function, clauses);
-                Operand::Fun(Arc::new(Graph { effects, ..self.graph(clauses, *own_name, expr.span) }))
+                let (effects, reach) = self.flow.effects_of_fun(self.function, clauses);
+                Operand::Fun(Arc::new(Graph { effects, reach, ..self.graph(clauses, *own_name, expr.span) }))
             }
             ExprKind::Call(..) if self.is(expr, Role::Own) => Operand::Own(self.own),
             ExprKind::Call(name, args) if self.is(expr, Role::Test) => {
@@ -194,7 +195,7 @@ impl Builder<'_> {
             ExprKind::Call(name, args) if !self.is(expr, Role::Own) && !self.is(expr, Role::Test) => {
                 let (result, next) = match self.flow.library.role(name) {
                     Some(&Role::Each(each)) => return self.each(each, args, span, result, next),
-                    Some(Role::Call) => self.reply(span, result, next),
+                    Some(role) if role.waits() => self.reply(role, span, result, next),
                     _ => (result, next),
                 };
                 self.with(span, |this, pending| Op::Call {
@@ -224,8 +225,10 @@ impl Builder<'_> {
                 let mut arms = self.arms(&receive.clauses, result, next);
                 let dispatches = receive.dispatch.is_some();
                 for (at, (arm, clause)) in arms.iter_mut().zip(&receive.clauses).enumerate() {
-                    arm.discards =
-                        receive.dispatch.as_ref().map_or_else(|| self.flow.discards(clause), |all| all[at]);
+                    arm.regard = receive
+                        .dispatch
+                        .as_ref()
+                        .map_or_else(|| self.flow.library.regard_of_receive(clause), |all| all[at]);
                     arm.plain = dispatches && clause.patterns.iter().all(|it| it.envelope().is_none());
                 }
                 let expectation = self.flow.contracts.expectation(self.function, receive).cloned();
@@ -267,11 +270,17 @@ impl Builder<'_> {
     }
 
     /// The wait for the reply to a call, with the variable for its reference.
-    fn reply(&mut self, span: Span, result: Var, next: NodeId) -> (Var, NodeId) {
-        let reference = self.temporary();
+    fn reply(&mut self, role: &Role, span: Span, result: Var, next: NodeId) -> (Var, NodeId) {
+        let (reference, reply) = (self.temporary(), self.temporary());
+        let value = match role {
+            Role::AwaitResponse => Operand::Tuple(vec![Operand::atom("reply"), Operand::Var(reply)]),
+            Role::MultiCall => Operand::Opaque(Some(Kind::Tuple), vec![Operand::Var(reply)]),
+            _ => Operand::Var(reply),
+        };
+        let answered = self.node(Op::Assign(result, value, next), span);
         let arms = vec![arm(
-            vec![Pattern::Tuple(vec![Pattern::Equal(reference), Pattern::Bind(result)])],
-            next,
+            vec![Pattern::Tuple(vec![Pattern::Equal(reference), Pattern::Bind(reply)])],
+            answered,
             span,
         )];
         let receive = Receive { keyword: span, expectation: None, arms, after: None, dispatches: false };

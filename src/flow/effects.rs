@@ -7,8 +7,9 @@ use petgraph::graph::DiGraph;
 use rayon::prelude::*;
 
 use super::Flow;
-use super::index::{Index, MAX_SIZE};
-use crate::actor::{Clause, Expr, ExprKind, FunctionId, FunctionName, Literal, Name, Pattern, Server};
+use super::index::{Index, MAX_SIZE, Post};
+use super::reach::Reach;
+use crate::actor::{Clause, Expr, ExprKind, FunctionId, FunctionName, Literal, Name, Server};
 use crate::contract::Interfaces;
 use crate::contract::library::Role;
 
@@ -38,8 +39,7 @@ pub struct Effects {
     pub picks: bool,
     /// It may spawn.
     pub spawns: bool,
-    /// The tags that it may take from others, in the process that calls it.
-    pub takes: Tags,
+
     /// It never returns.
     pub raises: bool,
     /// Mailboxes that its caller must have.
@@ -50,25 +50,6 @@ pub struct Effects {
     pub opens: Interfaces,
     /// Mailboxes that it may use or open, in any process.
     pub reaches: Interfaces,
-}
-
-/// A set of tags that may hold more than were put in.
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub struct Tags(u128);
-
-impl Tags {
-    pub const ALL: Tags = Tags(u128::MAX);
-
-    fn of(tag: &str) -> Tags {
-        Tags(
-            1 << (tag.bytes().fold(7u32, |hash, byte| hash.wrapping_mul(31).wrapping_add(byte.into())) % 127),
-        )
-    }
-
-    /// A message with no tag is only in the set of all.
-    pub fn holds(self, tag: Option<&Name>) -> bool {
-        tag.map_or(self == Tags::ALL, |tag| self.0 & Tags::of(tag).0 != 0)
-    }
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -85,8 +66,11 @@ pub(super) struct Local {
     fresh: Interfaces,
     /// The functions that it starts processes on, or hibernates into.
     pub starts: Vec<FunctionId>,
-    /// The tags that its sends are written with.
-    pub sends: Vec<Name>,
+    pub reach: Reach,
+    /// Its sends that are written with a tag.
+    pub sends: Vec<Post>,
+    /// The atoms in its patterns.
+    pub mentions: Vec<Name>,
     /// The tags that its receives ask for.
     pub receives: Vec<(Name, Option<usize>)>,
     /// The same for its clauses with a guard.
@@ -114,7 +98,7 @@ impl Effects {
             self.serves |= callee.serves;
             self.traps |= callee.traps;
             self.picks |= callee.picks;
-            self.takes.0 |= callee.takes.0;
+
             self.needs.extend(&callee.needs);
             self.opens.extend(&callee.opens);
         }
@@ -149,6 +133,12 @@ fn mfa(args: &[Expr]) -> Option<FunctionName> {
     }
 }
 
+/// The atom in `Name`, `{local, Name}` and their kin.
+fn written_name(name: &Expr) -> Option<&Name> {
+    let last = if let ExprKind::Tuple(parts) = &name.kind { parts.last()? } else { name };
+    last.tag().filter(|_| matches!(last.kind, ExprKind::Literal(_)))
+}
+
 /// The function that a fun is, or ends by calling.
 fn last_call(expr: &Expr) -> Option<&FunctionName> {
     match &expr.kind {
@@ -181,14 +171,21 @@ impl Flow<'_> {
         local.size += 1;
         let callee = |name: &FunctionName| self.callee(function, name);
         let inner = if position == Position::Spawned { position } else { Position::Inner };
+        let post = |to: Option<&Expr>, message: Option<&Expr>, envelope| {
+            Post::of(function, expr.span, to, message?, envelope)
+        };
+        expr.for_each_pattern(&mut |pattern| {
+            pattern.for_each_atom(&mut |atom| local.mentions.push(atom.clone()))
+        });
         let mut spawned = None;
         match &expr.kind {
             ExprKind::Send(to, message) => {
                 (own.messages, own.uses_names) = (true, to.tag().is_some());
-                local.sends.extend(message.tag().cloned());
+                local.sends.extend(post(Some(to), Some(message), None));
             }
             ExprKind::Unknown(..) => {
-                (own.messages, own.own_mailbox, own.plain_receive, own.takes) = (true, true, true, Tags::ALL)
+                (own.messages, own.own_mailbox, own.plain_receive) = (true, true, true);
+                local.reach.is_unknown |= position != Position::Spawned;
             }
             ExprKind::As(name, _) => own.needs.extend(self.contracts.named(&name.module, &name.name)),
             ExprKind::Receive(receive) if !receive.clauses.is_empty() => {
@@ -205,35 +202,41 @@ impl Flow<'_> {
                 for pattern in receive.clauses.iter().flat_map(|clause| &clause.patterns) {
                     local.receives.extend(pattern.tag().map(|(tag, arity)| (tag.clone(), arity)));
                     own.picks |= !pattern.compared().is_empty();
-                    if pattern.compared().is_empty() {
-                        own.takes.0 |= pattern.tag().map_or(Tags::ALL, |(tag, _)| Tags::of(tag)).0;
+                    if pattern.compared().is_empty() && position != Position::Spawned {
+                        local.reach.asks.push((receive.keyword, pattern.clone()));
                     }
                 }
             }
             ExprKind::FunRef(name) => local.calls.extend(callee(name).map(|id| (id, inner))),
             ExprKind::Call(name, args) => match self.library.role(name) {
                 None => local.calls.extend(callee(name).map(|id| (id, position))),
-                Some(Role::Send | Role::SendGlobal | Role::Acknowledge | Role::Call | Role::Cast) => {
+                Some(role @ (Role::Send | Role::SendGlobal | Role::Acknowledge)) => {
                     (own.messages, own.uses_names) = (true, args.first().and_then(Expr::tag).is_some());
-                    local.sends.extend(args.get(1).and_then(Expr::tag).cloned());
+                    let to = args.first().filter(|_| *role == Role::Send);
+                    local.sends.extend(post(to, args.get(1).filter(|_| *role != Role::Acknowledge), None));
                 }
+                Some(role) if let Some((envelope, to, request)) = role.request(args.len()) => {
+                    (own.messages, own.uses_names) = (true, args[to].tag().is_some());
+                    local.sends.extend(post(
+                        args.get(to).filter(|_| *role != Role::CallHandler),
+                        args.get(request),
+                        Some(envelope),
+                    ));
+                }
+                Some(Role::AskSupervisor) => (own.messages, own.uses_names) = (true, args[0].tag().is_some()),
                 Some(Role::EnterLoop) => {
-                    let main = args.first().and_then(Expr::tag).map(Server::main_loop);
+                    let main = args.first().and_then(Expr::tag).map(Server::resume);
                     local
                         .calls
                         .extend(main.and_then(|main| self.program.find(&main)).map(|id| (id, position)));
                 }
-                Some(Role::Reply) => own.messages = true,
-                Some(Role::Serve { .. }) if let [named @ .., module, _, _] = &args[..] => {
-                    let target = module.tag().and_then(|module| self.program.find(&Server::run(module)));
+                Some(Role::Reply | Role::AwaitResponse | Role::StartManager) => own.messages = true,
+                Some(role) if let Some((name, module, _)) = role.start(args) => {
+                    let target = module.tag().and_then(|module| self.loop_of(module, role));
                     (own.messages, own.spawns) = (target.is_some(), target.is_some());
                     local.calls.extend(target.map(|id| (id, Position::Spawned)));
                     local.starts.extend(target);
-                    if let [Expr { kind: ExprKind::Tuple(name), .. }] = named {
-                        local
-                            .registers
-                            .extend(name.last().and_then(Expr::tag).filter(|_| target.is_some()).cloned());
-                    }
+                    local.registers.extend(name.and_then(written_name).filter(|_| target.is_some()).cloned());
                 }
                 Some(Role::Whereis(_)) => (own.messages, own.uses_names) = (true, true),
                 Some(Role::Register(_)) => {
@@ -245,7 +248,7 @@ impl Flow<'_> {
                 }
                 Some(Role::Timer(timer)) => {
                     (own.messages, own.own_mailbox) = (true, true);
-                    local.sends.extend(args.get(timer.message - 1).and_then(Expr::tag).cloned());
+                    local.sends.extend(post(None, args.get(timer.message - 1), None));
                 }
                 Some(Role::ProcessFlag) => {
                     own.messages =
@@ -307,27 +310,6 @@ impl Flow<'_> {
         size <= 100 && clauses.iter().any(|clause| tagged(&clause.body))
     }
 
-    /// Whether a clause of a receive takes every message, at most logs it, and then raises or goes on as it was.
-    pub(super) fn discards(&self, clause: &Clause) -> bool {
-        let role = |expr: &Expr| {
-            if let ExprKind::Call(name, _) = &expr.kind { self.library.role(name) } else { None }
-        };
-        let Some((last, logs)) = clause.body.statements().split_last() else { return false };
-        let mut binds = false;
-        clause
-            .body
-            .walk(&mut |inner| binds |= matches!(inner.kind, ExprKind::Match(..) | ExprKind::Send(..)));
-        let is_state = |arg: &Expr| matches!(arg.kind, ExprKind::Var(var) if !matches!(clause.patterns[..], [Pattern::Bind(message)] if message == var));
-        let goes_on = matches!(&last.kind, ExprKind::Call(_, args) | ExprKind::Apply(_, args) if role(last).is_none() && args.iter().all(is_state));
-        clause.guard.is_empty()
-            && clause.patterns.iter().all(Pattern::takes_all)
-            && !binds
-            && logs.iter().all(|log| {
-                matches!(role(log), Some(Role::Inspect(_))) || matches!(log.kind, ExprKind::Literal(_))
-            })
-            && (goes_on || matches!(role(last), Some(Role::Raise(_))))
-    }
-
     fn raises(&self, expr: &Expr) -> bool {
         match &expr.kind {
             ExprKind::Call(name, _) => match self.library.role(name) {
@@ -343,7 +325,17 @@ impl Flow<'_> {
 
     fn local(&self, function: FunctionId, clauses: &[Clause]) -> Local {
         let mut local = Local::default();
-        clauses.iter().for_each(|clause| self.scan(function, &clause.body, Position::Tail, &mut local));
+        for clause in clauses {
+            clause
+                .patterns
+                .iter()
+                .for_each(|it| it.for_each_atom(&mut |atom| local.mentions.push(atom.clone())));
+            self.scan(function, &clause.body, Position::Tail, &mut local);
+        }
+        local
+            .reach
+            .calls
+            .extend(local.calls.iter().filter(|call| call.1 != Position::Spawned).map(|call| call.0));
         local
     }
 
@@ -373,8 +365,9 @@ impl Flow<'_> {
     }
 
     /// The effects of a fun in a function.
-    pub(super) fn effects_of_fun(&self, function: FunctionId, clauses: &[Clause]) -> Effects {
-        self.total(function, &self.local(function, clauses), clauses)
+    pub(super) fn effects_of_fun(&self, function: FunctionId, clauses: &[Clause]) -> (Effects, Reach) {
+        let local = self.local(function, clauses);
+        (self.total(function, &local, clauses), local.reach)
     }
 
     pub(super) fn summarise(&mut self) {
@@ -398,7 +391,7 @@ impl Flow<'_> {
             local.calls.iter().for_each(|(callee, _)| callers[callee.0].push(id));
         }
 
-        self.index = Index::new(self.program, &locals, callers.clone());
+        self.index = Index::new(self.program, &mut locals, callers.clone());
         self.effects = vec![Effects::default(); locals.len()];
         let mut queue: VecDeque<FunctionId> = self.program.ids().collect();
         let mut queued = vec![true; locals.len()];

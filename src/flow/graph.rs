@@ -5,7 +5,8 @@ use std::hash::{Hash, Hasher};
 use std::sync::Arc;
 
 use super::Effects;
-use crate::actor::{ExprKind, FunctionId, FunctionName, Kind, Literal, Name, Pattern, Var};
+use super::reach::Reach;
+use crate::actor::{ExprKind, FunctionId, FunctionName, Kind, Literal, Name, Pattern, Regard, Var};
 use crate::contract::{Expectation, InterfaceId};
 use crate::source::Span;
 
@@ -22,6 +23,8 @@ pub struct Graph {
     pub is_fun: bool,
     pub span: Span,
     pub effects: Effects,
+    /// That of a fun. The index has those of functions.
+    pub reach: Reach,
     pub params: Vec<Var>,
     /// The variable by which a fun calls itself.
     pub own_name: Option<Var>,
@@ -93,8 +96,7 @@ pub struct Arm {
     pub guard: Operand,
     pub next: NodeId,
     pub head: Span,
-    /// It takes every message, and at most logs it or raises it.
-    pub discards: bool,
+    pub regard: Regard,
     /// It stands for a clause of `handle_info`, which gets no calls or casts.
     pub plain: bool,
 }

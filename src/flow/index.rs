@@ -5,10 +5,40 @@ use petgraph::graph::DiGraph;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::effects::Local;
-use crate::actor::{FunctionId, Name, Program};
+use super::reach::Reach;
+use crate::actor::{Envelope, Expr, ExprKind, FunctionId, Name, Program};
+use crate::source::Span;
 
 /// The largest function of another module that is followed for its own sake.
 pub const MAX_SIZE: u32 = 1_200;
+
+/// A send, as far as its text spells it out.
+#[derive(Clone)]
+pub struct Post {
+    pub function: FunctionId,
+    pub span: Span,
+    /// The registered name that it goes to.
+    pub to: Option<Name>,
+    pub envelope: Option<Envelope>,
+    pub tag: Name,
+    /// The number of parts after the tag, if it is a tuple.
+    pub arity: Option<usize>,
+}
+
+impl Post {
+    pub(super) fn of(
+        function: FunctionId,
+        span: Span,
+        to: Option<&Expr>,
+        message: &Expr,
+        envelope: Option<Envelope>,
+    ) -> Option<Post> {
+        let to = to.filter(|to| matches!(to.kind, ExprKind::Literal(_))).and_then(Expr::tag).cloned();
+        let tag = message.tag()?.clone();
+        let arity = if let ExprKind::Tuple(parts) = &message.kind { Some(parts.len() - 1) } else { None };
+        Some(Post { function, span, to, envelope, tag, arity })
+    }
+}
 
 #[derive(Default)]
 pub struct Index {
@@ -18,6 +48,11 @@ pub struct Index {
     pub takers: FxHashMap<Name, Vec<(Name, Option<usize>)>>,
     /// The tags that the first parameter of a function asks for, as that of a handler does.
     handled: FxHashSet<Name>,
+    /// The atoms in all patterns.
+    mentioned: FxHashSet<Name>,
+    /// The sends whose tags are in no pattern.
+    pub unasked: Vec<Post>,
+    pub(super) reaches: Vec<Reach>,
     /// The tags of the clauses of receives that have a guard.
     tested: FxHashSet<Option<Name>>,
     /// For each name, the module of each call that registers it.
@@ -59,14 +94,16 @@ fn add<T: PartialEq>(list: &mut Vec<T>, item: T) {
 }
 
 impl Index {
-    pub(super) fn new(program: &Program, locals: &[Local], callers: Vec<Vec<FunctionId>>) -> Index {
+    pub(super) fn new(program: &Program, locals: &mut [Local], callers: Vec<Vec<FunctionId>>) -> Index {
         let mut index = Index { callers, sizes: sizes(locals), ..Index::default() };
-        for (id, local) in program.ids().zip(locals) {
+        for (id, local) in program.ids().zip(&mut *locals) {
+            index.reaches.push(std::mem::take(&mut local.reach));
+            index.mentioned.extend(std::mem::take(&mut local.mentions));
             let module = &program.module_of(id).name;
             local
                 .sends
                 .iter()
-                .for_each(|tag| add(index.senders.entry(tag.clone()).or_default(), module.clone()));
+                .for_each(|post| add(index.senders.entry(post.tag.clone()).or_default(), module.clone()));
             let first =
                 program.function(id).clauses.iter().filter_map(|clause| clause.patterns.first()?.tag());
             index.handled.extend(first.map(|(tag, _)| tag.clone()));
@@ -81,7 +118,13 @@ impl Index {
             index.has_servers |= program.module_of(id).server.is_some();
             index.starts.extend(local.starts.iter().map(|&target| (id, target)));
         }
+        let posts = locals.iter().flat_map(|local| &local.sends);
+        index.unasked = posts.filter(|post| !index.is_mentioned(&post.tag)).cloned().collect();
         index
+    }
+
+    pub fn is_mentioned(&self, atom: &str) -> bool {
+        self.mentioned.contains(atom)
     }
 
     /// Whether no receive of the program asks for a tag, and no function that may be a handler.

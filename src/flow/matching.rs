@@ -163,6 +163,9 @@ impl Matcher<'_> {
                             self.parts(value, [(index, pattern)].into_iter())?
                         }
                         Some(_) => self.blindly(value, Kind::Map, [pattern].into_iter())?,
+                        None if keys.contains(&Value::OTHER_KEYS) => {
+                            self.blindly(value, Kind::Map, [pattern].into_iter())?
+                        }
                         None => return None,
                     }
                 }

@@ -7,15 +7,17 @@ pub mod graph;
 pub mod index;
 pub mod matching;
 pub mod predicate;
+mod reach;
 mod typed;
 pub mod value;
 
 use std::sync::{Arc, OnceLock};
 
-pub use self::effects::{Effects, Tags};
+pub use self::effects::Effects;
 use self::graph::Graph;
 use self::index::Index;
-use crate::actor::{FunctionId, FunctionName, Program};
+pub use self::reach::Unfollowed;
+use crate::actor::{Behaviour, Expr, ExprKind, FunctionId, FunctionName, Name, Program, Server};
 use crate::contract::Contracts;
 use crate::contract::library::{Conduct, Library, Role};
 
@@ -25,6 +27,8 @@ pub struct Flow<'a> {
     pub library: &'a Library,
     pub index: Index,
     effects: Vec<Effects>,
+    /// Whether each function only stands in for native code.
+    stubs: Vec<bool>,
 
     graphs: Vec<OnceLock<Arc<Graph>>>,
 }
@@ -32,8 +36,16 @@ pub struct Flow<'a> {
 impl<'a> Flow<'a> {
     pub fn new(program: &'a Program<'a>, contracts: &'a Contracts, library: &'a Library) -> Flow<'a> {
         let graphs = program.ids().map(|_| OnceLock::new()).collect();
-        let mut flow =
-            Flow { program, contracts, library, index: Index::default(), effects: Vec::new(), graphs };
+        let is_native = |expr: &Expr| matches!(&expr.kind, ExprKind::Call(name, _) if library.role(name) == Some(&Role::Native));
+        let is_stub = |id| {
+            program
+                .function(id)
+                .clauses
+                .iter()
+                .all(|clause| clause.body.statements().last().is_some_and(is_native))
+        };
+        let (stubs, index) = (program.ids().map(is_stub).collect(), Index::default());
+        let mut flow = Flow { program, contracts, library, index, effects: Vec::new(), stubs, graphs };
         flow.summarise();
         flow
     }
@@ -53,6 +65,17 @@ impl<'a> Flow<'a> {
         server.is_some_and(|server| server.callbacks.contains(&self.program.function(function).name))
     }
 
+    /// The function that a callback module starts in, if it has the behaviour that the role starts.
+    pub fn loop_of(&self, module: &Name, role: &Role) -> Option<FunctionId> {
+        let run = self.program.find(&Server::run(module))?;
+        let behaviour = self.program.module_of(run).server.as_ref()?.behaviour;
+        role.starts(behaviour).then_some(run)
+    }
+
+    pub fn behaviour_of(&self, function: FunctionId) -> Option<Behaviour> {
+        self.program.module_of(function).server.as_ref().map(|server| server.behaviour)
+    }
+
     /// Whether a function is there for the loop of a server.
     pub fn belongs_to_loop(&self, function: FunctionId) -> bool {
         let (server, name) =
@@ -70,6 +93,8 @@ impl<'a> Flow<'a> {
                 Role::Arithmetic
                     | Role::Subtract
                     | Role::MapPut
+                    | Role::MapRemove
+                    | Role::QueueIn
                     | Role::SetElement
                     | Role::Append
                     | Role::Builds(_)
@@ -82,7 +107,7 @@ impl<'a> Flow<'a> {
     pub fn callee(&self, caller: FunctionId, name: &FunctionName) -> Option<FunctionId> {
         let sealed = self.library.conduct(&name.module).is_some()
             && self.program.module_of(caller).name != name.module;
-        self.program.find(name).filter(|_| !sealed)
+        self.program.find(name).filter(|id| !sealed && !self.stubs[id.0])
     }
 
     /// Graphs are built on demand, so a function that never meets a message costs nothing here.

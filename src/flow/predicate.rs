@@ -82,6 +82,9 @@ pub fn test(name: &str, args: &[Value]) -> Option<bool> {
         ("<", [Value::Int(a), Value::Int(b)]) | (">", [Value::Int(b), Value::Int(a)]) => Some(a < b),
         ("=<", [Value::Int(a), Value::Int(b)]) | (">=", [Value::Int(b), Value::Int(a)]) => Some(a <= b),
         _ if let Some(kind) = tested_kind(name) => is(&[kind]),
+        ("is_known", [value]) => {
+            Some(value.kind().is_some() && !matches!(value, Value::Kind(_) | Value::GivenAs(_)))
+        }
         ("is_number", _) => is(&[Kind::Integer, Kind::Float]),
         ("is_function", [_]) => is(&[Kind::Fun]),
         ("is_function", [Value::Fun(graph, _), Value::Int(arity)]) => {

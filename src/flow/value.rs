@@ -114,6 +114,9 @@ impl Slot {
 }
 
 impl Value {
+    /// The key of a map under which a list stands for all values whose own keys are not known.
+    pub const OTHER_KEYS: Value = Value::Kind(Kind::Fun);
+
     pub fn atom(name: &str) -> Value {
         Value::Atom(name.into())
     }
@@ -199,6 +202,11 @@ impl Value {
         }
     }
 
+    pub fn enveloped(envelope: Envelope, from: Value, request: Value) -> Value {
+        let parts = [Value::atom(envelope.atom())].into_iter().chain(envelope.has_from().then_some(from));
+        Value::Tuple(parts.chain([request]).collect())
+    }
+
     /// What is inside its envelope, if it has one.
     pub fn request(&self) -> &Value {
         self.envelope().and(self.parts().last()).unwrap_or(self)
@@ -210,6 +218,13 @@ impl Value {
             (Value::Atom(tag), _) | (Value::Tuple(_), Some(Value::Atom(tag))) => Some(tag),
             _ => None,
         }
+    }
+
+    /// Where its tag is, or would be.
+    pub fn tag_path(&self) -> Vec<usize> {
+        let inside = self.envelope().map(|_| self.parts().len() - 1);
+        let first = matches!(self.request(), Value::Tuple(parts) if !parts.is_empty()).then_some(0);
+        inside.into_iter().chain(first).collect()
     }
 
     pub fn reference(&self) -> Option<Ref> {

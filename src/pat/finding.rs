@@ -293,6 +293,8 @@ pub enum Reason {
     Correlated,
     /// A message with this tag may stay in the mailbox, on a path that may not exist.
     MayRemain(Name),
+    /// It may reach a clause that fails on it.
+    MayCrash(Name),
     /// Nothing sends what the guard waits for.
     Unsent,
     /// Strict mode cannot rule out an alias.

@@ -217,6 +217,8 @@ pub enum Manner {
     Picks,
     /// It throws them away.
     Discards,
+    /// The process surely fails on one.
+    Crashes,
     /// It ends a server, and nothing shows that it is meant to.
     Lapses,
     /// It does so on some of its paths.
@@ -224,11 +226,12 @@ pub enum Manner {
 }
 
 impl Manner {
-    pub const NAMES: [(&str, Manner); 7] = [
+    pub const NAMES: [(&str, Manner); 8] = [
         ("receive", Manner::Plain),
         ("receive*", Manner::Trusted),
         ("@partial", Manner::Partial),
         ("@picks", Manner::Picks),
+        ("@crashes", Manner::Crashes),
         ("@lapses", Manner::Lapses),
         ("@may_lapse", Manner::MayLapse),
         ("@discards", Manner::Discards),

@@ -7,7 +7,7 @@ use super::machine::Machine;
 use super::state::{Asked, Frame, State};
 use crate::actor::{FunctionId, FunctionName, Spec, Type};
 use crate::contract::library::Conduct;
-use crate::flow::Tags;
+use crate::flow::Unfollowed;
 use crate::flow::graph::{Callee, Graph, Op, Operand};
 use crate::flow::index::MAX_SIZE;
 use crate::flow::matching::Variables;
@@ -46,7 +46,7 @@ impl Machine<'_> {
                 let reason = || format!("the macro `?{name}` is not defined; pass its header with -I");
                 state.values().chain(&args).for_each(|value| self.lose(&state, value, span, &reason));
                 self.disturb(&state, |_| true, span, &reason);
-                self.share_inbox(&state, Tags::ALL, span, &reason);
+                self.share_inbox(&state, Unfollowed::Unknown, span, &reason);
                 self.start_guessing(&mut state, span, &reason());
                 self.answer(state, Value::Any, span)
             }
@@ -190,13 +190,7 @@ impl Machine<'_> {
         }
         state.inbox.iter_mut().filter(|_| effects.traps).for_each(|own| own.traps = None);
         if effects.own_mailbox {
-            // A call that asks and then waits takes nothing but its own answer.
-            let takes = if effects.names_self && !effects.serves && effects.takes == Tags::ALL {
-                Tags::default()
-            } else {
-                effects.takes
-            };
-            self.share_inbox(&state, takes, span, &reason);
+            self.share_inbox(&state, Unfollowed::Function(function), span, &reason);
             self.expose_process(&mut state, span, &format!("`{}`", written.name));
         }
         let results = written.specs.iter().map(|spec| spec.result.clone());
@@ -238,7 +232,7 @@ impl Machine<'_> {
             self.expose_process(&mut state, span, &callee());
             let hands_over = conduct.is_none() || name.is_some_and(|name| &*name.name == "enter_loop");
             if hands_over && state.is_last_call() {
-                self.share_inbox(&state, Tags::ALL, span, &|| {
+                self.share_inbox(&state, Unfollowed::Unknown, span, &|| {
                     format!("its process goes on in {}{remedy}", callee())
                 });
             }

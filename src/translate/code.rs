@@ -115,6 +115,8 @@ pub struct Guard {
     /// The interface of its mailbox, if that is inferred.
     pub inbox: Option<InterfaceId>,
     pub pattern_span: Span,
+    /// The calls in the user's code that lead to it, outermost first.
+    pub through: Vec<Span>,
     pub clauses: Vec<Clause>,
 }
 
@@ -131,11 +133,22 @@ pub struct Clause {
     pub has_payload: bool,
     /// Its message has a name that asks a process to end.
     pub stops: bool,
+    /// The runtime sends its message to the callbacks of a server.
+    pub is_callback_signal: bool,
 }
 
 impl Clause {
     pub fn new(head: Head, span: Span, body: Code) -> Clause {
-        Clause { head, span, body, picks: Vec::new(), is_request: false, has_payload: false, stops: true }
+        Clause {
+            head,
+            span,
+            body,
+            picks: Vec::new(),
+            is_request: false,
+            has_payload: false,
+            stops: true,
+            is_callback_signal: false,
+        }
     }
 }
 

@@ -106,6 +106,10 @@ impl Machine<'_> {
                     Value::Map([&keys[..], &[key]].concat().into(), [&values[..], &[value]].concat().into())
                 }
             },
+            _ if let Some(longer) = self.put_caller(state, map, &value, span) => {
+                self.bury(state, &[key], None, span);
+                longer
+            }
             _ => self.bury(state, &[map.clone(), key, value], Some(Kind::Map), span),
         }
     }
@@ -151,6 +155,11 @@ impl Machine<'_> {
             (Role::MapGet, [key, Value::Map(keys, values)]) => {
                 values[keys.iter().position(|known| known == key)?].clone()
             }
+            (Role::MapFind | Role::MapTake, [_, Value::Map(keys, _)]) if keys.is_empty() => {
+                Value::atom("error")
+            }
+            (Role::MapRemove, [_, map @ Value::Map(keys, _)]) if keys.is_empty() => map.clone(),
+            (Role::MapRemove, _) => self.bury(state, args, Some(Kind::Map), span),
             (Role::MapPut, [key, value, map]) => self.put(state, map, key.clone(), value.clone(), span),
             (Role::Element | Role::MapGet | Role::Head | Role::Tail | Role::Pick(_), [.., Value::Given]) => {
                 Value::Given

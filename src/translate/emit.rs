@@ -383,6 +383,10 @@ impl<'a> Emitter<'a> {
             others.all(|other| self.fates.mismatch(&other.body).is_some())
         };
         match self.fates.mismatch(&clause.body) {
+            Some(span) if clause.is_callback_signal => {
+                self.rejected.insert(tag.clone(), span);
+                Manner::Crashes
+            }
             Some(span)
                 if clause.has_payload
                     && (clause.is_request && guard.wait == Some(Wait::Idle) || always_fails()) =>

@@ -4,8 +4,8 @@ use super::code::Step;
 use super::machine::Machine;
 use super::state::State;
 use crate::contract::InterfaceId;
+use crate::flow::Unfollowed;
 use crate::flow::value::{Handle, Slot, Value};
-use crate::flow::{Effects, Tags};
 use crate::pat::syntax::Mark;
 use crate::source::Span;
 
@@ -100,11 +100,17 @@ impl Machine<'_> {
                     .iter()
                     .for_each(|part| self.expose(state, part, span, Some(reason.unwrap_or(&in_fun)), local));
                 let bare = Value::Fun(graph.clone(), captured.iter().map(|_| Value::Any).collect());
-                self.let_run(state, bare, &graph.effects, span, reason.is_some());
+                self.let_run(state, bare, Unfollowed::of(graph), span, reason.is_some());
             }
             Value::FunRef(name) => {
                 if let Some(function) = self.flow.program.find(name) {
-                    self.let_run(state, value.clone(), self.flow.effects(function), span, reason.is_some());
+                    self.let_run(
+                        state,
+                        value.clone(),
+                        Unfollowed::Function(function),
+                        span,
+                        reason.is_some(),
+                    );
                 }
             }
             _ => value.parts().iter().for_each(|part| self.expose(state, part, span, reason, local)),
@@ -112,25 +118,31 @@ impl Machine<'_> {
     }
 
     /// A fun that unknown code holds may run in any process, and `here` in this one.
-    fn let_run(&mut self, state: Option<&State>, fun: Value, effects: &Effects, span: Span, here: bool) {
+    fn let_run(&mut self, state: Option<&State>, fun: Value, code: Unfollowed, span: Span, here: bool) {
+        let effects = match &code {
+            Unfollowed::Function(function) => self.flow.effects(*function),
+            Unfollowed::Fun(graph) => &graph.effects,
+            Unfollowed::Unknown => return,
+        };
         if let Some(state) = state.filter(|_| here && effects.own_mailbox) {
             let reason =
                 || "a fun that may use its mailbox is passed to code that is not followed".to_owned();
             self.disturb(state, |_| true, span, &reason);
-            self.share_inbox(state, effects.takes, span, &reason);
+            self.share_inbox(state, code.clone(), span, &reason);
         }
         if effects.involved && !self.escaped.iter().any(|known| known.0 == fun) {
             self.escaped.push((fun, span));
         }
     }
 
-    /// Code that is not followed may cause any message in the inbox of the process, and take these.
-    pub fn share_inbox(&mut self, state: &State, takes: Tags, span: Span, reason: &dyn Fn() -> String) {
+    /// Code that is not followed may cause any message in the inbox of the process, and take some.
+    pub fn share_inbox(&mut self, state: &State, code: Unfollowed, span: Span, reason: &dyn Fn() -> String) {
+        let ends = self.is_terminating(state);
         if let Some(own) = &state.inbox {
             let inbox = &mut self.inboxes[own.interface];
             inbox.exposed = true;
-            if takes != Tags::default() && !inbox.takers.iter().any(|known| known.0 == takes) {
-                inbox.takers.push((takes, (span, reason())));
+            if !ends && !inbox.takers.iter().any(|known| known.0 == code) {
+                inbox.takers.push((code, (span, reason())));
             }
         }
     }
@@ -165,7 +177,7 @@ impl Machine<'_> {
 
     /// The runtime or unknown code may send to the running process.
     pub fn expose_process(&mut self, state: &mut State, span: Span, sender: &str) {
-        self.share_inbox(state, Tags::default(), span, &String::new);
+        state.inbox.iter().for_each(|own| self.inboxes[own.interface].exposed = true);
         state.note_send(super::state::Asked::Outside);
         let live = state.mailboxes.iter().map(|mailbox| mailbox.interface);
         self.foreign(live.chain(state.others.opens.iter().copied()), span, sender);

@@ -5,8 +5,8 @@ use rustc_hash::FxHashMap;
 
 use super::code::{Code, Def, DefId, End, Param};
 use super::machine::Machine;
-use super::state::{Frame, Place, State};
-use crate::actor::{FunctionId, Kind};
+use super::state::{Asked, Frame, Place, State};
+use crate::actor::{Behaviour, FunctionId, Kind};
 use crate::flow::graph::NodeId;
 use crate::flow::index::MAX_SIZE;
 use crate::flow::value::{Handle, Slot, Value};
@@ -70,6 +70,9 @@ impl Machine<'_> {
         let place = state.place.clone();
         state.variables.retain(|var, _| place.node().live.contains(var));
         state.acted &= state.catches();
+        if self.is_between_requests(&state) {
+            state.inbox.iter_mut().for_each(|own| (own.asked, own.quiet) = (Asked::No, Vec::new()));
+        }
         let places: Vec<Place> =
             state.stack.iter().flat_map(Frame::places).chain([&place]).cloned().collect();
         let inbox = state.inbox.as_ref().map(|own| own.interface);
@@ -77,6 +80,11 @@ impl Machine<'_> {
         let count = self.counts.get(&places).copied().unwrap_or_default();
         let (is_head, passes) = (self.is_head_of_loop(&place), self.passes_requests(&state));
 
+        if is_head && inbox.is_some_and(|inbox| self.inboxes[inbox].only_starts) {
+            return self
+                .abandon(&state, span, &|| "the server is too large to follow from its supervisor".into());
+        }
+        let keeps_atoms = passes && self.flow.behaviour_of(place.graph.function) == Some(Behaviour::Statem);
         for level in 0..4 {
             if level > 0 || state.values().any(|value| !fits(value, &mut { MAX_VALUE_SIZE })) {
                 let (before, to_loop) = (state.clone(), self.returns_to_loop(&state));
@@ -86,10 +94,12 @@ impl Machine<'_> {
                 state.map_values(|value| match level {
                     0 => self.cut_down(&before, value, &mut { MAX_VALUE_SIZE }, span),
                     2 if is_head && Some(value) != data.as_ref() => value.clone(),
+                    3 if is_head && matches!(value, Value::Atom(_)) => value.clone(),
                     2 if to_loop && matches!(value, Value::Tuple(_)) && value.tag().is_some() => {
                         let blind = value.map_parts(|part| self.blur(&before, part, true, span));
                         blind.with(&[0], value.at(&[0]))
                     }
+                    2 if keeps_atoms && matches!(value, Value::Atom(_)) => value.clone(),
                     1 | 2 => self.blur(&before, value, level == 2, span),
                     _ => self.forget(&before, value, span),
                 });
@@ -108,8 +118,12 @@ impl Machine<'_> {
                     "the data of the process takes too many forms to follow",
                 );
             }
-            let (key, args) = numbered(&state);
-            if let Some(&known) = self.known.get(&key) {
+            let (mut key, args) = numbered(&state);
+            // The handles have their marks, so a path that may not exist can join one that does.
+            let guess = key.guess.take();
+            let sure = guess.and_then(|_| self.known.get(&key));
+            key.guess = guess;
+            if let Some(&known) = sure.or_else(|| self.known.get(&key)) {
                 return End::Goto(known, args, span);
             }
             let spent = inbox.is_some_and(|inbox| self.inboxes[inbox].states >= MAX_STATES_OF_PROCESS);
@@ -120,7 +134,7 @@ impl Machine<'_> {
                 |value: &Value| matches!(value, Value::Cons(cell) if matches!(cell[0], Value::Pid(_)));
             let limits = match () {
                 _ if is_head && self.flow.index.size(place.graph.function) > MAX_SIZE => {
-                    [0, 0, COARSE, BLIND]
+                    [0, 0, COARSE / 2, BLIND]
                 }
                 _ if is_head => [COARSE / 3, COARSE / 3, 2 * COARSE, BLIND],
                 _ if passes => [REQUESTS, REQUESTS, BLIND, BLIND],
@@ -172,7 +186,7 @@ impl Machine<'_> {
     }
 
     fn forget(&mut self, state: &State, value: &Value, span: Span) -> Value {
-        if matches!(value, Value::Own(_) | Value::Ref(_)) {
+        if matches!(value, Value::Own(_) | Value::Ref(_)) || is_timers(value) {
             return value.clone();
         }
         self.stash(state, value, span, &|| {
@@ -184,6 +198,7 @@ impl Machine<'_> {
     /// A less exact value. If `blind`, it keeps nothing but the way to its pids and funs.
     fn blur(&mut self, state: &State, value: &Value, blind: bool, span: Span) -> Value {
         match value {
+            _ if is_timers(value) => value.clone(),
             Value::Given | Value::GivenAs(_) if !blind => value.clone(),
             Value::Given | Value::GivenAs(_) => Value::Given,
             _ if blind && !value.is_followed() && value.references().is_empty() => Value::Any,
@@ -192,6 +207,11 @@ impl Machine<'_> {
             _ => value.map_parts(|part| self.blur(state, part, blind, span)),
         }
     }
+}
+
+/// The timeouts that the loop of a `gen_statem` keeps, while they hold nothing that can grow.
+fn is_timers(value: &Value) -> bool {
+    value.tag().is_some_and(|tag| &**tag == "$timers") && !value.is_followed() && fits(value, &mut 24)
 }
 
 fn fits(value: &Value, budget: &mut usize) -> bool {

@@ -1,42 +1,20 @@
 //! Calls of library functions, by their roles.
 
 use super::code::End;
+use super::container::is_map_of_callers;
 use super::data::given_by;
 use super::inbox::Via;
 use super::inbox::runtime::options;
 use super::machine::Machine;
+use super::registry::key;
 use super::state::{Frame, Source, State};
-use crate::actor::{FunctionName, Kind, Name, Server};
+use crate::actor::{FunctionName, Kind, Server};
 use crate::contract::library::{Class, Registry, Role, Spawn};
 use crate::flow::graph::Operand;
 use crate::flow::predicate;
 use crate::flow::value::Value;
 use crate::pat::syntax::Mark;
 use crate::source::Span;
-
-/// How many names a process keeps the pids of.
-const MAX_NAMES: usize = 4;
-
-/// A name as one text for both registries.
-fn key(registry: Registry, name: &Value) -> Option<Name> {
-    match (registry, name) {
-        (Registry::Local, Value::Atom(name)) => Some(name.clone()),
-        (Registry::Global, Value::Atom(name)) => Some(format!("global:{name}").into()),
-        _ => None,
-    }
-}
-
-/// The name in `{global, Name}` or `{via, global, Name}`.
-pub fn global_key(server: &Value) -> Option<Name> {
-    let is = |value: &Value, word: &str| matches!(value, Value::Atom(atom) if **atom == *word);
-    match (server, server.parts()) {
-        (Value::Tuple(_), [scope, name]) if is(scope, "global") => key(Registry::Global, name),
-        (Value::Tuple(_), [via, scope, name]) if is(via, "via") && is(scope, "global") => {
-            key(Registry::Global, name)
-        }
-        _ => None,
-    }
-}
 
 impl Machine<'_> {
     pub fn call_library(
@@ -103,11 +81,14 @@ impl Machine<'_> {
                 };
                 self.answer(state, pid, span)
             }
-            (Role::Serve { link }, _) => self.start_server(state, name, *link, &args, span),
-            (Role::EnterLoop, [Value::Atom(module), _, data, ..])
+            (Role::Serve { .. } | Role::Supervise | Role::AddHandler, _) => {
+                self.start_server(state, name, role, &args, span)
+            }
+            (Role::StartManager, _) => self.start_manager(state, &args, span),
+            (Role::EnterLoop, [Value::Atom(module), _, rest @ ..])
                 if let Some((graph, variables)) = self.resolve(
-                    &Value::FunRef(Server::main_loop(module)),
-                    &[data.clone(), Value::atom("infinity")],
+                    &Value::FunRef(Server::resume(module)),
+                    &[Value::list(rest.to_vec(), Value::Nil)],
                 ) =>
             {
                 state.stack.retain(|frame| matches!(frame, Frame::Scope { .. }));
@@ -116,8 +97,10 @@ impl Machine<'_> {
             (Role::EnterLoop, _) => self.leave_process(&state, span, &|| {
                 format!("its process goes on in `{name}`; check the callback module too")
             }),
-            (Role::Call, _) => self.call_server(state, name, &args, span),
-            (Role::Cast, _) => self.cast_to_server(state, name, &args, span),
+            _ if *role == Role::AskSupervisor || role.request(args.len()).is_some() => {
+                self.request(state, name, role, &args, span)
+            }
+            (Role::AwaitResponse, _) => self.await_response(state, name, &args, span),
             (Role::Reply, [from, reply]) => self.reply_to_caller(state, from, reply, span),
             (Role::Spawn(spawn), _) => self.call_spawn(state, name, *spawn, &args, span),
             (Role::Apply, [fun, list]) if *list.items().1 == Value::Nil => {
@@ -238,8 +221,16 @@ impl Machine<'_> {
                 self.expose_process(&mut state, span, &format!("`{name}`"));
                 self.call_unknown(state, Some(name), &args, span)
             }
-            (Role::Send | Role::Each(_) | Role::Supervise | Role::AskSupervisor, _) => {
+            (Role::Send | Role::Native | Role::Each(_), _) => {
                 self.call_unknown(state, Some(name), &args, span)
+            }
+            (Role::MapGet | Role::MapFind | Role::MapTake | Role::MapRemove, [_, map])
+                if is_map_of_callers(map) =>
+            {
+                self.use_map(state, role, &args, span)
+            }
+            (Role::QueueNew | Role::QueueIn | Role::QueueOut | Role::QueueIsEmpty | Role::QueueToList, _) => {
+                self.use_queue(state, role, &args, span)
             }
             _ => self.move_terms(state, role, &args, span),
         }
@@ -263,23 +254,6 @@ impl Machine<'_> {
             self.lose(state, &Value::Pid(pid.into()), span, &|| {
                 format!("the messages that `{name}` causes are not modelled under written contracts; remove those, and they are inferred")
             });
-        }
-    }
-
-    pub fn register(&mut self, state: &mut State, name: Option<Name>, pid: &Value, span: Span) {
-        let Value::Pid(known) = state.resolved(pid) else { return };
-        if !known.mailboxes.is_empty() || !known.others.opens.is_empty() {
-            return self.lose(state, pid, span, &|| {
-                "its pid is registered under a name; remove its contract, and it is inferred".into()
-            });
-        }
-        self.publish(state, pid, span);
-        if let Some((name, (inbox, _))) = name.zip(known.inbox) {
-            let inboxes = self.inboxes.registered.entry(name.clone()).or_default();
-            inboxes.extend((!inboxes.contains(&inbox)).then_some(inbox));
-            state.names.retain(|known| known.0 != name);
-            let is_only = self.flow.index.registrars.get(&name).is_none_or(|calls| calls.len() == 1);
-            state.names.extend((is_only && state.names.len() < MAX_NAMES).then(|| (name, pid.clone())));
         }
     }
 

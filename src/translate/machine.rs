@@ -12,12 +12,12 @@ use super::Reading;
 use super::code::{Code, Def, DefId, End, Step};
 use super::inbox::Inboxes;
 use super::notes::Notes;
-use super::state::{Frame, Place, State};
+use super::state::{Frame, Place, Shown, State};
 use crate::actor::{FunctionId, Var};
 use crate::contract::{InterfaceId, Interfaces};
-use crate::flow::Flow;
-use crate::flow::graph::{Callee, NodeId, Op};
+use crate::flow::graph::{Callee, NodeId, Op, Operand};
 use crate::flow::value::{Handle, Value};
+use crate::flow::{Flow, Unfollowed};
 use crate::pat::syntax::Mark;
 use crate::source::Span;
 
@@ -106,7 +106,7 @@ impl<'a> Machine<'a> {
     pub fn start_guessing(&mut self, state: &mut State, span: Span, cause: &str) {
         if state.guess.is_none() {
             self.notes.losses.entry(span).or_insert_with(|| cause.to_owned());
-            state.guess = Some(span);
+            state.guess = Some(Shown(span));
             let own = state.own().into_iter().map(|own| own.1);
             let handles = own.chain(state.held().into_iter().map(|(handle, _)| handle)).collect();
             self.mark(Mark::Guess, handles, span);
@@ -115,7 +115,7 @@ impl<'a> Machine<'a> {
 
     /// Handles that arise on a path that may not exist are marked as those before them were.
     pub fn arise(&mut self, state: &State, handles: Vec<Handle>) {
-        state.guess.into_iter().for_each(|span| self.mark(Mark::Guess, handles.clone(), span));
+        state.guess.into_iter().for_each(|guess| self.mark(Mark::Guess, handles.clone(), guess.0));
     }
 
     /// Gives up the mailboxes of a process that will not go on.
@@ -135,11 +135,19 @@ impl<'a> Machine<'a> {
             self.notes.open.insert(interface);
             self.notes.doubt(interface, span, reason);
         }
-        self.leave_process(state, span, &reason)
+        for place in state.stack.iter().flat_map(Frame::places).chain([&state.place]) {
+            self.share_inbox(state, Unfollowed::of(&place.graph), span, &reason);
+        }
+        self.abandon(state, span, &reason)
     }
 
-    /// The process goes on in a way that is not followed.
+    /// The process goes on in code that is not known.
     pub fn leave_process(&mut self, state: &State, span: Span, reason: &dyn Fn() -> String) -> End {
+        self.share_inbox(state, Unfollowed::Unknown, span, reason);
+        self.abandon(state, span, reason)
+    }
+
+    pub fn abandon(&mut self, state: &State, span: Span, reason: &dyn Fn() -> String) -> End {
         if let Some(own) = &state.inbox {
             self.notes.doubt(own.interface, span, reason);
         }
@@ -159,6 +167,9 @@ impl<'a> Machine<'a> {
                     let returned = matches!(graph.nodes[*next].op, Op::Return(_));
                     if returned && graph.effects.serves && state.is_outermost() && operand.is_computed() {
                         return self.lapse(state, span);
+                    }
+                    if matches!(operand, Operand::Tuple(_)) && !self.flow.is_generated(graph.function) {
+                        state.result = Shown(span);
                     }
                     let value = self.evaluate(&mut state, operand, span);
                     state.variables.insert(*var, value);

@@ -6,6 +6,7 @@
 
 mod call;
 mod code;
+mod container;
 mod data;
 mod deadlock;
 mod declared;
@@ -24,20 +25,22 @@ mod notes;
 mod payload;
 mod process;
 mod receive;
+mod registry;
+mod request;
 mod select;
 mod send;
 mod server;
 mod stack;
 mod state;
 mod tidy;
+mod timeout;
 mod world;
 
 use std::collections::BTreeMap;
 
 use rustc_hash::FxHashMap;
 
-pub use self::deadlock::Link;
-pub use self::deadlock::startup::{BlockedStart, blocked_starts};
+pub use self::deadlock::{Bond, Link};
 use self::emit::Emitter;
 use self::inbox::Via;
 use self::machine::Machine;
@@ -140,6 +143,10 @@ pub fn translate(flow: &Flow, world: &World, reading: &Reading) -> Translation {
     };
 
     let (rejected, deadlocks) = (emitter.rejected, machine.deadlocks(&unit, &made_twice));
+    for (wait, request) in &machine.notes.responses {
+        let takers = machine.notes.calls.get(request).cloned().unwrap_or_default();
+        machine.notes.calls.entry(*wait).or_default().extend(takers);
+    }
     let shapes = machine
         .inboxes
         .all

@@ -5,10 +5,11 @@ use std::sync::Arc;
 use super::code::{Code, End, Step};
 use super::inbox::{self, Change};
 use super::machine::Machine;
-use super::state::{Asked, Inbox, Mailbox, Place, Senders, Signs, State};
+use super::state::{Asked, Inbox, Mailbox, Place, Senders, Shown, Signs, State};
 use crate::actor::{FunctionId, Kind};
 use crate::flow::Effects;
 use crate::flow::graph::Graph;
+use crate::flow::index::MAX_SIZE;
 use crate::flow::matching::Variables;
 use crate::flow::value::{Others, Value};
 use crate::pat::syntax::Mark;
@@ -21,7 +22,7 @@ impl Machine<'_> {
         &mut self,
         graph: &Arc<Graph>,
         variables: Variables,
-        guess: Option<Span>,
+        guess: Option<Shown>,
         called: bool,
         origin: Vec<Span>,
     ) -> State {
@@ -39,6 +40,7 @@ impl Machine<'_> {
             called,
             guess,
             acted: false,
+            result: Shown(span),
         };
         let mut births = &effects.needs | &effects.becomes;
         if births.iter().all(|interface| self.carried.contains(interface)) {
@@ -50,7 +52,10 @@ impl Machine<'_> {
         }
         if effects.plain_receive || !self.contracted {
             let new = || inbox::Inbox::new(self.flow.program, graph, span, called);
-            let interface = self.inboxes.of_origin(graph.span, origin, new);
+            // A large server costs too much to run once for each way to start it.
+            let is_large = !called && effects.serves && self.flow.index.size(graph.function) > MAX_SIZE / 2;
+            let interface =
+                self.inboxes.of_origin(graph.span, if is_large { vec![graph.span; 2] } else { origin }, new);
             let handle = self.new_mailbox(&state, interface, called, span).handle;
             let may_trap = called && self.flow.index.traps;
             let (asked, traps) =

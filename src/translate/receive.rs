@@ -32,10 +32,14 @@ fn may_take(arm: &Arm, message: &Message, state: &State) -> bool {
 
 impl Machine<'_> {
     pub fn receive(&mut self, mut state: State, receive: &Receive, span: Span) -> End {
+        let mut is_sure = true;
         let after = receive.after.as_ref().and_then(|(timeout, next, at)| {
             match self.evaluate(&mut state, timeout, span) {
                 Value::Atom(_) => None,
-                timeout => Some((*next, *at, timeout == Value::Int(0))),
+                timeout => {
+                    is_sure = timeout.kind().is_some();
+                    Some((*next, *at, timeout == Value::Int(0)))
+                }
             }
         });
         if receive.arms.is_empty() {
@@ -52,11 +56,11 @@ impl Machine<'_> {
                 let reason = format!("it runs in a process that has no `{name}` at that point");
                 self.doubt_receiver(expected.interface, receive.keyword, &|| reason.clone());
                 self.notes.unguarded.entry(receive.keyword).or_insert((receive.keyword, reason));
-                self.plain(state, receive, after)
+                self.plain(state, receive, after, is_sure)
             }
             None => match self.only_mailbox(&state, receive) {
                 Some(at) => self.guard(state, receive, None, at, after),
-                None => self.plain(state, receive, after),
+                None => self.plain(state, receive, after, is_sure),
             },
         }
     }
@@ -90,7 +94,7 @@ impl Machine<'_> {
     }
 
     /// A receive with no contract. Which of its clauses can run is not known.
-    fn plain(&mut self, mut state: State, receive: &Receive, after: Option<After>) -> End {
+    fn plain(&mut self, mut state: State, receive: &Receive, after: Option<After>, is_timed: bool) -> End {
         let keyword = receive.keyword;
         let interfaces = state.mailboxes.iter().map(|mailbox| mailbox.interface);
         let touched: Vec<_> =
@@ -102,9 +106,9 @@ impl Machine<'_> {
         if !touched.is_empty() || state.inbox.is_none() {
             self.notes.unguarded.entry(keyword).or_insert((keyword, reason.into()));
             self.start_guessing(&mut state, keyword, reason);
-            self.share_inbox(&state, crate::flow::Tags::ALL, keyword, &|| reason.into());
+            self.share_inbox(&state, crate::flow::Unfollowed::Unknown, keyword, &|| reason.into());
         } else {
-            return self.receive_from_inbox(state, receive, after);
+            return self.receive_from_inbox(state, receive, after, is_timed);
         }
         let (subject, mut selection) =
             (Value::Tuple([Value::Any].into()), Selection::of_message(&receive.arms, keyword));
@@ -213,6 +217,7 @@ impl Machine<'_> {
             keyword,
             pattern,
             inbox: None,
+            through: Vec::new(),
             wait: expected.is_none().then_some(wait),
             pattern_span: expected.map_or(keyword, |expected| expected.span),
             clauses,

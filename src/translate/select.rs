@@ -82,6 +82,9 @@ impl Machine<'_> {
         let mut selection = Selection { operands, receives: false, ..Selection::of_message(arms, span) };
         selection.dispatches = self.is_dispatch(&state);
         let own = state.inbox.as_ref().map(|own| own.interface);
+        if selection.dispatches {
+            self.refuse_timeout(&mut state, &subjects, arms);
+        }
         let end = self.select(state, &subjects, 0, &mut selection);
         if let Some(own) = own.filter(|_| selection.dispatches && selection.partial && !selection.assumed) {
             let reason = "a callback may have no clause for a message in the state where it arrives; add one that takes the rest";
@@ -199,6 +202,10 @@ impl Machine<'_> {
                         .or_insert("what a function returns is not followed".into());
                     let held = inner.held().into_iter().filter(|held| this.is_inferred(&held.1));
                     this.mark(Mark::Guess, held.map(|held| held.0).collect(), arm.head);
+                    // Which function a state that is not known leads to bears on the server itself.
+                    if in_loop && matches!(arm.patterns[..], [Pattern::Literal(_)]) {
+                        this.start_guessing(&mut inner, arm.head, "the state is not known");
+                    }
                 }
                 this.enter_arm(inner, subjects, found, arm, selection)
             };

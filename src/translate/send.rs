@@ -5,7 +5,7 @@ use super::declared::{Tagged, is_untagged};
 use super::inbox::{Destination, Via};
 use super::machine::Machine;
 use super::state::State;
-use crate::actor::{Kind, Var};
+use crate::actor::{Envelope, Kind, Var};
 use crate::flow::graph::{NodeId, Operand};
 use crate::flow::value::Value;
 use crate::source::Span;
@@ -37,9 +37,11 @@ impl Machine<'_> {
         span: Span,
         next: &mut dyn FnMut(&mut Self, State) -> End,
     ) -> End {
-        let inside = message.envelope().map(|_| message.parts().len() - 1);
-        let first = matches!(message.request(), Value::Tuple(parts) if !parts.is_empty()).then_some(0);
-        let tag_at = &inside.into_iter().chain(first).collect::<Vec<_>>();
+        if message.envelope() == Some(Envelope::Timeout) {
+            self.send_timeout(&mut state, message.request().clone());
+            return next(self, state);
+        }
+        let tag_at = &message.tag_path();
         if let Value::OneOf(forms) = message.at(tag_at) {
             let send = |form| {
                 (
@@ -115,34 +117,11 @@ impl Machine<'_> {
             Value::Atom(name) | Value::Named(name) => Destination::Name(name),
             Value::Process(inbox) => Destination::Process(inbox),
             _ if to.kind() == Some(Kind::Port) => Destination::Port,
+            _ if to == super::registry::COMPUTED => Destination::Given("via".into()),
             _ if to.is_given() => Destination::Given(
                 parameter.and_then(|var| names.get(var.0 as usize)).cloned().unwrap_or_default(),
             ),
             _ => Destination::Unknown,
-        }
-    }
-
-    /// The pid that a name stands for, where the process knows it.
-    pub fn addressee(&self, state: &State, to: &Value) -> Value {
-        if let Some(name) = super::library::global_key(to) {
-            return self.addressee(state, &Value::Named(name));
-        }
-        match (to, to.parts()) {
-            (Value::Atom(name) | Value::Named(name), _) => {
-                let registered = self.inboxes.registered.get(name);
-                let is_own = state
-                    .inbox
-                    .as_ref()
-                    .zip(registered)
-                    .is_some_and(|(own, all)| all.contains(&own.interface));
-                let known = state.names.iter().find(|known| known.0 == *name).map(|known| known.1.clone());
-                known.unwrap_or(if is_own && !state.called { Value::Own(None) } else { to.clone() })
-            }
-            // The same name on another node is another process.
-            (Value::Tuple(_), [Value::Atom(_), _]) => Value::Given,
-            // A name in a registry that is not followed.
-            (Value::Tuple(_), [Value::Atom(via), _, _]) if &**via == "via" => Value::Given,
-            _ => to.clone(),
         }
     }
 }

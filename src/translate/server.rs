@@ -1,17 +1,23 @@
-//! The functions of OTP's behaviours that start a server, ask it, and answer for it.
-
-use std::sync::Arc;
+//! The start of a server, and the places in its loop.
 
 use super::code::End;
-use super::inbox::{Destination, Via};
 use super::machine::Machine;
+use super::registry::key_of_server;
 use super::state::{Frame, Place, State};
-use crate::actor::{Envelope, FunctionName, Pattern, Server, generated};
-use crate::flow::graph::{Arm, Callee, Op, Operand, UNFOLLOWED};
+use crate::actor::{Behaviour, FunctionName, Name, Pattern, Server};
+use crate::contract::library::Role;
+use crate::flow::graph::{Arm, Op};
 use crate::flow::matching::matches;
-use crate::flow::value::{Pid, Value};
-use crate::pat::syntax::Mark;
+use crate::flow::value::Value;
 use crate::source::Span;
+
+/// The largest server that is followed beyond its `init` for the sake of its supervisor.
+const MAX_SIZE_OF_CHILD: u32 = 1_200;
+
+/// The name by which a call finds the event handlers of a module.
+pub fn handler_key(module: &str) -> Name {
+    format!("handler:{module}").into()
+}
 
 /// Whether a pattern only takes apart a record or a map, which is trusted to be one.
 fn only_unpacks(pattern: &Pattern) -> bool {
@@ -24,133 +30,93 @@ fn only_unpacks(pattern: &Pattern) -> bool {
 }
 
 impl Machine<'_> {
-    /// The variable that holds the first argument of the current call.
-    fn first_variable(state: &State) -> Option<crate::actor::Var> {
-        let Op::Call { args, .. } = &state.place.node().op else { return None };
-        if let Some(Operand::Var(var)) = args.first() { Some(*var) } else { None }
-    }
-
-    /// Whether a request may be for a server of the checked code.
-    fn may_reach(&self, state: &State, to: &Value, request: &Value) -> bool {
-        let in_server = self.flow.program.module_of(state.place.graph.function).server.is_some();
-        let index = &self.flow.index;
-        let to = state.resolved(&self.addressee(state, to));
-        if let Value::Pid(pid) = &to {
-            return pid.inbox.is_some();
-        }
-        match self.destination(state, to, None) {
-            Destination::Name(name) => {
-                self.inboxes.registered.contains_key(&name)
-                    || name.rsplit(':').next().is_some_and(|name| index.registrars.contains_key(name))
-            }
-            Destination::Given(_) => {
-                in_server || state.called && index.has_servers && request.tag().is_some()
-            }
-            Destination::Unknown => in_server && state.called,
-            Destination::Process(_) => true,
-            Destination::Port => false,
-        }
-    }
-
-    /// Sends a request, and gives the reference of its reply to the receive that follows the call.
-    pub fn call_server(&mut self, mut state: State, name: &FunctionName, args: &[Value], span: Span) -> End {
-        let waits = matches!(&state.place.node().op, Op::Call { callee: Callee::Named(called), .. } if called == name);
-        let ([to, request, ..], true) = (args, waits) else {
-            return self.call_unknown(state, Some(name), args, span);
-        };
-        let own = state.inbox.as_ref().map(|own| (own.interface, own.handle));
-        if own.is_none() || self.is_spent(&state) || !self.may_reach(&state, to, request) {
-            self.hand_out(&mut state, args, span, &|| {
-                format!("its pid is passed to `{name}`, and not followed there; check the server too")
-            });
-            self.expose_process(&mut state, span, &format!("`{name}`"));
-            return self.answer_or_raise(state, Value::atom(UNFOLLOWED), span);
-        }
-        let raised = state.catches().then(|| (self.block(|this| this.may_raise(state.clone(), span)), span));
-        let caller = match state.mailboxes.is_empty() {
-            true => Value::Own(None),
-            false => Value::Pid(Arc::new(Pid { inbox: own, ..Pid::default() })),
-        };
-        let variable = Self::first_variable(&state);
-        self.notes.calls.entry(span).or_default();
-        let asks = self.block(|this| {
-            // Whoever catches the failure of a call may be counting on it.
-            this.mark(Mark::Guess, own.iter().filter(|_| state.catches()).map(|own| own.1).collect(), span);
-            this.with_reference(state, (false, false), span, |this, state, reference| {
-                let from = Value::tuple([caller, reference.clone()]);
-                let message = Value::tuple([Value::atom(Envelope::Call.atom()), from, request.clone()]);
-                this.send(state, (to, Via::Send), variable, &message, span, &mut |this, state| {
-                    this.answer(state, reference.clone(), span)
-                })
-            })
-        });
-        End::Choice([(asks, span)].into_iter().chain(raised).collect())
-    }
-
-    pub fn cast_to_server(&mut self, state: State, name: &FunctionName, args: &[Value], span: Span) -> End {
-        match args {
-            [to, request] if self.may_reach(&state, to, request) => {
-                let message = Value::tuple([Value::atom(Envelope::Cast.atom()), request.clone()]);
-                let variable = Self::first_variable(&state);
-                self.send(state, (to, Via::Send), variable, &message, span, &mut |this, state| {
-                    this.answer(state, Value::atom("ok"), span)
-                })
-            }
-            _ => self.call_unknown(state, Some(name), args, span),
-        }
-    }
-
-    pub fn reply_to_caller(&mut self, mut state: State, from: &Value, reply: &Value, span: Span) -> End {
-        let ok = Value::atom("ok");
-        match (from, from.parts()) {
-            (Value::Tuple(_), [to @ (Value::Pid(_) | Value::Own(_)), tag]) => {
-                let message = Value::tuple([tag.clone(), reply.clone()]);
-                self.send_and_answer(state, (to, Via::Send), &message, ok, span)
-            }
-            // Nothing is sent for a pid that has been taken out of `From`.
-            (Value::Pid(_), _) => self.answer(state, ok, span),
-            _ => {
-                self.release(&state, reply, span);
-                state.acted = true;
-                self.answer(state, ok, span)
-            }
-        }
-    }
-
+    /// Starts a process on the loop of a callback module, and waits for its `init`.
     pub fn start_server(
         &mut self,
         mut state: State,
-        name: &FunctionName,
-        link: bool,
+        function: &FunctionName,
+        role: &Role,
         args: &[Value],
         span: Span,
     ) -> End {
-        let [named @ .., Value::Atom(module), argument, _] = args else {
-            return self.call_unknown(state, Some(name), args, span);
+        let start = role.start(args).filter(|_| state.inbox.is_some());
+        let Some((name, module, argument, run)) = start.and_then(|(name, module, argument)| {
+            let module = module.tag()?;
+            Some((name, module, argument, self.flow.loop_of(module, role)?))
+        }) else {
+            return self.call_unknown(state, Some(function), args, span);
         };
-        let run = Server::run(module);
-        if state.inbox.is_none() || self.flow.program.find(&run).is_none() {
-            return self.call_unknown(state, Some(name), args, span);
+        let pid = self.spawn(
+            &mut state,
+            Some((Value::FunRef(Server::run(module)), vec![argument.clone()])),
+            args,
+            true,
+            span,
+        );
+        if let Some(inbox) = pid.process() {
+            self.inboxes[inbox].is_handler = *role == Role::AddHandler;
+            self.inboxes[inbox].only_starts =
+                self.is_supervisor(&state) && self.flow.index.size(run) > MAX_SIZE_OF_CHILD;
         }
-        let pid =
-            self.spawn(&mut state, Some((Value::FunRef(run), vec![argument.clone()])), args, true, span);
-        if let [name] = named {
-            let key = match name.parts() {
-                [scope, Value::Atom(local)] if *scope == Value::atom("local") => Some(local.clone()),
-                _ => super::library::global_key(name),
-            };
-            self.register(&mut state, key, &pid, span);
+        match name {
+            Some(manager) if *role == Role::AddHandler => {
+                let manager = self.addressee(&state, manager);
+                let manager =
+                    if let Value::Atom(name) | Value::Named(name) = manager { Some(name) } else { None };
+
+                manager.into_iter().chain([handler_key(module)]).for_each(|name| self.add_name(name, &pid));
+            }
+            Some(name) => self.register(&mut state, key_of_server(name), &pid, span),
+            None => {}
         }
-        if link {
+        if matches!(role, Role::Serve { link: true } | Role::Supervise) {
             self.link(&mut state, &pid, span);
         }
         self.await_start(state, span)
     }
 
+    /// An event manager is no more than a name for its handlers. One that has none gets that of its place.
+    pub fn start_manager(&mut self, state: State, args: &[Value], span: Span) -> End {
+        let name = args
+            .first()
+            .and_then(key_of_server)
+            .unwrap_or_else(|| format!("manager at {}", span.start).into());
+        self.answer(state, Value::tuple([Value::atom("ok"), Value::Named(name)]), span)
+    }
+
+    fn is_supervisor(&self, state: &State) -> bool {
+        let first = state.stack.iter().flat_map(Frame::places).next().map(|place| place.graph.function);
+        first.is_some_and(|it| {
+            self.flow.is_generated(it) && self.flow.behaviour_of(it) == Some(Behaviour::Supervisor)
+        })
+    }
+
+    /// Whether a server is in its `terminate`, after which it takes no message.
+    pub fn is_terminating(&self, state: &State) -> bool {
+        let mut places = state.stack.iter().flat_map(Frame::places).chain([&state.place]);
+        places.any(|place| {
+            self.flow.is_generated(place.graph.function)
+                && self.flow.program.function(place.graph.function).name.name.ends_with("terminate")
+        })
+    }
+
     pub fn is_head_of_loop(&self, place: &Place) -> bool {
         place.node == place.graph.entry
             && self.flow.is_generated(place.graph.function)
-            && self.flow.program.function(place.graph.function).name.name == generated("loop")
+            && !place.graph.is_fun
+            && self.flow.program.function(place.graph.function).name.name.ends_with("loop")
+    }
+
+    /// Whether the next receive of a server is that of its loop, which is not for an answer.
+    pub fn is_between_requests(&self, state: &State) -> bool {
+        let mut places = state.stack.iter().flat_map(Frame::places).chain([&state.place]).peekable();
+        let is_quiet = |place: &Place| {
+            self.flow.is_generated(place.graph.function)
+                || !place.graph.effects.plain_receive && !place.is_at_reply()
+        };
+        places.peek().is_some_and(|first| self.flow.is_generated(first.graph.function))
+            && !state.called
+            && places.all(is_quiet)
     }
 
     /// Whether the current function returns straight to the loop of a server.

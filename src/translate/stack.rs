@@ -12,6 +12,7 @@ use super::machine::Machine;
 use super::state::{Frame, Mailbox, Place, Senders, State};
 use crate::actor::Var;
 use crate::contract::InterfaceId;
+use crate::flow::Unfollowed;
 use crate::flow::graph::{Graph, Op};
 use crate::flow::matching::Variables;
 use crate::flow::value::{Summary, Value};
@@ -114,11 +115,10 @@ impl Machine<'_> {
             let reason = || format!("`{transform}` rewrites code that touches it before that is compiled");
             graph.effects.reaches.iter().for_each(|&interface| self.doubt_receiver(interface, *at, &reason));
             state.variables.values().for_each(|value| self.lose(&state, value, *at, &reason));
-            state
-                .inbox
-                .iter()
-                .filter(|_| graph.effects.own_mailbox)
-                .for_each(|own| self.notes.doubt(own.interface, *at, reason));
+            if let Some(own) = state.inbox.as_ref().filter(|_| graph.effects.own_mailbox) {
+                self.notes.doubt(own.interface, *at, reason);
+                self.share_inbox(&state, Unfollowed::Unknown, *at, &reason);
+            }
             self.start_guessing(&mut state, *at, &reason());
         }
         if !graph.is_fun {

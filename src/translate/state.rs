@@ -32,9 +32,25 @@ pub struct State {
     /// Outside code called the first function, and the process lives on when it returns.
     pub called: bool,
     /// The path to this state may not exist, so no fault from here on is evidence.
-    pub guess: Option<Span>,
+    pub guess: Option<Shown>,
     /// A message has been sent or taken since the start of the innermost `try`.
     pub acted: bool,
+    /// The last tuple that the user's code has built, which a behaviour takes for the result of a callback.
+    pub result: Shown,
+}
+
+/// A place that is only there to be shown, and tells no states apart.
+#[derive(Clone, Copy, Debug, Eq)]
+pub struct Shown(pub Span);
+
+impl PartialEq for Shown {
+    fn eq(&self, _: &Shown) -> bool {
+        true
+    }
+}
+
+impl std::hash::Hash for Shown {
+    fn hash<H: std::hash::Hasher>(&self, _: &mut H) {}
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
@@ -132,6 +148,13 @@ impl Signs {
 impl Place {
     pub fn node(&self) -> &Node {
         &self.graph.nodes[self.node]
+    }
+
+    /// Whether it is at a receive, or at the branch just before one, as after the request of a call.
+    pub fn is_at_reply(&self) -> bool {
+        let receives = |node: &Node| matches!(node.op, Op::Receive(_));
+        receives(self.node())
+            || matches!(&self.node().op, Op::Branch(_, arms) if arms.iter().any(|arm| receives(&self.graph.nodes[arm.next])))
     }
 }
 

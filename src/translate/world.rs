@@ -116,6 +116,7 @@ impl World {
         let (mut inner, mut roots): (Vec<FunctionId>, Vec<_>) =
             self.entries.iter().partition(|&&id| self.is_inner(flow, id));
         let (mut starts, mut guests, mut escaped) = (Vec::new(), Vec::new(), 0);
+        let mut swept = false;
         loop {
             for root in roots.drain(..) {
                 let function = flow.program.function(root);
@@ -140,9 +141,11 @@ impl World {
             let is_open = |id: &FunctionId| match is_contracted(flow, *id) {
                 true => machine.notes.leaves_open(flow, *id),
                 false if flow.is_generated(*id) => {
-                    let run = flow.program.find(&Server::run(&flow.program.module_of(*id).name));
+                    let module = &flow.program.module_of(*id).name;
+                    let [run, resume] =
+                        [Server::run, Server::resume].map(|name| flow.program.find(&name(module)));
                     flow.index.starts.contains(&(*id, run.unwrap_or(*id)))
-                        && run.is_some_and(|run| !machine.notes.entered.contains(&run))
+                        && [run, resume].iter().flatten().all(|it| !machine.notes.entered.contains(it))
                 }
                 false => !machine.notes.entered.contains(id),
             };
@@ -153,7 +156,10 @@ impl World {
                 inner.extend(roots.split_off(at + 1));
             }
             if roots.is_empty() && !machine.run_unmatched(true) {
-                return starts;
+                if std::mem::replace(&mut swept, true) {
+                    return starts;
+                }
+                starts.extend(machine.unasked_sends());
             }
         }
     }

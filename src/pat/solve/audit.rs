@@ -28,9 +28,7 @@ impl Inference<'_> {
     /// `complete` says that all receivers of the interface are in the constraints.
     pub fn audit(&mut self, complete: bool) -> Audit {
         let mut audit = Audit { sites: self.proposals(), ..Audit::default() };
-        if complete {
-            self.audit_leftovers(&mut audit);
-        }
+        self.audit_leftovers(complete, &mut audit);
         // A wait that a wrong message leaves unanswered is the same fault.
         let explained = audit.findings.iter().any(|finding| match &finding.fault {
             Fault::Leftover(left) => {

@@ -105,6 +105,24 @@ impl Inference<'_> {
         })
     }
 
+    /// The surest content that brings a tag to a clause which fails on it: the clause, the content, the
+    /// receive and the flags.
+    fn crash_on(&self, tag: Letter) -> Option<(Span, NodeId, Span, u32)> {
+        let crashes = self.group.checks.iter().filter_map(|check| {
+            let (_, clause) = self
+                .manner(check.guard.filter(|&guard| self.takes(guard, tag))?, tag)
+                .filter(|found| found.0 == Manner::Crashes)?;
+            let holding = self.content(check.content).iter().filter(|block| block.range(tag).1 > 0);
+            Some((
+                clause,
+                check.content,
+                check.limit.span,
+                holding.map(|block| block.flags).min_by_key(|flags| flags & AGAINST)?,
+            ))
+        });
+        crashes.min_by_key(|crash| crash.3 & AGAINST)
+    }
+
     /// The receive that has the most clauses, which is the main one of a server.
     fn main_receive(&self) -> Option<Span> {
         let receives = self.group.guards.iter().map(|&guard| self.group.facts(guard));
@@ -115,9 +133,11 @@ impl Inference<'_> {
             .map(|facts| facts.keyword)
     }
 
-    pub fn audit_leftovers(&self, audit: &mut Audit) {
+    /// Unless the interface is `complete`, only a wrong message is sure to stay.
+    pub fn audit_leftovers(&self, complete: bool, audit: &mut Audit) {
         let main = self.main_receive();
-        let sent = self.sent_tags();
+        let mut sent = self.sent_tags();
+        sent.retain(|entry| complete || self.is(Trait::Misspelt, entry.0));
         // What is left of a wrong message once it is old is the same fault.
         let renamed = self.changes.values().flatten().filter(|change| self.is(Trait::Misspelt, change.0));
         let mut reported: FxHashSet<Letter> =
@@ -125,6 +145,17 @@ impl Inference<'_> {
         for (&(tag, point, sure), main) in sent.iter().filter_map(|entry| Some((entry, main?))) {
             let manners: Vec<_> = self.takers(tag).filter_map(|guard| self.manner(guard, tag)).collect();
             let misspelt = self.is(Trait::Misspelt, tag);
+            if let Some((clause, content, at, flags)) = self.crash_on(tag) {
+                reported.insert(tag);
+                if flags & AGAINST == 0 {
+                    audit.findings.push(self.leftover(tag, Cause::Discarded(clause), content, at, false));
+                } else {
+                    self.doubt(audit, None, || {
+                        self.excuse(flags, content, clause, Reason::MayCrash(self.group.tag(tag)))
+                    });
+                }
+                continue;
+            }
             let removed = self.changes.values().flatten().any(|change| change.0 == tag);
             let (cause, at) = match self.shut_out_by(tag, &sent).filter(|_| sure) {
                 _ if manners.iter().all(|(manner, _)| *manner == Manner::Discards) => match manners.first() {
@@ -146,6 +177,9 @@ impl Inference<'_> {
                     self.excuse(flag::GUESS, point, at, Reason::MayRemain(self.group.tag(tag)))
                 });
             }
+        }
+        if !complete {
+            return;
         }
         self.audit_repeats(&mut reported, audit);
         for evidence in [true, false] {

@@ -80,7 +80,10 @@ impl Inference<'_> {
                 let total =
                     |other| self.manner(guard, other).is_some_and(|(manner, _)| manner != Manner::Partial);
                 let rest = rest.lacking(|other| rival(other) && self.precedes(other, tag) && total(other));
-                let overtaken = |other| leaves && rival(other) && !self.precedes(tag, other);
+                // The wait of a call takes either of two replies alike, and leaves the other.
+                let is_call =
+                    self.manner(guard, tag).is_some_and(|clause| clause.1 == self.group.facts(guard).keyword);
+                let overtaken = |other| leaves && !is_call && rival(other) && !self.precedes(tag, other);
                 rests.extend(rest.into_iter().flat_map(|rest| unsure_with(rest, overtaken)));
             }
         }

@@ -1,13 +1,15 @@
-//! Finds a request that leads, through other servers, back to a process which is still waiting.
+//! Finds cycles of synchronous waits: for the reply to a request, or for a child to start.
 //!
-//! A server that waits for an answer takes no request meanwhile. So the search goes from the clause
-//! for a request to each wait on the way to its answer, and on to the clause for what that wait asks.
+//! A process that waits takes no request meanwhile. So the search goes from the clause for a request to
+//! each wait on the way to its answer, and on to the code that this wait is for. It finds a request
+//! that comes back to a process which is still waiting, and servers that each call the next while they
+//! handle requests of their own.
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::{Link, blocks, tags};
+use super::{Bond, Link, blocks, tags};
 use crate::contract::{InterfaceId, Interfaces};
-use crate::pat::syntax::{Mark, Name, Wait};
+use crate::pat::syntax::{Mark, Name, Trait, Wait};
 use crate::source::Span;
 use crate::translate::code::{Code, End, Guard, Head, Step};
 use crate::translate::machine::Machine;
@@ -16,29 +18,54 @@ use crate::translate::tidy::Unit;
 const MAX_CHAIN: usize = 6;
 const MAX_STEPS: usize = 200_000;
 
-/// A wait for the answer to a request, with the send of that request.
+/// What a process waits for.
+#[derive(Clone, Copy)]
+enum Errand<'a> {
+    Request(&'a Name),
+    Child(&'a Code),
+}
+
+/// A wait, with the send or the spawn that it follows.
 #[derive(Clone, Copy)]
 struct Call<'a> {
     guard: &'a Guard,
-    request: &'a Name,
+    errand: Errand<'a>,
     send: Span,
 }
 
+impl Call<'_> {
+    fn link(&self) -> Link {
+        let (tag, bond) = match self.errand {
+            Errand::Request(tag) => (tag.clone(), Bond::Asks),
+            Errand::Child(_) => (Name::default(), Bond::Starts),
+        };
+        Link { keyword: self.guard.keyword, tag, send: self.send, bond, through: self.guard.through.clone() }
+    }
+}
+
+#[derive(Default)]
 struct Search<'a> {
-    unit: &'a Unit,
     /// The inbox that a tag surely goes to, if only one process has that inbox.
     receivers: FxHashMap<&'a Name, InterfaceId>,
     clauses: FxHashMap<&'a Name, Vec<&'a Code>>,
+    defs: Vec<&'a Code>,
     steps: usize,
     cycles: Vec<Vec<Link>>,
 }
 
 impl<'a> Search<'a> {
-    /// The calls that a server makes for a request, before it has answered the process that waits at `client`.
-    fn calls(&mut self, request: &Name, client: Option<&Guard>) -> Vec<Call<'a>> {
-        let mut pending: Vec<_> =
-            self.clauses.get(request).into_iter().flatten().map(|&code| (code, None)).collect();
+    /// The waits of a process on an errand, before it has answered the one that waits at `client`.
+    fn calls(&mut self, errand: Errand<'a>, client: Option<&Guard>) -> Vec<Call<'a>> {
+        let mut pending: Vec<(&Code, Option<(Errand, Span)>)> = match errand {
+            Errand::Request(tag) => {
+                self.clauses.get(tag).into_iter().flatten().map(|&code| (code, None)).collect()
+            }
+            Errand::Child(code) => vec![(code, None)],
+        };
         let (mut calls, mut seen) = (Vec::<Call>::new(), FxHashSet::default());
+        let key = |(errand, span): (Errand<'a>, Span)| {
+            (if let Errand::Request(tag) = errand { Some(tag) } else { None }, span)
+        };
         'paths: while let Some((code, mut asked)) = pending.pop().filter(|_| self.steps < MAX_STEPS) {
             self.steps += 1;
             for (step, span) in &code.steps {
@@ -49,17 +76,29 @@ impl<'a> Search<'a> {
                     {
                         continue 'paths;
                     }
-                    Step::Send { tag, args, .. } if !args.is_empty() => asked = Some((tag, *span)),
+                    Step::Send { tag, args, .. } if !args.is_empty() => {
+                        asked = Some((Errand::Request(tag), *span))
+                    }
+                    Step::Spawn(child) => {
+                        asked = asked
+                            .filter(|_| matches!(child.end, End::Choice(_)))
+                            .or(Some((Errand::Child(child), *span)))
+                    }
                     _ => {}
                 }
             }
             match &code.end {
                 End::Goto(target, ..) => pending
-                    .extend(seen.insert((*target, asked)).then_some((&self.unit.defs[*target].body, asked))),
-                End::Guard(guard) if guard.wait == Some(Wait::Asked) => {
-                    let asked = asked
-                        .filter(|asked| blocks(guard) && !calls.iter().any(|call| call.request == asked.0));
-                    calls.extend(asked.map(|(request, send)| Call { guard, request, send }));
+                    .extend(seen.insert((*target, asked.map(key))).then_some((self.defs[*target], asked))),
+                End::Guard(guard) if matches!(guard.wait, Some(Wait::Asked | Wait::Start)) => {
+                    let fits = |asked: &(Errand, Span)| {
+                        matches!(asked.0, Errand::Child(_)) == (guard.wait == Some(Wait::Start))
+                    };
+                    let is_new = |asked: &(Errand<'a>, Span)| {
+                        calls.iter().all(|call| key((call.errand, call.send)) != key(*asked))
+                    };
+                    let asked = asked.filter(|asked| blocks(guard) && fits(asked) && is_new(asked));
+                    calls.extend(asked.map(|(errand, send)| Call { guard, errand, send }));
                     pending.extend(code.branches().into_iter().map(|branch| (branch, None)));
                 }
                 End::Guard(guard) if !matches!(guard.wait, Some(Wait::Step | Wait::Poll)) => {}
@@ -69,51 +108,82 @@ impl<'a> Search<'a> {
         calls
     }
 
-    fn follow(&mut self, request: &Name, chain: &mut Vec<Call<'a>>) {
-        for call in self.calls(request, chain.last().map(|call| call.guard)) {
-            let Some(&target) =
-                self.receivers.get(call.request).filter(|&&target| Some(target) != call.guard.inbox)
-            else {
-                continue;
-            };
+    /// The one other process that a call asks.
+    fn target(&self, call: &Call) -> Option<InterfaceId> {
+        let Errand::Request(tag) = call.errand else { return None };
+        self.receivers.get(tag).copied().filter(|&target| Some(target) != call.guard.inbox)
+    }
+
+    fn add(&mut self, calls: &[Call]) {
+        let mut cycle: Vec<Link> = calls.iter().map(Call::link).collect();
+        let first = cycle.iter().position(|link| link.bond == Bond::Asks).unwrap_or(0);
+        cycle.rotate_left(first);
+        let is_known = |link: &Link| {
+            link.bond == Bond::Starts || self.cycles.iter().flatten().any(|it| it.send == link.send)
+        };
+        if !cycle.last().into_iter().chain(cycle.first()).all(is_known) {
+            self.cycles.push(cycle);
+        }
+    }
+
+    fn follow(&mut self, errand: Errand<'a>, chain: &mut Vec<Call<'a>>) {
+        for call in self.calls(errand, chain.last().map(|call| call.guard)) {
+            let target = self.target(&call);
             chain.push(call);
-            match chain.iter().position(|waiting| waiting.guard.inbox == Some(target)) {
-                Some(first) if tags(chain[first].guard).any(|tag| tag == call.request) => {}
-                Some(first) => {
-                    let link = |call: &Call| Link {
-                        keyword: call.guard.keyword,
-                        tag: call.request.clone(),
-                        send: call.send,
-                        asks: true,
-                    };
-                    let mut cycle: Vec<Link> = chain[first..].iter().map(link).collect();
-                    cycle.retain(|_| {
-                        !self.cycles.iter().any(|known| known.iter().any(|link| link.send == call.send))
-                    });
-                    self.cycles.extend((!cycle.is_empty()).then_some(cycle));
-                }
-                None if chain.len() < MAX_CHAIN => self.follow(call.request, chain),
-                None => {}
+            match (
+                call.errand,
+                chain.iter().position(|waiting| target.is_some() && waiting.guard.inbox == target),
+            ) {
+                (Errand::Request(_), _) if target.is_none() => {}
+                (Errand::Request(request), Some(first))
+                    if tags(chain[first].guard).any(|tag| tag == request) => {}
+                (_, Some(first)) => self.add(&chain[first..]),
+                (errand, None) if chain.len() < MAX_CHAIN => self.follow(errand, chain),
+                _ => {}
             }
             chain.pop();
+        }
+    }
+
+    /// Extends a path of calls by those that its last server makes for any request, until it closes.
+    fn cross(&mut self, edges: &FxHashMap<InterfaceId, Vec<Call<'a>>>, path: &mut Vec<Call<'a>>) {
+        let Some(last) = path.last().and_then(|call| self.target(call)) else { return };
+        self.steps += 1;
+        if path[0].guard.inbox == Some(last) {
+            let takes = |(call, next): (&Call, &Call)| matches!(call.errand, Errand::Request(request) if tags(next.guard).any(|tag| tag == request));
+            let is_new =
+                path.iter().all(|call| self.cycles.iter().flatten().all(|link| link.send != call.send));
+            if is_new && !path.iter().zip(path.iter().cycle().skip(1)).any(takes) {
+                self.add(path);
+            }
+        } else if path.len() < MAX_CHAIN
+            && self.steps < MAX_STEPS
+            && path.iter().all(|call| call.guard.inbox != Some(last))
+        {
+            for &call in edges.get(&last).into_iter().flatten() {
+                path.push(call);
+                self.cross(edges, path);
+                path.pop();
+            }
         }
     }
 }
 
 impl Machine<'_> {
     pub fn cycles_of_calls(&self, unit: &Unit, made_twice: &Interfaces) -> Vec<Vec<Link>> {
-        let (receivers, clauses, cycles) = Default::default();
-        let mut search = Search { unit, receivers, clauses, steps: 0, cycles };
-        let mut requests = Vec::new();
+        let mut search =
+            Search { defs: unit.defs.iter().map(|def| &def.body).collect(), ..Search::default() };
+        let (mut requests, mut children) = (Vec::new(), Vec::new());
         for id in self.inboxes.ids().filter(|id| !made_twice.contains(id)) {
             let shapes = &self.inboxes[id].shapes;
-            requests.extend(shapes.iter().map(|shape| &shape.name));
+            requests.extend(shapes.iter().map(|shape| (id, shape)));
             search
                 .receivers
                 .extend(shapes.iter().filter(|shape| shape.is_aimed).map(|shape| (&shape.name, id)));
         }
         for code in unit.starts.iter().map(|start| &start.2).chain(unit.defs.iter().map(|def| &def.body)) {
-            code.walk(false, &mut |code, _| {
+            code.walk(false, &mut |code, spawned| {
+                children.extend(spawned.then_some(code));
                 let End::Guard(guard) = &code.end else { return };
                 for clause in guard.clauses.iter().filter(|_| guard.wait == Some(Wait::Idle)) {
                     if let Head::Receive(_, tag, _) = &clause.head {
@@ -122,7 +192,18 @@ impl Machine<'_> {
                 }
             });
         }
-        requests.into_iter().for_each(|request| search.follow(request, &mut Vec::new()));
+        children.into_iter().for_each(|child| search.follow(Errand::Child(child), &mut Vec::new()));
+        let (mut edges, mut firsts) = (FxHashMap::<_, Vec<_>>::default(), Vec::new());
+        for (inbox, shape) in requests {
+            search.follow(Errand::Request(&shape.name), &mut Vec::new());
+            let calls = search.calls(Errand::Request(&shape.name), None);
+            // Requests that one process makes in turn do not overlap, so one must be free to come at any time.
+            let is_free = shape.is_spontaneous
+                || shape.traits.iter().any(|it| [Trait::Outside, Trait::Timer].contains(it));
+            firsts.extend(calls.iter().copied().filter(|_| is_free));
+            edges.entry(inbox).or_default().extend(calls);
+        }
+        firsts.into_iter().for_each(|first| search.cross(&edges, &mut vec![first]));
         search.cycles
     }
 }

@@ -5,7 +5,7 @@
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::{Link, tags};
+use super::{Bond, Link, tags};
 use crate::pat::syntax::{Name, Trait, Wait};
 use crate::source::Span;
 use crate::translate::code::{Code, End, Guard, Head, Step};
@@ -110,7 +110,16 @@ impl Machine<'_> {
             others.find_map(|other| {
                 let (tag, &send) =
                     tags(blocked[at]).filter(is_held).find_map(|tag| Some((tag, later[other].get(tag)?)))?;
-                Some((other, Link { keyword: blocked[at].keyword, tag: tag.clone(), send, asks: false }))
+                Some((
+                    other,
+                    Link {
+                        keyword: blocked[at].keyword,
+                        tag: tag.clone(),
+                        send,
+                        through: Vec::new(),
+                        bond: Bond::Awaits,
+                    },
+                ))
             })
         };
 

@@ -2,7 +2,7 @@
 
 mod calls;
 mod causes;
-pub mod startup;
+
 mod turns;
 
 use super::code::{Guard, Head};
@@ -18,8 +18,20 @@ pub struct Link {
     pub keyword: Span,
     pub tag: Name,
     pub send: Span,
-    /// The message is its request to the next process. Otherwise it is what the next would send it.
-    pub asks: bool,
+    pub bond: Bond,
+    /// The calls that lead to the wait, outermost first.
+    pub through: Vec<Span>,
+}
+
+/// How a process waits for the next one.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Bond {
+    /// The message is its request.
+    Asks,
+    /// The message is what the next would send it.
+    Awaits,
+    /// It has started the next, and there is no message.
+    Starts,
 }
 
 fn tags(guard: &Guard) -> impl Iterator<Item = &Name> {
@@ -36,7 +48,12 @@ fn blocks(guard: &Guard) -> bool {
 
 impl Machine<'_> {
     pub fn deadlocks(&self, unit: &Unit, made_twice: &Interfaces) -> Vec<Vec<Link>> {
-        [self.cycles_of_causes(unit), self.cycles_of_calls(unit, made_twice), self.cycles_of_turns(unit)]
-            .concat()
+        let mut cycles = self.cycles_of_calls(unit, made_twice);
+        for cycle in [self.cycles_of_causes(unit), self.cycles_of_turns(unit)].concat() {
+            let is_new =
+                cycle.iter().all(|link| cycles.iter().flatten().all(|known| known.keyword != link.keyword));
+            cycles.extend(is_new.then_some(cycle));
+        }
+        cycles
     }
 }

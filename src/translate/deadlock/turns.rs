@@ -6,7 +6,7 @@
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::causes::sent_by;
-use super::{Link, blocks, tags};
+use super::{Bond, Link, blocks, tags};
 use crate::flow::value::Handle;
 use crate::pat::syntax::{Mark, Name, Trait, Wait};
 use crate::source::Span;
@@ -121,11 +121,23 @@ impl Machine<'_> {
                 let later = sent_by(unit, client.clauses.iter().map(|clause| &clause.body).collect());
                 let release = |(guard, tag): (&Guard, &Name)| {
                     let send = *later.get(tag).filter(|_| senders[tag].len() == 1)?;
-                    Some(Link { keyword: guard.keyword, tag: tag.clone(), send, asks: false })
+                    Some(Link {
+                        keyword: guard.keyword,
+                        tag: tag.clone(),
+                        send,
+                        through: Vec::new(),
+                        bond: Bond::Awaits,
+                    })
                 };
                 let ends = held.iter().flat_map(|&guard| awaited(guard).map(move |tag| (guard, tag)));
                 let ends: Option<Vec<Link>> = ends.map(release).collect();
-                let asks = Link { keyword: client.keyword, tag: second.clone(), send, asks: true };
+                let asks = Link {
+                    keyword: client.keyword,
+                    tag: second.clone(),
+                    send,
+                    bond: Bond::Asks,
+                    through: client.through.clone(),
+                };
                 cycles.extend(ends.into_iter().flatten().next().map(|release| vec![asks, release]));
             }
         }

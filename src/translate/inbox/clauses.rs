@@ -1,7 +1,7 @@
 //! The clauses of a parked guard: one for each shape that the receive takes.
 
 use super::{Change, Parking, Via};
-use crate::actor::Kind;
+use crate::actor::{Kind, Regard};
 use crate::flow::graph::{Arm, Receive};
 use crate::flow::matching::matches;
 use crate::flow::value::{Ref, Value};
@@ -24,8 +24,14 @@ fn asks_to_end(message: &str) -> bool {
 }
 
 impl Machine<'_> {
-    /// A receive with no contract, in a process that has an inbox.
-    pub fn receive_from_inbox(&mut self, state: State, receive: &Receive, after: Option<After>) -> End {
+    /// A receive with no contract, in a process that has an inbox. `is_timed` says that its timeout is surely a number.
+    pub fn receive_from_inbox(
+        &mut self,
+        state: State,
+        receive: &Receive,
+        after: Option<After>,
+        is_timed: bool,
+    ) -> End {
         if let Some(own) = state.inbox.as_ref().filter(|own| own.asked == Asked::Never) {
             let inbox = &mut self.inboxes[own.interface];
             inbox.exposed = true;
@@ -43,7 +49,17 @@ impl Machine<'_> {
         let after = after.map(|(next, span, at_once)| {
             let mut state = state.clone();
             state.inbox.iter_mut().filter(|_| !at_once).for_each(|own| own.asked = Asked::No);
-            (self.block(|this| this.jump(state, next, span)), span, at_once)
+            let code = self.block(|this| {
+                if receive.dispatches && !is_timed {
+                    this.start_guessing(
+                        &mut state,
+                        span,
+                        "it is not known whether a callback sets a timeout",
+                    );
+                }
+                this.jump(state, next, span)
+            });
+            (code, span, at_once)
         });
         self.park(state, Parking::Receive, receive.keyword, after)
     }
@@ -125,8 +141,10 @@ impl Machine<'_> {
         };
         // Beside a single other clause, a catch-all may well be the work of the process.
         let is_near = |arm: &Arm| shape.value.any(&|part| super::meant::nearly(part, &arm.patterns[0], true));
+        let is_slip = self.has_clause_for_slip(inbox, &shape.value, None);
         let sent = shape.span;
-        let is_choosy = receive.dispatches || receive.arms.len() > 2 || receive.arms.iter().any(is_near);
+        let is_choosy =
+            is_slip || receive.dispatches || receive.arms.len() > 2 || receive.arms.iter().any(is_near);
         let (keyword, stops) = (receive.keyword, asks_to_end(&shape.long));
         let mut selection = Selection::of_message(&receive.arms, keyword);
         self.add_clause(id, index, keyword, |this, mut state, message| {
@@ -160,7 +178,15 @@ impl Machine<'_> {
             self.inboxes.parked[id].arms[arm].0.push(index);
             self.inboxes[inbox].matched.extend(is_known.then_some((keyword, arm)));
         }
-        let discards = selection.entered.iter().all(|&arm| receive.arms[arm].discards);
+        let least = if is_slip { Regard::Ignores } else { Regard::Discards };
+        let discards = selection.entered.iter().all(|&arm| receive.arms[arm].regard >= least);
+        let ends = match via {
+            Via::Link(linked) => linked.is_some_and(|it| !self.inboxes[it].may_serve),
+            _ => via.is_runtime(),
+        };
+        let crashes = receive.dispatches
+            && ends
+            && selection.entered.iter().all(|&arm| receive.arms[arm].regard == Regard::Crashes);
         let parked = &mut self.inboxes.parked[id];
         let (Some((_, clause)), Some(own)) = (parked.clauses.last_mut(), &parked.state.inbox) else { return };
         clause.span = head;
@@ -169,6 +195,8 @@ impl Machine<'_> {
             *manner = Manner::Partial;
             let guess = crate::translate::code::Step::Mark(Mark::Guess, vec![own.handle]);
             clause.body.steps.insert(0, (guess, head));
+        } else if crashes {
+            *manner = Manner::Crashes;
         } else if discards && is_known && is_choosy {
             *manner = Manner::Discards;
         }
@@ -185,6 +213,7 @@ impl Machine<'_> {
         };
         clause.has_payload = is_known && !via.is_runtime() && selection.entered.iter().any(uses);
         clause.stops = stops;
+        clause.is_callback_signal = receive.dispatches && ends;
         clause.is_request = is_known && !is_answer && !parked.state.called;
 
         clause.picks = selection.picked;

@@ -2,8 +2,10 @@
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
+use super::stolen::Theft;
 use super::unmatched::asks_for;
 use super::{Change, Parked, Parking, Shape, Via};
+use crate::actor::Envelope;
 use crate::contract::InterfaceId;
 use crate::flow::graph::{Arm, Op};
 use crate::flow::value::{Ref, Value};
@@ -12,12 +14,12 @@ use crate::pattern::Pattern;
 use crate::source::Span;
 use crate::translate::code::{Clause, Code, End, Guard, Head, Step};
 use crate::translate::machine::Machine;
-use crate::translate::state::{Asked, Source};
+use crate::translate::state::{Asked, Frame, Source};
 use crate::translate::tidy::Unit;
 
 impl Machine<'_> {
     /// The shapes that some receive of an inbox takes, other than by throwing them away.
-    fn taken(&self, inbox: InterfaceId) -> FxHashSet<usize> {
+    pub(super) fn taken(&self, inbox: InterfaceId) -> FxHashSet<usize> {
         let parked = self.inboxes[inbox].parked.iter().map(|&id| &self.inboxes.parked[id]);
         let clauses = parked.filter(|parked| !parked.arms.is_empty()).flat_map(|parked| &parked.clauses);
         clauses
@@ -26,29 +28,29 @@ impl Machine<'_> {
             .collect()
     }
 
-    /// Finds the messages that were meant for a clause that does not take them, and those that code
-    /// which is not followed may take.
+    /// Finds the messages that were meant for a clause that does not take them.
     fn review(&mut self, inbox: InterfaceId, taken: &FxHashSet<usize>) {
-        for index in 0..self.inboxes[inbox].shapes.len() {
+        for (index, theft) in self.thefts(inbox).into_iter().enumerate() {
             let shape = &self.inboxes[inbox].shapes[index];
-            if !shape.is_real() || shape.via == Via::Start || shape.traits.contains(&Trait::Expired) {
-                continue;
-            }
-            if let Some((_, (span, reason))) =
-                self.inboxes[inbox].takers.iter().find(|taker| taker.0.holds(shape.value.tag()))
+            if !shape.is_current()
+                || taken.contains(&index)
+                || shape.traits.contains(&Trait::Guessed)
+                || theft == Theft::Asked
+                || theft == Theft::Unasked && !self.has_clause_for_slip(inbox, &shape.value, None)
             {
-                self.notes.doubt(inbox, *span, || reason.clone());
-            }
-            if taken.contains(&index) || shape.traits.contains(&Trait::Guessed) {
                 continue;
             }
-            let meant = self.meant(inbox, shape);
+            // What a clause waits for in vain may come from the code that is not followed.
+            let is_unasked = shape.value.tag().is_some_and(|tag| !self.flow.index.is_mentioned(tag));
+            let meant =
+                self.meant(inbox, shape).filter(|_| is_unasked || !self.notes.unchecked.contains_key(&inbox));
             let unheard_of = matches!(shape.via, Via::Send | Via::Timer(_) | Via::Interval(_))
                 && shape.value.request().references().is_empty()
                 && shape.value.tag().is_some_and(|tag| self.flow.index.is_unheard_of(tag));
             if meant.is_some()
                 || unheard_of && !self.inboxes[inbox].called
                 || self.crashes_server(inbox, index)
+                || shape.value.envelope() == Some(Envelope::Timeout)
             {
                 let shape = &mut self.inboxes[inbox].shapes[index];
                 shape.add(Trait::Misspelt);
@@ -319,6 +321,12 @@ impl Machine<'_> {
             Some((body, span, _)) => Clause::new(Head::After(changes), span, body),
             None => Clause::new(Head::Empty, keyword, self.block(|this| this.idle(&state, keyword))),
         });
+        let callers = state
+            .stack
+            .iter()
+            .flat_map(Frame::places)
+            .filter(|place| !self.flow.is_generated(place.graph.function));
+        let through = callers.map(|place| place.node().span).collect();
         let (inbox, mailbox) = (Some(inbox), state.inbox.map(|own| own.handle).unwrap_or_default());
         let guard = Guard {
             mailbox,
@@ -327,6 +335,7 @@ impl Machine<'_> {
             pattern: Pattern::Zero,
             wait: Some(wait),
             pattern_span: keyword,
+            through,
             clauses,
         };
         Code { steps: Vec::new(), end: End::Guard(Box::new(guard)) }

@@ -72,9 +72,10 @@ impl Machine<'_> {
             && shape.references().is_empty()
             && self.inboxes[parked.inbox].called
             && shape.value.tag().is_none_or(|tag| self.flow.index.is_unheard_of(tag));
-        !is_for_another
-            && (nearly(&shape.value, &arm.patterns[0], unused) && (unused || is_request)
-                || unused && (awaits || is_only_answer) && !is_signal && !shape.via.is_runtime())
+        self.is_slip_for(&shape.value, arm)
+            || !is_for_another
+                && (nearly(&shape.value, &arm.patterns[0], unused) && (unused || is_request)
+                    || unused && (awaits || is_only_answer) && !is_signal && !shape.via.is_runtime())
     }
 
     pub(super) fn arm_text(&self, parked: &Parked, arm: &Arm) -> String {

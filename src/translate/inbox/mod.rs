@@ -10,6 +10,8 @@ mod close;
 mod meant;
 pub mod runtime;
 mod shape;
+mod slip;
+mod stolen;
 mod stray;
 mod text;
 mod unmatched;
@@ -26,7 +28,7 @@ use super::notes::Loss;
 use super::state::{Source, State};
 use crate::actor::{FunctionName, Name, Program};
 use crate::contract::InterfaceId;
-use crate::flow::Tags;
+use crate::flow::Unfollowed;
 use crate::flow::graph::{Graph, Op, Receive};
 use crate::flow::value::{Ref, Value};
 use crate::source::Span;
@@ -50,8 +52,14 @@ pub struct Inbox {
     pub is_callback: bool,
     /// It receives in a loop.
     pub loops: bool,
+    /// Its code may, so that it need not end.
+    pub may_serve: bool,
     /// Its loop is that of a behaviour.
     pub dispatches: bool,
+    /// It stands for one handler of an event manager.
+    pub is_handler: bool,
+    /// Its process is followed only until its loop starts.
+    pub only_starts: bool,
     /// That function starts by serving requests.
     pub serves: bool,
     /// Outside code or the runtime may send it what its receives ask for.
@@ -64,10 +72,12 @@ pub struct Inbox {
     pub stashed: bool,
     /// The reasons with which it may end, other than by a failure of its own.
     pub ends: Vec<Value>,
+    /// It monitors a process that has called it.
+    pub watches_callers: bool,
     /// It links to other processes.
     pub links: bool,
-    /// Code that is not followed may take these tags from it.
-    pub takers: Vec<(Tags, Loss)>,
+    /// The code that runs in its process and is not followed.
+    pub takers: Vec<(Unfollowed, Loss)>,
     by_value: FxHashMap<(Value, Via), usize>,
     variants: FxHashMap<Value, usize>,
     parked: Vec<usize>,
@@ -148,7 +158,15 @@ impl Inbox {
         let name = &program.function(graph.function).name;
         let handler = FunctionName { module: name.module.clone(), name: "handle_info".into(), arity: 2 };
         let (has_parameters, is_callback) = (!graph.params.is_empty(), program.find(&handler).is_some());
-        Inbox { name: name.name.clone(), span, called, has_parameters, is_callback, ..Inbox::default() }
+        Inbox {
+            name: name.name.clone(),
+            span,
+            called,
+            has_parameters,
+            is_callback,
+            may_serve: graph.effects.serves,
+            ..Inbox::default()
+        }
     }
 }
 

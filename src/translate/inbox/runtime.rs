@@ -82,6 +82,8 @@ impl Machine<'_> {
         let tag = option("tag").cloned().unwrap_or(Value::atom("DOWN"));
         self.with_reference(state, kind, span, |this, mut state, reference| {
             if let Some(own) = reference.reference() {
+                this.inboxes[own.owner].watches_callers |=
+                    matches!(target, Value::Pid(pid) if pid.others.called);
                 let plain = Value::Ref(Ref { alias: false, ..own });
                 let object = if let Value::Atom(_) = target {
                     Value::tuple([target.clone(), Value::Given])

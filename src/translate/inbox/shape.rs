@@ -52,6 +52,8 @@ pub struct Shape {
     pub to_itself: bool,
     /// It is sent to a pid that is followed, or to a name.
     pub is_aimed: bool,
+    /// Outside code may cause it at any time, by a call of an exported function.
+    pub is_spontaneous: bool,
     /// The inbox of the first process that sends it to a pid that is followed.
     pub sender: Option<InterfaceId>,
     /// The first place that sends it.
@@ -97,6 +99,11 @@ impl Shape {
 
     pub fn is_real(&self) -> bool {
         !matches!(self.via, Via::Asked(..))
+    }
+
+    /// Whether checked code sends it for a receive to take, in an exchange that is not over.
+    pub fn is_current(&self) -> bool {
+        self.is_real() && self.via != Via::Start && !self.traits.contains(&Trait::Expired)
     }
 
     pub fn add(&mut self, what: Trait) {
@@ -206,6 +213,7 @@ impl Machine<'_> {
             traits: Vec::new(),
             to_itself: false,
             is_aimed: false,
+            is_spontaneous: false,
             sender: None,
             span,
         };
@@ -228,11 +236,21 @@ impl Machine<'_> {
 
     /// A message cut down to what a shape keeps.
     pub(super) fn trimmed(&mut self, state: &State, message: &Value, span: Span) -> Value {
-        self.trim(state, message, 0, &mut { MAX_SIZE }, span)
+        // The length of a list of arguments says which function a child starts in.
+        let is_spec =
+            message.envelope().is_some() && message.tag().is_some_and(|tag| &**tag == "start_child");
+        self.trim(state, message, (0, is_spec), &mut { MAX_SIZE }, span)
     }
 
-    fn trim(&mut self, state: &State, value: &Value, depth: usize, budget: &mut usize, span: Span) -> Value {
-        if matches!(value, Value::Cons(_)) && !value.is_followed() {
+    fn trim(
+        &mut self,
+        state: &State,
+        value: &Value,
+        (depth, keeps_lists): (usize, bool),
+        budget: &mut usize,
+        span: Span,
+    ) -> Value {
+        if matches!(value, Value::Cons(_)) && !value.is_followed() && !keeps_lists {
             return self.summarise(state, std::slice::from_ref(value), span);
         }
         if depth > MAX_DEPTH && !value.parts().is_empty() || value.parts().len() > *budget {
@@ -241,7 +259,7 @@ impl Machine<'_> {
         }
         *budget -= value.parts().len();
         let deeper = depth + usize::from(!matches!(value, Value::Cons(_)));
-        value.map_parts(|part| self.trim(state, part, deeper, budget, span))
+        value.map_parts(|part| self.trim(state, part, (deeper, keeps_lists), budget, span))
     }
 
     /// The step that sends a message whose handles are these.

@@ -6,7 +6,7 @@
 
 use super::Via;
 use super::meant::nearly;
-use crate::actor::{Envelope, Name};
+use crate::actor::{Envelope, Name, Regard};
 use crate::contract::InterfaceId;
 use crate::flow::graph::Arm;
 use crate::flow::matching::{Variables, matches};
@@ -15,6 +15,7 @@ use crate::pat::syntax::{Mark, Trait};
 use crate::source::Span;
 use crate::translate::code::{Code, End, Step};
 use crate::translate::machine::Machine;
+use crate::translate::registry;
 use crate::translate::state::{Asked, State};
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
@@ -57,11 +58,33 @@ impl Machine<'_> {
         let message = self.trimmed(state, &message, span);
         let by_caller =
             state.called && state.inbox.as_ref().is_none_or(|own| !self.inboxes[own.interface].loops);
+        let module = self.flow.program.module_of(state.place.graph.function).name.clone();
+        let step = self.stray(to, &message, via, (module, by_caller), state.guess.map(|guess| guess.0), span);
+        state.note_send(match step {
+            Step::Stray { stray, .. } if state.is_named_in(&message) => Asked::Stray(stray),
+            _ if state.called => Asked::Outside,
+            _ => Asked::No,
+        });
+        self.emit(step, span);
+    }
+
+    /// The step for a stray, which is added if it is new.
+    pub(super) fn stray(
+        &mut self,
+        to: Destination,
+        message: &Value,
+        via: Via,
+        (module, by_caller): (Name, bool),
+        guess: Option<Span>,
+        span: Span,
+    ) -> Step {
         let next = self.inboxes.strays.len();
-        let key = (to.clone(), message.as_element(), span, by_caller);
-        let id = *self.inboxes.stray_ids.entry(key).or_insert(next);
-        if id == next {
-            let module = self.flow.program.module_of(state.place.graph.function).name.clone();
+        let stray = *self
+            .inboxes
+            .stray_ids
+            .entry((to.clone(), message.as_element(), span, by_caller))
+            .or_insert(next);
+        if stray == next {
             let (message, bound) = (message.as_element(), Vec::new());
             self.inboxes.strays.push(Stray {
                 to,
@@ -74,15 +97,13 @@ impl Machine<'_> {
                 released: false,
             });
         }
-        let asks = state.is_named_in(&message);
-        state.note_send(if asks {
-            Asked::Stray(id)
-        } else if state.called {
-            Asked::Outside
-        } else {
-            Asked::No
-        });
-        self.emit(Step::Stray { stray: id, slots: message.slots(), guess: state.guess }, span);
+        Step::Stray { stray, slots: message.slots(), guess }
+    }
+
+    /// Whether the send at a place has found an inbox.
+    pub(super) fn has_bound(&self, span: Span) -> bool {
+        self.inboxes.aimed.contains(&span)
+            || self.inboxes.strays.iter().any(|it| it.span == span && !it.bound.is_empty())
     }
 
     /// The clauses of the receives of an inbox, each with its module and whether it gets no known message.
@@ -107,7 +128,7 @@ impl Machine<'_> {
     /// The inboxes that a stray surely goes to, or that have a clause for it.
     fn takers(&self, stray: &Stray) -> Vec<InterfaceId> {
         match &stray.to {
-            Destination::Name(name) => return self.inboxes.registered.get(name).cloned().unwrap_or_default(),
+            Destination::Name(name) => return self.registered(name).to_vec(),
             Destination::Process(inbox) => return vec![*inbox],
             Destination::Port => return Vec::new(),
             _ if stray.message.kind().is_none() => return Vec::new(),
@@ -122,7 +143,7 @@ impl Machine<'_> {
                     Some(_) => tagged,
                     _ if arm.plain && stray.message.envelope().is_some() => false,
                     None if pattern.request().takes_all() => {
-                        home && stray.by_caller && !arm.discards && self.is_server(inbox)
+                        home && stray.by_caller && arm.regard < Regard::Discards && self.is_server(inbox)
                     }
                     None if pattern.compared().is_empty() => home && !tagged,
                     None => {
@@ -168,19 +189,21 @@ impl Machine<'_> {
         let trusted = by_caller && matches!(to, Destination::Name(_) | Destination::Given(_));
         let guessed = match to {
             Destination::Name(name) => {
-                self.flow.index.registrars.get(name).is_some_and(|calls| calls.len() > 1)
+                self.flow.index.registrars.get(registry::written(name)).is_some_and(|calls| calls.len() > 1)
+                    && !self.inboxes[inbox].is_handler
                     && message.tag().is_none_or(|tag| self.flow.index.takers.contains_key(tag))
             }
             Destination::Given(_) | Destination::Unknown => !meant && !trusted,
             _ => false,
         };
-        let by_name = matches!(to, Destination::Name(_));
+        let by_name = matches!(to, Destination::Name(name) if !registry::is_peer(name));
         let (count, shape) =
             (self.inboxes[inbox].shapes.len(), self.shape(inbox, &message.clone(), via, span));
 
         if guessed && shape == count {
             self.inboxes[inbox].shapes[shape].add(Trait::Guessed);
         }
+        self.inboxes[inbox].shapes[shape].is_spontaneous |= by_caller;
         self.inboxes[inbox].shapes[shape].is_aimed |= by_name && !guessed;
         if !trusted {
             self.inboxes[inbox].shapes[shape].add(Trait::Loose);
@@ -219,21 +242,28 @@ impl Machine<'_> {
             .filter(|(_, stray)| {
                 is_home(&stray.module) || !stray.by_caller && stray.message.envelope() == Some(Envelope::Call)
             })
-            .filter_map(|(_, stray)| {
-                if let Destination::Name(name) = &stray.to {
-                    return only(index.registrars.get(name.rsplit(':').next()?)?.iter().collect());
-                }
-                let tag = stray.message.tag().filter(|_| stray.by_caller)?;
-                if let Some(takers) = index.takers.get(tag) {
-                    return only(takers.iter().map(|taker| &taker.0).collect());
-                }
-                let unsent = index.takers.iter().filter(|(wanted, _)| !index.senders.contains_key(*wanted));
-                let meant = unsent
-                    .filter(|(wanted, _)| tag.len() > 4 && strsim::osa_distance(tag, wanted) <= tag.len() / 5)
-                    .flat_map(|entry| entry.1);
-                only(meant.map(|taker| &taker.0).collect())
-            });
-        wanted.collect()
+            .collect::<Vec<_>>();
+        let registrars = |stray: &Stray| match &stray.to {
+            Destination::Name(name) => index.registrars.get(registry::written(name)),
+            _ => None,
+        };
+        let events = wanted.iter().filter(|it| it.1.message.envelope() == Some(Envelope::Event));
+        let managers: Vec<Name> = events.filter_map(|it| registrars(it.1)).flatten().cloned().collect();
+        let wanted = wanted.into_iter().filter_map(|(_, stray)| {
+            if let Destination::Name(_) = &stray.to {
+                return only(registrars(stray)?.iter().collect());
+            }
+            let tag = stray.message.tag().filter(|_| stray.by_caller)?;
+            if let Some(takers) = index.takers.get(tag) {
+                return only(takers.iter().map(|taker| &taker.0).collect());
+            }
+            let unsent = index.takers.iter().filter(|(wanted, _)| !index.senders.contains_key(*wanted));
+            let meant = unsent
+                .filter(|(wanted, _)| tag.len() > 4 && strsim::osa_distance(tag, wanted) <= tag.len() / 5)
+                .flat_map(|entry| entry.1);
+            only(meant.map(|taker| &taker.0).collect())
+        });
+        wanted.chain(managers).collect()
     }
 
     /// The servers that a stray which none of them takes was meant for, and those that it may be for.

@@ -3,7 +3,7 @@
 
 use super::shape::asked_for;
 use super::{Parked, Via};
-use crate::actor::Pattern;
+use crate::actor::{Pattern, Regard};
 use crate::flow::graph::{Arm, Op};
 use crate::flow::value::Value;
 use crate::pat::syntax::Trait;
@@ -110,7 +110,7 @@ impl Machine<'_> {
                 let parked = &self.inboxes.parked[id];
                 let shapes = &self.inboxes[parked.inbox].shapes;
                 let open = arm.patterns[0].takes_all();
-                if receive.dispatches && arm.discards {
+                if receive.dispatches && arm.regard >= Regard::Discards {
                     continue;
                 }
                 let (taken, run) = &parked.arms[at];

@@ -1,0 +1,125 @@
+//! What a clause for any message does with one: whether it is a way to take it, or a last resort.
+
+use super::library::{Library, Role};
+use crate::actor::{Clause, Expr, ExprKind, Pattern, Regard, Var};
+
+/// Parts of the names of functions that write to a log.
+const LOGGING: [&str; 14] = [
+    "log",
+    "error",
+    "warn",
+    "info",
+    "notice",
+    "report",
+    "format",
+    "debug",
+    "dbg",
+    "unexpected",
+    "print",
+    "verbose",
+    "trace",
+    "fatal",
+];
+/// Parts of the tags of refusals.
+const REFUSING: [&str; 10] =
+    ["error", "unknown", "unexpected", "bad", "ignore", "not_", "unsupported", "invalid", "undef", "nyi"];
+
+fn is_refusal(expr: &Expr) -> bool {
+    expr.tag().is_some_and(|tag| REFUSING.iter().any(|word| tag.contains(word)))
+}
+
+fn is_one_of(expr: &Expr, tags: &[&str]) -> bool {
+    expr.tag().is_some_and(|tag| tags.contains(&&**tag))
+}
+
+/// Whether it is the result by which a callback ends its server for an error.
+fn is_failure(expr: &Expr) -> bool {
+    matches!(&expr.kind, ExprKind::Tuple(parts) if is_one_of(expr, &["stop"]) && parts.get(1).is_some_and(|reason| reason.tag().is_some() && !is_one_of(reason, &["normal", "shutdown"])))
+}
+
+impl Library {
+    fn role_of(&self, expr: &Expr) -> Option<&Role> {
+        if let ExprKind::Call(name, _) = &expr.kind { self.role(name) } else { None }
+    }
+
+    fn is_log(&self, expr: &Expr) -> bool {
+        let ExprKind::Call(name, _) = &expr.kind else { return false };
+        matches!(self.role(name), Some(Role::Inspect(_)))
+            || name.module.contains("log")
+            || &*name.module == "lager"
+            || !name.name.starts_with("handle") && LOGGING.iter().any(|word| name.name.contains(word))
+    }
+
+    fn only_logs(&self, statement: &Expr) -> bool {
+        let (mut logs, mut sends) = (false, false);
+        statement.walk(&mut |inner| {
+            logs |= self.is_log(inner);
+            sends |= matches!(inner.kind, ExprKind::Send(..))
+                || self.role_of(inner).is_some_and(|role| *role == Role::Send || role.request(2).is_some());
+        });
+        let binds = matches!(&statement.kind, ExprKind::Match(pattern, _) if pattern.variable().is_some());
+        !sends && !binds && (logs || matches!(statement.kind, ExprKind::Literal(_)))
+    }
+
+    /// Whether a variable is read other than to log it or to complain of it.
+    fn uses(&self, expr: &Expr, var: Var) -> bool {
+        let mut used = matches!(expr.kind, ExprKind::Var(read) if read == var);
+        let complains = is_refusal(expr) || matches!(self.role_of(expr), Some(Role::Raise(_)));
+        let is_log =
+            self.is_log(expr) || matches!(expr.kind, ExprKind::Case(..)) && self.is_guarded_log(expr);
+        if !complains && !is_log {
+            expr.for_each_child(&mut |child| used |= self.uses(child, var));
+        }
+        used
+    }
+
+    /// The `case` that a logging macro makes, which asks the logger for its level.
+    fn is_guarded_log(&self, expr: &Expr) -> bool {
+        matches!(&expr.kind, ExprKind::Case(subjects, _) if subjects.iter().any(|it| self.is_log(it)))
+            && self.only_logs(expr)
+    }
+
+    /// `goes_on` says whether the last expression leaves the process as it was.
+    fn regard(&self, clause: &Clause, message: &Pattern, goes_on: impl Fn(&Expr, bool) -> bool) -> Regard {
+        let Some((last, before)) = clause.body.statements().split_last() else { return Regard::Handles };
+        let mut tests = false;
+        last.walk(&mut |inner| tests |= matches!(inner.kind, ExprKind::Match(..)));
+        let crashes = matches!(self.role_of(last), Some(Role::Raise(_))) || is_failure(last);
+        let ends = crashes || goes_on(last, !before.is_empty());
+        if !message.takes_all() || !clause.guard.is_empty() || tests {
+            Regard::Handles
+        } else if ends && before.iter().all(|statement| self.only_logs(statement)) {
+            if crashes { Regard::Crashes } else { Regard::Discards }
+        } else if message.variable().is_some_and(|var| self.uses(&clause.body, var)) {
+            Regard::Handles
+        } else {
+            Regard::Ignores
+        }
+    }
+
+    pub fn regard_of_receive(&self, clause: &Clause) -> Regard {
+        let Some(message) = clause.patterns.first() else { return Regard::Handles };
+        let is_state = |arg: &Expr| matches!(arg.kind, ExprKind::Var(var) if Some(var) != message.variable());
+        self.regard(clause, message, |last, _| {
+            matches!(&last.kind, ExprKind::Call(_, args) | ExprKind::Apply(_, args) if self.role_of(last).is_none() && args.iter().all(is_state))
+        })
+    }
+
+    pub fn regard_of_callback(&self, clause: &Clause, request: &Pattern) -> Regard {
+        let state = clause.patterns.last().and_then(Pattern::variable);
+        let is_state = |expr: &Expr| matches!(expr.kind, ExprKind::Var(var) if Some(var) == state);
+        self.regard(clause, request, |last, has_logged| {
+            let ExprKind::Tuple(parts) = &last.kind else { return is_one_of(last, &["keep_state_and_data"]) };
+            match (last.tag().map(|tag| &**tag), &parts[..]) {
+                (Some("noreply"), [_, state, ..]) | (Some("keep_state" | "ok"), [_, state]) => {
+                    is_state(state)
+                }
+                (Some("reply" | "ok"), [_, reply, state, ..]) => {
+                    is_state(state) && (has_logged || is_refusal(reply))
+                }
+
+                _ => false,
+            }
+        })
+    }
+}

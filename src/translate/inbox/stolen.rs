@@ -1,0 +1,57 @@
+//! The messages of an inbox that code which is not followed may take.
+
+use rustc_hash::FxHashSet;
+
+use super::Shape;
+use crate::actor::Pattern;
+use crate::contract::InterfaceId;
+use crate::flow::matching::matches;
+use crate::flow::value::Value;
+use crate::source::Span;
+use crate::translate::machine::Machine;
+
+/// Who else may take a message, from least to most.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Theft {
+    None,
+    /// A receive that is also followed in this process.
+    Followed,
+    /// A clause of any other receive, which does not ask for its tag.
+    Unasked,
+    Asked,
+}
+
+impl Machine<'_> {
+    /// The theft of each shape. An inbox that may lose a message in this way is not verified.
+    pub(super) fn thefts(&mut self, id: InterfaceId) -> Vec<Theft> {
+        let inbox = &self.inboxes[id];
+        let followed: FxHashSet<Span> =
+            inbox.receives.iter().map(|&at| self.inboxes.parked[at].span).collect();
+        let theft = |shape: &Shape, (keyword, pattern): &(Span, Pattern)| {
+            let subject = Value::tuple([shape.value.clone()]);
+            let is_unknown = shape.value.tag().is_none() && shape.value.request().parts().is_empty();
+            match matches(&subject, std::slice::from_ref(pattern), &Default::default()) {
+                None => Theft::None,
+                _ if pattern.tag().is_some() && shape.value.tag().is_none() && !is_unknown => Theft::None,
+                _ if followed.contains(keyword) => Theft::Followed,
+                _ if pattern.tag().is_none() => Theft::Unasked,
+                _ => Theft::Asked,
+            }
+        };
+        let mut thefts = vec![Theft::None; inbox.shapes.len()];
+        for (code, (span, reason)) in
+            inbox.takers.iter().filter(|_| inbox.shapes.iter().any(Shape::is_current))
+        {
+            let asks = self.flow.asks(code);
+            for (shape, worst) in inbox.shapes.iter().zip(&mut thefts).filter(|it| it.0.is_current()) {
+                let each = asks.as_ref().map(|asks| asks.iter().map(|ask| theft(shape, ask)).max());
+                let found = each.unwrap_or(Some(Theft::Asked)).unwrap_or(Theft::None);
+                *worst = found.max(*worst);
+                if found != Theft::None {
+                    self.notes.doubt(id, *span, || reason.clone());
+                }
+            }
+        }
+        thefts
+    }
+}

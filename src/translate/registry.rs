@@ -1,0 +1,101 @@
+//! Registered names. Each is one text, whatever its registry.
+
+use super::machine::Machine;
+use super::state::State;
+use crate::actor::{Kind, Name};
+use crate::contract::InterfaceId;
+use crate::contract::library::Registry;
+use crate::flow::value::Value;
+use crate::source::Span;
+
+/// How many names a process keeps the pids of.
+const MAX_NAMES: usize = 4;
+/// Comes before a name on another node. That is another process, which runs the same code.
+const PEER: &str = "peer:";
+/// A name that is not known, in a registry that is.
+pub const COMPUTED: Value = Value::GivenAs(Kind::Tuple);
+
+pub fn key(registry: Registry, name: &Value) -> Option<Name> {
+    match (registry, name) {
+        (Registry::Local, Value::Atom(name)) => Some(name.clone()),
+        (Registry::Global, Value::Atom(name)) => Some(format!("global:{name}").into()),
+        _ => None,
+    }
+}
+
+/// The atom that the code writes a name with.
+pub fn written(name: &str) -> &str {
+    name.rsplit(':').next().unwrap_or(name)
+}
+
+pub fn is_peer(name: &str) -> bool {
+    name.starts_with(PEER)
+}
+
+pub fn peer(name: &Value) -> Value {
+    key(Registry::Local, name).map_or(Value::Given, |name| Value::Named(format!("{PEER}{name}").into()))
+}
+
+/// The name that a process is started under: `{local, Name}`, `{global, Name}` or `{via, Module, Name}`.
+pub fn key_of_server(name: &Value) -> Option<Name> {
+    let is = |value: &Value, word: &str| matches!(value, Value::Atom(atom) if **atom == *word);
+    match (name, name.parts()) {
+        (Value::Tuple(_), [scope, name]) if is(scope, "local") => key(Registry::Local, name),
+        (Value::Tuple(_), [scope, name]) if is(scope, "global") => key(Registry::Global, name),
+        (Value::Tuple(_), [via, Value::Atom(registry), Value::Atom(name)]) if is(via, "via") => {
+            Some(format!("{registry}:{name}").into())
+        }
+        _ => None,
+    }
+}
+
+impl Machine<'_> {
+    /// The inboxes that have a name, here or on another node.
+    pub fn registered(&self, name: &str) -> &[InterfaceId] {
+        self.inboxes.registered.get(name.trim_start_matches(PEER)).map_or(&[], Vec::as_slice)
+    }
+
+    /// The pid that a name stands for, where the process knows it.
+    pub fn addressee(&self, state: &State, to: &Value) -> Value {
+        match (to, to.parts()) {
+            _ if let Some(name) = key_of_server(to) => self.addressee(state, &Value::Named(name)),
+            (Value::Atom(name) | Value::Named(name), _) if !is_peer(name) => {
+                let is_own =
+                    state.inbox.as_ref().is_some_and(|own| self.registered(name).contains(&own.interface));
+                let known = state.names.iter().find(|known| known.0 == *name).map(|known| known.1.clone());
+                known.unwrap_or(if is_own && !state.called { Value::Own(None) } else { to.clone() })
+            }
+            (Value::Tuple(_), [Value::Atom(scope), _] | [Value::Atom(scope), _, _])
+                if ["global", "via"].contains(&&**scope) =>
+            {
+                COMPUTED
+            }
+            (Value::Tuple(_), [name @ Value::Atom(_), _]) => peer(name),
+            _ => to.clone(),
+        }
+    }
+
+    /// Lets a name stand for a process, beside any others that have it.
+    pub fn add_name(&mut self, name: Name, pid: &Value) {
+        let inboxes = self.inboxes.registered.entry(name).or_default();
+        let inbox = if let Value::Pid(pid) = pid { pid.inbox } else { None };
+        inboxes.extend(inbox.map(|inbox| inbox.0).filter(|inbox| !inboxes.contains(inbox)));
+    }
+
+    pub fn register(&mut self, state: &mut State, name: Option<Name>, pid: &Value, span: Span) {
+        let resolved = state.resolved(pid);
+        let Value::Pid(known) = &resolved else { return };
+        if !known.mailboxes.is_empty() || !known.others.opens.is_empty() {
+            return self.lose(state, pid, span, &|| {
+                "its pid is registered under a name; remove its contract, and it is inferred".into()
+            });
+        }
+        self.publish(state, pid, span);
+        if let Some(name) = name.filter(|_| known.inbox.is_some()) {
+            self.add_name(name.clone(), &resolved);
+            state.names.retain(|known| known.0 != name);
+            let is_only = self.flow.index.registrars.get(&name).is_none_or(|calls| calls.len() == 1);
+            state.names.extend((is_only && state.names.len() < MAX_NAMES).then(|| (name, pid.clone())));
+        }
+    }
+}
