@@ -66,7 +66,8 @@ loop(State, Timeout) ->
                 {stop, Reason, Reply, New} ->
                     terminate(Reason, New),
                     gen_server:reply(From, Reply),
-                    stop(Reason);
+                    %% Other callers that it holds are excused with it.
+                    erlang:raise(exit, Reason, New);
                 %% An orderly end still owes the reply. Any other is a crash.
                 {stop, normal, New} ->
                     terminate(normal, New),

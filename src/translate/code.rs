@@ -62,6 +62,8 @@ pub enum Step {
     },
     Spawn(Box<Code>),
     Mark(Mark, Vec<Handle>),
+    /// The loop of a behaviour has given the one reply that it owes, so a later crash excuses nothing.
+    Answered(Handle),
     Void(Handle),
     Free(Handle),
     Drop(Handle),

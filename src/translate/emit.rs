@@ -217,6 +217,7 @@ impl<'a> Emitter<'a> {
         let (name, value) = match step {
             Step::Mark(mark, handles) => return out.push(on(self, Intrinsic::Mark(*mark), handles)),
             Step::Stray { .. } => return,
+            Step::Answered(handle) => return held.retain(|name| Some(name) != self.names.get(handle)),
             Step::Void(handle) => return out.push(on(self, Intrinsic::Void, &[*handle])),
             Step::Drop(handle) => return out.push(on(self, Intrinsic::Drop, &[*handle])),
             Step::Abandon(handle) => return out.push(on(self, Intrinsic::Abandon, &[*handle])),

@@ -1,7 +1,7 @@
 //! How a process is bound to end from each of its states on. The capabilities that it still holds
 //! there are marked with that.
 
-use super::code::{Code, End};
+use super::code::{Code, End, Step};
 use super::tidy::Unit;
 use crate::pat::syntax::{Mark, Wait};
 use crate::source::Span;
@@ -38,6 +38,7 @@ fn next(code: &Code, known: &[Next]) -> Next {
 
 fn crash(code: &Code, known: &[Option<Option<Span>>]) -> Option<Option<Span>> {
     match code.end {
+        _ if code.steps.iter().any(|step| matches!(step.0, Step::Answered(_))) => None,
         End::Crash(mismatch) => Some(mismatch),
         End::Goto(target, ..) => known[target],
         End::Done | End::Lapse | End::Idle => None,

@@ -51,7 +51,9 @@ impl Machine<'_> {
                 Some(starter) => {
                     // A behaviour acknowledges when `init` returns, whether or not `init` has.
                     let mut callers = state.stack.iter().flat_map(Frame::places);
-                    if callers.any(|place| self.flow.is_generated(place.graph.function)) {
+                    if !self.flow.is_generated(state.place.graph.function)
+                        && callers.any(|place| self.flow.is_generated(place.graph.function))
+                    {
                         state.starter = Some(starter.clone());
                     }
                     self.send_and_answer(state, (&starter, Via::Start), result, Value::atom("ok"), span)

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::code::End;
+use super::code::{End, Step};
 use super::inbox::{Destination, Via};
 use super::machine::Machine;
 use super::registry::{peer, written};
@@ -161,11 +161,18 @@ impl Machine<'_> {
 
     pub fn reply_to_caller(&mut self, mut state: State, from: &Value, reply: &Value, span: Span) -> End {
         let ok = Value::atom("ok");
-        let span = if self.flow.is_generated(state.place.graph.function) { state.result.0 } else { span };
+        let in_loop = self.flow.is_generated(state.place.graph.function);
+        let span = if in_loop { state.result.0 } else { span };
         match (from, from.parts()) {
             (Value::Tuple(_), [to @ (Value::Pid(_) | Value::Own(_)), tag]) => {
                 let message = Value::tuple([tag.clone(), reply.clone()]);
-                self.send_and_answer(state, (to, Via::Send), &message, ok, span)
+                self.send(state, (to, Via::Send), None, &message, span, &mut |this, state| {
+                    to.handles()
+                        .into_iter()
+                        .filter(|_| in_loop)
+                        .for_each(|to| this.emit(Step::Answered(to), span));
+                    this.answer(state, ok.clone(), span)
+                })
             }
             // Nothing is sent for a pid that has been taken out of `From`, or for a term that holds it.
             _ if from.is_followed() => self.answer(state, ok, span),

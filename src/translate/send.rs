@@ -10,6 +10,12 @@ use crate::flow::graph::{NodeId, Operand};
 use crate::flow::value::Value;
 use crate::source::Span;
 
+/// Whether a message is `{Pid, {command, Data}}`.
+fn is_for_port(message: &Value) -> bool {
+    let [Value::Pid(_), order] = message.parts() else { return false };
+    order.tag().is_some_and(|tag| &**tag == "command" && order.parts().len() == 2)
+}
+
 impl Machine<'_> {
     pub fn send_operands(
         &mut self,
@@ -99,7 +105,8 @@ impl Machine<'_> {
                 self.send_outside(&mut state, variable, &tagged, &message, span)
             }
             (other, tagged) => {
-                let to = self.destination(&state, other, variable);
+                let is_port = other.kind().is_none() && is_for_port(&message);
+                let to = if is_port { Destination::Port } else { self.destination(&state, other, variable) };
                 if !matches!(to, Destination::Given(_)) {
                     self.notes.strays.extend(tagged.map(|tagged| (tagged.tag, span)));
                 }

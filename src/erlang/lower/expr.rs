@@ -13,8 +13,15 @@ impl Lowerer<'_> {
         Ok(Expr { kind: self.nested(span, |this| this.expr_kind(node))?, span })
     }
 
+    /// Operands. A macro with no definition and no arguments is taken for a constant there.
     pub fn exprs<'n>(&mut self, nodes: impl IntoIterator<Item = Node<'n>>) -> Result<Vec<Expr>> {
-        nodes.into_iter().map(|node| self.expr(node)).collect()
+        let operand = |expr: Expr| match &expr.kind {
+            ExprKind::Unknown(_, args) if args.is_empty() => {
+                Expr { kind: ExprKind::Opaque(None, Vec::new()), ..expr }
+            }
+            _ => expr,
+        };
+        nodes.into_iter().map(|node| self.expr(node).map(operand)).collect()
     }
 
     pub fn boxed(&mut self, node: Node) -> Result<Box<Expr>> {

@@ -317,7 +317,7 @@ impl Machine<'_> {
         });
         others.retain(|&inbox| {
             known
-                && (is_home(inbox) || is_near(inbox, true))
+                && (is_home(inbox) && self.is_server(inbox) || is_near(inbox, true))
                 && (is_api || stray.to == Destination::Unknown && self.inboxes[inbox].stashed)
         });
         (meant, others)
