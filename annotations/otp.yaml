@@ -117,7 +117,7 @@ roles:
   - is: native
     functions: [erlang:nif_error/*]
   - is: {raise: exit}
-    functions: [erlang:exit/1, erlang:halt/*]
+    functions: [erlang:exit/1, erlang:halt/*, ct:fail/*]
   - is: {raise: throw}
     functions: [erlang:throw/1]
   - is: {raise: any}

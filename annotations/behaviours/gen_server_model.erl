@@ -33,8 +33,8 @@ run(Args) ->
 -spec started() -> ok.
 started() ->
     proc_lib:init_ack({ok, self()}),
-    case get(stopped) of
-        true ->
+    case rand:uniform(2) of
+        1 ->
             terminate(get(reason), get(state)),
             receive after infinity -> ok end;
         _ ->

@@ -202,7 +202,7 @@ impl Flow<'_> {
                 for pattern in receive.clauses.iter().flat_map(|clause| &clause.patterns) {
                     local.receives.extend(pattern.tag().map(|(tag, arity)| (tag.clone(), arity)));
                     own.picks |= !pattern.compared().is_empty();
-                    if pattern.compared().is_empty() && position != Position::Spawned {
+                    if position != Position::Spawned {
                         local.reach.asks.push((receive.keyword, pattern.clone()));
                     }
                 }

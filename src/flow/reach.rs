@@ -12,7 +12,7 @@ use crate::source::Span;
 /// What the text of a function or fun does in the process that calls it.
 #[derive(Debug, Default)]
 pub struct Reach {
-    /// The patterns of its receives that compare with no bound variable, each with its keyword.
+    /// The patterns of its receives, each with its keyword.
     pub asks: Vec<(Span, Pattern)>,
     pub calls: Vec<FunctionId>,
     /// It holds code that could do anything.

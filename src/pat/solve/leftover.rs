@@ -58,7 +58,9 @@ impl Inference<'_> {
             }
             for block in sent.blocks() {
                 found.extend(
-                    block.bounds().iter().map(|bound| (bound.0, point, block.flags & flag::GUESS == 0)),
+                    block.bounds().iter().map(|bound| {
+                        (bound.0, point, block.flags & (flag::GUESS | flag::MAY_HAVE_MORE) == 0)
+                    }),
                 );
             }
         }

@@ -39,7 +39,7 @@ impl<'a> Run<'a> {
                     pending.extend(self.entered.insert(*target).then_some(&unit.defs[*target].body))
                 }
                 End::Guard(guard) if !is_open(guard) => {
-                    self.guards.push(guard);
+                    self.guards.extend((guard.wait != Some(Wait::Step)).then_some(&**guard));
                     for clause in &guard.clauses {
                         match &clause.head {
                             Head::Receive(_, tag, _) if !self.sent.contains_key(tag) => {
@@ -110,14 +110,15 @@ impl Machine<'_> {
             others.find_map(|other| {
                 let (tag, &send) =
                     tags(blocked[at]).filter(is_held).find_map(|tag| Some((tag, later[other].get(tag)?)))?;
+                let bond = if blocked[at].wait == Some(Wait::Start) { Bond::Starts } else { Bond::Awaits };
                 Some((
                     other,
                     Link {
                         keyword: blocked[at].keyword,
                         tag: tag.clone(),
                         send,
-                        through: Vec::new(),
-                        bond: Bond::Awaits,
+                        through: blocked[at].through.clone(),
+                        bond,
                     },
                 ))
             })

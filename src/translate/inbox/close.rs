@@ -30,7 +30,7 @@ impl Machine<'_> {
 
     /// Finds the messages that were meant for a clause that does not take them.
     fn review(&mut self, inbox: InterfaceId, taken: &FxHashSet<usize>) {
-        for (index, theft) in self.thefts(inbox).into_iter().enumerate() {
+        for (index, theft) in self.thefts(inbox, taken).into_iter().enumerate() {
             let shape = &self.inboxes[inbox].shapes[index];
             if !shape.is_current()
                 || taken.contains(&index)
@@ -187,6 +187,10 @@ impl Machine<'_> {
         let is_unknown = |value: &&Value| {
             value.reference().is_none() && value.process().is_none() && value.tag().is_none()
         };
+        let awaits_unknown = |arm: &Arm| {
+            matches!(arm.patterns[..], [crate::actor::Pattern::Equal(_)])
+                && parked.compared(arm).iter().any(is_unknown)
+        };
         let mut arms = parked.receive().into_iter().flat_map(|receive| &receive.arms);
         let picks_unknown = arms.any(|arm| parked.compared(arm).iter().any(is_unknown))
             && self.asked(parked) != Asked::Checked;
@@ -195,6 +199,7 @@ impl Machine<'_> {
             (_, None) => Wait::Step,
             _ if parked.after.as_ref().is_some_and(|after| after.2) => Wait::Poll,
             _ if always && picks_unknown => Wait::Hopes,
+            (_, Some(receive)) if receive.arms.iter().any(awaits_unknown) => Wait::Hopes,
             _ if always && inbox.called && !inbox.serves => Wait::Must,
             _ if always => Wait::Asked,
             _ if !inbox.called

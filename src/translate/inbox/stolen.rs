@@ -23,11 +23,17 @@ pub enum Theft {
 
 impl Machine<'_> {
     /// The theft of each shape. An inbox that may lose a message in this way is not verified.
-    pub(super) fn thefts(&mut self, id: InterfaceId) -> Vec<Theft> {
+    pub(super) fn thefts(&mut self, id: InterfaceId, taken: &FxHashSet<usize>) -> Vec<Theft> {
         let inbox = &self.inboxes[id];
         let followed: FxHashSet<Span> =
             inbox.receives.iter().map(|&at| self.inboxes.parked[at].span).collect();
-        let theft = |shape: &Shape, (keyword, pattern): &(Span, Pattern)| {
+        let theft = |(index, shape): (usize, &Shape), (keyword, pattern): &(Span, Pattern)| {
+            // A clause that picks out its own message takes only one that no other asks for.
+            if !pattern.compared().is_empty()
+                && (taken.contains(&index) || pattern.tag().is_none() || shape.via.is_runtime())
+            {
+                return Theft::None;
+            }
             let subject = Value::tuple([shape.value.clone()]);
             let is_unknown = shape.value.tag().is_none() && shape.value.request().parts().is_empty();
             match matches(&subject, std::slice::from_ref(pattern), &Default::default()) {
@@ -43,7 +49,9 @@ impl Machine<'_> {
             inbox.takers.iter().filter(|_| inbox.shapes.iter().any(Shape::is_current))
         {
             let asks = self.flow.asks(code);
-            for (shape, worst) in inbox.shapes.iter().zip(&mut thefts).filter(|it| it.0.is_current()) {
+            for (shape, worst) in
+                inbox.shapes.iter().enumerate().zip(&mut thefts).filter(|it| it.0.1.is_current())
+            {
                 let each = asks.as_ref().map(|asks| asks.iter().map(|ask| theft(shape, ask)).max());
                 let found = each.unwrap_or(Some(Theft::Asked)).unwrap_or(Theft::None);
                 *worst = found.max(*worst);
