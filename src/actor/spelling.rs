@@ -26,11 +26,15 @@ pub fn is_slip(wrong: &str, right: &str) -> bool {
     if wrong.len().min(right.len()) < 5 || strsim::osa_distance(wrong, right) != 1 {
         return false;
     }
+    if wrong.replace('_', "") == right.replace('_', "") {
+        return true;
+    }
     let Some((a, b)) = these.zip(those).find(|(a, b)| a != b) else { return true };
     let (short, long) = if a.len() < b.len() { (a, b) } else { (b, a) };
     let digits = |word: &str| word.replace(|c: char| !c.is_ascii_digit(), "");
-    let is_derived =
-        long.ends_with(short) || long.starts_with(short) && long.ends_with(['d', 'n', 'r', 's', 'y']);
+    let is_doubled = long.chars().next() == short.chars().next();
+    let is_derived = long.ends_with(short) && !is_doubled
+        || long.starts_with(short) && long.ends_with(['d', 'n', 'r', 's', 'y']);
     digits(a) == digits(b)
         && if a.len() == b.len() { a.len() >= 5 && a.chars().next() == b.chars().next() } else { !is_derived }
 }

@@ -17,7 +17,7 @@ pub use self::source::{of_source, of_yaml, unreadable_file};
 use self::words::Words;
 use crate::actor::Program;
 use crate::contract::Contracts;
-use crate::pat::finding::{Fault, Finding, Verdict};
+use crate::pat::finding::{Cause, Fault, Finding, Verdict};
 use crate::source::{Sources, Span};
 use crate::translate::Translation;
 
@@ -187,7 +187,10 @@ impl Words<'_> {
             Fault::Payload { tag, declared, mismatch } => self.payload(finding, tag, *declared, mismatch),
             Fault::Surplus(surplus) => self.surplus(finding, surplus),
             Fault::Missing(missing) if self.is_call(span) => self.unanswered(span, missing.silence),
-            Fault::Leftover(left) if let Some(call) = left.taker.filter(|&taker| self.is_call(taker)) => {
+            Fault::Leftover(left)
+                if let Some(call) = left.taker.filter(|&taker| self.is_call(taker))
+                    && !matches!(left.cause, Cause::Discarded(_)) =>
+            {
                 self.answered_twice(call, left)
             }
             Fault::Missing(missing) => self.missing(finding, missing),

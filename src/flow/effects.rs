@@ -299,11 +299,13 @@ impl Flow<'_> {
         });
     }
 
-    /// Whether a function is short and may give an atom or a tagged tuple, so that its result is worth
+    /// Whether a function is short and may give an atom, a tagged tuple or a list of those, so that its result is worth
     /// following although it has nothing to do with messages itself.
     pub fn builds_tagged_term(&self, function: FunctionId) -> bool {
         fn tagged(expr: &Expr) -> bool {
-            expr.tag().is_some() || results(expr).into_iter().any(tagged)
+            expr.tag().is_some()
+                || matches!(&expr.kind, ExprKind::List(items, _) if items.iter().any(|it| matches!(it.kind, ExprKind::Tuple(_)) && tagged(it)))
+                || results(expr).into_iter().any(tagged)
         }
         let (clauses, mut size) = (&self.program.function(function).clauses, 0);
         clauses.iter().for_each(|clause| clause.body.walk(&mut |_| size += 1));

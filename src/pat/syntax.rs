@@ -261,6 +261,8 @@ pub enum Trait {
     Expired,
     /// It is a request that a process sends to itself.
     OwnRequest,
+    /// Its only tag is the pid of its sender, so two of different forms need not answer one question.
+    Report,
 }
 
 /// The word of the syntax for an entry of one of the tables of names.
@@ -313,7 +315,7 @@ pub enum Intrinsic {
 }
 
 impl Intrinsic {
-    pub const NAMES: [(&str, Intrinsic); 26] = [
+    pub const NAMES: [(&str, Intrinsic); 27] = [
         ("@any", Intrinsic::Any),
         ("@wrong", Intrinsic::Wrong),
         ("@share", Intrinsic::Share),
@@ -330,6 +332,7 @@ impl Intrinsic {
         ("@misspelt", Intrinsic::Trait(Trait::Misspelt)),
         ("@expired", Intrinsic::Trait(Trait::Expired)),
         ("@own_request", Intrinsic::Trait(Trait::OwnRequest)),
+        ("@report", Intrinsic::Trait(Trait::Report)),
         ("@vague", Intrinsic::Mark(Mark::Vague)),
         ("@soft", Intrinsic::Mark(Mark::Soft)),
         ("@guessed", Intrinsic::Trait(Trait::Guessed)),

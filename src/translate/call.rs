@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::code::End;
 use super::machine::Machine;
 use super::state::{Asked, Frame, State};
-use crate::actor::{FunctionId, FunctionName, Spec, Type};
+use crate::actor::{Behaviour, FunctionId, FunctionName, Spec, Type};
 use crate::contract::library::Conduct;
 use crate::flow::Unfollowed;
 use crate::flow::graph::{Callee, Graph, Op, Operand};
@@ -100,7 +100,9 @@ impl Machine<'_> {
         let returns_to_loop = state.at_tail_call() && self.returns_to_loop(state);
         if !effects.reaches.is_empty()
             || flow.is_generated(caller.function)
-            || returns_to_loop && !self.is_exhausted(function) && !self.is_spent(state)
+            || returns_to_loop
+                && (size <= MAX_SIZE_OF_NAMER || !self.is_exhausted(function))
+                && !self.is_spent(state)
             || effects.raises
             || given && self.contracted
             || effects.serves && state.is_last_call() && !self.is_exhausted(function)
@@ -113,12 +115,13 @@ impl Machine<'_> {
         } else if effects.messages && !effects.acts && !given {
             size <= MAX_SIZE_OF_NAMER
         } else if !effects.messages {
+            let in_statem = !state.called && flow.behaviour_of(caller.function) == Some(Behaviour::Statem);
             let refers = given || args.iter().any(|arg| !arg.references().is_empty());
             refers && size <= MAX_SIZE
                 || !sparing
-                    && caller.effects.messages
                     && size <= MAX_SIZE
-                    && flow.builds_tagged_term(function)
+                    && (self.is_supervisor(state)
+                        || (caller.effects.messages || in_statem) && flow.builds_tagged_term(function))
         } else if given {
             at_home || size <= if sparing { MAX_SIZE } else { MAX_SIZE_WITH_PID }
         } else if at_home {

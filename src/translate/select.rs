@@ -30,6 +30,8 @@ pub struct Selection<'a> {
     /// The clauses are those of a server's callback.
     dispatches: bool,
     splits: usize,
+    /// The tag of the subject is mistyped, so it is no match for a clause that has a variable in its place.
+    pub is_slip: bool,
     /// The head of the first clause that may take the subject.
     pub taken: Option<Span>,
     /// The subject may match no clause.
@@ -55,6 +57,7 @@ impl<'a> Selection<'a> {
             receives: true,
             dispatches: false,
             splits: 0,
+            is_slip: false,
             taken: None,
             partial: false,
             compared: Vec::new(),
@@ -107,7 +110,7 @@ impl Machine<'_> {
         let (mut assumed, mut failed) = (false, Vec::<&Operand>::new());
         for (index, arm) in selection.arms.iter().enumerate().skip(first) {
             let Some(found) = matches(subjects, &arm.patterns, &state.variables) else { continue };
-            if arm.plain && subjects.at(&[0]).envelope().is_some() {
+            if arm.plain && subjects.at(&[0]).envelope().is_some() || selection.is_slip && found.unsure {
                 continue;
             }
             if let Some(path) = found.split.as_ref().filter(|_| selection.splits < MAX_SPLITS) {

@@ -84,7 +84,7 @@ impl Machine<'_> {
         self.answer(state, Value::tuple([Value::atom("ok"), Value::Named(name)]), span)
     }
 
-    fn is_supervisor(&self, state: &State) -> bool {
+    pub fn is_supervisor(&self, state: &State) -> bool {
         let first = state.stack.iter().flat_map(Frame::places).next().map(|place| place.graph.function);
         first.is_some_and(|it| {
             self.flow.is_generated(it) && self.flow.behaviour_of(it) == Some(Behaviour::Supervisor)

@@ -126,6 +126,20 @@ fn files_are_found_once_and_in_any_encoding() {
 }
 
 #[test]
+fn a_look_alike_of_gen_server_is_checked_by_its_roles() {
+    let source = "-module(m).\n-export([start/0, read/1, init/1, handle_call/3]).\n\
+        start() -> gen_server2:start_link(?MODULE, 0, []).\n\
+        read(Pid) -> gen_server2:call(Pid, fetch).\n\
+        init(N) -> {ok, N}.\nhandle_call(read, _, N) -> {reply, N, N}.\n";
+    let project = Project::new(&[("m.erl", source)]);
+    assert_eq!(column(&project.report(&[]), "diagnostics", &["line"]), [""; 0]);
+    let roles = "[{is: {serve: {link: true}}, functions: [gen_server2:start_link/*]}, \
+        {is: call, functions: [gen_server2:call/*]}]";
+    project.write("dep.erlmb.yaml", format!("version: 1\nroles: {roles}"));
+    assert_eq!(column(&project.report(&[]), "diagnostics", &["line"]), ["4"]);
+}
+
+#[test]
 fn a_model_makes_a_fault_visible() {
     let cases = [
         ("send", "dep:post/2", "P = spawn(fun() -> receive go -> ok end end), dep:post(P, og)"),
@@ -299,7 +313,10 @@ contracts:
 
 #[test]
 fn no_role_panics_at_any_arity() {
-    let roles = "self; send; send_global; acknowledge; apply; hibernate; reference; alias; unalias; monitor; demonitor; \
+    let roles = "native; call; cast; reply; enter_loop; {serve: {}}; supervise; ask_supervisor; multi_call; broadcast; \
+        send_request; await_response; start_manager; add_handler; {notify: {waits: true}}; call_handler; map_find; \
+        map_take; map_remove; queue_new; queue_in; queue_out; queue_is_empty; queue_to_list; \
+        self; send; send_global; acknowledge; apply; hibernate; reference; alias; unalias; monitor; demonitor; \
         link; unlink; alive; process_flag; signal; port; test; arithmetic; subtract; length; sequence; reverse; reorder; \
         append; zip; head; tail; element; set_element; map_get; map_put; cancel_timer; {pick: 2}; {raise: any}; \
         {register: local}; {whereis: global}; {inspect: number}; {builds: list}; {timer: {to: 3, message: 2}}; \

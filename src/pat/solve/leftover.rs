@@ -165,7 +165,7 @@ impl Inference<'_> {
                     None if misspelt || !removed && !self.is(Trait::Signal, tag) => (Cause::Untaken, main),
                     None => continue,
                 },
-                Some((last, future, at)) if future.loops => {
+                Some((last, future, at)) if future.loops && !(future.ends && self.is(Trait::Report, tag)) => {
                     let send = self.sends(point, last).first().copied().unwrap_or(at);
                     (Cause::After(self.group.tag(last), send), at)
                 }
@@ -286,7 +286,11 @@ impl Inference<'_> {
     /// Whether one sender sends it after another message for the same receive.
     fn is_repeated(&self, tag: Letter) -> bool {
         let mut rivals = self.takers(tag).flat_map(|guard| self.handled[&guard].iter().copied());
-        rivals.any(|other| !self.is_timed(other) && self.must_follow[other as usize].contains(tag as usize))
+        rivals.any(|other| {
+            !self.is_timed(other)
+                && (other == tag || !self.is(Trait::Report, tag))
+                && self.must_follow[other as usize].contains(tag as usize)
+        })
     }
 
     fn all_inferred(&self) -> bool {

@@ -43,6 +43,14 @@ impl Call<'_> {
     }
 }
 
+/// The request in one option of a send to a name that several processes may have.
+fn sure_request(option: &Code) -> Option<&Name> {
+    match &option.steps[..] {
+        [(Step::Outside(..), _), (Step::Send { tag, args, .. }, _)] if !args.is_empty() => Some(tag),
+        _ => None,
+    }
+}
+
 #[derive(Default)]
 struct Search<'a> {
     /// The inbox that a tag surely goes to, if only one process has that inbox.
@@ -56,19 +64,19 @@ struct Search<'a> {
 impl<'a> Search<'a> {
     /// The waits of a process on an errand, before it has answered the one that waits at `client`.
     fn calls(&mut self, errand: Errand<'a>, client: Option<&Guard>) -> Vec<Call<'a>> {
-        let mut pending: Vec<(&Code, Option<(Errand, Span)>)> = match errand {
+        let mut pending = match errand {
             Errand::Request(tag) => {
-                self.clauses.get(tag).into_iter().flatten().map(|&code| (code, None)).collect()
+                self.clauses.get(tag).into_iter().flatten().map(|&code| (code, 0, None)).collect()
             }
-            Errand::Child(code) => vec![(code, None)],
+            Errand::Child(code) => vec![(code, 0, None)],
         };
         let (mut calls, mut seen) = (Vec::<Call>::new(), FxHashSet::default());
         let key = |(errand, span): (Errand<'a>, Span)| {
             (if let Errand::Request(tag) = errand { Some(tag) } else { None }, span)
         };
-        'paths: while let Some((code, mut asked)) = pending.pop().filter(|_| self.steps < MAX_STEPS) {
+        'paths: while let Some((code, first, mut asked)) = pending.pop().filter(|_| self.steps < MAX_STEPS) {
             self.steps += 1;
-            for (step, span) in &code.steps {
+            for (at, (step, span)) in code.steps.iter().enumerate().skip(first) {
                 match step {
                     Step::Mark(Mark::Guess | Mark::Vague, _) => continue 'paths,
                     Step::Send { tag, .. }
@@ -79,17 +87,22 @@ impl<'a> Search<'a> {
                     Step::Send { tag, args, .. } if !args.is_empty() => {
                         asked = Some((Errand::Request(tag), *span))
                     }
-                    Step::Spawn(child) => {
-                        asked = asked
-                            .filter(|_| matches!(child.end, End::Choice(_)))
-                            .or(Some((Errand::Child(child), *span)))
+                    Step::Spawn(child) if matches!(child.end, End::Choice(_)) => {
+                        let requests = child.branches().into_iter().filter_map(sure_request);
+                        pending
+                            .extend(requests.map(|tag| (code, at + 1, Some((Errand::Request(tag), *span)))));
+                        asked = asked.or(Some((Errand::Child(child), *span)))
                     }
+                    Step::Spawn(child) => asked = Some((Errand::Child(child), *span)),
                     _ => {}
                 }
             }
             match &code.end {
-                End::Goto(target, ..) => pending
-                    .extend(seen.insert((*target, asked.map(key))).then_some((self.defs[*target], asked))),
+                End::Goto(target, ..) => pending.extend(seen.insert((*target, asked.map(key))).then_some((
+                    self.defs[*target],
+                    0,
+                    asked,
+                ))),
                 End::Guard(guard) if matches!(guard.wait, Some(Wait::Asked | Wait::Start)) => {
                     let fits = |asked: &(Errand, Span)| {
                         matches!(asked.0, Errand::Child(_)) == (guard.wait == Some(Wait::Start))
@@ -99,10 +112,10 @@ impl<'a> Search<'a> {
                     };
                     let asked = asked.filter(|asked| blocks(guard) && fits(asked) && is_new(asked));
                     calls.extend(asked.map(|(errand, send)| Call { guard, errand, send }));
-                    pending.extend(code.branches().into_iter().map(|branch| (branch, None)));
+                    pending.extend(code.branches().into_iter().map(|branch| (branch, 0, None)));
                 }
                 End::Guard(guard) if !matches!(guard.wait, Some(Wait::Step | Wait::Poll)) => {}
-                _ => pending.extend(code.branches().into_iter().map(|branch| (branch, asked))),
+                _ => pending.extend(code.branches().into_iter().map(|branch| (branch, 0, asked))),
             }
         }
         calls

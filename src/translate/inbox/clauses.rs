@@ -147,6 +147,7 @@ impl Machine<'_> {
             is_slip || receive.dispatches || receive.arms.len() > 2 || receive.arms.iter().any(is_near);
         let (keyword, stops) = (receive.keyword, asks_to_end(&shape.long));
         let mut selection = Selection::of_message(&receive.arms, keyword);
+        selection.is_slip = is_slip;
         self.add_clause(id, index, keyword, |this, mut state, message| {
             let subject = Value::Tuple([message].into());
             match via {

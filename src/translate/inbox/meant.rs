@@ -8,6 +8,7 @@ use crate::contract::InterfaceId;
 use crate::flow::graph::Arm;
 use crate::flow::matching::matches;
 use crate::flow::value::Value;
+use crate::pat::syntax::Trait;
 use crate::translate::Meant;
 use crate::translate::machine::Machine;
 use crate::translate::payload::describe;
@@ -60,6 +61,14 @@ fn difference(message: &Value, pattern: &Pattern) -> Option<Difference> {
 }
 
 impl Machine<'_> {
+    /// Whether a message names its sender, and the clause waits for one that names another process.
+    fn is_from_another(shape: &Shape, parked: &Parked, arm: &Arm) -> bool {
+        let compared = parked.compared(arm);
+        shape.traits.contains(&Trait::Report)
+            && !compared.is_empty()
+            && shape.value.parts().first().is_some_and(|sender| !compared.contains(&sender))
+    }
+
     fn is_meant(&self, shape: &Shape, parked: &Parked, arm: &Arm, unused: bool) -> bool {
         let references = parked.compared(arm).into_iter().filter_map(Value::reference);
         let awaits =
@@ -71,6 +80,7 @@ impl Machine<'_> {
         let is_only_answer = self.asked(parked) == crate::translate::state::Asked::Checked
             && shape.references().is_empty()
             && self.inboxes[parked.inbox].called
+            && !Self::is_from_another(shape, parked, arm)
             && shape.value.tag().is_none_or(|tag| self.flow.index.is_unheard_of(tag));
         self.is_slip_for(&shape.value, arm)
             || !is_for_another

@@ -225,6 +225,11 @@ impl Machine<'_> {
             Via::Timer(_) => vec![Trait::Timer],
             Via::Asked(_, _, Some(sender)) => vec![Trait::Outside, sender],
             _ if message.any(&|part| matches!(part, Value::Own(_))) => vec![Trait::OwnRequest],
+            _ if matches!(message.parts(), [Value::Pid(pid), _] if pid.alias.is_none())
+                && message.references().is_empty() =>
+            {
+                vec![Trait::Report]
+            }
             _ => Vec::new(),
         });
         shape.traits.dedup();

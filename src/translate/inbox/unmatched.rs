@@ -11,6 +11,10 @@ use crate::translate::machine::Machine;
 use crate::translate::select::Selection;
 use crate::translate::state::Asked;
 
+/// What a socket sends, whomever else its owner has asked.
+const FROM_SOCKETS: [&str; 8] =
+    ["tcp", "tcp_closed", "tcp_error", "udp", "ssl", "ssl_closed", "ssl_error", "$socket"];
+
 pub fn asks_for(arm: &Arm, wanted: &str) -> bool {
     arm.patterns.first().and_then(Pattern::tag).is_some_and(|(tag, _)| **tag == *wanted)
 }
@@ -58,6 +62,7 @@ impl Machine<'_> {
         };
         match asked {
             _ if self.is_private(parked, arm) => None,
+            _ if inbox.exposed && FROM_SOCKETS.iter().any(|tag| asks_for(arm, tag)) => Some(Trait::Outside),
             Asked::Unknown => Some(Trait::Loose),
             Asked::Outside => Some(Trait::Outside),
             // One half of an exchange, which is not seen together with the other.
