@@ -13,6 +13,8 @@ pub mod value;
 
 use std::sync::{Arc, OnceLock};
 
+use rustc_hash::FxHashSet;
+
 pub use self::effects::Effects;
 use self::graph::Graph;
 use self::index::Index;
@@ -29,7 +31,8 @@ pub struct Flow<'a> {
     effects: Vec<Effects>,
     /// Whether each function only stands in for native code.
     stubs: Vec<bool>,
-
+    /// The modules of those functions.
+    native: FxHashSet<&'a Name>,
     graphs: Vec<OnceLock<Arc<Graph>>>,
 }
 
@@ -44,14 +47,21 @@ impl<'a> Flow<'a> {
                 .iter()
                 .all(|clause| clause.body.statements().last().is_some_and(is_native))
         };
-        let (stubs, index) = (program.ids().map(is_stub).collect(), Index::default());
-        let mut flow = Flow { program, contracts, library, index, effects: Vec::new(), stubs, graphs };
+        let (stubs, index): (Vec<bool>, _) = (program.ids().map(is_stub).collect(), Index::default());
+        let native = program.ids().filter(|id| stubs[id.0]).map(|id| &program.module_of(id).name).collect();
+        let mut flow =
+            Flow { program, contracts, library, index, effects: Vec::new(), stubs, native, graphs };
         flow.summarise();
         flow
     }
 
     pub fn effects(&self, function: FunctionId) -> &Effects {
         &self.effects[function.0]
+    }
+
+    /// Whether the module of a function has native code, which may send what its receives ask for.
+    pub fn is_beside_native_code(&self, function: FunctionId) -> bool {
+        self.native.contains(&self.program.module_of(function).name)
     }
 
     /// Whether a function is part of the loop of a server, and not the user's code.

@@ -26,7 +26,7 @@ fn all_of_otp_is_read_and_its_receives_are_those_that_epp_sees() {
         "OTP's sources are missing; scripts/test installs them"
     );
     let count = |field: &str| report["summary"][field].as_u64().unwrap();
-    assert!(count("errors") <= 8 && count("verified") >= 320, "{}", report["summary"]);
+    assert!(count("errors") <= 8 && count("verified") >= 430, "{}", report["summary"]);
     let reasons = report["sites"].as_array().unwrap().iter().filter_map(|site| site["reason"].as_str());
     for reason in reasons {
         assert!(

@@ -36,6 +36,8 @@ pub struct Stray {
     module: Name,
     /// An exported function sends it, in the process of its caller.
     by_caller: bool,
+    /// It is only ever sent after a receive, so it may be an answer to a pid in that.
+    may_answer: bool,
     /// The inboxes that it goes to, each with its shape there.
     bound: Vec<(InterfaceId, usize)>,
     /// No inbox was found, so what it holds has got out.
@@ -60,6 +62,9 @@ impl Machine<'_> {
             state.called && state.inbox.as_ref().is_none_or(|own| !self.inboxes[own.interface].loops);
         let module = self.flow.program.module_of(state.place.graph.function).name.clone();
         let step = self.stray(to, &message, via, (module, by_caller), state.guess.map(|guess| guess.0), span);
+        if let Step::Stray { stray, .. } = step {
+            self.inboxes.strays[stray].may_answer &= state.inbox.as_ref().is_some_and(|own| self.inboxes[own.interface].has_receives());
+        }
         state.note_send(match step {
             Step::Stray { stray, .. } if state.is_named_in(&message) => Asked::Stray(stray),
             _ if state.called => Asked::Outside,
@@ -93,6 +98,7 @@ impl Machine<'_> {
                 span,
                 module,
                 by_caller,
+                may_answer: true,
                 bound,
                 released: false,
             });
@@ -145,13 +151,10 @@ impl Machine<'_> {
                     None if pattern.request().takes_all() => {
                         home && stray.by_caller && arm.regard < Regard::Discards && self.is_server(inbox)
                     }
-                    None if pattern.compared().is_empty() => home && !tagged,
-                    None => {
-                        stray.to == Destination::Unknown
-                            && !tagged
-                            && self.inboxes[inbox].stashed
-                            && !stray.message.layout().contains(&Slot::Mailbox(inbox))
-                    }
+                    // A message with no tag that names a process is from that one, and not for it.
+                    None if tagged || stray.message.layout().contains(&Slot::Mailbox(inbox)) => false,
+                    None if pattern.compared().is_empty() => home,
+                    None => stray.to == Destination::Unknown && self.inboxes[inbox].stashed,
                 };
                 telling && (home || !at_home) && matches(&subject, &arm.patterns, &variables).is_some()
             })
@@ -305,7 +308,11 @@ impl Machine<'_> {
         let (meant, mut others): (Vec<_>, Vec<_>) = servers.into_iter().partition(|&inbox| match stray.to {
             _ if is_api => {
                 (is_home(inbox) || has_sibling(inbox)) && is_near(inbox, false)
-                    || known && takers.is_empty() && has_sibling(inbox) && (is_home(inbox) || unheard_of)
+                    || known
+                        && !stray.may_answer
+                        && takers.is_empty()
+                        && has_sibling(inbox)
+                        && (is_home(inbox) || unheard_of)
             }
             Destination::Unknown => {
                 self.inboxes[inbox].stashed

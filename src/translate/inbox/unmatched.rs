@@ -63,6 +63,9 @@ impl Machine<'_> {
         match asked {
             _ if self.is_private(parked, arm) => None,
             _ if inbox.exposed && FROM_SOCKETS.iter().any(|tag| asks_for(arm, tag)) => Some(Trait::Outside),
+            _ if self.flow.is_beside_native_code(parked.state.place.graph.function) && is_half() => {
+                Some(Trait::Outside)
+            }
             Asked::Unknown => Some(Trait::Loose),
             Asked::Outside => Some(Trait::Outside),
             // One half of an exchange, which is not seen together with the other.
