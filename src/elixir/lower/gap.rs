@@ -1,0 +1,48 @@
+//! A macro that is not expanded may add clauses to the callbacks of a server, before or after the
+//! written ones. Each callback therefore runs unknown code, and takes any message.
+
+use crate::actor::{Clause, Expr, ExprKind, Function, FunctionName, Module, Name, Pattern, Var};
+use crate::source::Span;
+
+const CALLBACKS: [(&str, usize); 3] = [("handle_call", 3), ("handle_cast", 2), ("handle_info", 2)];
+const OTHERS: [(&str, usize); 3] = [("handle_event", 2), ("handle_event", 4), ("handle_call", 2)];
+
+fn is(function: &Function, (name, arity): (&str, usize)) -> bool {
+    function.exported && &*function.name.name == name && function.name.arity == arity
+}
+
+pub fn open_callbacks(module: &mut Module, name: &Name, span: Span) {
+    let has = |module: &Module, callback| module.functions.iter().any(|function| is(function, callback));
+    let is_other = ["gen_statem", "gen_event", "supervisor"].iter().any(|other| module.declares(other));
+    if !is_other && CALLBACKS.iter().any(|&callback| has(module, callback)) {
+        module.behaviours.push("gen_server".into());
+    }
+    if module.declares("gen_server") {
+        for (callback, arity) in CALLBACKS.into_iter().chain([("init", 1)]) {
+            if !has(module, (callback, arity)) {
+                let name = FunctionName { module: module.name.clone(), name: callback.into(), arity };
+                let (clauses, variables, specs) = Default::default();
+                module.functions.push(Function { name, span, exported: true, written: false, clauses, variables, specs });
+            }
+        }
+    } else if !is_other {
+        return;
+    }
+    let is_state = module.declares("gen_statem");
+    for function in &mut module.functions {
+        let takes_messages = CALLBACKS.into_iter().chain(OTHERS).any(|callback| is(function, callback))
+            || is_state && function.exported && function.name.arity == 3;
+        if !takes_messages && function.written {
+            continue;
+        }
+        let unknown = |args| Expr { kind: ExprKind::Unknown(name.clone(), args), span };
+        for clause in &mut function.clauses {
+            clause.body.kind = ExprKind::Block(vec![unknown(Vec::new()), clause.body.clone()]);
+        }
+        let first = function.variables.len();
+        function.variables.resize(first + function.name.arity, "".into());
+        let vars = (first..function.variables.len()).map(|at| Var(at as u32));
+        let body = unknown(vars.clone().map(|var| Expr { kind: ExprKind::Var(var), span }).collect());
+        function.clauses.push(Clause { patterns: vars.map(Pattern::Bind).collect(), guard: Vec::new(), body, head: span });
+    }
+}

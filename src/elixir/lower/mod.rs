@@ -1,0 +1,53 @@
+//! Lowers the functions and types of a module to the actor AST.
+//!
+//! What the compiler would refuse but a macro may give a meaning to, such as an unbound variable, is
+//! lowered to an unknown value.
+
+mod call;
+mod control;
+mod data;
+mod expr;
+mod function;
+mod gap;
+mod pattern;
+mod types;
+
+use self::function::Lowerer;
+pub use self::types::Types;
+use super::expand::Expander;
+use super::unit::{DefKind, Known, Unit};
+use crate::actor::{FunctionName, Module, Problem, ProblemKind};
+use crate::source::FileId;
+
+/// The module, and after it those that library models have made for it.
+pub fn module<'a>(mut unit: Unit, file: FileId, known: &Known<'a>, expander: &mut Expander<'a>) -> Vec<Module> {
+    let mut module = Module {
+        name: unit.name.clone(),
+        file,
+        scopes: std::mem::take(&mut unit.scopes),
+        problems: std::mem::take(&mut unit.problems),
+        behaviours: unit.behaviours.clone(),
+        types: types::definitions(&unit),
+        ..Module::default()
+    };
+    let (mut specs, mut companions, mut gap) = (types::specs(&unit), Vec::new(), unit.gap.clone());
+    for def in unit.defs.iter().filter(|def| def.kind == DefKind::Function) {
+        let name = FunctionName { module: unit.name.clone(), name: def.name.clone(), arity: def.arity };
+        let unreadable = module.problems.iter().find(|problem| problem.skips(&name)).map(|it| (it.span, it.cause.clone()));
+        let lowerer = Lowerer::new(&unit, known, expander, &mut companions, &mut module.problems);
+        match unreadable.map_or_else(|| lowerer.function(name.clone(), def), Err) {
+            Ok(mut function) => {
+                function.specs = specs.remove(&(def.name.clone(), def.arity)).unwrap_or_default();
+                module.functions.push(function);
+            }
+            Err((span, cause)) => {
+                let receives = def.clauses.iter().flat_map(|clause| clause.sections.receives()).collect();
+                module.problems.push(Problem { span, cause, kind: ProblemKind::Unreadable { function: Some(name), receives } });
+                gap = gap.or(super::body::is_callback(&def.name).then(|| ("".into(), span)));
+            }
+        }
+    }
+    gap.into_iter().for_each(|(name, span)| gap::open_callbacks(&mut module, &name, span));
+    let companions = companions.into_iter().flat_map(|unit| self::module(unit, file, known, expander));
+    std::iter::once(module).chain(companions).collect()
+}
