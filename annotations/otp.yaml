@@ -3,7 +3,7 @@
 version: 1
 
 # The functions of these modules that have no role are not followed from other modules.
-pure: [array, base64, binary, calendar, dict, filename, gb_sets, gb_trees, io_lib, json, lists, maps, math,
+pure: [array, base64, binary, calendar, dict, erlmb, filename, gb_sets, gb_trees, io_lib, json, lists, maps, math,
        orddict, ordsets, proplists, queue, re, sets, sofs, string, unicode, uri_string]
 quiet: [application, beam_lib, code, crypto, dets, digraph, erlang, error_logger, ets, file, filelib, init,
         io, logger, os, persistent_term, rand, sys, timer, zlib]

@@ -1,4 +1,4 @@
-//! Finds message-passing bugs in Erlang before the code runs, with mailbox types.
+//! Finds message-passing bugs in Erlang and Elixir before the code runs, with mailbox types.
 //!
 //! ```no_run
 //! let report = erlmb::check(&["src".into()], &erlmb::Options::default())?;
@@ -10,6 +10,7 @@ mod actor;
 mod behaviour;
 mod contract;
 mod diagnostic;
+mod elixir;
 mod erlang;
 mod flow;
 mod pat;

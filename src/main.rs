@@ -10,7 +10,7 @@ use clap::{Args, Parser, Subcommand, ValueEnum};
 #[global_allocator]
 static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 
-/// Finds message-passing bugs in Erlang before the code runs
+/// Finds message-passing bugs in Erlang and Elixir before the code runs
 #[derive(Parser)]
 #[command(version)]
 struct Cli {
@@ -38,7 +38,7 @@ enum Command {
         #[arg(long)]
         liberal_datatypes: bool,
     },
-    /// Print the Pat program that Erlang code is checked as
+    /// Print the Pat program that Erlang and Elixir code is checked as
     EmitPat {
         #[command(flatten)]
         code: Code,
@@ -47,7 +47,7 @@ enum Command {
 
 #[derive(Args)]
 struct Code {
-    /// Files, or folders of .erl and .pat files [default: the working directory]
+    /// Files, or folders of .erl, .ex and .pat files [default: the working directory]
     #[arg(value_name = "PATH")]
     paths: Vec<PathBuf>,
     /// Search this folder for headers

@@ -11,13 +11,14 @@ use crate::actor::{Behaviour, Module, Program};
 use crate::behaviour;
 use crate::contract::{Contracts, InterfaceId, sidecar, yaml};
 use crate::diagnostic::{self, Diagnostic, Outcome};
+use crate::elixir;
 use crate::erlang::FrontEnd;
 use crate::flow::Flow;
 use crate::pat::finding::Verdict;
 use crate::pat::{self, Mode};
 use crate::project::{self, HeaderFiles, Input, Language};
 use crate::report::Report;
-use crate::source::{File, Sources};
+use crate::source::{File, Notation, Sources};
 use crate::translate::{Reading, Translation, World, joined, translate, worlds};
 
 /// Enough for the deepest nesting that the parsers let through. Only the part in use takes memory.
@@ -56,7 +57,7 @@ impl fmt::Display for Error {
 
 impl std::error::Error for Error {}
 
-/// Checks files and folders; with no path, the working directory. The Erlang files form one program,
+/// Checks files and folders; with no path, the working directory. The Erlang and Elixir files form one program,
 /// and each Pat file is a program of its own.
 pub fn check(paths: &[PathBuf], options: &Options) -> Result<Report, Error> {
     let inputs = discover(paths, options)?;
@@ -81,7 +82,7 @@ pub fn check(paths: &[PathBuf], options: &Options) -> Result<Report, Error> {
                     .collect::<Vec<_>>()
             },
             || {
-                with_erlang(&inputs, options, &sources, |flow| {
+                with_program(&inputs, options, &sources, |flow| {
                     let check = |world: &World| {
                         let (translation, verdict) = best_translation(flow, world, options.rules());
                         diagnostic::of_world(
@@ -103,16 +104,16 @@ pub fn check(paths: &[PathBuf], options: &Options) -> Result<Report, Error> {
     Ok(Report::new(sources, source_files(&inputs), outcomes))
 }
 
-/// The Pat program that the Erlang files are checked as, and a report of what could not be read.
+/// The Pat program that the Erlang and Elixir files are checked as, and a report of what could not be read.
 pub fn emit_pat(paths: &[PathBuf], options: &Options) -> Result<(String, Report), Error> {
     let mut inputs = discover(paths, options)?;
     inputs.retain(|input| input.language != Language::Pat);
     if source_files(&inputs) == 0 {
-        return Err(Error("there is no Erlang file to translate".into()));
+        return Err(Error("there is no Erlang or Elixir file to translate".into()));
     }
     let sources = Sources::default();
     let ((text, mut diagnostics), unreadable) = on_threads(|| {
-        with_erlang(&inputs, options, &sources, |flow| {
+        with_program(&inputs, options, &sources, |flow| {
             let programs: Vec<_> = worlds(flow)
                 .par_iter()
                 .map(|world| best_translation(flow, world, options.rules()).0.program)
@@ -159,27 +160,47 @@ fn read_yaml(inputs: &[Input], sources: &Sources) -> yaml::Reader {
     reader
 }
 
-/// Reads the Erlang and YAML files and hands the program to `next`. Also gives the files that cannot
+/// Reads the Erlang, Elixir and YAML files and hands the program to `next`. Also gives the files that cannot
 /// be read, and the mistakes in the YAML.
-fn with_erlang<T>(
+fn with_program<T>(
     inputs: &[Input],
     options: &Options,
     sources: &Sources,
     next: impl FnOnce(&Flow) -> T,
 ) -> Result<(T, Vec<Diagnostic>), Error> {
     let yaml::Reader { models, contracts, mut mistakes } = read_yaml(inputs, sources);
-    let library = yaml::library(models).map_err(Error)?;
+    let of = |language| inputs.par_iter().filter(move |input| input.language == language);
+    let has_elixir = of(Language::Elixir).any(|_| true);
+    let library = yaml::library(models, has_elixir).map_err(Error)?;
     let headers = HeaderFiles::new(sources, &options.include_dirs, inputs);
     let front_end = FrontEnd::new(&headers, &options.defines);
     let lower = |input| match load(input, sources) {
         Ok(file) => Either::Left(front_end.lower(&file)),
         Err(unreadable) => Either::Right(*unreadable),
     };
-    let (mut modules, mut diagnostics): (Vec<Module>, Vec<_>) =
-        inputs.par_iter().filter(|input| input.language == Language::Erlang).partition_map(lower);
-    mistakes.extend(sidecar::apply(contracts, &mut modules, &|module, member| {
-        front_end.lower_type(module, &member.text, &sources.get(member.span.file), member.span)
-    }));
+    let (mut modules, mut diagnostics): (Vec<Module>, Vec<_>) = of(Language::Erlang).partition_map(lower);
+    if has_elixir {
+        let (files, unreadable): (Vec<_>, Vec<_>) = of(Language::Elixir)
+            .partition_map(|input| load(input, sources).map_or_else(|it| Either::Right(*it), Either::Left));
+        let is_modelled = |module: &str| library.conduct(module).is_some();
+        let front_end = elixir::FrontEnd::new(sources, &is_modelled, library.definitions());
+        let broken = |&span| {
+            yaml::Mistake::new(span, "this is not Elixir code", "write `def`s, as in the body of a module")
+        };
+        mistakes.extend(front_end.broken_models.iter().map(broken));
+        modules.extend(front_end.lower(&files));
+        diagnostics.extend(unreadable);
+    }
+    mistakes.extend(sidecar::apply(
+        contracts,
+        &mut modules,
+        &|module, member| match module.file.notation() {
+            Notation::Erlang => {
+                front_end.lower_type(module, &member.text, &sources.get(member.span.file), member.span)
+            }
+            Notation::Elixir => elixir::lower_type(module, &member.text, member.span),
+        },
+    ));
     let models = Behaviour::ALL.map(|_| OnceLock::new());
     let model = |behaviour: Behaviour| {
         models[behaviour as usize].get_or_init(|| {

@@ -7,6 +7,25 @@ use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub struct FileId(u32);
 
+/// The syntax in which the terms of a file are written, and shown.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Notation {
+    #[default]
+    Erlang,
+    Elixir,
+}
+
+impl FileId {
+    /// The lowest bit holds the notation, so that a span alone tells it.
+    fn new(index: usize, notation: Notation) -> FileId {
+        FileId((index as u32) << 1 | u32::from(notation == Notation::Elixir))
+    }
+
+    pub fn notation(self) -> Notation {
+        if self.0 & 1 == 1 { Notation::Elixir } else { Notation::Erlang }
+    }
+}
+
 /// A range of bytes in the decoded text of a file.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub struct Span {
@@ -61,14 +80,28 @@ pub struct Sources {
 impl Sources {
     pub fn add(&self, path: &Path, text: String) -> Arc<File> {
         let mut files = self.files.lock().unwrap_or_else(PoisonError::into_inner);
-        let id = FileId(files.len() as u32);
+        let is_elixir = path.extension().is_some_and(|it| it == "ex" || it == "exs");
+        let id = FileId::new(files.len(), if is_elixir { Notation::Elixir } else { Notation::Erlang });
         let file = Arc::new(File { id, path: path.to_owned(), text, line_starts: OnceLock::new() });
         files.push(Arc::clone(&file));
         file
     }
 
     pub fn get(&self, id: FileId) -> Arc<File> {
-        Arc::clone(&self.files.lock().unwrap_or_else(PoisonError::into_inner)[id.0 as usize])
+        Arc::clone(&self.files.lock().unwrap_or_else(PoisonError::into_inner)[id.0 as usize >> 1])
+    }
+
+    /// Another id for a file, which keeps apart the places of code that a macro puts into several modules.
+    pub fn copy(&self, id: FileId) -> FileId {
+        let file = self.get(id);
+        let mut files = self.files.lock().unwrap_or_else(PoisonError::into_inner);
+        files.push(file);
+        FileId::new(files.len() - 1, id.notation())
+    }
+
+    /// The span in the file itself, and not in a copy.
+    pub fn original(&self, span: Span) -> Span {
+        Span { file: self.get(span.file).id, ..span }
     }
 
     /// The file and line of a span, as `path:line`.

@@ -45,7 +45,7 @@ loop(Template, _) ->
 -spec child(term(), [term()]) -> term().
 child(Spec, More) ->
     Result =
-        case is_known(Spec) andalso is_known(More) andalso Spec of
+        case is_known(Spec) andalso is_known(More) andalso spec(Spec) of
             #{start := {Module, Function, Args}} -> apply(Module, Function, Args ++ More);
             {_, {Module, Function, Args}, _, _, _, _} -> apply(Module, Function, Args ++ More);
             _ -> put(child, {Spec, More})
@@ -55,6 +55,12 @@ child(Spec, More) ->
         _ -> true
     end,
     Result.
+
+%% The short forms of Elixir.
+-spec spec(term()) -> term().
+spec({Module, Arg}) -> Module:child_spec(Arg);
+spec(Module) when is_atom(Module) -> Module:child_spec([]);
+spec(Spec) -> Spec.
 
 %% erlmb answers this by whether it knows the form of the term.
 -spec is_known(term()) -> boolean().

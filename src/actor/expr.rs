@@ -1,6 +1,6 @@
 //! Expressions, patterns and clauses.
 
-use super::{Envelope, FunctionName, InterfaceName, Kind, Name};
+use super::{Envelope, FunctionName, InterfaceName, Kind, Name, STRUCT};
 use crate::source::Span;
 
 /// A variable of one function. Branches that bind one name for later use share the variable;
@@ -65,12 +65,20 @@ pub enum ExprKind {
 pub struct Receive {
     /// The keyword, or the use of the macro that holds it.
     pub keyword: Span,
+    /// It is in the checked code, and is not supplied by a model.
+    pub written: bool,
     pub clauses: Vec<Clause>,
     /// The timeout and what follows it.
     pub after: Option<(Expr, Expr)>,
     pub expects: Option<Expects>,
     /// It stands for the callbacks of a server: what those do with the messages of each clause.
     pub dispatch: Option<Vec<Regard>>,
+}
+
+impl Receive {
+    pub fn is_site(&self) -> bool {
+        self.written && !self.clauses.is_empty() && self.dispatch.is_none()
+    }
 }
 
 /// What a clause does with its message, from most to least.
@@ -136,6 +144,8 @@ pub enum Pattern {
     /// A variable that is bound already, before the pattern or further left in it.
     Equal(Var),
     Literal(Literal),
+    /// `nil` or `false`.
+    Falsy,
     Tuple(Vec<Pattern>),
     List(Vec<Pattern>, Option<Box<Pattern>>),
     Map(Vec<(Expr, Pattern)>),
@@ -149,6 +159,10 @@ impl Expr {
     pub fn tag(&self) -> Option<&Name> {
         let head = if let ExprKind::Tuple(parts) = &self.kind { parts.first()? } else { self };
         if let ExprKind::Literal(Literal::Atom(tag)) = &head.kind { Some(tag) } else { None }
+    }
+
+    pub fn is_struct_key(&self) -> bool {
+        matches!(&self.kind, ExprKind::Literal(Literal::Atom(key)) if &**key == STRUCT)
     }
 
     /// The parts of a block, or else the expression alone.
@@ -235,7 +249,7 @@ impl Pattern {
         }
     }
 
-    /// The tag that it asks for, and the number of parts after it if it is a tuple.
+    /// The tag or struct that it asks for, and the number of parts after it if it is a tuple.
     pub fn tag(&self) -> Option<(&Name, Option<usize>)> {
         match self.request() {
             Pattern::Literal(Literal::Atom(tag)) => Some((tag, None)),
@@ -243,6 +257,7 @@ impl Pattern {
                 Pattern::Literal(Literal::Atom(tag)) => Some((tag, Some(parts.len() - 1))),
                 _ => None,
             },
+            Pattern::Map(fields) => fields.first().filter(|field| field.0.is_struct_key())?.1.tag(),
             Pattern::Both(left, right) => left.tag().or_else(|| right.tag()),
             _ => None,
         }
@@ -273,11 +288,12 @@ impl Pattern {
         matches!(self, Pattern::Wildcard | Pattern::Bind(_))
     }
 
-    /// The bound variables that it compares elements of tuples with.
+    /// The bound variables that it compares parts of tuples and maps with.
     pub fn compared(&self) -> Vec<Var> {
         match self {
             Pattern::Equal(var) => vec![*var],
             Pattern::Tuple(parts) => parts.iter().flat_map(Pattern::compared).collect(),
+            Pattern::Map(fields) => fields.iter().flat_map(|field| field.1.compared()).collect(),
             Pattern::Both(left, right) => [left.compared(), right.compared()].concat(),
             _ => Vec::new(),
         }

@@ -16,7 +16,7 @@ use std::sync::Arc;
 pub use envelope::Envelope;
 pub use expr::*;
 pub use program::{FunctionId, Program};
-pub use spelling::{atom, is_slip, similar};
+pub use spelling::{ELIXIR, STRUCT, atom, is_slip, similar};
 pub use types::*;
 
 use crate::source::{FileId, Span};
@@ -33,7 +33,10 @@ pub struct FunctionName {
 
 impl fmt::Display for FunctionName {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{}:{}/{}", self.module, self.name, self.arity)
+        match self.module.strip_prefix(ELIXIR) {
+            Some(module) => write!(f, "{module}.{}/{}", self.name, self.arity),
+            None => write!(f, "{}:{}/{}", self.module, self.name, self.arity),
+        }
     }
 }
 
@@ -58,6 +61,20 @@ pub struct Module {
 impl Module {
     pub fn declares(&self, behaviour: &str) -> bool {
         self.behaviours.iter().any(|name| &**name == behaviour)
+    }
+
+    /// The keywords of its receives, readable or not.
+    pub fn sites(&self) -> Vec<Span> {
+        let unread = self.problems.iter().flat_map(|problem| match &problem.kind {
+            ProblemKind::Unreadable { receives, .. } | ProblemKind::Unexpanded { receives } => &receives[..],
+            ProblemKind::BadAnnotation => &[],
+        });
+        self.functions
+            .iter()
+            .flat_map(Function::receives)
+            .map(|it| it.keyword)
+            .chain(unread.copied())
+            .collect()
     }
 }
 
@@ -111,11 +128,27 @@ pub struct Function {
     /// The name in the first clause.
     pub span: Span,
     pub exported: bool,
+    /// It is in the checked code, and is not supplied by a model.
+    pub written: bool,
     pub clauses: Vec<Clause>,
     /// The source name of each [`Var`] in the clauses and their funs; empty for a generated one.
     pub variables: Vec<Name>,
     /// The declared signatures, with `when` constraints substituted.
     pub specs: Vec<Spec>,
+}
+
+impl Function {
+    /// The receives with clauses that the user has written in it.
+    pub fn receives(&self) -> Vec<&Receive> {
+        let mut found = Vec::new();
+        for clause in &self.clauses {
+            clause.body.walk(&mut |expr| match &expr.kind {
+                ExprKind::Receive(receive) if receive.is_site() => found.push(&**receive),
+                _ => {}
+            });
+        }
+        found
+    }
 }
 
 /// A written `-new` or `-use`: these functions run with a mailbox of that interface.
@@ -146,6 +179,8 @@ pub struct Problem {
 pub enum ProblemKind {
     /// A form that was skipped, with the function it would define and its receives with clauses.
     Unreadable { function: Option<FunctionName>, receives: Vec<Span> },
+    /// Receives in a macro, or in code that is given to one, which are in no function.
+    Unexpanded { receives: Vec<Span> },
     /// An annotation that is malformed or misplaced.
     BadAnnotation,
 }

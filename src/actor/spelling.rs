@@ -1,4 +1,59 @@
-//! How atoms are written, and mistyped.
+//! How atoms and types are written, and how atoms are mistyped.
+
+use super::Type;
+use crate::source::Notation;
+
+/// What the name of an Elixir module starts with, as an atom.
+pub const ELIXIR: &str = "Elixir.";
+/// The key under which a map has the name of its struct.
+pub const STRUCT: &str = "__struct__";
+
+impl Notation {
+    pub fn atom(self, name: &str) -> String {
+        let word = name.strip_suffix(['?', '!']).unwrap_or(name);
+        let is_word = word.starts_with(|c: char| c.is_alphabetic() || c == '_')
+            && word.chars().all(|c| c.is_alphanumeric() || c == '_' || c == '@');
+        match name.strip_prefix(ELIXIR) {
+            _ if self == Notation::Erlang => atom(name),
+            Some(module) => module.escape_debug().to_string(),
+            None if matches!(name, "nil" | "true" | "false") => name.into(),
+            None if is_word => format!(":{name}"),
+            None => format!(":{name:?}"),
+        }
+    }
+
+    /// A variable that stands for a value, by its name in Erlang.
+    pub fn variable(self, name: &str) -> String {
+        if self == Notation::Elixir { name.to_lowercase() } else { name.into() }
+    }
+
+    pub fn of_type(self, ty: &Type) -> String {
+        let each = |parts: &[Type], separator| {
+            parts.iter().map(|part| self.of_type(part)).collect::<Vec<_>>().join(separator)
+        };
+        match ty {
+            Type::Any | Type::Parameter(_) => "term()".into(),
+            Type::Never => "none()".into(),
+            Type::Kind(kind) => format!("{kind:?}()").to_lowercase(),
+            Type::Atom(name) => self.atom(name),
+            Type::Range(0, i64::MAX) => "non_neg_integer()".into(),
+            Type::Range(1, i64::MAX) => "pos_integer()".into(),
+            Type::Range(i64::MIN, -1) => "neg_integer()".into(),
+            Type::Range(0, 0x10ffff) => "char()".into(),
+            Type::Range(low, high) if low == high => low.to_string(),
+            Type::Range(low, high) => format!("{low}..{high}"),
+            Type::Tuple(parts) => format!("{{{}}}", each(parts, ", ")),
+            Type::Nil => "[]".into(),
+            Type::List(element) if **element == Type::Range(0, 0x10ffff) => {
+                if self == Notation::Elixir { "charlist()" } else { "string()" }.into()
+            }
+            Type::List(element) => format!("[{}]", self.of_type(element)),
+            Type::Union(parts) => each(parts, " | "),
+            Type::Named { name, .. } if name.starts_with('#') => format!("{name}{{}}"),
+            Type::Named { name, args, .. } => format!("{name}({})", each(args, ", ")),
+        }
+    }
+}
 
 pub fn atom(name: &str) -> String {
     let plain = name.starts_with(char::is_lowercase)
@@ -23,7 +78,11 @@ pub fn similar<'n, T: AsRef<str>>(wrong: &str, known: &'n [T]) -> Option<&'n str
 /// `closed` and `close`, `nack` and `ack` are all meant as they are written.
 pub fn is_slip(wrong: &str, right: &str) -> bool {
     let (these, those) = (wrong.split('_'), right.split('_'));
-    if wrong.len().min(right.len()) < 5 || strsim::osa_distance(wrong, right) != 1 {
+    // The compiler finds a slip in the name of a struct.
+    if wrong.len().min(right.len()) < 5
+        || wrong.starts_with(ELIXIR)
+        || strsim::osa_distance(wrong, right) != 1
+    {
         return false;
     }
     if wrong.replace('_', "") == right.replace('_', "") {

@@ -6,11 +6,12 @@
 use crate::actor::{Behaviour, Clause, Envelope, Function, Literal, Pattern, Receive, Regard};
 use crate::contract::library::Library;
 
-/// The atoms and tuples of a pattern.
+/// The atoms, tuples and structs of a pattern.
 fn outline(pattern: &Pattern) -> Pattern {
     match pattern {
         Pattern::Literal(Literal::Atom(_)) => pattern.clone(),
         Pattern::Tuple(parts) => Pattern::Tuple(parts.iter().map(outline).collect()),
+        Pattern::Map(fields) if pattern.tag().is_some() => Pattern::Map(fields[..1].to_vec()),
         Pattern::Both(left, right) => outline(if left.takes_all() { right } else { left }),
         _ => Pattern::Wildcard,
     }
@@ -22,6 +23,7 @@ fn is_same(left: &Pattern, right: &Pattern) -> bool {
         (Pattern::Tuple(left), Pattern::Tuple(right)) => {
             left.len() == right.len() && left.iter().zip(right).all(|(left, right)| is_same(left, right))
         }
+        (Pattern::Map(_), Pattern::Map(_)) => left.tag() == right.tag(),
         _ => left.takes_all() && right.takes_all(),
     }
 }

@@ -90,9 +90,12 @@ impl Copier<'_> {
                     *module = atom(&self.module.name, self.span);
                     *function = atom(&generated(function.tag().map_or("", |name| name)), self.span);
                 }
-                [_, function, Expr { kind: ExprKind::List(args, None), .. }]
-                    if &*name.name == "apply"
-                        && let Some(function) = function.tag() =>
+                [
+                    Expr { kind: ExprKind::Call(..), .. },
+                    function,
+                    Expr { kind: ExprKind::List(args, None), .. },
+                ] if &*name.name == "apply"
+                    && let Some(function) = function.tag() =>
                 {
                     expr.kind = self.callback(name, function, std::mem::take(args))
                 }
@@ -117,6 +120,7 @@ impl Copier<'_> {
             name: self.own(&generated(&model.name.name), model.name.arity),
             span: self.span,
             exported: model.exported,
+            written: false,
             clauses,
             variables: model.variables.clone(),
             specs: Vec::new(),

@@ -65,6 +65,7 @@ pub enum Role {
     },
     Register(Registry),
     Whereis(Registry),
+    NameOption,
     Signal,
     Port,
     Test,
@@ -83,6 +84,8 @@ pub enum Role {
     Tail,
     Element,
     SetElement,
+    Elements,
+    Lookup,
     MapGet,
     MapPut,
     MapFind,
@@ -122,6 +125,8 @@ pub struct Timer {
 pub enum Registry {
     Local,
     Global,
+    /// Any number of processes may have one name.
+    Group,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Deserialize)]
@@ -266,7 +271,9 @@ impl Role {
             Role::Acknowledge | Role::Demonitor => 1..=2,
             Role::SendGlobal | Role::ProcessFlag | Role::Subtract | Role::Sequence => 2..=2,
             Role::Append | Role::Zip | Role::Element | Role::MapGet => 2..=2,
-            Role::Apply | Role::Monitor => 2..=3,
+            Role::Apply | Role::Monitor | Role::Lookup => 2..=3,
+            Role::Elements => 1..=1,
+            Role::NameOption => 2..=2,
             Role::Hibernate | Role::SetElement | Role::MapPut => 3..=3,
             Role::Each(Each { gives: Collects::Accumulator, .. }) => 3..=3,
             Role::Each(_) => 2..=2,
@@ -296,6 +303,8 @@ pub struct Models {
     conduct: FxHashMap<Name, (Conduct, Span)>,
     /// By module and name. The empty name holds for the whole module.
     roles: FxHashMap<Name, FxHashMap<Name, Arities>>,
+    /// Elixir code that stands for the functions of a module.
+    pub definitions: Vec<(Name, String, Span)>,
 }
 
 impl Models {
@@ -340,6 +349,13 @@ impl Library {
 
     pub fn role(&self, function: &FunctionName) -> Option<&Role> {
         self.0.iter().find_map(|models| models.role(function))
+    }
+
+    pub fn definitions(&self) -> impl Iterator<Item = (&Name, &str, Span)> {
+        self.0
+            .iter()
+            .flat_map(|models| &models.definitions)
+            .map(|(module, text, span)| (module, &**text, *span))
     }
 
     pub fn conduct(&self, module: &str) -> Option<Conduct> {

@@ -24,6 +24,10 @@ const LOGGING: [&str; 14] = [
 const REFUSING: [&str; 10] =
     ["error", "unknown", "unexpected", "bad", "ignore", "not_", "unsupported", "invalid", "undef", "nyi"];
 
+fn is_log_word(word: &str) -> bool {
+    matches!(word, "log" | "syslog" | "logging" | "lager") || word.ends_with("logger")
+}
+
 fn is_refusal(expr: &Expr) -> bool {
     expr.tag().is_some_and(|tag| REFUSING.iter().any(|word| tag.contains(word)))
 }
@@ -45,8 +49,7 @@ impl Library {
     fn is_log(&self, expr: &Expr) -> bool {
         let ExprKind::Call(name, _) = &expr.kind else { return false };
         matches!(self.role(name), Some(Role::Inspect(_)))
-            || name.module.contains("log")
-            || &*name.module == "lager"
+            || name.module.to_lowercase().split(['.', '_']).any(is_log_word)
             || !name.name.starts_with("handle") && LOGGING.iter().any(|word| name.name.contains(word))
     }
 

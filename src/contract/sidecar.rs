@@ -199,7 +199,7 @@ impl Sidecars<'_> {
 fn for_each_receive(function: &mut Function, mut visit: impl FnMut(&mut Receive)) {
     for clause in &mut function.clauses {
         clause.body.walk_mut(&mut |expr| match &mut expr.kind {
-            ExprKind::Receive(receive) if !receive.clauses.is_empty() => visit(receive),
+            ExprKind::Receive(receive) if receive.is_site() => visit(receive),
             _ => {}
         });
     }

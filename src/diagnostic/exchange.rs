@@ -1,6 +1,6 @@
 //! Words for faults in an exchange of messages.
 
-use super::words::{Words, another, erlang_type, listed, similar};
+use super::words::{Words, another, listed, similar};
 use super::{Code, Diagnostic};
 use crate::actor::Type;
 use crate::pat::finding::*;
@@ -80,14 +80,15 @@ impl Words<'_> {
                 (format!("{name} is declared as a bare atom, not as a tuple"), "this is a tuple".into())
             }
             (PayloadMismatch::Arity { .. }, Some(ty)) => (
-                format!("this {name} does not have the form `{}`", erlang_type(ty)),
+                format!("this {name} does not have the form `{}`", self.notation.of_type(ty)),
                 "the tag is right, but not the number of parts".into(),
             ),
             (PayloadMismatch::Arity { expected, found }, None) => {
                 (format!("{name} has a payload of {expected}, not of {found}"), format!("this has {found}"))
             }
             (PayloadMismatch::Type { position, found, .. }, Some(Type::Tuple(parts))) => {
-                let expected = parts.get(position + 1).map(erlang_type).unwrap_or_default();
+                let expected =
+                    parts.get(position + 1).map(|ty| self.notation.of_type(ty)).unwrap_or_default();
                 (
                     format!("element {} of {name} must be `{expected}`, but is {found}", position + 2),
                     format!("this sends {found}"),
@@ -98,7 +99,7 @@ impl Words<'_> {
                 format!("this sends {found}"),
             ),
         };
-        let form = declared.map_or("that payload".into(), |ty| format!("`{}`", erlang_type(ty)));
+        let form = declared.map_or("that payload".into(), |ty| format!("`{}`", self.notation.of_type(ty)));
         let diagnostic = Diagnostic::new(
             Code::PayloadMismatch,
             finding.span,

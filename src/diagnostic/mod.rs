@@ -4,6 +4,7 @@ mod call;
 mod deadlock;
 mod exchange;
 mod leftover;
+mod phrase;
 mod reason;
 mod site;
 mod source;
@@ -18,7 +19,7 @@ use self::words::Words;
 use crate::actor::Program;
 use crate::contract::Contracts;
 use crate::pat::finding::{Cause, Fault, Finding, Verdict};
-use crate::source::{Sources, Span};
+use crate::source::{Notation, Sources, Span};
 use crate::translate::Translation;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -135,16 +136,17 @@ pub struct Erlang<'a> {
 }
 
 pub fn of_pat(verdict: &Verdict, sources: &Sources) -> Outcome {
-    let words = Words { erlang: None, verdict };
+    let words = Words { erlang: None, verdict, notation: Notation::Erlang };
     let diagnostics = verdict.findings.iter().map(|finding| words.finding(finding)).collect();
     Outcome { diagnostics, sites: site::of_pat(&words, sources) }
 }
 
 /// What is found in one world. Its sites are those that it reaches, and have no function yet.
 pub fn of_world(code: &Erlang, verdict: &Verdict, sources: &Sources) -> Outcome {
-    let words = Words { erlang: Some(code), verdict };
+    let words = Words { erlang: Some(code), verdict, notation: Notation::Erlang };
     let findings = verdict.findings.iter().filter(|finding| is_exchange(finding));
-    let mut diagnostics: Vec<Diagnostic> = findings.map(|finding| words.finding(finding)).collect();
+    let mut diagnostics: Vec<Diagnostic> =
+        findings.map(|finding| words.at(finding.span).finding(finding)).collect();
     for cycle in code.translation.deadlocks.iter().filter_map(|cycle| words.deadlock(cycle)) {
         if !diagnostics.iter().any(|known| known.code == Code::SelfDeadlock && known.span == cycle.span) {
             diagnostics.push(cycle);

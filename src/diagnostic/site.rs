@@ -7,7 +7,7 @@ use serde::Serialize;
 use super::reason::{WRITE_CONTRACT, placed};
 use super::words::Words;
 use super::{Erlang, is_exchange};
-use crate::actor::{ExprKind, Function, ProblemKind, Program, Receive};
+use crate::actor::{ELIXIR, ProblemKind, Program};
 use crate::contract::Contracts;
 use crate::pat::finding::{GuardSite, Reason};
 use crate::pat::syntax::{Name, Wait};
@@ -89,13 +89,13 @@ impl<'a> Verdicts<'a> {
             .collect();
         for doubt in &words.verdict.doubts {
             if doubt.reason == Reason::Undecided && explained.contains(&doubt.interface) {
-                verdicts.last_reasons.insert(&doubt.interface, words.reason(doubt, sources));
+                verdicts.last_reasons.insert(&doubt.interface, words.at(doubt.span).reason(doubt, sources));
                 continue;
             }
             verdicts
                 .reasons
                 .entry((&doubt.interface, doubt.guard))
-                .or_insert_with(|| words.reason(doubt, sources));
+                .or_insert_with(|| words.at(doubt.span).reason(doubt, sources));
         }
         verdicts
     }
@@ -149,19 +149,6 @@ pub fn of_pat(words: &Words, sources: &Sources) -> Vec<Site> {
     shown(words).map(|guard| verdicts.site(guard, name(guard))).collect()
 }
 
-fn receives(function: &Function) -> Vec<&Receive> {
-    let mut found = Vec::new();
-    for clause in &function.clauses {
-        clause.body.walk(&mut |expr| match &expr.kind {
-            ExprKind::Receive(receive) if !receive.clauses.is_empty() && receive.dispatch.is_none() => {
-                found.push(&**receive)
-            }
-            _ => {}
-        });
-    }
-    found
-}
-
 pub fn of_world(code: &Erlang, words: &Words, sources: &Sources) -> Vec<Site> {
     let mut verdicts = Verdicts::new(words, sources);
     verdicts.faulty.extend(code.translation.deadlocks.iter().flatten().map(|link| link.keyword));
@@ -200,8 +187,12 @@ pub fn of_program(
     let mut sites = Vec::new();
     for id in program.ids() {
         let function = program.function(id);
-        let server = program.module_of(id).server.as_ref().filter(|it| it.callbacks.contains(&function.name));
-        let own = receives(function).into_iter().map(|receive| {
+        let server = program
+            .module_of(id)
+            .server
+            .as_ref()
+            .filter(|it| function.written && it.callbacks.contains(&function.name));
+        let own = function.receives().into_iter().map(|receive| {
             (receive.keyword, receive.keyword, receive.expects.is_some(), contracts.expectation(id, receive))
         });
         for (span, keyword, expects, expected) in
@@ -249,7 +240,8 @@ pub fn of_program(
         );
         for function in &module.functions {
             sites.extend(
-                receives(function)
+                function
+                    .receives()
                     .iter()
                     .map(|r| Site::unchecked(r.keyword, function.name.to_string(), reason.clone())),
             );
@@ -257,10 +249,20 @@ pub fn of_program(
     }
     for module in program.modules.iter().chain(&program.shadowed) {
         for problem in &module.problems {
-            if let ProblemKind::Unreadable { function, receives } = &problem.kind {
+            if let ProblemKind::Unexpanded { receives } = &problem.kind {
+                let reason = |span| {
+                    placed(
+                        "it is part of a macro, or given to one, that is not expanded",
+                        &sources.place(span),
+                        "move it into a function",
+                    )
+                };
+                let name = module.name.trim_start_matches(ELIXIR);
+                sites.extend(receives.iter().map(|&span| Site::unchecked(span, name.into(), reason(span))));
+            } else if let ProblemKind::Unreadable { function, receives } = &problem.kind {
                 let name = function.as_ref().map_or(module.name.to_string(), ToString::to_string);
                 let reason = format!(
-                    "its function cannot be read ({}); pass the -I and -D flags that the compiler gets",
+                    "its function cannot be read ({}); if it compiles, pass the -I and -D flags that the compiler gets",
                     sources.place(problem.span)
                 );
                 sites

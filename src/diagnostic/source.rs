@@ -4,7 +4,7 @@ use super::words::{atom, listed, similar};
 use super::{Code, Diagnostic};
 use crate::actor::{Problem, ProblemKind, Program};
 use crate::contract::{Contracts, Mistake, MistakeKind, yaml};
-use crate::source::File;
+use crate::source::{File, Notation};
 
 pub fn unreadable_file(file: &File, cause: &str) -> Diagnostic {
     let message = format!("cannot read {}: {cause}", file.path.display());
@@ -21,15 +21,22 @@ pub fn of_yaml(mistake: yaml::Mistake) -> Diagnostic {
 
 pub fn of_source(program: &Program, contracts: &Contracts) -> Vec<Diagnostic> {
     let modules = program.modules.iter().chain(&program.shadowed);
-    let problems = modules.flat_map(|module| &module.problems).map(problem);
+    let problems = modules.flat_map(|module| &module.problems).filter_map(problem);
     problems.chain(contracts.mistakes.iter().map(|found| mistake(program, contracts, found))).collect()
 }
 
-fn problem(problem: &Problem) -> Diagnostic {
-    match &problem.kind {
+fn problem(problem: &Problem) -> Option<Diagnostic> {
+    Some(match &problem.kind {
+        ProblemKind::Unexpanded { .. } => return None,
         ProblemKind::BadAnnotation => {
-            let help =
-                "annotations look like `-new({my_mb, [f/1]}).`, `?expects(\"a . b*\"),` and `?as(my_mb),`";
+            let help = match problem.span.file.notation() {
+                Notation::Erlang => {
+                    "annotations look like `-new({my_mb, [f/1]}).`, `?expects(\"a . b*\"),` and `?as(my_mb),`"
+                }
+                Notation::Elixir => {
+                    "annotations look like `@mailbox new: :my_mb`, `_expects = \"a . b*\"` and `_as = :my_mb`"
+                }
+            };
             Diagnostic::new(Code::BadContract, problem.span, &problem.cause, help)
         }
         ProblemKind::Unreadable { function, .. } => {
@@ -44,11 +51,12 @@ fn problem(problem: &Problem) -> Diagnostic {
                 help,
             )
         }
-    }
+    })
 }
 
 fn mistake(program: &Program, contracts: &Contracts, mistake: &Mistake) -> Diagnostic {
     let in_yaml = program.modules.iter().any(|module| module.sidecars.contains(&mistake.span.file));
+    let in_elixir = mistake.span.file.notation() == Notation::Elixir;
     let new = |message: String, help: String| Diagnostic::new(Code::BadContract, mistake.span, message, help);
     let suggest = |meant: Option<&str>, otherwise: String| {
         meant.map_or(otherwise, |meant| format!("did you mean `{meant}`?"))
@@ -60,6 +68,8 @@ fn mistake(program: &Program, contracts: &Contracts, mistake: &Mistake) -> Diagn
                 similar(name, known),
                 if in_yaml {
                     format!("add it to `interfaces`, as in `{name}: [\"{{tag, integer()}}\"]`")
+                } else if in_elixir {
+                    format!("declare it, as in `@type {name} :: pid() | {{:tag, integer()}}`")
                 } else {
                     format!("declare it, as in `-type {name}() :: pid() | {{tag, integer()}}.`")
                 },
@@ -113,6 +123,8 @@ fn mistake(program: &Program, contracts: &Contracts, mistake: &Mistake) -> Diagn
                 format!("this pattern could be about {names}"),
                 if in_yaml {
                     format!("name the mailbox, as in `{{mailbox: {first}, pattern: \"...\"}}`")
+                } else if in_elixir {
+                    format!("name the mailbox, as in `_expects = {{:{first}, \"...\"}}`")
                 } else {
                     format!("name the mailbox, as in `?expects({first}, \"...\")`")
                 },

@@ -1,19 +1,19 @@
 //! Tags, patterns and types in the language of the code that is checked.
 
 use super::Erlang;
-use crate::actor::Type;
 pub use crate::actor::{atom, similar};
 use crate::contract::{Interface, Message};
 use crate::pat::finding::{Content, Fault, Finding, GuardSite, Verdict};
 use crate::pat::syntax::Name;
 use crate::pattern::{Letter, Pattern, Store};
-use crate::source::Span;
+use crate::source::{Notation, Span};
 use crate::translate::names;
 
 pub struct Words<'a> {
     /// Absent for a Pat file.
     pub erlang: Option<&'a Erlang<'a>>,
     pub verdict: &'a Verdict,
+    pub notation: Notation,
 }
 
 /// `a`, `a or b`, `a, b or c`; a long list is cut short.
@@ -42,30 +42,12 @@ pub fn another(number: u32) -> String {
     }
 }
 
-pub fn erlang_type(ty: &Type) -> String {
-    let each = |parts: &[Type], separator| parts.iter().map(erlang_type).collect::<Vec<_>>().join(separator);
-    match ty {
-        Type::Any | Type::Parameter(_) => "term()".into(),
-        Type::Never => "none()".into(),
-        Type::Kind(kind) => format!("{kind:?}()").to_lowercase(),
-        Type::Atom(name) => atom(name),
-        Type::Range(0, i64::MAX) => "non_neg_integer()".into(),
-        Type::Range(1, i64::MAX) => "pos_integer()".into(),
-        Type::Range(i64::MIN, -1) => "neg_integer()".into(),
-        Type::Range(0, 0x10ffff) => "char()".into(),
-        Type::Range(low, high) if low == high => low.to_string(),
-        Type::Range(low, high) => format!("{low}..{high}"),
-        Type::Tuple(parts) => format!("{{{}}}", each(parts, ", ")),
-        Type::Nil => "[]".into(),
-        Type::List(element) if **element == Type::Range(0, 0x10ffff) => "string()".into(),
-        Type::List(element) => format!("[{}]", erlang_type(element)),
-        Type::Union(parts) => each(parts, " | "),
-        Type::Named { name, .. } if name.starts_with('#') => format!("{name}{{}}"),
-        Type::Named { name, args, .. } => format!("{name}({})", each(args, ", ")),
-    }
-}
-
 impl Words<'_> {
+    /// The words for something at this place.
+    pub fn at(&self, span: Span) -> Words<'_> {
+        Words { notation: span.file.notation(), ..*self }
+    }
+
     /// What the language calls the construct that takes a message.
     pub fn receive(&self) -> &'static str {
         if self.erlang.is_some() { "receive" } else { "guard" }
@@ -75,7 +57,13 @@ impl Words<'_> {
         self.erlang?.translation.messages.get(tag)
     }
 
+    /// A tag as a pattern has it, in any language.
     fn bare(&self, tag: &str) -> String {
+        self.spelt(tag, Notation::Erlang)
+    }
+
+    fn spelt(&self, tag: &str, notation: Notation) -> String {
+        let atom = |name: &str| notation.atom(name);
         if let Some(message) = self.inferred(tag) {
             return atom(&message.short);
         }
@@ -87,7 +75,10 @@ impl Words<'_> {
     }
 
     pub fn tag(&self, tag: &str) -> String {
-        format!("`{}`", self.inferred(tag).map_or_else(|| self.bare(tag), |message| message.long.clone()))
+        format!(
+            "`{}`",
+            self.inferred(tag).map_or_else(|| self.spelt(tag, self.notation), |message| message.long.clone())
+        )
     }
 
     pub fn tags<T: AsRef<str>>(&self, tags: &[T], conjunction: &str) -> String {

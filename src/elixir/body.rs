@@ -12,8 +12,17 @@ use crate::source::Span;
 
 /// Attributes that say nothing of messages, and that code does not read.
 const NOTES: [&str; 11] = [
-    "doc", "moduledoc", "typedoc", "impl", "callback", "macrocallback", "optional_callbacks", "deprecated", "dialyzer",
-    "compile", "derive",
+    "doc",
+    "moduledoc",
+    "typedoc",
+    "impl",
+    "callback",
+    "macrocallback",
+    "optional_callbacks",
+    "deprecated",
+    "dialyzer",
+    "compile",
+    "derive",
 ];
 
 pub struct Walker<'w, 'a> {
@@ -37,7 +46,10 @@ pub struct Open {
 }
 
 fn is_definition(term: &Term) -> bool {
-    matches!(term.local(), Some(("def" | "defp" | "defmacro" | "defmacrop" | "defguard" | "defguardp" | "defdelegate", [_, ..])))
+    matches!(
+        term.local(),
+        Some(("def" | "defp" | "defmacro" | "defmacrop" | "defguard" | "defguardp" | "defdelegate", [_, ..]))
+    )
 }
 
 pub fn is_callback(name: &str) -> bool {
@@ -74,11 +86,21 @@ impl<'w, 'a> Walker<'w, 'a> {
     }
 
     /// Expands a macro that the compiler calls by its name.
-    fn invoke(&mut self, module: Option<Name>, name: &str, args: &[Term], span: Span, open: &mut Open, env: &mut Env) {
+    fn invoke(
+        &mut self,
+        module: Option<Name>,
+        name: &str,
+        args: &[Term],
+        span: Span,
+        open: &mut Open,
+        env: &mut Env,
+    ) {
         let module = module.unwrap_or_default();
         let code = match self.known.remote(env, &module, &name.into(), args) {
             Callee::Macro(def) => self.expander.call(def, None, args, Placing::Apart, false, span),
-            Callee::Model(model, def) => self.expander.call(def, Some(model), args, Placing::At(span), false, span),
+            Callee::Model(model, def) => {
+                self.expander.call(def, Some(model), args, Placing::At(span), false, span)
+            }
             _ if (self.known.is_modelled)(&module) => return,
             _ => Term::leaf(Head::Code(name.into()), span),
         };
@@ -102,7 +124,9 @@ impl<'w, 'a> Walker<'w, 'a> {
         let span = term.span;
         match (&term.head, term.local()) {
             (Head::Code(name), _) => open.leave_gap(name, span),
-            (Head::List, _) | (_, Some((BLOCK, _))) => term.args.iter().for_each(|it| self.statement(it, open, env)),
+            (Head::List, _) | (_, Some((BLOCK, _))) => {
+                term.args.iter().for_each(|it| self.statement(it, open, env))
+            }
             (_, Some(("defmodule", [name, sections]))) => self.nested(name, sections, open, env),
             (_, Some((word, args))) if is_definition(term) => self.definition(word, args, term, open, env),
             (Head::Error, _) => self.unreadable(term, open),
@@ -115,23 +139,40 @@ impl<'w, 'a> Walker<'w, 'a> {
                     open.leave_gap("use", span);
                 }
                 for module in modules {
-                    self.invoke(Some(module), "__using__", if options.is_empty() { &none } else { options }, span, open, env);
+                    self.invoke(
+                        Some(module),
+                        "__using__",
+                        if options.is_empty() { &none } else { options },
+                        span,
+                        open,
+                        env,
+                    );
                 }
             }
             (_, Some(("defimpl", [protocol, ..]))) => {
                 let options = split_options(&term.args, span).1;
-                let target = options.get("for").and_then(|it| env.module_of(it)).unwrap_or(env.module.clone());
+                let target =
+                    options.get("for").and_then(|it| env.module_of(it)).unwrap_or(env.module.clone());
                 if let Some((protocol, body)) = env.module_of(protocol).zip(options.get("do")) {
-                    self.module(format!("{protocol}.{}", target.trim_start_matches(ELIXIR)).into(), body, env);
+                    self.module(
+                        format!("{protocol}.{}", target.trim_start_matches(ELIXIR)).into(),
+                        body,
+                        env,
+                    );
                 }
             }
             (_, Some(("defprotocol", _))) => {}
-            (_, Some((word @ ("defstruct" | "defexception"), [fields]))) => self.fields(word, fields, open, env),
+            (_, Some((word @ ("defstruct" | "defexception"), [fields]))) => {
+                self.fields(word, fields, open, env)
+            }
             (_, Some(("defoverridable", [which]))) => {
                 let which = self.expander.constant(which, env);
                 for def in &mut open.unit.defs {
-                    let is_listed = |entry: (&Name, &Term)| *entry.0 == def.name && entry.1.head == Head::Integer(def.arity as i64);
-                    def.overridable |= which.items().is_none_or(|items| items.iter().filter_map(Term::entry).any(is_listed));
+                    let is_listed = |entry: (&Name, &Term)| {
+                        *entry.0 == def.name && entry.1.head == Head::Integer(def.arity as i64)
+                    };
+                    def.overridable |=
+                        which.items().is_none_or(|items| items.iter().filter_map(Term::entry).any(is_listed));
                 }
             }
             _ if term.any(&|part| part.head == Head::Error) => self.unreadable(term, open),
@@ -145,7 +186,9 @@ impl<'w, 'a> Walker<'w, 'a> {
     /// A directive with the module that its `unquote` gives.
     fn unquoted(&mut self, term: &Term, env: &Env) -> Term {
         match term.args.first().and_then(|first| first.operands("unquote")) {
-            Some([inner]) => term.with_args([&[self.expander.constant(inner, env)], &term.args[1..]].concat()),
+            Some([inner]) => {
+                term.with_args([&[self.expander.constant(inner, env)], &term.args[1..]].concat())
+            }
             _ => term.clone(),
         }
     }
@@ -194,9 +237,12 @@ impl<'w, 'a> Walker<'w, 'a> {
     fn fields(&mut self, word: &str, fields: &Term, open: &mut Open, env: &Env) {
         let nil = Term::of_atom("nil", fields.span);
         let field = |item: &Term| {
-            item.entry().map(|(name, value)| (name.clone(), value.clone())).or_else(|| Some((item.atom()?.clone(), nil.clone())))
+            item.entry()
+                .map(|(name, value)| (name.clone(), value.clone()))
+                .or_else(|| Some((item.atom()?.clone(), nil.clone())))
         };
-        let marker = (word == "defexception").then(|| Some(("__exception__".into(), Term::of_atom("true", fields.span))));
+        let marker = (word == "defexception")
+            .then(|| Some(("__exception__".into(), Term::of_atom("true", fields.span))));
         let fields = self.expander.constant(fields, env);
         open.unit.fields = fields.items().and_then(|items| items.iter().map(field).chain(marker).collect());
     }
@@ -210,12 +256,15 @@ impl<'w, 'a> Walker<'w, 'a> {
                 self.search(value, open, env);
             }
             (Some("|>"), [left, right]) => self.run(&piped(left, right), open, env),
-            (Some(word @ ("if" | "unless")), [test]) if let Some(holds) = truth(&self.expander.constant(test, env)) => {
+            (Some(word @ ("if" | "unless")), [test])
+                if let Some(holds) = truth(&self.expander.constant(test, env)) =>
+            {
                 let taken = options.get(if holds == (word == "if") { "do" } else { "else" });
                 taken.into_iter().for_each(|body| self.statement(body, open, env));
             }
             (Some("for"), [generator])
-                if let (Some([pattern, source]), Some(body)) = (generator.operands("<-"), options.get("do"))
+                if let (Some([pattern, source]), Some(body)) =
+                    (generator.operands("<-"), options.get("do"))
                     && let source = self.expander.constant(source, env)
                     && let Some(items) = source.items().filter(|items| items.len() <= UNROLLED) =>
             {
@@ -231,8 +280,12 @@ impl<'w, 'a> Walker<'w, 'a> {
                     let code = self.expander.call(def, None, args, Placing::Apart, false, term.span);
                     self.expansion(&code, open, env);
                 }
-                Some((Callee::Unknown(name), _)) if !matches!(term.head, Head::Var(..)) => open.leave_gap(&name, term.span),
-                Some((Callee::Function(_, name), _)) if name.starts_with("eval_") => open.leave_gap(&name, term.span),
+                Some((Callee::Unknown(name), _)) if !matches!(term.head, Head::Var(..)) => {
+                    open.leave_gap(&name, term.span)
+                }
+                Some((Callee::Function(_, name), _)) if name.starts_with("eval_") => {
+                    open.leave_gap(&name, term.span)
+                }
                 _ => self.search(term, open, env),
             },
         }
@@ -240,7 +293,9 @@ impl<'w, 'a> Walker<'w, 'a> {
 
     /// Takes in the definitions under a condition or in a loop that is not followed.
     fn search(&mut self, term: &Term, open: &mut Open, env: &mut Env) {
-        let names_callback = |part: &Term| part.atom().map(|it| &**it).or(part.local().map(|it| it.0)).is_some_and(is_callback);
+        let names_callback = |part: &Term| {
+            part.atom().map(|it| &**it).or(part.local().map(|it| it.0)).is_some_and(is_callback)
+        };
         if term.any(&is_definition) && term.any(&names_callback) {
             open.leave_gap(term.local().map_or("def", |call| call.0), term.span);
         }
@@ -253,7 +308,9 @@ impl<'w, 'a> Walker<'w, 'a> {
             Some(("@", [attribute])) if let Some((name, [_])) = attribute.local() => {
                 env.set_attribute(name, Term::leaf(Head::Value(None), term.span));
             }
-            Some(("defmodule" | "defimpl" | "use" | "alias" | "import" | "require", [_, ..])) => self.statement(term, open, env),
+            Some(("defmodule" | "defimpl" | "use" | "alias" | "import" | "require", [_, ..])) => {
+                self.statement(term, open, env)
+            }
             _ if is_definition(term) => self.statement(term, open, env),
             _ => term.args.iter().for_each(|arg| self.definitions_in(arg, open, env)),
         }

@@ -52,47 +52,78 @@ impl Expander<'_> {
         if let Some(module) = env.module_of(term) {
             return Some(Term::leaf(Head::Atom(module), span));
         }
-        let mut parts = |this: &mut Self| term.args.iter().map(|arg| this.evaluate(arg, env, copy)).collect::<Vec<_>>();
+        let mut parts =
+            |this: &mut Self| term.args.iter().map(|arg| this.evaluate(arg, env, copy)).collect::<Vec<_>>();
         let integer = || Term::leaf(Head::Value(Some(Kind::Integer)), span);
         match (&term.head, term.local()) {
-            (Head::Integer(_) | Head::Text(_) | Head::Value(_), _) => Some(Term::leaf(term.head.clone(), span)),
+            (Head::Integer(_) | Head::Text(_) | Head::Value(_), _) => {
+                Some(Term::leaf(term.head.clone(), span))
+            }
             (Head::List | Head::Tuple, _) | (Head::Call(_), Some(("%{}" | "%" | "|" | ".." | "//", _))) => {
                 Some(Term::new(term.head.clone(), parts(self), span))
             }
             (Head::Var(..), _) => env.binding(&term.head).cloned(),
-            (Head::Remote(name), _) => match (&*env.module_of(term.args.first()?)?, &**name, &parts_of(self, term, env, copy)[..]) {
-                ("timer", "seconds" | "minutes" | "hours" | "hms", _) => Some(integer()),
-                ("Elixir.Macro", "escape" | "expand" | "expand_once" | "expand_literals", [value, ..]) => Some(value.clone()),
-                ("Elixir.Keyword", "get" | "fetch!", [list, key, default @ ..]) => lookup(list, key, default.first()),
-                _ => None,
-            },
+            (Head::Remote(name), _) => {
+                match (&*env.module_of(term.args.first()?)?, &**name, &parts_of(self, term, env, copy)[..]) {
+                    ("timer", "seconds" | "minutes" | "hours" | "hms", _) => Some(integer()),
+                    (
+                        "Elixir.Macro",
+                        "escape" | "expand" | "expand_once" | "expand_literals",
+                        [value, ..],
+                    ) => Some(value.clone()),
+                    ("Elixir.Keyword", "get" | "fetch!", [list, key, default @ ..]) => {
+                        lookup(list, key, default.first())
+                    }
+                    _ => None,
+                }
+            }
             (_, Some(("+" | "-" | "*" | "div" | "rem", _))) => match (term.local()?.0, &parts(self)[..]) {
-                ("-", [Term { head: Head::Integer(value), .. }]) => Some(Term::leaf(Head::Integer(value.saturating_neg()), span)),
+                ("-", [Term { head: Head::Integer(value), .. }]) => {
+                    Some(Term::leaf(Head::Integer(value.saturating_neg()), span))
+                }
                 (_, operands) => {
-                    let is_integer = |it: &Term| matches!(it.head, Head::Integer(_) | Head::Value(Some(Kind::Integer)));
+                    let is_integer =
+                        |it: &Term| matches!(it.head, Head::Integer(_) | Head::Value(Some(Kind::Integer)));
                     operands.iter().all(is_integer).then(integer)
                 }
             },
-            (_, Some(("[]", _))) => parts(self).split_first().and_then(|(list, key)| lookup(list, key.first()?, None)),
+            (_, Some(("[]", _))) => {
+                parts(self).split_first().and_then(|(list, key)| lookup(list, key.first()?, None))
+            }
             (_, Some(("++", _))) => {
-                let lists = parts(self).iter().map(|it| it.items().map(<[_]>::to_vec)).collect::<Option<Vec<_>>>()?;
+                let lists =
+                    parts(self).iter().map(|it| it.items().map(<[_]>::to_vec)).collect::<Option<Vec<_>>>()?;
                 Some(Term::new(Head::List, lists.concat(), span)).filter(|list| self.afford(list, self.depth))
             }
-            (_, Some(("!" | "not", [_]))) => Some(Term::of_atom(&(!truth(&parts(self)[0])?).to_string(), span)),
+            (_, Some(("!" | "not", [_]))) => {
+                Some(Term::of_atom(&(!truth(&parts(self)[0])?).to_string(), span))
+            }
             (_, Some((word @ ("==" | "!="), [_, _]))) => {
                 let sides = parts(self);
-                Some(Term::of_atom(&((sides[0].atom()? == sides[1].atom()?) == (word == "==")).to_string(), span))
+                Some(Term::of_atom(
+                    &((sides[0].atom()? == sides[1].atom()?) == (word == "==")).to_string(),
+                    span,
+                ))
             }
             (_, Some((word, args))) => self.control(word, args, term, env, copy),
             _ => None,
         }
     }
 
-    fn control(&mut self, word: &str, args: &[Term], term: &Term, env: &mut Env, copy: &mut Copy) -> Option<Term> {
+    fn control(
+        &mut self,
+        word: &str,
+        args: &[Term],
+        term: &Term,
+        env: &mut Env,
+        copy: &mut Copy,
+    ) -> Option<Term> {
         let nil = Term::of_atom("nil", term.span);
         match (word, args) {
             ("quote", _) => Some(self.quote(args, env, copy, term.span)),
-            ("@", [name]) => env.attribute(name.local()?.0).cloned().filter(|value| self.afford(value, self.depth)),
+            ("@", [name]) => {
+                env.attribute(name.local()?.0).cloned().filter(|value| self.afford(value, self.depth))
+            }
             ("|>", [left, right]) => Some(self.evaluate(&piped(left, right), env, copy)),
             ("=", [pattern, value]) => {
                 let value = self.evaluate(value, env, copy);
@@ -101,18 +132,27 @@ impl Expander<'_> {
             }
             ("||" | "&&" | "or" | "and", [left, right]) => {
                 let left = self.evaluate(left, env, copy);
-                Some(if truth(&left)? == matches!(word, "||" | "or") { left } else { self.evaluate(right, env, copy) })
+                Some(if truth(&left)? == matches!(word, "||" | "or") {
+                    left
+                } else {
+                    self.evaluate(right, env, copy)
+                })
             }
             ("if" | "unless", [test, sections]) => {
                 let holds = truth(&self.evaluate(test, env, copy))? == (word == "if");
-                Some(self.evaluate(sections.get(if holds { "do" } else { "else" }).unwrap_or(&nil), &mut env.clone(), copy))
+                Some(self.evaluate(
+                    sections.get(if holds { "do" } else { "else" }).unwrap_or(&nil),
+                    &mut env.clone(),
+                    copy,
+                ))
             }
             (BLOCK, [before @ .., last]) => {
                 for statement in before {
                     let is_binding = statement.operands("=").is_some();
                     if is_binding {
                         self.evaluate(statement, env, copy);
-                    } else if !env.directive(statement) && statement.any(&|it| it.operands("quote").is_some()) {
+                    } else if !env.directive(statement) && statement.any(&|it| it.operands("quote").is_some())
+                    {
                         // It may hand that code to the compiler by itself.
                         return None;
                     }

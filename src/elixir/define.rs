@@ -39,7 +39,8 @@ impl Open {
         for attribute in std::mem::take(&mut self.mailboxes) {
             let scope = |item: &Term| {
                 let (word, value) = item.entry().filter(|entry| matches!(&**entry.0, "new" | "use"))?;
-                let (interface, functions) = (interface(value, &self.unit.name)?, vec![(name.clone(), arity, span)]);
+                let (interface, functions) =
+                    (interface(value, &self.unit.name)?, vec![(name.clone(), arity, span)]);
                 Some(Scope { fresh: &**word == "new", interface, functions })
             };
             match attribute.items().and_then(|items| items.iter().map(scope).collect::<Option<Vec<_>>>()) {
@@ -50,7 +51,8 @@ impl Open {
     }
 
     pub fn end_annotations(&mut self) {
-        let unused = self.mailboxes.drain(..).map(|it| bad_annotation(it.span, "no function follows this `@mailbox`"));
+        let unused =
+            self.mailboxes.drain(..).map(|it| bad_annotation(it.span, "no function follows this `@mailbox`"));
         self.unit.problems.extend(unused);
     }
 }
@@ -68,16 +70,22 @@ impl Walker<'_, '_> {
             _ => (self.named(written, env), None),
         };
         let is_broken = whole.any(&|part| part.head == Head::Error);
-        let is_spliced = head.args.iter().any(|it| it.operands("unquote_splicing").is_some() || matches!(it.head, Head::Code(_)));
+        let is_spliced = head
+            .args
+            .iter()
+            .any(|it| it.operands("unquote_splicing").is_some() || matches!(it.head, Head::Code(_)));
         let Some((name, params)) = head.local().filter(|call| call.0 != "unquote" && !is_spliced) else {
             open.unit.problems.extend(is_broken.then(|| syntax_problem(whole, None)));
             return open.leave_gap("unquote", head.span);
         };
         let (name, span) = (Name::from(name), head.keyword());
         if is_broken {
-            let function = FunctionName { module: open.unit.name.clone(), name: name.clone(), arity: params.len() };
+            let function =
+                FunctionName { module: open.unit.name.clone(), name: name.clone(), arity: params.len() };
             open.unit.problems.push(syntax_problem(whole, Some(function)));
-            return if is_callback(&name) { open.leave_gap("", span) };
+            return if is_callback(&name) {
+                open.leave_gap("", span)
+            };
         }
         open.annotate(&name, params.len(), span);
 
@@ -86,13 +94,22 @@ impl Walker<'_, '_> {
             "defguard" | "defguardp" => DefKind::Template,
             _ => DefKind::Function,
         };
-        let defaults: Vec<_> = params.iter().map(|param| param.operands("\\\\").and_then(<[_]>::last)).collect();
+        let defaults: Vec<_> =
+            params.iter().map(|param| param.operands("\\\\").and_then(<[_]>::last)).collect();
         let bare = |param: &Term| param.operands("\\\\").and_then(<[_]>::first).unwrap_or(param).clone();
         let params: Vec<Term> = params.iter().map(bare).collect();
         let def = |kind, params: Vec<Term>, guard, sections| {
             let (arity, env) = (params.len(), env.clone());
-            let clause = DefClause { name: span, head: written.span, params, guard, sections, env, overrides: None };
-            Def { name: name.clone(), arity, kind, public: !word.ends_with('p'), overridable: false, clauses: vec![clause] }
+            let clause =
+                DefClause { name: span, head: written.span, params, guard, sections, env, overrides: None };
+            Def {
+                name: name.clone(),
+                arity,
+                kind,
+                public: !word.ends_with('p'),
+                overridable: false,
+                clauses: vec![clause],
+            }
         };
 
         // Each shorter arity calls the full one. Arguments fill the optional parameters from the left.
@@ -108,7 +125,9 @@ impl Walker<'_, '_> {
             };
             let args = params.iter().zip(&defaults).map(arg).collect();
             let (kind, call) = match kind {
-                DefKind::Macro if !word.ends_with('p') => (DefKind::Template, Term::remote(&open.unit.name, &name, args, head.span)),
+                DefKind::Macro if !word.ends_with('p') => {
+                    (DefKind::Template, Term::remote(&open.unit.name, &name, args, head.span))
+                }
                 DefKind::Macro => (DefKind::Template, Term::call(&name, args, head.span)),
                 _ => (kind, Term::call(&name, args, head.span)),
             };
@@ -119,18 +138,32 @@ impl Walker<'_, '_> {
         let sections = match word {
             "defdelegate" => options.get("to").map(|module| {
                 let target = options.get("as").and_then(Term::atom).unwrap_or(&name).clone();
-                only_do(Term::new(Head::Remote(target), [std::slice::from_ref(module), &params].concat(), whole.span))
+                only_do(Term::new(
+                    Head::Remote(target),
+                    [std::slice::from_ref(module), &params].concat(),
+                    whole.span,
+                ))
             }),
             _ if kind == DefKind::Template => guard.take().map(only_do),
             _ => options.get("do").is_some().then_some(options.clone()),
         };
-        sections.into_iter().for_each(|sections| open.unit.add(def(kind, params.clone(), guard.clone(), sections)));
+        sections
+            .into_iter()
+            .for_each(|sections| open.unit.add(def(kind, params.clone(), guard.clone(), sections)));
     }
 }
 
 /// The function that stands for the statements of a script.
 pub fn main(body: Term, env: Env) -> Def {
     let (span, sections) = (body.span, only_do(body));
-    let clause = DefClause { name: span, head: span, params: Vec::new(), guard: None, sections, env, overrides: None };
-    Def { name: "main".into(), arity: 0, kind: DefKind::Function, public: true, overridable: false, clauses: vec![clause] }
+    let clause =
+        DefClause { name: span, head: span, params: Vec::new(), guard: None, sections, env, overrides: None };
+    Def {
+        name: "main".into(),
+        arity: 0,
+        kind: DefKind::Function,
+        public: true,
+        overridable: false,
+        clauses: vec![clause],
+    }
 }

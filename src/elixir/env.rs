@@ -104,11 +104,14 @@ impl Env {
         for module in self.modules_of(target) {
             match option("as").map(|short| &short.head) {
                 Some(Head::Alias(short)) => self.add_alias(short, module.clone()),
-                _ if word == "alias" => self.add_alias(module.rsplit('.').next().unwrap_or(&module), module.clone()),
+                _ if word == "alias" => {
+                    self.add_alias(module.rsplit('.').next().unwrap_or(&module), module.clone())
+                }
                 _ => {}
             }
             if word == "import" {
-                let (only, except) = (signatures(option("only")), signatures(option("except")).unwrap_or_default());
+                let (only, except) =
+                    (signatures(option("only")), signatures(option("except")).unwrap_or_default());
                 self.push(Entry::Import(Import { module: module.clone(), only, except }));
             }
             if word != "alias" {
@@ -121,7 +124,8 @@ impl Env {
     /// The imports that do not rule out a function, from the latest on.
     pub fn imports<'e>(&'e self, name: &'e str, arity: usize) -> impl Iterator<Item = &'e Import> {
         let lists = move |list: &[(Name, usize)]| list.iter().any(|it| *it.0 == *name && it.1 == arity);
-        let imports = self.entries().filter_map(|entry| if let Entry::Import(it) = entry { Some(it) } else { None });
+        let imports =
+            self.entries().filter_map(|entry| if let Entry::Import(it) = entry { Some(it) } else { None });
         imports.filter(move |import| import.only.as_deref().is_none_or(lists) && !lists(&import.except))
     }
 

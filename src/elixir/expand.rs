@@ -55,12 +55,17 @@ pub fn bind(pattern: &Term, value: &Term, env: &mut Env, name: &Name) -> Option<
             env.bind(&pattern.head, value.clone());
             Some(true)
         }
-        (_, Some([left, right])) => bind(left, value, env, name).zip(bind(right, value, env, name)).map(|it| it.0 && it.1),
+        (_, Some([left, right])) => {
+            bind(left, value, env, name).zip(bind(right, value, env, name)).map(|it| it.0 && it.1)
+        }
         (Head::Atom(_) | Head::Integer(_), _) if matches!(value.head, Head::Atom(_) | Head::Integer(_)) => {
             Some(pattern.head == value.head)
         }
-        (Head::List | Head::Tuple, _) if pattern.head == value.head && pattern.args.len() == value.args.len() => {
-            let parts: Vec<_> = pattern.args.iter().zip(&*value.args).map(|it| bind(it.0, it.1, env, name)).collect();
+        (Head::List | Head::Tuple, _)
+            if pattern.head == value.head && pattern.args.len() == value.args.len() =>
+        {
+            let parts: Vec<_> =
+                pattern.args.iter().zip(&*value.args).map(|it| bind(it.0, it.1, env, name)).collect();
             parts.into_iter().try_fold(true, |all, part| Some(all && part?))
         }
         _ => {
@@ -91,7 +96,12 @@ impl<'a> Expander<'a> {
         Term::leaf(Head::Var("".into(), self.contexts), span)
     }
 
-    pub(super) fn start<'c>(&mut self, name: &'c Name, placing: Placing, model: Option<&'c Unit>) -> Copy<'c> {
+    pub(super) fn start<'c>(
+        &mut self,
+        name: &'c Name,
+        placing: Placing,
+        model: Option<&'c Unit>,
+    ) -> Copy<'c> {
         self.contexts += 1;
         Copy { name, context: self.contexts, placing, files: FxHashMap::default(), model }
     }
@@ -100,7 +110,9 @@ impl<'a> Expander<'a> {
     fn hoist(&mut self, arg: &Term, first: &mut Vec<Term>) -> Term {
         if is_inert(arg) {
             return arg.clone();
-        } else if matches!(arg.head, Head::Tuple | Head::List) || matches!(arg.local(), Some(("%" | "%{}" | "|", _))) {
+        } else if matches!(arg.head, Head::Tuple | Head::List)
+            || matches!(arg.local(), Some(("%" | "%{}" | "|", _)))
+        {
             return arg.with_args(arg.args.iter().map(|part| self.hoist(part, first)).collect());
         }
         let var = self.variable(arg.span);
@@ -109,22 +121,41 @@ impl<'a> Expander<'a> {
     }
 
     /// The code that a call stands for. In a guard, the arguments of a function are not evaluated first.
-    pub fn call(&mut self, def: &Def, model: Option<&Unit>, args: &[Term], placing: Placing, in_guard: bool, span: Span) -> Term {
+    pub fn call(
+        &mut self,
+        def: &Def,
+        model: Option<&Unit>,
+        args: &[Term],
+        placing: Placing,
+        in_guard: bool,
+        span: Span,
+    ) -> Term {
         let mut statements = Vec::new();
         let hoists = def.kind == DefKind::Function && !in_guard;
-        let args: Vec<Term> = args.iter().map(|arg| if hoists { self.hoist(arg, &mut statements) } else { arg.clone() }).collect();
-        let mut copy = self.start(&def.name, if model.is_some() { Placing::At(span) } else { placing }, model);
+        let args: Vec<Term> = args
+            .iter()
+            .map(|arg| if hoists { self.hoist(arg, &mut statements) } else { arg.clone() })
+            .collect();
+        let mut copy =
+            self.start(&def.name, if model.is_some() { Placing::At(span) } else { placing }, model);
         for clause in &def.clauses {
             let mut env = clause.env.clone();
             let params = Term::new(Head::Tuple, clause.params.clone(), span);
-            match (bind(&params, &params.with_args(args.clone()), &mut env, &def.name), clause.sections.get("do")) {
+            match (
+                bind(&params, &params.with_args(args.clone()), &mut env, &def.name),
+                clause.sections.get("do"),
+            ) {
                 (Some(false), _) => {}
                 (fits, Some(body)) if def.clauses.len() == 1 || fits.is_some() && clause.guard.is_none() => {
                     statements.push(match def.kind {
                         DefKind::Macro => self.evaluate(body, &mut env, &mut copy),
                         _ => self.copy(body, &env, Holes::Parameters, &mut copy),
                     });
-                    return if statements.len() == 1 { statements.remove(0) } else { Term::call(BLOCK, statements, span) };
+                    return if statements.len() == 1 {
+                        statements.remove(0)
+                    } else {
+                        Term::call(BLOCK, statements, span)
+                    };
                 }
                 _ => break,
             }
@@ -151,9 +182,10 @@ impl<'a> Expander<'a> {
     pub(super) fn place(&self, span: Span, copy: &mut Copy) -> Span {
         match copy.placing {
             Placing::At(call) => call,
-            Placing::Apart => {
-                Span { file: *copy.files.entry(span.file).or_insert_with(|| self.sources.copy(span.file)), ..span }
-            }
+            Placing::Apart => Span {
+                file: *copy.files.entry(span.file).or_insert_with(|| self.sources.copy(span.file)),
+                ..span
+            },
         }
     }
 
@@ -173,18 +205,26 @@ impl<'a> Expander<'a> {
             (Head::Call(_), Some(("@", [name]))) if holes == Holes::Parameters && name.args.is_empty() => {
                 return self.evaluate(term, &mut env.clone(), copy);
             }
-            (Head::Var(..), _) if holes == Holes::Parameters && let Some(arg) = env.binding(&term.head) => {
+            (Head::Var(..), _)
+                if holes == Holes::Parameters
+                    && let Some(arg) = env.binding(&term.head) =>
+            {
                 return arg.clone();
             }
             (Head::Var(name, _), _) => Head::Var(name.clone(), copy.context),
             (Head::Alias(name), _) if copy.model.is_some() || env.aliased(name).is_some() => {
                 env.module_of(term).map_or(term.head.clone(), Head::Atom)
             }
-            (Head::Call(_), Some(("receive", _))) if copy.model.is_some() => Head::Call(HIDDEN_RECEIVE.into()),
-            (Head::Call(_), Some(("defmodule", _))) if copy.model.is_some() => Head::Call(HIDDEN_MODULE.into()),
+            (Head::Call(_), Some(("receive", _))) if copy.model.is_some() => {
+                Head::Call(HIDDEN_RECEIVE.into())
+            }
+            (Head::Call(_), Some(("defmodule", _))) if copy.model.is_some() => {
+                Head::Call(HIDDEN_MODULE.into())
+            }
             (head, _) => head.clone(),
         };
-        let inner = if holes == Holes::Unquotes && term.operands("quote").is_some() { Holes::None } else { holes };
+        let inner =
+            if holes == Holes::Unquotes && term.operands("quote").is_some() { Holes::None } else { holes };
         let mut args = Vec::new();
         self.depth += 1;
         for arg in &*term.args {
@@ -198,7 +238,9 @@ impl<'a> Expander<'a> {
         }
         self.depth -= 1;
         match (&head, copy.model) {
-            (Head::Call(name), Some(model)) if holes == Holes::Parameters && model.def(name, args.len()).is_some() => {
+            (Head::Call(name), Some(model))
+                if holes == Holes::Parameters && model.def(name, args.len()).is_some() =>
+            {
                 Term::remote(&model.name, name, args, span)
             }
             (Head::Invoke, _) => invoked(&Term::new(head, args, span), |name| name.atom().cloned()),

@@ -8,9 +8,32 @@ pub const KERNEL: &str = "Elixir.Kernel";
 pub fn is_special(name: &str) -> bool {
     matches!(
         name,
-        BLOCK | HIDDEN_RECEIVE | HIDDEN_MODULE | "=" | "^" | "&" | "." | "[]" | "%" | "%{}" | "<<>>" | "::" | "fn" | "case"
-            | "cond" | "for" | "with" | "try" | "receive" | "quote" | "unquote" | "unquote_splicing" | "super" | "alias"
-            | "import" | "require"
+        BLOCK
+            | HIDDEN_RECEIVE
+            | HIDDEN_MODULE
+            | "="
+            | "^"
+            | "&"
+            | "."
+            | "[]"
+            | "%"
+            | "%{}"
+            | "<<>>"
+            | "::"
+            | "fn"
+            | "case"
+            | "cond"
+            | "for"
+            | "with"
+            | "try"
+            | "receive"
+            | "quote"
+            | "unquote"
+            | "unquote_splicing"
+            | "super"
+            | "alias"
+            | "import"
+            | "require"
     )
 }
 
@@ -19,8 +42,22 @@ pub fn is_form(name: &str, arity: usize) -> bool {
         || matches!(
             (name, arity),
             ("@" | "!" | "var!", 1)
-                | ("|>" | "&&" | "||" | "and" | "or" | "in" | ".." | "//" | "if" | "unless" | "match?" | "send", 2)
+                | (
+                    "|>" | "&&"
+                        | "||"
+                        | "and"
+                        | "or"
+                        | "in"
+                        | ".."
+                        | "//"
+                        | "if"
+                        | "unless"
+                        | "match?"
+                        | "send",
+                    2
+                )
                 | ("put_in" | "update_in" | "defmodule" | "elem", 2)
+                | ("raise" | "reraise", 1..=3)
                 | ("put_elem", 3)
         )
 }
@@ -33,11 +70,21 @@ pub fn function(name: &str, arity: usize) -> Option<(&'static str, &str)> {
         ("!==", 2) => "=/=",
         ("<=", 2) => "=<",
         ("self" | "make_ref" | "node", 0)
-        | ("+" | "-" | "not" | "abs" | "ceil" | "floor" | "round" | "trunc" | "hd" | "tl" | "length" | "node", 1)
+        | (
+            "+" | "-" | "not" | "abs" | "ceil" | "floor" | "round" | "trunc" | "hd" | "tl" | "length"
+            | "node",
+            1,
+        )
         | ("bit_size" | "byte_size" | "map_size" | "tuple_size" | "exit" | "throw", 1)
-        | ("is_atom" | "is_binary" | "is_bitstring" | "is_boolean" | "is_float" | "is_integer" | "is_list", 1)
+        | (
+            "is_atom" | "is_binary" | "is_bitstring" | "is_boolean" | "is_float" | "is_integer" | "is_list",
+            1,
+        )
         | ("is_map" | "is_number" | "is_pid" | "is_port" | "is_reference" | "is_tuple", 1)
-        | ("+" | "-" | "*" | "/" | "++" | "--" | "==" | "<" | ">" | ">=" | "div" | "rem" | "min" | "max", 2)
+        | (
+            "+" | "-" | "*" | "/" | "++" | "--" | "==" | "<" | ">" | ">=" | "div" | "rem" | "min" | "max",
+            2,
+        )
         | ("is_function", 1 | 2)
         | ("spawn" | "spawn_link" | "spawn_monitor", 1 | 3)
         | ("apply", 2 | 3)

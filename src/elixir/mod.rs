@@ -22,7 +22,7 @@ use std::sync::Arc;
 use rayon::prelude::*;
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use self::body::{Walker, syntax_problem};
+use self::body::Walker;
 use self::env::Env;
 use self::expand::Expander;
 use self::term::{BLOCK, Head, Term};
@@ -35,7 +35,7 @@ pub struct FrontEnd<'a> {
     is_modelled: &'a (dyn Fn(&str) -> bool + Sync),
     models: FxHashMap<Name, Unit>,
     /// The definitions that do not parse.
-    pub broken_models: Vec<Problem>,
+    pub broken_models: Vec<Span>,
 }
 
 /// The modules of a file. Its own statements come last, as a module that has the name of the file.
@@ -64,7 +64,7 @@ impl<'a> FrontEnd<'a> {
         let (mut models, mut broken_models) = (FxHashMap::<Name, Unit>::default(), Vec::new());
         for (name, text, span) in definitions {
             let (body, mut walker) = (parse::parse(text, &|_, _| span), Walker::new(&known, &mut expander));
-            broken_models.extend(body.any(&|part| part.head == Head::Error).then(|| syntax_problem(&body, None)));
+            broken_models.extend(body.any(&|part| part.head == Head::Error).then_some(span));
             walker.module(name.clone(), &body, &Env::default());
             let Some(unit) = walker.units.pop() else { continue };
             models.entry(name.clone()).or_insert_with(|| Unit::new(name.clone())).extend(unit);
@@ -77,15 +77,20 @@ impl<'a> FrontEnd<'a> {
         let terms: Vec<(&File, Term)> = files.par_iter().map(|file| (&**file, parse::file(file))).collect();
         let none = FxHashMap::default();
         let known = Known { models: &self.models, project: &none, is_modelled: self.is_modelled };
-        let outlines: Vec<Unit> =
-            terms.par_iter().flat_map_iter(|(file, term)| units(file, term, &known, &mut Expander::new(self.sources))).collect();
+        let outlines: Vec<Unit> = terms
+            .par_iter()
+            .flat_map_iter(|(file, term)| units(file, term, &known, &mut Expander::new(self.sources)))
+            .collect();
         let project = outlines.into_iter().rev().map(|unit| (unit.name.clone(), unit)).collect();
         let known = Known { project: &project, ..known };
 
         let lower = |(file, term): &(&File, Term)| {
             let mut expander = Expander::new(self.sources);
             let units = units(file, term, &known, &mut expander);
-            let modules: Vec<_> = units.into_iter().flat_map(|unit| lower::module(unit, file.id, &known, &mut expander)).collect();
+            let modules: Vec<_> = units
+                .into_iter()
+                .flat_map(|unit| lower::module(unit, file.id, &known, &mut expander))
+                .collect();
             (modules, expander.receives)
         };
         let (lowered, expanded): (Vec<_>, Vec<_>) = terms.par_iter().map(lower).unzip();
@@ -94,7 +99,11 @@ impl<'a> FrontEnd<'a> {
             seen.extend(modules.iter().flat_map(actor::Module::sites));
             let receives: Vec<Span> = term.receives().into_iter().filter(|it| !seen.contains(it)).collect();
             if let Some((module, &span)) = modules.first_mut().zip(receives.first()) {
-                module.problems.push(Problem { span, cause: String::new(), kind: ProblemKind::Unexpanded { receives } });
+                module.problems.push(Problem {
+                    span,
+                    cause: String::new(),
+                    kind: ProblemKind::Unexpanded { receives },
+                });
             }
             modules
         };
@@ -105,7 +114,8 @@ impl<'a> FrontEnd<'a> {
 /// Reads a type that stands at `span` of another file as if it stood in the module.
 pub fn lower_type(module: &actor::Module, text: &str, span: Span) -> Result<actor::Type, (Span, String)> {
     let term = parse::parse(text, &|_, _| span);
-    let is_local = |name: &str, arity| module.types.iter().any(|def| *def.name == *name && def.arity == arity);
+    let is_local =
+        |name: &str, arity| module.types.iter().any(|def| *def.name == *name && def.arity == arity);
     match term.statements() {
         [only] if !only.any(&|part| part.head == Head::Error) => {
             Ok(lower::Types::new(&Env::default().inside(module.name.clone()), &is_local).of(only))

@@ -10,7 +10,10 @@ use crate::source::{File, Span};
 /// The statements of a text as one block. `place` gives the span of a range of its bytes.
 pub fn parse(text: &str, place: &dyn Fn(usize, usize) -> Span) -> Term {
     let mut parser = Parser::new();
-    let tree = parser.set_language(&tree_sitter_elixir::LANGUAGE.into()).ok().and_then(|()| parser.parse(text, None));
+    let tree = parser
+        .set_language(&tree_sitter_elixir::LANGUAGE.into())
+        .ok()
+        .and_then(|()| parser.parse(text, None));
     let mut reader = Reader { text, place, depth: 0 };
     tree.map_or_else(|| Term::leaf(Head::Error, place(0, 0)), |tree| reader.term(tree.root_node()))
 }
@@ -40,10 +43,14 @@ fn integer(text: &str) -> Head {
 
 /// The character that an escape sequence stands for, or that is written as it is.
 fn character(text: &str) -> Option<char> {
-    let Some(rest) = text.strip_prefix('\\').filter(|rest| !rest.is_empty()) else { return text.chars().next() };
+    let Some(rest) = text.strip_prefix('\\').filter(|rest| !rest.is_empty()) else {
+        return text.chars().next();
+    };
     match rest.chars().next()? {
         'x' | 'u' => char::from_u32(u32::from_str_radix(rest[1..].trim_matches(['{', '}']), 16).ok()?),
-        letter => Some("0abdefnrstv".find(letter).map_or(letter, |at| b"\0\x07\x08\x7f\x1b\x0c\n\r \t\x0b"[at].into())),
+        letter => Some(
+            "0abdefnrstv".find(letter).map_or(letter, |at| b"\0\x07\x08\x7f\x1b\x0c\n\r \t\x0b"[at].into()),
+        ),
     }
 }
 
@@ -68,7 +75,9 @@ impl<'a> Reader<'a> {
         let is_broken = |child: &Node| child.is_error() || child.is_missing();
         let broken = node.has_error().then(|| children(node).into_iter().find(is_broken)).flatten();
         match broken.filter(|_| !term.args.iter().chain([&term]).any(|it| it.head == Head::Error)) {
-            Some(part) if !term.any(&|it| it.head == Head::Error) => Term::new(Head::Error, vec![term], self.span(part)),
+            Some(part) if !term.any(&|it| it.head == Head::Error) => {
+                Term::new(Head::Error, vec![term], self.span(part))
+            }
             _ => term,
         }
     }
@@ -141,14 +150,16 @@ impl<'a> Reader<'a> {
 
     /// The items of a list or map, with the entries of its keywords among them.
     fn entries(&mut self, node: Node) -> Vec<Term> {
-        let items = |child: Node| if child.kind() == "keywords" { self.terms(child) } else { vec![self.term(child)] };
+        let items =
+            |child: Node| if child.kind() == "keywords" { self.terms(child) } else { vec![self.term(child)] };
         children(node).into_iter().flat_map(items).collect()
     }
 
     fn map(&mut self, node: Node) -> Term {
         let (parts, span) = (children(node), self.span(node));
         let part = |kind| parts.iter().copied().find(|part| part.kind() == kind);
-        let map = Term::call("%{}", part("map_content").map_or(Vec::new(), |content| self.entries(content)), span);
+        let map =
+            Term::call("%{}", part("map_content").map_or(Vec::new(), |content| self.entries(content)), span);
         match part("struct").and_then(|name| children(name).pop()) {
             Some(name) => Term::call("%", vec![self.term(name), map], span),
             None => map,
@@ -179,7 +190,8 @@ impl<'a> Reader<'a> {
 
     fn sigil(&mut self, node: Node) -> Term {
         let span = self.span(node);
-        let part = |kind| children(node).into_iter().find(|it| it.kind() == kind).map_or("", |it| self.text(it));
+        let part =
+            |kind| children(node).into_iter().find(|it| it.kind() == kind).map_or("", |it| self.text(it));
         let (name, modifiers) = (part("sigil_name"), part("sigil_modifiers"));
         match (name, self.content(node)) {
             ("s" | "S", _) => self.quoted(node, Kind::Binary, Head::Text),
@@ -190,7 +202,11 @@ impl<'a> Reader<'a> {
                     "c" => Head::Value(Some(Kind::List)),
                     _ => Head::Text(word.into()),
                 };
-                Term::new(Head::List, text.split_whitespace().map(|it| Term::leaf(word(it), span)).collect(), span)
+                Term::new(
+                    Head::List,
+                    text.split_whitespace().map(|it| Term::leaf(word(it), span)).collect(),
+                    span,
+                )
             }
             (_, content) => Term::new(Head::Value(None), content.err().unwrap_or_default(), span),
         }
@@ -205,7 +221,9 @@ impl<'a> Reader<'a> {
             "when" if node.child_by_field_name("left").is_some_and(|it| it.kind() == "arguments") => {
                 Term::call("when", [&left.args[..], &[right]].concat(), span)
             }
-            _ if operator.starts_with("not") => Term::call("not", vec![Term::call("in", vec![left, right], span)], span),
+            _ if operator.starts_with("not") => {
+                Term::call("not", vec![Term::call("in", vec![left, right], span)], span)
+            }
             _ => Term::call(operator, vec![left, right], span),
         }
     }
@@ -217,13 +235,15 @@ impl<'a> Reader<'a> {
             Some(guarded) => Term::new(Head::List, vec![guarded.clone()], guarded.span),
             None => Term::leaf(Head::List, span),
         };
-        let body = node.child_by_field_name("right").map_or(Term::of_atom("nil", span), |body| self.term(body));
+        let body =
+            node.child_by_field_name("right").map_or(Term::of_atom("nil", span), |body| self.term(body));
         Term::call("->", vec![left, body], span)
     }
 
     /// A `do` block, as the keyword list that it stands for.
     fn sections(&mut self, node: Node) -> Term {
-        let (sections, own): (Vec<_>, Vec<_>) = children(node).into_iter().partition(|it| it.kind().ends_with("_block"));
+        let (sections, own): (Vec<_>, Vec<_>) =
+            children(node).into_iter().partition(|it| it.kind().ends_with("_block"));
         let mut entries = vec![Term::pair("do", self.block(own, self.span(node)))];
         for section in sections {
             let body = self.block(children(section), self.span(section));

@@ -21,7 +21,9 @@ pub enum Callee<'a> {
 impl<'a> Known<'a> {
     /// A definition in another module. A model comes before the source of the library.
     fn exported(&self, module: &Name, name: &Name, arity: usize) -> Option<Callee<'a>> {
-        if let Some((unit, def)) = self.models.get(module).and_then(|unit| Some((unit, unit.def(name, arity)?))) {
+        if let Some((unit, def)) =
+            self.models.get(module).and_then(|unit| Some((unit, unit.def(name, arity)?)))
+        {
             return Some(Callee::Model(unit, def));
         }
         let def = self.project.get(module)?.def(name, arity).filter(|def| def.public)?;
@@ -37,12 +39,16 @@ impl<'a> Known<'a> {
 
     pub fn remote(&self, env: &Env, module: &Name, name: &Name, args: &[Term]) -> Callee<'a> {
         if &**module == KERNEL {
-            return self.of_kernel(name, args.len()).unwrap_or(Callee::Function(module.clone(), name.clone()));
+            return self
+                .of_kernel(name, args.len())
+                .unwrap_or(Callee::Function(module.clone(), name.clone()));
         }
         let has_block = args.last().is_some_and(|last| last.get("do").is_some());
         match self.exported(module, name, args.len()) {
             Some(callee) => callee,
-            None if self.is_foreign(module) && (has_block || env.requires(module)) => Callee::Unknown(name.clone()),
+            None if self.is_foreign(module) && (has_block || env.requires(module)) => {
+                Callee::Unknown(name.clone())
+            }
             None => Callee::Function(module.clone(), name.clone()),
         }
     }
@@ -51,14 +57,19 @@ impl<'a> Known<'a> {
         if kernel::is_form(name, arity) {
             return Some(Callee::Form(name.clone()));
         }
-        let model = self.models.get(KERNEL).and_then(|unit| Some(Callee::Model(unit, unit.def(name, arity)?)));
-        model.or_else(|| kernel::function(name, arity).map(|(module, name)| Callee::Function(module.into(), name.into())))
+        let model =
+            self.models.get(KERNEL).and_then(|unit| Some(Callee::Model(unit, unit.def(name, arity)?)));
+        model.or_else(|| {
+            kernel::function(name, arity).map(|(module, name)| Callee::Function(module.into(), name.into()))
+        })
     }
 
     pub fn local(&self, unit: &'a Unit, env: &Env, name: &Name, args: &[Term]) -> Callee<'a> {
         let own = unit.def(name, args.len()).filter(|_| &*unit.name != KERNEL && !kernel::is_special(name));
         match own {
-            Some(def) if def.kind == DefKind::Function => return Callee::Function(unit.name.clone(), name.clone()),
+            Some(def) if def.kind == DefKind::Function => {
+                return Callee::Function(unit.name.clone(), name.clone());
+            }
             Some(def) => return Callee::Macro(def),
             None => {}
         }
@@ -72,7 +83,9 @@ impl<'a> Known<'a> {
         }
         let is_open = unit.gap.is_some() || imports().any(|import| self.is_foreign(&import.module));
         match imports().find(|import| (self.is_modelled)(&import.module)) {
-            _ if is_open || args.last().is_some_and(|last| last.get("do").is_some()) => Callee::Unknown(name.clone()),
+            _ if is_open || args.last().is_some_and(|last| last.get("do").is_some()) => {
+                Callee::Unknown(name.clone())
+            }
             Some(import) => Callee::Function(import.module.clone(), name.clone()),
             None => Callee::Function(unit.name.clone(), name.clone()),
         }
@@ -81,7 +94,9 @@ impl<'a> Known<'a> {
     /// The callee and arguments of a term that is a call of a known name.
     pub fn callee<'t>(&self, unit: &'a Unit, env: &Env, term: &'t Term) -> Option<(Callee<'a>, &'t [Term])> {
         match &term.head {
-            Head::Call(name) | Head::Var(name, _) => Some((self.local(unit, env, name, &term.args), &term.args)),
+            Head::Call(name) | Head::Var(name, _) => {
+                Some((self.local(unit, env, name, &term.args), &term.args))
+            }
             Head::Remote(name) | Head::Field(name) => {
                 let (module, args) = term.args.split_first()?;
                 Some((self.remote(env, &env.module_of(module)?, name, args), args))

@@ -133,8 +133,17 @@ fn mfa(args: &[Expr]) -> Option<FunctionName> {
     }
 }
 
-/// The atom in `Name`, `{local, Name}` and their kin.
+/// The atom in `Name`, `{local, Name}` and their kin, or in the arguments of [`Role::NameOption`].
 fn written_name(name: &Expr) -> Option<&Name> {
+    if let ExprKind::Call(callee, args) = &name.kind
+        && let ("erlmb", [options, module]) = (&*callee.module, &args[..])
+    {
+        let ExprKind::List(items, None) = &options.kind else { return module.tag() };
+        let option = items.iter().find(|item| item.tag().is_some_and(|key| &**key == "name"))?;
+        let ExprKind::Tuple(parts) = &option.kind else { return None };
+        let value = parts.last()?;
+        return written_name(value).or(module.tag().filter(|_| !matches!(value.kind, ExprKind::Tuple(_))));
+    }
     let last = if let ExprKind::Tuple(parts) = &name.kind { parts.last()? } else { name };
     last.tag().filter(|_| matches!(last.kind, ExprKind::Literal(_)))
 }

@@ -180,7 +180,7 @@ impl Operand {
 pub fn pattern_variables(pattern: &Pattern, bound: &mut BTreeSet<Var>, read: &mut BTreeSet<Var>) {
     let mut inner = |part: &Pattern| pattern_variables(part, bound, read);
     match pattern {
-        Pattern::Wildcard | Pattern::Literal(_) => {}
+        Pattern::Wildcard | Pattern::Literal(_) | Pattern::Falsy => {}
         Pattern::Tuple(parts) => parts.iter().for_each(inner),
         Pattern::List(items, tail) => items.iter().chain(tail.as_deref()).for_each(inner),
         Pattern::Both(left, right) => [left, right].into_iter().for_each(|side| inner(side)),

@@ -144,6 +144,8 @@ impl Matcher<'_> {
                     return self.compare(value, &known);
                 }
             },
+            (Pattern::Falsy, Value::Atom(name)) => require(matches!(&**name, "nil" | "false"))?,
+            (Pattern::Falsy, _) => self.blindly(value, Kind::Atom, [].into_iter())?,
             (Pattern::Literal(literal), _) => return self.compare(value, &Value::literal(literal)),
             (Pattern::Tuple(patterns), Value::Tuple(parts)) => {
                 require(patterns.len() == parts.len())?;

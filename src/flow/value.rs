@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::graph::Graph;
-use crate::actor::{Envelope, FunctionName, Kind, Literal, Name};
+use crate::actor::{Envelope, FunctionName, Kind, Literal, Name, STRUCT};
 use crate::contract::{InterfaceId, Interfaces};
 
 /// The most alternatives that are told apart in one value.
@@ -212,10 +212,16 @@ impl Value {
         self.envelope().and(self.parts().last()).unwrap_or(self)
     }
 
-    /// The atom that it is, or that the tuple starts with.
+    /// A struct has its name as its first part.
+    pub fn is_struct(&self) -> bool {
+        matches!(self, Value::Map(keys, _) if matches!(keys.first(), Some(Value::Atom(key)) if &**key == STRUCT))
+    }
+
+    /// The atom that it is, that the tuple starts with, or that names the struct.
     pub fn tag(&self) -> Option<&Name> {
         match (self.request(), self.request().parts().first()) {
             (Value::Atom(tag), _) | (Value::Tuple(_), Some(Value::Atom(tag))) => Some(tag),
+            (map, Some(Value::Atom(tag))) if map.is_struct() => Some(tag),
             _ => None,
         }
     }
@@ -223,7 +229,9 @@ impl Value {
     /// Where its tag is, or would be.
     pub fn tag_path(&self) -> Vec<usize> {
         let inside = self.envelope().map(|_| self.parts().len() - 1);
-        let first = matches!(self.request(), Value::Tuple(parts) if !parts.is_empty()).then_some(0);
+        let request = self.request();
+        let first =
+            (request.is_struct() || matches!(request, Value::Tuple(parts) if !parts.is_empty())).then_some(0);
         inside.into_iter().chain(first).collect()
     }
 
@@ -370,7 +378,9 @@ impl Value {
             {
                 Value::Tuple(pairs(a, b)?.into())
             }
-            (Value::Map(keys, a), Value::Map(others, b)) if keys == others => {
+            (Value::Map(keys, a), Value::Map(others, b))
+                if keys == others && (followed || self.tag() == other.tag()) =>
+            {
                 Value::Map(keys.clone(), pairs(a, b)?.into())
             }
             (Value::Fun(graph, a), Value::Fun(others, b)) if graph == others => {
@@ -398,6 +408,7 @@ impl Value {
             let alike = |known: &&mut Value| match (&**known, &value) {
                 (Value::Tuple(a), Value::Tuple(b)) => a.len() == b.len() && a.first() == b.first(),
                 (Value::Atom(a), Value::Atom(b)) => a == b,
+                (a, b) if a.is_struct() && b.is_struct() => a.tag() == b.tag(),
                 (Value::Tuple(_), _) | (_, Value::Tuple(_)) if **known != Value::Kind(Kind::Tuple) => false,
                 (a, b) => a.kind() == b.kind(),
             };
@@ -407,6 +418,9 @@ impl Value {
                 }
                 Some(known) if *known == value => {}
                 Some(known @ Value::Tuple(_)) => *known = known.join(&value).unwrap_or(Value::Any),
+                Some(known) if matches!((&*known, &value), (Value::Map(a, _), Value::Map(b, _)) if a == b) => {
+                    *known = known.join(&value).unwrap_or(Value::Any)
+                }
                 Some(known) => *known = value.kind().map_or(Value::Any, Value::Kind),
                 None => options.push(value),
             }

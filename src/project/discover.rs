@@ -9,7 +9,8 @@ use rustc_hash::FxHashSet;
 
 use super::{Input, Language, decode, paths};
 
-/// The `.erl`, `.pat` and `.erlmb.yaml` files that are named or lie in the named folders, sorted by path.
+/// The `.erl`, `.ex`, `.pat` and `.erlmb.yaml` files that are named or lie in the named folders, and the
+/// `.exs` files that are named, sorted by path.
 pub fn discover(paths: &[PathBuf]) -> Result<Vec<Input>, String> {
     let here = [PathBuf::from(".")];
     let roots = if paths.is_empty() { &here } else { paths };
@@ -21,15 +22,16 @@ pub fn discover(paths: &[PathBuf]) -> Result<Vec<Input>, String> {
         if metadata.is_dir() {
             walk.folder(root);
         } else {
-            let unknown = || format!("{}: it is neither an .erl nor a .pat file", root.display());
-            walk.file(root, language(root).ok_or_else(unknown)?);
+            let unknown = || format!("{}: it is not an .erl, .ex, .exs or .pat file", root.display());
+            let script = root.extension().filter(|&it| it == "exs").map(|_| Language::Elixir);
+            walk.file(root, language(root).or(script).ok_or_else(unknown)?);
         }
     }
     let mut inputs: Vec<_> = walk.found.into_values().map(|(_, input)| input).collect();
     inputs.sort_by(|a, b| a.path.cmp(&b.path));
     if inputs.iter().all(|input| input.language == Language::Yaml) {
         let names: Vec<_> = roots.iter().map(|root| root.display().to_string()).collect();
-        return Err(format!("there are no source files (.erl or .pat) in {}", names.join(", ")));
+        return Err(format!("there are no source files (.erl, .ex or .pat) in {}", names.join(", ")));
     }
     Ok(inputs)
 }
@@ -55,6 +57,7 @@ pub fn add_yaml(inputs: &mut Vec<Input>, files: &[PathBuf]) -> Result<(), String
 fn language(path: &Path) -> Option<Language> {
     match path.extension()?.to_str()? {
         "erl" => Some(Language::Erlang),
+        "ex" => Some(Language::Elixir),
         "pat" => Some(Language::Pat),
         "yaml" if path.file_name()?.as_encoded_bytes().ends_with(b".erlmb.yaml") => Some(Language::Yaml),
         _ => None,

@@ -18,6 +18,7 @@ pub use headers::HeaderFiles;
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Language {
     Erlang,
+    Elixir,
     Pat,
     /// Models and contracts, which are not checked themselves.
     Yaml,

@@ -36,10 +36,19 @@ impl Report {
             diagnostics.extend(outcome.diagnostics);
             sites.extend(outcome.sites);
         }
+        for diagnostic in &mut diagnostics {
+            let related = diagnostic.related.iter_mut().map(|related| &mut related.0);
+            related.chain([&mut diagnostic.span]).for_each(|span| *span = sources.original(*span));
+            diagnostic.reword();
+        }
+        for site in &mut sites {
+            site.span = sources.original(site.span);
+            site.reword();
+        }
         let order = |span: Span| -> (PathBuf, u32) { (sources.get(span.file).path.clone(), span.start) };
         diagnostics.sort_by_cached_key(|diagnostic| (order(diagnostic.span), diagnostic.code));
         diagnostics.dedup_by(|next, kept| kept.absorbs(next));
-        // A receive in a header is in every module that includes it, and has its worst verdict.
+        // A receive in a header or a macro is in every module that takes that in, and has its worst verdict.
         sites.sort_by_cached_key(|site| (order(site.span), site.status));
         sites.dedup_by_key(|site| site.span);
 

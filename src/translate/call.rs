@@ -12,7 +12,7 @@ use crate::flow::graph::{Callee, Graph, Op, Operand};
 use crate::flow::index::MAX_SIZE;
 use crate::flow::matching::Variables;
 use crate::flow::value::Value;
-use crate::source::Span;
+use crate::source::{Notation, Span};
 
 /// The largest function of another module that is followed for the sake of a pid that it is given.
 const MAX_SIZE_WITH_PID: u32 = 3_000;
@@ -43,7 +43,17 @@ impl Machine<'_> {
                 self.call(state, &fun, args, span)
             }
             Callee::Unknown(name) => {
-                let reason = || format!("the macro `?{name}` is not defined; pass its header with -I");
+                let reason = || match span.file.notation() {
+                    Notation::Erlang => {
+                        format!("the macro `?{name}` is not defined; pass its header with -I")
+                    }
+                    Notation::Elixir if name.is_empty() => {
+                        "a part of its module cannot be read; fix that first".into()
+                    }
+                    Notation::Elixir => format!(
+                        "`{name}` may be a macro that adds clauses or messages; check its source too, or give it a model"
+                    ),
+                };
                 state.values().chain(&args).for_each(|value| self.lose(&state, value, span, &reason));
                 self.disturb(&state, |_| true, span, &reason);
                 self.share_inbox(&state, Unfollowed::Unknown, span, &reason);

@@ -104,7 +104,14 @@ impl Machine<'_> {
     }
 
     /// To look a caller up is to take it out, in a function that also removes a key.
-    pub fn use_map(&mut self, state: State, role: &Role, args: &[Value], span: Span) -> End {
+    pub fn use_map(
+        &mut self,
+        state: State,
+        role: &Role,
+        args: &[Value],
+        default: Option<&Value>,
+        span: Span,
+    ) -> End {
         let (whole, list) = (&args[1], args[1].at(&[0]));
         let removes = state.place.graph.nodes.iter().any(|node| {
             matches!(&node.op, Op::Call { callee: Callee::Named(name), .. } if self.flow.library.role(name) == Some(&Role::MapRemove))
@@ -133,6 +140,7 @@ impl Machine<'_> {
         });
         let missing = self.block(|this| match role {
             Role::MapGet => this.may_raise(state, span),
+            Role::Lookup => this.answer(state, default.cloned().unwrap_or(Value::atom("nil")), span),
             _ => this.answer(state, Value::atom("error"), span),
         });
         End::Choice(vec![(found, span), (missing, span)])

@@ -1,6 +1,7 @@
 //! Building terms, and the library functions that move terms into and out of others.
 
 use super::code::End;
+use super::container::is_map_of_callers;
 use super::machine::Machine;
 use super::state::State;
 use crate::actor::Kind;
@@ -35,7 +36,88 @@ pub fn given_by(gives: Gives, args: &[Value]) -> Value {
     })
 }
 
+/// What a map or a keyword list has under a key, if that is known.
+pub fn looked_up(data: &Value, key: &Value) -> Option<Option<Value>> {
+    match data {
+        _ if *data == Value::atom("nil") || *data == Value::Nil => Some(None),
+        Value::Map(keys, _) if keys.is_empty() => Some(None),
+        Value::Map(keys, values) if is_key(key) && !keys.contains(&Value::OTHER_KEYS) => {
+            Some(keys.iter().position(|known| known == key).map(|at| values[at].clone()))
+        }
+        Value::Cons(cell) if let (Value::Tuple(_), [own, value]) = (&cell[0], cell[0].parts()) => {
+            if predicate::equal(own, key)? {
+                Some(Some(value.clone()))
+            } else {
+                looked_up(&cell[1], key)
+            }
+        }
+        _ => None,
+    }
+}
+
+fn without(map: &Value, key: &Value) -> Value {
+    let Value::Map(keys, values) = map else { return map.clone() };
+    let (keys, values): (Vec<_>, Vec<_>) =
+        keys.iter().cloned().zip(values.iter().cloned()).filter(|it| it.0 != *key).unzip();
+    Value::Map(keys.into(), values.into())
+}
+
 impl Machine<'_> {
+    /// Returns the value under a key, or else the default or `nil`.
+    pub fn look_up(
+        &mut self,
+        state: State,
+        data: &Value,
+        key: &Value,
+        default: Option<&Value>,
+        span: Span,
+    ) -> End {
+        let default = default.cloned().unwrap_or(Value::atom("nil"));
+        if let Some(found) = looked_up(data, key) {
+            return self.answer(state, found.unwrap_or(default), span);
+        }
+        let unknown = self.bury(&state, std::slice::from_ref(data), None, span);
+        // A default that is followed, or that may be a registered name, is worth a path of its own.
+        let values = if default.is_followed()
+            || key.tag().is_some_and(|key| matches!(&**key, "name" | "server")) && default.tag().is_some()
+        {
+            vec![default, unknown]
+        } else {
+            return self.answer(state, unknown, span);
+        };
+        End::Choice(
+            values
+                .into_iter()
+                .map(|value| (self.block(|this| this.answer(state.clone(), value, span)), span))
+                .collect(),
+        )
+    }
+
+    /// The elements of a list, a map or a range, as a list.
+    fn elements(&mut self, state: &State, data: &Value, span: Span) -> Value {
+        let pair = |key: &Value, value: &Value| Value::tuple([key.clone(), value.clone()]);
+        match (data, data.parts()) {
+            _ if data.kind() == Some(Kind::List) || *data == Value::Given => data.clone(),
+            (_, [Value::Atom(name), first, last, step]) if data.is_struct() && &**name == "Elixir.Range" => {
+                let is_plain = *step == Value::atom("nil");
+                let rises = predicate::test("=<", &[first.clone(), last.clone()]) == Some(true);
+                let exact = (rises && (is_plain || *step == Value::Int(1)))
+                    .then(|| self.moved(state, &Role::Sequence, &[first.clone(), last.clone()], span));
+                exact.flatten().unwrap_or(Value::summary(Value::Kind(Kind::Integer), None, is_plain))
+            }
+            (_, [Value::List(callers)]) if is_map_of_callers(data) => {
+                Value::summary(pair(&Value::Any, &callers.element), callers.handle, callers.nonempty)
+            }
+            (_, [Value::Nil]) if is_map_of_callers(data) => Value::Nil,
+            (Value::Map(keys, values), _) if !data.is_struct() && keys.iter().all(is_key) => {
+                let pairs =
+                    Value::list(keys.iter().zip(&**values).map(|it| pair(it.0, it.1)).collect(), Value::Nil);
+                if keys.len() > 1 { self.summarise(state, &[pairs], span) } else { pairs }
+            }
+            _ => self.bury(state, std::slice::from_ref(data), Some(Kind::List), span),
+        }
+    }
+
     pub fn evaluate_all(&mut self, state: &mut State, operands: &[Operand], span: Span) -> Vec<Value> {
         operands.iter().map(|operand| self.evaluate(state, operand, span)).collect()
     }
@@ -155,10 +237,17 @@ impl Machine<'_> {
             (Role::MapGet, [key, Value::Map(keys, values)]) => {
                 values[keys.iter().position(|known| known == key)?].clone()
             }
-            (Role::MapFind | Role::MapTake, [_, Value::Map(keys, _)]) if keys.is_empty() => {
-                Value::atom("error")
+            (Role::MapFind | Role::MapTake | Role::MapRemove, [key, map @ Value::Map(..)])
+                if let Some(found) = looked_up(map, key) =>
+            {
+                match (role, found) {
+                    (Role::MapRemove, _) => without(map, key),
+                    (_, None) => Value::atom("error"),
+                    (Role::MapFind, Some(value)) => Value::tuple([Value::atom("ok"), value]),
+                    (_, Some(value)) => Value::tuple([value, without(map, key)]),
+                }
             }
-            (Role::MapRemove, [_, map @ Value::Map(keys, _)]) if keys.is_empty() => map.clone(),
+            (Role::Elements, [data]) => self.elements(state, data, span),
             (Role::MapRemove, _) => self.bury(state, args, Some(Kind::Map), span),
             (Role::MapPut, [key, value, map]) => self.put(state, map, key.clone(), value.clone(), span),
             (Role::Element | Role::MapGet | Role::Head | Role::Tail | Role::Pick(_), [.., Value::Given]) => {

@@ -280,8 +280,11 @@ impl Machine<'_> {
         let Type::Tuple(types) = &declared.ty else { return None };
         let parts = tagged.parts?.iter().zip(&types[1..]).zip(declared.fields());
         parts.enumerate().find_map(|(position, ((part, ty), field))| {
-            let found =
-                if self.flow.may_fit(part, ty) { self.wrong_pid(part, field)? } else { describe(part) };
+            let found = if self.flow.may_fit(part, ty) {
+                self.wrong_pid(part, field)?
+            } else {
+                describe(part, self.flow.contracts[interface].span.file.notation())
+            };
             Some((position, found))
         })
     }

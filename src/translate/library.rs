@@ -2,11 +2,11 @@
 
 use super::code::End;
 use super::container::is_map_of_callers;
-use super::data::given_by;
+use super::data::{given_by, looked_up};
 use super::inbox::Via;
 use super::inbox::runtime::options;
 use super::machine::Machine;
-use super::registry::key;
+use super::registry::{key, name_option};
 use super::state::{Frame, Source, State};
 use crate::actor::{FunctionName, Kind, Server};
 use crate::contract::library::{Class, Registry, Role, Spawn};
@@ -74,6 +74,21 @@ impl Machine<'_> {
                     if *registry == Registry::Local { yes } else { Value::atom("yes") },
                     span,
                 )
+            }
+            (Role::Whereis(Registry::Group), [name]) => {
+                let member = key(Registry::Group, name).map_or(name.unknown_part(), Value::Named);
+                self.answer(state, Value::summary(member, None, false), span)
+            }
+            (Role::NameOption, [options, module]) => {
+                let name =
+                    looked_up(options, &Value::atom("name")).map(|found| found.unwrap_or(Value::atom("nil")));
+                self.answer(state, name_option(name, module), span)
+            }
+            (Role::Lookup, [map, key, default @ ..]) if is_map_of_callers(map) => {
+                self.use_map(state, role, &[key.clone(), map.clone()], default.first(), span)
+            }
+            (Role::Lookup, [data, key, default @ ..]) => {
+                self.look_up(state, data, key, default.first(), span)
             }
             (Role::Whereis(registry), [name]) => {
                 let pid = key(*registry, name).map(|name| self.addressee(&state, &Value::Named(name)));
@@ -229,7 +244,7 @@ impl Machine<'_> {
             (Role::MapGet | Role::MapFind | Role::MapTake | Role::MapRemove, [_, map])
                 if is_map_of_callers(map) =>
             {
-                self.use_map(state, role, &args, span)
+                self.use_map(state, role, &args, None, span)
             }
             (Role::QueueNew | Role::QueueIn | Role::QueueOut | Role::QueueIsEmpty | Role::QueueToList, _) => {
                 self.use_queue(state, role, &args, span)

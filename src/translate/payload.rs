@@ -6,7 +6,7 @@ use crate::actor::Kind;
 use crate::contract::{Field, InterfaceId};
 use crate::flow::value::{Handle, Pid, Slot, Value};
 use crate::pat::syntax::Mark;
-use crate::source::Span;
+use crate::source::{Notation, Span};
 
 pub fn layout(field: &Field) -> Vec<Slot> {
     match field {
@@ -18,7 +18,8 @@ pub fn layout(field: &Field) -> Vec<Slot> {
 }
 
 /// A value in the words of a diagnostic.
-pub fn describe(value: &Value) -> String {
+pub fn describe(value: &Value, notation: Notation) -> String {
+    let describe = |part: &Value| describe(part, notation);
     let noun = |kind| match kind {
         Kind::Atom => "an atom",
         Kind::Integer => "an integer",
@@ -33,9 +34,9 @@ pub fn describe(value: &Value) -> String {
         Kind::Reference => "a reference",
     };
     match value {
-        Value::Atom(name) => format!("the atom `{name}`"),
+        Value::Atom(name) => format!("the atom `{}`", notation.atom(name)),
         Value::Int(number) => format!("the integer {number}"),
-        Value::Text => "a string".into(),
+        Value::Text => if notation == Notation::Elixir { "a charlist" } else { "a string" }.into(),
         Value::Tuple(parts) if (1..=4).contains(&parts.len()) => {
             format!("a tuple ({})", parts.iter().map(describe).collect::<Vec<_>>().join(", "))
         }

@@ -12,6 +12,8 @@ use crate::source::Span;
 const MAX_NAMES: usize = 4;
 /// Comes before a name on another node. That is another process, which runs the same code.
 const PEER: &str = "peer:";
+/// Comes before the name of a registry in which many processes have entries.
+const GROUP: &str = "group:";
 /// A name that is not known, in a registry that is.
 pub const COMPUTED: Value = Value::GivenAs(Kind::Tuple);
 
@@ -19,7 +21,28 @@ pub fn key(registry: Registry, name: &Value) -> Option<Name> {
     match (registry, name) {
         (Registry::Local, Value::Atom(name)) => Some(name.clone()),
         (Registry::Global, Value::Atom(name)) => Some(format!("global:{name}").into()),
+        (Registry::Group, Value::Atom(name)) => Some(format!("{GROUP}{name}").into()),
         _ => None,
+    }
+}
+
+pub fn is_group(name: &str) -> bool {
+    name.starts_with(GROUP)
+}
+
+/// The registry in `{via, Module, {Registry, Key}}`.
+pub fn group_of_server(name: &Value) -> Option<Name> {
+    let [_, _, entry @ Value::Tuple(_)] = name.parts() else { return None };
+    key(Registry::Group, entry.parts().first()?)
+}
+
+/// The name in the options of a start, or `nil`. One that is not known is taken to be that of the module.
+pub fn name_option(name: Option<Value>, module: &Value) -> Value {
+    match name {
+        Some(name @ Value::Tuple(_)) => name,
+        Some(name) if name == Value::atom("nil") => name,
+        Some(name @ Value::Atom(_)) => Value::tuple([Value::atom("local"), name]),
+        _ => Value::tuple([Value::atom("local"), module.clone()]),
     }
 }
 
@@ -59,7 +82,7 @@ impl Machine<'_> {
     pub fn addressee(&self, state: &State, to: &Value) -> Value {
         match (to, to.parts()) {
             _ if let Some(name) = key_of_server(to) => self.addressee(state, &Value::Named(name)),
-            (Value::Atom(name) | Value::Named(name), _) if !is_peer(name) => {
+            (Value::Atom(name) | Value::Named(name), _) if !is_peer(name) && !is_group(name) => {
                 let is_own =
                     state.inbox.as_ref().is_some_and(|own| self.registered(name).contains(&own.interface));
                 let known = state.names.iter().find(|known| known.0 == *name).map(|known| known.1.clone());
@@ -94,7 +117,8 @@ impl Machine<'_> {
         if let Some(name) = name.filter(|_| known.inbox.is_some()) {
             self.add_name(name.clone(), &resolved);
             state.names.retain(|known| known.0 != name);
-            let is_only = self.flow.index.registrars.get(&name).is_none_or(|calls| calls.len() == 1);
+            let is_only = !is_group(&name)
+                && self.flow.index.registrars.get(&name).is_none_or(|calls| calls.len() == 1);
             state.names.extend((is_only && state.names.len() < MAX_NAMES).then(|| (name, pid.clone())));
         }
     }

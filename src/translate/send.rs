@@ -70,7 +70,9 @@ impl Machine<'_> {
                 };
                 return End::Choice(forms.iter().map(&mut send).collect());
             }
-            Value::Atom(name) if &**name == "undefined" => return self.may_raise(state, span),
+            Value::Atom(name) if matches!(&**name, "undefined" | "nil") => {
+                return self.may_raise(state, span);
+            }
             _ if matches!(
                 to.kind(),
                 Some(Kind::Integer | Kind::Float | Kind::Binary | Kind::List | Kind::Map | Kind::Fun)

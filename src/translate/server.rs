@@ -2,7 +2,7 @@
 
 use super::code::End;
 use super::machine::Machine;
-use super::registry::key_of_server;
+use super::registry::{group_of_server, key_of_server};
 use super::state::{Frame, Place, State};
 use crate::actor::{Behaviour, FunctionName, Name, Pattern, Server};
 use crate::contract::library::Role;
@@ -23,7 +23,9 @@ pub fn handler_key(module: &str) -> Name {
 fn only_unpacks(pattern: &Pattern) -> bool {
     match pattern {
         Pattern::Tuple(parts) => parts.iter().skip(usize::from(pattern.tag().is_some())).all(only_unpacks),
-        Pattern::Map(fields) => fields.iter().all(|field| only_unpacks(&field.1)),
+        Pattern::Map(fields) => {
+            fields.iter().skip(usize::from(pattern.tag().is_some())).all(|field| only_unpacks(&field.1))
+        }
         Pattern::Both(left, right) => only_unpacks(left) && only_unpacks(right),
         _ => pattern.takes_all(),
     }
@@ -66,7 +68,11 @@ impl Machine<'_> {
 
                 manager.into_iter().chain([handler_key(module)]).for_each(|name| self.add_name(name, &pid));
             }
-            Some(name) => self.register(&mut state, key_of_server(name), &pid, span),
+            Some(name) if *name == Value::atom("nil") => {}
+            Some(name) => {
+                group_of_server(name).into_iter().for_each(|group| self.add_name(group, &pid));
+                self.register(&mut state, key_of_server(name), &pid, span);
+            }
             None => {}
         }
         if matches!(role, Role::Serve { link: true } | Role::Supervise) {

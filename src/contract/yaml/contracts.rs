@@ -32,7 +32,7 @@ impl Reader {
     pub(super) fn modules(&mut self, node: &Node) {
         let help = "`contracts` maps each module to its `interfaces`, `new`, `use` and `expects`";
         for (key, node) in self.map(node, help) {
-            let Some(module) = self.kept(names::simple(&key, "the name of a module")) else { continue };
+            let Some(module) = self.kept(names::module(&key)) else { continue };
             let (interfaces, scopes, expects) = Default::default();
             let mut contract = ModuleContract { module, span: key.span, interfaces, scopes, expects };
             for (key, node) in self.fields(node, &["interfaces", "new", "use", "expects"], help) {

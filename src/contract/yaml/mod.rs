@@ -18,7 +18,8 @@ use crate::actor::similar;
 use crate::source::{File, Sources, Span};
 
 const OTP: &str = include_str!("../../../annotations/otp.yaml");
-const KEYS: &[&str] = &["version", "pure", "quiet", "opaque", "roles", "contracts"];
+const ELIXIR: &str = include_str!("../../../annotations/elixir.yaml");
+const KEYS: &[&str] = &["version", "pure", "quiet", "opaque", "roles", "definitions", "contracts"];
 
 /// A mistake in a YAML file.
 #[derive(Debug)]
@@ -66,13 +67,16 @@ pub struct Reader {
 }
 
 /// The built-in models, under the user's.
-pub fn library(own: Models) -> Result<Library, String> {
-    Ok(Library::new(own, built_in(OTP)?))
+pub fn library(own: Models, has_elixir: bool) -> Result<Library, String> {
+    Ok(Library::new(
+        own,
+        built_in(&[("otp.yaml", OTP), ("elixir.yaml", ELIXIR)][..1 + usize::from(has_elixir)])?,
+    ))
 }
 
-fn built_in(text: &str) -> Result<Models, String> {
+fn built_in(files: &[(&str, &str)]) -> Result<Models, String> {
     let (sources, mut reader) = (Sources::default(), Reader::default());
-    reader.read(&sources.add("annotations/otp.yaml".as_ref(), text.into()));
+    files.iter().for_each(|&(name, text)| reader.read(&sources.add(name.as_ref(), text.into())));
     match reader.mistakes.first() {
         None => Ok(reader.models),
         Some(Mistake { span, cause, .. }) => {
@@ -107,6 +111,7 @@ impl Reader {
             match key {
                 "version" => {}
                 "roles" => self.roles(node),
+                "definitions" => self.definitions(node),
                 "contracts" => self.modules(node),
                 class => self.class(class, node),
             }
@@ -186,7 +191,7 @@ mod tests {
 
     #[test]
     fn the_built_in_models_parse_and_answer_by_name_and_arity() {
-        let library = library(Models::default()).unwrap();
+        let library = library(Models::default(), true).unwrap();
         assert_eq!(role(&library, "erlang", "/", 2), Some(Role::Inspect(Gives::Float)));
         assert_eq!(role(&library, "erlang", "*", 2), Some(Role::Arithmetic));
         assert_eq!(role(&library, "math", "sqrt", 1), Some(Role::Inspect(Gives::Float)));
@@ -197,7 +202,12 @@ mod tests {
 
     #[test]
     fn broken_built_in_models_are_an_error() {
-        assert!(built_in("version: 1\nrolls: []").err().unwrap().contains("otp.yaml:2: there is no key"));
+        assert!(
+            built_in(&[("otp.yaml", "version: 1\nrolls: []")])
+                .err()
+                .unwrap()
+                .contains("otp.yaml:2: there is no key")
+        );
     }
 
     #[test]
@@ -206,7 +216,7 @@ mod tests {
                    - {is: signal, functions: ['timer:*', 'dep:*/1']}\n\
                    - {is: send, functions: ['timer:post/*']}\n\
                    - {is: port, functions: [timer:post/3]}";
-        let library = library(built_in(own).unwrap()).unwrap();
+        let library = library(built_in(&[("own.yaml", own)]).unwrap(), false).unwrap();
         assert_eq!(library.conduct("lists"), Some(Conduct::Opaque));
         assert_eq!(role(&library, "timer", "sleep", 1), Some(Role::Signal));
         let post = [1, 2, 3].map(|arity| role(&library, "timer", "post", arity).unwrap());

@@ -1,4 +1,4 @@
-//! Reads `roles` and the classes of modules.
+//! Reads `roles`, `definitions` and the classes of modules.
 
 use super::tree::Node;
 use super::{Mistake, Reader, names, typed};
@@ -13,8 +13,7 @@ impl Reader {
         };
         let help = format!("list modules, as in `{key}: [pool, cache]`");
         for item in self.list(node, &help) {
-            let name =
-                item.text("a module", &help).and_then(|text| names::simple(&text, "the name of a module"));
+            let name = item.text("a module", &help).and_then(|text| names::module(&text));
             if let Some(module) = self.kept(name)
                 && let Err(earlier) = self.models.add_conduct(module.clone(), conduct, item.span)
             {
@@ -22,6 +21,16 @@ impl Reader {
                 let help = "keep it in one of `pure`, `quiet` and `opaque`";
                 self.mistakes.push(Mistake::new(item.span, cause, help).after(earlier));
             }
+        }
+    }
+
+    pub(super) fn definitions(&mut self, node: &Node) {
+        let help = "`definitions` maps each module to a text with Elixir `def`s";
+        for (key, node) in self.map(node, help) {
+            let (module, text) = (self.kept(names::module(&key)), self.kept(node.text("Elixir code", help)));
+            self.models
+                .definitions
+                .extend(module.zip(text).map(|(module, text)| (module, text.text, text.span)));
         }
     }
 

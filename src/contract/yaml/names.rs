@@ -2,7 +2,7 @@
 
 use super::tree::Node;
 use super::{Mistake, Text};
-use crate::actor::{InterfaceName, Name};
+use crate::actor::{ELIXIR, InterfaceName, Name};
 use crate::contract::library::{Functions, MAX_ARITY};
 use crate::source::Span;
 
@@ -11,6 +11,30 @@ fn atom(text: &str) -> Option<Name> {
     let quoted = text.strip_prefix('\'').and_then(|rest| rest.strip_suffix('\''));
     let plain = !text.contains(|c: char| c.is_whitespace() || ":',()[]{}".contains(c));
     quoted.or(plain.then_some(text)).filter(|name| !name.is_empty()).map(Name::from)
+}
+
+/// An atom, or the name of an Elixir module as Elixir writes it.
+fn module_atom(text: &str) -> Option<Name> {
+    let is_alias = |part: &str| {
+        part.starts_with(|c: char| c.is_ascii_uppercase())
+            && part.chars().all(|c| c.is_ascii_alphanumeric() || c == '_')
+    };
+    if text.split('.').all(is_alias) && !text.starts_with(ELIXIR) {
+        Some(format!("{ELIXIR}{text}").into())
+    } else {
+        atom(text)
+    }
+}
+
+/// The two parts of `module:name` or `Module.name`.
+fn qualified(text: &str) -> Option<(Name, &str)> {
+    let dotted = || text.rsplit_once('.').filter(|_| text.starts_with(|c: char| c.is_ascii_uppercase()));
+    let (module, rest) = text.split_once(':').or_else(dotted)?;
+    Some((module_atom(module).filter(|_| module != "*")?, rest))
+}
+
+pub fn module(written: &Text) -> Result<Name, Mistake> {
+    simple(written, "the name of a module").map(|name| module_atom(&written.text).unwrap_or(name))
 }
 
 fn arity(text: &str) -> Option<usize> {
@@ -29,8 +53,8 @@ pub fn simple(written: &Text, what: &str) -> Result<Name, Mistake> {
 
 /// `name` or `module:name`.
 pub fn interface(written: &Text, home: &Name) -> Result<InterfaceName, Mistake> {
-    let qualified = || written.text.split_once(':').and_then(|(module, name)| atom(module).zip(atom(name)));
-    let names = atom(&written.text).map(|name| (home.clone(), name)).or_else(qualified);
+    let names = qualified(&written.text).and_then(|(module, name)| Some((module, atom(name)?)));
+    let names = names.or_else(|| Some((home.clone(), atom(&written.text)?)));
     let help = "write `name`, or `module:name` for one of another module";
     let (module, name) = names.ok_or_else(|| not(written, "the name of an interface", help))?;
     Ok(InterfaceName { module, name, span: written.span })
@@ -49,8 +73,7 @@ pub fn functions(node: &Node) -> Result<(Functions, Text), Mistake> {
     let help = "write `pool:post/2`, `pool:post/*` for any arity, or `pool:*` for the whole module";
     let written = node.text("a function", help)?;
     let read = || {
-        let (module, rest) = written.text.split_once(':')?;
-        let module = atom(module).filter(|_| module != "*")?;
+        let (module, rest) = qualified(&written.text)?;
         let (name, count) = if rest == "*" { ("*", "*") } else { rest.rsplit_once('/')? };
         let is_operator = &*module == "erlang" && rest != "*" && ["*", "=:="].contains(&name);
         let name = match name {

@@ -54,7 +54,9 @@ impl Lowerer<'_, '_> {
                 continue;
             }
             arg.walk(&mut |part| {
-                lowered.extend(self.find(&part.head, ..).map(|var| Expr { kind: ExprKind::Var(var), span: part.span }));
+                lowered.extend(
+                    self.find(&part.head, ..).map(|var| Expr { kind: ExprKind::Var(var), span: part.span }),
+                );
             });
         }
         lowered
@@ -63,7 +65,8 @@ impl Lowerer<'_, '_> {
     fn computed_call(&mut self, term: &Term) -> ExprKind {
         let Some((target, args)) = term.args.split_first() else { return UNKNOWN };
         let (target, span) = (self.expr(target), term.span);
-        let atom = |name: &crate::actor::Name| Expr { kind: ExprKind::Literal(Literal::Atom(name.clone())), span };
+        let atom =
+            |name: &crate::actor::Name| Expr { kind: ExprKind::Literal(Literal::Atom(name.clone())), span };
         match &term.head {
             Head::Field(name) => built_in("erlang", "map_get", vec![atom(name), target]),
             Head::Remote(name) => {
@@ -83,9 +86,10 @@ impl Lowerer<'_, '_> {
             }
         });
         let body = match (&inner.head, inner.operands("/")) {
-            (Head::Integer(number), _) => return self.find(&placeholder(*number), ..).map_or(UNKNOWN, ExprKind::Var),
-            (_, Some([name, Term { head: Head::Integer(count @ 0..=MAX_ARITY), .. }])) if arity == 0 =>
-            {
+            (Head::Integer(number), _) => {
+                return self.find(&placeholder(*number), ..).map_or(UNKNOWN, ExprKind::Var);
+            }
+            (_, Some([name, Term { head: Head::Integer(count @ 0..=MAX_ARITY), .. }])) if arity == 0 => {
                 arity = *count;
                 let (head, mut args) = match &name.head {
                     Head::Var(name, _) => (Head::Call(name.clone()), Vec::new()),
@@ -94,7 +98,9 @@ impl Lowerer<'_, '_> {
                 };
                 args.extend((1..=arity).map(|at| Term::leaf(placeholder(at), span)));
                 let call = Term::new(head, args, span);
-                if let Some((Callee::Function(module, name), args)) = self.known.callee(self.unit, &self.env, &call) {
+                if let Some((Callee::Function(module, name), args)) =
+                    self.known.callee(self.unit, &self.env, &call)
+                {
                     return ExprKind::FunRef(FunctionName { module, name, arity: args.len() });
                 }
                 call
@@ -109,8 +115,11 @@ impl Lowerer<'_, '_> {
 
     /// A module that a library model makes for one call, and that is named after the caller.
     pub fn companion(&mut self, name: &Term, sections: &Term) -> ExprKind {
-        let Some((name, body)) = name.atom().zip(sections.get("do")).filter(|_| !self.unit.hidden) else { return UNKNOWN };
-        let name = format!("{}.{}#{}", self.unit.name, name.trim_start_matches(ELIXIR), self.companions.len() + 1);
+        let Some((name, body)) = name.atom().zip(sections.get("do")).filter(|_| !self.unit.hidden) else {
+            return UNKNOWN;
+        };
+        let name =
+            format!("{}.{}#{}", self.unit.name, name.trim_start_matches(ELIXIR), self.companions.len() + 1);
         let mut walker = Walker::new(self.known, self.expander);
         walker.module(name.as_str().into(), body, &Default::default());
         for mut unit in walker.units {

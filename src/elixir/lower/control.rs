@@ -10,7 +10,8 @@ use crate::source::Span;
 fn arrow<'t>(term: &'t Term, body: &'t Term) -> Option<(Stab<'t>, &'t Term)> {
     let [left, source] = term.operands("<-")? else { return None };
     let guarded = left.operands("when").and_then(<[_]>::split_last);
-    let (guard, params) = guarded.map_or((None, std::slice::from_ref(left)), |(guard, params)| (Some(guard), params));
+    let (guard, params) =
+        guarded.map_or((None, std::slice::from_ref(left)), |(guard, params)| (Some(guard), params));
     Some((Stab { params, guard, body, head: left.span }, source))
 }
 
@@ -34,13 +35,18 @@ impl Lowerer<'_, '_> {
                     Some([inner]) => (self.expr(inner), word != "if"),
                     _ => (self.expr(test), word == "if"),
                 };
-                let [first, second] = ["do", "else"].map(|key| self.scoped(|this| this.expr(sections.get(key).unwrap_or(&nil))));
+                let [first, second] = ["do", "else"]
+                    .map(|key| self.scoped(|this| this.expr(sections.get(key).unwrap_or(&nil))));
                 if holds { choice(test, first, second) } else { choice(test, second, first) }
             }
-            ("case", [subject], Some(clauses)) => ExprKind::Case(vec![self.expr(subject)], self.clauses(clauses, 1)),
+            ("case", [subject], Some(clauses)) => {
+                ExprKind::Case(vec![self.expr(subject)], self.clauses(clauses, 1))
+            }
             ("cond", [], Some(clauses)) if let Some(stabs) = clauses.stabs() => self.cond(&stabs, span).kind,
             ("try", [], Some(_)) => self.attempt(&sections, span).kind,
-            ("with", _, Some(body)) => self.scoped(|this| this.with(heads, body, sections.get("else").map(|it| (it, this.bound.len())), span).kind),
+            ("with", _, Some(body)) => self.scoped(|this| {
+                this.with(heads, body, sections.get("else").map(|it| (it, this.bound.len())), span).kind
+            }),
             ("for", _, Some(body)) => self.scoped(|this| this.comprehension(heads, body, &sections, span)),
             _ => ExprKind::Unknown(word.into(), Vec::new()),
         }
@@ -61,7 +67,10 @@ impl Lowerer<'_, '_> {
     pub fn receive(&mut self, sections: &Term, term: &Term) -> ExprKind {
         let written = term.is_receive();
         let expects = self.expects.take_if(|_| written);
-        let clauses = sections.get("do").filter(|block| !block.is_atom("nil")).map_or(Vec::new(), |block| self.clauses(block, 1));
+        let clauses = sections
+            .get("do")
+            .filter(|block| !block.is_atom("nil"))
+            .map_or(Vec::new(), |block| self.clauses(block, 1));
         let after = sections.get("after").and_then(Term::stabs).and_then(|stabs| {
             let Stab { params: [timeout], body, .. } = stabs.first()? else { return None };
             Some(self.scoped(|this| (this.expr(timeout), this.expr(body))))
@@ -75,7 +84,8 @@ impl Lowerer<'_, '_> {
 
     /// The sections of a `try`, or of a function.
     pub fn attempt(&mut self, sections: &Term, span: Span) -> Expr {
-        let body = self.scoped(|this| sections.get("do").map_or(constant("nil", span), |body| this.expr(body)));
+        let body =
+            self.scoped(|this| sections.get("do").map_or(constant("nil", span), |body| this.expr(body)));
         if sections.args.len() == 1 {
             return body;
         }
@@ -113,7 +123,9 @@ impl Lowerer<'_, '_> {
     /// apart the states of the mailbox in which they can be reached. They come with the number of variables that they see.
     fn with(&mut self, steps: &[Term], body: &Term, otherwise: Option<(&Term, usize)>, span: Span) -> Expr {
         let Some((step, rest)) = steps.split_first() else { return self.expr(body) };
-        let next = |this: &mut Self, _: &Term| this.nested(span, constant("nil", span), |this| this.with(rest, body, otherwise, span));
+        let next = |this: &mut Self, _: &Term| {
+            this.nested(span, constant("nil", span), |this| this.with(rest, body, otherwise, span))
+        };
         let Some((stab, source)) = arrow(step, body) else {
             let first = self.expr(step);
             return Expr { kind: ExprKind::Block(vec![first, next(self, body)]), span };
@@ -121,13 +133,16 @@ impl Lowerer<'_, '_> {
         let (subject, mut clauses) = (self.expr(source), vec![self.clause_with(&stab, next)]);
         match otherwise {
             Some((block, outer)) => {
-let hidden = self.bound.split_off(outer);
-clauses.extend(self.added(|this| this.clauses(block, 1)));
-self.bound.extend(hidden);
-}
+                let hidden = self.bound.split_off(outer);
+                clauses.extend(self.added(|this| this.clauses(block, 1)));
+                self.bound.extend(hidden);
+            }
             None => {
                 let var = self.generate();
-                clauses.push(unguarded(vec![Pattern::Bind(var)], Expr { kind: ExprKind::Var(var), span: step.span }));
+                clauses.push(unguarded(
+                    vec![Pattern::Bind(var)],
+                    Expr { kind: ExprKind::Var(var), span: step.span },
+                ));
             }
         }
         Expr { kind: ExprKind::Case(vec![subject], clauses), span: step.span }
@@ -136,22 +151,36 @@ self.bound.extend(hidden);
     fn comprehension(&mut self, heads: &[Term], body: &Term, options: &Term, span: Span) -> ExprKind {
         if let Some(start) = options.get("reduce") {
             let folds = self.reduction(heads, body, start);
- return self.expr(&folds).kind;
+            return self.expr(&folds).kind;
         }
         let into = options.get("into").map(|into| self.expr(into));
         let mut qualifiers = Vec::new();
         for head in heads {
             let segments = head.operands("<<>>").and_then(<[_]>::split_last);
-            match (arrow(head, body), segments.and_then(|(last, before)| Some((last.operands("<-")?, before)))) {
+            match (
+                arrow(head, body),
+                segments.and_then(|(last, before)| Some((last.operands("<-")?, before))),
+            ) {
                 (Some((Stab { params: [pattern], guard, .. }, source)), _) => {
                     let source = elements(self.scoped(|this| this.expr(source)));
-                    qualifiers.push(Qualifier::Generator { over: Kind::List, pattern: self.pattern(pattern), source, strict: false });
+                    qualifiers.push(Qualifier::Generator {
+                        over: Kind::List,
+                        pattern: self.pattern(pattern),
+                        source,
+                        strict: false,
+                    });
                     qualifiers.extend(self.guard(guard).into_iter().flatten().take(1).map(Qualifier::Filter));
                 }
                 (_, Some(([last, source], before))) => {
                     let source = self.expr(source);
-                    let pattern = self.pattern(&head.with_args([before, std::slice::from_ref(last)].concat()));
-                    qualifiers.push(Qualifier::Generator { over: Kind::Binary, pattern, source, strict: false });
+                    let pattern =
+                        self.pattern(&head.with_args([before, std::slice::from_ref(last)].concat()));
+                    qualifiers.push(Qualifier::Generator {
+                        over: Kind::Binary,
+                        pattern,
+                        source,
+                        strict: false,
+                    });
                 }
                 _ => qualifiers.push(Qualifier::Filter(truth(self.expr(head), true))),
             }
@@ -174,9 +203,15 @@ self.bound.extend(hidden);
         for head in heads.iter().rev() {
             step = match head.operands("<-") {
                 Some([pattern, source]) => {
-                    let (item, any) = (self.expander.variable(span), Term::leaf(Head::Var("_".into(), 0), span));
-                    let stabs = vec![Term::stab(vec![pattern.clone()], step), Term::stab(vec![any], sum.clone())];
-                    let body = Term::call("case", vec![item.clone(), block(Term::new(Head::List, stabs, span))], span);
+                    let (item, any) =
+                        (self.expander.variable(span), Term::leaf(Head::Var("_".into(), 0), span));
+                    let stabs =
+                        vec![Term::stab(vec![pattern.clone()], step), Term::stab(vec![any], sum.clone())];
+                    let body = Term::call(
+                        "case",
+                        vec![item.clone(), block(Term::new(Head::List, stabs, span))],
+                        span,
+                    );
                     let fun = Term::call("fn", vec![Term::stab(vec![item, sum.clone()], body)], head.span);
                     let items = Term::remote("Elixir.Enum", "to_list", vec![source.clone()], source.span);
                     Term::remote("lists", "foldl", vec![fun, sum.clone(), items], head.span)
@@ -187,6 +222,10 @@ self.bound.extend(hidden);
                 }
             };
         }
-        Term::call(crate::elixir::term::BLOCK, vec![Term::call("=", vec![sum, start.clone()], span), step], span)
+        Term::call(
+            crate::elixir::term::BLOCK,
+            vec![Term::call("=", vec![sum, start.clone()], span), step],
+            span,
+        )
     }
 }

@@ -33,10 +33,14 @@ impl Lowerer<'_, '_> {
         match (name, args) {
             ("%{}", _) => self.map(args),
             ("%", [name, map]) => self.structure(name, &map.args, span),
-            ("<<>>", _) => ExprKind::Opaque(Some(Kind::Binary), args.iter().map(|it| self.expr(segment(it))).collect()),
+            ("<<>>", _) => {
+                ExprKind::Opaque(Some(Kind::Binary), args.iter().map(|it| self.expr(segment(it))).collect())
+            }
             ("[]", _) => built_in("Elixir.Access", "get", self.exprs(args)),
             ("..", [first, last]) => self.range(first, last, &Term::of_atom("nil", span), span),
-            ("//", [range, step]) if let Some([first, last]) = range.operands("..") => self.range(first, last, step, span),
+            ("//", [range, step]) if let Some([first, last]) = range.operands("..") => {
+                self.range(first, last, step, span)
+            }
             ("elem", [tuple, index]) => {
                 let tuple = self.expr(tuple);
                 built_in("erlang", "element", vec![self.position(index), tuple])
@@ -48,9 +52,15 @@ impl Lowerer<'_, '_> {
             ("put_in" | "update_in", [path, change]) => {
                 let mut statements = Vec::new();
                 let path = self.fixed(path, &mut statements);
-                let new = if name == "put_in" { change.clone() } else { Term::new(Head::Apply, vec![change.clone(), path.clone()], span) };
+                let new = if name == "put_in" {
+                    change.clone()
+                } else {
+                    Term::new(Head::Apply, vec![change.clone(), path.clone()], span)
+                };
                 let steps = std::iter::successors(step(&path), |(inner, _)| step(inner));
-                statements.push(steps.fold(new, |value, (inner, key)| Term::remote("maps", "put", vec![key, value, inner.clone()], span)));
+                statements.push(steps.fold(new, |value, (inner, key)| {
+                    Term::remote("maps", "put", vec![key, value, inner.clone()], span)
+                }));
                 self.added(|this| this.expr(&Term::call(BLOCK, statements, span)).kind)
             }
             _ => ExprKind::Opaque(None, self.exprs(args)),
@@ -71,7 +81,9 @@ impl Lowerer<'_, '_> {
     /// An index from 0 as one from 1.
     fn position(&mut self, index: &Term) -> Expr {
         let kind = match self.expr(index) {
-            Expr { kind: ExprKind::Literal(Literal::Integer(at)), .. } => ExprKind::Literal(Literal::Integer(at.saturating_add(1))),
+            Expr { kind: ExprKind::Literal(Literal::Integer(at)), .. } => {
+                ExprKind::Literal(Literal::Integer(at.saturating_add(1)))
+            }
             other => ExprKind::Opaque(Some(Kind::Integer), vec![other]),
         };
         Expr { kind, span: index.span }
@@ -79,7 +91,8 @@ impl Lowerer<'_, '_> {
 
     fn fields(&mut self, entries: &[Term]) -> Option<Vec<(Expr, Expr)>> {
         let field = |entry: &Term| {
-            let [key, value] = <[Expr; 2]>::try_from(self.exprs(&entry.args)).ok().filter(|_| entry.head == Head::Tuple)?;
+            let [key, value] =
+                <[Expr; 2]>::try_from(self.exprs(&entry.args)).ok().filter(|_| entry.head == Head::Tuple)?;
             Some((key, value))
         };
         entries.iter().map(field).collect()
@@ -88,7 +101,8 @@ impl Lowerer<'_, '_> {
     fn map(&mut self, args: &[Term]) -> ExprKind {
         let (base, entries) = entries(args);
         let base = base.map(|base| self.boxed(base));
-        self.fields(&entries).map_or(ExprKind::Opaque(Some(Kind::Map), Vec::new()), |fields| ExprKind::Map(base, fields))
+        self.fields(&entries)
+            .map_or(ExprKind::Opaque(Some(Kind::Map), Vec::new()), |fields| ExprKind::Map(base, fields))
     }
 
     /// A struct has its fields in one order however it is written, so that two can be compared.
@@ -103,7 +117,11 @@ impl Lowerer<'_, '_> {
                 let mut defaults = vec![(constant(STRUCT, span), constant(&module, span))];
                 for (key, default) in declared {
                     let is_written = written.iter().any(|field| field.0.tag() == Some(key));
-                    let value = if is_written { constant("nil", span) } else { self.added(|this| this.expr(default)) };
+                    let value = if is_written {
+                        constant("nil", span)
+                    } else {
+                        self.added(|this| this.expr(default))
+                    };
                     defaults.push((constant(key, span), value));
                 }
                 ExprKind::Map(None, defaults.into_iter().chain(written).collect())
@@ -117,7 +135,8 @@ impl Lowerer<'_, '_> {
 
     /// A range with no step of its own has `nil` for it here, and is never empty.
     fn range(&mut self, first: &Term, last: &Term, step: &Term, span: Span) -> ExprKind {
-        let fields = [("first", first), ("last", last), ("step", step)].map(|(key, value)| Term::pair(key, value.clone()));
+        let fields = [("first", first), ("last", last), ("step", step)]
+            .map(|(key, value)| Term::pair(key, value.clone()));
         self.structure(&Term::of_atom("Elixir.Range", span), &fields, span)
     }
 }

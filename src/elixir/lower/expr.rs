@@ -15,7 +15,10 @@ fn is_test(expr: &Expr, is_operand: &dyn Fn(&Expr) -> bool) -> bool {
         ExprKind::ShortCircuit(_, left, right) => is_test(left, is_operand) && is_test(right, is_operand),
         ExprKind::Call(name, args) if &*name.module == "erlang" => {
             (name.name.starts_with("is_") && &*name.name != "is_process_alive"
-                || matches!(&*name.name, "==" | "/=" | "=:=" | "=/=" | "<" | ">" | "=<" | ">=" | "not" | "and" | "or"))
+                || matches!(
+                    &*name.name,
+                    "==" | "/=" | "=:=" | "=/=" | "<" | ">" | "=<" | ">=" | "not" | "and" | "or"
+                ))
                 && args.iter().all(|arg| is_operand(arg) || is_test(arg, is_operand))
         }
         _ => false,
@@ -26,9 +29,15 @@ fn is_test(expr: &Expr, is_operand: &dyn Fn(&Expr) -> bool) -> bool {
 pub fn choice(test: Expr, yes: Expr, no: Expr) -> ExprKind {
     let is_plain = |it: &Expr| matches!(it.kind, ExprKind::Var(_) | ExprKind::Literal(_));
     if is_test(&test, &is_plain) {
-        return ExprKind::Case(Vec::new(), vec![Clause { guard: vec![vec![test]], ..unguarded(Vec::new(), yes) }, unguarded(Vec::new(), no)]);
+        return ExprKind::Case(
+            Vec::new(),
+            vec![Clause { guard: vec![vec![test]], ..unguarded(Vec::new(), yes) }, unguarded(Vec::new(), no)],
+        );
     }
-    ExprKind::Case(vec![test], vec![unguarded(vec![Pattern::Falsy], no), unguarded(vec![Pattern::Wildcard], yes)])
+    ExprKind::Case(
+        vec![test],
+        vec![unguarded(vec![Pattern::Falsy], no), unguarded(vec![Pattern::Wildcard], yes)],
+    )
 }
 
 /// `true` or `false`, by whether a value counts as true.
@@ -78,9 +87,10 @@ impl Lowerer<'_, '_> {
             Head::Var(name, _) if self.unit.def(name, 0).is_none() && &**name != "self" => UNKNOWN,
             Head::Tuple => ExprKind::Tuple(self.exprs(&term.args)),
             Head::List => match term.args.split_last().map(|(last, items)| (last.operands("|"), items)) {
-                Some((Some([last, tail]), items)) => {
-                    ExprKind::List(self.exprs(&[items, std::slice::from_ref(last)].concat()), Some(self.boxed(tail)))
-                }
+                Some((Some([last, tail]), items)) => ExprKind::List(
+                    self.exprs(&[items, std::slice::from_ref(last)].concat()),
+                    Some(self.boxed(tail)),
+                ),
                 _ => ExprKind::List(self.exprs(&term.args), None),
             },
             Head::Code(name) => ExprKind::Unknown(name.clone(), Vec::new()),
@@ -108,7 +118,9 @@ impl Lowerer<'_, '_> {
         let span = term.span;
         match (name, args) {
             (BLOCK, _) => self.block(args, span),
-            ("@" | "unquote", _) if let Some(value) = self.unquoted(term) => self.added(|this| this.expr(&value).kind),
+            ("@" | "unquote", _) if let Some(value) = self.unquoted(term) => {
+                self.added(|this| this.expr(&value).kind)
+            }
             ("=", [pattern, value]) => {
                 let value = self.boxed(value);
                 ExprKind::Match(Box::new(self.pattern(pattern)), value)
@@ -117,26 +129,42 @@ impl Lowerer<'_, '_> {
             ("|>", [left, right]) => self.expr(&piped(left, right)).kind,
             ("send", [to, message]) => ExprKind::Send(self.boxed(to), self.boxed(message)),
             ("and" | "or", _) if self.in_guard => built_in("erlang", name, self.exprs(args)),
-            ("and" | "or", [left, right]) => ExprKind::ShortCircuit(name == "and", self.boxed(left), self.scoped(|this| this.boxed(right))),
+            ("and" | "or", [left, right]) => {
+                ExprKind::ShortCircuit(name == "and", self.boxed(left), self.scoped(|this| this.boxed(right)))
+            }
             ("&&" | "||", [left, right]) => self.lazy(name == "&&", left, right),
             ("!", [inner]) => truth(self.expr(inner), false).kind,
             ("in", [item, list]) => self.member(item, list, span),
             ("match?", [pattern, value]) => {
-                let stabs = [(pattern.clone(), "true"), (Term::leaf(Head::Var("_".into(), 0), span), "false")];
-                let stabs = stabs.map(|(pattern, result)| Term::stab(vec![pattern], Term::of_atom(result, span)));
-                ExprKind::Case(vec![self.expr(value)], self.clauses(&Term::new(Head::List, stabs.into(), span), 1))
+                let stabs =
+                    [(pattern.clone(), "true"), (Term::leaf(Head::Var("_".into(), 0), span), "false")];
+                let stabs =
+                    stabs.map(|(pattern, result)| Term::stab(vec![pattern], Term::of_atom(result, span)));
+                ExprKind::Case(
+                    vec![self.expr(value)],
+                    self.clauses(&Term::new(Head::List, stabs.into(), span), 1),
+                )
             }
             ("fn", _) => {
                 let arity = term.stabs().and_then(|stabs| Some(stabs.first()?.params.len()));
                 ExprKind::Fun(None, self.clauses(term, arity.unwrap_or(0)))
             }
             ("&", [inner]) => self.capture(inner, span),
-            ("super", _) if let Some(name) = self.overrides.clone() => built_in(&self.unit.name, &name, self.exprs(args)),
+            ("super", _) if let Some(name) = self.overrides.clone() => {
+                self.call(&Term::call(&name, args.to_vec(), span))
+            }
+            ("raise" | "reraise", _) => built_in(
+                "erlang",
+                "error",
+                vec![Expr { kind: ExprKind::Opaque(Some(Kind::Map), self.exprs(args)), span }],
+            ),
             (HIDDEN_MODULE, [name, sections]) => self.companion(name, sections),
             ("alias" | "import" | "require", _) if self.env.directive(term) => ExprKind::Literal(atom("nil")),
             ("quote" | "defmodule", _) => UNKNOWN,
             ("receive" | HIDDEN_RECEIVE, [sections]) => self.receive(sections, term),
-            ("if" | "unless" | "case" | "cond" | "try" | "with" | "for", [_, ..]) => self.control(name, args, span),
+            ("if" | "unless" | "case" | "cond" | "try" | "with" | "for", [_, ..]) => {
+                self.control(name, args, span)
+            }
             _ => self.data(name, args, span),
         }
     }
@@ -151,13 +179,18 @@ impl Lowerer<'_, '_> {
         let same = Expr { kind: ExprKind::Var(var), span: left.span };
         let (falsy, other) = if is_and { (same, right) } else { (right, same) };
         let is_falsy = Pattern::Both(Box::new(Pattern::Falsy), Box::new(Pattern::Bind(var)));
-        ExprKind::Case(vec![left], vec![unguarded(vec![is_falsy], falsy), unguarded(vec![Pattern::Bind(var)], other)])
+        ExprKind::Case(
+            vec![left],
+            vec![unguarded(vec![is_falsy], falsy), unguarded(vec![Pattern::Bind(var)], other)],
+        )
     }
 
     fn member(&mut self, item: &Term, list: &Term, span: Span) -> ExprKind {
         let (item, list) = (self.expr(item), self.expr(list));
         match (&item.kind, &list.kind) {
-            (ExprKind::Var(_) | ExprKind::Literal(_), ExprKind::List(items, None)) if (1..=MAX_MEMBERS).contains(&items.len()) => {
+            (ExprKind::Var(_) | ExprKind::Literal(_), ExprKind::List(items, None))
+                if (1..=MAX_MEMBERS).contains(&items.len()) =>
+            {
                 let call = |name, args| Expr { kind: built_in("erlang", name, args), span };
                 let tests = items.iter().map(|other| call("=:=", vec![item.clone(), other.clone()]));
                 tests.reduce(|left, right| call("or", vec![left, right])).map_or(UNKNOWN, |test| test.kind)

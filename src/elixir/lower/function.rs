@@ -1,6 +1,8 @@
 //! Lowers one function: its variables, its clauses and their bodies, with the annotations in those.
 
-use crate::actor::{Clause, Expects, Expr, ExprKind, Function, FunctionName, Literal, Name, Pattern, Problem, Var};
+use crate::actor::{
+    Clause, Expects, Expr, ExprKind, Function, FunctionName, Literal, Name, Pattern, Problem, Var,
+};
 use crate::elixir::define::{bad_annotation, interface};
 use crate::elixir::env::Env;
 use crate::elixir::expand::Expander;
@@ -61,8 +63,24 @@ impl<'l, 'a> Lowerer<'l, 'a> {
         companions: &'l mut Vec<Unit>,
         problems: &'l mut Vec<Problem>,
     ) -> Self {
-        let (env, overrides, bound, names, in_guard, depth, expansions, overflow, expects) = Default::default();
-        Lowerer { unit, known, expander, companions, problems, env, overrides, bound, names, in_guard, depth, expansions, overflow, expects }
+        let (env, overrides, bound, names, in_guard, depth, expansions, overflow, expects) =
+            Default::default();
+        Lowerer {
+            unit,
+            known,
+            expander,
+            companions,
+            problems,
+            env,
+            overrides,
+            bound,
+            names,
+            in_guard,
+            depth,
+            expansions,
+            overflow,
+            expects,
+        }
     }
 
     /// The function without its specs, or the place and cause of the failure.
@@ -70,7 +88,12 @@ impl<'l, 'a> Lowerer<'l, 'a> {
         let mut clauses = Vec::new();
         for written in &def.clauses {
             (self.env, self.overrides) = (written.env.clone(), written.overrides.clone());
-            let stab = Stab { params: &written.params, guard: written.guard.as_ref(), body: &written.sections, head: written.head };
+            let stab = Stab {
+                params: &written.params,
+                guard: written.guard.as_ref(),
+                body: &written.sections,
+                head: written.head,
+            };
             clauses.push(self.clause_with(&stab, |this, sections| this.attempt(sections, written.head)));
         }
         if let Some(span) = self.overflow {
@@ -96,7 +119,11 @@ impl<'l, 'a> Lowerer<'l, 'a> {
     }
 
     /// A variable among those that were bound in a range of positions.
-    pub fn find(&self, head: &Head, range: impl std::slice::SliceIndex<[(Head, Var)], Output = [(Head, Var)]>) -> Option<Var> {
+    pub fn find(
+        &self,
+        head: &Head,
+        range: impl std::slice::SliceIndex<[(Head, Var)], Output = [(Head, Var)]>,
+    ) -> Option<Var> {
         self.bound.get(range)?.iter().rev().find(|known| known.0 == *head).map(|known| known.1)
     }
 
@@ -111,7 +138,10 @@ impl<'l, 'a> Lowerer<'l, 'a> {
 
     /// Runs one level of the recursion, or gives `otherwise` past a limit.
     pub fn nested<T>(&mut self, span: Span, otherwise: T, lower: impl FnOnce(&mut Self) -> T) -> T {
-        if self.overflow.is_some() || self.depth > 2 * NESTING || self.expansions > 0 && !self.expander.spend() {
+        if self.overflow.is_some()
+            || self.depth > 2 * NESTING
+            || self.expansions > 0 && !self.expander.spend()
+        {
             self.overflow.get_or_insert(span);
             return otherwise;
         }
@@ -132,7 +162,11 @@ impl<'l, 'a> Lowerer<'l, 'a> {
     pub fn guard(&mut self, mut guard: Option<&Term>) -> Vec<Vec<Expr>> {
         let (mut alternatives, outer) = (Vec::new(), std::mem::replace(&mut self.in_guard, true));
         while let Some(term) = guard {
-            let (first, rest) = if let Some([first, rest]) = term.operands("when") { (first, Some(rest)) } else { (term, None) };
+            let (first, rest) = if let Some([first, rest]) = term.operands("when") {
+                (first, Some(rest))
+            } else {
+                (term, None)
+            };
             alternatives.push(vec![self.expr(first)]);
             guard = rest;
         }
@@ -173,27 +207,37 @@ impl<'l, 'a> Lowerer<'l, 'a> {
         for (at, statement) in statements.iter().enumerate() {
             let mut cause = None;
             match statement.operands("=") {
-                Some([name, value]) if name.is_var("_expects") => match self.read_expects(value, statement.span) {
-                    Some(_) if self.expects.is_some() => cause = Some("a `receive` can have only one `_expects`"),
-                    Some(expects) => (own, self.expects) = (Some(expects.span), Some(expects)),
-                    None => cause = Some(EXPECTS_USAGE),
-                },
+                Some([name, value]) if name.is_var("_expects") => {
+                    match self.read_expects(value, statement.span) {
+                        Some(_) if self.expects.is_some() => {
+                            cause = Some("a `receive` can have only one `_expects`")
+                        }
+                        Some(expects) => (own, self.expects) = (Some(expects.span), Some(expects)),
+                        None => cause = Some(EXPECTS_USAGE),
+                    }
+                }
                 Some([name, value]) if name.is_var("_as") => {
                     mailbox = interface(&self.expander.constant(value, &self.env), &self.unit.name);
                     cause = (mailbox.is_none() || at + 1 == statements.len()).then_some(AS_USAGE);
                 }
                 _ => {
                     let expr = self.expr(statement);
-                    lowered.push(match mailbox.take() {
-                        Some(name) => Expr { span: expr.span, kind: ExprKind::As(name, Box::new(expr)) },
-                        None => expr,
-                    });
+                    match (mailbox.take(), expr) {
+                        (Some(name), expr) => {
+                            lowered.push(Expr { span: expr.span, kind: ExprKind::As(name, Box::new(expr)) })
+                        }
+                        (None, Expr { kind: ExprKind::Block(parts), .. }) => lowered.extend(parts),
+                        (None, expr) => lowered.push(expr),
+                    }
                 }
             }
             self.problems.extend(cause.map(|cause| bad_annotation(statement.span, cause)));
         }
         if let Some(unused) = self.expects.take_if(|waiting| Some(waiting.span) == own) {
-            self.problems.push(bad_annotation(unused.span, "no `receive` with clauses follows this `_expects` in its block"));
+            self.problems.push(bad_annotation(
+                unused.span,
+                "no `receive` with clauses follows this `_expects` in its block",
+            ));
         }
         if lowered.is_empty() { constant("nil", span).kind } else { ExprKind::Block(lowered) }
     }

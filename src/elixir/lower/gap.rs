@@ -22,7 +22,15 @@ pub fn open_callbacks(module: &mut Module, name: &Name, span: Span) {
             if !has(module, (callback, arity)) {
                 let name = FunctionName { module: module.name.clone(), name: callback.into(), arity };
                 let (clauses, variables, specs) = Default::default();
-                module.functions.push(Function { name, span, exported: true, written: false, clauses, variables, specs });
+                module.functions.push(Function {
+                    name,
+                    span,
+                    exported: true,
+                    written: false,
+                    clauses,
+                    variables,
+                    specs,
+                });
             }
         }
     } else if !is_other {
@@ -43,6 +51,11 @@ pub fn open_callbacks(module: &mut Module, name: &Name, span: Span) {
         function.variables.resize(first + function.name.arity, "".into());
         let vars = (first..function.variables.len()).map(|at| Var(at as u32));
         let body = unknown(vars.clone().map(|var| Expr { kind: ExprKind::Var(var), span }).collect());
-        function.clauses.push(Clause { patterns: vars.map(Pattern::Bind).collect(), guard: Vec::new(), body, head: span });
+        function.clauses.push(Clause {
+            patterns: vars.map(Pattern::Bind).collect(),
+            guard: Vec::new(),
+            body,
+            head: span,
+        });
     }
 }

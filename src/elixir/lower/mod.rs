@@ -20,7 +20,12 @@ use crate::actor::{FunctionName, Module, Problem, ProblemKind};
 use crate::source::FileId;
 
 /// The module, and after it those that library models have made for it.
-pub fn module<'a>(mut unit: Unit, file: FileId, known: &Known<'a>, expander: &mut Expander<'a>) -> Vec<Module> {
+pub fn module<'a>(
+    mut unit: Unit,
+    file: FileId,
+    known: &Known<'a>,
+    expander: &mut Expander<'a>,
+) -> Vec<Module> {
     let mut module = Module {
         name: unit.name.clone(),
         file,
@@ -33,7 +38,8 @@ pub fn module<'a>(mut unit: Unit, file: FileId, known: &Known<'a>, expander: &mu
     let (mut specs, mut companions, mut gap) = (types::specs(&unit), Vec::new(), unit.gap.clone());
     for def in unit.defs.iter().filter(|def| def.kind == DefKind::Function) {
         let name = FunctionName { module: unit.name.clone(), name: def.name.clone(), arity: def.arity };
-        let unreadable = module.problems.iter().find(|problem| problem.skips(&name)).map(|it| (it.span, it.cause.clone()));
+        let unreadable =
+            module.problems.iter().find(|problem| problem.skips(&name)).map(|it| (it.span, it.cause.clone()));
         let lowerer = Lowerer::new(&unit, known, expander, &mut companions, &mut module.problems);
         match unreadable.map_or_else(|| lowerer.function(name.clone(), def), Err) {
             Ok(mut function) => {
@@ -42,7 +48,11 @@ pub fn module<'a>(mut unit: Unit, file: FileId, known: &Known<'a>, expander: &mu
             }
             Err((span, cause)) => {
                 let receives = def.clauses.iter().flat_map(|clause| clause.sections.receives()).collect();
-                module.problems.push(Problem { span, cause, kind: ProblemKind::Unreadable { function: Some(name), receives } });
+                module.problems.push(Problem {
+                    span,
+                    cause,
+                    kind: ProblemKind::Unreadable { function: Some(name), receives },
+                });
                 gap = gap.or(super::body::is_callback(&def.name).then(|| ("".into(), span)));
             }
         }

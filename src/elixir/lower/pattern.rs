@@ -36,19 +36,29 @@ impl Lowerer<'_, '_> {
             (Head::Text(_), _) => Pattern::Literal(Literal::Other(Kind::Binary)),
             (Head::Value(kind), _) => Pattern::Opaque(*kind, Vec::new()),
             (Head::Var(..), _) if term.is_var("_") => Pattern::Wildcard,
-            (Head::Var(..), _) => self.find(&term.head, start..).map_or_else(|| Pattern::Bind(self.bind(&term.head)), Pattern::Equal),
+            (Head::Var(..), _) => self
+                .find(&term.head, start..)
+                .map_or_else(|| Pattern::Bind(self.bind(&term.head)), Pattern::Equal),
             (Head::Tuple, _) => Pattern::Tuple(self.parts(&term.args, start)),
-            (Head::List, _) => match term.args.split_last().map(|(last, items)| (last.operands("|"), items)) {
-                Some((Some([last, tail]), items)) => {
-                    let items = self.parts(&[items, std::slice::from_ref(last)].concat(), start);
-                    Pattern::List(items, Some(Box::new(self.part(tail, start))))
+            (Head::List, _) => {
+                match term.args.split_last().map(|(last, items)| (last.operands("|"), items)) {
+                    Some((Some([last, tail]), items)) => {
+                        let items = self.parts(&[items, std::slice::from_ref(last)].concat(), start);
+                        Pattern::List(items, Some(Box::new(self.part(tail, start))))
+                    }
+                    _ => Pattern::List(self.parts(&term.args, start), None),
                 }
-                _ => Pattern::List(self.parts(&term.args, start), None),
-            },
-            (_, Some(("^", [var]))) => self.find(&var.head, ..start).map_or(Pattern::Opaque(None, Vec::new()), Pattern::Equal),
-            (_, Some(("=", [left, right]))) => Pattern::Both(Box::new(self.part(left, start)), Box::new(self.part(right, start))),
+            }
+            (_, Some(("^", [var]))) => {
+                self.find(&var.head, ..start).map_or(Pattern::Opaque(None, Vec::new()), Pattern::Equal)
+            }
+            (_, Some(("=", [left, right]))) => {
+                Pattern::Both(Box::new(self.part(left, start)), Box::new(self.part(right, start)))
+            }
             (_, Some(("var!", [inner]))) => self.part(inner, start),
-            (_, Some(("-", [Term { head: Head::Integer(value), .. }]))) => Pattern::Literal(Literal::Integer(value.saturating_neg())),
+            (_, Some(("-", [Term { head: Head::Integer(value), .. }]))) => {
+                Pattern::Literal(Literal::Integer(value.saturating_neg()))
+            }
             (_, Some(("%{}", entries))) => self.fields_of(None, entries, start),
             (_, Some(("%", [name, map]))) => self.fields_of(Some(name), &map.args, start),
             (_, Some(("<<>>" | "<>", parts))) => {
@@ -61,7 +71,8 @@ impl Lowerer<'_, '_> {
             _ if let Some(value) = self.unquoted(term) => self.added(|this| this.part(&value, start)),
             _ => match self.known.callee(self.unit, &self.env, term) {
                 Some((Callee::Macro(def), args))
-                    if let code = self.expander.call(def, None, args, Placing::At(term.span), true, term.span)
+                    if let code =
+                        self.expander.call(def, None, args, Placing::At(term.span), true, term.span)
                         && !matches!(code.head, Head::Code(_)) =>
                 {
                     self.added(|this| this.part(&code, start))
@@ -72,7 +83,8 @@ impl Lowerer<'_, '_> {
     }
 
     fn fields_of(&mut self, name: Option<&Term>, entries: &[Term], start: usize) -> Pattern {
-        let mut fields = Vec::from_iter(name.map(|name| (constant(STRUCT, name.span), self.part(name, start))));
+        let mut fields =
+            Vec::from_iter(name.map(|name| (constant(STRUCT, name.span), self.part(name, start))));
         for entry in entries {
             let (Head::Tuple, [key, value]) = (&entry.head, &entry.args[..]) else {
                 return self.opaque(Some(Kind::Map), entries, start);
@@ -97,7 +109,9 @@ impl Lowerer<'_, '_> {
         match term.local() {
             Some(("^" | "@" | "unquote" | "_", _)) => {}
             Some(("::", [value, _])) => self.bind_all(value, start, vars),
-            Some(_) if matches!(term.head, Head::Var(..)) && self.find(&term.head, start..).is_none() => vars.push(self.bind(&term.head)),
+            Some(_) if matches!(term.head, Head::Var(..)) && self.find(&term.head, start..).is_none() => {
+                vars.push(self.bind(&term.head))
+            }
             _ => term.args.iter().for_each(|part| self.bind_all(part, start, vars)),
         }
     }

@@ -1,6 +1,4 @@
-//! The functions and types that every module can name without a prefix.
-
-use crate::actor::{Kind, Type};
+//! The functions that every module can name without a prefix.
 
 pub fn is_auto_imported(name: &str, arity: usize) -> bool {
     let arities: &[usize] = match name {
@@ -98,44 +96,4 @@ pub fn is_auto_imported(name: &str, arity: usize) -> bool {
         _ => &[],
     };
     arities.contains(&arity)
-}
-
-/// A built-in type, widened where [`Type`] cannot say it exactly.
-pub fn named_type(name: &str, args: &[Type]) -> Option<Type> {
-    let kinds = |kinds: &[Kind]| Type::Union(kinds.iter().copied().map(Type::Kind).collect());
-    let list = |item| Type::List(Box::new(item));
-    let atom = |name: &str| Type::Atom(name.into());
-    Some(match (name, args) {
-        ("any" | "term" | "dynamic", []) => Type::Any,
-        ("none" | "no_return", []) => Type::Never,
-        ("atom" | "module" | "node", []) => Type::Kind(Kind::Atom),
-        ("boolean" | "bool", []) => Type::Union(vec![atom("true"), atom("false")]),
-        ("integer", []) => Type::Kind(Kind::Integer),
-        ("non_neg_integer", []) => Type::Range(0, i64::MAX),
-        ("pos_integer", []) => Type::Range(1, i64::MAX),
-        ("neg_integer", []) => Type::Range(i64::MIN, -1),
-        ("byte" | "arity", []) => Type::Range(0, 255),
-        ("char", []) => Type::Range(0, char::MAX as i64),
-        ("float", []) => Type::Kind(Kind::Float),
-        ("number", []) => kinds(&[Kind::Integer, Kind::Float]),
-        ("timeout", []) => Type::Union(vec![atom("infinity"), Type::Range(0, i64::MAX)]),
-        ("binary" | "bitstring" | "nonempty_binary" | "nonempty_bitstring", []) => Type::Kind(Kind::Binary),
-        ("nil", []) => Type::Nil,
-        ("list" | "nonempty_list", []) => list(Type::Any),
-        ("list" | "nonempty_list", [item]) => list(item.clone()),
-        ("string" | "nonempty_string", []) => list(Type::Range(0, char::MAX as i64)),
-        ("maybe_improper_list" | "nonempty_maybe_improper_list", [] | [_, _])
-        | ("nonempty_improper_list", [_, _])
-        | ("iolist", []) => Type::Kind(Kind::List),
-        ("iodata", []) => kinds(&[Kind::List, Kind::Binary]),
-        ("tuple", []) => Type::Kind(Kind::Tuple),
-        ("mfa", []) => Type::Tuple(vec![Type::Kind(Kind::Atom), Type::Kind(Kind::Atom), Type::Range(0, 255)]),
-        ("map", []) => Type::Kind(Kind::Map),
-        ("function", []) => Type::Kind(Kind::Fun),
-        ("pid", []) => Type::Kind(Kind::Pid),
-        ("port", []) => Type::Kind(Kind::Port),
-        ("reference", []) => Type::Kind(Kind::Reference),
-        ("identifier", []) => kinds(&[Kind::Pid, Kind::Port, Kind::Reference]),
-        _ => return None,
-    })
 }

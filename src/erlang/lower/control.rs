@@ -49,7 +49,14 @@ impl Lowerer<'_> {
             None => None,
         };
         self.scope.export(bound);
-        Ok(ExprKind::Receive(Box::new(Receive { keyword, clauses, after, expects, dispatch: None })))
+        Ok(ExprKind::Receive(Box::new(Receive {
+            keyword,
+            written: true,
+            clauses,
+            after,
+            expects,
+            dispatch: None,
+        })))
     }
 
     pub fn attempt(&mut self, node: Node) -> Result<ExprKind> {

@@ -26,7 +26,7 @@ pub fn lower(
     let (clauses, scope, problems) = first.1.joined().map_or(Ok(first), run)?;
     let exported = declared.is_exported(&signature);
     let (name, variables) = (declared.local(signature), scope.into_names());
-    Ok((Function { name, span, exported, clauses, variables, specs: Vec::new() }, problems))
+    Ok((Function { name, span, exported, written: true, clauses, variables, specs: Vec::new() }, problems))
 }
 
 /// Checks that a form is one function, which the grammar does not.

@@ -157,7 +157,7 @@ impl Lowering<'_> {
         self.module.problems.retain(|problem| {
             let function = match &problem.kind {
                 ProblemKind::Unreadable { function, .. } => function.clone(),
-                ProblemKind::BadAnnotation => None,
+                _ => None,
             };
             seen.insert((problem.span, problem.cause.clone(), function))
         });

@@ -2,7 +2,6 @@
 
 use rustc_hash::FxHashMap;
 
-use super::builtins;
 use super::declarations::Declarations;
 use crate::actor::{Kind, Name, Spec, Type, TypeDef};
 use crate::erlang::limits::{self, Budget};
@@ -151,7 +150,7 @@ impl<'a> Types<'a> {
             Some(module) => *module == self.declared.erlang,
             None => !self.declared.types.contains(&(name.clone(), args.len())),
         };
-        if may_be_built_in && let Some(built_in) = builtins::named_type(&name, &args) {
+        if may_be_built_in && let Some(built_in) = Type::built_in(&name, &args) {
             return Ok(built_in);
         }
         let module = module.unwrap_or_else(|| self.declared.module.clone());

@@ -139,6 +139,7 @@ impl Show<'_> {
         let show = |pattern: &Pattern| self.pattern(pattern);
         match pattern {
             Pattern::Wildcard => "_".into(),
+            Pattern::Falsy => "falsy".into(),
             Pattern::Bind(var) => self.var(*var),
             Pattern::Equal(var) => format!("^{}", self.var(*var)),
             Pattern::Literal(value) => literal(value),

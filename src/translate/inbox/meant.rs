@@ -9,6 +9,7 @@ use crate::flow::graph::Arm;
 use crate::flow::matching::matches;
 use crate::flow::value::Value;
 use crate::pat::syntax::Trait;
+use crate::source::Notation;
 use crate::translate::Meant;
 use crate::translate::machine::Machine;
 use crate::translate::payload::describe;
@@ -34,7 +35,7 @@ enum Difference {
 }
 
 /// The first place where a message surely does not match a pattern.
-fn difference(message: &Value, pattern: &Pattern) -> Option<Difference> {
+fn difference(message: &Value, pattern: &Pattern, notation: Notation) -> Option<Difference> {
     if matches(&Value::Tuple([message.clone()].into()), std::slice::from_ref(pattern), &Default::default())
         .is_some()
     {
@@ -46,7 +47,10 @@ fn difference(message: &Value, pattern: &Pattern) -> Option<Difference> {
         }
         _ if message.envelope() != pattern.envelope() => Difference::Envelope,
         (.., Some(elements), Value::Tuple(parts)) if elements.len() == parts.len() => {
-            return parts.iter().zip(elements).find_map(|(part, element)| difference(part, element));
+            return parts
+                .iter()
+                .zip(elements)
+                .find_map(|(part, element)| difference(part, element, notation));
         }
         (.., Some(elements), Value::Tuple(parts)) => Difference::Payload(format!(
             "it has a tuple of {} elements where the clause has one of {}",
@@ -55,7 +59,7 @@ fn difference(message: &Value, pattern: &Pattern) -> Option<Difference> {
         )),
         _ => Difference::Payload(format!(
             "it has {} where the clause asks for something else",
-            describe(message)
+            describe(message, notation)
         )),
     })
 }
@@ -74,8 +78,8 @@ impl Machine<'_> {
         let awaits =
             references.into_iter().any(|own| shape.value.references().iter().any(|it| it.site == own.site));
         let is_signal = asks_for(arm, "DOWN") || asks_for(arm, "EXIT");
-        let is_for_another =
-            !parked.compared(arm).is_empty() && difference(&shape.value, &arm.patterns[0]).is_none();
+        let is_for_another = !parked.compared(arm).is_empty()
+            && difference(&shape.value, &arm.patterns[0], shape.span.file.notation()).is_none();
         let is_request = !self.inboxes[parked.inbox].called && !shape.via.is_runtime();
         let is_only_answer = self.asked(parked) == crate::translate::state::Asked::Checked
             && shape.references().is_empty()
@@ -92,6 +96,7 @@ impl Machine<'_> {
         super::text::of_pattern(
             &arm.patterns[0],
             &self.flow.program.function(parked.state.place.graph.function).variables,
+            arm.head.file.notation(),
         )
     }
 
@@ -102,8 +107,9 @@ impl Machine<'_> {
         });
         let candidates = arms.filter_map(|(parked, (at, arm))| {
             let unused = !self.inboxes[inbox].matched.contains(&(parked.span, at));
-            self.is_meant(shape, parked, arm, unused)
-                .then(|| (parked, arm, unused, difference(&shape.value, &arm.patterns[0])))
+            self.is_meant(shape, parked, arm, unused).then(|| {
+                (parked, arm, unused, difference(&shape.value, &arm.patterns[0], shape.span.file.notation()))
+            })
         });
         let (parked, arm, _, difference) = candidates.min_by_key(|(.., unused, difference)| {
             (if let Some(Difference::Tag(distance)) = difference { *distance } else { 0 }, !unused)
@@ -114,7 +120,10 @@ impl Machine<'_> {
         let mismatch = match difference {
             Some(Difference::Tag(_) | Difference::Envelope) => None,
             Some(Difference::Payload(how)) => Some(how),
-            None => Some(format!("the guard fails for `{}`", of_message(&shape.value, true))),
+            None => Some(format!(
+                "the guard fails for `{}`",
+                of_message(&shape.value, true, shape.span.file.notation())
+            )),
         };
         Some(Meant { clause: arm.head, wanted: self.arm_text(parked, arm), mismatch, envelopes })
     }

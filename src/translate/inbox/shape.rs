@@ -42,10 +42,10 @@ pub struct Shape {
     pub via: Via,
     /// Its tag in Pat, which no other inbox has.
     pub name: syntax::Name,
-    /// An atom that stands for it in a pattern, and the whole of it as Erlang.
+    /// An atom that stands for it in a pattern, and the whole of it as its sender would write it.
     pub short: Name,
     pub long: String,
-    /// The first clause that takes it, as Erlang.
+    /// The first clause that takes it, as that is written.
     pub awaited: Option<String>,
     pub traits: Vec<Trait>,
     /// A process sends it to itself.
@@ -143,9 +143,8 @@ fn blurred(value: &Value, keeps: usize) -> Value {
         Value::Tuple(parts) if value.envelope().is_some() => {
             value.with(&[parts.len() - 1], &blurred(value.request(), keeps))
         }
-        Value::Tuple(parts) if value.tag().is_some() => {
-            let rest = parts[1..].iter().map(|part| blurred(part, keeps.saturating_sub(1)));
-            Value::Tuple([parts[0].clone()].into_iter().chain(rest).collect())
+        Value::Tuple(parts) | Value::Map(_, parts) if value.tag().is_some() => {
+            value.map_parts(|part| blurred(part, keeps.saturating_sub(1))).with(&[0], &parts[0])
         }
         _ => value.map_parts(|part| blurred(part, keeps.saturating_sub(1))),
     }
@@ -199,7 +198,7 @@ impl Machine<'_> {
         let long = if via == Via::Start {
             "proc_lib:init_ack".into()
         } else {
-            super::text::of_message(&key.0, false)
+            super::text::of_message(&key.0, false, span.file.notation())
         };
         let index = self.inboxes[inbox].shapes.len();
         let name = format!("{}''{}_{index}", names::of_atom(&short), inbox.0).into();

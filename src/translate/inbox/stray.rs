@@ -63,7 +63,8 @@ impl Machine<'_> {
         let module = self.flow.program.module_of(state.place.graph.function).name.clone();
         let step = self.stray(to, &message, via, (module, by_caller), state.guess.map(|guess| guess.0), span);
         if let Step::Stray { stray, .. } = step {
-            self.inboxes.strays[stray].may_answer &= state.inbox.as_ref().is_some_and(|own| self.inboxes[own.interface].has_receives());
+            self.inboxes.strays[stray].may_answer &=
+                state.inbox.as_ref().is_some_and(|own| self.inboxes[own.interface].has_receives());
         }
         state.note_send(match step {
             Step::Stray { stray, .. } if state.is_named_in(&message) => Asked::Stray(stray),
@@ -134,7 +135,7 @@ impl Machine<'_> {
     /// The inboxes that a stray surely goes to, or that have a clause for it.
     fn takers(&self, stray: &Stray) -> Vec<InterfaceId> {
         match &stray.to {
-            Destination::Name(name) => return self.registered(name).to_vec(),
+            Destination::Name(name) if !registry::is_group(name) => return self.registered(name).to_vec(),
             Destination::Process(inbox) => return vec![*inbox],
             Destination::Port => return Vec::new(),
             _ if stray.message.kind().is_none() => return Vec::new(),
@@ -159,6 +160,12 @@ impl Machine<'_> {
                 telling && (home || !at_home) && matches(&subject, &arm.patterns, &variables).is_some()
             })
         };
+        // Of the members of a group, those that have a clause for it, or else all.
+        if let Destination::Name(group) = &stray.to {
+            let members = self.registered(group).iter().copied().filter(|&inbox| self.is_server(inbox));
+            let (takers, others): (Vec<_>, Vec<_>) = members.partition(|&inbox| takes(inbox, false));
+            return if takers.is_empty() { others } else { takers };
+        }
         let mut takers = self.candidates(stray);
         takers.retain(|&inbox| takes(inbox, false));
         // A caller may have passed its own pid, and wait for the very process that sends this.
@@ -191,6 +198,9 @@ impl Machine<'_> {
         let Stray { ref message, ref to, via, span, by_caller, .. } = self.inboxes.strays[id];
         let trusted = by_caller && matches!(to, Destination::Name(_) | Destination::Given(_));
         let guessed = match to {
+            Destination::Name(name) if registry::is_group(name) => {
+                message.tag().is_none_or(|tag| !self.flow.index.is_unheard_of(tag))
+            }
             Destination::Name(name) => {
                 self.flow.index.registrars.get(registry::written(name)).is_some_and(|calls| calls.len() > 1)
                     && !self.inboxes[inbox].is_handler
@@ -199,7 +209,8 @@ impl Machine<'_> {
             Destination::Given(_) | Destination::Unknown => !meant && !trusted,
             _ => false,
         };
-        let by_name = matches!(to, Destination::Name(name) if !registry::is_peer(name));
+        let by_name =
+            matches!(to, Destination::Name(name) if !registry::is_peer(name) && !registry::is_group(name));
         let (count, shape) =
             (self.inboxes[inbox].shapes.len(), self.shape(inbox, &message.clone(), via, span));
 

@@ -1,41 +1,54 @@
 //! Messages and patterns as a diagnostic shows them.
 
-use crate::actor::{Literal, Name, Pattern, atom};
+use crate::actor::{Literal, Name, Pattern};
 use crate::flow::value::Value;
+use crate::source::Notation;
 
 fn tuple(parts: impl Iterator<Item = String>) -> String {
     format!("{{{}}}", parts.collect::<Vec<_>>().join(", "))
 }
 
+fn structure(name: &str) -> String {
+    format!("%{}{{}}", Notation::Elixir.atom(name))
+}
+
 /// The tags, pids and references of a message. `typed` adds the kinds of its other parts.
-pub fn of_message(message: &Value, typed: bool) -> String {
-    fn part(value: &Value, typed: bool, depth: usize) -> String {
+pub fn of_message(message: &Value, typed: bool, notation: Notation) -> String {
+    fn part(value: &Value, typed: bool, notation: Notation, depth: usize) -> String {
         match (value, value.kind()) {
-            (Value::Atom(name), _) => atom(name),
+            (Value::Atom(name), _) => notation.atom(name),
             (Value::Int(number), _) if typed => number.to_string(),
-            _ if value.reference().is_some() => "Ref".into(),
-            (Value::Pid(_) | Value::Own(_) | Value::Process(_), _) => "Pid".into(),
+            _ if value.reference().is_some() => notation.variable("Ref"),
+            (Value::Pid(_) | Value::Own(_) | Value::Process(_), _) => notation.variable("Pid"),
+            (Value::Map(..), _) if let Some(name) = value.tag() => structure(name),
             (Value::Tuple(parts), _)
                 if depth == 0 || depth < 3 && (typed || value.tag().is_some()) && parts.len() < 7 =>
             {
-                tuple(parts.iter().map(|inner| part(inner, typed, depth + 1)))
+                tuple(parts.iter().map(|inner| part(inner, typed, notation, depth + 1)))
             }
             (_, Some(kind)) if typed => format!("{kind:?}()").to_lowercase(),
             _ => "_".into(),
         }
     }
-    part(message.request(), typed, 0)
+    part(message.request(), typed, notation, 0)
 }
 
 /// What a pattern asks for, with the names of the variables that it compares.
-pub fn of_pattern(pattern: &Pattern, names: &[Name]) -> String {
+pub fn of_pattern(pattern: &Pattern, names: &[Name], notation: Notation) -> String {
     match pattern.request() {
-        Pattern::Literal(Literal::Atom(name)) => atom(name),
+        Pattern::Literal(Literal::Atom(name)) => notation.atom(name),
         Pattern::Literal(Literal::Integer(number)) => number.to_string(),
-        Pattern::Tuple(parts) => tuple(parts.iter().map(|part| of_pattern(part, names))),
-        Pattern::Both(left, right) => of_pattern(if left.takes_all() { right } else { left }, names),
+        Pattern::Tuple(parts) => tuple(parts.iter().map(|part| of_pattern(part, names, notation))),
+        map @ Pattern::Map(_) if let Some((name, _)) = map.tag() => structure(name),
+        Pattern::Both(left, right) => {
+            of_pattern(if left.takes_all() { right } else { left }, names, notation)
+        }
         Pattern::Equal(var) => {
-            names.get(var.0 as usize).filter(|name| !name.is_empty()).map_or("_".into(), Name::to_string)
+            let pin = if notation == Notation::Elixir { "^" } else { "" };
+            names
+                .get(var.0 as usize)
+                .filter(|name| !name.is_empty())
+                .map_or("_".into(), |name| format!("{pin}{name}"))
         }
         _ => "_".into(),
     }
