@@ -13,6 +13,9 @@ use crate::actor::{Clause, Expr, ExprKind, FunctionId, FunctionName, Literal, Na
 use crate::contract::Interfaces;
 use crate::contract::library::Role;
 
+/// The size of a function that only wraps a term or a send.
+const SMALL: u32 = 80;
+
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Effects {
     /// It may send, receive, spawn, or make the pid of its process known.
@@ -39,6 +42,8 @@ pub struct Effects {
     pub picks: bool,
     /// It may spawn.
     pub spawns: bool,
+    /// It may put an argument into a message that it sends.
+    pub forwards: bool,
 
     /// It never returns.
     pub raises: bool,
@@ -64,6 +69,8 @@ pub(super) struct Local {
     effects: Effects,
     pub calls: Vec<(FunctionId, Position)>,
     fresh: Interfaces,
+    /// The functions to which it gives an atom, a tagged tuple or a struct.
+    instructs: Vec<FunctionId>,
     /// The functions that it starts processes on, or hibernates into.
     pub starts: Vec<FunctionId>,
     pub reach: Reach,
@@ -90,6 +97,7 @@ impl Effects {
         self.acts |= callee.acts;
         self.uses_names |= callee.uses_names;
         self.spawns |= callee.spawns;
+        self.forwards |= callee.forwards;
         self.reaches.extend(&callee.reaches);
         if position != Position::Spawned {
             self.own_mailbox |= callee.own_mailbox;
@@ -148,6 +156,11 @@ fn written_name(name: &Expr) -> Option<&Name> {
     last.tag().filter(|_| matches!(last.kind, ExprKind::Literal(_)))
 }
 
+fn holds_variable(message: &Expr) -> bool {
+    matches!(&message.kind, ExprKind::Var(_))
+        || matches!(&message.kind, ExprKind::Tuple(parts) if parts.iter().any(holds_variable))
+}
+
 /// The function that a fun is, or ends by calling.
 fn last_call(expr: &Expr) -> Option<&FunctionName> {
     match &expr.kind {
@@ -190,6 +203,7 @@ impl Flow<'_> {
         match &expr.kind {
             ExprKind::Send(to, message) => {
                 (own.messages, own.uses_names) = (true, to.tag().is_some());
+                own.forwards = holds_variable(message);
                 local.sends.extend(post(Some(to), Some(message), None));
             }
             ExprKind::Unknown(..) => {
@@ -218,7 +232,12 @@ impl Flow<'_> {
             }
             ExprKind::FunRef(name) => local.calls.extend(callee(name).map(|id| (id, inner))),
             ExprKind::Call(name, args) => match self.library.role(name) {
-                None => local.calls.extend(callee(name).map(|id| (id, position))),
+                None => {
+                    local.calls.extend(callee(name).map(|id| (id, position)));
+                    local.instructs.extend(
+                        callee(name).filter(|_| args.iter().any(|arg| self.is_tagged(function, arg, 0))),
+                    );
+                }
                 Some(role @ (Role::Send | Role::SendGlobal | Role::Acknowledge)) => {
                     (own.messages, own.uses_names) = (true, args.first().and_then(Expr::tag).is_some());
                     let to = args.first().filter(|_| *role == Role::Send);
@@ -226,6 +245,7 @@ impl Flow<'_> {
                 }
                 Some(role) if let Some((envelope, to, request)) = role.request(args.len()) => {
                     (own.messages, own.uses_names) = (true, args[to].tag().is_some());
+                    own.forwards = holds_variable(&args[request]);
                     local.sends.extend(post(
                         args.get(to).filter(|_| *role != Role::CallHandler),
                         args.get(request),
@@ -311,14 +331,33 @@ impl Flow<'_> {
     /// Whether a function is short and may give an atom, a tagged tuple or a list of those, so that its result is worth
     /// following although it has nothing to do with messages itself.
     pub fn builds_tagged_term(&self, function: FunctionId) -> bool {
-        fn tagged(expr: &Expr) -> bool {
-            expr.tag().is_some()
-                || matches!(&expr.kind, ExprKind::List(items, _) if items.iter().any(|it| matches!(it.kind, ExprKind::Tuple(_)) && tagged(it)))
-                || results(expr).into_iter().any(tagged)
+        self.builds(function, 2)
+    }
+
+    /// `depth` is how many further calls may lead to the term.
+    fn is_tagged(&self, function: FunctionId, expr: &Expr, depth: usize) -> bool {
+        match &expr.kind {
+            ExprKind::List(items, _) => {
+                items.iter().any(|it| matches!(it.kind, ExprKind::Tuple(_)) && it.tag().is_some())
+            }
+            ExprKind::Map(None, fields) => fields.first().is_some_and(|field| field.0.is_struct_key()),
+            ExprKind::Call(name, _) => {
+                depth > 0
+                    && self.callee(function, name).is_some_and(|callee| {
+                        self.index.size(callee) <= SMALL && self.builds(callee, depth - 1)
+                    })
+            }
+            _ => {
+                expr.tag().is_some()
+                    || results(expr).into_iter().any(|result| self.is_tagged(function, result, depth))
+            }
         }
+    }
+
+    fn builds(&self, function: FunctionId, depth: usize) -> bool {
         let (clauses, mut size) = (&self.program.function(function).clauses, 0);
         clauses.iter().for_each(|clause| clause.body.walk(&mut |_| size += 1));
-        size <= 100 && clauses.iter().any(|clause| tagged(&clause.body))
+        size <= 100 && clauses.iter().any(|clause| self.is_tagged(function, &clause.body, depth))
     }
 
     fn raises(&self, expr: &Expr) -> bool {
@@ -359,6 +398,11 @@ impl Flow<'_> {
                 && (effects.spawns || effects.own_mailbox && effects.names_self != effects.plain_receive)
     }
 
+    /// Whether a function is a short wrapper of a send, so that its caller decides what is sent.
+    pub fn sends_for_caller(&self, function: FunctionId) -> bool {
+        self.effects[function.0].forwards && self.index.size(function) <= SMALL
+    }
+
     fn total(&self, function: FunctionId, local: &Local, clauses: &[Clause]) -> Effects {
         let mut effects = local.effects.clone();
         (effects.direct, effects.involved) = (effects.acts, effects.acts || !effects.reaches.is_empty());
@@ -369,6 +413,7 @@ impl Flow<'_> {
             effects.involved |=
                 theirs.involved && (at_home || position == Position::Spawned || self.concerns_caller(callee));
         }
+        effects.involved |= local.instructs.iter().any(|&callee| self.sends_for_caller(callee));
         effects.serves |= local.recursive && (effects.plain_receive || !effects.needs.is_empty());
         effects.needs.retain(|interface| !local.fresh.contains(interface));
         effects.raises = clauses.iter().all(|clause| self.raises(&clause.body));

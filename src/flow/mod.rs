@@ -82,6 +82,15 @@ impl<'a> Flow<'a> {
         role.starts(behaviour).then_some(run)
     }
 
+    /// The modules that receive messages and call a function of this one.
+    pub fn users_of(&self, module: &Name) -> Vec<Name> {
+        let functions = self.program.module(module).into_iter().flat_map(|module| &module.functions);
+        let callers =
+            functions.filter_map(|it| self.program.find(&it.name)).flat_map(|id| self.index.callers(id));
+        let receive = callers.filter(|&id| self.behaviour_of(id).is_some() || self.effects(id).plain_receive);
+        receive.map(|id| self.program.module_of(id).name.clone()).collect()
+    }
+
     pub fn behaviour_of(&self, function: FunctionId) -> Option<Behaviour> {
         self.program.module_of(function).server.as_ref().map(|server| server.behaviour)
     }

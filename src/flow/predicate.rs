@@ -85,6 +85,9 @@ pub fn test(name: &str, args: &[Value]) -> Option<bool> {
         ("is_known", [value]) => {
             Some(value.kind().is_some() && !matches!(value, Value::Kind(_) | Value::GivenAs(_)))
         }
+        ("is_key" | "is_map_key", [key, Value::Map(keys, _)]) if !keys.contains(&Value::OTHER_KEYS) => {
+            not(all(keys.iter().map(|known| not(equal(known, key)))))
+        }
         ("is_number", _) => is(&[Kind::Integer, Kind::Float]),
         ("is_function", [_]) => is(&[Kind::Fun]),
         ("is_function", [Value::Fun(graph, _), Value::Int(arity)]) => {

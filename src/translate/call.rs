@@ -126,12 +126,15 @@ impl Machine<'_> {
             size <= MAX_SIZE_OF_NAMER
         } else if !effects.messages {
             let in_statem = !state.called && flow.behaviour_of(caller.function) == Some(Behaviour::Statem);
+            let returns_to_messages = state.at_tail_call()
+                && matches!(state.stack.last(), Some(Frame::Call(place, _)) if place.graph.effects.messages);
             let refers = given || args.iter().any(|arg| !arg.references().is_empty());
             refers && size <= MAX_SIZE
                 || !sparing
                     && size <= MAX_SIZE
                     && (self.is_supervisor(state)
-                        || (caller.effects.messages || in_statem) && flow.builds_tagged_term(function))
+                        || (caller.effects.messages || in_statem || returns_to_messages)
+                            && flow.builds_tagged_term(function))
         } else if given {
             at_home || size <= if sparing { MAX_SIZE } else { MAX_SIZE_WITH_PID }
         } else if at_home {
@@ -139,6 +142,7 @@ impl Machine<'_> {
                 || !sparing && !self.inboxes.registered.is_empty()
         } else {
             flow.concerns_caller(function)
+                || !sparing && flow.sends_for_caller(function) && args.iter().any(|arg| arg.tag().is_some())
                 || size <= MAX_SIZE && !sparing && !self.inboxes.registered.is_empty()
         }
     }

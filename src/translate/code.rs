@@ -135,7 +135,7 @@ pub struct Clause {
     pub has_payload: bool,
     /// Its message has a name that asks a process to end.
     pub stops: bool,
-    /// The runtime sends its message to the callbacks of a server.
+    /// Its message goes to the callbacks of a server, as a signal or an answer that the server has caused.
     pub is_callback_signal: bool,
 }
 

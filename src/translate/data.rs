@@ -66,7 +66,7 @@ impl Machine<'_> {
     /// Returns the value under a key, or else the default or `nil`.
     pub fn look_up(
         &mut self,
-        state: State,
+        mut state: State,
         data: &Value,
         key: &Value,
         default: Option<&Value>,
@@ -77,20 +77,24 @@ impl Machine<'_> {
             return self.answer(state, found.unwrap_or(default), span);
         }
         let unknown = self.bury(&state, std::slice::from_ref(data), None, span);
-        // A default that is followed, or that may be a registered name, is worth a path of its own.
-        let values = if default.is_followed()
-            || key.tag().is_some_and(|key| matches!(&**key, "name" | "server")) && default.tag().is_some()
-        {
-            vec![default, unknown]
-        } else {
-            return self.answer(state, unknown, span);
+        let is_name =
+            key.tag().is_some_and(|key| matches!(&**key, "name" | "server")) && default.tag().is_some();
+        let container = default.kind().filter(|kind| matches!(kind, Kind::List | Kind::Map));
+        let likely = match container {
+            // A default that is followed, or that may be a registered name, is worth a path of its own.
+            _ if default.is_followed() || is_name => default,
+            Some(kind) if unknown.is_given() => Value::GivenAs(kind),
+            Some(kind) => Value::Kind(kind),
+            None => return self.answer(state, unknown, span),
         };
-        End::Choice(
-            values
-                .into_iter()
-                .map(|value| (self.block(|this| this.answer(state.clone(), value, span)), span))
-                .collect(),
-        )
+        let likely = self.block(|this| this.answer(state.clone(), likely, span));
+        let other = self.block(|this| {
+            if container.is_some() {
+                this.start_guessing(&mut state, span, "a value may be of another kind than its default");
+            }
+            this.answer(state, unknown, span)
+        });
+        End::Choice(vec![(likely, span), (other, span)])
     }
 
     /// The elements of a list, a map or a range, as a list.

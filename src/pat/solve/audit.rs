@@ -155,7 +155,11 @@ impl Inference<'_> {
         let leaves = |tag: Letter| self.chain.leaves(&self.group, guard, Some(tag));
         let can_leave = awaited.iter().copied().any(leaves);
         let counted = |&tag: &Letter| {
-            arrival.iter().any(|block| block.range(tag).1 == ANY) && (leaves(tag) || !can_leave)
+            let is_for_others = self.manner(guard, tag).is_some_and(|it| it.0 == Manner::Picks)
+                && self.arrival(guard).iter().all(|block| block.range(tag).1 == 0);
+            !is_for_others
+                && arrival.iter().any(|block| block.range(tag).1 == ANY)
+                && (leaves(tag) || !can_leave)
         };
         let in_vain = self.always_waits_in_vain(guard);
         // What holds the mailbox and never sends any of these tags does not bear on the wait.
@@ -168,8 +172,10 @@ impl Inference<'_> {
             .flat_map(Outline::blocks)
             .filter(|block| block.flags & !(flag::SOFT | flag::ENDED) == 0 && block.smallest().is_empty());
         let theirs = silent.fold(u32::MAX, |shared, block| shared & block.flags);
+        let is_own = |tag| self.is(Trait::OwnRequest, tag) && !self.is(Trait::Expired, tag);
+        let asks_itself = wait == Wait::Asked && stuck.bounds().iter().any(|it| it.1 > 0 && is_own(it.0));
         let against = flag::RELEASE
-            | flag::SOFT & theirs
+            | if asks_itself { 0 } else { flag::SOFT & theirs }
             | flag::GUESS
             | flag::LOST
             | if in_vain { 0 } else { flag::MAY_HAVE_MORE };

@@ -49,10 +49,11 @@ impl Inference<'_> {
                         future.takes.grow_and_insert(tag as usize);
                     }
                 }
-                for (tag, _) in self.changes.get(&guard).into_iter().flatten() {
-                    [&mut future.takes, &mut future.may_take]
-                        .into_iter()
-                        .for_each(|set| set.grow_and_insert(*tag as usize));
+                for (tag, new) in self.changes.get(&guard).into_iter().flatten() {
+                    future.may_take.grow_and_insert(*tag as usize);
+                    if new.as_ref().is_none_or(|new| new.range(*tag).1 == 0) {
+                        future.takes.grow_and_insert(*tag as usize);
+                    }
                 }
                 let live =
                     |clause: &&(_, NodeId)| !self.content(clause.1).is_empty() || self.waits_in_vain(guard);

@@ -129,8 +129,16 @@ impl Machine<'_> {
         let crate::flow::graph::Op::Receive(receive) = &place.node().op else { return };
         let shape = &self.inboxes[inbox].shapes[index];
         let (subject, via) = (Value::Tuple([shape.value.clone()].into()), shape.via);
-        if !receive.arms.iter().any(|arm| matches(&subject, &arm.patterns, &parked.state.variables).is_some())
-        {
+        // Outside code cannot pass in a reference that it has never had.
+        let is_foreign = !shape.value.any(&|part| {
+            part.reference().is_some()
+                || matches!(part, Value::Any | Value::Kind(Kind::Reference) | Value::OneOf(_))
+        });
+        let may_take = |arm: &Arm| {
+            !(is_foreign && self.is_private(parked, arm))
+                && matches(&subject, &arm.patterns, &parked.state.variables).is_some()
+        };
+        if !receive.arms.iter().any(may_take) {
             return;
         }
         let is_known = !matches!(shape.value, Value::Any | Value::Given);
@@ -214,7 +222,7 @@ impl Machine<'_> {
         };
         clause.has_payload = is_known && !via.is_runtime() && selection.entered.iter().any(uses);
         clause.stops = stops;
-        clause.is_callback_signal = receive.dispatches && ends;
+        clause.is_callback_signal = receive.dispatches && (ends || is_answer && !via.is_runtime());
         clause.is_request = is_known && !is_answer && !parked.state.called;
 
         clause.picks = selection.picked;

@@ -59,7 +59,7 @@ impl Machine<'_> {
         }
     }
 
-    /// Whether a server goes back to its loop with a monitor or a timer whose message no clause takes.
+    /// Whether a server goes back to its loop with a monitor, a timer or an alias whose message no clause takes.
     /// That it is flushed later does not help, since a server takes every message as it comes.
     fn crashes_server(&self, inbox: InterfaceId, index: usize) -> bool {
         let via = self.inboxes[inbox].shapes[index].via;
@@ -68,8 +68,10 @@ impl Machine<'_> {
             parked.receive().is_some_and(|receive| receive.dispatches)
                 && parked.state.values().any(|value| value.references().contains(&reference))
         };
-        via.is_runtime()
-            && via.reference().is_some_and(|reference| parked().any(|parked| keeps(parked, reference)))
+        let is_answer = matches!(via, Via::Alias(_)) && self.inboxes[inbox].dispatches;
+        (is_answer
+            || via.is_runtime()
+                && via.reference().is_some_and(|reference| parked().any(|parked| keeps(parked, reference))))
             && parked().flat_map(|parked| &parked.clauses).all(|clause| clause.0 != index)
     }
 

@@ -38,6 +38,8 @@ pub struct Stray {
     by_caller: bool,
     /// It is only ever sent after a receive, so it may be an answer to a pid in that.
     may_answer: bool,
+    /// A short wrapper sends it, so what it holds may be up to another module.
+    is_relayed: bool,
     /// The inboxes that it goes to, each with its shape there.
     bound: Vec<(InterfaceId, usize)>,
     /// No inbox was found, so what it holds has got out.
@@ -63,6 +65,8 @@ impl Machine<'_> {
         let module = self.flow.program.module_of(state.place.graph.function).name.clone();
         let step = self.stray(to, &message, via, (module, by_caller), state.guess.map(|guess| guess.0), span);
         if let Step::Stray { stray, .. } = step {
+            self.inboxes.strays[stray].is_relayed |=
+                message.tag().is_some() && self.flow.sends_for_caller(state.place.graph.function);
             self.inboxes.strays[stray].may_answer &=
                 state.inbox.as_ref().is_some_and(|own| self.inboxes[own.interface].has_receives());
         }
@@ -100,6 +104,7 @@ impl Machine<'_> {
                 module,
                 by_caller,
                 may_answer: true,
+                is_relayed: false,
                 bound,
                 released: false,
             });
@@ -254,7 +259,9 @@ impl Machine<'_> {
         let wanted = self
             .open_strays()
             .filter(|(_, stray)| {
-                is_home(&stray.module) || !stray.by_caller && stray.message.envelope() == Some(Envelope::Call)
+                is_home(&stray.module)
+                    || stray.is_relayed
+                    || !stray.by_caller && stray.message.envelope() == Some(Envelope::Call)
             })
             .collect::<Vec<_>>();
         let registrars = |stray: &Stray| match &stray.to {
@@ -263,6 +270,10 @@ impl Machine<'_> {
         };
         let events = wanted.iter().filter(|it| it.1.message.envelope() == Some(Envelope::Event));
         let managers: Vec<Name> = events.filter_map(|it| registrars(it.1)).flatten().cloned().collect();
+        let is_group =
+            |stray: &Stray| matches!(&stray.to, Destination::Name(name) if registry::is_group(name));
+        let groups = wanted.iter().filter(|it| is_group(it.1)).filter_map(|it| registrars(it.1));
+        let members: Vec<Name> = groups.flatten().flat_map(|module| self.flow.users_of(module)).collect();
         let wanted = wanted.into_iter().filter_map(|(_, stray)| {
             if let Destination::Name(_) = &stray.to {
                 return only(registrars(stray)?.iter().collect());
@@ -277,7 +288,7 @@ impl Machine<'_> {
                 .flat_map(|entry| entry.1);
             only(meant.map(|taker| &taker.0).collect())
         });
-        wanted.chain(managers).collect()
+        wanted.chain(managers).chain(members).collect()
     }
 
     /// The servers that a stray which none of them takes was meant for, and those that it may be for.

@@ -74,7 +74,10 @@ impl Machine<'_> {
             {
                 Some(Trait::Loose)
             }
-            _ if compared.iter().any(|value| value.reference().is_some()) => Some(Trait::Outside),
+            _ if let Some(reference) = compared.iter().find_map(|value| value.reference()) => {
+                (inbox.exposed || inbox.called || self.inboxes.escaped.contains(&reference.site))
+                    .then_some(Trait::Outside)
+            }
             _ if inbox.released && inbox.called => {
                 Some(if inbox.stashed { Trait::Loose } else { Trait::Outside })
             }
