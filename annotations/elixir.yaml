@@ -255,6 +255,13 @@ definitions:
       :ok
     end
 
+  Node: |
+    def spawn(node, fun), do: :erlang.spawn(node, fun)
+    def spawn(node, m, f, a), do: :erlang.spawn(node, m, f, a)
+    def spawn_link(node, fun), do: :erlang.spawn_link(node, fun)
+    def spawn_link(node, m, f, a), do: :erlang.spawn_link(node, m, f, a)
+    def self, do: :erlang.node()
+
   Range: |
     defstruct [:first, :last, :step]
 

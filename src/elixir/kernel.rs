@@ -41,7 +41,7 @@ pub fn is_form(name: &str, arity: usize) -> bool {
     is_special(name)
         || matches!(
             (name, arity),
-            ("@" | "!" | "var!", 1)
+            ("@" | "!" | "var!" | "pop_in", 1)
                 | (
                     "|>" | "&&"
                         | "||"
@@ -56,7 +56,7 @@ pub fn is_form(name: &str, arity: usize) -> bool {
                         | "send",
                     2
                 )
-                | ("put_in" | "update_in" | "defmodule" | "elem", 2)
+                | ("put_in" | "update_in" | "get_and_update_in" | "defmodule" | "elem", 2)
                 | ("raise" | "reraise", 1..=3)
                 | ("put_elem", 3)
         )
@@ -93,7 +93,7 @@ pub fn function(name: &str, arity: usize) -> Option<(&'static str, &str)> {
         | ("to_string" | "to_charlist" | "inspect" | "struct" | "struct!" | "pop_in" | "get_in", 1 | 2)
         | ("<>" | "=~" | "**" | "destructure" | "binary_slice", 2)
         | ("put_in" | "update_in" | "binary_slice" | "function_exported?" | "macro_exported?", 3)
-        | ("get_and_update_in", 2 | 3) => return Some((KERNEL, name)),
+        | ("get_and_update_in", 3) => return Some((KERNEL, name)),
         _ => return None,
     };
     Some(("erlang", in_erlang))

@@ -49,22 +49,40 @@ impl Lowerer<'_, '_> {
                 let tuple = self.expr(tuple);
                 built_in("erlang", "setelement", vec![self.position(index), tuple, self.expr(value)])
             }
-            ("put_in" | "update_in", [path, change]) => {
-                let mut statements = Vec::new();
-                let path = self.fixed(path, &mut statements);
-                let new = if name == "put_in" {
-                    change.clone()
-                } else {
-                    Term::new(Head::Apply, vec![change.clone(), path.clone()], span)
-                };
-                let steps = std::iter::successors(step(&path), |(inner, _)| step(inner));
-                statements.push(steps.fold(new, |value, (inner, key)| {
-                    Term::remote("maps", "put", vec![key, value, inner.clone()], span)
-                }));
-                self.added(|this| this.expr(&Term::call(BLOCK, statements, span)).kind)
+            ("put_in" | "update_in" | "get_and_update_in" | "pop_in", [path, change @ ..]) => {
+                let code = self.nested_update(name, path, change, span);
+                self.added(|this| this.expr(&code).kind)
             }
             _ => ExprKind::Opaque(None, self.exprs(args)),
         }
+    }
+
+    /// `put_in(path, value)` and its kin, as the puts that they stand for.
+    fn nested_update(&mut self, name: &str, path: &Term, change: &[Term], span: Span) -> Term {
+        let mut statements = Vec::new();
+        let path = self.fixed(path, &mut statements);
+        let put = |path: &Term, new: Term| {
+            let steps = std::iter::successors(step(path), |(inner, _)| step(inner));
+            steps.fold(new, |value, (inner, key)| {
+                Term::remote("maps", "put", vec![key, value, inner.clone()], span)
+            })
+        };
+        let changed = Term::new(Head::Apply, [change, std::slice::from_ref(&path)].concat(), span);
+        let (old, new) = (self.expander.variable(span), self.expander.variable(span));
+        let pair = |second: Term| Term::new(Head::Tuple, vec![old.clone(), second], span);
+        let split = |target: &Term, both: Term| {
+            [Term::call("=", vec![pair(new.clone()), both], span), pair(put(target, new.clone()))]
+        };
+        match (name, change, step(&path)) {
+            ("put_in", [value], _) => statements.push(put(&path, value.clone())),
+            ("pop_in", _, Some((inner, key))) => {
+                statements
+                    .extend(split(inner, Term::remote("Elixir.Map", "pop", vec![inner.clone(), key], span)));
+            }
+            ("get_and_update_in", ..) => statements.extend(split(&path, changed)),
+            _ => statements.push(put(&path, changed)),
+        }
+        Term::call(BLOCK, statements, span)
     }
 
     /// A path whose root and keys are variables, which `statements` bind.

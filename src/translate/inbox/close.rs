@@ -201,6 +201,15 @@ impl Machine<'_> {
             (_, None) => Wait::Step,
             _ if parked.after.as_ref().is_some_and(|after| after.2) => Wait::Poll,
             _ if always && picks_unknown => Wait::Hopes,
+            // A loop that takes anything is also there for what unknown code sends.
+            (_, Some(receive))
+                if always
+                    && inbox.exposed
+                    && state.place.graph.effects.serves
+                    && receive.arms.iter().all(|arm| arm.patterns[0].takes_all()) =>
+            {
+                Wait::Hopes
+            }
             (_, Some(receive)) if receive.arms.iter().any(awaits_unknown) => Wait::Hopes,
             _ if always && inbox.called && !inbox.serves => Wait::Must,
             _ if always => Wait::Asked,

@@ -2,7 +2,7 @@
 
 use super::text::of_message;
 use super::unmatched::asks_for;
-use super::{Parked, Shape};
+use super::{Parked, Shape, Via};
 use crate::actor::{Envelope, Pattern, similar};
 use crate::contract::InterfaceId;
 use crate::flow::graph::Arm;
@@ -86,8 +86,16 @@ impl Machine<'_> {
             && self.inboxes[parked.inbox].called
             && !Self::is_from_another(shape, parked, arm)
             && shape.value.tag().is_none_or(|tag| self.flow.index.is_unheard_of(tag));
+        // What a function sends to its own caller is likely to be for that to take.
+        let is_for_caller = shape.to_itself
+            && shape.via == Via::Send
+            && self.inboxes[parked.inbox].called
+            && !self.inboxes[parked.inbox].serves
+            && parked.after.is_some()
+            && shape.value.tag() != arm.patterns[0].tag().map(|tag| tag.0);
         self.is_slip_for(&shape.value, arm)
             || !is_for_another
+                && !is_for_caller
                 && (nearly(&shape.value, &arm.patterns[0], unused) && (unused || is_request)
                     || unused && (awaits || is_only_answer) && !is_signal && !shape.via.is_runtime())
     }

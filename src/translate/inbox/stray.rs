@@ -320,6 +320,19 @@ impl Machine<'_> {
                 self.inboxes.strays.iter().filter(|other| other.by_caller && other.module == stray.module);
             siblings.any(|other| other.to == stray.to && other.bound.iter().any(|bound| bound.0 == inbox))
         };
+        // Several requests that no known server takes are a sign of one that is not known.
+        let is_alone = || {
+            let is_other = |other: &Stray| {
+                other.module == stray.module
+                    && other.to == stray.to
+                    && other.message.tag() != stray.message.tag()
+            };
+            !self
+                .inboxes
+                .strays
+                .iter()
+                .any(|other| other.by_caller && other.bound.is_empty() && is_other(other))
+        };
         let is_near = |inbox, only_unused: bool| {
             self.arms_of(inbox).any(|(arm, _, unused)| {
                 (unused || !only_unused) && nearly(&stray.message, &arm.patterns[0], unused)
@@ -334,7 +347,7 @@ impl Machine<'_> {
                         && !stray.may_answer
                         && takers.is_empty()
                         && has_sibling(inbox)
-                        && (is_home(inbox) || unheard_of)
+                        && (is_home(inbox) || unheard_of && is_alone())
             }
             Destination::Unknown => {
                 self.inboxes[inbox].stashed
