@@ -1,5 +1,6 @@
 # What Elixir's standard library does with processes and messages, in terms of the roles in otp.yaml.
-# A definition takes the place of each call. The module `erlmb` has what no real function does.
+# A definition takes the place of each call, and a `defp` is a helper of the models.
+# The module `erlmb` has what no real function does.
 version: 1
 
 pure: [Access, Atom, Base, Bitwise, Calendar, Date, DateTime, Ecto.Query, Enum, Exception, Float, Function, Inspect.Algebra,
@@ -112,7 +113,7 @@ definitions:
         defoverridable child_spec: 1
       end
     end
-    def server do
+    defp server do
       defmodule Agent do
         @behaviour :gen_server
         def init(fun), do: {:ok, fun.()}
@@ -154,7 +155,7 @@ definitions:
     def start_link(m, f, a), do: {:ok, :erlang.spawn_link(m, f, a)}
     def async(fun), do: launch(fun, [:link])
     def async(m, f, a), do: async(fn -> :erlang.apply(m, f, a) end)
-    def launch(fun, options) do
+    defp launch(fun, options) do
       pid = :erlang.spawn_opt(fn -> receive do: ({:"Task.async", ref} -> :erlang.send(ref, {ref, fun.()})) end, options)
       ref = :erlang.monitor(:process, pid, alias: :demonitor)
       :erlang.send(pid, {:"Task.async", ref})
@@ -229,7 +230,7 @@ definitions:
         :supervisor.start_link(:erlmb.name_option(options, __MODULE__), default(), children)
       end
     end
-    def default do
+    defp default do
       defmodule Supervisor do
         @behaviour :supervisor
         def init(children), do: {:ok, {%{}, children}}
@@ -340,7 +341,7 @@ definitions:
     def map_join(items, joiner \\ "", fun), do: Enum.join(map(items, fun), joiner)
     def count(items, fun), do: Enum.count(map(items, fun))
     def empty?(items), do: Enum.to_list(items) == []
-    def visit(items, fun), do: :lists.flatmap(fun, Enum.to_list(items))
+    defp visit(items, fun), do: :lists.flatmap(fun, Enum.to_list(items))
     def chunk_by(items, fun), do: visit(items, fun)
     def dedup_by(items, fun), do: visit(items, fun)
     def frequencies_by(items, fun), do: visit(items, fun)

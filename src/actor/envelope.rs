@@ -31,6 +31,11 @@ impl Envelope {
         }
     }
 
+    /// The word by which a behaviour tells its callbacks the envelope of a message.
+    pub fn word(envelope: Option<Envelope>) -> &'static str {
+        envelope.map_or("info", |envelope| envelope.atom().trim_start_matches("$gen_"))
+    }
+
     /// What users call a message that comes in this envelope, or in none.
     pub fn noun(envelope: Option<Envelope>) -> &'static str {
         match envelope {

@@ -100,7 +100,7 @@ impl Behaviour {
         clause: &'c Clause,
         envelope: Option<Envelope>,
     ) -> Option<&'c Pattern> {
-        let word = envelope.map_or("info", |envelope| envelope.atom().trim_start_matches("$gen_"));
+        let word = Envelope::word(envelope);
         match self {
             Behaviour::Server | Behaviour::Event | Behaviour::Supervisor => {
                 clause.patterns.first().filter(|_| callback.name.name.ends_with(word))

@@ -132,7 +132,8 @@ impl Copier<'_> {
 pub fn add_loop<'m>(module: &mut Module, model: impl FnOnce(Behaviour) -> &'m Module, library: &Library) {
     let Some(behaviour) = Behaviour::of(module, library) else { return };
     let callbacks = behaviour.callbacks(module);
-    let init = exported(module, "init", 1).filter(|_| behaviour == Behaviour::Supervisor);
+    let init = exported(module, "init", 1)
+        .filter(|_| matches!(behaviour, Behaviour::Supervisor | Behaviour::Server));
     let Some(first) = callbacks.first().copied().or(init) else { return };
     let copier =
         Copier { model: model(behaviour), module, behaviour, callbacks: &callbacks, span: first.span };

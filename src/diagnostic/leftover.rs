@@ -21,7 +21,8 @@ impl Words<'_> {
         };
         let waits = format!("the process waits here, and has no clause for {name}");
         // A server takes every message, and crashes on one that it has no clause for.
-        let served = inferred.is_some_and(|message| message.served);
+        let callback = inferred.and_then(|message| message.served);
+        let served = callback.is_some();
         let cause = if served && left.taker.is_none() { &Cause::Untaken } else { &left.cause };
         let (receive, waits) = match served {
             true => ("callback".to_string(), format!("this server has no clause for {name}")),
@@ -51,7 +52,8 @@ impl Words<'_> {
             }
             (Cause::Untaken, _) => {
                 let help = format!("give the receiver a clause for {name}, or do not send it");
-                new(Code::UnexpectedMessage, format!("no {receive} takes {name}"), help).also(left.at, waits)
+                new(Code::UnexpectedMessage, format!("no {receive} takes {name}"), help)
+                    .also(callback.unwrap_or(left.at), waits)
             }
             (Cause::Discarded(clause), _) => {
                 let help = format!("give the receiver a clause for {name}, or do not send it");
@@ -61,7 +63,14 @@ impl Words<'_> {
                         format!("{name} crashes the process that takes it"),
                         help,
                     )
-                    .also(*clause, "it is taken here")
+                    .also(
+                        *clause,
+                        if at.start <= clause.start {
+                            "it gets here, and no clause matches it"
+                        } else {
+                            "it is taken here"
+                        },
+                    )
                     .also(at, "and nothing here matches it"),
                     None if matches!(sender, Sender::Monitor | Sender::Link) => {
                         new(Code::UnexpectedMessage, format!("{name} reaches only a clause that fails"), help)

@@ -14,7 +14,7 @@ const ELIXIR: [(&str, &str); 15] = [
     ("`unalias`", "`Process.unalias`"),
     ("`unlink`", "`Process.unlink`"),
     ("`process_flag(trap_exit, true)`", "`Process.flag(:trap_exit, true)`"),
-    ("`demonitor(Ref, [flush])`", "`Process.demonitor(ref, [:flush])`"),
+    ("`demonitor(Ref, [flush])`", "`Process.demonitor(ref, [:flush])`, or the task with `Task.shutdown`,"),
     ("pass the -I and -D flags that the compiler gets", "report this as a bug in erlmb"),
     ("export its function", "make its function public"),
     ("an exported function", "a public function"),

@@ -254,7 +254,7 @@ pub fn of_program(
                     placed(
                         "it is part of a macro, or given to one, that is not expanded",
                         &sources.place(span),
-                        "move it into a function",
+                        "move it into a function of its own",
                     )
                 };
                 let name = module.name.trim_start_matches(ELIXIR);

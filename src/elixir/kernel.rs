@@ -58,7 +58,7 @@ pub fn is_form(name: &str, arity: usize) -> bool {
                 )
                 | ("put_in" | "update_in" | "get_and_update_in" | "defmodule" | "elem", 2)
                 | ("raise" | "reraise", 1..=3)
-                | ("put_elem", 3)
+                | ("put_elem" | "put_in" | "update_in", 3)
         )
 }
 
@@ -92,7 +92,7 @@ pub fn function(name: &str, arity: usize) -> Option<(&'static str, &str)> {
         ("binding" | "dbg", 0..=2)
         | ("to_string" | "to_charlist" | "inspect" | "struct" | "struct!" | "pop_in" | "get_in", 1 | 2)
         | ("<>" | "=~" | "**" | "destructure" | "binary_slice", 2)
-        | ("put_in" | "update_in" | "binary_slice" | "function_exported?" | "macro_exported?", 3)
+        | ("binary_slice" | "function_exported?" | "macro_exported?", 3)
         | ("get_and_update_in", 3) => return Some((KERNEL, name)),
         _ => return None,
     };

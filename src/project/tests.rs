@@ -50,7 +50,7 @@ fn bad_paths_are_named() {
     assert!(
         found(&root, &["notes.txt"])
             .unwrap_err()
-            .ends_with("notes.txt: it is neither an .erl nor a .pat file")
+            .ends_with("notes.txt: it is not an .erl, .ex, .exs or .pat file")
     );
     assert!(found(&root, &["."]).unwrap_err().starts_with("there are no source files"));
 }

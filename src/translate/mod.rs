@@ -70,14 +70,14 @@ pub struct Translation {
 }
 
 pub struct Message {
-    /// An atom that stands for it in a pattern, and the whole of it as Erlang.
+    /// An atom that stands for it in a pattern, and the whole of it as its sender would write it.
     pub short: Name,
     pub long: String,
     /// The pattern of a clause that takes it.
     pub awaited: Option<String>,
     pub sender: Sender,
-    /// It goes to the callbacks of a server.
-    pub served: bool,
+    /// The callback of a server that it goes to.
+    pub served: Option<Span>,
     pub meant: Option<Meant>,
     /// The match that fails when its receiver takes it.
     pub crashes_at: Option<Span>,
@@ -147,11 +147,10 @@ pub fn translate(flow: &Flow, world: &World, reading: &Reading) -> Translation {
         let takers = machine.notes.calls.get(request).cloned().unwrap_or_default();
         machine.notes.calls.entry(*wait).or_default().extend(takers);
     }
-    let shapes = machine
-        .inboxes
-        .all
-        .into_iter()
-        .flat_map(|inbox| inbox.shapes.into_iter().map(move |shape| (shape, inbox.dispatches)));
+    let shapes =
+        machine.inboxes.ids().flat_map(|id| machine.inboxes[id].shapes.iter().map(move |it| (id, it)));
+    let served: Vec<_> = shapes.map(|(id, shape)| machine.callback_for(id, &shape.value)).collect();
+    let shapes = machine.inboxes.all.into_iter().flat_map(|inbox| inbox.shapes).zip(served);
     let messages = shapes.map(|(shape, served)| {
         let sender = match shape.via {
             Via::Timer(_) | Via::Interval(_) => Sender::Timer,

@@ -9,17 +9,17 @@ fn cases(folder: &str) -> Vec<(PathBuf, Project)> {
 }
 
 #[test]
-fn erlang_cases_get_their_marked_results() {
+fn cases_get_their_marked_results() {
     assert_markers(cases("fixtures/cases").iter().map(|(path, project)| (path.as_path(), project)));
 }
 
 #[test]
-fn erlang_cases_compile() {
+fn cases_compile() {
     let cases = entries(&repository("fixtures/cases"));
     Project::of(
         &cases
             .iter()
-            .filter(|case| !name(case).starts_with("invalid_"))
+            .filter(|case| !name(case).contains("invalid_"))
             .map(PathBuf::as_path)
             .collect::<Vec<_>>(),
     )
@@ -27,7 +27,7 @@ fn erlang_cases_compile() {
 }
 
 #[test]
-fn erlang_cases_and_their_translations_get_the_same_verdict() {
+fn cases_and_their_translations_get_the_same_verdict() {
     cases("fixtures/cases").iter().for_each(|(path, project)| project.assert_translation_agrees(name(path)));
 }
 
@@ -42,12 +42,12 @@ fn the_tutorial_shows_what_erlmb_prints() {
     let tutorial = std::fs::read_to_string(repository("docs/tutorial.md")).unwrap();
     let blocks: Vec<_> =
         tutorial.split("```").skip(1).step_by(2).filter_map(|block| block.split_once('\n')).collect();
-    let (project, mut module) = (Project::new(&[]), "");
+    let (project, mut module, mut file) = (Project::new(&[]), "", "");
     let mut outputs = 0;
     for (language, text) in blocks {
-        if language == "erlang" {
-            module = text;
-            project.write("shop.erl", module);
+        if language == "erlang" || language == "elixir" {
+            (module, file) = (text, if language == "erlang" { "shop.erl" } else { "thumbnails.ex" });
+            project.write(file, module);
             project.compile();
         } else if language == "diff" {
             let side = |other| {
@@ -57,7 +57,7 @@ fn the_tutorial_shows_what_erlmb_prints() {
                     .collect::<String>()
             };
             assert!(module.contains(&side('+')), "{text}");
-            project.write("shop.erl", module.replace(&side('+'), &side('-')));
+            project.write(file, module.replace(&side('+'), &side('-')));
         } else if let Some((command, printed)) =
             text.strip_prefix("$ erlmb ").and_then(|text| text.split_once('\n'))
         {

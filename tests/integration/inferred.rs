@@ -56,4 +56,5 @@ fn the_runtime_behaves_as_it_is_modelled() {
     let project = Project::of(&[&repository("fixtures/runtime")]);
     project.compile();
     assert_eq!(project.evaluate("io:write(runtime_facts:check())"), "14");
+    assert_eq!(project.elixir("IO.write(LibraryFacts.check())"), "11");
 }

@@ -4,6 +4,7 @@
 
 mod cases;
 mod command_line;
+mod elixir;
 mod inferred;
 mod otp;
 mod programs;

@@ -147,21 +147,35 @@ impl Project {
 
     /// Compiles the modules with warnings as errors.
     pub fn compile(&self) {
-        let modules = entries(self.path()).into_iter().filter(|path| name(path).ends_with(".erl"));
+        let with = |ending| entries(self.path()).into_iter().filter(move |path| name(path).ends_with(ending));
+        let (modules, elixir): (Vec<_>, Vec<_>) = (with(".erl").collect(), with(".ex").collect());
         let mut erlc = Command::new("erlc");
         erlc.current_dir(self.path()).args(["-Werror", "-I"]).arg(repository("annotations")).args(modules);
         let output = erlc.output().expect("the tests need erlc; scripts/test installs it");
         assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stdout));
+        if !elixir.is_empty() {
+            self.tool(Command::new("elixirc").arg("--warnings-as-errors").args(elixir));
+        }
+    }
+
+    /// What a program prints, which must succeed.
+    pub fn tool(&self, command: &mut Command) -> String {
+        let output = command.current_dir(self.path()).env("ELIXIR_ERL_OPTIONS", "+fnu").output();
+        let output =
+            output.unwrap_or_else(|_| panic!("the tests need {command:?}; scripts/test installs it"));
+        let printed = String::from_utf8(output.stdout).unwrap();
+        assert!(output.status.success(), "{printed}{}", String::from_utf8_lossy(&output.stderr));
+        printed
+    }
+
+    /// What some Elixir code prints.
+    pub fn elixir(&self, code: &str) -> String {
+        self.tool(Command::new("elixir").args(["-e", code]))
     }
 
     /// What an Erlang expression prints, which must not raise.
     pub fn evaluate(&self, expression: &str) -> String {
-        let mut erl = Command::new("erl");
-        erl.current_dir(self.path()).args(["-noshell", "-eval", &format!("{expression}, halt().")]);
-        let output = erl.output().expect("the tests need erl; scripts/test installs it");
-        let printed = String::from_utf8(output.stdout).unwrap();
-        assert!(output.status.success(), "{printed}");
-        printed
+        self.tool(Command::new("erl").args(["-noshell", "-eval", &format!("{expression}, halt().")]))
     }
 
     /// Checks that the printed translation gets the verdict of the Erlang code.

@@ -49,6 +49,17 @@ impl Lowerer<'_, '_> {
                 let tuple = self.expr(tuple);
                 built_in("erlang", "setelement", vec![self.position(index), tuple, self.expr(value)])
             }
+            ("put_in" | "update_in", [data, keys, change]) => match keys.items().filter(|keys| {
+                keys.iter().all(|key| key.atom().is_some() || matches!(key.head, Head::Var(..)))
+            }) {
+                Some(keys) => {
+                    let path = keys
+                        .iter()
+                        .fold(data.clone(), |path, key| Term::call("[]", vec![path, key.clone()], span));
+                    self.data(name, &[path, change.clone()], span)
+                }
+                None => built_in("Elixir.Kernel", name, self.exprs(args)),
+            },
             ("put_in" | "update_in" | "get_and_update_in" | "pop_in", [path, change @ ..]) => {
                 let code = self.nested_update(name, path, change, span);
                 self.added(|this| this.expr(&code).kind)

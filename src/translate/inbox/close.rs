@@ -4,7 +4,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::stolen::Theft;
 use super::unmatched::asks_for;
-use super::{Change, Parked, Parking, Shape, Via};
+use super::{Change, Inbox, Parked, Parking, Shape, Via};
 use crate::actor::Envelope;
 use crate::contract::InterfaceId;
 use crate::flow::graph::{Arm, Op};
@@ -68,6 +68,15 @@ impl Machine<'_> {
             parked.receive().is_some_and(|receive| receive.dispatches)
                 && parked.state.values().any(|value| value.references().contains(&reference))
         };
+        // A linked process that answers to the monitor's alias does so before it ends, or takes the server with it.
+        let Inbox { shapes, fatal_links, .. } = &self.inboxes[inbox];
+        let is_linked =
+            shapes[index].value.parts().iter().filter_map(Value::process).any(|it| fatal_links.contains(&it));
+        let answers =
+            |other: &Shape| matches!((via, other.via), (Via::Monitor(a), Via::Alias(b)) if a.site == b.site);
+        if is_linked && shapes.iter().any(answers) {
+            return false;
+        }
         let is_answer = matches!(via, Via::Alias(_)) && self.inboxes[inbox].dispatches;
         (is_answer
             || via.is_runtime()

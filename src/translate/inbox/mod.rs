@@ -76,6 +76,8 @@ pub struct Inbox {
     pub watches_callers: bool,
     /// It links to other processes.
     pub links: bool,
+    /// Those of them whose failure ends it too.
+    pub fatal_links: Vec<InterfaceId>,
     /// The code that runs in its process and is not followed.
     pub takers: Vec<(Unfollowed, Loss)>,
     by_value: FxHashMap<(Value, Via), usize>,

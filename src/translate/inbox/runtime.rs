@@ -124,6 +124,7 @@ impl Machine<'_> {
     pub fn link(&mut self, state: &mut State, target: &Value, span: Span) {
         let Some(own) = &state.inbox else { return };
         self.inboxes[own.interface].links = true;
+        self.inboxes[own.interface].fatal_links.extend(target.process().filter(|_| own.traps == Some(false)));
         if own.traps == Some(true) {
             let exit = Value::tuple([Value::atom("EXIT"), identity(target), Value::Given]);
             self.signal_self(state, &exit, Via::Link(target.process()), span);

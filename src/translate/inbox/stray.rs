@@ -204,7 +204,10 @@ impl Machine<'_> {
         let trusted = by_caller && matches!(to, Destination::Name(_) | Destination::Given(_));
         let guessed = match to {
             Destination::Name(name) if registry::is_group(name) => {
-                message.tag().is_none_or(|tag| !self.flow.index.is_unheard_of(tag))
+                let is_own = |taker: &(Name, _)| self.arms_of(inbox).any(|arm| *arm.1 == taker.0);
+                let is_for_it =
+                    |tag| self.flow.index.takers.get(tag).is_some_and(|all| all.iter().all(is_own));
+                message.tag().is_none_or(|tag| !self.flow.index.is_unheard_of(tag) && !is_for_it(tag))
             }
             Destination::Name(name) => {
                 self.flow.index.registrars.get(registry::written(name)).is_some_and(|calls| calls.len() > 1)
@@ -333,6 +336,13 @@ impl Machine<'_> {
                 .iter()
                 .any(|other| other.by_caller && other.bound.is_empty() && is_other(other))
         };
+        let awaits_its_kind = |inbox| {
+            let envelope = stray.message.envelope();
+            let is_unused = |(arm, _, unused): (&Arm, _, bool)| {
+                unused && arm.patterns[0].tag().is_some() && arm.patterns[0].envelope() == envelope
+            };
+            envelope.is_some() && self.arms_of(inbox).any(is_unused)
+        };
         let is_near = |inbox, only_unused: bool| {
             self.arms_of(inbox).any(|(arm, _, unused)| {
                 (unused || !only_unused) && nearly(&stray.message, &arm.patterns[0], unused)
@@ -343,6 +353,7 @@ impl Machine<'_> {
         let (meant, mut others): (Vec<_>, Vec<_>) = servers.into_iter().partition(|&inbox| match stray.to {
             _ if is_api => {
                 (is_home(inbox) || has_sibling(inbox)) && is_near(inbox, false)
+                    || known && unheard_of && is_home(inbox) && awaits_its_kind(inbox) && is_alone()
                     || known
                         && !stray.may_answer
                         && takers.is_empty()

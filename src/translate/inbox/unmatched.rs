@@ -78,6 +78,10 @@ impl Machine<'_> {
                 (inbox.exposed || inbox.called || self.inboxes.escaped.contains(&reference.site))
                     .then_some(Trait::Outside)
             }
+            // A look into the mailbox may be for what was there before the call.
+            Asked::No if inbox.called && parked.after.as_ref().is_some_and(|after| after.2) && is_half() => {
+                Some(Trait::Outside)
+            }
             _ if inbox.released && inbox.called => {
                 Some(if inbox.stashed { Trait::Loose } else { Trait::Outside })
             }
