@@ -8,6 +8,7 @@
 
 mod actor;
 mod behaviour;
+mod cli;
 mod contract;
 mod diagnostic;
 mod elixir;
@@ -17,10 +18,16 @@ mod pat;
 mod pattern;
 mod pipeline;
 mod project;
+mod protocol;
 mod report;
+mod review;
+mod silence;
 mod source;
 mod translate;
+mod yaml;
 
+#[doc(hidden)]
+pub use cli::main;
 pub use pat::Mode;
 pub use pipeline::{Error, Options, check, emit_pat};
 pub use report::Report;

@@ -91,6 +91,17 @@ impl Sources {
         Arc::clone(&self.files.lock().unwrap_or_else(PoisonError::into_inner)[id.0 as usize >> 1])
     }
 
+    /// Each file once.
+    pub fn all(&self) -> Vec<Arc<File>> {
+        let files = self.files.lock().unwrap_or_else(PoisonError::into_inner);
+        files
+            .iter()
+            .enumerate()
+            .filter(|(at, file)| file.id.0 as usize >> 1 == *at)
+            .map(|it| it.1.clone())
+            .collect()
+    }
+
     /// Another id for a file, which keeps apart the places of code that a macro puts into several modules.
     pub fn copy(&self, id: FileId) -> FileId {
         let file = self.get(id);

@@ -165,6 +165,32 @@ impl Expr {
         matches!(&self.kind, ExprKind::Literal(Literal::Atom(key)) if &**key == STRUCT)
     }
 
+    /// The expressions of which one gives its value.
+    pub fn results(&self) -> Vec<&Expr> {
+        match &self.kind {
+            ExprKind::Block(parts) => parts.last().into_iter().collect(),
+            ExprKind::As(_, inner) => vec![inner],
+            ExprKind::Case(_, clauses) => clauses.iter().map(|clause| &clause.body).collect(),
+            ExprKind::Receive(receive) => receive
+                .clauses
+                .iter()
+                .map(|clause| &clause.body)
+                .chain(receive.after.iter().map(|after| &after.1))
+                .collect(),
+            _ => Vec::new(),
+        }
+    }
+
+    /// The function that a fun is, or ends by calling.
+    pub fn last_call(&self) -> Option<&FunctionName> {
+        match &self.kind {
+            ExprKind::FunRef(name) | ExprKind::Call(name, _) => Some(name),
+            ExprKind::Fun(_, clauses) => clauses.first()?.body.last_call(),
+            ExprKind::Block(parts) => parts.last()?.last_call(),
+            _ => None,
+        }
+    }
+
     /// The parts of a block, or else the expression alone.
     pub fn statements(&self) -> &[Expr] {
         if let ExprKind::Block(parts) = &self.kind { parts } else { std::slice::from_ref(self) }

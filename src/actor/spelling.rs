@@ -15,10 +15,12 @@ impl Notation {
             && word.chars().all(|c| c.is_alphanumeric() || c == '_' || c == '@');
         match name.strip_prefix(ELIXIR) {
             _ if self == Notation::Erlang => atom(name),
-            Some(module) => module.escape_debug().to_string(),
-            None if matches!(name, "nil" | "true" | "false") => name.into(),
-            None if is_word => format!(":{name}"),
-            None => format!(":{name:?}"),
+            Some(module) if module.chars().all(|c| c.is_ascii_alphanumeric() || "._#".contains(c)) => {
+                module.into()
+            }
+            _ if matches!(name, "nil" | "true" | "false") => name.into(),
+            _ if is_word => format!(":{name}"),
+            _ => format!(":\"{}\"", escaped(name, self)),
         }
     }
 
@@ -50,15 +52,42 @@ impl Notation {
             Type::List(element) => format!("[{}]", self.of_type(element)),
             Type::Union(parts) => each(parts, " | "),
             Type::Named { name, .. } if name.starts_with('#') => format!("{name}{{}}"),
+            Type::Named { module, name, .. } if &**name == "t" && module.starts_with(ELIXIR) => {
+                format!("{}{}t()", self.atom(module), if self == Notation::Elixir { '.' } else { ':' })
+            }
             Type::Named { name, args, .. } => format!("{name}({})", each(args, ", ")),
         }
     }
 }
 
+/// The words of Erlang that are no atoms without quotes.
+const RESERVED: [&str; 27] = [
+    "after", "and", "andalso", "band", "begin", "bnot", "bor", "bsl", "bsr", "bxor", "case", "catch", "cond",
+    "div", "end", "fun", "if", "let", "not", "of", "or", "orelse", "receive", "rem", "try", "when", "xor",
+];
+
+/// The text between the quotes of an atom. It has no backtick, since those enclose terms in a diagnostic.
+fn escaped(name: &str, notation: Notation) -> String {
+    let (special, letter) = if notation == Notation::Elixir { ("\\\"#", 'u') } else { ("\\'", 'x') };
+    let escape = |c: char| match c {
+        '\n' => "\\n".into(),
+        _ if special.contains(c) => format!("\\{c}"),
+        _ if c == '`' || !c.is_ascii_punctuation() && c.escape_debug().len() > 1 => {
+            format!("\\{letter}{{{:X}}}", c as u32)
+        }
+        _ => c.to_string(),
+    };
+    name.chars().map(escape).collect()
+}
+
 pub fn atom(name: &str) -> String {
     let plain = name.starts_with(char::is_lowercase)
         && name.chars().all(|c| c.is_alphanumeric() || c == '_' || c == '@');
-    if plain { name.into() } else { format!("'{}'", name.escape_debug()) }
+    if plain && !RESERVED.contains(&name) {
+        name.into()
+    } else {
+        format!("'{}'", escaped(name, Notation::Erlang))
+    }
 }
 
 /// The known name that a wrong one is most likely a slip for.

@@ -42,7 +42,7 @@ fn is_failure(expr: &Expr) -> bool {
 }
 
 impl Library {
-    fn role_of(&self, expr: &Expr) -> Option<&Role> {
+    pub fn role_of(&self, expr: &Expr) -> Option<&Role> {
         if let ExprKind::Call(name, _) = &expr.kind { self.role(name) } else { None }
     }
 
@@ -65,7 +65,7 @@ impl Library {
     }
 
     /// Whether a variable is read other than to log it or to complain of it.
-    fn uses(&self, expr: &Expr, var: Var) -> bool {
+    pub fn uses(&self, expr: &Expr, var: Var) -> bool {
         let mut used = matches!(expr.kind, ExprKind::Var(read) if read == var);
         let complains = is_refusal(expr) || matches!(self.role_of(expr), Some(Role::Raise(_)));
         let is_log =
@@ -98,6 +98,18 @@ impl Library {
         } else {
             Regard::Ignores
         }
+    }
+
+    /// Whether a clause for any term is only there to fail, to refuse it or to log it.
+    pub fn is_last_resort(&self, clause: &Clause, pattern: &Pattern) -> bool {
+        let mut complains = false;
+        clause.body.walk(&mut |it| {
+            complains |= is_refusal(it) || self.is_log(it) || matches!(self.role_of(it), Some(Role::Raise(_)))
+        });
+        complains
+            && pattern.takes_all()
+            && clause.guard.is_empty()
+            && !pattern.variable().is_some_and(|var| self.uses(&clause.body, var))
     }
 
     pub fn regard_of_receive(&self, clause: &Clause) -> Regard {

@@ -4,12 +4,13 @@
 
 use rustc_hash::FxHashMap;
 
-use super::yaml::{Entry, Mistake, ModuleContract, Text};
+use super::yaml::{Entry, ModuleContract};
 use crate::actor::{
     ExprKind, Function, FunctionName, InterfaceName, Kind, Module, Name, Receive, Scope, Type, TypeDef,
     similar,
 };
 use crate::source::Span;
+use crate::yaml::{Mistake, Text};
 
 /// Built-in types that an unknown name may be a slip for.
 const COMMON_TYPES: &[&str] = &[

@@ -7,7 +7,7 @@ use crate::source::Span;
 
 impl Words<'_> {
     pub fn is_call(&self, span: Span) -> bool {
-        self.erlang.is_some_and(|code| code.translation.calls.contains_key(&span))
+        self.code.is_some_and(|code| code.translation.calls.contains_key(&span))
     }
 
     pub fn unanswered(&self, call: Span, silence: Option<Silence>) -> Diagnostic {

@@ -14,7 +14,7 @@ impl Words<'_> {
         match (limit.kind, pattern) {
             (LimitKind::Type, Some(pattern)) => format!("this type allows `{pattern}`"),
             (_, Some(pattern)) => format!("this {} expects `{pattern}`", self.receive()),
-            (LimitKind::Free, _) if self.erlang.is_some() => {
+            (LimitKind::Free, _) if self.code.is_some() => {
                 "the mailbox must be empty when this function returns".into()
             }
             (LimitKind::Free, _) => "the mailbox must be empty here".into(),
@@ -132,7 +132,7 @@ impl Words<'_> {
         let name = self.tag(tag);
         let count = content.iter().find(|entry| entry.0 == *tag).map_or(0, |entry| entry.1);
         let rest: Content = content.iter().filter(|entry| entry.0 != *tag).cloned().collect();
-        let pattern = if self.erlang.is_some() { "`?expects`" } else { "the pattern" };
+        let pattern = if self.code.is_some() { "`?expects`" } else { "the pattern" };
         let (code, message, help) = match (limit.kind, source) {
             _ if content.is_empty() => {
                 (Code::ProtocolViolation, "this can be reached, though the mailbox must never get here".into(), "take or free the mailbox".into())
@@ -221,7 +221,7 @@ impl Words<'_> {
         };
         let optional = match limit.kind {
             _ if inferred => "or give the receive an `after`",
-            LimitKind::Guard if self.erlang.is_some() => {
+            LimitKind::Guard if self.code.is_some() => {
                 "or give the receive an `after` and make it optional in `?expects`"
             }
             _ => "or make it optional in the pattern",

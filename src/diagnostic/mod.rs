@@ -1,9 +1,11 @@
 //! Turns what the other phases find into words, and gives each receiving site its verdict.
 
 mod call;
+mod code;
 mod deadlock;
 mod exchange;
 mod leftover;
+mod outcome;
 mod phrase;
 mod reason;
 mod site;
@@ -11,8 +13,8 @@ mod source;
 mod typing;
 mod words;
 
-use serde::Serialize;
-
+pub use self::code::{Code, Severity};
+pub use self::outcome::{Outcome, Owners};
 pub use self::site::{Site, Status};
 pub use self::source::{of_source, of_yaml, unreadable_file};
 use self::words::Words;
@@ -22,59 +24,12 @@ use crate::pat::finding::{Cause, Fault, Finding, Verdict};
 use crate::source::{Notation, Sources, Span};
 use crate::translate::Translation;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Code {
-    UnexpectedMessage,
-    ProtocolViolation,
-    MissingMessage,
-    SelfDeadlock,
-    Deadlock,
-    PayloadMismatch,
-    StaleMessage,
-    UnsafeAlias,
-    TypeMismatch,
-    Syntax,
-    BadContract,
-    Unreadable,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
-#[serde(rename_all = "lowercase")]
-pub enum Severity {
-    Error,
-    Warning,
-}
-
-impl Code {
-    pub fn name(self) -> &'static str {
-        match self {
-            Code::UnexpectedMessage => "unexpected-message",
-            Code::ProtocolViolation => "protocol-violation",
-            Code::MissingMessage => "missing-message",
-            Code::SelfDeadlock => "self-deadlock",
-            Code::Deadlock => "deadlock",
-            Code::PayloadMismatch => "payload-mismatch",
-            Code::StaleMessage => "stale-message",
-            Code::UnsafeAlias => "unsafe-alias",
-            Code::TypeMismatch => "type-mismatch",
-            Code::Syntax => "syntax",
-            Code::BadContract => "bad-contract",
-            Code::Unreadable => "unreadable",
-        }
-    }
-
-    pub fn severity(self) -> Severity {
-        if matches!(self, Code::StaleMessage | Code::Unreadable) {
-            Severity::Warning
-        } else {
-            Severity::Error
-        }
-    }
-}
-
 #[derive(Debug)]
 pub struct Diagnostic {
     pub code: Code,
+    pub severity: Severity,
+    /// The function that it is in, or else its file.
+    pub function: String,
     pub span: Span,
     pub message: String,
     /// The words beside the excerpt at `span`.
@@ -85,9 +40,11 @@ pub struct Diagnostic {
 }
 
 impl Diagnostic {
-    fn new(code: Code, span: Span, message: impl Into<String>, help: impl Into<String>) -> Diagnostic {
+    pub fn new(code: Code, span: Span, message: impl Into<String>, help: impl Into<String>) -> Diagnostic {
         Diagnostic {
             code,
+            severity: code.severity(),
+            function: String::new(),
             span,
             message: message.into(),
             label: String::new(),
@@ -100,7 +57,7 @@ impl Diagnostic {
         Diagnostic { label: label.into(), ..self }
     }
 
-    fn also(mut self, span: Span, label: impl Into<String>) -> Diagnostic {
+    pub fn also(mut self, span: Span, label: impl Into<String>) -> Diagnostic {
         if span != self.span && !self.related.iter().any(|known| known.0 == span) {
             self.related.push((span, label.into()));
         }
@@ -123,27 +80,21 @@ impl Diagnostic {
     }
 }
 
-/// What is found in one program.
-pub struct Outcome {
-    pub diagnostics: Vec<Diagnostic>,
-    pub sites: Vec<Site>,
-}
-
-/// What has been made of one world of an Erlang program.
-pub struct Erlang<'a> {
+/// What has been made of one world of a program.
+pub struct Translated<'a> {
     pub contracts: &'a Contracts,
     pub translation: &'a Translation,
 }
 
 pub fn of_pat(verdict: &Verdict, sources: &Sources) -> Outcome {
-    let words = Words { erlang: None, verdict, notation: Notation::Erlang };
+    let words = Words { code: None, verdict, notation: Notation::Erlang };
     let diagnostics = verdict.findings.iter().map(|finding| words.finding(finding)).collect();
     Outcome { diagnostics, sites: site::of_pat(&words, sources) }
 }
 
 /// What is found in one world. Its sites are those that it reaches, and have no function yet.
-pub fn of_world(code: &Erlang, verdict: &Verdict, sources: &Sources) -> Outcome {
-    let words = Words { erlang: Some(code), verdict, notation: Notation::Erlang };
+pub fn of_world(code: &Translated, verdict: &Verdict, sources: &Sources) -> Outcome {
+    let words = Words { code: Some(code), verdict, notation: Notation::Erlang };
     let findings = verdict.findings.iter().filter(|finding| is_exchange(finding));
     let mut diagnostics: Vec<Diagnostic> =
         findings.map(|finding| words.at(finding.span).finding(finding)).collect();
@@ -156,7 +107,7 @@ pub fn of_world(code: &Erlang, verdict: &Verdict, sources: &Sources) -> Outcome 
 }
 
 /// What is found in a whole program, from what is found in its worlds.
-pub fn of_erlang(
+pub fn of_program(
     program: &Program,
     contracts: &Contracts,
     worlds: Vec<Outcome>,

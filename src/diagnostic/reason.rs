@@ -14,7 +14,7 @@ pub fn placed(cause: &str, place: &str, remedy: &str) -> String {
 
 impl Words<'_> {
     pub fn reason(&self, doubt: &Doubt, sources: &Sources) -> String {
-        let loss = self.erlang.and_then(|code| code.translation.losses.get(&doubt.span));
+        let loss = self.code.and_then(|code| code.translation.losses.get(&doubt.span));
         let cause = match (&doubt.reason, loss) {
             (Reason::Stated(words), _) => words.to_string(),
             (Reason::Lost, Some(loss)) => loss.clone(),
@@ -44,10 +44,10 @@ impl Words<'_> {
             (Reason::Strict, _) => "strict mode allows no other mailbox in a clause that takes a message; use `--mode interface`".into(),
             (Reason::Fault, _) => "code that uses its mailbox has an error; fix that first".into(),
         };
-        let written = self.erlang.is_some_and(|code| {
+        let written = self.code.is_some_and(|code| {
             code.translation.interfaces[..code.contracts.interfaces.len()].contains(&doubt.interface)
         });
-        let remedy = match self.erlang {
+        let remedy = match self.code {
             None => "",
             Some(_) if written => {
                 "keep the pid in values that are typed with its interface, or widen the `?expects`"

@@ -6,7 +6,7 @@ use serde::Serialize;
 
 use super::reason::{WRITE_CONTRACT, placed};
 use super::words::Words;
-use super::{Erlang, is_exchange};
+use super::{Translated, is_exchange};
 use crate::actor::{ELIXIR, ProblemKind, Program};
 use crate::contract::Contracts;
 use crate::pat::finding::{GuardSite, Reason};
@@ -22,7 +22,7 @@ pub enum Status {
     Verified,
 }
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct Site {
     pub span: Span,
     pub function: String,
@@ -59,7 +59,7 @@ impl<'a> Verdicts<'a> {
         };
         for finding in &words.verdict.findings {
             let place = sources.place(finding.span);
-            let internal = words.erlang.is_some() && !is_exchange(finding);
+            let internal = words.code.is_some() && !is_exchange(finding);
             let cause = match internal {
                 true => format!(
                     "the translation of the code at {place} is not well typed, which is a bug in erlmb"
@@ -149,7 +149,7 @@ pub fn of_pat(words: &Words, sources: &Sources) -> Vec<Site> {
     shown(words).map(|guard| verdicts.site(guard, name(guard))).collect()
 }
 
-pub fn of_world(code: &Erlang, words: &Words, sources: &Sources) -> Vec<Site> {
+pub fn of_world(code: &Translated, words: &Words, sources: &Sources) -> Vec<Site> {
     let mut verdicts = Verdicts::new(words, sources);
     verdicts.faulty.extend(code.translation.deadlocks.iter().flatten().map(|link| link.keyword));
     let mut seen = FxHashSet::default();

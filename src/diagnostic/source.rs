@@ -3,8 +3,9 @@
 use super::words::{atom, listed, similar};
 use super::{Code, Diagnostic};
 use crate::actor::{Problem, ProblemKind, Program};
-use crate::contract::{Contracts, Mistake, MistakeKind, yaml};
+use crate::contract::{Contracts, Mistake, MistakeKind};
 use crate::source::{File, Notation};
+use crate::yaml;
 
 pub fn unreadable_file(file: &File, cause: &str) -> Diagnostic {
     let message = format!("cannot read {}: {cause}", file.path.display());

@@ -1,6 +1,6 @@
 //! Tags, patterns and types in the language of the code that is checked.
 
-use super::Erlang;
+use super::Translated;
 pub use crate::actor::{atom, similar};
 use crate::contract::{Interface, Message};
 use crate::pat::finding::{Content, Fault, Finding, GuardSite, Verdict};
@@ -11,7 +11,7 @@ use crate::translate::names;
 
 pub struct Words<'a> {
     /// Absent for a Pat file.
-    pub erlang: Option<&'a Erlang<'a>>,
+    pub code: Option<&'a Translated<'a>>,
     pub verdict: &'a Verdict,
     pub notation: Notation,
 }
@@ -50,11 +50,11 @@ impl Words<'_> {
 
     /// What the language calls the construct that takes a message.
     pub fn receive(&self) -> &'static str {
-        if self.erlang.is_some() { "receive" } else { "guard" }
+        if self.code.is_some() { "receive" } else { "guard" }
     }
 
     pub fn inferred(&self, tag: &str) -> Option<&crate::translate::Message> {
-        self.erlang?.translation.messages.get(tag)
+        self.code?.translation.messages.get(tag)
     }
 
     /// A tag as a pattern has it, in any language.
@@ -68,7 +68,7 @@ impl Words<'_> {
             return atom(&message.short);
         }
         match names::size(tag) {
-            _ if self.erlang.is_none() => tag.into(),
+            _ if self.code.is_none() => tag.into(),
             Some(size @ 1..) => format!("{{{}{}}}", atom(&names::atom(tag)), ", _".repeat(size - 1)),
             _ => atom(&names::atom(tag)),
         }
@@ -110,7 +110,7 @@ impl Words<'_> {
     }
 
     pub fn interface(&self, finding: &Finding) -> Option<&Interface> {
-        let code = self.erlang?;
+        let code = self.code?;
         let at =
             code.translation.interfaces.iter().position(|name| Some(name) == finding.interfaces.first())?;
         code.contracts.interfaces.get(at)

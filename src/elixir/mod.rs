@@ -111,6 +111,20 @@ impl<'a> FrontEnd<'a> {
     }
 }
 
+/// The strings that a `mix.exs` gives for a key, where it spells them out.
+pub fn setting(text: &str, key: &str) -> Option<Vec<String>> {
+    let strings = |value: &Term| {
+        let items = value.items().unwrap_or(std::slice::from_ref(value)).iter();
+        items
+            .map(|item| if let Head::Text(text) = &item.head { Some(text.to_string()) } else { None })
+            .collect()
+    };
+    let mut found = None;
+    parse::parse(text, &|_, _| Span::default())
+        .walk(&mut |term| found = found.take().or_else(|| strings(term.get(key)?)));
+    found
+}
+
 /// Reads a type that stands at `span` of another file as if it stood in the module.
 pub fn lower_type(module: &actor::Module, text: &str, span: Span) -> Result<actor::Type, (Span, String)> {
     let term = parse::parse(text, &|_, _| span);

@@ -10,6 +10,7 @@ mod limits;
 mod lower;
 mod preprocess;
 mod syntax;
+pub mod terms;
 #[cfg(test)]
 mod tests;
 mod token;

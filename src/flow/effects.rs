@@ -88,7 +88,7 @@ pub(super) struct Local {
 
     /// The number of its expressions.
     pub size: u32,
-    recursive: bool,
+    pub recursive: bool,
 }
 
 impl Effects {
@@ -159,32 +159,6 @@ fn written_name(name: &Expr) -> Option<&Name> {
 fn holds_variable(message: &Expr) -> bool {
     matches!(&message.kind, ExprKind::Var(_))
         || matches!(&message.kind, ExprKind::Tuple(parts) if parts.iter().any(holds_variable))
-}
-
-/// The function that a fun is, or ends by calling.
-fn last_call(expr: &Expr) -> Option<&FunctionName> {
-    match &expr.kind {
-        ExprKind::FunRef(name) | ExprKind::Call(name, _) => Some(name),
-        ExprKind::Fun(_, clauses) => last_call(&clauses.first()?.body),
-        ExprKind::Block(parts) => last_call(parts.last()?),
-        _ => None,
-    }
-}
-
-/// The expressions of which one gives the value of `expr`.
-fn results(expr: &Expr) -> Vec<&Expr> {
-    match &expr.kind {
-        ExprKind::Block(parts) => parts.last().into_iter().collect(),
-        ExprKind::As(_, inner) => vec![inner],
-        ExprKind::Case(_, clauses) => clauses.iter().map(|clause| &clause.body).collect(),
-        ExprKind::Receive(receive) => receive
-            .clauses
-            .iter()
-            .map(|clause| &clause.body)
-            .chain(receive.after.iter().map(|after| &after.1))
-            .collect(),
-        _ => Vec::new(),
-    }
 }
 
 impl Flow<'_> {
@@ -307,7 +281,9 @@ impl Flow<'_> {
                     spawned = start
                         .first()
                         .filter(|arg| matches!(arg.kind, ExprKind::Fun(..) | ExprKind::FunRef(_)));
-                    local.starts.extend(target.or_else(|| spawned.and_then(last_call).and_then(callee)));
+                    local
+                        .starts
+                        .extend(target.or_else(|| spawned.and_then(Expr::last_call).and_then(callee)));
                 }
                 Some(_) => {}
             },
@@ -317,7 +293,7 @@ impl Flow<'_> {
         own.acts = own.messages && !own.names_self;
         local.effects.include(&own, position);
         local.traps |= own.traps;
-        let results = results(expr);
+        let results = expr.results();
         expr.for_each_child(&mut |child| {
             let position = match () {
                 _ if spawned.is_some_and(|spawned| std::ptr::eq(spawned, child)) => Position::Spawned,
@@ -349,7 +325,7 @@ impl Flow<'_> {
             }
             _ => {
                 expr.tag().is_some()
-                    || results(expr).into_iter().any(|result| self.is_tagged(function, result, depth))
+                    || expr.results().into_iter().any(|result| self.is_tagged(function, result, depth))
             }
         }
     }
@@ -367,7 +343,7 @@ impl Flow<'_> {
                 None => self.program.find(name).is_some_and(|callee| self.effects[callee.0].raises),
             },
             _ => {
-                let results = results(expr);
+                let results = expr.results();
                 !results.is_empty() && results.into_iter().all(|result| self.raises(result))
             }
         }

@@ -65,6 +65,7 @@ pub struct Index {
     pub starts: Vec<(FunctionId, FunctionId)>,
     callers: Vec<Vec<FunctionId>>,
     sizes: Vec<u32>,
+    pub(super) recursive: Vec<bool>,
 }
 
 /// The size of each function with all that it calls. Code that is reached in two ways counts twice,
@@ -95,7 +96,12 @@ fn add<T: PartialEq>(list: &mut Vec<T>, item: T) {
 
 impl Index {
     pub(super) fn new(program: &Program, locals: &mut [Local], callers: Vec<Vec<FunctionId>>) -> Index {
-        let mut index = Index { callers, sizes: sizes(locals), ..Index::default() };
+        let mut index = Index {
+            callers,
+            sizes: sizes(locals),
+            recursive: locals.iter().map(|it| it.recursive).collect(),
+            ..Index::default()
+        };
         for (id, local) in program.ids().zip(&mut *locals) {
             index.reaches.push(std::mem::take(&mut local.reach));
             index.mentioned.extend(std::mem::take(&mut local.mentions));

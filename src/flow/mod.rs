@@ -91,6 +91,10 @@ impl<'a> Flow<'a> {
         receive.map(|id| self.program.module_of(id).name.clone()).collect()
     }
 
+    pub fn is_recursive(&self, function: FunctionId) -> bool {
+        self.index.recursive[function.0]
+    }
+
     pub fn behaviour_of(&self, function: FunctionId) -> Option<Behaviour> {
         self.program.module_of(function).server.as_ref().map(|server| server.behaviour)
     }

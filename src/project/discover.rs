@@ -11,9 +11,7 @@ use super::{Input, Language, decode, paths};
 
 /// The `.erl`, `.ex`, `.pat` and `.erlmb.yaml` files that are named or lie in the named folders, and the
 /// `.exs` files that are named, sorted by path.
-pub fn discover(paths: &[PathBuf]) -> Result<Vec<Input>, String> {
-    let here = [PathBuf::from(".")];
-    let roots = if paths.is_empty() { &here } else { paths };
+pub fn discover(roots: &[PathBuf]) -> Result<Vec<Input>, String> {
     let mut walk =
         Walk { base: paths::working_directory(), seen: FxHashSet::default(), found: BTreeMap::new() };
     for root in roots {
@@ -29,10 +27,6 @@ pub fn discover(paths: &[PathBuf]) -> Result<Vec<Input>, String> {
     }
     let mut inputs: Vec<_> = walk.found.into_values().map(|(_, input)| input).collect();
     inputs.sort_by(|a, b| a.path.cmp(&b.path));
-    if inputs.iter().all(|input| input.language == Language::Yaml) {
-        let names: Vec<_> = roots.iter().map(|root| root.display().to_string()).collect();
-        return Err(format!("there are no source files (.erl, .ex or .pat) in {}", names.join(", ")));
-    }
     Ok(inputs)
 }
 
@@ -48,7 +42,11 @@ pub fn add_yaml(inputs: &mut Vec<Input>, files: &[PathBuf]) -> Result<(), String
         let mut known = inputs.iter().filter(|input| input.language == Language::Yaml);
         if !known.any(|input| input.path.canonicalize().is_ok_and(|path| path == real)) {
             let named = paths::directory_of(file).join(file.file_name().unwrap_or_default());
-            inputs.push(Input { path: paths::relative(&named, &base), language: Language::Yaml });
+            inputs.push(Input {
+                path: paths::relative(&named, &base),
+                language: Language::Yaml,
+                is_dependency: false,
+            });
         }
     }
     Ok(())
@@ -100,7 +98,7 @@ impl Walk {
         let real = named.canonicalize().unwrap_or_else(|_| named.clone());
         let (linked, path) = (real != named, paths::relative(&named, &self.base));
         if self.found.get(&real).is_none_or(|(old_linked, old)| (linked, &path) < (*old_linked, &old.path)) {
-            self.found.insert(real, (linked, Input { path, language }));
+            self.found.insert(real, (linked, Input { path, language, is_dependency: false }));
         }
     }
 }

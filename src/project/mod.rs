@@ -1,19 +1,27 @@
-//! The files of a project: finding them, decoding them and finding their headers.
+//! The files of a project: its layout and settings, finding and decoding them, and their headers.
 //!
 //! All reading of source files happens here, so the front ends need no disk.
 
+mod config;
 mod decode;
 mod discover;
+pub mod git;
 mod headers;
+mod layout;
 mod paths;
 #[cfg(test)]
 mod tests;
+mod workspace;
+mod write;
 
 use std::path::PathBuf;
 
 pub use decode::read;
-pub use discover::{add_yaml, discover};
+#[cfg(test)]
+use discover::discover;
 pub use headers::HeaderFiles;
+pub use workspace::{Request, Workspace};
+pub use write::write;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Language {
@@ -30,4 +38,6 @@ pub struct Input {
     /// Relative to the working directory.
     pub path: PathBuf,
     pub language: Language,
+    /// It is read for its protocols, and not reported on.
+    pub is_dependency: bool,
 }

@@ -30,3 +30,12 @@ pub fn entries(directory: &Path) -> Vec<PathBuf> {
     paths.sort();
     paths
 }
+
+/// The reverse of [`relative`].
+pub fn absolute(path: &Path, base: &Path) -> PathBuf {
+    let mut whole = base.to_owned();
+    for part in path.components() {
+        if part == Component::ParentDir { _ = whole.pop() } else { whole.push(part) }
+    }
+    whole
+}

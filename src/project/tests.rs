@@ -52,7 +52,6 @@ fn bad_paths_are_named() {
             .unwrap_err()
             .ends_with("notes.txt: it is not an .erl, .ex, .exs or .pat file")
     );
-    assert!(found(&root, &["."]).unwrap_err().starts_with("there are no source files"));
 }
 
 #[test]

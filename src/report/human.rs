@@ -5,18 +5,10 @@ use std::fmt::Write;
 use annotate_snippets::renderer::{AnsiColor, Style};
 use annotate_snippets::{AnnotationKind, Level, Renderer, Snippet};
 
+use super::text::{counted, printable};
 use super::{Report, Summary};
 use crate::diagnostic::{Diagnostic, Severity, Status};
 use crate::source::{File, Span};
-
-/// Text from the checked code must not steer the terminal.
-fn printable(text: &str) -> String {
-    text.chars().flat_map(|c| if c.is_control() { c.escape_default().collect() } else { vec![c] }).collect()
-}
-
-fn counted(count: usize, noun: &str) -> String {
-    format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
-}
 
 /// The part of a span that is on its first line.
 fn first_line(file: &File, span: Span) -> std::ops::Range<usize> {
@@ -26,8 +18,8 @@ fn first_line(file: &File, span: Span) -> std::ops::Range<usize> {
 }
 
 impl Report {
-    fn render(&self, diagnostic: &Diagnostic) -> String {
-        let level = if diagnostic.code.severity() == Severity::Error { Level::ERROR } else { Level::WARNING };
+    pub(super) fn render(&self, diagnostic: &Diagnostic) -> String {
+        let level = if diagnostic.severity == Severity::Error { Level::ERROR } else { Level::WARNING };
         let context = diagnostic.related.iter().map(|(span, label)| (AnnotationKind::Context, *span, label));
         let labels: Vec<_> = [(AnnotationKind::Primary, diagnostic.span, &diagnostic.label)]
             .into_iter()
@@ -81,6 +73,13 @@ impl Report {
             "{style}{errors}, {warnings}{style:#} in {}; {sites}: {verified} verified, {faulty} faulty, {unchecked} unchecked",
             counted(files, "file"),
         );
+        if self.silenced > 0 {
+            _ = writeln!(
+                text,
+                "Not shown: {}, suppressed or in the baseline.",
+                counted(self.silenced, "finding")
+            );
+        }
         if unchecked > 0 && !show_unchecked {
             text += "Add --show-unchecked to see what was not checked, and why.\n";
         }

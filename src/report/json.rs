@@ -3,7 +3,7 @@
 use serde::Serialize;
 
 use super::{Report, Summary};
-use crate::diagnostic::{Code, Severity, Status};
+use crate::diagnostic::{self, Severity, Status};
 use crate::source::Span;
 
 const VERSION: u32 = 1;
@@ -17,14 +17,14 @@ struct Document<'a> {
 }
 
 #[derive(Serialize)]
-struct Position {
-    file: String,
-    line: usize,
-    column: usize,
+pub(super) struct Position {
+    pub file: String,
+    pub line: usize,
+    pub column: usize,
 }
 
 #[derive(Serialize)]
-struct Diagnostic<'a> {
+pub(super) struct Diagnostic<'a> {
     code: &'static str,
     severity: Severity,
     message: &'a str,
@@ -44,7 +44,7 @@ struct Related<'a> {
 }
 
 #[derive(Serialize)]
-struct Site<'a> {
+pub(super) struct Site<'a> {
     file: String,
     line: usize,
     function: &'a str,
@@ -54,36 +54,40 @@ struct Site<'a> {
 }
 
 impl Report {
-    fn position(&self, span: Span, offset: u32) -> Position {
+    pub(super) fn position(&self, span: Span, offset: u32) -> Position {
         let file = self.sources.get(span.file);
         let (line, column) = file.position(offset);
         Position { file: file.path.to_string_lossy().into_owned(), line, column }
     }
 
+    pub(super) fn diagnostic_entry<'a>(&self, diagnostic: &'a diagnostic::Diagnostic) -> Diagnostic<'a> {
+        let end = self.position(diagnostic.span, diagnostic.span.end);
+        let related = diagnostic
+            .related
+            .iter()
+            .map(|(span, message)| Related { start: self.position(*span, span.start), message });
+        Diagnostic {
+            code: diagnostic.code.name(),
+            severity: diagnostic.severity,
+            message: &diagnostic.message,
+            help: &diagnostic.help,
+            start: self.position(diagnostic.span, diagnostic.span.start),
+            end_line: end.line,
+            end_column: end.column,
+            related: related.collect(),
+        }
+    }
+
+    pub(super) fn site_entry<'a>(&self, site: &'a diagnostic::Site) -> Site<'a> {
+        let Position { file, line, .. } = self.position(site.span, site.span.start);
+        let (contract, reason) = (site.contract.as_deref(), site.reason.as_deref());
+        Site { file, line, function: &site.function, status: site.status, contract, reason }
+    }
+
     /// The report as one JSON object, with a final newline.
     pub fn json(&self) -> String {
-        let diagnostics = self.diagnostics.iter().map(|diagnostic| {
-            let end = self.position(diagnostic.span, diagnostic.span.end);
-            let related = diagnostic
-                .related
-                .iter()
-                .map(|(span, message)| Related { start: self.position(*span, span.start), message });
-            Diagnostic {
-                code: Code::name(diagnostic.code),
-                severity: diagnostic.code.severity(),
-                message: &diagnostic.message,
-                help: &diagnostic.help,
-                start: self.position(diagnostic.span, diagnostic.span.start),
-                end_line: end.line,
-                end_column: end.column,
-                related: related.collect(),
-            }
-        });
-        let sites = self.sites.iter().map(|site| {
-            let Position { file, line, .. } = self.position(site.span, site.span.start);
-            let (contract, reason) = (site.contract.as_deref(), site.reason.as_deref());
-            Site { file, line, function: &site.function, status: site.status, contract, reason }
-        });
+        let diagnostics = self.diagnostics.iter().map(|diagnostic| self.diagnostic_entry(diagnostic));
+        let sites = self.sites.iter().map(|site| self.site_entry(site));
         let document = Document {
             version: VERSION,
             diagnostics: diagnostics.collect(),

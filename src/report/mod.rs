@@ -1,22 +1,27 @@
 //! The result of a run, and its output formats.
 
+pub mod contracts;
+mod diff;
+mod graph;
 mod human;
 mod json;
-
-use std::path::PathBuf;
+mod lines;
+mod sarif;
+pub mod text;
 
 use serde::Serialize;
 
 use crate::diagnostic::{Diagnostic, Outcome, Severity, Site, Status};
-use crate::source::{Sources, Span};
+use crate::source::Sources;
 
 /// The diagnostics and the verdict on each receiving site, in the order of their files and lines.
 #[derive(Debug)]
 pub struct Report {
-    sources: Sources,
-    diagnostics: Vec<Diagnostic>,
-    sites: Vec<Site>,
+    pub(crate) sources: Sources,
+    pub(crate) diagnostics: Vec<Diagnostic>,
+    pub(crate) sites: Vec<Site>,
     summary: Summary,
+    silenced: usize,
 }
 
 #[derive(Clone, Copy, Debug, Serialize)]
@@ -30,31 +35,11 @@ struct Summary {
 }
 
 impl Report {
-    pub(crate) fn new(sources: Sources, files: usize, outcomes: Vec<Outcome>) -> Report {
-        let (mut diagnostics, mut sites) = (Vec::new(), Vec::new());
-        for outcome in outcomes {
-            diagnostics.extend(outcome.diagnostics);
-            sites.extend(outcome.sites);
-        }
-        for diagnostic in &mut diagnostics {
-            let related = diagnostic.related.iter_mut().map(|related| &mut related.0);
-            related.chain([&mut diagnostic.span]).for_each(|span| *span = sources.original(*span));
-            diagnostic.reword();
-        }
-        for site in &mut sites {
-            site.span = sources.original(site.span);
-            site.reword();
-        }
-        let order = |span: Span| -> (PathBuf, u32) { (sources.get(span.file).path.clone(), span.start) };
-        diagnostics.sort_by_cached_key(|diagnostic| (order(diagnostic.span), diagnostic.code));
-        diagnostics.dedup_by(|next, kept| kept.absorbs(next));
-        // A receive in a header or a macro is in every module that takes that in, and has its worst verdict.
-        sites.sort_by_cached_key(|site| (order(site.span), site.status));
-        sites.dedup_by_key(|site| site.span);
-
+    /// `silenced` is the number of findings that comments and the baseline have taken out.
+    pub(crate) fn new(sources: Sources, files: usize, outcome: Outcome, silenced: usize) -> Report {
+        let Outcome { diagnostics, sites } = outcome;
         let with_status = |status| sites.iter().filter(|site| site.status == status).count();
-        let errors =
-            diagnostics.iter().filter(|diagnostic| diagnostic.code.severity() == Severity::Error).count();
+        let errors = diagnostics.iter().filter(|diagnostic| diagnostic.severity == Severity::Error).count();
         let summary = Summary {
             files,
             verified: with_status(Status::Verified),
@@ -63,11 +48,15 @@ impl Report {
             errors,
             warnings: diagnostics.len() - errors,
         };
-        Report { sources, diagnostics, sites, summary }
+        Report { sources, diagnostics, sites, summary, silenced }
     }
 
     /// The number of diagnostics that are errors.
     pub fn errors(&self) -> usize {
         self.summary.errors
+    }
+
+    pub(crate) fn warnings(&self) -> usize {
+        self.summary.warnings
     }
 }

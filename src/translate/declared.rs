@@ -152,6 +152,12 @@ impl Machine<'_> {
             self.mark(Mark::Guess, to.handles(), span);
         }
         state.note_send(if state.is_named_in(message) { Asked::Checked } else { Asked::No });
+        self.note_declared(
+            state,
+            pid.mailboxes.iter().map(|it| it.0).chain(pid.others.opens.iter().copied()),
+            message,
+            span,
+        );
         let (carried, tag) = (message.handles(), message.tag().cloned().unwrap_or_default());
         for mailbox in
             state.mailboxes.iter_mut().filter(|mailbox| to_itself && carried.contains(&mailbox.handle))
@@ -182,6 +188,7 @@ impl Machine<'_> {
         let Some((interface, index)) = self.only_taker(tagged) else {
             return self.send_astray(state, message, span);
         };
+        self.note_declared(state, [interface].into_iter(), message, span);
         let handle = self.outside(state, interface, span);
         self.deliver(state, handle, interface, index, tagged, span);
         state.variables.extend(variable.map(|var| (var, Value::guessed_pid(interface, handle))));

@@ -43,6 +43,7 @@ use rustc_hash::FxHashMap;
 pub use self::deadlock::{Bond, Link};
 use self::emit::Emitter;
 use self::inbox::Via;
+pub use self::inbox::routes::Route;
 use self::machine::Machine;
 use self::notes::Loss;
 pub use self::world::{World, worlds};
@@ -61,6 +62,7 @@ pub struct Translation {
     /// Receives that cannot be verified, whatever the checker says of their guards.
     pub unguarded: BTreeMap<Span, Loss>,
     pub deadlocks: Vec<Vec<Link>>,
+    pub routes: Vec<Route>,
     /// Each call of a server, with the receives that take its request.
     pub calls: BTreeMap<Span, Vec<Span>>,
     /// Why each place that has a mark got it.
@@ -150,6 +152,7 @@ pub fn translate(flow: &Flow, world: &World, reading: &Reading) -> Translation {
     let shapes =
         machine.inboxes.ids().flat_map(|id| machine.inboxes[id].shapes.iter().map(move |it| (id, it)));
     let served: Vec<_> = shapes.map(|(id, shape)| machine.callback_for(id, &shape.value)).collect();
+    let routes = machine.routes();
     let shapes = machine.inboxes.all.into_iter().flat_map(|inbox| inbox.shapes).zip(served);
     let messages = shapes.map(|(shape, served)| {
         let sender = match shape.via {
@@ -178,6 +181,7 @@ pub fn translate(flow: &Flow, world: &World, reading: &Reading) -> Translation {
         interfaces: names.into_iter().map(|name| name.0).collect(),
         messages: messages.collect(),
         deadlocks,
+        routes,
         calls: machine.notes.calls,
         unguarded: machine.notes.unguarded,
         losses: machine.notes.losses,

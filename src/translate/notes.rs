@@ -12,6 +12,15 @@ use crate::source::Span;
 /// A place where knowledge was lost, and how, as a phrase for the user.
 pub type Loss = (Span, String);
 
+#[derive(PartialEq, Eq, PartialOrd, Ord)]
+pub enum Post {
+    /// An inbox, and the number of a shape there.
+    Shape(InterfaceId, usize),
+    Stray(usize),
+    /// A written interface, and the message as it is shown.
+    Declared(InterfaceId, String),
+}
+
 #[derive(Default)]
 pub struct Notes {
     /// Each call of a server, with the receives that take its request.
@@ -40,6 +49,10 @@ pub struct Notes {
     pub selections: Vec<(InterfaceId, InterfaceId, Span)>,
     /// Interfaces whose pids a pattern compares.
     pub compared: Interfaces,
+    /// Where the processes that have each written mailbox start.
+    pub owners: BTreeSet<(InterfaceId, Span)>,
+    /// Who sends where, by the start of the sender and the place of the send.
+    pub posts: BTreeSet<(Span, Span, Post)>,
     pub entered: FxHashSet<FunctionId>,
     pub spawned: FxHashSet<FunctionId>,
     pub visited_sends: FxHashSet<Span>,

@@ -41,11 +41,13 @@ impl Machine<'_> {
             guess,
             acted: false,
             result: Shown(span),
+            start: Shown(graph.span),
         };
         let mut births = &effects.needs | &effects.becomes;
         if births.iter().all(|interface| self.carried.contains(interface)) {
             births.extend(effects.opens.difference(self.carried));
         }
+        self.notes.owners.extend(births.union(&effects.opens).map(|&interface| (interface, graph.span)));
         for interface in births {
             let mailbox = self.new_mailbox(&state, interface, called, span);
             state.mailboxes.push(Mailbox { pending: !effects.needs.contains(&interface), ..mailbox });

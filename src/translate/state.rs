@@ -37,6 +37,8 @@ pub struct State {
     pub acted: bool,
     /// The last tuple that the user's code has built, which a behaviour takes for the result of a callback.
     pub result: Shown,
+    /// The function or fun that the process has started in.
+    pub start: Shown,
 }
 
 /// A place that is only there to be shown, and tells no states apart.

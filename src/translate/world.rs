@@ -98,6 +98,10 @@ pub fn worlds(flow: &Flow) -> Vec<World> {
 }
 
 impl World {
+    pub fn has_module(&self, test: impl Fn(&Name) -> bool) -> bool {
+        self.modules.iter().any(test)
+    }
+
     /// Whether a function is exported for the sake of its own world, to be spawned or to loop.
     fn is_inner(&self, flow: &Flow, id: FunctionId) -> bool {
         let mut callers = flow.index.callers(id);

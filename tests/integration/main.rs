@@ -5,6 +5,7 @@
 mod cases;
 mod command_line;
 mod elixir;
+mod hooks;
 mod inferred;
 mod otp;
 mod programs;

@@ -1,13 +1,17 @@
 //! Reads `contracts`, as far as that can be done without the code.
 
-use super::tree::{Node, Value};
-use super::{Mistake, Reader, names};
-use crate::actor::{Expects, Name, Scope};
+use super::{Mistake, Reader, Text, names};
+use crate::actor::{Envelope, Expects, Name, Scope};
 use crate::source::Span;
+use crate::yaml::{Node, Value};
 
-pub struct Text {
-    pub text: String,
-    pub span: Span,
+/// The contract of a process, as `erlmb contracts` has written it.
+pub struct StoredProcess {
+    pub module: Name,
+    pub name: Text,
+    pub pattern: Text,
+    /// Each message with its envelope and its replies.
+    pub takes: Vec<(Option<Envelope>, Text, Vec<Text>)>,
 }
 
 /// What one file says of one module.
@@ -35,14 +39,52 @@ impl Reader {
             let Some(module) = self.kept(names::module(&key)) else { continue };
             let (interfaces, scopes, expects) = Default::default();
             let mut contract = ModuleContract { module, span: key.span, interfaces, scopes, expects };
-            for (key, node) in self.fields(node, &["interfaces", "new", "use", "expects"], help) {
+            for (key, node) in self.fields(node, &["interfaces", "new", "use", "expects", "processes"], help)
+            {
                 match key {
                     "interfaces" => self.interfaces(node, &mut contract),
                     "expects" => self.expects(node, &mut contract),
+                    "processes" => self.processes(node, &contract.module),
                     word => self.scopes(word, node, &mut contract),
                 }
             }
             self.contracts.push(contract);
+        }
+    }
+
+    fn processes(&mut self, node: &Node, module: &Name) {
+        let help = "`erlmb contracts --format yaml` writes this part";
+        for (name, node) in self.map(node, help) {
+            self.fields(node, &["pattern", "takes"], help);
+            let pattern =
+                self.required(node, "pattern", help).and_then(|it| self.kept(it.text("a pattern", help)));
+            let mut takes = Vec::new();
+            for item in node.get("takes").map_or(&[][..], |list| self.list(list, help)) {
+                let fields = self.fields(item, &["message", "call", "cast", "event", "replies"], help);
+                let Some((word, message)) = fields.iter().find(|field| field.0 != "replies") else {
+                    self.mistakes.extend(
+                        item.map(help)
+                            .is_ok()
+                            .then(|| Mistake::new(item.span, "this entry names no message", help)),
+                    );
+                    continue;
+                };
+                let envelope = [Envelope::Call, Envelope::Cast, Envelope::Event]
+                    .into_iter()
+                    .find(|&it| Envelope::word(Some(it)) == *word);
+                let replies = item.get("replies").map_or(&[][..], |list| self.list(list, help));
+                let replies =
+                    replies.iter().filter_map(|reply| self.kept(reply.text("a type", help))).collect();
+                takes.extend(
+                    self.kept(message.text("a type", help)).map(|message| (envelope, message, replies)),
+                );
+            }
+            self.processes.extend(pattern.map(|pattern| StoredProcess {
+                module: module.clone(),
+                name,
+                pattern,
+                takes,
+            }));
         }
     }
 

@@ -1,68 +1,31 @@
 //! Reads the YAML format: library models, and contracts for code that has no annotations.
 //!
-//! Text becomes a tree with spans (`tree`), which is read as `models` and `contracts`. A part with a
+//! A tree with spans is read as `models` and `contracts`. A part with a
 //! mistake is reported and left out, and the other parts are still read.
 
 mod contracts;
 mod models;
 mod names;
-mod tree;
 mod typed;
 
 use rustc_hash::FxHashMap;
 
-pub use self::contracts::{Entry, ModuleContract, Text};
-use self::tree::{Node, Value};
+pub use self::contracts::{Entry, ModuleContract, StoredProcess};
 use super::library::{Library, Models};
 use crate::actor::similar;
 use crate::source::{File, Sources, Span};
+use crate::yaml::{self, Mistake, Node, Text, Value};
 
 const OTP: &str = include_str!("../../../annotations/otp.yaml");
 const ELIXIR: &str = include_str!("../../../annotations/elixir.yaml");
 const KEYS: &[&str] = &["version", "pure", "quiet", "opaque", "roles", "definitions", "contracts"];
-
-/// A mistake in a YAML file.
-#[derive(Debug)]
-pub struct Mistake {
-    pub span: Span,
-    pub cause: String,
-    /// The next step.
-    pub help: String,
-    /// The place that it is in conflict with.
-    pub earlier: Option<Span>,
-}
-
-impl Mistake {
-    pub fn new(span: Span, cause: impl Into<String>, help: impl Into<String>) -> Mistake {
-        Mistake { span, cause: cause.into(), help: help.into(), earlier: None }
-    }
-
-    pub fn after(self, earlier: Span) -> Mistake {
-        Mistake { earlier: Some(earlier), ..self }
-    }
-
-    /// Offers the name that `wrong` may be a slip for, in place of the help.
-    pub fn suggesting<T: AsRef<str>>(self, wrong: &str, known: &[T]) -> Mistake {
-        let help = similar(wrong, known).map_or(self.help, |meant| format!("did you mean `{meant}`?"));
-        Mistake { help, ..self }
-    }
-
-    /// A word that is not among those that the format has in this place.
-    fn unknown(span: Span, what: &str, word: &str, known: &[&str]) -> Mistake {
-        let help = match known {
-            [] => "remove it".into(),
-            _ if known.len() > 10 => "docs/yaml.md lists those that exist".into(),
-            _ => format!("use one of `{}`", known.join("`, `")),
-        };
-        Mistake::new(span, format!("there is no {what} `{word}`"), help).suggesting(word, known)
-    }
-}
 
 /// What some files say together.
 #[derive(Default)]
 pub struct Reader {
     pub models: Models,
     pub contracts: Vec<ModuleContract>,
+    pub processes: Vec<StoredProcess>,
     pub mistakes: Vec<Mistake>,
 }
 
@@ -87,7 +50,7 @@ fn built_in(files: &[(&str, &str)]) -> Result<Models, String> {
 
 impl Reader {
     pub fn read(&mut self, file: &File) {
-        let Some(root) = self.kept(tree::parse(file)) else { return };
+        let Some(root) = self.kept(yaml::parse(file)) else { return };
         let help = "start the file with `version: 1`";
         if !matches!(root.value, Value::Map(_) | Value::Null) {
             return self.mistakes.push(root.misshapen("a map", help));

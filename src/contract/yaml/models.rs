@@ -1,8 +1,8 @@
 //! Reads `roles`, `definitions` and the classes of modules.
 
-use super::tree::Node;
 use super::{Mistake, Reader, names, typed};
 use crate::contract::library::{Conduct, MAX_ARITY, Role};
+use crate::yaml::Node;
 
 impl Reader {
     pub(super) fn class(&mut self, key: &str, node: &Node) {

@@ -1,10 +1,10 @@
 //! The names of modules, functions and interfaces.
 
-use super::tree::Node;
 use super::{Mistake, Text};
 use crate::actor::{ELIXIR, InterfaceName, Name};
 use crate::contract::library::{Functions, MAX_ARITY};
 use crate::source::Span;
+use crate::yaml::Node;
 
 /// An atom, which needs Erlang's quotes only for a space, a colon or a bracket.
 fn atom(text: &str) -> Option<Name> {

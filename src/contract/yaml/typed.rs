@@ -6,10 +6,10 @@ use serde::de::value::{MapDeserializer, SeqDeserializer};
 use serde::de::{self, DeserializeSeed, Deserializer, IntoDeserializer, Visitor};
 use serde::{Deserialize, forward_to_deserialize_any};
 
-use super::tree::{Node, Value};
 use super::{Mistake, repeated};
 use crate::contract::library::Role;
 use crate::source::Span;
+use crate::yaml::{Node, Value};
 
 const USAGE: &str =
     "a role looks like `send`, `{raise: exit}` or `{spawn: {at: 1, link: true}}`; docs/yaml.md lists them";

@@ -212,8 +212,8 @@ impl Machine<'_> {
             _ if always && picks_unknown => Wait::Hopes,
             // A loop that takes anything is also there for what unknown code sends.
             (_, Some(receive))
-                if always
-                    && inbox.exposed
+                if inbox.exposed
+                    && inbox.called
                     && state.place.graph.effects.serves
                     && receive.arms.iter().all(|arm| arm.patterns[0].takes_all()) =>
             {

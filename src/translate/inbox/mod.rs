@@ -8,6 +8,7 @@
 mod clauses;
 mod close;
 mod meant;
+pub mod routes;
 pub mod runtime;
 mod shape;
 mod slip;

@@ -12,6 +12,7 @@ use crate::source::Span;
 use crate::translate::code::{Arg, Step};
 use crate::translate::machine::Machine;
 use crate::translate::names;
+use crate::translate::notes::Post;
 use crate::translate::state::{Asked, Source, State};
 
 /// How many forms of one message keep their numbers, if a guard may test those, and how many their atoms.
@@ -299,6 +300,7 @@ impl Machine<'_> {
         }
         self.inboxes.aimed.insert(span);
         let shape = self.shape(to.0, &message, via, span);
+        self.notes.posts.insert((state.start.0, span, Post::Shape(to.0, shape)));
         let sent = &mut self.inboxes[to.0].shapes[shape];
         sent.to_itself |= to_itself;
         sent.is_aimed = true;

@@ -15,6 +15,7 @@ use crate::pat::syntax::{Mark, Trait};
 use crate::source::Span;
 use crate::translate::code::{Code, End, Step};
 use crate::translate::machine::Machine;
+use crate::translate::notes::Post;
 use crate::translate::registry;
 use crate::translate::state::{Asked, State};
 
@@ -41,7 +42,7 @@ pub struct Stray {
     /// A short wrapper sends it, so what it holds may be up to another module.
     is_relayed: bool,
     /// The inboxes that it goes to, each with its shape there.
-    bound: Vec<(InterfaceId, usize)>,
+    pub(super) bound: Vec<(InterfaceId, usize)>,
     /// No inbox was found, so what it holds has got out.
     released: bool,
 }
@@ -65,6 +66,7 @@ impl Machine<'_> {
         let module = self.flow.program.module_of(state.place.graph.function).name.clone();
         let step = self.stray(to, &message, via, (module, by_caller), state.guess.map(|guess| guess.0), span);
         if let Step::Stray { stray, .. } = step {
+            self.notes.posts.insert((state.start.0, span, Post::Stray(stray)));
             self.inboxes.strays[stray].is_relayed |=
                 message.tag().is_some() && self.flow.sends_for_caller(state.place.graph.function);
             self.inboxes.strays[stray].may_answer &=

@@ -1,0 +1,301 @@
+//! The phases of a run, in their order.
+
+mod progress;
+mod read;
+
+use std::fmt;
+use std::path::PathBuf;
+
+use rayon::prelude::*;
+
+pub use self::progress::Progress;
+use self::read::{load, with_program};
+use crate::actor::{ExprKind, Module};
+use crate::contract::InterfaceId;
+use crate::diagnostic::{self, Outcome, Owners};
+use crate::flow::Flow;
+use crate::pat::finding::Verdict;
+use crate::pat::{self, Mode};
+use crate::project::{Input, Language, Request, Workspace};
+use crate::protocol::{self, Process};
+use crate::report::Report;
+use crate::review::graph::{self, Edge, Graph};
+use crate::silence;
+use crate::source::{Sources, Span};
+use crate::translate::{Reading, Translation, World, joined, translate, worlds};
+
+/// Enough for the deepest nesting that the parsers let through. Only the part in use takes memory.
+const STACK_SIZE: usize = 256 << 20;
+
+/// How to read and check the code.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct Options {
+    pub mode: Mode,
+    /// Folders to search for headers.
+    pub include_dirs: Vec<PathBuf>,
+    /// Macros, each with its value if it has one.
+    pub defines: Vec<(String, Option<String>)>,
+    /// YAML files of contracts and library models, besides each `*.erlmb.yaml` in the checked folders.
+    pub contracts: Vec<PathBuf>,
+    /// Lets the tuples, sums and lists of a Pat program hold usable mailboxes.
+    pub liberal_datatypes: bool,
+}
+
+impl Options {
+    pub(crate) fn request(&self, paths: &[PathBuf]) -> Request {
+        let Options { include_dirs, defines, contracts, .. } = self.clone();
+        Request { paths: paths.into(), include_dirs, defines, contracts, folder: None }
+    }
+
+    fn rules(&self) -> pat::Options {
+        pat::Options { mode: self.mode, liberal_data: self.liberal_datatypes }
+    }
+}
+
+/// Why a run could not be made at all, such as a path that does not exist.
+#[derive(Debug)]
+pub struct Error(pub(crate) String);
+
+impl fmt::Display for Error {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&self.0)
+    }
+}
+
+impl std::error::Error for Error {}
+
+/// How much of a project a run looks at.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Goal {
+    Check,
+    /// The contracts alone, with no verdicts.
+    Contracts,
+    Everything,
+}
+
+pub struct Run<'a> {
+    pub workspace: &'a Workspace,
+    pub options: &'a Options,
+    pub goal: Goal,
+    /// Findings in the baseline are left out.
+    pub uses_baseline: bool,
+    pub progress: Progress,
+}
+
+/// All that a run has found.
+pub struct Survey {
+    pub report: Report,
+    pub processes: Vec<Process>,
+    pub graph: Graph,
+}
+
+/// The project around the paths, which has at least one source file of its own.
+pub fn open(request: &Request) -> Result<Workspace, Error> {
+    let workspace = Workspace::open(request).map_err(Error)?;
+    if workspace.own_sources().next().is_none() {
+        let names: Vec<_> = request.paths.iter().map(|path| path.display().to_string()).collect();
+        let place = if names.is_empty() { "this folder or its project".into() } else { names.join(", ") };
+        return Err(Error(format!("there are no source files (.erl, .ex or .pat) in {place}")));
+    }
+    Ok(workspace)
+}
+
+/// Checks files and folders; with no path, the project around the working directory. The Erlang and Elixir
+/// files form one program, and each Pat file is a program of its own.
+pub fn check(paths: &[PathBuf], options: &Options) -> Result<Report, Error> {
+    let workspace = &open(&options.request(paths))?;
+    Ok(Run { workspace, options, goal: Goal::Check, uses_baseline: true, progress: Progress::default() }
+        .survey()?
+        .report)
+}
+
+/// The Pat program that the Erlang and Elixir files are checked as, and a report of what could not be read.
+pub fn emit_pat(paths: &[PathBuf], options: &Options) -> Result<(String, Report), Error> {
+    let (workspace, sources) = (open(&options.request(paths))?, Sources::default());
+    let files = workspace.own_sources().filter(|input| input.language != Language::Pat).count();
+    if files == 0 {
+        return Err(Error("there is no Erlang or Elixir file to translate".into()));
+    }
+    let ((text, mut diagnostics), unreadable) = on_threads(|| {
+        with_program(&workspace, &sources, &Progress::default(), |flow, _| {
+            let programs: Vec<_> = worlds(flow)
+                .par_iter()
+                .map(|world| best_translation(flow, world, options.rules()).0.program)
+                .collect();
+            (joined(programs.into_iter()).to_string(), diagnostic::of_source(flow.program, flow.contracts))
+        })
+    })??;
+    diagnostics.extend(unreadable);
+    let mut outcome = Outcome { diagnostics, sites: Vec::new() };
+    outcome.settle(&sources);
+    Ok((text, Report::new(sources, files, outcome, 0)))
+}
+
+fn on_threads<T: Send>(work: impl FnOnce() -> T + Send) -> Result<T, Error> {
+    let pool = rayon::ThreadPoolBuilder::new().stack_size(STACK_SIZE).build();
+    Ok(pool.map_err(|cause| Error(format!("cannot start threads: {cause}")))?.install(work))
+}
+
+/// What is found in the Erlang and Elixir files.
+#[derive(Default)]
+struct Found {
+    outcome: Outcome,
+    processes: Vec<Process>,
+    edges: Vec<Edge>,
+    /// The project's own, as the names of their functions start.
+    modules: Vec<String>,
+}
+
+impl Run<'_> {
+    pub fn survey(&self) -> Result<Survey, Error> {
+        let (sources, workspace) = (Sources::default(), self.workspace);
+        let pats: Vec<&Input> = workspace
+            .own_sources()
+            .filter(|it| it.language == Language::Pat && self.goal != Goal::Contracts)
+            .collect();
+        let has_program = workspace.inputs.iter().any(|input| input.language != Language::Pat);
+        let (pats, program) = on_threads(|| {
+            let program = || match has_program {
+                true => with_program(workspace, &sources, &self.progress, |flow, stored| {
+                    self.program(flow, stored, &sources)
+                }),
+                false => Ok(Default::default()),
+            };
+            rayon::join(
+                || pats.par_iter().map(|input| self.pat(input, &sources)).collect::<Vec<_>>(),
+                program,
+            )
+        })?;
+        self.progress.finish();
+        let (Found { mut outcome, processes, edges, modules }, diagnostics) = program?;
+        pats.into_iter()
+            .chain([Outcome { diagnostics, sites: Vec::new() }])
+            .for_each(|other| outcome.extend(other));
+        outcome.keep_own(&sources, workspace.is_foreign());
+        outcome.settle(&sources);
+        let is_checked = |function: &str| {
+            workspace.is_whole
+                || modules
+                    .iter()
+                    .any(|module| function.strip_prefix(module).is_some_and(|rest| !rest.contains('.')))
+        };
+        let silenced = match self.goal {
+            Goal::Contracts => 0,
+            _ => silence::apply(&mut outcome, workspace, &sources, self.uses_baseline.then_some(&is_checked))
+                .map_err(Error)?,
+        };
+        let graph = Graph::new(edges, &processes, &outcome.diagnostics);
+        Ok(Survey {
+            report: Report::new(sources, workspace.own_sources().count(), outcome, silenced),
+            processes,
+            graph,
+        })
+    }
+
+    fn pat(&self, input: &Input, sources: &Sources) -> Outcome {
+        match load(input, sources) {
+            Err(unreadable) => Outcome { diagnostics: vec![*unreadable], sites: Vec::new() },
+            Ok(file) => {
+                let (program, syntax_errors) = pat::parse(&file);
+                let mut verdict = pat::check(&program, self.options.rules());
+                verdict.findings.extend(syntax_errors);
+                diagnostic::of_pat(&verdict, sources)
+            }
+        }
+    }
+
+    fn program(&self, flow: &Flow, stored: &[Process], sources: &Sources) -> Found {
+        let is_foreign = self.workspace.is_foreign();
+        let own = flow.program.modules.iter().filter(|module| !is_foreign(&sources.get(module.file).path));
+        let own: rustc_hash::FxHashSet<_> = own.map(|module| &module.name).collect();
+        let is_wanted = |module: &Module| {
+            own.contains(&module.name)
+                && (self.goal != Goal::Check || stored.iter().any(|it| it.module == module.name))
+        };
+        let processes = if self.goal == Goal::Check && stored.is_empty() {
+            Vec::new()
+        } else {
+            protocol::processes(flow, is_wanted)
+        };
+        if self.goal == Goal::Contracts {
+            let diagnostics = diagnostic::of_source(flow.program, flow.contracts);
+            return Found {
+                processes,
+                outcome: Outcome { diagnostics, sites: Vec::new() },
+                ..Found::default()
+            };
+        }
+
+        let mut worlds = worlds(flow);
+        worlds.retain(|world| world.contracted || world.has_module(|module| own.contains(module)));
+        self.progress.start("Checking", worlds.len());
+        let check = |world: &World| {
+            let (mut translation, verdict) = best_translation(flow, world, self.options.rules());
+            let routes = std::mem::take(&mut translation.routes);
+            let code = diagnostic::Translated { contracts: flow.contracts, translation: &translation };
+            self.progress.advance();
+            (
+                diagnostic::of_world(&code, &verdict, sources),
+                if self.goal == Goal::Everything { routes } else { Vec::new() },
+            )
+        };
+        let (outcomes, routes): (Vec<_>, Vec<_>) = worlds.par_iter().with_max_len(1).map(check).unzip();
+        let mut outcome = diagnostic::of_program(flow.program, flow.contracts, outcomes, sources);
+        outcome.diagnostics.extend(protocol::enforce(stored, &processes));
+        outcome.keep_own(sources, &is_foreign);
+
+        let mut edges = Vec::new();
+        if self.goal == Goal::Everything || !outcome.diagnostics.is_empty() {
+            let owners = Owners::new(flow.program, sources);
+            for diagnostic in &mut outcome.diagnostics {
+                diagnostic.function =
+                    owners.of(diagnostic.span).map(|it| it.name.to_string()).unwrap_or_default();
+            }
+            let start_of = |span| last_callee(flow, &owners, span).unwrap_or(span);
+            edges =
+                graph::edges(routes.into_iter().flatten().collect(), &processes, &owners, start_of, sources);
+        }
+        let prefix = |module: &&crate::actor::Name| {
+            module.strip_prefix(crate::actor::ELIXIR).map_or(format!("{module}:"), |it| format!("{it}."))
+        };
+        Found { outcome, processes, edges, modules: own.iter().map(prefix).collect() }
+    }
+}
+
+/// The place of the function that the fun at a place ends by calling.
+fn last_callee(flow: &Flow, owners: &Owners, fun: Span) -> Option<Span> {
+    let mut callee = None;
+    for clause in &owners.of(fun)?.clauses {
+        clause.body.walk(&mut |expr| {
+            callee = callee
+                .or(expr.last_call().filter(|_| expr.span == fun && matches!(expr.kind, ExprKind::Fun(..))))
+        });
+    }
+    Some(flow.program.function(flow.program.find(callee?)?).span)
+}
+
+/// The translation under the reading that fits the contracts best, with the checker's verdict on it.
+fn best_translation(flow: &Flow, world: &World, rules: pat::Options) -> (Translation, Verdict) {
+    let attempt = |reading: &Reading| {
+        let translation = translate(flow, world, reading);
+        let verdict = pat::check(&translation.program, rules);
+        (translation, verdict)
+    };
+    let faults = |(translation, verdict): &(Translation, Verdict), id: &InterfaceId| {
+        verdict
+            .findings
+            .iter()
+            .filter(|finding| finding.interfaces.contains(&translation.interfaces[id.0]))
+            .count()
+    };
+    let first = attempt(&Reading::default());
+    let mut keeps_old_pid = first.0.compared.clone();
+    keeps_old_pid.retain(|id| faults(&first, id) > 0);
+    if keeps_old_pid.is_empty() {
+        return first;
+    }
+    let second = attempt(&Reading { keeps_old_pid: keeps_old_pid.clone() });
+    keeps_old_pid.retain(|id| faults(&second, id) < faults(&first, id));
+    attempt(&Reading { keeps_old_pid })
+}

@@ -1,0 +1,109 @@
+//! From files to the program that is checked.
+
+use std::path::Path;
+use std::sync::{Arc, OnceLock};
+
+use rayon::iter::Either;
+use rayon::prelude::*;
+
+use super::{Error, Progress};
+use crate::actor::{Behaviour, Module, Program};
+use crate::contract::{self, Contracts, sidecar};
+use crate::diagnostic::{self, Diagnostic};
+use crate::flow::Flow;
+use crate::project::{self, HeaderFiles, Input, Language, Workspace};
+use crate::protocol::{self, Process};
+use crate::source::{File, Notation, Sources};
+use crate::yaml::{Mistake, Text};
+use crate::{behaviour, elixir, erlang};
+
+pub fn load(input: &Input, sources: &Sources) -> Result<Arc<File>, Box<Diagnostic>> {
+    match project::read(&input.path) {
+        Ok(text) => Ok(sources.add(&input.path, text)),
+        Err(cause) => {
+            Err(Box::new(diagnostic::unreadable_file(&sources.add(&input.path, String::new()), &cause)))
+        }
+    }
+}
+
+fn read_yaml(inputs: &[Input], sources: &Sources) -> contract::yaml::Reader {
+    let mut reader = contract::yaml::Reader::default();
+    for input in inputs.iter().filter(|input| input.language == Language::Yaml) {
+        match project::read(&input.path) {
+            Ok(text) => reader.read(&sources.add(&input.path, text)),
+            Err(cause) => reader.unreadable(&sources.add(&input.path, String::new()), &cause),
+        }
+    }
+    reader
+}
+
+/// Reads the Erlang, Elixir and YAML files, and hands the program and the stored contracts of its processes
+/// to `next`. Also gives the files that cannot be read, and the mistakes in the YAML.
+pub fn with_program<T>(
+    workspace: &Workspace,
+    sources: &Sources,
+    progress: &Progress,
+    next: impl FnOnce(&Flow, &[Process]) -> T,
+) -> Result<(T, Vec<Diagnostic>), Error> {
+    let inputs = &workspace.inputs;
+    let contract::yaml::Reader { models, contracts, processes, mut mistakes } = read_yaml(inputs, sources);
+    let of = |language| inputs.par_iter().filter(move |input| input.language == language);
+    let has_elixir = inputs.iter().any(|input| input.language == Language::Elixir);
+    let library = contract::yaml::library(models, has_elixir).map_err(Error)?;
+    let headers = HeaderFiles::new(sources, &workspace.include_dirs, inputs);
+    let front_end = erlang::FrontEnd::new(&headers, &workspace.defines);
+    let loaded = |input| {
+        progress.advance();
+        load(input, sources).map_or_else(|unreadable| Either::Right(*unreadable), Either::Left)
+    };
+    progress.start("Reading", inputs.len());
+    let lower = |input| loaded(input).map_left(|file| front_end.lower(&file));
+    let (mut modules, mut diagnostics): (Vec<Module>, Vec<_>) = of(Language::Erlang).partition_map(lower);
+    if has_elixir {
+        let (files, unreadable): (Vec<_>, Vec<_>) = of(Language::Elixir).partition_map(loaded);
+        let is_modelled = |module: &str| library.conduct(module).is_some();
+        let front_end = elixir::FrontEnd::new(sources, &is_modelled, library.definitions());
+        let broken =
+            |&span| Mistake::new(span, "this is not Elixir code", "write `def`s, as in the body of a module");
+        mistakes.extend(front_end.broken_models.iter().map(broken));
+        modules.extend(front_end.lower(&files));
+        diagnostics.extend(unreadable);
+    }
+
+    let read_type = |module: &Module, member: &Text| match module.file.notation() {
+        Notation::Erlang => {
+            front_end.lower_type(module, &member.text, &sources.get(member.span.file), member.span)
+        }
+        Notation::Elixir => elixir::lower_type(module, &member.text, member.span),
+    };
+    mistakes.extend(sidecar::apply(contracts, &mut modules, &read_type));
+    let mut stored = Vec::new();
+    for process in &processes {
+        let module = modules.iter().find(|module| module.name == process.module);
+        match module.map(|module| protocol::read(process, module, &read_type)) {
+            Some(read) => _ = read.map(|it| stored.push(it)).map_err(|it| mistakes.push(it)),
+            None if workspace.is_whole => {
+                let cause = format!("the project has no module `{}`", protocol::module_name(&process.module));
+                mistakes.push(Mistake::new(
+                    process.name.span,
+                    cause,
+                    "if that is meant, remove its contract",
+                ));
+            }
+            None => {}
+        }
+    }
+    diagnostics.extend(mistakes.into_iter().map(diagnostic::of_yaml));
+
+    let models = Behaviour::ALL.map(|_| OnceLock::new());
+    let model = |behaviour: Behaviour| {
+        models[behaviour as usize].get_or_init(|| {
+            let file = sources.add(Path::new(behaviour.name()), behaviour.model().into());
+            erlang::FrontEnd::new(&headers, &[]).lower(&file)
+        })
+    };
+    modules.par_iter_mut().for_each(|module| behaviour::add_loop(module, model, &library));
+    let program = Program::new(&modules);
+    let contracts = Contracts::read(&program);
+    Ok((next(&Flow::new(&program, &contracts, &library), &stored), diagnostics))
+}

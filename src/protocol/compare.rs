@@ -1,0 +1,215 @@
+//! How the contract of a process has changed, by what it means.
+
+use serde::Serialize;
+
+use super::{Offer, Process, forms};
+use crate::actor::Name;
+use crate::diagnostic::Code;
+use crate::pattern::{Inclusion, Letter, Pattern, Store};
+use crate::source::Span;
+
+#[derive(Clone, Copy, Debug, PartialEq, Serialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Verdict {
+    Added,
+    Removed,
+    Widened,
+    Narrowed,
+}
+
+pub struct Difference {
+    /// The fault that an old client would run into.
+    pub breaks: Option<Code>,
+    /// A sentence with a smallest example.
+    pub text: String,
+    /// The old clause or entry.
+    pub span: Span,
+}
+
+pub struct Change<'p> {
+    pub old: Option<&'p Process>,
+    pub new: Option<&'p Process>,
+    pub differences: Vec<Difference>,
+}
+
+impl Change<'_> {
+    pub fn is_breaking(&self) -> bool {
+        self.differences.iter().any(|difference| difference.breaks.is_some())
+    }
+
+    pub fn verdict(&self) -> Verdict {
+        match (self.old, self.new) {
+            (None, _) => Verdict::Added,
+            (_, None) => Verdict::Removed,
+            _ if self.is_breaking() => Verdict::Narrowed,
+            _ => Verdict::Widened,
+        }
+    }
+
+    pub fn title(&self) -> String {
+        self.new.or(self.old).map(Process::title).unwrap_or_default()
+    }
+}
+
+impl Process {
+    /// Its most exact offer that takes all of another.
+    fn taker(&self, other: &Offer) -> Option<&Offer> {
+        let takers = self
+            .takes
+            .iter()
+            .filter(|own| own.envelope == other.envelope && forms::covers(&own.message, &other.message));
+        takers.min_by_key(|own| own.tag() != other.tag())
+    }
+
+    fn shown(&self, offer: &Offer) -> String {
+        let envelope =
+            if offer.envelope.is_some() { format!("the {} ", offer.word()) } else { String::new() };
+        format!("{envelope}`{}`", forms::example(&offer.message, self.notation))
+    }
+}
+
+/// A smallest content that only the first allows, among the messages that both take.
+fn only_in(first: &Process, second: &Process) -> Option<String> {
+    let renamed = first.pattern.replace_tags(&mut |tag| {
+        let takers =
+            first.takes.iter().filter(|offer| offer.tag() == *tag).filter_map(|offer| second.taker(offer));
+        takers.map(|taker| Pattern::Tag(taker.tag())).next().unwrap_or(Pattern::Zero)
+    });
+    let mut tags: Vec<Name> = Vec::new();
+    [&renamed, &second.pattern]
+        .iter()
+        .for_each(|pattern| pattern.for_each_tag(&mut |tag| tags.push(tag.clone())));
+    tags.sort();
+    tags.dedup();
+    let mut store = Store::default();
+    let [left, right] = [&renamed, &second.pattern]
+        .map(|it| store.add(it, &|tag| tags.partition_point(|known| known < tag) as Letter));
+    let Inclusion::Fails(word) = store.includes(left, right) else { return None };
+    let counted = |&(letter, count): &(Letter, u32)| {
+        let offer = second.takes.iter().find(|offer| offer.tag() == tags[letter as usize]);
+        let shown = offer.map_or_else(|| format!("`{}`", tags[letter as usize]), |offer| second.shown(offer));
+        if count == 1 { shown } else { format!("{count} of {shown}") }
+    };
+    let parts: Vec<String> = word.counts().iter().map(counted).collect();
+    Some(match (parts.len(), word.size()) {
+        (0, _) => "being sent nothing".into(),
+        (_, 1) => format!("{} alone", parts[0]),
+        (1, _) => format!("being sent {}", parts[0]),
+        _ => parts.join(" with "),
+    })
+}
+
+fn of_offer(offer: &Offer, old: &Process, new: Option<&Process>) -> Option<(Option<Code>, String)> {
+    let (shown, was) = (old.shown(offer), if offer.replies.is_empty() { "taken" } else { "answered" });
+    let Some(taker) = new.and_then(|new| new.taker(offer)) else {
+        let rest = new
+            .into_iter()
+            .flat_map(|new| &new.takes)
+            .filter(|other| other.envelope == offer.envelope && other.tag() == offer.tag());
+        let is_same_request =
+            |other: &&Offer| old.taker(other).is_none_or(|before| before.message == offer.message);
+        return Some(match rest.into_iter().find(is_same_request) {
+            Some(rest) => {
+                let [before, now] = [offer, rest].map(|it| old.notation.of_type(&it.message));
+                (Some(Code::PayloadMismatch), format!("`{before}` was {was} before, and now only `{now}` is"))
+            }
+            None => (Some(Code::UnexpectedMessage), format!("{shown} was {was} before and is not now")),
+        });
+    };
+    let is_deferred =
+        forms::pids(&offer.message).iter().any(|pid| taker.kept.iter().any(|kept| pid.starts_with(kept)));
+    let is_like = |a, b| forms::covers(a, b) || forms::covers(b, a);
+    let novel = taker.replies.iter().find(|reply| !offer.replies.iter().any(|before| is_like(before, reply)));
+    let example = |reply| forms::example(reply, old.notation);
+    match (offer.replies.first(), novel) {
+        (Some(_), _) if taker.replies.is_empty() && !is_deferred => {
+            Some((Some(Code::MissingMessage), format!("{shown} was answered before and is not now")))
+        }
+        (Some(before), Some(novel))
+            if !offer.replies.iter().any(|a| taker.replies.iter().any(|b| is_like(a, b))) =>
+        {
+            Some((
+                Some(Code::UnexpectedMessage),
+                format!(
+                    "{shown} was answered with `{}` before, and is with `{}` now",
+                    example(before),
+                    example(novel)
+                ),
+            ))
+        }
+        (Some(_), Some(novel)) => {
+            Some((None, format!("{shown} may now also be answered with `{}`", example(novel))))
+        }
+        _ => None,
+    }
+}
+
+fn differences(old: Option<&Process>, new: Option<&Process>) -> Vec<Difference> {
+    let mut found = Vec::new();
+    for (old, offer) in old.iter().flat_map(|old| old.takes.iter().map(move |offer| (old, offer))) {
+        // A helper that lives for one exchange has no clients to break.
+        let has_clients = new.is_some() || old.pattern.has_star();
+        found.extend(of_offer(offer, old, new).map(|(code, text)| Difference {
+            breaks: code.filter(|_| has_clients),
+            text,
+            span: offer.span,
+        }));
+    }
+    let Some(new) = new else { return found };
+    let note = |breaks, text| Difference { breaks, text, span: old.unwrap_or(new).span };
+    let is_explained = found.iter().any(|it| it.breaks.is_some());
+    let lost = old.and_then(|old| only_in(old, new)).filter(|_| !is_explained);
+    found.extend(lost.map(|content| {
+        note(Some(Code::ProtocolViolation), format!("{content} was allowed before and is not now"))
+    }));
+    for offer in new.takes.iter().filter(|offer| old.is_none_or(|old| old.taker(offer).is_none())) {
+        found.push(note(
+            None,
+            format!(
+                "{} is now {}",
+                new.shown(offer),
+                if offer.replies.is_empty() { "taken" } else { "answered" }
+            ),
+        ));
+    }
+    found.extend(
+        old.and_then(|old| only_in(new, old)).map(|content| note(None, format!("{content} is now allowed"))),
+    );
+    found
+}
+
+/// How many messages two processes share, in hundredths of those of the smaller one.
+fn likeness(old: &Process, new: &Process) -> usize {
+    let shared =
+        old.takes.iter().filter(|offer| new.takes.iter().any(|other| other.tag() == offer.tag())).count();
+    100 * shared / old.takes.len().min(new.takes.len()).max(1)
+}
+
+/// The processes that differ. One that has been renamed or moved is known by its messages.
+pub fn changes<'p>(old: &'p [Process], new: &'p [Process]) -> Vec<Change<'p>> {
+    let (mut old, mut new): (Vec<&Process>, Vec<&Process>) = (old.iter().collect(), new.iter().collect());
+    let rules: [&dyn Fn(&Process, &Process) -> bool; 5] = [
+        &|a, b| (&a.module, &a.name) == (&b.module, &b.name) && likeness(a, b) > 0,
+        &|a, b| a.module == b.module && likeness(a, b) >= 100,
+        &|a, b| a.module == b.module && likeness(a, b) >= 50,
+        &|a, b| (&a.module, &a.name) == (&b.module, &b.name),
+        &|a, b| likeness(a, b) >= 75,
+    ];
+    let mut pairs = Vec::new();
+    for is_same in rules {
+        old.retain(|&before| {
+            let at = new.iter().position(|after| is_same(before, after));
+            pairs.extend(at.map(|at| (Some(before), Some(new.remove(at)))));
+            at.is_none()
+        });
+    }
+    let pairs = pairs
+        .into_iter()
+        .chain(old.into_iter().map(|it| (Some(it), None)))
+        .chain(new.into_iter().map(|it| (None, Some(it))));
+    let mut changes: Vec<Change> =
+        pairs.map(|(old, new)| Change { old, new, differences: differences(old, new) }).collect();
+    changes.retain(|change| !change.differences.is_empty());
+    changes.sort_by_cached_key(|change| (!change.is_breaking(), change.title()));
+    changes
+}

@@ -1,0 +1,80 @@
+//! The contract of each process as a whole: what it takes, in which pattern, and what it answers.
+//!
+//! It is read off the code of the process alone, so that it does not change with the clients. It gives no
+//! verdict. Its uses are to be shown, stored and compared.
+
+mod clauses;
+mod compare;
+mod forms;
+mod infer;
+mod stored;
+
+pub use self::compare::{Change, Verdict, changes};
+pub use self::infer::processes;
+pub use self::stored::{enforce, read};
+use crate::actor::{ELIXIR, Envelope, Name, Type};
+use crate::pattern::Pattern;
+use crate::source::{Notation, Span};
+
+#[derive(Clone, Debug)]
+pub struct Process {
+    pub module: Name,
+    /// Its behaviour, or the function that it starts in.
+    pub name: String,
+    /// The function or fun that it starts in.
+    pub span: Span,
+    pub notation: Notation,
+    /// Its pattern is from an annotation.
+    pub is_written: bool,
+    /// Over the [tags](Offer::tag) of its messages.
+    pub pattern: Pattern,
+    pub takes: Vec<Offer>,
+}
+
+/// One form of message that a process takes.
+#[derive(Clone, Debug)]
+pub struct Offer {
+    pub envelope: Option<Envelope>,
+    pub message: Type,
+    pub replies: Vec<Type>,
+    /// The parts of the message that the process hands on or keeps, so that it may answer later.
+    kept: Vec<Vec<usize>>,
+    span: Span,
+}
+
+/// The name of a module as its language writes it.
+pub fn module_name(module: &str) -> &str {
+    module.strip_prefix(ELIXIR).unwrap_or(module)
+}
+
+impl Process {
+    /// `till:loop/1`, or the module alone for a behaviour.
+    pub fn title(&self) -> String {
+        let module = module_name(&self.module);
+        match self.name.strip_prefix("fun in ") {
+            _ if !self.name.contains('/') => module.into(),
+            Some(function) => format!("fun in {}", self.qualified(function)),
+            None => self.qualified(&self.name),
+        }
+    }
+
+    fn qualified(&self, function: &str) -> String {
+        format!(
+            "{}{}{function}",
+            module_name(&self.module),
+            if self.module.starts_with(ELIXIR) { '.' } else { ':' }
+        )
+    }
+}
+
+impl Offer {
+    /// The word for its envelope.
+    pub fn word(&self) -> &'static str {
+        if self.envelope.is_some() { Envelope::word(self.envelope) } else { "message" }
+    }
+
+    /// The name that stands for it in a pattern.
+    pub fn tag(&self) -> Name {
+        forms::first_atom(&self.message).map_or("any".into(), |atom| forms::letter(atom))
+    }
+}

@@ -1,0 +1,101 @@
+//! The contracts of processes, for a reader, for a program and for storing.
+
+use std::fmt::Write;
+
+use annotate_snippets::renderer::Style;
+use serde_json::{Value, json};
+
+use super::text::printable;
+use crate::actor::{ELIXIR, Type};
+use crate::protocol::{Offer, Process, module_name};
+use crate::source::Sources;
+use crate::yaml::quoted;
+
+fn replies(process: &Process, offer: &Offer) -> Vec<String> {
+    offer.replies.iter().map(|reply: &Type| process.notation.of_type(reply)).collect()
+}
+
+pub fn human(processes: &[Process], sources: &Sources) -> String {
+    let (mut text, bold) = (String::new(), Style::new().bold());
+    for process in processes {
+        let (title, place) = (printable(&process.title()), printable(&sources.place(process.span)));
+        let kind = if !process.name.contains('/') {
+            &process.name
+        } else if process.is_written {
+            "written"
+        } else {
+            "inferred"
+        };
+        _ = writeln!(text, "{bold}{title}{bold:#} ({kind}, {place})\n  pattern  {}", process.pattern);
+        for offer in &process.takes {
+            let answer = if offer.replies.is_empty() {
+                String::new()
+            } else {
+                format!(" -> {}", replies(process, offer).join(" | "))
+            };
+            _ = writeln!(
+                text,
+                "  {:<8} {}",
+                offer.word(),
+                printable(&(process.notation.of_type(&offer.message) + &answer))
+            );
+        }
+        text.push('\n');
+    }
+    text + &super::text::counted(processes.len(), "process") + "\n"
+}
+
+pub fn json(processes: &[Process], sources: &Sources) -> String {
+    let entry = |process: &Process| {
+        let offer = |offer: &Offer| json!({"as": offer.word(), "message": process.notation.of_type(&offer.message), "replies": replies(process, offer)});
+        let file = sources.get(process.span.file);
+        json!({
+            "process": process.title(),
+            "file": file.path.to_string_lossy(),
+            "line": file.position(process.span.start).0,
+            "written": process.is_written,
+            "pattern": process.pattern.to_string(),
+            "takes": process.takes.iter().map(offer).collect::<Vec<_>>(),
+        })
+    };
+    format!("{:#}\n", json!({"version": 1, "processes": processes.iter().map(entry).collect::<Vec<Value>>()}))
+}
+
+/// The name of a module as the reader of contracts takes it.
+fn key(module: &str) -> String {
+    let is_plain = module.starts_with(ELIXIR) || module.starts_with(char::is_lowercase);
+    let is_plain = is_plain && module.chars().all(|c| c.is_ascii_alphanumeric() || "._".contains(c));
+    let is_keyword = ["null", "true", "false"].contains(&&*module_name(module).to_lowercase());
+    if is_plain && !is_keyword { module_name(module).into() } else { quoted(&format!("'{module}'")) }
+}
+
+pub fn yaml(processes: &[Process]) -> String {
+    let mut text = format!("version: 1\ncontracts:{}\n", if processes.is_empty() { " {}" } else { "" });
+    for group in processes.chunk_by(|a, b| a.module == b.module) {
+        _ = writeln!(text, "  {}:\n    processes:", key(&group[0].module));
+        for process in group {
+            _ = writeln!(
+                text,
+                "      {}:\n        pattern: {}\n        takes:",
+                quoted(&process.name),
+                quoted(&process.pattern.to_string())
+            );
+            for offer in &process.takes {
+                _ = writeln!(
+                    text,
+                    "          - {}: {}",
+                    offer.word(),
+                    quoted(&process.notation.of_type(&offer.message))
+                );
+                if !offer.replies.is_empty() {
+                    _ = writeln!(
+                        text,
+                        "            replies: [{}]",
+                        replies(process, offer).iter().map(|it| quoted(it)).collect::<Vec<_>>().join(", ")
+                    );
+                }
+            }
+        }
+    }
+    text
+}

@@ -1,0 +1,67 @@
+//! SARIF 2.1.0, for code scanning.
+
+use serde_json::{Value, json};
+
+use super::Report;
+use crate::diagnostic::{Code, Diagnostic};
+use crate::source::Span;
+
+fn uri(path: &str) -> String {
+    let encoded = |byte: u8| {
+        if byte.is_ascii_alphanumeric() || b"/._-~".contains(&byte) {
+            char::from(byte).into()
+        } else {
+            format!("%{byte:02X}")
+        }
+    };
+    path.replace(std::path::MAIN_SEPARATOR, "/").bytes().map(encoded).collect()
+}
+
+/// Braces mark placeholders in SARIF only where there are arguments, but brackets always mark links.
+fn message(text: &str) -> Value {
+    json!({"text": text.replace('[', "\\[").replace(']', "\\]")})
+}
+
+fn rule(code: &Code) -> Value {
+    let summary = code.page().split("\n\n").nth(1).unwrap_or_default().replace('\n', " ");
+    json!({
+        "id": code.name(),
+        "fullDescription": {"text": summary},
+        "help": {"text": code.page(), "markdown": code.page()},
+        "defaultConfiguration": {"level": code.severity()},
+    })
+}
+
+impl Report {
+    fn location(&self, span: Span) -> Value {
+        let [start, end] = [span.start, span.end].map(|at| self.position(span, at));
+        json!({
+            "artifactLocation": {"uri": uri(&start.file)},
+            "region": {"startLine": start.line, "startColumn": start.column, "endLine": end.line, "endColumn": end.column},
+        })
+    }
+
+    fn result(&self, diagnostic: &Diagnostic) -> Value {
+        let related = diagnostic.related.iter().enumerate();
+        let related = related.map(|(id, (span, label))| json!({"id": id, "physicalLocation": self.location(*span), "message": message(label)}));
+        json!({
+            "ruleId": diagnostic.code.name(),
+            "ruleIndex": diagnostic.code as usize,
+            "level": diagnostic.severity,
+            "message": message(&format!("{}; {}", diagnostic.message, diagnostic.help)),
+            "locations": [{"physicalLocation": self.location(diagnostic.span), "logicalLocations": [{"fullyQualifiedName": diagnostic.function}]}],
+            "relatedLocations": related.collect::<Vec<_>>(),
+        })
+    }
+
+    pub(crate) fn sarif(&self) -> String {
+        let driver = json!({"name": "erlmb", "version": env!("CARGO_PKG_VERSION"), "rules": Code::ALL.iter().map(rule).collect::<Vec<_>>()});
+        let results: Vec<_> = self.diagnostics.iter().map(|diagnostic| self.result(diagnostic)).collect();
+        let log = json!({
+            "$schema": "https://json.schemastore.org/sarif-2.1.0.json",
+            "version": "2.1.0",
+            "runs": [{"tool": {"driver": driver}, "columnKind": "unicodeCodePoints", "results": results}],
+        });
+        format!("{log:#}\n")
+    }
+}

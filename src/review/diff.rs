@@ -1,0 +1,87 @@
+//! What has changed between two checks of one project.
+
+use std::collections::BTreeMap;
+
+use super::graph::Graph;
+use crate::diagnostic::{Diagnostic, Severity, Site, Status};
+use crate::pipeline::Survey;
+use crate::protocol::{self, Change};
+
+pub struct Diff<'s> {
+    /// The merge base, in words.
+    pub base: String,
+    pub after: &'s Survey,
+    pub changes: Vec<Change<'s>>,
+    pub new: Vec<&'s Diagnostic>,
+    pub fixed: Vec<&'s Diagnostic>,
+    /// The sites that were verified and are not now.
+    pub lost: Vec<&'s Site>,
+    /// The processes that have changed or have a new fault, with their neighbours.
+    pub graph: Graph,
+}
+
+/// Takes out the diagnostics that both sides have, by some key.
+fn cancel<'s, K: Ord>(
+    old: &mut Vec<&'s Diagnostic>,
+    new: &mut Vec<&'s Diagnostic>,
+    key: impl Fn(&Diagnostic) -> K,
+) {
+    let count = |side: &[&Diagnostic]| {
+        side.iter().fold(BTreeMap::new(), |mut counts, it| {
+            *counts.entry(key(it)).or_insert(0usize) += 1;
+            counts
+        })
+    };
+    let counts = [count(new), count(old)];
+    for (side, mut others) in [old, new].into_iter().zip(counts) {
+        side.retain(|it| others.get_mut(&key(it)).filter(|left| **left > 0).map(|left| *left -= 1).is_none());
+    }
+}
+
+fn lost<'s>(before: &[Site], after: &'s [Site]) -> Vec<&'s Site> {
+    let open = |sites: &[Site], function: &str| {
+        sites.iter().filter(|it| it.function == function && it.status != Status::Verified).count()
+    };
+    let was_verified =
+        |site: &Site| before.iter().any(|it| it.function == site.function && it.status == Status::Verified);
+    let is_lost = |site: &&Site| {
+        site.status != Status::Verified
+            && was_verified(site)
+            && open(after, &site.function) > open(before, &site.function)
+    };
+    after.iter().filter(is_lost).collect()
+}
+
+impl<'s> Diff<'s> {
+    pub fn new(base: String, before: &'s Survey, after: &'s Survey) -> Diff<'s> {
+        let (mut fixed, mut new) =
+            (before.report.diagnostics.iter().collect(), after.report.diagnostics.iter().collect());
+        cancel(&mut fixed, &mut new, crate::silence::baseline::key);
+        // A fault is no new one for being in a function that has been renamed.
+        let module = |function: &str| function.rsplit_once([':', '.']).map(|it| it.0.to_owned());
+        cancel(&mut fixed, &mut new, |it| (it.code, module(&it.function), it.message.clone()));
+        let changes = protocol::changes(&before.processes, &after.processes);
+        let titles: Vec<String> = changes.iter().map(Change::title).collect();
+        let graph = after.graph.around(|node| {
+            titles.contains(&node.name)
+                || after.graph.faulty.contains(&node.name) && !before.graph.faulty.contains(&node.name)
+        });
+        Diff {
+            base,
+            after,
+            changes,
+            new,
+            fixed,
+            lost: lost(&before.report.sites, &after.report.sites),
+            graph,
+        }
+    }
+
+    pub fn breaking(&self) -> usize {
+        self.changes.iter().filter(|change| change.is_breaking()).count()
+    }
+
+    pub fn count_new(&self, severity: Severity) -> usize {
+        self.new.iter().filter(|it| it.severity == severity).count()
+    }
+}

@@ -1,0 +1,4 @@
+//! What a reviewer is shown: who talks to whom, and what a change does to that.
+
+pub mod diff;
+pub mod graph;

@@ -1,0 +1,89 @@
+//! The findings that a project had when it took up erlmb. They are known by code, function and message,
+//! so that moving code does not bring them back.
+
+use std::fmt::Write;
+
+use crate::diagnostic::{Code, Diagnostic};
+use crate::source::{File, Span};
+use crate::yaml::{self, Mistake, Node, Value, quoted};
+
+const KEYS: [&str; 3] = ["code", "function", "message"];
+const HELP: &str = "`erlmb check --write-baseline` writes this file anew";
+
+/// It stands for one finding, so two alike have two entries.
+pub struct Entry {
+    key: [String; 3],
+    span: Span,
+}
+
+pub fn key(diagnostic: &Diagnostic) -> [String; 3] {
+    [diagnostic.code.name().into(), diagnostic.function.clone(), diagnostic.message.clone()]
+}
+
+fn entry(node: &Node) -> Result<Entry, Mistake> {
+    for (key, _) in node.map(HELP)? {
+        let key = key.text("a key", HELP)?;
+        if !KEYS.contains(&&*key.text) {
+            return Err(Mistake::unknown(key.span, "key", &key.text, &KEYS));
+        }
+    }
+    let field = |key| {
+        node.get(key)
+            .ok_or_else(|| Mistake::new(node.span, format!("this entry has no `{key}`"), HELP))?
+            .text("a text", HELP)
+    };
+    let [code, function, message] = KEYS.map(field);
+    let code = code?;
+    Ok(Entry { span: code.span, key: [code.text, function?.text, message?.text] })
+}
+
+pub fn read(file: &File) -> Result<Vec<Entry>, Mistake> {
+    let tree = yaml::parse(file)?;
+    match (tree.get("version").map(|it| &it.value), tree.get("findings")) {
+        (Some(Value::Number(1)), Some(findings)) => findings.list(HELP)?.iter().map(entry).collect(),
+        (Some(Value::Number(2..)), _) => {
+            Err(Mistake::new(tree.span, "this version of the baseline is not known", "upgrade erlmb"))
+        }
+        _ => Err(Mistake::new(tree.span, "a baseline has `version: 1` and `findings`", HELP)),
+    }
+}
+
+pub fn text(diagnostics: &[Diagnostic]) -> String {
+    let mut keys: Vec<_> =
+        diagnostics.iter().map(key).map(|[code, function, message]| (function, code, message)).collect();
+    keys.sort();
+    let mut text = format!(
+        "# Findings that erlmb does not report. {HELP}.\nversion: 1\nfindings:{}\n",
+        if keys.is_empty() { " []" } else { "" }
+    );
+    for (function, code, message) in keys {
+        _ = writeln!(
+            text,
+            "  - code: {code}\n    function: {}\n    message: {}",
+            quoted(&function),
+            quoted(&message)
+        );
+    }
+    text
+}
+
+/// Takes out the diagnostics that have an entry, and says how many. Adds one for each entry that is
+/// left, if `is_checked` holds for its function.
+pub fn apply(
+    entries: Vec<Entry>,
+    diagnostics: &mut Vec<Diagnostic>,
+    is_checked: impl Fn(&str) -> bool,
+) -> usize {
+    let mut left = std::collections::BTreeMap::<_, Vec<Span>>::new();
+    entries.into_iter().rev().for_each(|entry| left.entry(entry.key).or_default().push(entry.span));
+    let count = diagnostics.len();
+    diagnostics.retain(|diagnostic| left.get_mut(&key(diagnostic)).and_then(Vec::pop).is_none());
+    let silenced = count - diagnostics.len();
+    for ([code, function, _], spans) in left.iter().filter(|entry| is_checked(&entry.0[1])) {
+        let message = format!("the baseline has a `{code}` in `{function}` that is no longer found");
+        diagnostics.extend(spans.iter().map(|&span| {
+            Diagnostic::new(Code::UnusedSuppression, span, &message, format!("remove the entry; {HELP}"))
+        }));
+    }
+    silenced
+}
