@@ -115,6 +115,11 @@ impl Words<'_> {
                 new(Code::StaleMessage, format!("{name} can stay behind {place}"), help.into())
             }
         };
+        let author =
+            inferred.and_then(|message| message.author).filter(|_| diagnostic.code != Code::StaleMessage);
+        let diagnostic = author
+            .into_iter()
+            .fold(diagnostic, |diagnostic, call| diagnostic.also(call, format!("{name} is made here")));
         let others = left.sends.iter().fold(diagnostic, |diagnostic, &send| diagnostic.also(send, &sent));
         let taken = left.taker.into_iter().filter(|_| !matches!(left.cause, Cause::Discarded(_)));
         let diagnostic = taken.fold(others, |diagnostic, at| {

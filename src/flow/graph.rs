@@ -149,6 +149,12 @@ impl Operand {
         Operand::Literal(Literal::Atom(name.into()))
     }
 
+    /// The atom that it is, or that the tuple starts with.
+    pub fn tag(&self) -> Option<&Name> {
+        let head = if let Operand::Tuple(parts) = self { parts.first()? } else { self };
+        if let Operand::Literal(Literal::Atom(tag)) = head { Some(tag) } else { None }
+    }
+
     /// Whether it is made from the values of variables, and is not a mere status such as `{ok, N}`.
     pub fn is_computed(&self) -> bool {
         match self {

@@ -46,6 +46,13 @@ struct Walk<'a> {
     functions: Vec<FunctionId>,
     offers: Vec<Offer>,
     is_written: bool,
+    /// Nothing spawns it, so it may be a helper that waits for answers in its caller.
+    is_called: bool,
+}
+
+/// Whether one of so many clauses takes a message for what it is.
+fn offers_any(regard: Regard, clauses: usize) -> bool {
+    regard == Regard::Handles || regard == Regard::Ignores && clauses == 1
 }
 
 impl Walk<'_> {
@@ -134,17 +141,16 @@ impl Walk<'_> {
         // The answer to a question of its own is no part of what a process offers.
         let picks =
             receive.clauses.iter().all(|clause| clause.patterns.iter().any(|it| !it.compared().is_empty()));
-        let is_answer = !receive.written || place.has_asked && (!place.is_main || picks);
+        let is_answer =
+            !receive.written || self.is_called && picks || place.has_asked && (!place.is_main || picks);
         let (flow, mut options) = (self.flow, Vec::new());
         let expected = flow.contracts.expectation(place.function, receive).filter(|_| !is_answer);
         let inner = Place { is_main: false, has_asked: false, ..place };
         for clause in &receive.clauses {
             let mut taken = NOTHING;
-            if let Some(request) = clause
-                .patterns
-                .first()
-                .filter(|_| !is_answer && flow.library.regard_of_receive(clause) < Regard::Discards)
-            {
+            if let Some(request) = clause.patterns.first().filter(|_| {
+                !is_answer && offers_any(flow.library.regard_of_receive(clause), receive.clauses.len())
+            }) {
                 let mut offers = clauses::offers(flow, place.function, clause, request, None);
                 expected.iter().for_each(|expected| {
                     offers
@@ -204,9 +210,10 @@ impl Walk<'_> {
         let any = self.store.sum(letters);
         let any = self.store.star(any);
         let is_long = self.store.size(whole) as usize > 40 + 6 * self.tags.len();
-        if whole == Id::ZERO || is_long || self.store.includes_quickly(any, whole) {
+        if whole == Id::ZERO || is_long {
             return any_number(&self.offers);
         }
+        let whole = if self.store.includes_quickly(any, whole) { any } else { whole };
         sorted(&self.store.written(whole, &|letter| self.tags[letter as usize].clone()))
     }
 }
@@ -304,8 +311,10 @@ fn of_server(flow: &Flow, module: &Module, server: &Server) -> Option<Process> {
                     .behaviour
                     .request(callback, clause, envelope)
                     .filter(|_| envelope != Some(Envelope::Event) || callback.name.arity == 2);
-                let request = request
-                    .filter(|request| flow.library.regard_of_callback(clause, request) < Regard::Discards);
+                let request = request.filter(|request| {
+                    offers_any(flow.library.regard_of_callback(clause, request), callback.clauses.len())
+                        && !flow.library.is_last_resort(clause, request)
+                });
                 offers.extend(
                     request
                         .into_iter()
@@ -323,8 +332,9 @@ fn of_code(
     function: FunctionId,
     fun: Option<(&[Clause], Span)>,
 ) -> (Option<Process>, Vec<FunctionId>) {
+    let is_called = fun.is_none() && !flow.index.starts.iter().any(|start| start.1 == function);
     let (store, tags, functions, offers) = Default::default();
-    let mut walk = Walk { flow, store, tags, functions, offers, is_written: false };
+    let mut walk = Walk { flow, store, tags, functions, offers, is_written: false, is_called };
     walk.store.be_quick();
     let start = match fun {
         Some((clauses, _)) => walk.clauses(clauses, Place { function, is_main: true, has_asked: false }),

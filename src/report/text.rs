@@ -34,10 +34,16 @@ pub fn markdown(sentence: &str) -> String {
 
 /// What stands between the quotes of a label in Mermaid.
 pub fn mermaid(text: &str) -> String {
-    let escaped = |c: char| {
-        if c.is_alphanumeric() || " ,./{}()?!=-".contains(c) { c.into() } else { format!("#{};", c as u32) }
+    let chars: Vec<char> = printable(text).chars().collect();
+    let in_word = |at: usize| {
+        at > 0 && chars[at - 1].is_alphanumeric() && chars.get(at + 1).is_some_and(|c| c.is_alphanumeric())
     };
-    printable(text).chars().map(escaped).collect()
+    let is_plain = |at, c: char| c.is_alphanumeric() || " ,./{}()?!=-".contains(c) || c == '_' && in_word(at);
+    chars
+        .iter()
+        .enumerate()
+        .map(|(at, &c)| if is_plain(at, c) { c.into() } else { format!("#{};", c as u32) })
+        .collect()
 }
 
 /// What stands between the quotes of a label in DOT.

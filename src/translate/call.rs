@@ -35,6 +35,14 @@ impl Machine<'_> {
     }
 
     pub fn call_operands(&mut self, mut state: State, callee: &Callee, args: &[Operand], span: Span) -> End {
+        if matches!(callee, Callee::Named(name) if self.flow.program.find(name).is_some_and(|id| self.flow.effects(id).forwards))
+        {
+            let tags = args
+                .iter()
+                .filter_map(Operand::tag)
+                .filter(|tag| !self.flow.index.senders.contains_key(*tag));
+            tags.for_each(|tag| _ = self.notes.authors.entry(tag.clone()).or_insert(span));
+        }
         let args = self.evaluate_all(&mut state, args, span);
         match callee {
             Callee::Named(name) => self.call(state, &Value::FunRef(name.clone()), args, span),

@@ -81,6 +81,8 @@ pub struct Message {
     /// The callback of a server that it goes to.
     pub served: Option<Span>,
     pub meant: Option<Meant>,
+    /// The call that it is written in, if that is not its send.
+    pub author: Option<Span>,
     /// The match that fails when its receiver takes it.
     pub crashes_at: Option<Span>,
 }
@@ -161,6 +163,8 @@ pub fn translate(flow: &Flow, world: &World, reading: &Reading) -> Translation {
             Via::Link(_) => Sender::Link,
             _ => Sender::Process,
         };
+        let parts = [&shape.value].into_iter().chain(shape.value.request().parts());
+        let author = parts.filter_map(|part| machine.notes.authors.get(part.tag()?)).next().copied();
         let (meant, crashes_at) =
             (machine.notes.meant.remove(&shape.name), rejected.get(&shape.name).copied());
         (
@@ -172,6 +176,7 @@ pub fn translate(flow: &Flow, world: &World, reading: &Reading) -> Translation {
                 sender,
                 served,
                 meant,
+                author,
                 crashes_at,
             },
         )

@@ -5,10 +5,13 @@
 mod cases;
 mod command_line;
 mod elixir;
+mod formats;
 mod hooks;
 mod inferred;
 mod otp;
 mod programs;
+mod projects;
+mod review;
 mod scale;
 mod support;
 mod yaml;
