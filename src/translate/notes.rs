@@ -51,7 +51,7 @@ pub struct Notes {
     pub compared: Interfaces,
     /// For each tag that no send is written with, a call that gives it to a function which sends.
     pub authors: FxHashMap<Name, Span>,
-    /// Where the processes that have each written mailbox start.
+    /// Where the processes that have each mailbox start.
     pub owners: BTreeSet<(InterfaceId, Span)>,
     /// Who sends where, by the start of the sender and the place of the send.
     pub posts: BTreeSet<(Span, Span, Post)>,

@@ -59,6 +59,7 @@ impl Machine<'_> {
             let interface =
                 self.inboxes.of_origin(graph.span, if is_large { vec![graph.span; 2] } else { origin }, new);
             let handle = self.new_mailbox(&state, interface, called, span).handle;
+            self.notes.owners.insert((interface, graph.span));
             let may_trap = called && self.flow.index.traps;
             let (asked, traps) =
                 (if called { Asked::Never } else { Asked::No }, (!may_trap).then_some(false));

@@ -51,7 +51,7 @@ fn a_rebar3_umbrella_is_found_with_its_options_and_dependencies() {
         .command(&["check", "--format", "short"])
         .current_dir(project.path().join("apps/a/src"))
         .output();
-    assert!(String::from_utf8(inside.unwrap().stdout).unwrap().starts_with("a.erl:5:"));
+    assert!(String::from_utf8(inside.unwrap().stdout).unwrap().contains("\na.erl:5:"));
 }
 
 #[test]

@@ -38,7 +38,7 @@ impl Machine<'_> {
     /// The replies to calls and the signals of the runtime are left out.
     pub fn routes(&self) -> Vec<Route> {
         let of_shape = |&(inbox, shape): &(InterfaceId, usize)| {
-            let (to, shape) = (self.inboxes[inbox].span, &self.inboxes[inbox].shapes[shape]);
+            let shape = &self.inboxes[inbox].shapes[shape];
             let is_reply = shape.value.envelope().is_none()
                 && shape.value.references().iter().any(|it| self.notes.requests.contains_key(&it.site));
             let word = match (shape.via, shape.value.envelope()) {
@@ -49,22 +49,23 @@ impl Machine<'_> {
                 (_, None) => String::new(),
                 (_, envelope) => format!("{} ", Envelope::word(envelope)),
             };
-            (!is_reply).then(|| (to, word + &shape.long))
+            (!is_reply).then(|| (inbox, word + &shape.long))
         };
         let mut routes = Vec::new();
         for &(from, span, ref post) in &self.notes.posts {
-            let targets: Vec<(Span, String)> = match post {
+            let targets: Vec<(InterfaceId, String)> = match post {
                 Post::Shape(inbox, shape) => of_shape(&(*inbox, *shape)).into_iter().collect(),
                 Post::Stray(stray) => self.inboxes.strays[*stray].bound.iter().filter_map(of_shape).collect(),
-                Post::Declared(interface, text) => self
+                Post::Declared(interface, text) => vec![(*interface, text.clone())],
+            };
+            for (interface, message) in targets {
+                let owners = self
                     .notes
                     .owners
-                    .iter()
-                    .filter(|it| it.0 == *interface)
-                    .map(|it| (it.1, text.clone()))
-                    .collect(),
-            };
-            routes.extend(targets.into_iter().map(|(to, message)| Route { from, to, message, span }));
+                    .range((interface, Span::default())..)
+                    .take_while(|it| it.0 == interface);
+                routes.extend(owners.map(|&(_, to)| Route { from, to, message: message.clone(), span }));
+            }
         }
         routes
     }
