@@ -38,7 +38,13 @@ pub fn mermaid(text: &str) -> String {
     let in_word = |at: usize| {
         at > 0 && chars[at - 1].is_alphanumeric() && chars.get(at + 1).is_some_and(|c| c.is_alphanumeric())
     };
-    let is_plain = |at, c: char| c.is_alphanumeric() || " ,./{}()?!=-".contains(c) || c == '_' && in_word(at);
+    // A colon can make an icon or a style, and an underscore after anything but a space can end an emphasis.
+    let has_keyword = ["fa-", "style", "classDef", "://"].iter().any(|word| text.contains(word));
+    let is_plain = |at: usize, c: char| match c {
+        ':' => !has_keyword,
+        '_' => in_word(at) || at > 0 && chars[at - 1] == ' ',
+        _ => c.is_alphanumeric() || " ,./{}()?!=-".contains(c),
+    };
     chars
         .iter()
         .enumerate()

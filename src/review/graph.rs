@@ -43,10 +43,11 @@ pub fn edges(
         }
         let function = owners.of(span)?;
         let is_called = function.exported && sources.original(function.span) == sources.original(span);
-        let name = if is_called {
-            format!("callers of {}", module_name(&function.name.module))
-        } else {
-            format!("started in {}", function.name)
+        let name = match owners.of(start_of(span)).filter(|_| start_of(span) != span || function.span == span)
+        {
+            _ if is_called => format!("callers of {}", module_name(&function.name.module)),
+            Some(start) => start.name.to_string(),
+            None => format!("fun in {}", function.name),
         };
         Some(Node { name, is_process: false })
     };
