@@ -47,6 +47,7 @@ excuse(Run, Mutation, Sites) ->
     Has = fun(Kind) -> lists:keymember(Kind, 1, Run) end,
     Contracts = [C || {waiting, _, {Line, _, _}} <- Run, #{"line" := L, "contract" := C} <- Sites, L =:= Line, C =/= null],
     MayBeEmpty = [C || C <- Contracts, admits_empty(C)],
+    Reordered = Mutation =:= wait_first orelse (Mutation =:= swapped_steps andalso Has(left)),
     Rules = [
         {Has(rejected) orelse lists:member(second_reply, Run), none},
         %% "Processes do not crash."
@@ -54,7 +55,7 @@ excuse(Run, Mutation, Sites) ->
         %% The guarantee does not say that a program ends.
         {lists:member(endless, Run), endless_loop},
         %% "Some cycles of waits": found only if each process waits for the first message of the other.
-        {Has(waiting) andalso Mutation =:= wait_first andalso not lists:member(silent, Run), cycle_of_waits},
+        {Has(waiting) andalso Reordered andalso not lists:member(silent, Run), cycle_of_waits},
         %% "Counts": one lost among any number is no fault.
         {lists:any(fun(C) -> lists:member($*, C) end, MayBeEmpty), count},
         %% "Unless the contract admits an empty mailbox", which does not release a reply that is owed.

@@ -86,7 +86,8 @@ rearrange({result, Value, _} = Result, []) ->
 rearrange({'receive', _, none} = Wait, [_ | _] = Rest) ->
     [{dropped_wait, Rest}, {second_wait, [Wait, Wait | Rest]}];
 rearrange({apply, _, ["Server" | _]} = Step, [{apply, _, ["Server" | _]} = Next | Rest]) ->
-    [{swapped_steps, [Next, Step | Rest]} || Step =/= Next];
+    %% With more to send after the pair, a request that the server puts off always closes a cycle of waits.
+    [{swapped_steps, [Next, Step | Rest]} || Step =/= Next, Rest -- ["ok"] =/= []];
 rearrange(_, _) ->
     [].
 

@@ -48,10 +48,14 @@ shape(Family, Suffix) ->
      || {Tag, State} <- lists:zip(lists:sublist(Tags, length(Owners)), Owners)
     ],
     Envelope = pick([flat, flat, wrapped, pair]),
+    Script = walk(Operations, 1, 1 + rand:uniform(5)),
+    %% A server may be left waiting only for something that the program can send.
+    #{next := Last} = lists:last(Script),
+    MayIdle = lists:any(fun(#{state := State}) -> State =:= Last end, Script),
     #{
         states => States,
         operations => Operations,
-        script => walk(Operations, 1, 1 + rand:uniform(5)),
+        script => Script,
         clients => case States of 1 -> pick([0, 0, 0, 1, 2]); _ -> pick([0, 0, 0, 1]) end,
         join => pick([message, monitor]),
         wait => pick([bare, bare, ref, ref, monitor, alias, monitor_alias, patient]),
@@ -62,7 +66,7 @@ shape(Family, Suffix) ->
         spawn => pick([closure, link, mfa]),
         dispatch => pick([clauses, clauses, 'case']),
         catch_all => pick([false, false, false, true]),
-        stop => pick([never, tell, await])
+        stop => pick([never || MayIdle] ++ [tell, await])
     }.
 
 -spec operation(plain | gen_server, string(), pos_integer(), pos_integer()) -> operation().

@@ -6,7 +6,7 @@
 -export_type([symptom/0]).
 
 -type site() :: {Line :: pos_integer(), Function :: atom(), Timed :: boolean()}.
-%% A wait at `none' is one inside OTP. `silent' means that no process sent anything.
+%% A wait at `none' is one inside OTP. `silent' means that no process took a message.
 -type symptom() ::
     {waiting, main | other, site() | none}
     | {left, site() | none, Message :: term()}
@@ -33,10 +33,11 @@ run(Module, Round) ->
     Runner = self(),
     Main = spawn(fun() -> main(Module, Runner) end),
     {Live, Events, Ended} = settle([Main], [], ?TURNS),
+    Remains = lists:append([remains(Pid, Main) || Ended, Pid <- Live]),
+    Silent = length([E || {_, send, _, _} = E <- Events]) =:= length([L || {left, _, _} = L <- Remains]),
     Symptoms =
         [endless || not Ended] ++ crashes(Module, Events) ++ [second_reply || second_reply(Events)] ++
-            lists:append([remains(Pid, Main) || Ended, Pid <- Live]) ++
-            [silent || [E || {_, send, _, _} = E <- Events] =:= []],
+            Remains ++ [silent || Silent],
     kill(Live),
     Symptoms.
 
