@@ -66,6 +66,20 @@ pub enum Command {
         #[arg(value_parser = PossibleValuesParser::new(Code::names()))]
         code: String,
     },
+    /// Run a Pat program, whether or not it is well typed
+    #[command(
+        after_help = "Exit status: 0 if every process finishes, 1 if not, 2 if the file cannot be read."
+    )]
+    Run {
+        #[arg(value_name = "FILE.pat")]
+        file: PathBuf,
+        /// Decides the schedule and each random number
+        #[arg(long, default_value_t = 0)]
+        seed: u64,
+        /// Stop after this many steps
+        #[arg(long, default_value_t = 2_000_000)]
+        steps: u64,
+    },
     /// Print the completions for a shell
     Completions { shell: clap_complete::Shell },
     /// Print the Pat program that Erlang and Elixir code is checked as

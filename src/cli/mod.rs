@@ -1,6 +1,7 @@
 //! The command line.
 
 mod args;
+mod run;
 
 use std::io::{ErrorKind, Write};
 use std::path::{Path, PathBuf};
@@ -143,6 +144,7 @@ fn run(command: Command) -> Status {
                 output.as_deref(),
             )?;
         }
+        Command::Run { file, seed, steps } => return run::run(&file, seed, steps),
         Command::Explain { code } => show(Code::named(&code).map_or("", Code::page))?,
         Command::Completions { shell } => {
             let mut script = Vec::new();

@@ -7,6 +7,7 @@ mod elaborate;
 pub mod finding;
 mod ir;
 mod lower;
+pub mod run;
 mod solve;
 pub mod syntax;
 mod term;

@@ -132,7 +132,7 @@ pub fn emit_pat(paths: &[PathBuf], options: &Options) -> Result<(String, Report)
     Ok((text, Report::new(sources, files, outcome, 0)))
 }
 
-fn on_threads<T: Send>(work: impl FnOnce() -> T + Send) -> Result<T, Error> {
+pub fn on_threads<T: Send>(work: impl FnOnce() -> T + Send) -> Result<T, Error> {
     let pool = rayon::ThreadPoolBuilder::new().stack_size(STACK_SIZE).build();
     Ok(pool.map_err(|cause| Error(format!("cannot start threads: {cause}")))?.install(work))
 }

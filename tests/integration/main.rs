@@ -8,6 +8,8 @@ mod elixir;
 mod formats;
 mod hooks;
 mod inferred;
+mod inputs;
+mod limits;
 mod otp;
 mod programs;
 mod projects;
