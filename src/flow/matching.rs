@@ -1,12 +1,12 @@
 //! Matches abstract values against patterns.
 
-use std::collections::BTreeMap;
+use litemap::LiteMap;
 
 use super::predicate::equal;
 use super::value::Value;
 use crate::actor::{ExprKind, Kind, Pattern, Var};
 
-pub type Variables = BTreeMap<Var, Value>;
+pub type Variables = LiteMap<Var, Value>;
 
 /// A match that does not fail for sure.
 #[derive(Debug, Default)]

@@ -312,17 +312,23 @@ impl Value {
 
     /// Its handles from left to right, with repeats.
     pub fn slots(&self) -> Vec<(Handle, Slot)> {
+        let mut slots = Vec::new();
+        self.add_slots(&mut slots);
+        slots
+    }
+
+    pub fn add_slots(&self, slots: &mut Vec<(Handle, Slot)>) {
         match self {
-            Value::Pid(pid) => pid
-                .mailboxes
-                .iter()
-                .chain(&pid.inbox)
-                .map(|&(interface, handle)| (handle, Slot::Mailbox(interface)))
-                .collect(),
+            Value::Pid(pid) => slots.extend(
+                pid.mailboxes
+                    .iter()
+                    .chain(&pid.inbox)
+                    .map(|&(interface, handle)| (handle, Slot::Mailbox(interface))),
+            ),
             Value::List(list) => {
-                list.handle.map(|handle| (handle, Slot::List(list.element.layout()))).into_iter().collect()
+                slots.extend(list.handle.map(|handle| (handle, Slot::List(list.element.layout()))))
             }
-            _ => self.parts().iter().flat_map(Value::slots).collect(),
+            _ => self.parts().iter().for_each(|part| part.add_slots(slots)),
         }
     }
 
@@ -336,15 +342,39 @@ impl Value {
 
     /// Replaces its handles, from left to right.
     pub fn map_handles(&self, change: &mut impl FnMut(Handle) -> Handle) -> Value {
+        self.with_handles(change).unwrap_or_else(|| self.clone())
+    }
+
+    /// The same, unless none changes. What stays the same is shared with the original.
+    pub fn with_handles(&self, change: &mut impl FnMut(Handle) -> Handle) -> Option<Value> {
         match self {
             Value::Pid(pid) => {
-                let mailboxes =
+                let mailboxes: Vec<_> =
                     pid.mailboxes.iter().map(|&(interface, handle)| (interface, change(handle))).collect();
                 let inbox = pid.inbox.map(|(interface, handle)| (interface, change(handle)));
-                Value::Pid(Arc::new(Pid { mailboxes, inbox, alias: pid.alias, others: pid.others.clone() }))
+                (inbox != pid.inbox || mailboxes != pid.mailboxes).then(|| {
+                    Value::Pid(Arc::new(Pid {
+                        mailboxes,
+                        inbox,
+                        alias: pid.alias,
+                        others: pid.others.clone(),
+                    }))
+                })
             }
-            Value::List(list) => Value::summary(list.element.clone(), list.handle.map(change), list.nonempty),
-            _ => self.map_parts(|part| part.map_handles(change)),
+            Value::List(list) => {
+                let handle = list.handle.map(change);
+                (handle != list.handle).then(|| Value::summary(list.element.clone(), handle, list.nonempty))
+            }
+            _ => {
+                let mut parts = self.parts().iter().enumerate();
+                let (first, new) = parts.find_map(|(at, part)| Some((at, part.with_handles(change)?)))?;
+                let mut position = 0..;
+                Some(self.map_parts(|part| match position.next() {
+                    Some(at) if at < first => part.clone(),
+                    Some(at) if at == first => new.clone(),
+                    _ => part.map_handles(change),
+                }))
+            }
         }
     }
 

@@ -4,6 +4,8 @@
 //! with the flag for a guess. Taking a letter out of an outline is cheap, and a chain of growing
 //! outlines can be made to end, so inference proposes its patterns in this form.
 
+use std::sync::Arc;
+
 use rustc_hash::FxHashMap;
 
 use super::store::Node;
@@ -20,20 +22,31 @@ pub const FLAGS: Letter = 9;
 /// The flag of a block that may have more words than the pattern that it stands for.
 pub const INEXACT: u32 = 1 << 3;
 
+type Bound = (Letter, u32, u32);
+
+fn bound(letter: Letter, low: u32, high: u32) -> Bound {
+    (letter, low.min(MAX_COUNT), if high >= MAX_COUNT { ANY } else { high })
+}
+
 /// All words whose counts lie within bounds. A flag weakens what a block says, so a block with
 /// fewer flags takes in one with more.
 #[derive(Clone, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Block {
     pub flags: u32,
     /// Letters in ascending order, each with its least and its greatest count, which is above zero.
-    bounds: Vec<(Letter, u32, u32)>,
+    bounds: Arc<[Bound]>,
 }
 
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Outline(Vec<Block>);
 
 impl Block {
-    pub fn bounds(&self) -> &[(Letter, u32, u32)] {
+    /// Any count of each of so many tags.
+    pub fn anything(tags: usize) -> Block {
+        Block { flags: INEXACT, bounds: (FLAGS..).take(tags).map(|letter| (letter, 0, ANY)).collect() }
+    }
+
+    pub fn bounds(&self) -> &[Bound] {
         &self.bounds
     }
 
@@ -43,12 +56,14 @@ impl Block {
     }
 
     pub fn set(&mut self, letter: Letter, low: u32, high: u32) {
-        let bound = (letter, low.min(MAX_COUNT), if high >= MAX_COUNT { ANY } else { high });
-        match self.bounds.binary_search_by_key(&letter, |bound| bound.0) {
-            Ok(at) if high == 0 => _ = self.bounds.remove(at),
-            Ok(at) => self.bounds[at] = bound,
-            Err(at) if high > 0 => self.bounds.insert(at, bound),
-            Err(_) => {}
+        let (new, own) = (bound(letter, low, high), &self.bounds);
+        match own.binary_search_by_key(&letter, |bound| bound.0) {
+            Ok(at) if high == 0 => self.bounds = own[..at].iter().chain(&own[at + 1..]).copied().collect(),
+            Ok(at) if own[at] != new => Arc::make_mut(&mut self.bounds)[at] = new,
+            Err(at) if high > 0 => {
+                self.bounds = own[..at].iter().chain([&new]).chain(&own[at..]).copied().collect()
+            }
+            _ => {}
         }
     }
 
@@ -70,10 +85,11 @@ impl Block {
 
     /// Its words with these letters taken out.
     pub fn erased(&self, gone: impl Fn(Letter) -> bool) -> Block {
-        Block {
-            flags: self.flags,
-            bounds: self.bounds.iter().copied().filter(|bound| !gone(bound.0)).collect(),
+        if !self.bounds.iter().any(|bound| gone(bound.0)) {
+            return self.clone();
         }
+        let bounds = self.bounds.iter().copied().filter(|bound| !gone(bound.0)).collect();
+        Block { flags: self.flags, bounds }
     }
 
     pub fn smallest(&self) -> Word {
@@ -81,41 +97,59 @@ impl Block {
     }
 
     pub(super) fn covers(&self, other: &Block) -> bool {
+        let has_all = || self.beside(other).all(|(_, own, theirs)| own.0 <= theirs.0 && theirs.1 <= own.1);
         self.flags & !other.flags == 0
             && self.bounds.len() >= other.bounds.len()
-            && self.beside(other).all(|(own, theirs)| own.0 <= theirs.0 && theirs.1 <= own.1)
+            && (Arc::ptr_eq(&self.bounds, &other.bounds) || has_all())
     }
 
-    /// The ranges of both blocks, for each letter that either has.
-    fn beside<'a>(&'a self, other: &'a Block) -> impl Iterator<Item = ((u32, u32), (u32, u32))> {
+    /// Each letter that either block has, with its range in both.
+    fn beside<'a>(&'a self, other: &'a Block) -> impl Iterator<Item = (Letter, (u32, u32), (u32, u32))> {
         let (mut left, mut right) = (&self.bounds[..], &other.bounds[..]);
         std::iter::from_fn(move || {
-            let letter = left.first().into_iter().chain(right.first()).map(|bound| bound.0).min()?;
-            let take = |bounds: &mut &[(Letter, u32, u32)]| match bounds.split_first() {
-                Some((&(first, low, high), rest)) if first == letter => {
-                    *bounds = rest;
-                    (low, high)
+            let (found, rests) = match (left, right) {
+                ([a, these @ ..], [b, those @ ..]) if a.0 == b.0 => {
+                    ((a.0, (a.1, a.2), (b.1, b.2)), (these, those))
                 }
-                _ => (0, 0),
+                ([a, these @ ..], _) if right.first().is_none_or(|b| a.0 < b.0) => {
+                    ((a.0, (a.1, a.2), (0, 0)), (these, right))
+                }
+                (_, [b, those @ ..]) => ((b.0, (0, 0), (b.1, b.2)), (left, those)),
+                _ => return None,
             };
-            Some((take(&mut left), take(&mut right)))
+            (left, right) = rests;
+            Some(found)
         })
     }
 
+    /// The block with the flags of both, and for each letter a range made of its two.
+    fn combined(&self, other: &Block, range: impl Fn((u32, u32), (u32, u32)) -> (u32, u32)) -> Block {
+        let mut bounds = Vec::with_capacity(self.bounds.len() + other.bounds.len());
+        bounds.extend(self.beside(other).map(|(letter, own, theirs)| {
+            let (low, high) = range(own, theirs);
+            bound(letter, low, high)
+        }));
+        let same = [self, other].into_iter().find(|known| *known.bounds == *bounds);
+        let bounds = same.map_or_else(|| bounds.into(), |known| known.bounds.clone());
+        Block { flags: self.flags | other.flags, bounds }
+    }
+
     fn hull(&self, other: &Block) -> Block {
-        let mut hull = self.clone().flagged(other.flags);
-        for &(letter, ..) in self.bounds.iter().chain(&other.bounds) {
-            let (a, b) = (self.range(letter), other.range(letter));
-            hull.set(letter, a.0.min(b.0), a.1.max(b.1));
+        self.combined(other, |a, b| (a.0.min(b.0), a.1.max(b.1)))
+    }
+
+    fn times(&self, other: &Block) -> Block {
+        if other.bounds.is_empty() {
+            return self.clone().flagged(other.flags);
         }
-        hull
+        self.combined(other, |a, b| (a.0.saturating_add(b.0), a.1.saturating_add(b.1)))
     }
 
     /// Whether the two make one block together: they differ in one letter, where their ranges meet.
     fn adjoins(&self, other: &Block) -> bool {
-        let mut differing = self.beside(other).filter(|(a, b)| a != b);
+        let mut differing = self.beside(other).filter(|(_, a, b)| a != b);
         self.flags == other.flags
-            && differing.next().is_some_and(|(a, b)| a.0.max(b.0) <= a.1.min(b.1).saturating_add(1))
+            && differing.next().is_some_and(|(_, a, b)| a.0.max(b.0) <= a.1.min(b.1).saturating_add(1))
             && differing.next().is_none()
     }
 }
@@ -143,7 +177,7 @@ impl Outline {
 
     /// Its letters, with repeats.
     pub fn letters(&self) -> impl Iterator<Item = Letter> {
-        self.0.iter().flat_map(|block| &block.bounds).map(|bound| bound.0)
+        self.0.iter().flat_map(Block::bounds).map(|bound| bound.0)
     }
 
     /// The one block that covers all of its blocks.
@@ -151,9 +185,21 @@ impl Outline {
         self.0.iter().cloned().reduce(|hull, block| hull.hull(&block))
     }
 
+    /// Whether one of its blocks has all the words of this one.
+    pub fn covers(&self, block: &Block) -> bool {
+        self.0.iter().any(|known| known.covers(block))
+    }
+
+    /// Whether a block allows more of one of its letters than it does.
+    pub fn is_exceeded_by(&self, block: &Block) -> bool {
+        block.bounds.iter().filter(|bound| bound.2 > 1).any(|&(letter, _, high)| {
+            self.0.iter().all(|known| known.range(letter).1 < high) && self.mentions(letter)
+        })
+    }
+
     /// Says whether that added anything.
     pub fn insert(&mut self, mut block: Block) -> bool {
-        if self.0.iter().any(|known| known.covers(&block)) {
+        if self.covers(&block) {
             return false;
         }
         while let Some(at) = self.0.iter().position(|known| known.adjoins(&block)) {
@@ -174,37 +220,27 @@ impl Outline {
     /// Adds a block, with each bound given up that lies beyond those so far.
     pub fn widen(&mut self, block: Block) -> bool {
         let guessed = block.clone().flagged(INEXACT);
-        if self.0.iter().any(|known| known.covers(&guessed)) {
+        if self.covers(&guessed) {
             return false;
         }
         let Some(hull) = self.hull() else { return self.insert(block) };
-        let mut wide = Block { flags: guessed.flags, ..hull.hull(&block) };
-        for (letter, low, high) in wide.bounds.clone() {
-            let before = hull.range(letter);
-            wide.set(letter, if low < before.0 { 0 } else { low }, if high > before.1 { ANY } else { high });
-        }
-        self.insert(wide)
+        let wide = hull.combined(&block, |before, new| {
+            (if new.0 < before.0 { 0 } else { before.0 }, if new.1 > before.1 { ANY } else { before.1 })
+        });
+        self.insert(Block { flags: guessed.flags, ..wide })
     }
 
-    /// Adds a block by allowing any count of every letter, after which nothing can be added.
-    pub fn give_up(&mut self, block: &Block, letters: usize) -> bool {
-        let guessed = block.clone().flagged(INEXACT);
-        if self.0.iter().any(|known| known.covers(&guessed)) {
+    /// Adds a block by allowing [anything](Block::anything), after which nothing can be added.
+    pub fn give_up(&mut self, block: &Block, anything: &Block) -> bool {
+        if self.covers(&block.clone().flagged(INEXACT)) {
             return false;
         }
-        let mut all = Block::default().flagged(INEXACT);
-        all.bounds.extend((FLAGS..).take(letters).map(|letter| (letter, 0, ANY)));
-        self.0 = vec![all];
+        self.0 = vec![anything.clone()];
         true
     }
 
     pub fn times(&self, other: &Outline) -> Outline {
-        let pair = |left: &Block, right: &Block| {
-            let mut both = left.clone().flagged(right.flags);
-            right.bounds.iter().for_each(|&(letter, low, high)| both.add(letter, low, high));
-            both
-        };
-        self.0.iter().flat_map(|left| other.0.iter().map(move |right| pair(left, right))).collect()
+        self.0.iter().flat_map(|left| other.0.iter().map(move |right| left.times(right))).collect()
     }
 
     fn power(&self, power: u32) -> Outline {
@@ -232,10 +268,10 @@ impl Outline {
             tied.extend((!free).then(|| block.clone()));
             let flags = block.flags | if free { 0 } else { INEXACT };
             if !rounds.iter().any(|known| known.flags == flags) {
-                rounds.push(Block { flags, bounds: Vec::new() });
+                rounds.push(Block::default().flagged(flags));
             }
             for round in rounds.iter_mut().filter(|round| round.flags == flags) {
-                block.bounds.iter().for_each(|bound| round.set(bound.0, 0, ANY));
+                *round = Block { flags, ..round.combined(block, |_, _| (0, ANY)) };
             }
         }
         let optional = |blocks: Vec<Block>| [Block::default()].into_iter().chain(blocks).collect::<Outline>();
@@ -253,7 +289,7 @@ impl Store {
             Node::Zero => Outline::default(),
             Node::One => Outline::one(),
             &Node::Letter(flag @ ..FLAGS) => Outline(vec![Block::default().flagged(1 << flag)]),
-            &Node::Letter(letter) => Outline(vec![Block { flags: 0, bounds: vec![(letter, 1, 1)] }]),
+            &Node::Letter(letter) => Outline(vec![Block { flags: 0, bounds: [(letter, 1, 1)].into() }]),
             Node::Sum(parts) => parts.iter().flat_map(|&part| self.outline(part, done).0).collect(),
             Node::Product(factors) => factors.iter().fold(Outline::one(), |product, &(factor, power)| {
                 product.times(&self.outline(factor, done).power(power))
@@ -277,7 +313,7 @@ impl Store {
         for block in &outline.0 {
             let flags = (0..FLAGS).filter(|flag| block.flags >> flag & 1 == 1);
             let mut factors: Vec<_> = flags.map(|flag| (self.letter(flag), 1)).collect();
-            for &(letter, low, high) in &block.bounds {
+            for &(letter, low, high) in block.bounds() {
                 let single = self.letter(letter);
                 let more = if high == ANY {
                     (self.star(single), 1)

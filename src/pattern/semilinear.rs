@@ -234,6 +234,12 @@ impl Store {
         if self.size(id) as usize <= 16 + 3 * self.alphabet(id).len() {
             return id;
         }
+        let tidy = self.tidied.get(&id).copied().unwrap_or_else(|| self.shrink(id));
+        self.tidied.insert(id, tidy);
+        tidy
+    }
+
+    fn shrink(&mut self, id: Id) -> Id {
         let Some(expansion) = self.expand(id, &mut Budget(self.tidying)) else { return id };
         let mut parts = Vec::new();
         for set in &expansion.0 {

@@ -48,6 +48,7 @@ pub struct Store {
     residuals: FxHashMap<(Id, Letter), Id>,
     /// The steps that are spent on making one solution smaller.
     pub(super) tidying: usize,
+    pub(super) tidied: FxHashMap<Id, Id>,
     pub(super) expansions: FxHashMap<Id, Option<Arc<Semilinear>>>,
 }
 
@@ -58,6 +59,7 @@ impl Default for Store {
             ids: FxHashMap::default(),
             residuals: FxHashMap::default(),
             tidying: 20_000,
+            tidied: FxHashMap::default(),
             expansions: FxHashMap::default(),
         };
         store.intern(Node::Zero);
@@ -188,12 +190,15 @@ impl Store {
     }
 
     pub fn sum(&mut self, mut parts: Vec<Id>) -> Id {
+        parts.retain(|&part| part != Id::ZERO);
         parts.sort_unstable();
         parts.dedup();
+        if let [only] = parts[..] {
+            return only;
+        }
         let mut flat = Vec::new();
         for part in parts {
             match self.node(part) {
-                Node::Zero => {}
                 Node::Sum(inner) => flat.extend_from_slice(inner),
                 _ => flat.push(part),
             }
@@ -214,14 +219,16 @@ impl Store {
         self.powers(parts.into_iter().map(|part| (part, 1)).collect())
     }
 
-    pub(super) fn powers(&mut self, parts: Vec<(Id, u32)>) -> Id {
+    pub(super) fn powers(&mut self, mut parts: Vec<(Id, u32)>) -> Id {
+        parts.retain(|&(part, power)| part != Id::ONE && power > 0);
+        if let [(only, 1)] = parts[..] {
+            return only;
+        }
         let mut pending: Vec<_> = parts.into_iter().map(|(part, power)| (part, u128::from(power))).collect();
         let (mut factors, mut stars) = (Vec::new(), Vec::new());
         while let Some((part, power)) = pending.pop() {
-            match self.node(part).clone() {
-                _ if power == 0 => {}
+            match self.node(part) {
                 Node::Zero => return Id::ZERO,
-                Node::One => {}
                 Node::Star(_) => stars.push(part),
                 Node::Product(inner) if !matches!(inner[..], [(_, BLOCK)]) => {
                     pending.extend(inner.iter().map(|&(factor, own)| (factor, u128::from(own) * power)));

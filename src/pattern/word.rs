@@ -1,5 +1,7 @@
 //! Multisets of letters: one possible content of a mailbox.
 
+use smallvec::{SmallVec, smallvec};
+
 /// A message tag or an unknown. What a number stands for is the caller's business.
 pub type Letter = u32;
 
@@ -8,11 +10,11 @@ pub(super) const CYCLE: u32 = 5_040;
 
 /// Letters in ascending order, each with a count above zero.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash, PartialOrd, Ord)]
-pub struct Word(Vec<(Letter, u32)>);
+pub struct Word(SmallVec<[(Letter, u32); 2]>);
 
 impl Word {
     pub fn single(letter: Letter) -> Word {
-        Word(vec![(letter, 1)])
+        Word(smallvec![(letter, 1)])
     }
 
     pub fn counts(&self) -> &[(Letter, u32)] {
@@ -59,7 +61,7 @@ impl Word {
 impl FromIterator<(Letter, u32)> for Word {
     /// Collects counts of distinct letters.
     fn from_iter<I: IntoIterator<Item = (Letter, u32)>>(counts: I) -> Word {
-        let mut counts: Vec<_> = counts.into_iter().filter(|entry| entry.1 > 0).collect();
+        let mut counts: SmallVec<_> = counts.into_iter().filter(|entry| entry.1 > 0).collect();
         counts.sort_unstable();
         Word(counts)
     }

@@ -5,7 +5,7 @@ use rustc_hash::FxHashMap;
 
 use super::code::{Code, Def, DefId, End, Param};
 use super::machine::Machine;
-use super::state::{Asked, Frame, Place, State};
+use super::state::{Asked, Frame, Key, Place, State};
 use crate::actor::{Behaviour, FunctionId, Kind};
 use crate::flow::graph::NodeId;
 use crate::flow::index::MAX_SIZE;
@@ -120,9 +120,9 @@ impl Machine<'_> {
             }
             let (mut key, args) = numbered(&state);
             // The handles have their marks, so a path that may not exist can join one that does.
-            let guess = key.guess.take();
+            let guess = key.state.guess.take();
             let sure = guess.and_then(|_| self.known.get(&key));
-            key.guess = guess;
+            key.state.guess = guess;
             if let Some(&known) = sure.or_else(|| self.known.get(&key)) {
                 return End::Goto(known, args, span);
             }
@@ -150,16 +150,16 @@ impl Machine<'_> {
                     || self.defs.len() > SPARING_STATES
                     || self.defs.len().is_multiple_of(8);
                 inbox.into_iter().for_each(|inbox| self.inboxes[inbox].states += usize::from(counts));
-                return End::Goto(self.define(key), args, span);
+                return End::Goto(self.define(key, state, &args), args, span);
             }
         }
         self.give_up(&state, place.node().span)
     }
 
-    fn define(&mut self, key: State) -> DefId {
-        let mut state = key.clone();
+    fn define(&mut self, key: Key, mut state: State, args: &[Handle]) -> DefId {
         let first = self.handles + 1;
-        state.map_handles(&mut |handle| Handle(first + handle.0));
+        let numbers: FxHashMap<_, _> = args.iter().zip(first..).collect();
+        state.map_handles(&mut |handle| Handle(numbers[&handle]));
         let own = state.own().into_iter().map(|(interface, handle)| Param {
             handle,
             slot: Slot::Mailbox(interface),
@@ -222,7 +222,7 @@ fn fits(value: &Value, budget: &mut usize) -> bool {
 }
 
 /// The state with its handles numbered in order of appearance, and the handles in that order.
-fn numbered(state: &State) -> (State, Vec<Handle>) {
+fn numbered(state: &State) -> (Key, Vec<Handle>) {
     let (mut key, mut handles) = (state.clone(), Vec::new());
     let mut numbers = FxHashMap::default();
     key.map_handles(&mut |handle| {
@@ -231,5 +231,5 @@ fn numbered(state: &State) -> (State, Vec<Handle>) {
             Handle(handles.len() as u32 - 1)
         })
     });
-    (key, handles)
+    (Key::new(key), handles)
 }

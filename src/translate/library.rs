@@ -50,9 +50,9 @@ impl Machine<'_> {
             (Role::Acknowledge, [.., result]) => match state.starter.take() {
                 Some(starter) => {
                     // A behaviour acknowledges when `init` returns, whether or not `init` has.
-                    let mut callers = state.stack.iter().flat_map(Frame::places);
+                    let callers = || state.stack.iter().flat_map(Frame::places);
                     if !self.flow.is_generated(state.place.graph.function)
-                        && callers.any(|place| self.flow.is_generated(place.graph.function))
+                        && callers().any(|place| self.flow.is_generated(place.graph.function))
                     {
                         state.starter = Some(starter.clone());
                     }

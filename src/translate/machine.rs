@@ -12,7 +12,7 @@ use super::Reading;
 use super::code::{Code, Def, DefId, End, Step};
 use super::inbox::Inboxes;
 use super::notes::Notes;
-use super::state::{Frame, Place, Shown, State};
+use super::state::{Frame, Key, Place, Shown, State};
 use crate::actor::{FunctionId, Var};
 use crate::contract::{InterfaceId, Interfaces};
 use crate::flow::graph::{Callee, NodeId, Op, Operand};
@@ -37,7 +37,7 @@ pub struct Machine<'a> {
     pub handles: u32,
     /// The states in each function so far.
     pub spent: FxHashMap<FunctionId, usize>,
-    pub known: FxHashMap<State, DefId>,
+    pub known: FxHashMap<Key, DefId>,
     pub counts: FxHashMap<(Vec<Place>, Option<InterfaceId>), [usize; 4]>,
     pub pending: VecDeque<(DefId, State)>,
     /// The first states of processes. They wait until their parents have gone on, and may have registered them.

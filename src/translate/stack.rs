@@ -43,14 +43,15 @@ impl Machine<'_> {
                 .iter()
                 .rposition(|frame| matches!(frame, Frame::Scope { nested: false, .. }))
                 .map_or(0, |at| at + 1);
-            let again =
-                (base..state.stack.len()).find(|&at| state.stack[at].places().contains(&&state.place));
+            let again = (base..state.stack.len())
+                .find(|&at| state.stack[at].places().any(|place| *place == state.place));
             // What a recursion keeps for later is data, whose forms would multiply with its depth.
             let is_data = |value: &&mut Value| {
                 !value.is_followed() && value.references().is_empty() && !value.is_given()
             };
             saved
-                .values_mut()
+                .iter_mut()
+                .map(|entry| entry.1)
                 .filter(|_| state.place.graph == graph)
                 .filter(is_data)
                 .for_each(|value| *value = Value::Any);

@@ -41,6 +41,28 @@ pub struct State {
     pub start: Shown,
 }
 
+/// A state as a key. Its hash is kept, since a table that grows would work it out again.
+#[derive(PartialEq, Eq)]
+pub struct Key {
+    hash: u64,
+    pub state: State,
+}
+
+impl Key {
+    /// A guess does not change the hash, and may be set afterwards.
+    pub fn new(mut state: State) -> Key {
+        let guess = state.guess.take();
+        let hash = std::hash::BuildHasher::hash_one(&rustc_hash::FxBuildHasher, &state);
+        Key { hash, state: State { guess, ..state } }
+    }
+}
+
+impl std::hash::Hash for Key {
+    fn hash<H: std::hash::Hasher>(&self, hasher: &mut H) {
+        hasher.write_u64(self.hash);
+    }
+}
+
 /// A place that is only there to be shown, and tells no states apart.
 #[derive(Clone, Copy, Debug, Eq)]
 pub struct Shown(pub Span);
@@ -161,41 +183,51 @@ impl Place {
 }
 
 impl Frame {
-    pub fn places(&self) -> Vec<&Place> {
+    fn parts(&self) -> (Option<(&Place, &Variables)>, &[(Place, Value)]) {
         match self {
-            Frame::Call(place, _) => vec![place],
-            Frame::Repeat(calls) => calls.iter().map(|call| &call.0).collect(),
-            Frame::Scope { .. } => Vec::new(),
+            Frame::Call(place, variables) => (Some((place, variables)), &[]),
+            Frame::Repeat(calls) => (None, calls),
+            Frame::Scope { .. } => (None, &[]),
         }
+    }
+
+    pub fn places(&self) -> impl Iterator<Item = &Place> {
+        let (call, repeated) = self.parts();
+        call.map(|call| call.0).into_iter().chain(repeated.iter().map(|call| &call.0))
+    }
+
+    fn values(&self) -> impl Iterator<Item = &Value> {
+        let (call, repeated) = self.parts();
+        call.into_iter().flat_map(|call| call.1.values()).chain(repeated.iter().map(|call| &call.1))
     }
 }
 
 impl State {
     pub fn values(&self) -> impl Iterator<Item = &Value> {
-        let saved = self.stack.iter().flat_map(|frame| match frame {
-            Frame::Call(_, variables) => variables.values().collect(),
-            Frame::Repeat(calls) => calls.iter().map(|call| &call.1).collect(),
-            Frame::Scope { .. } => Vec::new(),
-        });
+        let saved = self.stack.iter().flat_map(Frame::values);
         self.variables.values().chain(self.names.iter().map(|name| &name.1)).chain(&self.starter).chain(saved)
     }
 
-    pub fn map_values(&mut self, mut change: impl FnMut(&Value) -> Value) {
+    fn each_value(&mut self, mut visit: impl FnMut(&mut Value)) {
         let named = self.names.iter_mut().map(|name| &mut name.1).chain(&mut self.starter);
-        self.variables.values_mut().chain(named).for_each(|value| *value = change(value));
+        self.variables.iter_mut().map(|entry| entry.1).chain(named).for_each(&mut visit);
         for frame in &mut self.stack {
             match frame {
-                Frame::Call(_, variables) => variables.values_mut().for_each(|value| *value = change(value)),
-                Frame::Repeat(calls) => calls.iter_mut().for_each(|call| call.1 = change(&call.1)),
+                Frame::Call(_, variables) => variables.iter_mut().for_each(|entry| visit(entry.1)),
+                Frame::Repeat(calls) => calls.iter_mut().for_each(|call| visit(&mut call.1)),
                 Frame::Scope { .. } => {}
             }
         }
     }
 
+    pub fn map_values(&mut self, mut change: impl FnMut(&Value) -> Value) {
+        self.each_value(|value| *value = change(value));
+    }
+
     pub fn map_handles(&mut self, change: &mut impl FnMut(Handle) -> Handle) {
         self.mailboxes.iter_mut().for_each(|mailbox| mailbox.handle = change(mailbox.handle));
         self.inbox.iter_mut().for_each(|own| own.handle = change(own.handle));
-        self.map_values(|value| value.map_handles(change));
+        self.each_value(|value| value.with_handles(change).into_iter().for_each(|new| *value = new));
     }
 
     /// The mailboxes of the process itself.
@@ -238,8 +270,10 @@ impl State {
 
     /// The handles that its values hold, each once.
     pub fn held(&self) -> Vec<(Handle, Slot)> {
-        let mut seen = rustc_hash::FxHashSet::default();
-        self.values().flat_map(Value::slots).filter(|(handle, _)| seen.insert(*handle)).collect()
+        let (mut held, mut seen) = (Vec::new(), rustc_hash::FxHashSet::default());
+        self.values().for_each(|value| value.add_slots(&mut held));
+        held.retain(|(handle, _)| seen.insert(*handle));
+        held
     }
 
     pub fn mailbox(&self, interface: InterfaceId) -> Option<usize> {

@@ -27,6 +27,7 @@ pub struct Audit {
 impl Inference<'_> {
     /// `complete` says that all receivers of the interface are in the constraints.
     pub fn audit(&mut self, complete: bool) -> Audit {
+        self.write_remains();
         let mut audit = Audit { sites: self.proposals(), ..Audit::default() };
         self.audit_leftovers(complete, &mut audit);
         // A wait that a wrong message leaves unanswered is the same fault.
@@ -48,10 +49,24 @@ impl Inference<'_> {
                 reported.insert(keyword);
             }
         }
-        self.certify(&mut audit);
+        let is_in_doubt = audit.doubts.iter().any(|doubt| doubt.guard.is_none());
+        if complete && !is_in_doubt && audit.findings.is_empty() && !self.chain.receives.is_empty() {
+            self.certify(&mut audit);
+        }
         let interface = self.group.context.name(self.group.interface);
         audit.findings.iter_mut().for_each(|finding| finding.interfaces = vec![interface.clone()]);
         audit
+    }
+
+    /// Puts the proposals into the graph, as the patterns of what remains after each clause.
+    fn write_remains(&mut self) {
+        for (&guard, remains) in &self.chain.remains {
+            let inferred = self.group.infers_at(guard);
+            for &(tag, id) in remains.iter().filter(|_| inferred) {
+                let rest = self.group.store.of_outline(&self.contents[id]);
+                self.group.nodes[id] = Node::Leaf(rest, Origin::Remains(guard, tag));
+            }
+        }
     }
 
     pub fn doubt(&self, audit: &mut Audit, guard: Option<Span>, reason: impl FnOnce() -> (Span, Reason)) {
@@ -106,15 +121,17 @@ impl Inference<'_> {
 
     /// The nodes that a content is made of, back through the guards before it, nearest first.
     pub fn history(&self, content: NodeId) -> Vec<NodeId> {
-        let (mut order, mut seen, mut next) = (vec![content], FxHashSet::from_iter([content]), 0);
+        let (mut order, mut next) = (vec![content], 0);
+        let mut seen = fixedbitset::FixedBitSet::with_capacity(self.group.nodes.len());
+        seen.insert(content);
         while let Some(&id) = order.get(next) {
-            let parts = match self.group.nodes[id] {
-                Node::Leaf(_, Origin::Remains(guard, _)) => {
-                    self.chain.entries.get(&guard).cloned().unwrap_or_default()
-                }
-                ref node => node.parts(),
+            let node = &self.group.nodes[id];
+            let entries = match node {
+                Node::Leaf(_, Origin::Remains(guard, _)) => self.chain.entries.get(guard),
+                _ => None,
             };
-            order.extend(parts.into_iter().filter(|&part| seen.insert(part)));
+            let parts = node.parts().chain(entries.into_iter().flatten().copied());
+            order.extend(parts.filter(|&part| !seen.put(part)));
             next += 1;
         }
         order

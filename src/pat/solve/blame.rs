@@ -177,7 +177,7 @@ impl Group<'_> {
             }
             Node::Leaf(..) => Gives::Nothing,
             Node::Then(first, second) if known[*first].min(known[*second]) == Gives::NoWord => Gives::NoWord,
-            node => node.parts().iter().map(|&part| known[part]).max().unwrap_or(Gives::NoWord),
+            node => node.parts().map(|part| known[part]).max().unwrap_or(Gives::NoWord),
         })
     }
 

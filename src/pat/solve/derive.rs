@@ -73,7 +73,7 @@ impl Group<'_> {
         let mut uses: FxHashMap<NodeId, Vec<(NodeId, usize)>> = FxHashMap::default();
         let mut queue = VecDeque::new();
         for id in self.below(root) {
-            for (position, part) in self.nodes[id].parts().into_iter().enumerate() {
+            for (position, part) in self.nodes[id].parts().enumerate() {
                 uses.entry(part).or_default().push((id, position));
             }
             if let Node::Leaf(pattern, _) = self.nodes[id] {

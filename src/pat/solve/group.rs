@@ -86,13 +86,28 @@ pub struct Group<'a> {
 }
 
 impl Node {
-    pub fn parts(&self) -> Vec<NodeId> {
-        match self {
-            Node::Leaf(..) => Vec::new(),
-            Node::Then(first, second) => vec![*first, *second],
-            Node::Choice { options, .. } => options.iter().map(|option| option.0).collect(),
-            Node::Holder { sends, .. } => vec![*sends],
-        }
+    pub fn parts(&self) -> impl Iterator<Item = NodeId> {
+        let (pair, options) = match self {
+            Node::Leaf(..) => ([None, None], &[][..]),
+            Node::Then(first, second) => ([Some(*first), Some(*second)], &[][..]),
+            Node::Choice { options, .. } => ([None, None], &options[..]),
+            Node::Holder { sends, .. } => ([Some(*sends), None], &[][..]),
+        };
+        pair.into_iter().flatten().chain(options.iter().map(|option| option.0))
+    }
+}
+
+/// For each node, those that it is a part of.
+pub struct Parents {
+    starts: Vec<usize>,
+    all: Vec<NodeId>,
+}
+
+impl std::ops::Index<NodeId> for Parents {
+    type Output = [NodeId];
+
+    fn index(&self, id: NodeId) -> &[NodeId] {
+        &self.all[self.starts[id]..self.starts[id + 1]]
     }
 }
 
@@ -103,21 +118,21 @@ impl<'a> Group<'a> {
         interface: InterfaceId,
         bounds: &[Constraint],
         guards: &[usize],
-        gates: Gates,
+        (gates, store): (Gates, Store),
     ) -> Group<'a> {
         let mut group = Group {
             context,
             constraints,
             interface,
-            store: Store::default(),
-            nodes: Vec::new(),
+            store,
+            nodes: Vec::with_capacity(4 * bounds.len()),
             checks: Vec::new(),
             guards: guards.iter().copied().map(GuardId).collect(),
             gates,
             reads: Vec::new(),
             tags: Vec::new(),
             letters: FxHashMap::default(),
-            by_term: FxHashMap::default(),
+            by_term: FxHashMap::with_capacity_and_hasher(4 * bounds.len(), Default::default()),
             patterns: FxHashMap::default(),
         };
         for guard in group.guards.clone() {
@@ -275,12 +290,18 @@ impl<'a> Group<'a> {
         self.checks.push(Check { content, allowed, limit, guard });
     }
 
-    pub fn parents(&self) -> Vec<Vec<NodeId>> {
-        let mut parents = vec![Vec::new(); self.nodes.len()];
+    pub fn parents(&self) -> Parents {
+        let mut starts = vec![0; self.nodes.len() + 2];
+        self.nodes.iter().flat_map(Node::parts).for_each(|part| starts[part + 2] += 1);
+        (1..starts.len()).for_each(|at| starts[at] += starts[at - 1]);
+        let mut all = vec![0; starts[self.nodes.len() + 1]];
         for (id, node) in self.nodes.iter().enumerate() {
-            node.parts().into_iter().for_each(|part| parents[part].push(id));
+            node.parts().for_each(|part| {
+                all[starts[part + 1]] = id;
+                starts[part + 1] += 1;
+            });
         }
-        parents
+        Parents { starts, all }
     }
 
     /// The nodes that make up `root`, nearest first.
@@ -288,7 +309,7 @@ impl<'a> Group<'a> {
         let mut seen = rustc_hash::FxHashSet::from_iter([root]);
         let (mut order, mut next) = (vec![root], 0);
         while let Some(&id) = order.get(next) {
-            order.extend(self.nodes[id].parts().into_iter().filter(|&part| seen.insert(part)));
+            order.extend(self.nodes[id].parts().filter(|&part| seen.insert(part)));
             next += 1;
         }
         order
@@ -322,7 +343,7 @@ impl<'a> Group<'a> {
         match &self.nodes[id] {
             Node::Leaf(pattern, _) => *pattern != Id::ZERO,
             Node::Choice { options, .. } => options.iter().any(|option| known[option.0]),
-            other => other.parts().iter().all(|&part| known[part]),
+            other => other.parts().all(|part| known[part]),
         }
     }
 
@@ -333,9 +354,8 @@ impl<'a> Group<'a> {
         let open: Vec<Id> = roots.iter().map(|&root| self.open(root, &mut done, &mut unknowns)).collect();
         let mut equations = Vec::new();
         while let Some(id) = unknowns.pop() {
-            let options =
-                self.nodes[id].parts().into_iter().map(|part| self.open(part, &mut done, &mut unknowns));
-            let options = options.collect();
+            let parts: Vec<_> = self.nodes[id].parts().collect();
+            let options = parts.into_iter().map(|part| self.open(part, &mut done, &mut unknowns)).collect();
             equations.push((FIRST_UNKNOWN + id as Letter, self.store.sum(options)));
         }
         let solved = self.store.solve(&equations);

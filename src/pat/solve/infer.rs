@@ -6,13 +6,14 @@
 //! The proposals are checked by inclusion afterwards, like patterns that were written.
 
 use std::collections::{BTreeSet, VecDeque};
+use std::sync::Arc;
 
 use fixedbitset::FixedBitSet;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::chain::{Chain, Stop, User};
 use super::flag;
-use super::group::{Gate, Group, Node, NodeId, Origin};
+use super::group::{FIRST_TAG, Gate, Group, Node, NodeId, Origin};
 use crate::pat::finding::LimitKind;
 use crate::pat::syntax::{Name, Trait};
 use crate::pat::term::{GuardId, Takes};
@@ -26,13 +27,15 @@ const MAX_WORK: usize = 20_000;
 
 pub struct Inference<'a> {
     pub group: Group<'a>,
-    pub chain: Chain,
-    pub contents: FxHashMap<NodeId, Outline>,
+    pub chain: Arc<Chain>,
+    /// By node.
+    pub contents: Vec<Outline>,
     /// What is sent at each point of the chain, and through each pid from outside.
     pub sent: FxHashMap<NodeId, Outline>,
     /// The content at each guard that is reached.
     pub arrivals: FxHashMap<GuardId, Outline>,
-    traits: FxHashSet<(Trait, Letter)>,
+    /// For each tag, a bit for each of its traits.
+    traits: Vec<u16>,
     /// What tags turn into when a guard times out.
     pub changes: FxHashMap<GuardId, Vec<(Letter, Option<Block>)>>,
     /// The tags that each guard has clauses for, in ascending order.
@@ -44,8 +47,9 @@ pub struct Inference<'a> {
     unsure: FxHashSet<NodeId>,
     /// The points that send a tag which the content may hold already.
     overlapping: FxHashSet<NodeId>,
-    steps: FxHashMap<NodeId, u32>,
+    steps: Vec<u32>,
     work: usize,
+    anything: Block,
     pub futures: std::cell::OnceCell<FxHashMap<GuardId, super::future::Future>>,
 }
 
@@ -76,24 +80,23 @@ fn doubt_extremes(sent: Outline) -> Outline {
 }
 
 impl<'a> Inference<'a> {
-    pub fn new(mut group: Group<'a>) -> Inference<'a> {
+    pub fn new(mut group: Group<'a>, chain: Arc<Chain>) -> Inference<'a> {
         let (interface, constraints) = (group.interface, group.constraints);
         let own = constraints.traits.iter().filter(|entry| entry.0 == interface);
-        let mut traits: FxHashSet<_> = own.map(|(_, what, tag)| (*what, group.letter(tag))).collect();
+        let mut listed: Vec<_> = own.map(|(_, what, tag)| (*what, group.letter(tag))).collect();
         let (mut changes, mut done) = (FxHashMap::default(), FxHashMap::default());
         for guard in group.guards.clone() {
             for (takes, _) in &group.facts(guard).clauses {
-                let Takes::After(listed) = takes else { continue };
+                let Takes::After(changed) = takes else { continue };
                 let change = |(tag, new): &(Name, _)| {
                     let new = group.written(new);
                     (group.letter(tag), group.store.outline(new, &mut done).hull())
                 };
-                changes.insert(guard, listed.iter().map(change).collect());
+                changes.insert(guard, changed.iter().map(change).collect());
             }
         }
 
         group.store.be_quick();
-        let chain = Chain::new(&group);
         let from_outside = group.checks.iter().filter(|check| check.limit.kind == LimitKind::AnyGuard);
         let from_outside: Vec<NodeId> = from_outside.map(|check| check.content).collect();
         let points = chain.nodes.iter().filter_map(|&id| match group.nodes[id] {
@@ -106,12 +109,15 @@ impl<'a> Inference<'a> {
             (point.0, doubt_extremes(group.store.outline(sends, &mut done)))
         };
         let sent: FxHashMap<NodeId, Outline> = points.iter().zip(solved).map(outline).collect();
-        traits.extend(from_outside.iter().flat_map(|id| sent[id].letters()).map(|tag| (Trait::Outside, tag)));
+        listed.extend(from_outside.iter().flat_map(|id| sent[id].letters()).map(|tag| (Trait::Outside, tag)));
+        let mut traits = vec![0; FIRST_TAG as usize + group.tags.len()];
+        listed.into_iter().for_each(|(what, tag)| traits[tag as usize] |= 1 << what as u16);
 
         let handled = group.guards.iter().map(|&guard| (guard, group.handled(guard))).collect();
         let (contents, arrivals, steps, may_follow, must_follow, futures, unsure, overlapping) =
             Default::default();
         let mut inference = Inference {
+            anything: Block::anything(group.tags.len()),
             group,
             chain,
             contents,
@@ -133,7 +139,7 @@ impl<'a> Inference<'a> {
     }
 
     pub fn is(&self, what: Trait, tag: Letter) -> bool {
-        self.traits.contains(&(what, tag))
+        self.traits.get(tag as usize).is_some_and(|traits| traits >> what as u16 & 1 == 1)
     }
 
     /// Whether the runtime sends it, in no order with the messages of processes.
@@ -146,7 +152,7 @@ impl<'a> Inference<'a> {
     }
 
     pub fn content(&self, id: NodeId) -> &[Block] {
-        self.contents.get(&id).map_or(&[], Outline::blocks)
+        self.contents.get(id).map_or(&[], Outline::blocks)
     }
 
     pub fn arrival(&self, guard: GuardId) -> &[Block] {
@@ -156,11 +162,11 @@ impl<'a> Inference<'a> {
     /// The order of messages, and which branches may go with a content, depend on the contents in
     /// turn. Each round starts afresh with what the last one has shown of them.
     fn run(&mut self) {
-        let forks: Vec<NodeId> =
-            self.chain.nodes.iter().copied().filter(|&id| self.chain.forks(&self.group, id)).collect();
+        let chain = self.chain.clone();
+        let forks = &chain.forks;
         let [gathering, serving] = [false, true].map(|idle| self.chain.gathering(&self.group, idle));
         let may_count = |id: &&NodeId| {
-            let next = &self.chain.next[*id];
+            let next = &chain.next[**id];
             !next.is_disjoint(&gathering)
                 || !next.is_disjoint(&serving)
                     && next.iter().any(|stop| matches!(stop, Stop::Drop | Stop::Free))
@@ -169,32 +175,27 @@ impl<'a> Inference<'a> {
         for round in 0.. {
             let holds_two =
                 |block: &Block| block.bounds().iter().map(|bound| u64::from(bound.2)).sum::<u64>() > 1;
-            let (mut may, must) = if self
-                .contents
-                .values()
-                .chain(self.sent.values())
-                .flat_map(Outline::blocks)
-                .any(holds_two)
-            {
-                self.group.successors()
-            } else {
-                let none = vec![FixedBitSet::new(); super::group::FIRST_TAG as usize + self.group.tags.len()];
-                (none.clone(), none)
-            };
+            let (mut may, must) =
+                if self.contents.iter().chain(self.sent.values()).flat_map(Outline::blocks).any(holds_two) {
+                    self.group.successors(&self.contents)
+                } else {
+                    let none = vec![FixedBitSet::new(); FIRST_TAG as usize + self.group.tags.len()];
+                    (none.clone(), none)
+                };
             may.iter_mut().zip(&self.may_follow).for_each(|(may, before)| may.union_with(before));
             let known = self.unsure.len() + self.overlapping.len();
             // One branch of the source has a copy for each state, so those that lead to the same stops count as one.
             let mut reaching: std::collections::BTreeMap<_, Outline> = Default::default();
-            for id in &forks {
+            for &id in forks {
                 let hull = self.contents.get(id).and_then(Outline::hull);
                 hull.into_iter()
                     .for_each(|hull| _ = reaching.entry(&self.chain.next[id]).or_default().insert(hull));
             }
-            self.unsure.extend(forks.iter().filter(|id| {
+            self.unsure.extend(forks.iter().filter(|&&id| {
                 reaching.get(&self.chain.next[id]).is_some_and(|content| !is_one_word(content))
             }));
             let overlaps = |(&point, sent): (&NodeId, &Outline)| {
-                let earlier = self.contents.get(Chain::sources(&self.group, point).first()?)?;
+                let earlier = self.contents.get(Chain::sources(&self.group, point).next()?)?;
                 sent.letters().any(|tag| !self.is_timed(tag) && earlier.mentions(tag)).then_some(point)
             };
             let overlapping: Vec<NodeId> = self.sent.iter().filter_map(overlaps).collect();
@@ -212,60 +213,54 @@ impl<'a> Inference<'a> {
                 return;
             }
             (self.may_follow, self.must_follow) = (may, must);
-            (self.contents, self.arrivals, self.steps, self.work) = Default::default();
             self.flow();
-            for (&guard, remains) in &self.chain.remains {
-                let inferred = self.group.infers_at(guard);
-                for &(tag, id) in remains.iter().filter(|_| inferred) {
-                    let rest = self.contents.get(&id).cloned().unwrap_or_default();
-                    self.group.nodes[id] =
-                        Node::Leaf(self.group.store.of_outline(&rest), Origin::Remains(guard, tag));
-                }
-            }
         }
     }
 
     fn flow(&mut self) {
-        let mut queue = VecDeque::new();
+        let (chain, count) = (self.chain.clone(), self.group.nodes.len());
+        (self.contents, self.steps) = (vec![Outline::default(); count], vec![0; count]);
+        (self.arrivals, self.work) = Default::default();
+        let (mut queue, mut queued) = (VecDeque::new(), FixedBitSet::with_capacity(count));
         let mut done = FxHashMap::default();
-        for id in self.chain.nodes.clone() {
-            match self.group.nodes[id] {
-                Node::Leaf(_, Origin::Remains(guard, _)) if self.group.infers_at(guard) => {}
-                Node::Leaf(pattern, _) => _ = self.grow(id, self.group.store.outline(pattern, &mut done)),
-                _ => {}
-            }
-            queue.extend(self.contents.contains_key(&id).then_some(id));
+        for &id in &chain.nodes {
+            let is_given = match self.group.nodes[id] {
+                Node::Leaf(_, Origin::Remains(guard, _)) if self.group.infers_at(guard) => false,
+                Node::Leaf(pattern, _) => self.grow(id, &self.group.store.outline(pattern, &mut done)),
+                _ => false,
+            };
+            queue.extend((is_given && !queued.put(id)).then_some(id));
         }
-        let mut queued: FxHashSet<NodeId> = queue.iter().copied().collect();
         while let Some(id) = queue.pop_front() {
-            queued.remove(&id);
-            let content = self.contents[&id].clone();
-            let mut grown = Vec::new();
-            for user in self.chain.users[&id].clone() {
+            queued.remove(id);
+            let content = self.contents[id].clone();
+            let mut grow = |this: &mut Self, next, more: &Outline| {
+                queue.extend((this.grow(next, more) && !queued.put(next)).then_some(next))
+            };
+            for &user in chain.users(id) {
                 match user {
-                    User::Node(next) => grown.push((next, self.passed(&content, next))),
+                    User::Node(next) => match self.passed(&content, next) {
+                        Some(passed) => grow(self, next, &passed),
+                        None => grow(self, next, &content),
+                    },
                     User::Check(at) => {
                         let Some(guard) = self.group.checks[at].guard else { continue };
                         let arrival = self.arrivals.entry(guard).or_default();
                         content.blocks().iter().for_each(|block| _ = arrival.insert(block.clone()));
-                        let clauses = self.chain.after(guard).iter().filter(|_| self.group.infers_at(guard));
-                        grown.extend(
-                            clauses.map(|&(tag, next)| (next, self.remains(guard, tag, content.blocks()))),
-                        );
+                        let is_inferred = self.group.infers_at(guard);
+                        for &(tag, next) in chain.after(guard).iter().filter(|_| is_inferred) {
+                            let rest = self.remains(guard, tag, content.blocks());
+                            grow(self, next, &rest);
+                        }
                     }
-                }
-            }
-            for (next, more) in grown {
-                if self.grow(next, more) && queued.insert(next) {
-                    queue.push_back(next);
                 }
             }
         }
     }
 
-    /// A content after the point of the chain that it flows into.
-    fn passed(&self, content: &Outline, point: NodeId) -> Outline {
-        let Some(sent) = self.sent.get(&point) else { return content.clone() };
+    /// A content after the point of the chain that it flows into, if anything is sent there.
+    fn passed(&self, content: &Outline, point: NodeId) -> Option<Outline> {
+        let sent = self.sent.get(&point)?;
         // The answer to a new question does not hang on the branches before it.
         if sent.letters().any(|tag| !self.is_timed(tag)) && !self.overlapping.contains(&point) {
             let sure = |block: &Block| {
@@ -273,36 +268,28 @@ impl<'a> Inference<'a> {
                 block.flags &= if block.bounds().is_empty() { !flag::UNSURE } else { !flag::MAY_HAVE_MORE };
                 block
             };
-            return content.blocks().iter().map(sure).collect::<Outline>().times(sent);
+            return Some(content.blocks().iter().map(sure).collect::<Outline>().times(sent));
         }
-        content.times(sent)
+        Some(content.times(sent))
     }
 
-    fn grow(&mut self, id: NodeId, more: Outline) -> bool {
-        if more.blocks().is_empty() {
-            return false;
-        }
+    fn grow(&mut self, id: NodeId, more: &Outline) -> bool {
         let flags = if self.unsure.contains(&id) { flag::UNSURE } else { 0 };
-        let more: Vec<Block> = more.blocks().iter().map(|block| block.clone().flagged(flags)).collect();
-        let (content, steps) = (self.contents.entry(id).or_default(), self.steps.entry(id).or_default());
+        let (content, steps) = (&mut self.contents[id], &mut self.steps[id]);
         let mut grown = false;
-        self.work += more.len();
-        for block in &more {
-            let rises = block.bounds().iter().any(|&(tag, _, high)| {
-                content
-                    .blocks()
-                    .iter()
-                    .all(|known| (1..high).contains(&known.range(tag).1) || known.range(tag).1 == 0)
-                    && content.mentions(tag)
-            });
-            *steps += if rises { EXACT_STEPS / 8 } else { 0 };
+        self.work += more.blocks().len();
+        for block in more.blocks().iter().map(|block| block.clone().flagged(flags)) {
+            if content.covers(&block) {
+                continue;
+            }
+            *steps += if content.is_exceeded_by(&block) { EXACT_STEPS / 8 } else { 0 };
             grown |= match *steps {
-                _ if self.work > MAX_WORK => content.give_up(block, self.group.tags.len()),
+                _ if self.work > MAX_WORK => content.give_up(&block, &self.anything),
                 ..EXACT_STEPS if *steps < EXACT_STEPS / 4 || self.work < MAX_WORK / 4 => {
-                    content.insert(block.clone())
+                    content.insert(block)
                 }
-                _ if *steps < 2 * EXACT_STEPS => content.widen(block.clone()),
-                _ => content.give_up(block, self.group.tags.len()),
+                _ if *steps < 2 * EXACT_STEPS => content.widen(block),
+                _ => content.give_up(&block, &self.anything),
             };
         }
         *steps += u32::from(grown);

@@ -53,7 +53,7 @@ impl Inference<'_> {
     pub fn sent_tags(&self) -> Vec<(Letter, NodeId, bool)> {
         let mut found: Vec<(Letter, NodeId, bool)> = Vec::new();
         for (&point, sent) in &self.sent {
-            if self.chain.users.contains_key(&point) && self.content(point).is_empty() {
+            if !self.chain.users(point).is_empty() && self.content(point).is_empty() {
                 continue;
             }
             for block in sent.blocks() {

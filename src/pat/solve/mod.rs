@@ -21,17 +21,22 @@ mod propose;
 mod remains;
 mod unfinished;
 
+use std::sync::{Arc, OnceLock};
+
 use rayon::prelude::*;
 use rustc_hash::FxHashSet;
 
 use self::audit::Audit;
+use self::chain::Chain;
 use self::group::{Gate, Gates, Group};
 use self::infer::Inference;
 use self::order::Dropped;
+use self::unfinished::Cycles;
 use super::finding::{Doubt, Reason, Verdict};
 use super::ir::Context;
 use super::term::{Constraint, GuardId, InterfaceId, Takes, TermId};
 use super::typing::Constraints;
+use crate::pattern::Store;
 
 /// The rounds in which a gate may shut. From then on gates only open, which must come to an end.
 const FREE_ROUNDS: usize = 5;
@@ -64,6 +69,9 @@ struct Part {
     guards: Vec<usize>,
     /// Its capabilities in messages that are dropped.
     unanswered: Vec<(TermId, Dropped)>,
+    /// What gates and dropped messages do not change.
+    chain: OnceLock<Arc<Chain>>,
+    cycles: OnceLock<Cycles>,
 }
 
 struct Solver<'a> {
@@ -87,6 +95,13 @@ struct Solved<'a> {
 }
 
 impl Solved<'_> {
+    fn take_store(&mut self) -> Store {
+        std::mem::take(match &mut self.graph {
+            Graph::Written(group) => &mut group.store,
+            Graph::Inferred(inference) => &mut inference.group.store,
+        })
+    }
+
     fn group(&self) -> &Group<'_> {
         match &self.graph {
             Graph::Written(group) => group,
@@ -96,7 +111,7 @@ impl Solved<'_> {
 }
 
 impl<'a> Solver<'a> {
-    fn solve(&self, id: usize) -> Solved<'a> {
+    fn solve(&self, id: usize, store: Store) -> Solved<'a> {
         let part = &self.parts[id];
         let mut group = Group::new(
             self.context,
@@ -104,18 +119,19 @@ impl<'a> Solver<'a> {
             InterfaceId(id),
             &part.bounds,
             &part.guards,
-            self.gates.clone(),
+            (self.gates.clone(), store),
         );
         let mut dropped = Vec::new();
         if self.context.beam {
             dropped = group.follow_order();
             part.unanswered.iter().for_each(|(payload, message)| group.leave_unanswered(*payload, message));
-            group.close_unfinished();
+            group.close_unfinished(&part.cycles);
         }
         if !group.infers() {
             return Solved { graph: Graph::Written(Box::new(group)), gates: Vec::new(), dropped };
         }
-        let inference = Inference::new(group);
+        let chain = part.chain.get_or_init(|| Arc::new(Chain::new(&group))).clone();
+        let inference = Inference::new(group, chain);
         dropped.extend(inference.dropped());
         Solved { gates: inference.gates(), graph: Graph::Inferred(Box::new(inference)), dropped }
     }
@@ -124,7 +140,7 @@ impl<'a> Solver<'a> {
     /// one for waiting idle shut, which is how a proof in Pat assumes that each wait is answered.
     fn settle(&mut self) -> Vec<Solved<'a>> {
         let all: Vec<usize> = (0..self.parts.len()).collect();
-        let mut solved: Vec<Solved> = all.par_iter().map(|&id| self.solve(id)).collect();
+        let mut solved: Vec<Solved> = all.par_iter().map(|&id| self.solve(id, Store::default())).collect();
         let mut dropped: Vec<Vec<Dropped>> = vec![Vec::new(); all.len()];
         // Waits that fail can keep each other failing, so they count only once the other clauses are settled.
         for failing in [false, true] {
@@ -165,7 +181,9 @@ impl<'a> Solver<'a> {
                 if stale.is_empty() {
                     break;
                 }
-                let again: Vec<Solved> = stale.par_iter().map(|&id| self.solve(id)).collect();
+                // Most patterns are the same as before, and their store remembers the work on them.
+                let stores: Vec<_> = stale.iter().map(|&id| (id, solved[id].take_store())).collect();
+                let again: Vec<_> = stores.into_par_iter().map(|(id, store)| self.solve(id, store)).collect();
                 stale.iter().zip(again).for_each(|(&id, again)| solved[id] = again);
             }
         }

@@ -4,12 +4,15 @@
 //! so no `work` remains, although `work* . stop` alone would allow it. What may still remain when a
 //! process ends is dropped, and a reply that it asks for may never come.
 
+use std::collections::VecDeque;
+
 use fixedbitset::FixedBitSet;
 
 use super::group::{FIRST_TAG, Group, Node, Origin};
 use crate::pat::finding::LimitKind;
 use crate::pat::syntax::{Mark, Name};
 use crate::pat::term::TermId;
+use crate::pattern::outline::Outline;
 use crate::pattern::{Id, Letter};
 use crate::source::Span;
 
@@ -23,70 +26,104 @@ pub struct Dropped {
     pub certain: bool,
 }
 
-/// The tags in a node, by who sends them.
-#[derive(Clone, PartialEq)]
-struct Senders {
-    /// The holder itself, in the order of its code.
-    own: FixedBitSet,
-    /// Other processes, at any time from here on.
-    others: FixedBitSet,
+/// A set of tags for each of many things, in one allocation.
+#[derive(Clone)]
+struct Rows {
+    width: usize,
+    bits: Vec<usize>,
 }
 
-impl Senders {
-    fn all(&self) -> FixedBitSet {
-        &self.own | &self.others
+const BITS: usize = usize::BITS as usize;
+
+impl Rows {
+    fn row(&self, at: usize) -> &[usize] {
+        &self.bits[at * self.width..][..self.width]
+    }
+
+    fn tags(&self, at: usize) -> impl Iterator<Item = usize> {
+        self.row(at).iter().enumerate().flat_map(|(index, &block)| {
+            let rests = std::iter::successors(Some(block), |rest| Some(rest & rest.wrapping_sub(1)));
+            rests.take_while(|&rest| rest != 0).map(move |rest| index * BITS + rest.trailing_zeros() as usize)
+        })
+    }
+
+    fn insert(&mut self, at: usize, tag: Letter) {
+        self.bits[at * self.width + tag as usize / BITS] |= 1 << (tag as usize % BITS);
+    }
+
+    /// Says whether that added anything.
+    fn include(&mut self, at: usize, more: &[usize]) -> bool {
+        let row = self.bits[at * self.width..].iter_mut().zip(more);
+        row.fold(false, |grown, (own, more)| grown | (std::mem::replace(own, *own | more) != *own))
+    }
+
+    fn sets(&self, count: usize) -> Vec<FixedBitSet> {
+        (0..count)
+            .map(|at| FixedBitSet::with_capacity_and_blocks(count, self.row(at).iter().copied()))
+            .collect()
     }
 }
 
 impl Group<'_> {
-    fn senders(&self) -> Vec<Senders> {
-        let none = FixedBitSet::with_capacity(FIRST_TAG as usize + self.tags.len());
-        let bottom = Senders { own: none.clone(), others: none };
-        self.fixpoint(bottom.clone(), |id, known| {
-            let mut senders = bottom.clone();
-            for part in self.nodes[id].parts() {
-                senders.own |= &known[part].own;
-                senders.others |= &known[part].others;
+    /// The tags in each node: those that the holder itself sends, in the order of its code, and those
+    /// that other processes send, at any time from here on.
+    fn senders(&self, width: usize, proposed: &[Outline]) -> [Rows; 2] {
+        let mut own = Rows { width, bits: vec![0; width * self.nodes.len()] };
+        let (mut others, mut queue, mut queued) =
+            (own.clone(), VecDeque::new(), vec![false; self.nodes.len()]);
+        for (id, node) in self.nodes.iter().enumerate() {
+            let Node::Leaf(pattern, origin) = node else { continue };
+            let rows = if let Origin::Send(_) = origin { &mut own } else { &mut others };
+            let remains = proposed.get(id).filter(|_| matches!(origin, Origin::Remains(..)));
+            let letters = remains.into_iter().flat_map(Outline::letters);
+            for tag in
+                self.store.alphabet(*pattern).iter().copied().chain(letters).filter(|&it| it >= FIRST_TAG)
+            {
+                rows.insert(id, tag);
+                queue.extend((!std::mem::replace(&mut queued[id], true)).then_some(id));
             }
-            match &self.nodes[id] {
-                Node::Leaf(pattern, origin) => {
-                    let set =
-                        if let Origin::Send(_) = origin { &mut senders.own } else { &mut senders.others };
-                    set.extend(
-                        self.store
-                            .alphabet(*pattern)
-                            .iter()
-                            .filter(|&&l| l >= FIRST_TAG)
-                            .map(|&l| l as usize),
-                    );
+        }
+        let (parents, mut passed) = (self.parents(), [vec![0; width], vec![0; width]]);
+        while let Some(id) = queue.pop_front() {
+            queued[id] = false;
+            passed[0].copy_from_slice(own.row(id));
+            passed[1].copy_from_slice(others.row(id));
+            for &parent in &parents[id] {
+                let is_concurrent = matches!(self.nodes[parent], Node::Holder { concurrent: true, .. });
+                let grown = if is_concurrent { &mut others } else { &mut own }.include(parent, &passed[0]);
+                if (grown | others.include(parent, &passed[1]))
+                    && !std::mem::replace(&mut queued[parent], true)
+                {
+                    queue.push_back(parent);
                 }
-                Node::Holder { concurrent: true, .. } => {
-                    senders = Senders { others: senders.all(), ..bottom.clone() }
-                }
-                _ => {}
             }
-            senders
-        })
+        }
+        [own, others]
     }
 
     /// For each tag, the tags that may arrive after it, and those that one sender sends after it.
-    pub fn successors(&self) -> (Vec<FixedBitSet>, Vec<FixedBitSet>) {
-        let senders = self.senders();
+    /// `proposed` has the content of each node, as far as it is inferred.
+    pub fn successors(&self, proposed: &[Outline]) -> (Vec<FixedBitSet>, Vec<FixedBitSet>) {
         let count = FIRST_TAG as usize + self.tags.len();
-        let mut may = vec![FixedBitSet::with_capacity(count); count];
+        let width = count.div_ceil(BITS);
+        let [own, others] = self.senders(width, proposed);
+        let all = Rows { width, bits: own.bits.iter().zip(&others.bits).map(|(a, b)| a | b).collect() };
+        let mut may = Rows { width, bits: vec![0; width * count] };
         let mut must = may.clone();
+        let is_empty = |id| all.row(id).iter().all(|&block| block == 0);
         for (id, node) in self.nodes.iter().enumerate() {
-            let (first, second) = match node {
-                Node::Then(first, second) => (&senders[*first], &senders[*second]),
-                Node::Leaf(_, Origin::Type(_)) => (&senders[id], &senders[id]),
+            let (first, second) = match *node {
+                Node::Then(first, second) => (first, second),
+                Node::Leaf(_, Origin::Type(_)) => (id, id),
                 _ => continue,
             };
-            let later = second.all();
-            first.all().ones().for_each(|tag| may[tag] |= &later);
-            first.own.ones().for_each(|tag| must[tag] |= &second.own);
-            later.ones().for_each(|tag| may[tag] |= &first.others);
+            if !is_empty(first) && !is_empty(second) {
+                all.tags(first).for_each(|tag| _ = may.include(tag, all.row(second)));
+                own.tags(first).for_each(|tag| _ = must.include(tag, own.row(second)));
+                all.tags(second).for_each(|tag| _ = may.include(tag, others.row(first)));
+            }
         }
-        (may, must)
+        (may.sets(count), must.sets(count))
     }
 
     /// Narrows what remains after each clause, and lists what the ends of processes drop.
@@ -94,7 +131,7 @@ impl Group<'_> {
         if self.infers() && self.guards.iter().all(|&guard| self.infers_at(guard)) {
             return Vec::new();
         }
-        let (may, must) = self.successors();
+        let (may, must) = self.successors(&[]);
         let mut handled = (None, Vec::new());
         for id in 0..self.nodes.len() {
             let Node::Leaf(rest, origin @ Origin::Remains(guard, Some(taken))) = self.nodes[id] else {

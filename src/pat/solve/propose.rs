@@ -45,7 +45,7 @@ impl Inference<'_> {
                 for &(tag, id) in
                     self.chain.after(guard).iter().filter(|clause| !self.content(clause.1).is_empty())
                 {
-                    clauses.extend(self.chain.next[&id].iter().map(|&stop| (tag, stop)));
+                    clauses.extend(self.chain.next[id].iter().map(|&stop| (tag, stop)));
                 }
             }
             for (tag, stop) in clauses {

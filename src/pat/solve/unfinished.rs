@@ -5,6 +5,8 @@
 //! way. Likewise a holder whose every run is cut short would be excused everything, although it never
 //! sends what it owes; its cuts count as plain ends.
 
+use std::sync::OnceLock;
+
 use petgraph::algo::kosaraju_scc;
 use petgraph::graph::DiGraph;
 use rustc_hash::FxHashMap;
@@ -13,6 +15,10 @@ use super::group::{Group, Node, NodeId, Origin};
 use crate::pat::syntax::Mark;
 use crate::pat::term::Term;
 use crate::pattern::{Id, Letter};
+use crate::source::Span;
+
+/// The nodes, parts before wholes, each after the number of the cycle that it lies on.
+pub type Cycles = Vec<(u32, u32)>;
 
 fn settle(cycle: &[NodeId], known: &mut [bool], ends: impl Fn(NodeId, &[bool]) -> bool) {
     let mut changed = true;
@@ -26,8 +32,8 @@ fn settle(cycle: &[NodeId], known: &mut [bool], ends: impl Fn(NodeId, &[bool]) -
 }
 
 impl Group<'_> {
-    pub fn close_unfinished(&mut self) {
-        self.soften_endless_loops();
+    pub fn close_unfinished(&mut self, cycles: &OnceLock<Cycles>) {
+        self.soften_endless_loops(cycles);
         if self.infers() {
             return;
         }
@@ -48,12 +54,25 @@ impl Group<'_> {
         }
     }
 
-    fn soften_endless_loops(&mut self) {
-        let mut graph = DiGraph::<(), ()>::new();
+    fn cycles(&self) -> Cycles {
+        let mut graph = DiGraph::<(), ()>::with_capacity(self.nodes.len(), 2 * self.nodes.len());
         let indices: Vec<_> = self.nodes.iter().map(|_| graph.add_node(())).collect();
         for (id, node) in self.nodes.iter().enumerate() {
-            node.parts().into_iter().for_each(|part| _ = graph.add_edge(indices[id], indices[part], ()));
+            node.parts().for_each(|part| _ = graph.add_edge(indices[id], indices[part], ()));
         }
+        let cycles = kosaraju_scc(&graph).into_iter().enumerate();
+        cycles
+            .flat_map(|(at, cycle)| cycle.into_iter().map(move |it| (at as u32, it.index() as u32)))
+            .collect()
+    }
+
+    /// The place of the holder whose sends a node stands for, if it is such an unknown.
+    fn holder_of(&self, id: NodeId) -> Option<Span> {
+        let Node::Choice { unknown: Some(term), .. } = self.nodes[id] else { return None };
+        if let Term::Unknown { sends: true, span, .. } = self.context.terms[term] { Some(span) } else { None }
+    }
+
+    fn soften_endless_loops(&mut self, cycles: &OnceLock<Cycles>) {
         // With inferred patterns, a loop that can only crash out of its rounds is endless too.
         let cut = Some(self.store.letter(Mark::Cut as Letter)).filter(|_| self.infers());
         let ends = |group: &Group, id: NodeId, known: &[bool]| {
@@ -61,15 +80,15 @@ impl Group<'_> {
                 && group.has_words(id, known)
         };
         let mut known = self.fixpoint(false, |id, known| ends(self, id, known));
-        for cycle in kosaraju_scc(&graph) {
-            let cycle: Vec<NodeId> =
-                cycle.iter().map(|index| index.index()).filter(|&id| !known[id]).collect();
+        if (0..known.len()).all(|id| known[id] || self.holder_of(id).is_none()) {
+            return;
+        }
+        for cycle in cycles.get_or_init(|| self.cycles()).chunk_by(|a, b| a.0 == b.0) {
+            let cycle = cycle.iter().map(|member| member.1 as NodeId);
+            let cycle: Vec<NodeId> = cycle.filter(|&id| known.get(id) == Some(&false)).collect();
             settle(&cycle, &mut known, |id, known| ends(self, id, known));
             for &id in &cycle {
-                if let Node::Choice { unknown: Some(term), .. } = self.nodes[id]
-                    && let Term::Unknown { sends: true, span, .. } = self.context.terms[term]
-                    && !known[id]
-                {
+                if let Some(span) = self.holder_of(id).filter(|_| !known[id]) {
                     let exit = self.mark(Mark::Soft, span);
                     let exit = self.push(exit);
                     known.push(true);
