@@ -3,6 +3,8 @@
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
+use rustc_hash::FxHashMap;
+
 /// Identifies a file in [`Sources`]. Ids follow load order, so no output may be sorted by them.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub struct FileId(u32);
@@ -75,15 +77,22 @@ impl File {
 #[derive(Debug, Default)]
 pub struct Sources {
     files: Mutex<Vec<Arc<File>>>,
+    by_path: Mutex<FxHashMap<PathBuf, Arc<File>>>,
 }
 
 impl Sources {
+    /// A file that is added twice, as a module and as a header, has one id.
     pub fn add(&self, path: &Path, text: String) -> Arc<File> {
+        let mut by_path = self.by_path.lock().unwrap_or_else(PoisonError::into_inner);
+        if let Some(known) = by_path.get(path).filter(|known| known.text == text) {
+            return Arc::clone(known);
+        }
         let mut files = self.files.lock().unwrap_or_else(PoisonError::into_inner);
         let is_elixir = path.extension().is_some_and(|it| it == "ex" || it == "exs");
         let id = FileId::new(files.len(), if is_elixir { Notation::Elixir } else { Notation::Erlang });
         let file = Arc::new(File { id, path: path.to_owned(), text, line_starts: OnceLock::new() });
         files.push(Arc::clone(&file));
+        by_path.insert(path.to_owned(), Arc::clone(&file));
         file
     }
 

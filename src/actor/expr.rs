@@ -57,6 +57,7 @@ pub enum ExprKind {
     /// Within the expression, `self()` stands for the mailbox with that interface.
     As(InterfaceName, Box<Expr>),
     /// Code that could do anything with these operands, and its name: a macro with no definition.
+    /// Code that is missing or cannot be read has an empty name.
     Unknown(Name, Vec<Expr>),
 }
 

@@ -8,6 +8,7 @@ mod envelope;
 mod expr;
 mod program;
 mod spelling;
+mod stand_in;
 mod types;
 
 use std::fmt;
@@ -128,7 +129,7 @@ pub struct Function {
     /// The name in the first clause.
     pub span: Span,
     pub exported: bool,
-    /// It is in the checked code, and is not supplied by a model.
+    /// It is in the checked code, and is neither supplied by a model nor a stand-in.
     pub written: bool,
     pub clauses: Vec<Clause>,
     /// The source name of each [`Var`] in the clauses and their funs; empty for a generated one.

@@ -76,9 +76,9 @@ impl Contracts {
                     bodies.push(&def.body);
                 }
             }
-            // The types of a module that is not being checked are not known.
+            // The types of a module that is not being checked, or not in full, are not known.
             for name in names.iter().filter(|name| program.type_def(&name.module, &name.name, 0).is_none()) {
-                if let Some(home) = program.module(&name.module) {
+                if let Some(home) = program.module(&name.module).filter(|home| !home.is_partial()) {
                     let known = home.types.iter().map(|def| def.name.clone()).collect();
                     contracts.mistake(name.span, MistakeKind::NoSuchType { name: name.name.clone(), known });
                 }
@@ -112,7 +112,7 @@ impl Contracts {
                     FunctionName { module: module.name.clone(), name: name.clone(), arity: *arity };
                 let short = |function: &FunctionName| format!("{}/{}", function.name, function.arity);
                 let Some(id) = program.find(&function) else {
-                    if !module.problems.iter().any(|problem| problem.skips(&function)) {
+                    if !module.is_partial() {
                         let known = module.functions.iter().map(|known| short(&known.name)).collect();
                         self.mistake(*span, MistakeKind::NoSuchFunction { name: short(&function), known });
                     }

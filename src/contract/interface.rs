@@ -138,7 +138,7 @@ impl Contracts {
                     (members(program, &parts[0], span), Some(parts[1..].to_vec()))
                 }
                 Type::Named { module, name, span, .. }
-                    if program.module(&module).is_some_and(|m| m.problems.is_empty()) =>
+                    if program.module(&module).is_some_and(|m| !m.is_partial()) =>
                 {
                     let known = program
                         .module(&module)

@@ -134,7 +134,7 @@ impl Sidecars<'_> {
                 args.iter_mut().for_each(|arg| self.check_names(arg));
                 let Some(home) = self.by_name.get(module).map(|&at| &self.modules[at]) else { return };
                 let exists = home.types.iter().any(|def| def.name == *name && def.arity == args.len());
-                if !exists && home.problems.is_empty() {
+                if !exists && !home.is_partial() {
                     let own = home.types.iter().map(|def| &*def.name);
                     let known: Vec<&str> = own.chain(COMMON_TYPES.iter().copied()).collect();
                     let cause =
@@ -153,7 +153,7 @@ impl Sidecars<'_> {
         let name = FunctionName { module: module.name.clone(), name: entry.name, arity: entry.arity };
         let short = |name: &FunctionName| format!("{}/{}", name.name, name.arity);
         let Some(function) = module.functions.iter_mut().find(|function| function.name == name) else {
-            if !module.problems.iter().any(|problem| problem.skips(&name)) {
+            if !module.is_partial() {
                 let known: Vec<_> = module.functions.iter().map(|function| short(&function.name)).collect();
                 let cause = format!("this module has no function `{}`", short(&name));
                 let mistake = Mistake::new(entry.span, cause, "name a function of this module");
@@ -161,6 +161,9 @@ impl Sidecars<'_> {
             }
             return;
         };
+        if !function.written || module.problems.iter().any(|problem| problem.skips(&name)) {
+            return;
+        }
         let mut order = Vec::new();
         for_each_receive(function, |receive| order.push((receive.keyword.start, order.len())));
         if order.len() != entry.receives.len() {

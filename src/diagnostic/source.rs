@@ -2,10 +2,13 @@
 
 use super::words::{atom, listed, similar};
 use super::{Code, Diagnostic};
-use crate::actor::{Problem, ProblemKind, Program};
+use crate::actor::{Module, Problem, ProblemKind, Program};
 use crate::contract::{Contracts, Mistake, MistakeKind};
 use crate::source::{File, Notation};
 use crate::yaml;
+
+/// The most forms of one module that are reported as unreadable.
+const MAX_UNREADABLE: usize = 100;
 
 pub fn unreadable_file(file: &File, cause: &str) -> Diagnostic {
     let message = format!("cannot read {}: {cause}", file.path.display());
@@ -22,8 +25,20 @@ pub fn of_yaml(mistake: yaml::Mistake) -> Diagnostic {
 
 pub fn of_source(program: &Program, contracts: &Contracts) -> Vec<Diagnostic> {
     let modules = program.modules.iter().chain(&program.shadowed);
-    let problems = modules.flat_map(|module| &module.problems).filter_map(problem);
+    let problems = modules.copied().flat_map(problems);
     problems.chain(contracts.mistakes.iter().map(|found| mistake(program, contracts, found))).collect()
+}
+
+fn problems(module: &Module) -> Vec<Diagnostic> {
+    let (unreadable, others): (Vec<_>, Vec<_>) =
+        module.problems.iter().partition(|it| matches!(it.kind, ProblemKind::Unreadable { .. }));
+    let shown = others.into_iter().chain(unreadable.iter().copied().take(MAX_UNREADABLE));
+    let rest = unreadable.get(MAX_UNREADABLE).map(|next| {
+        let count = unreadable.len() - MAX_UNREADABLE;
+        let message = format!("cannot read {count} more of this module's forms, from here on");
+        Diagnostic::new(Code::Unreadable, next.span, message, "fix the earlier ones first")
+    });
+    shown.filter_map(problem).chain(rest).collect()
 }
 
 fn problem(problem: &Problem) -> Option<Diagnostic> {

@@ -1,9 +1,10 @@
 //! Walks the body of a module as the compiler would run it, and collects what that declares.
 
+use super::broken::Latest;
 use super::constant::truth;
 use super::env::Env;
 use super::expand::{Expander, Placing, bind, invoked};
-use super::limits::{MACRO_DEPTH, UNROLLED};
+use super::limits::{MACRO_DEPTH, NESTING, UNROLLED};
 use super::resolve::Callee;
 use super::term::{BLOCK, Head, Term, piped, split_options};
 use super::unit::{Known, Unit};
@@ -30,7 +31,11 @@ pub struct Walker<'w, 'a> {
     pub expander: &'w mut Expander<'a>,
     /// The modules that are complete.
     pub units: Vec<Unit>,
+    /// How many expansions, and how many statements, the current statement is in.
+    expansions: usize,
     depth: usize,
+    /// The outermost expansion under way has reached a limit, and is given up.
+    overflows: bool,
 }
 
 /// A module that is being read.
@@ -43,6 +48,7 @@ pub struct Open {
     pub mailboxes: Vec<Term>,
     /// Statements that are only run.
     pub script: Vec<Term>,
+    pub latest: Latest,
 }
 
 fn is_definition(term: &Term) -> bool {
@@ -50,6 +56,10 @@ fn is_definition(term: &Term) -> bool {
         term.local(),
         Some(("def" | "defp" | "defmacro" | "defmacrop" | "defguard" | "defguardp" | "defdelegate", [_, ..]))
     )
+}
+
+fn is_declaration(term: &Term) -> bool {
+    matches!(term.local(), Some(("defmodule" | "defimpl" | "use" | "alias" | "import" | "require", [_, ..])))
 }
 
 pub fn is_callback(name: &str) -> bool {
@@ -64,7 +74,7 @@ impl Open {
 
 impl<'w, 'a> Walker<'w, 'a> {
     pub fn new(known: &'w Known<'a>, expander: &'w mut Expander<'a>) -> Self {
-        Walker { known, expander, units: Vec::new(), depth: 0 }
+        Walker { known, expander, units: Vec::new(), expansions: 0, depth: 0, overflows: false }
     }
 
     /// Reads a module, and gives the statements that are only run, with what names mean at its end.
@@ -105,22 +115,45 @@ impl<'w, 'a> Walker<'w, 'a> {
             _ => Term::leaf(Head::Code(name.into()), span),
         };
         let had_gap = open.unit.gap.is_some();
-        self.expansion(&code, open, env);
+        self.expansion(&code, span, open, env);
         if !had_gap && open.unit.gap.as_ref().is_some_and(|gap| *gap.0 == *name) {
             open.unit.gap = Some((format!("{}.{name}", module.trim_start_matches(ELIXIR)).into(), span));
         }
     }
 
-    fn expansion(&mut self, code: &Term, open: &mut Open, env: &mut Env) {
-        if self.depth >= MACRO_DEPTH || !self.expander.spend() {
-            return open.leave_gap(code.local().map_or("use", |call| call.0), code.span);
+    fn expansion(&mut self, code: &Term, call: Span, open: &mut Open, env: &mut Env) {
+        self.expanding(call, open, |this, open| this.statement(code, open, env));
+    }
+
+    /// Walks the code that a statement stands for. Past a limit, the outermost such statement is unreadable.
+    fn expanding(&mut self, span: Span, open: &mut Open, walk: impl FnOnce(&mut Self, &mut Open)) {
+        self.overflows |= self.expansions >= MACRO_DEPTH;
+        self.expansions += 1;
+        walk(self, open);
+        self.expansions -= 1;
+        self.overflows |= !self.expander.spend();
+        if self.expansions == 0 && std::mem::take(&mut self.overflows) {
+            let cause = "its macros are circular, or expand to too much code".into();
+            let kind = ProblemKind::Unreadable { function: None, receives: Vec::new() };
+            open.skip_for(Problem { span, cause, kind }, span);
         }
-        self.depth += 1;
-        self.statement(code, open, env);
-        self.depth -= 1;
+    }
+
+    /// Runs one level of the recursion, which in an expansion the depth of the text does not bound.
+    fn deeper(&mut self, walk: impl FnOnce(&mut Self)) {
+        self.overflows |= self.expansions > 0 && self.depth > 2 * NESTING;
+        if !self.overflows {
+            self.depth += 1;
+            walk(self);
+            self.depth -= 1;
+        }
     }
 
     fn statement(&mut self, term: &Term, open: &mut Open, env: &mut Env) {
+        self.deeper(|this| this.take_in(term, open, env));
+    }
+
+    fn take_in(&mut self, term: &Term, open: &mut Open, env: &mut Env) {
         let span = term.span;
         match (&term.head, term.local()) {
             (Head::Code(name), _) => open.leave_gap(name, span),
@@ -129,7 +162,7 @@ impl<'w, 'a> Walker<'w, 'a> {
             }
             (_, Some(("defmodule", [name, sections]))) => self.nested(name, sections, open, env),
             (_, Some((word, args))) if is_definition(term) => self.definition(word, args, term, open, env),
-            (Head::Error, _) => self.unreadable(term, open),
+            (Head::Error, _) => open.skip(term),
             _ if env.directive(&self.unquoted(term, env)) => {}
             (_, Some(("@", [attribute]))) => self.attribute(attribute, open, env),
             (_, Some(("use", [modules, options @ ..]))) => {
@@ -175,7 +208,13 @@ impl<'w, 'a> Walker<'w, 'a> {
                         which.items().is_none_or(|items| items.iter().filter_map(Term::entry).any(is_listed));
                 }
             }
-            _ if term.any(&|part| part.head == Head::Error) => self.unreadable(term, open),
+            _ if term.any(&|part| part.head == Head::Error) => open.skip(term),
+            // The arms above take each of these that is well formed.
+            (_, Some((word, _))) if is_declaration(term) => {
+                let cause = format!("this `{word}` is malformed");
+                let kind = ProblemKind::Unreadable { function: None, receives: term.receives() };
+                open.skip_for(Problem { span, cause, kind }, span);
+            }
             _ => {
                 open.script.push(term.clone());
                 self.run(term, open, env);
@@ -193,11 +232,6 @@ impl<'w, 'a> Walker<'w, 'a> {
         }
     }
 
-    fn unreadable(&mut self, term: &Term, open: &mut Open) {
-        open.unit.problems.push(syntax_problem(term, None));
-        open.leave_gap("", term.span);
-    }
-
     fn nested(&mut self, name: &Term, sections: &Term, open: &mut Open, env: &mut Env) {
         let full = match &name.head {
             Head::Alias(written) if env.module.starts_with(ELIXIR) && !written.starts_with(ELIXIR) => {
@@ -209,7 +243,7 @@ impl<'w, 'a> Walker<'w, 'a> {
         };
         match full.zip(sections.get("do")) {
             Some((full, body)) => _ = self.module(full, body, env),
-            None if sections.any(&|part| part.head == Head::Error) => self.unreadable(sections, open),
+            None if sections.any(&|part| part.head == Head::Error) => open.skip(sections),
             None => {}
         }
     }
@@ -217,9 +251,12 @@ impl<'w, 'a> Walker<'w, 'a> {
     fn attribute(&mut self, attribute: &Term, open: &mut Open, env: &mut Env) {
         let Some((name, [value])) = attribute.local() else { return };
         match name {
-            _ if value.any(&|part| part.head == Head::Error) => self.unreadable(value, open),
+            _ if value.any(&|part| part.head == Head::Error) => open.skip(value),
             _ if NOTES.contains(&name) => {}
-            "type" | "typep" | "opaque" => open.unit.types.push((value.clone(), env.clone())),
+            "type" | "typep" | "opaque" => {
+                open.unit.types.push((value.clone(), env.clone()));
+                open.follow_with(Latest::Type);
+            }
             "spec" => open.unit.specs.push((value.clone(), env.clone())),
             "before_compile" => open.hooks.push((value.clone(), env.clone())),
             "behaviour" => open.unit.behaviours.extend(env.module_of(value).map(|module| match &*module {
@@ -268,17 +305,20 @@ impl<'w, 'a> Walker<'w, 'a> {
                     && let source = self.expander.constant(source, env)
                     && let Some(items) = source.items().filter(|items| items.len() <= UNROLLED) =>
             {
-                for item in items {
-                    let mut inner = env.clone();
-                    if bind(pattern, item, &mut inner, &"unquote".into()) != Some(false) {
-                        self.expansion(body, open, &mut inner);
+                self.expanding(term.span, open, |this, open| {
+                    for item in items {
+                        let mut inner = env.clone();
+                        this.overflows = this.overflows || !this.expander.afford(body, 0);
+                        if bind(pattern, item, &mut inner, &"unquote".into()) != Some(false) {
+                            this.statement(body, open, &mut inner);
+                        }
                     }
-                }
+                });
             }
             _ => match self.known.callee(&open.unit, env, term) {
                 Some((Callee::Macro(def), args)) => {
                     let code = self.expander.call(def, None, args, Placing::Apart, false, term.span);
-                    self.expansion(&code, open, env);
+                    self.expansion(&code, term.span, open, env);
                 }
                 Some((Callee::Unknown(name), _)) if !matches!(term.head, Head::Var(..)) => {
                     open.leave_gap(&name, term.span)
@@ -308,11 +348,8 @@ impl<'w, 'a> Walker<'w, 'a> {
             Some(("@", [attribute])) if let Some((name, [_])) = attribute.local() => {
                 env.set_attribute(name, Term::leaf(Head::Value(None), term.span));
             }
-            Some(("defmodule" | "defimpl" | "use" | "alias" | "import" | "require", [_, ..])) => {
-                self.statement(term, open, env)
-            }
-            _ if is_definition(term) => self.statement(term, open, env),
-            _ => term.args.iter().for_each(|arg| self.definitions_in(arg, open, env)),
+            _ if is_declaration(term) || is_definition(term) => self.statement(term, open, env),
+            _ => self.deeper(|this| term.args.iter().for_each(|arg| this.definitions_in(arg, open, env))),
         }
     }
 
@@ -324,14 +361,4 @@ impl<'w, 'a> Walker<'w, 'a> {
         };
         if head.head == Head::Invoke { invoked(head, &mut atom) } else { head.clone() }
     }
-}
-
-/// The problem of a term that holds text which does not parse.
-pub fn syntax_problem(term: &Term, function: Option<crate::actor::FunctionName>) -> Problem {
-    let mut first = None;
-    term.walk(&mut |part| _ = (part.head == Head::Error).then(|| first.get_or_insert(part.span)));
-    let mut receives = term.receives();
-    term.walk(&mut |part| receives.extend(part.is_var("receive").then_some(part.span)));
-    let cause = "it has a syntax error, or is nested too deeply".into();
-    Problem { span: first.unwrap_or(term.span), cause, kind: ProblemKind::Unreadable { function, receives } }
 }

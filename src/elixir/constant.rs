@@ -43,7 +43,8 @@ impl Expander<'_> {
         value.filter(|_| fits).unwrap_or(Term::leaf(Head::Code(copy.name.clone()), span))
     }
 
-    fn afford(&mut self, term: &Term, depth: usize) -> bool {
+    /// Says whether there is room for one more copy of a term, at that depth.
+    pub fn afford(&mut self, term: &Term, depth: usize) -> bool {
         depth <= NESTING && self.spend() && term.args.iter().all(|arg| self.afford(arg, depth + 1))
     }
 

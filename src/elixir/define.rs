@@ -1,6 +1,7 @@
 //! Reads `def` and its kin, with default arguments and the `@mailbox` attributes before them.
 
-use super::body::{Open, Walker, is_callback, syntax_problem};
+use super::body::{Open, Walker, is_callback};
+use super::broken::{Latest, syntax_problem};
 use super::env::Env;
 use super::term::{Head, Term, split_options};
 use super::unit::{Def, DefClause, DefKind};
@@ -75,19 +76,25 @@ impl Walker<'_, '_> {
             .iter()
             .any(|it| it.operands("unquote_splicing").is_some() || matches!(it.head, Head::Code(_)));
         let Some((name, params)) = head.local().filter(|call| call.0 != "unquote" && !is_spliced) else {
-            open.unit.problems.extend(is_broken.then(|| syntax_problem(whole, None)));
-            return open.leave_gap("unquote", head.span);
+            return if is_broken { open.skip(whole) } else { open.leave_gap("unquote", head.span) };
         };
         let (name, span) = (Name::from(name), head.keyword());
+        let function =
+            FunctionName { module: open.unit.name.clone(), name: name.clone(), arity: params.len() };
+        // The arity of a head that is broken cannot be trusted.
+        if written.any(&|part| part.head == Head::Error) {
+            open.interrupt(span);
+        } else if !word.starts_with("defmacro") && !word.starts_with("defguard") {
+            open.follow_with(Latest::Function(function.clone()));
+        }
+        open.annotate(&name, params.len(), span);
         if is_broken {
-            let function =
-                FunctionName { module: open.unit.name.clone(), name: name.clone(), arity: params.len() };
+            open.unit.is_partial = true;
             open.unit.problems.push(syntax_problem(whole, Some(function)));
             return if is_callback(&name) {
                 open.leave_gap("", span)
             };
         }
-        open.annotate(&name, params.len(), span);
 
         let kind = match word {
             "defmacro" | "defmacrop" => DefKind::Macro,

@@ -27,6 +27,15 @@ enum Entry {
 #[derive(Debug)]
 struct Link(Entry, Option<Arc<Link>>);
 
+/// A chain is as long as a module, so it is not dropped by recursion.
+impl Drop for Link {
+    fn drop(&mut self) {
+        while let Some(mut next) = self.1.take().and_then(Arc::into_inner) {
+            self.1 = next.1.take();
+        }
+    }
+}
+
 #[derive(Clone, Debug, Default)]
 pub struct Env {
     pub module: Name,

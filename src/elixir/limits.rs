@@ -4,7 +4,7 @@
 pub const NESTING: usize = 2_000;
 /// Macros that expand to further macros. A circular definition ends here.
 pub const MACRO_DEPTH: usize = 64;
-/// Terms that macros, attributes and repeated `else` clauses may add to one file.
+/// Terms that macros, attributes, loops and repeated `else` clauses may add to one file.
 pub const GROWTH: usize = 3_000_000;
 /// Rounds of a `for` in the body of a module that are written out.
 pub const UNROLLED: usize = 64;

@@ -5,6 +5,7 @@
 //! then lowered (`lower`), with macros and the definitions of library models expanded (`expand`).
 
 mod body;
+mod broken;
 mod constant;
 mod define;
 mod env;

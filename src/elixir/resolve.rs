@@ -14,7 +14,7 @@ pub enum Callee<'a> {
     Model(&'a Unit, &'a Def),
     /// A special form, an operator or a macro of `Kernel`.
     Form(Name),
-    /// It may be a macro whose definition is not known.
+    /// It may be a macro whose definition is not known. With no name, it may be in text that cannot be read.
     Unknown(Name),
 }
 
@@ -37,6 +37,10 @@ impl<'a> Known<'a> {
         !self.project.contains_key(module) && !(self.is_modelled)(module)
     }
 
+    fn is_partial(&self, module: &str) -> bool {
+        self.project.get(module).is_some_and(|unit| unit.is_partial) && !(self.is_modelled)(module)
+    }
+
     pub fn remote(&self, env: &Env, module: &Name, name: &Name, args: &[Term]) -> Callee<'a> {
         if &**module == KERNEL {
             return self
@@ -46,6 +50,7 @@ impl<'a> Known<'a> {
         let has_block = args.last().is_some_and(|last| last.get("do").is_some());
         match self.exported(module, name, args.len()) {
             Some(callee) => callee,
+            None if self.is_partial(module) => Callee::Unknown(Name::default()),
             None if self.is_foreign(module) && (has_block || env.requires(module)) => {
                 Callee::Unknown(name.clone())
             }
@@ -83,6 +88,9 @@ impl<'a> Known<'a> {
         }
         let is_open = unit.gap.is_some() || imports().any(|import| self.is_foreign(&import.module));
         match imports().find(|import| (self.is_modelled)(&import.module)) {
+            _ if unit.is_partial || imports().any(|import| self.is_partial(&import.module)) => {
+                Callee::Unknown(Name::default())
+            }
             _ if is_open || args.last().is_some_and(|last| last.get("do").is_some()) => {
                 Callee::Unknown(name.clone())
             }

@@ -4,7 +4,7 @@ use rustc_hash::FxHashMap;
 
 use super::env::Env;
 use super::term::Term;
-use crate::actor::{Name, Problem, Scope};
+use crate::actor::{FunctionName, Name, Problem, Scope};
 use crate::source::Span;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -56,6 +56,10 @@ pub struct Unit {
     /// The first macro that may add anything to it, and is not expanded.
     pub gap: Option<(Name, Span)>,
     pub problems: Vec<Problem>,
+    /// A statement or a definition cannot be read, so it may define more than it is seen to.
+    pub is_partial: bool,
+    /// The functions next to text that cannot be read, which may hold more of their clauses.
+    pub interrupted: Vec<(FunctionName, Span)>,
 }
 
 impl Unit {

@@ -2,7 +2,8 @@
 //!
 //! A file is cut into forms of tokens (`lexer`), which are expanded as `epp` would (`preprocess`),
 //! parsed one at a time (`syntax`) and lowered (`lower`). A form that fails at any stage becomes a
-//! [`Problem`](actor::Problem), and the other forms go on.
+//! [`Problem`](actor::Problem), and the other forms go on. A function that is lost
+//! with it gets a stand-in.
 
 mod constant;
 mod lexer;

@@ -115,6 +115,11 @@ pub fn attribute_name(form: &[Token]) -> Option<&str> {
     }
 }
 
+/// Whether a form is an `-export`, or has run on into one.
+pub fn has_export(form: &[Token]) -> bool {
+    form.windows(2).any(|pair| attribute_name(pair) == Some("export"))
+}
+
 /// The function that a form starting with these tokens defines.
 pub fn function_signature(form: &[Token]) -> Option<Signature> {
     let (name, rest) = form.split_first()?;

@@ -9,8 +9,15 @@ use std::path::Path;
 
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE};
 
-const MEGABYTES: u64 = 64;
-const LIMIT: u64 = MEGABYTES << 20;
+/// The size of the largest file that is read. Elixir and Pat take some hundred times their size in
+/// memory, while Erlang has a limit on tokens besides.
+fn megabytes(path: &Path) -> u64 {
+    match path.extension().and_then(|extension| extension.to_str()) {
+        Some("ex" | "exs") => 4,
+        Some("pat") => 8,
+        _ => 64,
+    }
+}
 
 /// The text of a file, or the cause of the failure as a phrase.
 pub fn read(path: &Path) -> Result<String, String> {
@@ -19,13 +26,13 @@ pub fn read(path: &Path) -> Result<String, String> {
     if !metadata.is_file() {
         return Err("it is not a regular file".to_owned());
     }
-    let mut bytes = Vec::new();
-    if metadata.len() <= LIMIT {
-        let content = File::open(path).and_then(|file| file.take(LIMIT + 1).read_to_end(&mut bytes));
+    let (mut bytes, limit) = (Vec::new(), megabytes(path) << 20);
+    if metadata.len() <= limit {
+        let content = File::open(path).and_then(|file| file.take(limit + 1).read_to_end(&mut bytes));
         content.map_err(|error| cause(&error))?;
     }
-    if metadata.len().max(bytes.len() as u64) > LIMIT {
-        return Err(format!("it is larger than {MEGABYTES} MB"));
+    if metadata.len().max(bytes.len() as u64) > limit {
+        return Err(format!("it is larger than {} MB", megabytes(path)));
     }
     decode(&bytes).map(mend_line_ends)
 }

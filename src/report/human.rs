@@ -5,17 +5,10 @@ use std::fmt::Write;
 use annotate_snippets::renderer::{AnsiColor, Style};
 use annotate_snippets::{AnnotationKind, Level, Renderer, Snippet};
 
+use super::excerpt::excerpts;
 use super::text::{counted, printable};
 use super::{Report, Summary};
 use crate::diagnostic::{Diagnostic, Severity, Status};
-use crate::source::{File, Span};
-
-/// The part of a span that is on its first line.
-fn first_line(file: &File, span: Span) -> std::ops::Range<usize> {
-    let text = file.text.get(span.range()).unwrap_or_default();
-    let start = file.text.floor_char_boundary(span.start as usize);
-    start..start + text.lines().next().unwrap_or_default().len()
-}
 
 impl Report {
     pub(super) fn render(&self, diagnostic: &Diagnostic) -> String {
@@ -25,19 +18,16 @@ impl Report {
             .into_iter()
             .chain(context)
             .collect();
-        let mut files = Vec::new();
-        for (_, span, _) in &labels {
-            if !files.iter().any(|file: &std::sync::Arc<File>| file.id == span.file) {
-                files.push(self.sources.get(span.file));
-            }
-        }
-        let snippets = files.iter().map(|file| {
-            let annotations =
-                labels.iter().filter(|label| label.1.file == file.id).map(|&(kind, span, label)| {
-                    kind.span(first_line(file, span))
-                        .label(Some(printable(label)).filter(|label| !label.is_empty()))
-                });
-            Snippet::source(&file.text).path(printable(&file.path.to_string_lossy())).annotations(annotations)
+        let files: Vec<_> = labels.iter().map(|label| self.sources.get(label.1.file)).collect();
+        let marks =
+            files.iter().zip(labels).map(|(file, (kind, span, label))| (&**file, span, (kind, label)));
+        let snippets = excerpts(marks).into_iter().map(|excerpt| {
+            let path = printable(&excerpt.file.path.to_string_lossy());
+            let (text, line, marks) = excerpt.parts();
+            let annotations = marks.map(|(range, (kind, label))| {
+                kind.span(range).label(Some(printable(label)).filter(|label| !label.is_empty()))
+            });
+            Snippet::source(text).line_start(line).path(path).annotations(annotations)
         });
         let title = level.primary_title(printable(&diagnostic.message)).id(diagnostic.code.name());
         let group = title.elements(snippets).element(Level::HELP.message(printable(&diagnostic.help)));

@@ -2,6 +2,7 @@
 
 pub mod contracts;
 mod diff;
+mod excerpt;
 mod graph;
 mod human;
 mod json;
@@ -37,7 +38,12 @@ struct Summary {
 impl Report {
     /// `silenced` is the number of findings that comments and the baseline have taken out.
     pub(crate) fn new(sources: Sources, files: usize, outcome: Outcome, silenced: usize) -> Report {
-        let Outcome { diagnostics, sites } = outcome;
+        let Outcome { mut diagnostics, mut sites } = outcome;
+        for Diagnostic { message, label, help, related, .. } in &mut diagnostics {
+            let related = related.iter_mut().map(|related| &mut related.1);
+            [message, label, help].into_iter().chain(related).for_each(text::shorten);
+        }
+        sites.iter_mut().flat_map(|site| &mut site.reason).for_each(text::shorten);
         let with_status = |status| sites.iter().filter(|site| site.status == status).count();
         let errors = diagnostics.iter().filter(|diagnostic| diagnostic.severity == Severity::Error).count();
         let summary = Summary {

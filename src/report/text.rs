@@ -6,6 +6,28 @@ pub fn printable(text: &str) -> String {
     text.chars().flat_map(|c| if steers(c) { c.escape_default().collect() } else { vec![c] }).collect()
 }
 
+/// The most bytes of one quotation in a sentence, and of a whole sentence.
+const LONGEST_QUOTE: usize = 400;
+const LONGEST_SENTENCE: usize = 2_000;
+
+/// The two ends of a text that is longer than `most` bytes.
+fn abridged(text: &str, most: usize) -> String {
+    if text.len() <= most {
+        return text.into();
+    }
+    let (head, tail) = (text.floor_char_boundary(most / 4), text.ceil_char_boundary(text.len() - most / 4));
+    format!("{} ... {}", &text[..head], &text[tail..])
+}
+
+/// Cuts what a sentence has between backticks, and then the sentence, where those are too long to read.
+pub fn shorten(sentence: &mut String) {
+    if sentence.len() > LONGEST_QUOTE {
+        let part = |(at, part)| abridged(part, if at % 2 == 1 { LONGEST_QUOTE } else { usize::MAX });
+        let parts: Vec<String> = sentence.split('`').enumerate().map(part).collect();
+        *sentence = abridged(&parts.join("`"), LONGEST_SENTENCE);
+    }
+}
+
 pub fn counted(count: usize, noun: &str) -> String {
     let ending = if noun.ends_with('s') { "es" } else { "s" };
     format!("{count} {noun}{}", if count == 1 { "" } else { ending })

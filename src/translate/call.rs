@@ -52,11 +52,11 @@ impl Machine<'_> {
             }
             Callee::Unknown(name) => {
                 let reason = || match span.file.notation() {
+                    _ if name.is_empty() => {
+                        "code that it runs is missing or cannot be read; fix that first".into()
+                    }
                     Notation::Erlang => {
                         format!("the macro `?{name}` is not defined; pass its header with -I")
-                    }
-                    Notation::Elixir if name.is_empty() => {
-                        "a part of its module cannot be read; fix that first".into()
                     }
                     Notation::Elixir => format!(
                         "`{name}` may be a macro that adds clauses or messages; check its source too, or give it a model"

@@ -1,7 +1,7 @@
 //! A macro that is not expanded may add clauses to the callbacks of a server, before or after the
 //! written ones. Each callback therefore runs unknown code, and takes any message.
 
-use crate::actor::{Clause, Expr, ExprKind, Function, FunctionName, Module, Name, Pattern, Var};
+use crate::actor::{Expr, ExprKind, Function, FunctionName, Module, Name};
 use crate::source::Span;
 
 const CALLBACKS: [(&str, usize); 3] = [("handle_call", 3), ("handle_cast", 2), ("handle_info", 2)];
@@ -21,16 +21,7 @@ pub fn open_callbacks(module: &mut Module, name: &Name, span: Span) {
         for (callback, arity) in CALLBACKS.into_iter().chain([("init", 1)]) {
             if !has(module, (callback, arity)) {
                 let name = FunctionName { module: module.name.clone(), name: callback.into(), arity };
-                let (clauses, variables, specs) = Default::default();
-                module.functions.push(Function {
-                    name,
-                    span,
-                    exported: true,
-                    written: false,
-                    clauses,
-                    variables,
-                    specs,
-                });
+                module.functions.push(Function::unwritten(name, span, true));
             }
         }
     } else if !is_other {
@@ -43,19 +34,10 @@ pub fn open_callbacks(module: &mut Module, name: &Name, span: Span) {
         if !takes_messages && function.written {
             continue;
         }
-        let unknown = |args| Expr { kind: ExprKind::Unknown(name.clone(), args), span };
         for clause in &mut function.clauses {
-            clause.body.kind = ExprKind::Block(vec![unknown(Vec::new()), clause.body.clone()]);
+            let unknown = Expr { kind: ExprKind::Unknown(name.clone(), Vec::new()), span };
+            clause.body.kind = ExprKind::Block(vec![unknown, clause.body.clone()]);
         }
-        let first = function.variables.len();
-        function.variables.resize(first + function.name.arity, "".into());
-        let vars = (first..function.variables.len()).map(|at| Var(at as u32));
-        let body = unknown(vars.clone().map(|var| Expr { kind: ExprKind::Var(var), span }).collect());
-        function.clauses.push(Clause {
-            patterns: vars.map(Pattern::Bind).collect(),
-            guard: Vec::new(),
-            body,
-            head: span,
-        });
+        function.add_unknown_clause(name, span);
     }
 }

@@ -12,6 +12,8 @@ mod gap;
 mod pattern;
 mod types;
 
+use rustc_hash::FxHashMap;
+
 use self::function::Lowerer;
 pub use self::types::Types;
 use super::expand::Expander;
@@ -36,10 +38,16 @@ pub fn module<'a>(
         ..Module::default()
     };
     let (mut specs, mut companions, mut gap) = (types::specs(&unit), Vec::new(), unit.gap.clone());
+    let skipped = module.problems.iter().rev().filter_map(|problem| match &problem.kind {
+        ProblemKind::Unreadable { function: Some(name), .. } => {
+            Some((name.clone(), (problem.span, problem.cause.clone())))
+        }
+        _ => None,
+    });
+    let mut skipped: FxHashMap<_, _> = skipped.collect();
     for def in unit.defs.iter().filter(|def| def.kind == DefKind::Function) {
         let name = FunctionName { module: unit.name.clone(), name: def.name.clone(), arity: def.arity };
-        let unreadable =
-            module.problems.iter().find(|problem| problem.skips(&name)).map(|it| (it.span, it.cause.clone()));
+        let unreadable = skipped.remove(&name);
         let lowerer = Lowerer::new(&unit, known, expander, &mut companions, &mut module.problems);
         match unreadable.map_or_else(|| lowerer.function(name.clone(), def), Err) {
             Ok(mut function) => {
@@ -57,6 +65,9 @@ pub fn module<'a>(
             }
         }
     }
+    // Whether a definition that cannot be read is private is not known.
+    let lacking = [module.skipped(), unit.interrupted.clone()].concat();
+    module.stand_in_for(lacking, |name| unit.def(&name.name, name.arity).is_none_or(|def| def.public));
     gap.into_iter().for_each(|(name, span)| gap::open_callbacks(&mut module, &name, span));
     let companions = companions.into_iter().flat_map(|unit| self::module(unit, file, known, expander));
     std::iter::once(module).chain(companions).collect()

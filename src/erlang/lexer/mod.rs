@@ -9,6 +9,7 @@ use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
 
+use super::limits::MODULE_TOKENS;
 use super::token::{Token, TokenKind};
 use crate::actor::Name;
 use crate::source::{File, FileId, Span};
@@ -16,18 +17,25 @@ use crate::source::{File, FileId, Span};
 /// Tokens up to and including a full stop, which only the last form of a file can lack.
 pub type Form = Arc<[Token]>;
 
+const TOO_LONG: &str = "the file has too many tokens, and is not read from here on";
+
 const RESERVED: &[&str] = &[
     "after", "and", "andalso", "band", "begin", "bnot", "bor", "bsl", "bsr", "bxor", "case", "catch", "div",
     "else", "end", "fun", "if", "maybe", "not", "of", "or", "orelse", "receive", "rem", "try", "when", "xor",
 ];
 
+/// Past the limit on tokens, the rest of the file is one token that is invalid.
 pub fn forms(file: &File) -> Vec<Form> {
     let mut lexer = Lexer::new(file.id, &file.text);
     if file.text.starts_with("#!") {
         lexer.read_while(|c| c != '\n');
     }
     let (mut forms, mut form) = (Vec::new(), Vec::new());
-    for token in lexer {
+    for (count, token) in lexer.enumerate() {
+        if count == MODULE_TOKENS {
+            form.push(Token { kind: TokenKind::Invalid(TOO_LONG), ..token });
+            break;
+        }
         let ends = matches!(token.kind, TokenKind::Dot);
         form.push(token);
         if ends {
@@ -40,7 +48,7 @@ pub fn forms(file: &File) -> Vec<Form> {
 
 /// The tokens of text that lies in no file. Their spans mean nothing.
 pub fn fragment(text: &str) -> Form {
-    Lexer::new(FileId::default(), text).collect()
+    Lexer::new(FileId::default(), text).take(MODULE_TOKENS).collect()
 }
 
 struct Lexer<'a> {

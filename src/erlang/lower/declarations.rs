@@ -23,8 +23,9 @@ pub struct Declarations<'a> {
     pub records: FxHashMap<Name, Record<'a>>,
     /// The first parse transform whose effect is unknown.
     pub transform: Option<(Name, Span)>,
-    exports: FxHashSet<Signature>,
-    export_all: bool,
+    /// Each with its place in an `-export`.
+    pub exports: FxHashMap<Signature, Span>,
+    pub export_all: bool,
     export_tests: bool,
     imports: FxHashMap<Signature, Name>,
     not_auto_imported: FxHashSet<Signature>,
@@ -42,7 +43,7 @@ impl<'a> Declarations<'a> {
             || Fault::new(token::span_of(&syntax.tokens), format!("this `-{attribute}` is malformed"));
         match (attribute, syntax.arguments().as_slice()) {
             ("export", [list]) if list.kind() == "list" => {
-                self.exports.extend(list.children().filter_map(signature));
+                self.exports.extend(list.children().filter_map(|it| Some((signature(it)?, it.span()))));
             }
             ("import", [module, list]) if list.kind() == "list" => {
                 let module = module.atom().ok_or_else(malformed)?;
@@ -94,7 +95,7 @@ impl<'a> Declarations<'a> {
     pub fn is_exported(&self, signature: &Signature) -> bool {
         let (name, arity) = signature;
         let test = *arity == 0 && (name.ends_with("_test") || name.ends_with("_test_"));
-        self.export_all || self.exports.contains(signature) || (self.export_tests && test)
+        self.export_all || self.exports.contains_key(signature) || (self.export_tests && test)
     }
 
     pub fn local(&self, (name, arity): Signature) -> FunctionName {

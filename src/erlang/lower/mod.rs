@@ -12,6 +12,7 @@ mod declarations;
 mod expr;
 mod function;
 mod member;
+mod missing;
 mod pattern;
 mod record;
 mod scope;
@@ -60,6 +61,8 @@ pub fn module(file: FileId, expanded: Expanded, parser: &mut Parser) -> Module {
             }
         }
     }
+    // An `-export` that cannot be read may name any function.
+    declared.export_all |= rejected.iter().any(|form| token::has_export(&form.tokens));
     let forms = functions.iter().map(|form| &form.tokens).chain(rejected.iter().map(|form| &form.tokens));
     declared.functions = forms.filter_map(|tokens| token::function_signature(tokens)).collect();
     typed.iter().flat_map(Syntax::top).for_each(|attribute| declared.definition(attribute));
@@ -163,6 +166,8 @@ impl Lowering<'_> {
         });
         let file = self.module.file;
         self.module.problems.sort_by_key(|problem| (problem.span.file == file).then_some(problem.span.start));
+        let lacking = [self.module.skipped(), missing::functions(&self.module, self.declared)].concat();
+        self.module.stand_in_for(lacking, |it| self.declared.is_exported(&(it.name.clone(), it.arity)));
         self.module
     }
 }

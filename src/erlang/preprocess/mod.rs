@@ -72,6 +72,8 @@ impl<'a> Preprocessor<'a> {
             open_files: Vec::new(),
             includes: 0,
             included_tokens: 0,
+            emitted_tokens: 0,
+            looped: None,
             output: Expanded { module, forms: Vec::new(), rejected: Vec::new() },
         };
         run.file(file, &lexer::forms(file));
@@ -89,6 +91,9 @@ struct Run<'a, 'p> {
     open_files: Vec<FileId>,
     includes: usize,
     included_tokens: usize,
+    emitted_tokens: usize,
+    /// A file that has been entered a second time, and has then included itself again.
+    looped: Option<FileId>,
     output: Expanded,
 }
 
@@ -97,6 +102,10 @@ impl Run<'_, '_> {
         self.open_files.push(file.id);
         let mut conditions = Conditions::default();
         for form in forms {
+            // All that is read during a loop is thrown away.
+            if self.looped.is_some() {
+                break;
+            }
             if let Err(fault) = self.form(file, form, &mut conditions) {
                 self.output.rejected.push(Rejected { tokens: form.to_vec(), fault });
             }
@@ -147,7 +156,14 @@ impl Run<'_, '_> {
                 hides_nothing(&form)?;
             }
             Some(other) if !WANTED_ATTRIBUTES.contains(&other) => {}
-            _ => self.output.forms.push(form),
+            _ if self.emitted_tokens + form.len() > limits::MODULE_TOKENS => {
+                let cause = format!("this module expands to more than {} tokens", limits::MODULE_TOKENS);
+                return Err(Fault::new(token::span_of(form.get(..1).unwrap_or_default()), cause));
+            }
+            _ => {
+                self.emitted_tokens += form.len();
+                self.output.forms.push(form);
+            }
         }
         Ok(())
     }
@@ -192,7 +208,8 @@ impl Run<'_, '_> {
         let Some(header) = self.shared.headers.find(&request) else { return Ok(()) };
         // A header with an include guard may be entered once more, to find itself inactive.
         if self.open_files.iter().filter(|&&open| open == header.id).count() > 1 {
-            return Err(fault(format!("{name:?} includes itself")));
+            self.looped.get_or_insert(header.id);
+            return Ok(());
         }
         if self.open_files.len() > limits::INCLUDE_DEPTH {
             return Err(fault(format!("headers are nested more than {} deep", limits::INCLUDE_DEPTH)));
@@ -202,7 +219,13 @@ impl Run<'_, '_> {
         drop(lexed);
         let forms = slot.get_or_init(|| lexer::forms(&header));
         self.included_tokens += forms.iter().map(|form| form.len()).sum::<usize>();
+        let (kept, rejected) = (self.output.forms.len(), self.output.rejected.len());
         self.file(&header, forms);
+        if self.looped.take_if(|looped| *looped == header.id).is_some() {
+            self.output.forms.truncate(kept);
+            self.output.rejected.truncate(rejected);
+            return Err(fault(format!("{name:?} includes itself")));
+        }
         Ok(())
     }
 }

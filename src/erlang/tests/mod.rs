@@ -61,7 +61,7 @@ impl Lowered {
     #[track_caller]
     fn body(&self) -> String {
         assert_eq!(self.problems(), [""; 0]);
-        let function = self.module.functions.last().unwrap();
+        let function = self.module.functions.iter().rfind(|function| function.written).unwrap();
         show::Show(function).expr(&function.clauses[0].body)
     }
 
@@ -79,7 +79,12 @@ impl Lowered {
     }
 
     fn functions(&self) -> Vec<String> {
-        self.module.functions.iter().map(|function| function.name.to_string()).collect()
+        self.module
+            .functions
+            .iter()
+            .filter(|function| function.written)
+            .map(|function| function.name.to_string())
+            .collect()
     }
 
     fn receives(&self) -> Vec<&Receive> {

@@ -56,14 +56,17 @@ pub fn is_keyword(name: &str) -> bool {
 /// The tokens of the text, with one of [`Class::End`] last.
 pub fn tokens(text: &str) -> Vec<Token<'_>> {
     let mut tokens = Vec::new();
-    let mut rest = text;
+    let (mut rest, mut unclosed) = (text, false);
     loop {
         rest = rest.trim_start();
         if rest.starts_with('#') {
             rest = rest.split_once('\n').map_or("", |(_, next)| next);
             continue;
         }
-        let (class, length) = next(rest);
+        // After a quote that is never closed no other is, and looking again would take quadratic time.
+        let (class, length) =
+            if unclosed && rest.starts_with('"') { (Class::Invalid, 1) } else { next(rest) };
+        unclosed |= class == Class::Invalid && rest.starts_with('"');
         tokens.push(Token { class, text: &rest[..length], start: text.len() - rest.len() });
         if class == Class::End {
             return tokens;
