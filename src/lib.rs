@@ -14,6 +14,8 @@ mod diagnostic;
 mod elixir;
 mod erlang;
 mod flow;
+#[cfg(test)]
+mod mutation;
 mod pat;
 mod pattern;
 mod pipeline;

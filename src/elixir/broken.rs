@@ -1,5 +1,5 @@
 //! Text in the body of a module that cannot be read. It may be a part of what stands next to it: more
-//! members of the type before it, or more clauses of the function on either side.
+//! members of the type before it, or more code of the function on either side.
 
 use super::body::Open;
 use super::term::{Head, Term};
@@ -34,7 +34,7 @@ impl Open {
         self.mailboxes.clear();
         self.leave_gap("", span);
         match std::mem::replace(&mut self.latest, Latest::Unreadable(span)) {
-            Latest::Function(name) => self.unit.interrupted.push((name, span)),
+            Latest::Function(name) => _ = self.unit.interrupted.insert(name, span),
             Latest::Type => {
                 if let Some((definition, _)) = self.unit.types.last_mut()
                     && let Some([head, body]) = definition.operands("::")
@@ -49,7 +49,7 @@ impl Open {
 
     pub fn follow_with(&mut self, next: Latest) {
         if let (Latest::Unreadable(span), Latest::Function(name)) = (&self.latest, &next) {
-            self.unit.interrupted.push((name.clone(), *span));
+            self.unit.interrupted.insert(name.clone(), *span);
         }
         self.latest = next;
     }

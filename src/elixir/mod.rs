@@ -16,6 +16,8 @@ mod lower;
 mod parse;
 mod resolve;
 mod term;
+#[cfg(test)]
+mod tests;
 mod unit;
 
 use std::sync::Arc;

@@ -58,8 +58,8 @@ pub struct Unit {
     pub problems: Vec<Problem>,
     /// A statement or a definition cannot be read, so it may define more than it is seen to.
     pub is_partial: bool,
-    /// The functions next to text that cannot be read, which may hold more of their clauses.
-    pub interrupted: Vec<(FunctionName, Span)>,
+    /// The functions next to text that cannot be read, which may hold more of their code.
+    pub interrupted: FxHashMap<FunctionName, Span>,
 }
 
 impl Unit {

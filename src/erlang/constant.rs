@@ -40,7 +40,7 @@ pub fn evaluate(node: Node, defined: &dyn Fn(&str) -> bool) -> Evaluated {
     let children =
         |of: Node| of.children().map(|item| evaluate(item, defined)).collect::<Result<Vec<_>, _>>();
     match (node.kind(), node.leaf()) {
-        (_, Some(TokenKind::Integer(value))) => Ok(Value::Integer(*value)),
+        (_, Some(token)) if let Some(value) = token.integer() => Ok(Value::Integer(value)),
         (_, Some(TokenKind::Float(value))) => Ok(Value::Float(*value)),
         ("atom", _) => node.atom().map(Value::Atom).ok_or(NoValue::Unknown),
         ("string" | "concatables", _) => {

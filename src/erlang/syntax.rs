@@ -144,7 +144,10 @@ impl<'a> Outline<'a> {
                 soft if soft_atoms && soft.is_soft_keyword() => "a",
                 TokenKind::Atom(_) | TokenKind::Annotation(_) => "a",
                 TokenKind::Var(_) => "V",
-                TokenKind::Integer(_) | TokenKind::BigInteger | TokenKind::Float(_) => "1",
+                TokenKind::Integer(_)
+                | TokenKind::BigInteger(_)
+                | TokenKind::Character(_)
+                | TokenKind::Float(_) => "1",
                 TokenKind::String(_) | TokenKind::Binary(_) => "\"\"",
                 TokenKind::Symbol(symbol) => symbol,
                 TokenKind::Dot => ".",
@@ -347,10 +350,7 @@ impl<'a> Node<'a> {
     }
 
     pub fn integer(self) -> Option<i64> {
-        match self.without_parentheses().leaf()? {
-            TokenKind::Integer(value) => Some(*value),
-            _ => None,
-        }
+        self.without_parentheses().leaf()?.integer()
     }
 
     /// The text of a string, or of several side by side.

@@ -19,9 +19,11 @@ pub struct Token {
 pub enum TokenKind {
     Atom(Name),
     Var(Name),
-    /// An integer or a character.
     Integer(i64),
-    BigInteger,
+    /// In decimal digits, or as `base#digits` if it is written so and has more than 128 bits.
+    BigInteger(Name),
+    /// The code of a `$c`.
+    Character(u32),
     Float(f64),
     String(Name),
     /// A sigil that makes a binary.
@@ -62,6 +64,14 @@ impl TokenKind {
         }
     }
 
+    pub fn integer(&self) -> Option<i64> {
+        match *self {
+            TokenKind::Integer(value) => Some(value),
+            TokenKind::Character(code) => Some(code.into()),
+            _ => None,
+        }
+    }
+
     pub fn macro_name(&self) -> Option<Name> {
         match self {
             TokenKind::Var(name) => Some(name.clone()),
@@ -75,6 +85,8 @@ impl fmt::Display for TokenKind {
         match self {
             TokenKind::Atom(name) | TokenKind::Var(name) => write!(f, "{}", name.escape_debug()),
             TokenKind::Integer(value) => write!(f, "{value}"),
+            TokenKind::BigInteger(digits) => f.write_str(digits),
+            TokenKind::Character(code) => write!(f, "{code}"),
             TokenKind::Float(value) => write!(f, "{value:?}"),
             TokenKind::String(text) => write!(f, "{text:?}"),
             TokenKind::Binary(text) => write!(f, "~{text:?}"),
@@ -84,7 +96,7 @@ impl fmt::Display for TokenKind {
                 Annotation::Expects(_) => f.write_str("?expects"),
                 Annotation::As(_) => f.write_str("?as"),
             },
-            TokenKind::BigInteger | TokenKind::Invalid(_) => f.write_str("..."),
+            TokenKind::Invalid(_) => f.write_str("..."),
         }
     }
 }

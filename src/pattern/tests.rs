@@ -191,3 +191,39 @@ fn composition_binds_tighter_than_choice_and_stars_stand_on_either_side() {
     assert_eq!(Pattern::parse("a b").unwrap_err().offset, 2);
     assert!(Pattern::parse_pat("*A", false).is_err());
 }
+
+/// What parses is printed as text that parses to the same, and any offset lies between characters.
+#[test]
+fn damaged_patterns_are_refused_or_printed_back() {
+    let texts =
+        ["A . (B + 1)* . C*", "*a + (b.c + 0) . (1)", "'a b' . 'é'* + a@b", "(A + B')* # c\n . ((C))"];
+    let words = ["(", ")", "*", "+", ".", "0", "1", "A", "'1'", "''", "#", " "];
+    crate::mutation::for_each_mutant(&texts.map(String::from), &words, |text| {
+        match Pattern::parse(text) {
+            Ok(pattern) => {
+                let mut is_plain = true;
+                // A tag is printed as it is, so one that needs its quotes does not parse back.
+                pattern.for_each_tag(&mut |tag| {
+                    is_plain &= Pattern::parse(tag) == Ok(Pattern::Tag(tag.clone()));
+                });
+                let again = Pattern::parse(&pattern.to_string()).map(|again| again.to_string());
+                assert!(!is_plain || again == Ok(pattern.to_string()));
+            }
+            Err(error) => assert!(text.is_char_boundary(error.offset)),
+        }
+        for operand_only in [false, true] {
+            match Pattern::parse_pat(text, operand_only) {
+                Ok((pattern, length)) => {
+                    assert_eq!(
+                        Pattern::parse_pat(&text[..length], operand_only),
+                        Ok((pattern.clone(), length))
+                    );
+                    let printed = format!("{pattern:#}");
+                    let (again, length) = Pattern::parse_pat(&printed, true).unwrap();
+                    assert_eq!((format!("{again:#}"), length), (printed.clone(), printed.len()));
+                }
+                Err(error) => assert!(text.is_char_boundary(error.offset)),
+            }
+        }
+    });
+}

@@ -19,8 +19,8 @@ pub fn open_callbacks(module: &mut Module, name: &Name, span: Span) {
     }
     if module.declares("gen_server") {
         for (callback, arity) in CALLBACKS.into_iter().chain([("init", 1)]) {
-            if !has(module, (callback, arity)) {
-                let name = FunctionName { module: module.name.clone(), name: callback.into(), arity };
+            let name = FunctionName { module: module.name.clone(), name: callback.into(), arity };
+            if module.functions.iter().all(|function| function.name != name) {
                 module.functions.push(Function::unwritten(name, span, true));
             }
         }
@@ -31,13 +31,17 @@ pub fn open_callbacks(module: &mut Module, name: &Name, span: Span) {
     for function in &mut module.functions {
         let takes_messages = CALLBACKS.into_iter().chain(OTHERS).any(|callback| is(function, callback))
             || is_state && function.exported && function.name.arity == 3;
-        if !takes_messages && function.written {
-            continue;
+        if takes_messages || !function.written {
+            open(function, name, span);
         }
-        for clause in &mut function.clauses {
-            let unknown = Expr { kind: ExprKind::Unknown(name.clone(), Vec::new()), span };
-            clause.body.kind = ExprKind::Block(vec![unknown, clause.body.clone()]);
-        }
-        function.add_unknown_clause(name, span);
     }
+}
+
+/// Makes a function run unknown code in each clause, and take any arguments.
+pub fn open(function: &mut Function, name: &Name, span: Span) {
+    for clause in &mut function.clauses {
+        let unknown = Expr { kind: ExprKind::Unknown(name.clone(), Vec::new()), span };
+        clause.body.kind = ExprKind::Block(vec![unknown, clause.body.clone()]);
+    }
+    function.add_unknown_clause(name, span);
 }

@@ -17,8 +17,8 @@ use rustc_hash::FxHashMap;
 use self::function::Lowerer;
 pub use self::types::Types;
 use super::expand::Expander;
-use super::unit::{DefKind, Known, Unit};
-use crate::actor::{FunctionName, Module, Problem, ProblemKind};
+use super::unit::{Def, DefKind, Known, Unit};
+use crate::actor::{FunctionName, Module, Name, Problem, ProblemKind};
 use crate::source::FileId;
 
 /// The module, and after it those that library models have made for it.
@@ -65,9 +65,14 @@ pub fn module<'a>(
             }
         }
     }
-    // Whether a definition that cannot be read is private is not known.
-    let lacking = [module.skipped(), unit.interrupted.clone()].concat();
-    module.stand_in_for(lacking, |name| unit.def(&name.name, name.arity).is_none_or(|def| def.public));
+    // A definition that cannot be read is taken to be public, unless its other clauses are private.
+    let is_private = |def: &Def| def.kind == DefKind::Function && !def.public;
+    module.stand_in_for(module.skipped(), |name| !unit.def(&name.name, name.arity).is_some_and(is_private));
+    for function in module.functions.iter_mut().filter(|function| function.written) {
+        if let Some(&span) = unit.interrupted.get(&function.name) {
+            gap::open(function, &Name::default(), span);
+        }
+    }
     gap.into_iter().for_each(|(name, span)| gap::open_callbacks(&mut module, &name, span));
     let companions = companions.into_iter().flat_map(|unit| self::module(unit, file, known, expander));
     std::iter::once(module).chain(companions).collect()

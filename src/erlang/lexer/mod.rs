@@ -51,6 +51,11 @@ pub fn fragment(text: &str) -> Form {
     Lexer::new(FileId::default(), text).take(MODULE_TOKENS).collect()
 }
 
+/// Whether an atom can be written without quotes.
+pub fn is_bare_atom(name: &str) -> bool {
+    name.starts_with(is_lower) && name.chars().all(is_name) && !RESERVED.contains(&name)
+}
+
 struct Lexer<'a> {
     file: FileId,
     length: usize,

@@ -2,6 +2,14 @@
 
 use super::{Lexer, TokenKind};
 
+fn big(digits: &str, base: u32) -> TokenKind {
+    TokenKind::BigInteger(match u128::from_str_radix(digits, base) {
+        Ok(value) => value.to_string().into(),
+        Err(_) if base == 10 => digits.trim_start_matches('0').into(),
+        Err(_) => format!("{base}#{digits}").into(),
+    })
+}
+
 impl Lexer<'_> {
     pub(super) fn number(&mut self) -> TokenKind {
         let mut whole = self.digits(10);
@@ -18,7 +26,7 @@ impl Lexer<'_> {
             }
         }
         if !self.eat_before_digit(".", base) {
-            return i64::from_str_radix(&whole, base).map_or(TokenKind::BigInteger, TokenKind::Integer);
+            return i64::from_str_radix(&whole, base).map_or_else(|_| big(&whole, base), TokenKind::Integer);
         }
         let fraction = self.digits(base);
         let exponent = self.exponent(if based { ["#e", "#E"] } else { ["e", "E"] });

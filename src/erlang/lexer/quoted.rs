@@ -21,7 +21,7 @@ impl Lexer<'_> {
                     '\\' => self.escape().ok_or(BAD_ESCAPE)?,
                     plain => plain.into(),
                 };
-                Ok(TokenKind::Integer(code.into()))
+                Ok(TokenKind::Character(code))
             }
         }
     }

@@ -204,7 +204,8 @@ fn generated(node: Node) -> Option<Kind> {
 pub fn literal(token: &TokenKind) -> Option<Literal> {
     match token {
         TokenKind::Integer(value) => Some(Literal::Integer(*value)),
-        TokenKind::BigInteger => Some(Literal::Other(Kind::Integer)),
+        TokenKind::Character(code) => Some(Literal::Integer((*code).into())),
+        TokenKind::BigInteger(_) => Some(Literal::Other(Kind::Integer)),
         TokenKind::Float(_) => Some(Literal::Other(Kind::Float)),
         TokenKind::Binary(_) => Some(Literal::Other(Kind::Binary)),
         other => other.atom().map(Literal::Atom),

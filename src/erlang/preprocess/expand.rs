@@ -7,17 +7,25 @@
 use std::sync::Arc;
 
 use super::macros::{Definition, MAYBE_FEATURE, Macros};
+use super::stringify;
 use crate::actor::Name;
 use crate::erlang::limits::{self, Budget};
 use crate::erlang::token::{self, Annotation, Arguments, Token, TokenKind};
 use crate::erlang::{Fault, Result, Signature};
-use crate::source::File;
+
+/// What `?FILE` and `?LINE` say in a file. A `-file` changes both.
+#[derive(Default)]
+pub struct Origin {
+    pub file: Name,
+    /// It is added to the number of a line.
+    pub shift: i64,
+}
 
 pub fn form(
     form: &[Token],
     macros: &Macros,
     module: &Name,
-    file: &File,
+    origin: &Origin,
     budget: &mut Budget,
 ) -> Result<Vec<Token>> {
     if !token::kinds(form).any(|token| token.is("?")) {
@@ -25,7 +33,7 @@ pub fn form(
     }
     budget.start_form(form.len());
     let output = Vec::with_capacity(form.len());
-    let mut expander = Expander { macros, module, file, budget, function: None, output };
+    let mut expander = Expander { macros, module, origin, budget, function: None, output };
     expander.expand(form.iter().map(|token| Unread { token: token.clone(), depth: 0 }).collect(), 0)?;
     Ok(expander.output)
 }
@@ -40,7 +48,7 @@ struct Unread {
 /// One use of a macro.
 struct Use {
     name: Name,
-    /// Its `?`, with the span of as much of the use as has been read.
+    /// Its `?`, with the line of its name and the span of as much of the use as has been read.
     at: Unread,
 }
 
@@ -55,8 +63,8 @@ impl Use {
         Token { kind, ..self.at.token }
     }
 
-    fn body_token(&self, kind: TokenKind) -> Unread {
-        Unread { token: self.token(kind), depth: self.at.depth + 1 }
+    fn body_token(&self, kind: TokenKind, line: u32) -> Unread {
+        Unread { token: Token { line, ..self.token(kind) }, depth: self.at.depth + 1 }
     }
 
     fn fault(&self, complaint: &str) -> Fault {
@@ -67,7 +75,7 @@ impl Use {
 struct Expander<'a> {
     macros: &'a Macros,
     module: &'a Name,
-    file: &'a File,
+    origin: &'a Origin,
     budget: &'a mut Budget,
     /// The function being defined, once it has been asked for.
     function: Option<Option<Signature>>,
@@ -88,6 +96,7 @@ impl Expander<'_> {
             let mut used = Use { name, at: next };
             if let Some(name) = input.pop() {
                 used.extend_to(&name);
+                used.at.token.line = name.token.line;
             }
             if used.at.depth.max(level) > limits::MACRO_DEPTH {
                 return Err(used.fault("is circular, or nested too deeply"));
@@ -156,15 +165,16 @@ impl Expander<'_> {
         self.spend(used, rest.len())?;
         let mut result = Vec::with_capacity(rest.len());
         while let Some((token, after)) = rest.split_first() {
+            // As in `epp`, a token of the body is on the line of the token before it.
+            let line = result.last().unwrap_or(&used.at).token.line;
             if let [first, second, parameter, after @ ..] = rest
                 && first.kind.is("?")
                 && second.kind.is("?")
                 && let Some(arg) = argument(parameter)
             {
-                let words: Vec<_> = arg.iter().map(|unread| unread.token.kind.to_string()).collect();
-                let text = words.join(" ");
+                let text = stringify::tokens(arg.iter().map(|unread| &unread.token.kind));
                 self.spend(used, arg.len() + text.len() / 16)?;
-                result.push(used.body_token(TokenKind::String(text.into())));
+                result.push(used.body_token(TokenKind::String(text.into()), line));
                 rest = after;
                 continue;
             }
@@ -173,7 +183,7 @@ impl Expander<'_> {
                     self.spend(used, arg.len())?;
                     result.extend_from_slice(arg);
                 }
-                None => result.push(used.body_token(token.kind.clone())),
+                None => result.push(used.body_token(token.kind.clone(), line)),
             }
             rest = after;
         }
@@ -200,8 +210,8 @@ impl Expander<'_> {
         Ok(match &*used.name.clone() {
             "MODULE" => Some(TokenKind::Atom(self.module.clone())),
             "MODULE_STRING" => Some(TokenKind::String(self.module.clone())),
-            "FILE" => Some(TokenKind::String(self.file.path.to_string_lossy().into())),
-            "LINE" => Some(TokenKind::Integer(used.at.token.line.into())),
+            "FILE" => Some(TokenKind::String(self.origin.file.clone())),
+            "LINE" => Some(TokenKind::Integer(self.origin.shift.saturating_add(used.at.token.line.into()))),
             "FUNCTION_NAME" => self.function().map(|(name, _)| TokenKind::Atom(name)),
             "FUNCTION_ARITY" => self.function().map(|(_, arity)| TokenKind::Integer(arity as i64)),
             test @ ("FEATURE_AVAILABLE" | "FEATURE_ENABLED") => {

@@ -7,12 +7,16 @@
 mod conditions;
 mod expand;
 mod macros;
+mod stringify;
+#[cfg(test)]
+mod tests;
 
 use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
 use rustc_hash::FxHashMap;
 
 use self::conditions::Conditions;
+use self::expand::Origin;
 use self::macros::Macros;
 use super::constant::{self, NoValue};
 use super::lexer::{self, Form};
@@ -68,6 +72,7 @@ impl<'a> Preprocessor<'a> {
             parser,
             module: file,
             macros: self.predefined.clone(),
+            origin: Origin::default(),
             budget: Budget::new(),
             open_files: Vec::new(),
             includes: 0,
@@ -87,6 +92,7 @@ struct Run<'a, 'p> {
     parser: &'a mut Parser<'p>,
     module: &'a File,
     macros: Macros,
+    origin: Origin,
     budget: Budget,
     open_files: Vec<FileId>,
     includes: usize,
@@ -100,6 +106,8 @@ struct Run<'a, 'p> {
 impl Run<'_, '_> {
     fn file(&mut self, file: &File, forms: &[Form]) {
         self.open_files.push(file.id);
+        let origin = Origin { file: file.path.to_string_lossy().into(), shift: 0 };
+        let outer = std::mem::replace(&mut self.origin, origin);
         let mut conditions = Conditions::default();
         for form in forms {
             // All that is read during a loop is thrown away.
@@ -113,14 +121,15 @@ impl Run<'_, '_> {
         if let Err(fault) = conditions.finish() {
             self.output.rejected.push(Rejected { tokens: Vec::new(), fault });
         }
+        self.origin = outer;
         self.open_files.pop();
     }
 
     fn form(&mut self, file: &File, form: &Form, conditions: &mut Conditions) -> Result<()> {
         let span = token::span_of(form);
         match token::attribute_name(form) {
-            Some("if" | "ifdef" | "ifndef") => conditions.open(span, || self.condition(file, form)),
-            Some("elif") => conditions.branch(span, false, || self.condition(file, form)),
+            Some("if" | "ifdef" | "ifndef") => conditions.open(span, || self.condition(form)),
+            Some("elif") => conditions.branch(span, false, || self.condition(form)),
             Some("else") => conditions.branch(span, true, || Ok(true)).and_then(|()| bare(form)),
             Some("endif") => conditions.close(span).and_then(|()| bare(form)),
             _ if !conditions.active() => Ok(()),
@@ -131,23 +140,34 @@ impl Run<'_, '_> {
                     Some("undef") => named_macro(form).map(|name| self.macros.undefine(&name)),
                     Some("include") => self.include(file, form, false),
                     Some("include_lib") => self.include(file, form, true),
+                    Some("file") => self.relocate(form),
                     Some("feature") => {
                         self.macros.set_feature(form);
                         Ok(())
                     }
                     Some(other) if !WANTED_ATTRIBUTES.contains(&other) => hides_nothing(form),
-                    _ => self.emit(file, form),
+                    _ => self.emit(form),
                 }
             }
         }
     }
 
-    fn expand(&mut self, file: &File, form: &[Token]) -> Result<Vec<Token>> {
-        expand::form(form, &self.macros, &self.output.module, file, &mut self.budget)
+    /// Reads `-file("name", Line).`, which generated code has.
+    fn relocate(&mut self, form: &[Token]) -> Result<()> {
+        if let [_, word, _, name, _, line, _, _] = &self.expand(form)?[..]
+            && let (TokenKind::String(file), Some(line)) = (&name.kind, line.kind.integer())
+        {
+            self.origin = Origin { file: file.clone(), shift: line.saturating_sub(word.line.into()) };
+        }
+        hides_nothing(form)
     }
 
-    fn emit(&mut self, file: &File, form: &[Token]) -> Result<()> {
-        let form = self.expand(file, form)?;
+    fn expand(&mut self, form: &[Token]) -> Result<Vec<Token>> {
+        expand::form(form, &self.macros, &self.output.module, &self.origin, &mut self.budget)
+    }
+
+    fn emit(&mut self, form: &[Token]) -> Result<()> {
+        let form = self.expand(form)?;
         match token::attribute_name(&form) {
             Some("module") => {
                 let name = token::kinds(&form).skip(2).find(|token| !token.is("(")).and_then(TokenKind::atom);
@@ -168,12 +188,12 @@ impl Run<'_, '_> {
         Ok(())
     }
 
-    fn condition(&mut self, file: &File, form: &[Token]) -> Result<bool> {
+    fn condition(&mut self, form: &[Token]) -> Result<bool> {
         well_formed(form)?;
         if let Some(test @ ("ifdef" | "ifndef")) = token::attribute_name(form) {
             return Ok(self.macros.is_defined(&named_macro(form)?) == (test == "ifdef"));
         }
-        let expanded = self.expand(file, form)?;
+        let expanded = self.expand(form)?;
         let syntax = self.parser.arguments(&expanded)?;
         let value = match syntax.arguments().as_slice() {
             [test] => constant::evaluate(*test, &|name| self.macros.is_defined(name)),
@@ -190,7 +210,7 @@ impl Run<'_, '_> {
 
     fn include(&mut self, from: &File, form: &[Token], library: bool) -> Result<()> {
         let fault = |cause: String| Fault::new(token::span_of(form), cause);
-        let expanded = self.expand(from, form)?;
+        let expanded = self.expand(form)?;
         let name = match self.parser.arguments(&expanded)?.arguments().as_slice() {
             [name] => name.string(),
             _ => None,

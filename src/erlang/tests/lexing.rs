@@ -9,7 +9,7 @@ fn kinds(text: &str) -> Vec<TokenKind> {
 fn numbers_have_bases_and_underscores() {
     assert_eq!(
         kinds("1_000 16#ff_ff 36#Z 99999999999999999999"),
-        [Integer(1000), Integer(65535), Integer(35), BigInteger]
+        [Integer(1000), Integer(65535), Integer(35), BigInteger("99999999999999999999".into())]
     );
     assert_eq!(kinds("1.5e-2 2#1.1#e3 1_0.2_5"), [Float(0.015), Float(12.0), Float(10.25)]);
     assert_eq!(kinds("1..2."), [Integer(1), Symbol(".."), Integer(2), Dot]);
@@ -17,10 +17,10 @@ fn numbers_have_bases_and_underscores() {
 }
 
 #[test]
-fn characters_are_integers() {
+fn characters_have_their_codes() {
     assert_eq!(
         kinds(r#"$a $\n $\x41 $\x{3bb} $\101 $\^a $" $% $λ $ "#),
-        [97, 10, 65, 955, 65, 1, 34, 37, 955, 32].map(Integer)
+        [97, 10, 65, 955, 65, 1, 34, 37, 955, 32].map(Character)
     );
 }
 

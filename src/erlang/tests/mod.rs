@@ -3,6 +3,7 @@
 mod annotations;
 mod lexing;
 mod lowering;
+mod mutants;
 mod preprocessing;
 mod problems;
 mod show;

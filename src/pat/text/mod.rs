@@ -4,6 +4,8 @@ mod expr;
 mod lexer;
 mod parser;
 mod printer;
+#[cfg(test)]
+mod tests;
 
 pub use parser::parse;
 
