@@ -3,6 +3,7 @@
 
 use super::body::Open;
 use super::term::{Head, Term};
+use super::unit::Unit;
 use crate::actor::{FunctionName, Problem, ProblemKind};
 use crate::source::Span;
 
@@ -55,12 +56,27 @@ impl Open {
     }
 }
 
+/// After a syntax error the parser may end a module too early, and leave the rest of it among the file's
+/// own statements, which are the last unit. No module of such a file is known in full.
+pub fn mark_early_ends(file: &Term, units: &mut [Unit]) {
+    let has_remains = units.last().is_some_and(|own| own.is_partial || !own.defs.is_empty());
+    if let Some(span) = has_remains.then(|| first_error(file)).flatten() {
+        for unit in units.iter_mut().filter(|unit| !unit.is_partial) {
+            unit.is_partial = true;
+            unit.gap.get_or_insert(("".into(), span));
+            unit.problems.push(syntax_problem(&Term::leaf(Head::Error, span), None));
+        }
+    }
+}
+
+fn first_error(term: &Term) -> Option<Span> {
+    if term.head == Head::Error { Some(term.span) } else { term.args.iter().find_map(first_error) }
+}
+
 /// The problem of a term that holds text which does not parse.
 pub fn syntax_problem(term: &Term, function: Option<FunctionName>) -> Problem {
-    let mut first = None;
-    term.walk(&mut |part| _ = (part.head == Head::Error).then(|| first.get_or_insert(part.span)));
     let mut receives = term.receives();
     term.walk(&mut |part| receives.extend(part.is_var("receive").then_some(part.span)));
     let cause = "it has a syntax error, or is nested too deeply".into();
-    Problem { span: first.unwrap_or(term.span), cause, kind: ProblemKind::Unreadable { function, receives } }
+    Problem { span: first_error(term).unwrap_or(term.span), cause, kind: ProblemKind::Unreadable { function, receives } }
 }

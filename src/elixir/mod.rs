@@ -47,6 +47,7 @@ fn units<'a>(file: &File, term: &Term, known: &Known<'a>, expander: &mut Expande
     let name = Name::from(file.path.to_string_lossy());
     let (script, env) = walker.module(name, term, &Env::default());
     let mut units = walker.units;
+    broken::mark_early_ends(term, &mut units);
     if let Some(own) = units.last_mut().filter(|_| file.path.extension().is_some_and(|it| it == "exs")) {
         let span = script.first().map_or(term.span, |first| first.span);
         own.add(define::main(Term::call(BLOCK, script, span), env));
