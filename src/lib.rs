@@ -14,6 +14,7 @@ mod diagnostic;
 mod elixir;
 mod erlang;
 mod flow;
+mod isolation;
 #[cfg(test)]
 mod mutation;
 mod pat;

@@ -164,6 +164,14 @@ fn run(command: Command) -> Status {
 
 /// The whole of the binary. It is no part of the library's interface.
 pub fn main() -> ExitCode {
+    // A panic becomes a diagnostic or an error, which lacks only its place.
+    std::panic::set_hook(Box::new(|panic| {
+        let place = panic.location().map(ToString::to_string).unwrap_or_default();
+        _ = print(
+            std::io::stderr(),
+            &format!("erlmb {}: internal error at {place}\n", env!("CARGO_PKG_VERSION")),
+        );
+    }));
     match run(Cli::parse().command) {
         Ok(fails) => ExitCode::from(u8::from(fails)),
         Err(cause) => {

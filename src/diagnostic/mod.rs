@@ -16,10 +16,11 @@ mod words;
 pub use self::code::{Code, Severity};
 pub use self::outcome::{Outcome, Owners};
 pub use self::site::{Site, Status};
-pub use self::source::{of_source, of_yaml, unreadable_file};
+pub use self::source::{of_failure, of_source, of_yaml, unreadable_file};
 use self::words::Words;
-use crate::actor::Program;
+use crate::actor::{Module, Program};
 use crate::contract::Contracts;
+use crate::isolation::Failure;
 use crate::pat::finding::{Cause, Fault, Finding, Verdict};
 use crate::source::{Notation, Sources, Span};
 use crate::translate::Translation;
@@ -104,6 +105,17 @@ pub fn of_world(code: &Translated, verdict: &Verdict, sources: &Sources) -> Outc
         }
     }
     Outcome { diagnostics, sites: site::of_world(code, &words, sources) }
+}
+
+/// What is known of the modules of a world whose check has failed.
+pub fn of_failed_world(modules: &[&Module], failure: Failure, sources: &Sources) -> Outcome {
+    let diagnostic = of_failure(failure);
+    let reason =
+        reason::placed("erlmb has had an internal error", &sources.place(diagnostic.span), "report it");
+    let keywords =
+        modules.iter().flat_map(|it| it.sites().into_iter().chain(it.server.as_ref().map(|it| it.keyword)));
+    let sites = keywords.map(|span| Site::unchecked(span, String::new(), reason.clone())).collect();
+    Outcome { diagnostics: vec![diagnostic], sites }
 }
 
 /// What is found in a whole program, from what is found in its worlds.

@@ -33,7 +33,7 @@ pub struct Site {
 }
 
 impl Site {
-    fn unchecked(span: Span, function: String, reason: String) -> Site {
+    pub(super) fn unchecked(span: Span, function: String, reason: String) -> Site {
         Site { span, function, status: Status::Unchecked, contract: None, reason: Some(reason) }
     }
 }

@@ -4,7 +4,8 @@ use super::words::{atom, listed, similar};
 use super::{Code, Diagnostic};
 use crate::actor::{Module, Problem, ProblemKind, Program};
 use crate::contract::{Contracts, Mistake, MistakeKind};
-use crate::source::{File, Notation};
+use crate::isolation::Failure;
+use crate::source::{File, Notation, Span};
 use crate::yaml;
 
 /// The most forms of one module that are reported as unreadable.
@@ -13,6 +14,12 @@ const MAX_UNREADABLE: usize = 100;
 pub fn unreadable_file(file: &File, cause: &str) -> Diagnostic {
     let message = format!("cannot read {}: {cause}", file.path.display());
     Diagnostic::new(Code::Unreadable, file.span(0, 0), message, "the other files are checked without it")
+}
+
+pub fn of_failure(Failure { file, phase, cause }: Failure) -> Diagnostic {
+    let message = format!("internal error while {phase} this file: {cause}");
+    let help = "this is a bug in erlmb, so please report it with the file; the other files are still checked";
+    Diagnostic::new(Code::Unreadable, Span { file, start: 0, end: 0 }, message, help)
 }
 
 pub fn of_yaml(mistake: yaml::Mistake) -> Diagnostic {

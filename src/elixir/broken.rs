@@ -78,5 +78,9 @@ pub fn syntax_problem(term: &Term, function: Option<FunctionName>) -> Problem {
     let mut receives = term.receives();
     term.walk(&mut |part| receives.extend(part.is_var("receive").then_some(part.span)));
     let cause = "it has a syntax error, or is nested too deeply".into();
-    Problem { span: first_error(term).unwrap_or(term.span), cause, kind: ProblemKind::Unreadable { function, receives } }
+    Problem {
+        span: first_error(term).unwrap_or(term.span),
+        cause,
+        kind: ProblemKind::Unreadable { function, receives },
+    }
 }

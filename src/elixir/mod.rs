@@ -31,6 +31,7 @@ use self::expand::Expander;
 use self::term::{BLOCK, Head, Term};
 use self::unit::{Known, Unit};
 use crate::actor::{self, Name, Problem, ProblemKind};
+use crate::isolation::{Failure, either, isolated};
 use crate::source::{File, Sources, Span};
 
 pub struct FrontEnd<'a> {
@@ -77,18 +78,20 @@ impl<'a> FrontEnd<'a> {
     }
 
     /// Recurses as deep as the code is nested, up to a limit that needs a stack of about 64 MB.
-    pub fn lower(&self, files: &[Arc<File>]) -> Vec<actor::Module> {
-        let terms: Vec<(&File, Term)> = files.par_iter().map(|file| (&**file, parse::file(file))).collect();
+    pub fn lower(&self, files: &[Arc<File>]) -> (Vec<actor::Module>, Vec<Failure>) {
         let none = FxHashMap::default();
         let known = Known { models: &self.models, project: &none, is_modelled: self.is_modelled };
-        let outlines: Vec<Unit> = terms
-            .par_iter()
-            .flat_map_iter(|(file, term)| units(file, term, &known, &mut Expander::new(self.sources)))
-            .collect();
-        let project = outlines.into_iter().rev().map(|unit| (unit.name.clone(), unit)).collect();
+        let outline = |file| {
+            let term = parse::file(file);
+            (units(file, &term, &known, &mut Expander::new(self.sources)), (file, term))
+        };
+        let (read, mut failures): (Vec<_>, Vec<_>) =
+            files.par_iter().partition_map(|file| either(isolated("reading", file, || outline(file))));
+        let (outlines, terms): (Vec<_>, Vec<(&File, Term)>) = read.into_iter().unzip();
+        let project = outlines.into_iter().flatten().rev().map(|unit| (unit.name.clone(), unit)).collect();
         let known = Known { project: &project, ..known };
 
-        let lower = |(file, term): &(&File, Term)| {
+        let lower = |file: &File, term: &Term| {
             let mut expander = Expander::new(self.sources);
             let units = units(file, term, &known, &mut expander);
             let modules: Vec<_> = units
@@ -97,9 +100,13 @@ impl<'a> FrontEnd<'a> {
                 .collect();
             (modules, expander.receives)
         };
-        let (lowered, expanded): (Vec<_>, Vec<_>) = terms.par_iter().map(lower).unzip();
-        let mut seen: FxHashSet<Span> = expanded.into_iter().flatten().collect();
-        let finish = |(mut modules, (_, term)): (Vec<actor::Module>, &(&File, Term))| {
+        let (lowered, failed): (Vec<_>, Vec<_>) = terms
+            .par_iter()
+            .partition_map(|(file, term)| either(isolated("reading", file, || (lower(file, term), term))));
+        failures.extend(failed);
+        let mut seen: FxHashSet<Span> =
+            lowered.iter().flat_map(|((_, expanded), _)| expanded).copied().collect();
+        let finish = |((mut modules, _), term): ((Vec<actor::Module>, _), &Term)| {
             seen.extend(modules.iter().flat_map(actor::Module::sites));
             let receives: Vec<Span> = term.receives().into_iter().filter(|it| !seen.contains(it)).collect();
             if let Some((module, &span)) = modules.first_mut().zip(receives.first()) {
@@ -111,7 +118,7 @@ impl<'a> FrontEnd<'a> {
             }
             modules
         };
-        lowered.into_iter().zip(&terms).flat_map(finish).collect()
+        (lowered.into_iter().flat_map(finish).collect(), failures)
     }
 }
 

@@ -217,6 +217,8 @@ pub enum Manner {
     Picks,
     /// It throws them away.
     Discards,
+    /// It takes any message and has no use for it, which may be meant so.
+    Ignores,
     /// The process surely fails on one.
     Crashes,
     /// It ends a server, and nothing shows that it is meant to.
@@ -226,7 +228,7 @@ pub enum Manner {
 }
 
 impl Manner {
-    pub const NAMES: [(&str, Manner); 8] = [
+    pub const NAMES: [(&str, Manner); 9] = [
         ("receive", Manner::Plain),
         ("receive*", Manner::Trusted),
         ("@partial", Manner::Partial),
@@ -235,6 +237,7 @@ impl Manner {
         ("@lapses", Manner::Lapses),
         ("@may_lapse", Manner::MayLapse),
         ("@discards", Manner::Discards),
+        ("@ignores", Manner::Ignores),
     ];
 }
 
@@ -263,6 +266,10 @@ pub enum Trait {
     OwnRequest,
     /// Its only tag is the pid of its sender, so two of different forms need not answer one question.
     Report,
+    /// The caller of a function that leaves it behind may expect it, or not.
+    Unclaimed,
+    /// No signal reports the end of its sender.
+    Relayed,
 }
 
 /// The word of the syntax for an entry of one of the tables of names.
@@ -315,7 +322,7 @@ pub enum Intrinsic {
 }
 
 impl Intrinsic {
-    pub const NAMES: [(&str, Intrinsic); 27] = [
+    pub const NAMES: [(&str, Intrinsic); 29] = [
         ("@any", Intrinsic::Any),
         ("@wrong", Intrinsic::Wrong),
         ("@share", Intrinsic::Share),
@@ -333,6 +340,8 @@ impl Intrinsic {
         ("@expired", Intrinsic::Trait(Trait::Expired)),
         ("@own_request", Intrinsic::Trait(Trait::OwnRequest)),
         ("@report", Intrinsic::Trait(Trait::Report)),
+        ("@unclaimed", Intrinsic::Trait(Trait::Unclaimed)),
+        ("@relayed", Intrinsic::Trait(Trait::Relayed)),
         ("@vague", Intrinsic::Mark(Mark::Vague)),
         ("@soft", Intrinsic::Mark(Mark::Soft)),
         ("@guessed", Intrinsic::Trait(Trait::Guessed)),

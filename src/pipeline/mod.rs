@@ -2,6 +2,7 @@
 
 mod progress;
 mod read;
+mod world;
 
 use std::fmt;
 use std::path::PathBuf;
@@ -11,18 +12,17 @@ use rayon::prelude::*;
 pub use self::progress::Progress;
 use self::read::{load, with_program};
 use crate::actor::{ExprKind, Module};
-use crate::contract::InterfaceId;
 use crate::diagnostic::{self, Outcome, Owners};
 use crate::flow::Flow;
-use crate::pat::finding::Verdict;
+use crate::isolation::{attempt, isolated};
 use crate::pat::{self, Mode};
 use crate::project::{Input, Language, Request, Workspace};
 use crate::protocol::{self, Process};
 use crate::report::Report;
 use crate::review::graph::{self, Edge, Graph};
 use crate::silence;
-use crate::source::{Sources, Span};
-use crate::translate::{Reading, Translation, World, joined, translate, worlds};
+use crate::source::{File, Sources, Span};
+use crate::translate::{World, joined, worlds};
 
 /// Enough for the deepest nesting that the parsers let through. Only the part in use takes memory.
 const STACK_SIZE: usize = 256 << 20;
@@ -121,7 +121,7 @@ pub fn emit_pat(paths: &[PathBuf], options: &Options) -> Result<(String, Report)
         with_program(&workspace, &sources, &Progress::default(), |flow, _| {
             let programs: Vec<_> = worlds(flow)
                 .par_iter()
-                .map(|world| best_translation(flow, world, options.rules()).0.program)
+                .map(|world| world::best_translation(flow, world, options.rules()).0.program)
                 .collect();
             (joined(programs.into_iter()).to_string(), diagnostic::of_source(flow.program, flow.contracts))
         })
@@ -134,7 +134,10 @@ pub fn emit_pat(paths: &[PathBuf], options: &Options) -> Result<(String, Report)
 
 pub fn on_threads<T: Send>(work: impl FnOnce() -> T + Send) -> Result<T, Error> {
     let pool = rayon::ThreadPoolBuilder::new().stack_size(STACK_SIZE).build();
-    Ok(pool.map_err(|cause| Error(format!("cannot start threads: {cause}")))?.install(work))
+    let pool = pool.map_err(|cause| Error(format!("cannot start threads: {cause}")))?;
+    attempt(|| pool.install(work)).map_err(|cause| {
+        Error(format!("internal error: {cause}; this is a bug in erlmb, so please report it"))
+    })
 }
 
 /// What is found in the Erlang and Elixir files.
@@ -194,15 +197,16 @@ impl Run<'_> {
     }
 
     fn pat(&self, input: &Input, sources: &Sources) -> Outcome {
-        match load(input, sources) {
-            Err(unreadable) => Outcome { diagnostics: vec![*unreadable], sites: Vec::new() },
-            Ok(file) => {
-                let (program, syntax_errors) = pat::parse(&file);
-                let mut verdict = pat::check(&program, self.options.rules());
-                verdict.findings.extend(syntax_errors);
-                diagnostic::of_pat(&verdict, sources)
-            }
-        }
+        let check = |file: &File| {
+            let (program, syntax_errors) = pat::parse(file);
+            let mut verdict = pat::check(&program, self.options.rules());
+            verdict.findings.extend(syntax_errors);
+            diagnostic::of_pat(&verdict, sources)
+        };
+        let outcome = load(input, sources).and_then(|file| {
+            isolated("checking", &file, || check(&file)).map_err(|it| Box::new(diagnostic::of_failure(it)))
+        });
+        outcome.unwrap_or_else(|cause| Outcome { diagnostics: vec![*cause], sites: Vec::new() })
     }
 
     fn program(&self, flow: &Flow, stored: &[Process], sources: &Sources) -> Found {
@@ -231,14 +235,9 @@ impl Run<'_> {
         worlds.retain(|world| world.contracted || world.has_module(|module| own.contains(module)));
         self.progress.start("Checking", worlds.len());
         let check = |world: &World| {
-            let (mut translation, verdict) = best_translation(flow, world, self.options.rules());
-            let routes = std::mem::take(&mut translation.routes);
-            let code = diagnostic::Translated { contracts: flow.contracts, translation: &translation };
+            let (outcome, routes) = world::check(flow, world, self.options.rules(), sources);
             self.progress.advance();
-            (
-                diagnostic::of_world(&code, &verdict, sources),
-                if self.goal == Goal::Everything { routes } else { Vec::new() },
-            )
+            (outcome, if self.goal == Goal::Everything { routes } else { Vec::new() })
         };
         let (outcomes, routes): (Vec<_>, Vec<_>) = worlds.par_iter().with_max_len(1).map(check).unzip();
         let mut outcome = diagnostic::of_program(flow.program, flow.contracts, outcomes, sources);
@@ -273,29 +272,4 @@ fn last_callee(flow: &Flow, owners: &Owners, fun: Span) -> Option<Span> {
         });
     }
     Some(flow.program.function(flow.program.find(callee?)?).span)
-}
-
-/// The translation under the reading that fits the contracts best, with the checker's verdict on it.
-fn best_translation(flow: &Flow, world: &World, rules: pat::Options) -> (Translation, Verdict) {
-    let attempt = |reading: &Reading| {
-        let translation = translate(flow, world, reading);
-        let verdict = pat::check(&translation.program, rules);
-        (translation, verdict)
-    };
-    let faults = |(translation, verdict): &(Translation, Verdict), id: &InterfaceId| {
-        verdict
-            .findings
-            .iter()
-            .filter(|finding| finding.interfaces.contains(&translation.interfaces[id.0]))
-            .count()
-    };
-    let first = attempt(&Reading::default());
-    let mut keeps_old_pid = first.0.compared.clone();
-    keeps_old_pid.retain(|id| faults(&first, id) > 0);
-    if keeps_old_pid.is_empty() {
-        return first;
-    }
-    let second = attempt(&Reading { keeps_old_pid: keeps_old_pid.clone() });
-    keeps_old_pid.retain(|id| faults(&second, id) < faults(&first, id));
-    attempt(&Reading { keeps_old_pid })
 }

@@ -3,7 +3,6 @@
 use std::path::Path;
 use std::sync::{Arc, OnceLock};
 
-use rayon::iter::Either;
 use rayon::prelude::*;
 
 use super::{Error, Progress};
@@ -11,6 +10,7 @@ use crate::actor::{Behaviour, Module, Program};
 use crate::contract::{self, Contracts, sidecar};
 use crate::diagnostic::{self, Diagnostic};
 use crate::flow::Flow;
+use crate::isolation::{either, isolated};
 use crate::project::{self, HeaderFiles, Input, Language, Workspace};
 use crate::protocol::{self, Process};
 use crate::source::{File, Notation, Sources};
@@ -54,10 +54,13 @@ pub fn with_program<T>(
     let front_end = erlang::FrontEnd::new(&headers, &workspace.defines);
     let loaded = |input| {
         progress.advance();
-        load(input, sources).map_or_else(|unreadable| Either::Right(*unreadable), Either::Left)
+        either(load(input, sources)).map_right(|unreadable| *unreadable)
     };
     progress.start("Reading", inputs.len());
-    let lower = |input| loaded(input).map_left(|file| front_end.lower(&file));
+    let lower = |input| {
+        let lower = |file: Arc<File>| isolated("reading", &file, || front_end.lower(&file));
+        loaded(input).left_and_then(|file| either(lower(file)).map_right(diagnostic::of_failure))
+    };
     let (mut modules, mut diagnostics): (Vec<Module>, Vec<_>) = of(Language::Erlang).partition_map(lower);
     if has_elixir {
         let (files, unreadable): (Vec<_>, Vec<_>) = of(Language::Elixir).partition_map(loaded);
@@ -66,8 +69,9 @@ pub fn with_program<T>(
         let broken =
             |&span| Mistake::new(span, "this is not Elixir code", "write `def`s, as in the body of a module");
         mistakes.extend(front_end.broken_models.iter().map(broken));
-        modules.extend(front_end.lower(&files));
-        diagnostics.extend(unreadable);
+        let (lowered, failures) = front_end.lower(&files);
+        modules.extend(lowered);
+        diagnostics.extend(unreadable.into_iter().chain(failures.into_iter().map(diagnostic::of_failure)));
     }
 
     let read_type = |module: &Module, member: &Text| match module.file.notation() {

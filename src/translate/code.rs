@@ -135,6 +135,8 @@ pub struct Clause {
     pub has_payload: bool,
     /// Its message has a name that asks a process to end.
     pub stops: bool,
+    /// It takes any message, and has no use for it.
+    pub ignores: bool,
     /// Its message goes to the callbacks of a server, as a signal or an answer that the server has caused.
     pub is_callback_signal: bool,
 }
@@ -149,6 +151,7 @@ impl Clause {
             is_request: false,
             has_payload: false,
             stops: true,
+            ignores: false,
             is_callback_signal: false,
         }
     }

@@ -383,6 +383,7 @@ impl<'a> Emitter<'a> {
                 .filter(|other| matches!(other.head, code::Head::Receive(..)) && !other.body.is_never());
             others.all(|other| self.fates.mismatch(&other.body).is_some())
         };
+        let plain = if clause.ignores { Manner::Ignores } else { Manner::Plain };
         match self.fates.mismatch(&clause.body) {
             Some(span) if clause.is_callback_signal => {
                 self.rejected.insert(tag.clone(), span);
@@ -400,10 +401,10 @@ impl<'a> Emitter<'a> {
                 match self.fates.next(&clause.body) {
                     Next { lapses: true, .. } => Manner::Lapses,
                     Next { ends: true, .. } => Manner::MayLapse,
-                    _ => Manner::Plain,
+                    _ => plain,
                 }
             }
-            _ => Manner::Plain,
+            _ => plain,
         }
     }
 

@@ -74,6 +74,7 @@ impl Machine<'_> {
         self.inboxes
             .escaped
             .extend(value.reference().filter(|_| !local || reason.is_some()).map(|reference| reference.site));
+        self.inboxes.released.extend(value.reference().filter(|_| !local).map(|reference| reference.site));
         match value {
             Value::List(list) => self.expose(state, &list.element, span, reason, local),
             Value::Pid(pid) => {

@@ -2,6 +2,8 @@
 
 use std::sync::Arc;
 
+use rustc_hash::FxHashSet;
+
 use super::code::{Code, End, Step};
 use super::inbox::{self, Change};
 use super::machine::Machine;
@@ -69,9 +71,16 @@ impl Machine<'_> {
     }
 
     /// Children of one spawn get inboxes of their own while they live together, if the parent may pick
-    /// out messages by their pids.
-    fn origin_of_child(&self, parent: &State, graph: &Graph, span: Span) -> Vec<Span> {
+    /// out messages by their pids. One that `relays` gets one for each parent, and for each set of references
+    /// that its parent may send it, so that what it passes on is not mixed with what its siblings do.
+    fn origin_of_child(&self, parent: &State, graph: &Graph, relays: bool, span: Span) -> Vec<Span> {
         let mut origin = parent.origin(span);
+        if relays {
+            let above = parent.inbox.as_ref().map(|own| &self.inboxes[own.interface].origin);
+            origin.extend(above.filter(|above| !above.contains(&span)).into_iter().flatten());
+            let references: FxHashSet<_> = parent.values().flat_map(Value::references).collect();
+            origin.extend(references.iter().map(|_| graph.span));
+        }
         let mut callers = parent.stack.iter().flat_map(super::state::Frame::places).chain([&parent.place]);
         if callers.any(|place| place.graph.effects.picks) && !self.is_sparing(parent) {
             let mut live = Vec::new();
@@ -115,8 +124,13 @@ impl Machine<'_> {
             return Value::Kind(Kind::Pid);
         };
         self.notes.spawned.extend((!graph.is_fun).then_some(graph.function));
-        let mut child =
-            self.process(&graph, variables, parent.guess, false, self.origin_of_child(parent, &graph, span));
+        let relays = graph.effects.plain_receive
+            && !graph.effects.serves
+            && !self.is_sparing(parent)
+            && variables.values().any(|value| !value.handles().is_empty());
+        let origin = self.origin_of_child(parent, &graph, relays, span);
+        let mut child = self.process(&graph, variables, parent.guess, false, origin.clone());
+        let is_mixed = relays && self.inboxes.known(graph.span, &origin).is_none();
         if graph.effects.uses_names {
             child.names =
                 parent.names.iter().map(|(name, pid)| (name.clone(), parent.resolved(pid))).collect();
@@ -128,7 +142,12 @@ impl Machine<'_> {
             Asked::No
         });
         let pid = Value::Pid(Arc::new(child.pid(None)));
-        let code = self.deferred(|this| this.begin(child, graph, span));
+        let code = self.deferred(|this| {
+            if is_mixed {
+                this.start_guessing(&mut child, span, "more processes start here than are told apart");
+            }
+            this.begin(child, graph, span)
+        });
         self.emit(Step::Spawn(Box::new(code)), span);
         pid
     }

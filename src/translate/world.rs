@@ -9,7 +9,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::code::Code;
 use super::machine::Machine;
-use crate::actor::{FunctionId, Name, Server};
+use crate::actor::{FunctionId, Module, Name, Program, Server};
 use crate::flow::Flow;
 use crate::flow::index::MAX_SIZE;
 use crate::source::Span;
@@ -100,6 +100,13 @@ pub fn worlds(flow: &Flow) -> Vec<World> {
 impl World {
     pub fn has_module(&self, test: impl Fn(&Name) -> bool) -> bool {
         self.modules.iter().any(test)
+    }
+
+    /// Its modules, by name.
+    pub fn modules<'a>(&self, program: &Program<'a>) -> Vec<&'a Module> {
+        let mut modules: Vec<_> = self.modules.iter().filter_map(|name| program.module(name)).collect();
+        modules.sort_by_key(|module| &module.name);
+        modules
     }
 
     /// Whether a function is exported for the sake of its own world, to be spawned or to loop.

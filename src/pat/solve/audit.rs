@@ -213,6 +213,21 @@ impl Inference<'_> {
             }
     }
 
+    /// The contents after a sender has ended in silence, if no signal makes up for that: the sender is not
+    /// the process that is watched, or the clause for the signal only fails.
+    fn unrelieved(&self, guard: GuardId) -> Vec<Block> {
+        let awaited = self.awaited(guard);
+        let mut signals =
+            self.chain.after(guard).iter().filter(|it| it.0.is_some_and(|tag| self.is(Trait::Signal, tag)));
+        let is_unrelieved = awaited.iter().any(|&tag| self.is(Trait::Relayed, tag))
+            || signals.clone().next().is_some() && signals.all(|clause| self.chain.next[clause.1].is_empty());
+        let flags = flag::ENDED | flag::CUT | flag::RELEASE | flag::SOFT;
+        let silent = self.arrival(guard).iter().filter(|block| {
+            is_unrelieved && !self.group.facts(guard).times_out && block.flags & flags == flag::ENDED
+        });
+        silent.filter_map(|block| block.lacking(|tag| awaited.contains(&tag))).collect()
+    }
+
     /// Says whether it has found a fault.
     fn audit_wait(&mut self, at: usize, guard: GuardId, complete: bool, audit: &mut Audit) -> bool {
         let (facts, check) = (self.group.facts(guard), self.group.checks[at].clone());
@@ -272,6 +287,7 @@ impl Inference<'_> {
                 return true;
             }
         }
+        stuck.extend(self.unrelieved(guard));
         let blocked = |block: &&Block| {
             block.bounds().iter().any(|&(tag, ..)| !self.is_timed(tag) && self.is_taken_later(guard, tag))
         };

@@ -15,7 +15,7 @@ use super::chain::{Chain, Stop, User};
 use super::flag;
 use super::group::{FIRST_TAG, Gate, Group, Node, NodeId, Origin};
 use crate::pat::finding::LimitKind;
-use crate::pat::syntax::{Name, Trait};
+use crate::pat::syntax::{Manner, Name, Trait, Wait};
 use crate::pat::term::{GuardId, Takes};
 use crate::pattern::Letter;
 use crate::pattern::outline::{ANY, Block, Outline};
@@ -55,6 +55,10 @@ pub struct Inference<'a> {
 
 fn is_one_word(outline: &Outline) -> bool {
     outline.hull().is_none_or(|hull| hull.bounds().iter().all(|&(_, low, high)| low == high))
+}
+
+fn is_catch_all(manner: Manner) -> bool {
+    matches!(manner, Manner::Discards | Manner::Ignores)
 }
 
 /// A holder that may send none, one or two messages is likely to have two branches that go together.
@@ -315,12 +319,34 @@ impl<'a> Inference<'a> {
             Takes::Empty if self.is_fed(guard) => Gate::Shut,
             Takes::Empty => gate(&self.stuck(guard), 0),
             Takes::After(_) => gate(self.remains(guard, None, arrival).blocks(), flag::GUESS),
-            Takes::Message(tag, _) => {
-                let rest = self.remains(guard, self.group.known_letter(tag), arrival);
-                gate(rest.blocks(), flag::GUESS).max(least)
+            Takes::Message(tag, manner) => {
+                let tag = self.group.known_letter(tag);
+                let rest = self.remains(guard, tag, arrival);
+                let strays = is_catch_all(*manner) && tag.is_some_and(|tag| self.may_miss_its_turn(tag));
+                gate(rest.blocks(), flag::GUESS)
+                    .min(if strays { Gate::Guessed } else { Gate::Open })
+                    .max(least)
             }
         });
         clauses.collect()
+    }
+
+    /// Whether a message that a catch-all takes may in truth always arrive at another receive, which asks
+    /// for it. Counts do not show whether senders take turns, nor does it take outside code to change the state.
+    fn may_miss_its_turn(&self, tag: Letter) -> bool {
+        let arrives =
+            |guard: GuardId, tag: Letter| self.arrivals.get(&guard).is_some_and(|it| it.mentions(tag));
+        let asks = |other: GuardId| self.manner(other, tag).is_some_and(|it| !is_catch_all(it.0));
+        if self.is(Trait::Outside, tag) || !self.takers(tag).any(|other| asks(other) && arrives(other, tag)) {
+            return false;
+        }
+        let handled: BTreeSet<Letter> =
+            self.takers(tag).flat_map(|other| &self.handled[&other]).copied().collect();
+        let sent = handled.iter().copied().filter(|&other| self.takers(other).any(|at| arrives(at, other)));
+        let sent: Vec<Letter> = sent.collect();
+        let is_unordered = |a: Letter, b: Letter| a < b && !self.precedes(a, b) && !self.precedes(b, a);
+        handled.iter().any(|&other| self.is(Trait::Outside, other))
+            || sent.iter().any(|&a| sent.iter().any(|&b| is_unordered(a, b)))
     }
 
     /// Whether outside code is trusted to send what a guard waits for.
@@ -351,11 +377,23 @@ impl<'a> Inference<'a> {
     pub fn awaited(&self, guard: GuardId) -> BTreeSet<Letter> {
         let handled = self.handled[&guard].iter().copied();
         let others = handled.clone().filter(|&tag| !self.is(Trait::Signal, tag));
-        if others.clone().any(|tag| self.chain.leaves(&self.group, guard, Some(tag))) {
-            others.collect()
-        } else {
-            handled.collect()
-        }
+        let signals = handled.clone().filter(|&tag| self.is(Trait::Signal, tag));
+        let ends_wait = |tag: Letter| {
+            self.chain.leaves(&self.group, guard, Some(tag))
+                || signals.clone().next().is_some() && signals.clone().all(|it| self.gives_up(guard, tag, it))
+        };
+        if others.clone().any(ends_wait) { others.collect() } else { handled.collect() }
+    }
+
+    /// Whether the process is done with a signal after the clause for a tag, although it comes back to the
+    /// same receive, as it does in a helper that is called twice.
+    fn gives_up(&self, guard: GuardId, tag: Letter, signal: Letter) -> bool {
+        let clauses = self.chain.after(guard).iter().filter(|clause| clause.0 == Some(tag));
+        let next = clauses.flat_map(|clause| self.chain.checks_after(clause.1));
+        next.filter_map(|at| self.group.checks[at].guard).any(|next| match self.group.facts(next).wait {
+            Some(Wait::Step) => self.changes.get(&next).into_iter().flatten().any(|it| it.0 == signal),
+            _ => !self.takes(next, signal),
+        })
     }
 
     /// The whole contents at a guard without a timeout of which it takes nothing.

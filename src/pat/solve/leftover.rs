@@ -158,7 +158,8 @@ impl Inference<'_> {
                 }
                 continue;
             }
-            let removed = self.changes.values().flatten().any(|change| change.0 == tag);
+            let removed = self.is(Trait::Unclaimed, tag)
+                || self.changes.values().flatten().any(|change| change.0 == tag);
             let (cause, at) = match self.shut_out_by(tag, &sent).filter(|_| sure) {
                 _ if manners.iter().all(|(manner, _)| *manner == Manner::Discards) => match manners.first() {
                     Some(&(_, clause)) => (Cause::Discarded(clause), main),
@@ -225,6 +226,7 @@ impl Inference<'_> {
                         && !always;
                     let sure = flags & if always { flag::GUESS } else { AGAINST } == 0
                         && !counted
+                        && !(returns && self.is(Trait::Unclaimed, tag))
                         && !future.is_some_and(|future| future.may_take.contains(tag as usize));
                     if sure && evidence {
                         reported.insert(tag);

@@ -46,7 +46,7 @@ impl Inference<'_> {
     }
 
     /// Whether every message with the first tag arrives before every one with the second.
-    fn precedes(&self, first: Letter, second: Letter) -> bool {
+    pub fn precedes(&self, first: Letter, second: Letter) -> bool {
         let follows = |a: Letter, b: Letter| self.may_follow[a as usize].contains(b as usize);
         !self.is_timed(first) && !self.is_timed(second) && follows(first, second) && !follows(second, first)
     }

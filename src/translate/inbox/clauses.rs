@@ -222,6 +222,7 @@ impl Machine<'_> {
         };
         clause.has_payload = is_known && !via.is_runtime() && selection.entered.iter().any(uses);
         clause.stops = stops;
+        clause.ignores = selection.entered.iter().all(|&arm| receive.arms[arm].regard >= Regard::Ignores);
         clause.is_callback_signal = receive.dispatches && (ends || is_answer && !via.is_runtime());
         clause.is_request = is_known && !is_answer && !parked.state.called;
 

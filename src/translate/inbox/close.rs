@@ -2,6 +2,7 @@
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
+use super::caller::Claim;
 use super::stolen::Theft;
 use super::unmatched::asks_for;
 use super::{Change, Inbox, Parked, Parking, Shape, Via};
@@ -84,63 +85,6 @@ impl Machine<'_> {
             && parked().flat_map(|parked| &parked.clauses).all(|clause| clause.0 != index)
     }
 
-    /// Whether nothing asks for a message, and its sender is a process that lives for one call.
-    fn is_from_helper(&self, inbox: InterfaceId, shape: &Shape, taken: &FxHashSet<usize>) -> bool {
-        let Some(helper) = shape.sender.map(|sender| &self.inboxes[sender]) else { return false };
-        !(helper.called || helper.exposed || helper.stashed || helper.ends.is_empty())
-            && shape.value.tag().is_some_and(|tag| self.flow.index.is_unheard_of(tag))
-            && taken.iter().any(|&other| self.inboxes[inbox].shapes[other].sender == shape.sender)
-    }
-
-    /// Whether a message that is still to come when a call returns is for its caller to take.
-    fn is_for_caller(
-        &self,
-        inbox: InterfaceId,
-        index: usize,
-        result: &Value,
-        taken: &FxHashSet<usize>,
-    ) -> bool {
-        let shapes = &self.inboxes[inbox].shapes;
-        let shape = &shapes[index];
-        let own: Vec<Ref> =
-            shape.references().into_iter().filter(|reference| reference.owner == inbox).collect();
-        let kept = result.references();
-        let shares_reference =
-            |other: &Shape| other.references().iter().any(|it| own.iter().any(|own| own.site == it.site));
-        match shape.via {
-            _ if shape.traits.contains(&Trait::Misspelt) => false,
-            // A server that others send to is the whole of its process.
-            _ if self.inboxes[inbox].serves
-                && shapes.iter().any(|shape| !shape.to_itself && !shape.traits.contains(&Trait::Expired)) =>
-            {
-                true
-            }
-            _ if own.iter().any(|own| {
-                kept.iter().any(|it| it.site == own.site)
-                    || self.inboxes.escaped.contains(&own.site) && !matches!(shape.via, Via::Monitor(_))
-            }) =>
-            {
-                true
-            }
-            Via::Link(linked) => {
-                !taken.contains(&index)
-                    || linked.is_none_or(|it| self.inboxes[it].addressable || self.inboxes[it].stashed)
-            }
-            Via::Start => false,
-            _ if self.inboxes[inbox].is_callback
-                && shape.value.references().is_empty()
-                && shape.value.tag().is_some() =>
-            {
-                true
-            }
-            Via::Send if shape.to_itself && own.is_empty() && self.inboxes[inbox].has_parameters => true,
-            Via::Send | Via::Alias(_) if !own.is_empty() => false,
-            // The caller never learns of a helper that the call itself has waited for.
-            Via::Send if self.is_from_helper(inbox, shape, taken) => false,
-            _ => !taken.contains(&index) && !taken.iter().any(|&other| shares_reference(&shapes[other])),
-        }
-    }
-
     /// What the tags of an inbox turn into when a guard goes on without taking one.
     fn changes(&self, parked: &Parked, taken: &FxHashSet<usize>) -> Vec<(Name, Pattern)> {
         let inbox = &self.inboxes[parked.inbox];
@@ -161,7 +105,7 @@ impl Machine<'_> {
                 }
             }
             Parking::Change(Change::Return(result)) => {
-                self.is_for_caller(parked.inbox, index, result, taken).then_some(Pattern::One)
+                (self.claim(parked.inbox, index, result, taken) == Claim::Caller).then_some(Pattern::One)
             }
             Parking::Receive => {
                 let quiet = &parked.state.inbox.as_ref()?.quiet;
@@ -179,7 +123,7 @@ impl Machine<'_> {
     }
 
     /// Whether the process waits for an answer here, and not for whatever comes.
-    fn awaits_answer(&self, parked: &Parked) -> bool {
+    pub(super) fn awaits_answer(&self, parked: &Parked) -> bool {
         let arms = parked.receive().map_or(&[][..], |receive| &receive.arms);
         let picks = |arm: &Arm| {
             self.is_private(parked, arm) || parked.compared(arm).iter().any(|value| value.process().is_some())
@@ -409,8 +353,15 @@ impl Machine<'_> {
         waits.iter().enumerate().for_each(|(id, &wait)| self.name_the_unsent(id, wait));
         let changes = self.inboxes.parked.iter().map(|parked| self.changes(parked, &taken[&parked.inbox]));
         let changes: Vec<_> = changes.collect();
-        self.inboxes.ids().for_each(|inbox| self.doubt_unwanted(inbox, &taken[&inbox]));
-        (0..waits.len()).for_each(|id| self.doubt_signals(id));
+        for inbox in self.inboxes.ids() {
+            self.mark_unclaimed(inbox, &taken[&inbox]);
+            self.mark_relayed(inbox);
+            self.doubt_unwanted(inbox, &taken[&inbox]);
+        }
+        for id in 0..waits.len() {
+            self.doubt_signals(id);
+            self.doubt_queued(id);
+        }
         for (inbox, span, reason) in std::mem::take(&mut self.notes.withheld) {
             for &id in &self.inboxes[inbox].receives {
                 self.notes.unguarded.entry(self.inboxes.parked[id].span).or_insert((span, reason.clone()));

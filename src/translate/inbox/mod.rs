@@ -5,6 +5,7 @@
 //! of sender. A receive cannot be translated until all shapes are known, and its clauses send more,
 //! so it is parked and gets a clause for each shape as that turns up.
 
+mod caller;
 mod clauses;
 mod close;
 mod meant;
@@ -27,7 +28,7 @@ use super::code::{Clause, Code, End};
 use super::machine::Machine;
 use super::notes::Loss;
 use super::state::{Source, State};
-use crate::actor::{FunctionName, Name, Program};
+use crate::actor::{FunctionId, FunctionName, Name, Program};
 use crate::contract::InterfaceId;
 use crate::flow::Unfollowed;
 use crate::flow::graph::{Graph, Op, Receive};
@@ -49,8 +50,10 @@ pub struct Inbox {
     /// It belongs to whoever calls an exported function.
     pub called: bool,
     pub has_parameters: bool,
-    /// That function is in a module with a `handle_info`, which gets what it leaves behind.
-    pub is_callback: bool,
+    /// The `handle_info` of that function's module, which may get what it leaves behind.
+    pub handler: Option<FunctionId>,
+    /// The places by way of which it is started.
+    pub origin: Vec<Span>,
     /// It receives in a loop.
     pub loops: bool,
     /// Its code may, so that it need not end.
@@ -148,6 +151,8 @@ pub struct Inboxes {
     sites: FxHashMap<(InterfaceId, Vec<Span>), u32>,
     /// The sites of references that code which is not followed has got hold of.
     pub escaped: FxHashSet<u32>,
+    /// Those of them that have left the checked code, and are not just in a term that is not followed.
+    pub released: FxHashSet<u32>,
     /// The sends that have had a known destination.
     aimed: FxHashSet<Span>,
 }
@@ -160,13 +165,12 @@ impl Inbox {
     pub fn new(program: &Program, graph: &Graph, span: Span, called: bool) -> Inbox {
         let name = &program.function(graph.function).name;
         let handler = FunctionName { module: name.module.clone(), name: "handle_info".into(), arity: 2 };
-        let (has_parameters, is_callback) = (!graph.params.is_empty(), program.find(&handler).is_some());
         Inbox {
             name: name.name.clone(),
             span,
             called,
-            has_parameters,
-            is_callback,
+            has_parameters: !graph.params.is_empty(),
+            handler: program.find(&handler),
             may_serve: graph.effects.serves,
             ..Inbox::default()
         }
@@ -197,8 +201,8 @@ impl Inboxes {
         if let Some(&(_, inbox)) = known.iter().find(|known| known.0 == origin).or(full) {
             return inbox;
         }
-        known.push((origin, InterfaceId(self.first + self.all.len())));
-        self.all.push(new());
+        known.push((origin.clone(), InterfaceId(self.first + self.all.len())));
+        self.all.push(Inbox { origin, ..new() });
         InterfaceId(self.first + self.all.len() - 1)
     }
 }

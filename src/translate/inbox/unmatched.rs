@@ -75,8 +75,11 @@ impl Machine<'_> {
                 Some(Trait::Loose)
             }
             _ if let Some(reference) = compared.iter().find_map(|value| value.reference()) => {
-                (inbox.exposed || inbox.called || self.inboxes.escaped.contains(&reference.site))
-                    .then_some(Trait::Outside)
+                let is_escaped = self.inboxes.escaped.contains(&reference.site);
+                let is_stashed = is_escaped && !self.inboxes.released.contains(&reference.site);
+                let sender =
+                    if is_stashed && reference.owner == parked.inbox { Trait::Loose } else { Trait::Outside };
+                (inbox.exposed || inbox.called || is_escaped).then_some(sender)
             }
             // A look into the mailbox may be for what was there before the call.
             Asked::No if inbox.called && parked.after.as_ref().is_some_and(|after| after.2) && is_half() => {

@@ -2,8 +2,10 @@
 
 use rustc_hash::FxHashSet;
 
-use super::Via;
+use super::unmatched::asks_for;
+use super::{Inbox, Via};
 use crate::contract::InterfaceId;
+use crate::flow::graph::Arm;
 use crate::flow::matching::matches;
 use crate::flow::value::Value;
 use crate::pat::syntax::Trait;
@@ -49,9 +51,53 @@ impl Machine<'_> {
                 _ => None,
             }
         });
-        doubt.into_iter().for_each(|(span, reason)| {
+        let is_unanswered = |(arm, taken): &(&Arm, &(Vec<usize>, bool))| {
+            waits_for_end && taken.0.is_empty() && !asks_for(arm, "DOWN") && self.is_private(parked, arm)
+        };
+        let unanswered =
+            receive.arms.iter().zip(&parked.arms).find(is_unanswered).filter(|_| !parked.clauses.is_empty());
+        let reason =
+            "nothing sends the answer that this clause waits for; send the request, or remove the clause";
+        doubt.or(unanswered.map(|(arm, _)| (arm.head, reason))).into_iter().for_each(|(span, reason)| {
             _ = self.notes.unguarded.entry(receive.keyword).or_insert((span, reason.into()))
         });
+    }
+
+    /// A server that stops drops what is queued. A call notices that, and a plain wait for an answer does not.
+    pub(super) fn doubt_queued(&mut self, id: usize) {
+        let parked = &self.inboxes.parked[id];
+        let shapes = || parked.clauses.iter().map(|clause| &self.inboxes[parked.inbox].shapes[clause.0]);
+        if parked.after.is_some()
+            || self.notes.calls.contains_key(&parked.span)
+            || shapes().any(|shape| shape.traits.contains(&Trait::Signal))
+        {
+            return;
+        }
+        let is_racing = |server: &&Inbox| {
+            let mut others = server.shapes.iter().filter(|it| it.sender.is_some_and(|it| it != parked.inbox));
+            server.dispatches
+                && server.ends.iter().any(|reason| *reason != Value::Any)
+                && others.any(|shape| !shape.to_itself)
+        };
+        let server = shapes().filter_map(|shape| Some(&self.inboxes[shape.sender?])).find(is_racing);
+        if let Some(server) = server.filter(|_| self.awaits_answer(parked)) {
+            let reason =
+                "its request may still be queued when another process stops the server; monitor the server";
+            self.notes.unguarded.entry(parked.span).or_insert((server.span, reason.into()));
+        }
+    }
+
+    /// Marks the answers that come from another process than those whose end is reported.
+    pub(super) fn mark_relayed(&mut self, inbox: InterfaceId) {
+        let shapes = &mut self.inboxes[inbox].shapes;
+        let signals = shapes.iter().filter(|shape| shape.traits.contains(&Trait::Signal));
+        let watched: FxHashSet<_> =
+            signals.map(|signal| signal.value.parts().iter().find_map(Value::process)).collect();
+        for shape in shapes.iter_mut().filter(|shape| !watched.is_empty() && !shape.via.is_runtime()) {
+            if shape.sender.is_some() && !shape.to_itself && !watched.contains(&shape.sender) {
+                shape.add(Trait::Relayed);
+            }
+        }
     }
 
     /// A message that is left to the caller, and that no receive of the program asks for, may be a leak.

@@ -1,0 +1,136 @@
+//! Whose business a message is that is still to come when an exported function returns.
+
+use rustc_hash::FxHashSet;
+
+use super::{Change, Inbox, Parking, Shape, Via};
+use crate::contract::InterfaceId;
+use crate::flow::matching::{Variables, matches};
+use crate::flow::value::{Ref, Value};
+use crate::pat::syntax::Trait;
+use crate::translate::machine::Machine;
+use crate::translate::state::Source;
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Claim {
+    /// The function should have taken it.
+    Function,
+    /// Its caller can expect it.
+    Caller,
+    /// Nothing shows that its caller expects it, or that it does not.
+    Unknown,
+}
+
+impl Claim {
+    fn caller_if(expects: bool) -> Claim {
+        if expects { Claim::Caller } else { Claim::Unknown }
+    }
+}
+
+impl Inbox {
+    /// Whether its process ends, and outside code cannot have its pid.
+    fn is_passing(&self) -> bool {
+        !(self.called || self.addressable || self.stashed || self.ends.is_empty())
+    }
+}
+
+impl Machine<'_> {
+    /// Whether nothing asks for a message, and its sender is a process that lives for one call.
+    fn is_from_helper(&self, inbox: InterfaceId, shape: &Shape, taken: &FxHashSet<usize>) -> bool {
+        let Some(helper) = shape.sender.map(|sender| &self.inboxes[sender]) else { return false };
+        !(helper.called || helper.exposed || helper.stashed || helper.ends.is_empty())
+            && shape.value.tag().is_some_and(|tag| self.flow.index.is_unheard_of(tag))
+            && taken.iter().any(|&other| self.inboxes[inbox].shapes[other].sender == shape.sender)
+    }
+
+    /// Whether the `handle_info` of the function's module takes a message, should the function run in that server.
+    fn is_for_callback(&self, inbox: InterfaceId, shape: &Shape) -> bool {
+        let Some(handler) = self.inboxes[inbox].handler else { return false };
+        let subjects = Value::tuple([shape.value.clone(), Value::Any]);
+        let mut clauses = self.flow.program.function(handler).clauses.iter();
+        shape.value.references().is_empty()
+            && shape.value.tag().is_some()
+            && clauses.any(|clause| matches(&subjects, &clause.patterns, &Variables::new()).is_some())
+    }
+
+    fn is_demonitored(&self, inbox: InterfaceId, via: Via) -> bool {
+        self.inboxes[inbox].parked.iter().any(|&id| match self.inboxes.parked[id].kind {
+            Parking::Change(Change::Stop { source: source @ Source::Monitor(Some(_)), .. }) => {
+                via.comes_from(source)
+            }
+            _ => false,
+        })
+    }
+
+    /// The claim on a shape when the function returns `result`.
+    pub(super) fn claim(
+        &self,
+        id: InterfaceId,
+        index: usize,
+        result: &Value,
+        taken: &FxHashSet<usize>,
+    ) -> Claim {
+        let inbox = &self.inboxes[id];
+        let (shapes, shape, is_taken) = (&inbox.shapes, &inbox.shapes[index], taken.contains(&index));
+        let own: Vec<Ref> =
+            shape.references().into_iter().filter(|reference| reference.owner == id).collect();
+        let is_kept = |own: &Ref| {
+            result.references().iter().any(|it| it.site == own.site)
+                || self.inboxes.escaped.contains(&own.site) && !matches!(shape.via, Via::Monitor(_))
+        };
+        let shares_reference =
+            |other: &Shape| other.references().iter().any(|it| own.iter().any(|own| own.site == it.site));
+        let of_process = |process: Option<InterfaceId>| {
+            Claim::caller_if(process.is_none_or(|it| !self.inboxes[it].is_passing()))
+        };
+        match shape.via {
+            _ if shape.traits.contains(&Trait::Misspelt) => Claim::Function,
+            // A server that others send to is the whole of its process.
+            _ if inbox.serves
+                && shapes.iter().any(|shape| !shape.to_itself && !shape.traits.contains(&Trait::Expired)) =>
+            {
+                Claim::Caller
+            }
+            _ if own.iter().any(is_kept) => Claim::Caller,
+            Via::Link(Some(linked))
+                if is_taken && !self.inboxes[linked].addressable && !self.inboxes[linked].stashed =>
+            {
+                Claim::Function
+            }
+            Via::Link(linked) => of_process(linked),
+            Via::Start => Claim::Function,
+            Via::Send if shape.to_itself && own.is_empty() && inbox.has_parameters => Claim::Caller,
+            _ if self.is_for_callback(id, shape) => {
+                Claim::caller_if(shape.via.is_runtime() || !is_taken && inbox.has_parameters)
+            }
+            Via::Send | Via::Alias(_) if !own.is_empty() => Claim::Function,
+            // The caller never learns of a helper that the call itself has waited for.
+            Via::Send if self.is_from_helper(id, shape, taken) => Claim::Function,
+            _ if is_taken || taken.iter().any(|&other| shares_reference(&shapes[other])) => Claim::Function,
+            Via::Monitor(_) if self.is_demonitored(id, shape.via) => Claim::Function,
+            // With the reference gone, only the pid tells the caller what the message is about.
+            Via::Monitor(_) => match shape.value.parts().iter().find_map(Value::process) {
+                Some(watched) if !inbox.has_parameters && !self.inboxes[watched].ends.is_empty() => {
+                    Claim::caller_if(result.any(&|part| part.process() == Some(watched)))
+                }
+                watched => of_process(watched),
+            },
+            Via::Send if shape.to_itself => Claim::Unknown,
+            Via::Send => of_process(shape.sender),
+            _ => Claim::Caller,
+        }
+    }
+
+    pub(super) fn mark_unclaimed(&mut self, inbox: InterfaceId, taken: &FxHashSet<usize>) {
+        let results =
+            self.inboxes[inbox].parked.iter().filter_map(|&id| match &self.inboxes.parked[id].kind {
+                Parking::Change(Change::Return(result)) => Some(result),
+                _ => None,
+            });
+        let shapes = self.inboxes[inbox].shapes.iter().enumerate().filter(|(_, shape)| shape.is_real());
+        let is_unclaimed = |&index: &usize| {
+            results.clone().any(|result| self.claim(inbox, index, result, taken) == Claim::Unknown)
+        };
+        let unclaimed: Vec<usize> = shapes.map(|(index, _)| index).filter(is_unclaimed).collect();
+        unclaimed.into_iter().for_each(|index| self.inboxes[inbox].shapes[index].add(Trait::Unclaimed));
+    }
+}
