@@ -15,7 +15,7 @@
 -spec judge(Mutation :: atom(), Idle :: [string()], sound_check:report(), [[symptom()]]) -> judgement().
 judge(Mutation, Idle, #{sites := Sites, diagnostics := Diagnostics} = Report, Runs) ->
     Verdict = verdict(Report),
-    Broken = [Run || Raw <- Runs, Run <- [[S || S <- Raw, not is_idle(S, Idle)]], Run -- [silent] =/= []],
+    Broken = [Run || Raw <- Runs, Run <- [[S || S <- Raw, not is_idle(S, Idle)]], Run -- [silent, named] =/= []],
     Excuses = [{excuse(Run, Mutation, Sites), Run} || Verdict =:= verified, Run <- Broken],
     Unexcused = [Run || {none, Run} <- Excuses],
     Disagreement =
@@ -60,8 +60,11 @@ excuse(Run, Mutation, Sites) ->
         {lists:any(fun(C) -> lists:member($*, C) end, MayBeEmpty), count},
         %% "Unless the contract admits an empty mailbox", which does not release a reply that is owed.
         {MayBeEmpty =/= [] andalso Mutation =/= dropped_reply, empty_mailbox},
+        %% "Outside code" may send a registered server what it asks for, to stop it or to release a caller.
+        {Mutation =:= dropped_send andalso lists:member(named, Run) andalso not Has(left) andalso
+            lists:usort(Contracts) -- ["'DOWN'"] =:= [], sender_outside},
         %% A process that runs no receive has no site to be verified.
-        {lists:all(fun is_without_site/1, Run -- [silent]), no_site}
+        {lists:all(fun is_without_site/1, Run -- [silent, named]), no_site}
     ],
     hd([Excuse || {true, Excuse} <- Rules] ++ [none]).
 

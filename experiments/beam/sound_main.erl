@@ -56,7 +56,7 @@ batch(Erlmb, Indexes, Seed, Work) ->
 %% A program depends on the seed and its index alone.
 -spec generate(integer(), pos_integer()) -> {atom(), sound_print:program()}.
 generate(Seed, Index) ->
-    _ = rand:seed(exsss, {Seed, Index, 0}),
+    _ = rand:seed(exsss, (Seed bsl 32) + Index),
     Program =
         case sound_protocol:new(Index) of
             #{family := workers} = Protocol -> sound_workers:program(Protocol);

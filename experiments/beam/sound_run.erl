@@ -6,13 +6,15 @@
 -export_type([symptom/0]).
 
 -type site() :: {Line :: pos_integer(), Function :: atom(), Timed :: boolean()}.
-%% A wait at `none' is one inside OTP. `silent' means that no process took a message.
+%% A wait at `none' is one inside OTP. `silent' means that no process took a message, and `named' that a
+%% registered server is still alive. Neither is a fault.
 -type symptom() ::
     {waiting, main | other, site() | none}
     | {left, site() | none, Message :: term()}
     | {rejected | crashed, Reason :: term()}
     | second_reply
     | silent
+    | named
     | endless.
 
 %% A program that is still busy after this many turns is taken to loop. A sound one needs under a hundred.
@@ -37,7 +39,7 @@ run(Module, Round) ->
     Silent = length([E || {_, send, _, _} = E <- Events]) =:= length([L || {left, _, _} = L <- Remains]),
     Symptoms =
         [endless || not Ended] ++ crashes(Module, Events) ++ [second_reply || second_reply(Events)] ++
-            Remains ++ [silent || Silent],
+            Remains ++ [silent || Silent] ++ [named || is_pid(whereis(Module))],
     kill(Live),
     Symptoms.
 

@@ -40,7 +40,8 @@ impl Words<'_> {
             }
             (Reason::MayRemain(tag), _) => format!("{} may stay in the mailbox, in an order of events that may not happen", self.tag(tag)),
             (Reason::MayCrash(tag), _) => format!("{} may arrive in a state that has no clause for it; add one", self.tag(tag)),
-(Reason::Unsent, _) => "no checked code sends what it waits for; check the sender too, or export its function and name it in `-use`".into(),
+            (Reason::PutOff(tag), _) => format!("it takes {} only after a later message from the same sender; make sure that the sender does not wait for the answer first", self.tag(tag)),
+            (Reason::Unsent, _) => "no checked code sends what it waits for; check the sender too, or export its function and name it in `-use`".into(),
             (Reason::Strict, _) => "strict mode allows no other mailbox in a clause that takes a message; use `--mode interface`".into(),
             (Reason::Fault, _) => "code that uses its mailbox has an error; fix that first".into(),
         };

@@ -135,6 +135,7 @@ impl<'w, 'a> Walker<'w, 'a> {
         if self.expansions == 0 && std::mem::take(&mut self.overflows) {
             let cause = "its macros are circular, or expand to too much code".into();
             let kind = ProblemKind::Unreadable { function: None, receives: Vec::new() };
+            open.follow_with(Latest::Nothing);
             open.skip_for(Problem { span, cause, kind }, span);
         }
     }
@@ -251,7 +252,10 @@ impl<'w, 'a> Walker<'w, 'a> {
     fn attribute(&mut self, attribute: &Term, open: &mut Open, env: &mut Env) {
         let Some((name, [value])) = attribute.local() else { return };
         match name {
-            _ if value.any(&|part| part.head == Head::Error) => open.skip(value),
+            _ if value.any(&|part| part.head == Head::Error) => {
+                open.follow_with(Latest::Nothing);
+                open.skip(value)
+            }
             _ if NOTES.contains(&name) => {}
             "type" | "typep" | "opaque" => {
                 open.unit.types.push((value.clone(), env.clone()));

@@ -293,6 +293,8 @@ pub enum Reason {
     Correlated,
     /// A message with this tag may stay in the mailbox, on a path that may not exist.
     MayRemain(Name),
+    /// A request waits for a later message of its own sender.
+    PutOff(Name),
     /// It may reach a clause that fails on it.
     MayCrash(Name),
     /// Nothing sends what the guard waits for.

@@ -189,7 +189,10 @@ impl Project {
                 .collect::<std::collections::BTreeSet<_>>()
         };
         assert_eq!(codes(&pat), codes(&erlang), "{label}");
-        if erlang["summary"]["unchecked"] == 0 && erlang["summary"]["faulty"] == 0 {
+        if erlang["summary"]["unchecked"] == 0
+            && erlang["summary"]["faulty"] == 0
+            && codes(&erlang).is_empty()
+        {
             assert_eq!(pat["summary"]["unchecked"], 0, "{label}");
         }
     }

@@ -348,7 +348,7 @@ fn the_examples_of_the_manual_have_no_mistakes() {
     let page = fs::read_to_string(repository("docs/yaml.md")).unwrap();
     for example in page.split("```yaml\n").skip(1) {
         let yaml = example.split("```").next().unwrap();
-        let report = Project::new(&[("m.erl", "-module(m)."), ("m.erlmb.yaml", yaml)]).report(&[]);
+        let report = Project::new(&[("m.erl", "-module(m)."), ("m.erlmb.yaml", yaml)]).report(&["."]);
         assert_eq!(faults(&report), [""; 0], "{yaml}");
     }
 }

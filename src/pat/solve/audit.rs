@@ -43,6 +43,7 @@ impl Inference<'_> {
                 continue;
             };
             self.audit_clauses(guard, &mut audit);
+            self.audit_turns(guard, &mut audit);
             let keyword = self.group.facts(guard).keyword;
             if !explained && !reported.contains(&keyword) && self.audit_wait(at, guard, complete, &mut audit)
             {
@@ -116,6 +117,34 @@ impl Inference<'_> {
                 _ => continue,
             };
             self.doubt(audit, Some(facts.keyword), || (*span, reason));
+        }
+    }
+
+    /// A request that is put off until its own sender sends something else waits for ever if that sender
+    /// waits for the answer first, which the types do not show.
+    fn audit_turns(&self, guard: GuardId, audit: &mut Audit) {
+        let facts = self.group.facts(guard);
+        if facts.times_out || self.handled[&guard].iter().any(|&tag| self.is(Trait::Outside, tag)) {
+            return;
+        }
+        let is_put_off = |block: &Block, request: Letter| {
+            let mut takes = block.bounds().iter().map(|bound| bound.0).filter(|&tag| self.takes(guard, tag));
+            let comes_later = |tag: Letter| {
+                self.must_follow[request as usize].contains(tag as usize) && self.precedes(request, tag)
+            };
+            !self.takes(guard, request)
+                && takes.clone().next().is_some()
+                && takes.all(comes_later)
+                && self.carries_mailbox(request)
+        };
+        let put_off = self
+            .arrival(guard)
+            .iter()
+            .find_map(|block| block.bounds().iter().find(|bound| bound.1 > 0 && is_put_off(block, bound.0)));
+        if let Some(&(request, ..)) = put_off {
+            self.doubt(audit, Some(facts.keyword), || {
+                (facts.keyword, Reason::PutOff(self.group.tag(request)))
+            });
         }
     }
 
@@ -217,10 +246,12 @@ impl Inference<'_> {
     /// the process that is watched, or the clause for the signal only fails.
     fn unrelieved(&self, guard: GuardId) -> Vec<Block> {
         let awaited = self.awaited(guard);
-        let mut signals =
-            self.chain.after(guard).iter().filter(|it| it.0.is_some_and(|tag| self.is(Trait::Signal, tag)));
-        let is_unrelieved = awaited.iter().any(|&tag| self.is(Trait::Relayed, tag))
-            || signals.clone().next().is_some() && signals.all(|clause| self.chain.next[clause.1].is_empty());
+        let goes_on = |&(tag, rest): &(Option<Letter>, NodeId)| {
+            tag.is_some_and(|tag| self.is(Trait::Signal, tag)) && !self.chain.next[rest].is_empty()
+        };
+        let is_unrelieved = self.handled[&guard].iter().any(|&tag| self.is(Trait::Signal, tag))
+            && (awaited.iter().any(|&tag| self.is(Trait::Relayed, tag))
+                || !self.chain.after(guard).iter().any(goes_on));
         let flags = flag::ENDED | flag::CUT | flag::RELEASE | flag::SOFT;
         let silent = self.arrival(guard).iter().filter(|block| {
             is_unrelieved && !self.group.facts(guard).times_out && block.flags & flags == flag::ENDED

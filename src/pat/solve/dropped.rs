@@ -11,12 +11,14 @@ use crate::pattern::outline::Block;
 use crate::source::Span;
 
 impl Inference<'_> {
+    pub fn carries_mailbox(&self, tag: Letter) -> bool {
+        let payload = self.group.context.payload(self.group.interface, &self.group.tag(tag));
+        payload.is_some_and(|payload| payload.iter().any(|ty| ty.is_tracked()))
+    }
+
     /// The messages that may be in the mailbox when its process ends, or when it waits for ever.
     pub fn dropped(&self) -> Vec<Dropped> {
-        let carries = |tag: Letter| {
-            let payload = self.group.context.payload(self.group.interface, &self.group.tag(tag));
-            payload.is_some_and(|payload| payload.iter().any(|ty| ty.is_tracked()))
-        };
+        let carries = |tag: Letter| self.carries_mailbox(tag);
         let sent = self.sent_tags();
         let mut dropped: Vec<Dropped> = Vec::new();
         let mut note = |tag: Letter, end: Span, certain: bool| {

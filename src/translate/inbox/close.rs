@@ -359,7 +359,7 @@ impl Machine<'_> {
             self.doubt_unwanted(inbox, &taken[&inbox]);
         }
         for id in 0..waits.len() {
-            self.doubt_signals(id);
+            self.doubt_signals(id, &taken[&self.inboxes.parked[id].inbox]);
             self.doubt_queued(id);
         }
         for (inbox, span, reason) in std::mem::take(&mut self.notes.withheld) {

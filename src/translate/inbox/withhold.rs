@@ -3,11 +3,11 @@
 use rustc_hash::FxHashSet;
 
 use super::unmatched::asks_for;
-use super::{Inbox, Via};
+use super::{Inbox, Parked, Shape, Via};
 use crate::contract::InterfaceId;
 use crate::flow::graph::Arm;
 use crate::flow::matching::matches;
-use crate::flow::value::Value;
+use crate::flow::value::{Ref, Value};
 use crate::pat::syntax::Trait;
 use crate::source::Span;
 use crate::translate::machine::Machine;
@@ -18,49 +18,76 @@ impl Machine<'_> {
         self.notes.withheld.push((inbox, span, reason.to_owned()));
     }
 
-    /// A wait for nothing but the end of a known process needs that process to end, with a reason that a clause takes.
-    pub(super) fn doubt_signals(&mut self, id: usize) {
-        let parked = &self.inboxes.parked[id];
-        let Some(receive) = parked.receive().filter(|_| parked.after.is_none()) else { return };
-        let shapes = parked.clauses.iter().map(|clause| &self.inboxes[parked.inbox].shapes[clause.0]);
-        let signals = shapes.clone().filter(|shape| shape.traits.contains(&Trait::Signal));
-        let waits_for_end = signals.clone().count() == shapes.count();
-        let doubt = signals.into_iter().find_map(|signal| {
-            let (last, parts) = (signal.value.parts().len().checked_sub(1)?, signal.value.parts());
-            let target = parts
-                .iter()
-                .find_map(Value::process)
-                .filter(|target| !self.notes.unchecked.contains_key(target))?;
-            let target = &self.inboxes[target];
-            let is_taken = |reason: &Value| {
-                let subject = Value::Tuple([signal.value.with(&[last], reason)].into());
-                receive
-                    .arms
-                    .iter()
-                    .any(|arm| matches(&subject, &arm.patterns, &parked.state.variables).is_some())
-            };
-            match &target.ends[..] {
-                [] if waits_for_end && !target.exposed && !target.stashed => Some((
-                    target.span,
-                    "it waits for the end of a process that never ends; make that process stop",
-                )),
-                ends if !ends.iter().all(is_taken) => Some((
-                    target.span,
-                    "a process ends with a reason that no clause takes; add a clause for every reason",
-                )),
-                _ => None,
-            }
-        });
-        let is_unanswered = |(arm, taken): &(&Arm, &(Vec<usize>, bool))| {
-            waits_for_end && taken.0.is_empty() && !asks_for(arm, "DOWN") && self.is_private(parked, arm)
+    /// Whether a message that a process asks for in one state may be lost to a catch-all in another.
+    fn may_swallow(&self, inbox: &Inbox) -> bool {
+        let clauses = inbox.parked.iter().flat_map(|&id| &self.inboxes.parked[id].clauses);
+        let ignored: FxHashSet<usize> = clauses.clone().filter(|it| it.1.ignores).map(|it| it.0).collect();
+        clauses.into_iter().any(|(shape, clause)| !clause.ignores && ignored.contains(shape))
+    }
+
+    /// Why a wait cannot count on a signal: its process must end, with a reason that a clause takes.
+    fn doubt_of_signal(
+        &self,
+        parked: &Parked,
+        signal: &Shape,
+        is_awaited: bool,
+    ) -> Option<(Span, &'static str)> {
+        let (receive, parts) = (parked.receive()?, signal.value.parts());
+        let target =
+            parts.iter().find_map(Value::process).filter(|it| !self.notes.unchecked.contains_key(it))?;
+        let target = &self.inboxes[target];
+        let is_taken = |reason: &Value| {
+            let subject = Value::Tuple([signal.value.with(&[parts.len() - 1], reason)].into());
+            receive.arms.iter().any(|arm| matches(&subject, &arm.patterns, &parked.state.variables).is_some())
         };
-        let unanswered =
-            receive.arms.iter().zip(&parked.arms).find(is_unanswered).filter(|_| !parked.clauses.is_empty());
-        let reason =
-            "nothing sends the answer that this clause waits for; send the request, or remove the clause";
-        doubt.or(unanswered.map(|(arm, _)| (arm.head, reason))).into_iter().for_each(|(span, reason)| {
-            _ = self.notes.unguarded.entry(receive.keyword).or_insert((span, reason.into()))
-        });
+        let reason = match &target.ends[..] {
+            [] if is_awaited && !target.exposed && !target.stashed => {
+                "it waits for the end of a process that never ends; make that process stop"
+            }
+            ends if !ends.iter().all(is_taken) => {
+                "a process ends with a reason that no clause takes; add a clause for every reason"
+            }
+            _ if is_awaited && self.may_swallow(target) => {
+                "it waits for the end of a process whose catch-all may take what should end it; take that in every state"
+            }
+            _ => return None,
+        };
+        Some((target.span, reason))
+    }
+
+    /// A wait that only signals can end, although there is an answer that it lacks or does not take.
+    fn doubt_of_answer(&self, parked: &Parked, taken: &FxHashSet<usize>) -> Option<(Span, &'static str)> {
+        let shapes = &self.inboxes[parked.inbox].shapes;
+        let is_unanswered = |(arm, taken): &(&Arm, &(Vec<usize>, bool))| {
+            taken.0.is_empty() && !asks_for(arm, "DOWN") && self.is_private(parked, arm)
+        };
+        if let Some((arm, _)) = parked.receive()?.arms.iter().zip(&parked.arms).find(is_unanswered) {
+            let reason =
+                "nothing sends the answer that this clause waits for; send the request, or remove the clause";
+            return Some((arm.head, reason));
+        }
+        let monitors: Vec<_> = parked.clauses.iter().filter_map(|it| shapes[it.0].via.reference()).collect();
+        let (_, answer) = shapes.iter().enumerate().find(|(index, shape)| {
+            let is_same = |own: &Ref| monitors.iter().any(|it| (it.site, it.copy) == (own.site, own.copy));
+            shape.is_current() && !taken.contains(index) && shape.references().iter().any(is_same)
+        })?;
+        Some((answer.span, "no clause takes the answer that comes with the monitor's reference; add one"))
+    }
+
+    pub(super) fn doubt_signals(&mut self, id: usize, taken: &FxHashSet<usize>) {
+        let parked = &self.inboxes.parked[id];
+        if parked.receive().is_none() || parked.after.is_some() || parked.clauses.is_empty() {
+            return;
+        }
+        let shapes = parked.clauses.iter().map(|clause| &self.inboxes[parked.inbox].shapes[clause.0]);
+        let mut signals = shapes.clone().filter(|shape| shape.traits.contains(&Trait::Signal));
+        let waits_for_end = signals.clone().count() == shapes.count();
+        let doubt = signals.find_map(|signal| self.doubt_of_signal(parked, signal, waits_for_end));
+        if let Some((span, reason)) =
+            doubt.or_else(|| self.doubt_of_answer(parked, taken).filter(|_| waits_for_end))
+        {
+            self.notes.unguarded.entry(parked.span).or_insert((span, reason.into()));
+        }
     }
 
     /// A server that stops drops what is queued. A call notices that, and a plain wait for an answer does not.
