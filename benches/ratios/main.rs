@@ -114,7 +114,7 @@ fn scale() -> Result<()> {
             // A program that is given up on says nothing about the cost of checking it.
             let report = check(folder.path(), None).args(["--format", "json"]).output()?.stdout;
             let summary = &serde_json::from_slice::<serde_json::Value>(&report)?["summary"];
-            if summary["verified"] == 0 || summary["verified"] != summary["sites"] {
+            if summary["verified"] == 0 || summary["unchecked"] != 0 || summary["faulty"] != 0 {
                 return Err(format!("{size} {name} are not verified: {summary}").into());
             }
             cheapest(5, &check(folder.path(), None))

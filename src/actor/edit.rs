@@ -19,8 +19,8 @@ impl Expr {
             ExprKind::Tuple(parts)
             | ExprKind::Opaque(_, parts)
             | ExprKind::Block(parts)
-            | ExprKind::Call(_, parts)
             | ExprKind::Unknown(_, parts) => parts.iter_mut().collect(),
+            ExprKind::Call(_, args) => args.iter_mut().collect(),
             ExprKind::List(items, tail) => items.iter_mut().chain(tail.as_deref_mut()).collect(),
             ExprKind::Map(base, fields) => {
                 let fields = fields.iter_mut().flat_map(|(key, value)| [key, value]);

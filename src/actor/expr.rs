@@ -24,6 +24,7 @@ pub enum Literal {
     Other(Kind),
 }
 
+/// A large project has millions of these, so the larger variants hold slices.
 #[derive(Clone, Debug)]
 pub enum ExprKind {
     Literal(Literal),
@@ -43,7 +44,7 @@ pub enum ExprKind {
     /// `andalso` (true) or `orelse` (false): the right side runs only if the left has that value.
     ShortCircuit(bool, Box<Expr>, Box<Expr>),
     /// A call of a known name. Operators and built-ins are functions of the module `erlang`.
-    Call(FunctionName, Vec<Expr>),
+    Call(FunctionName, Box<[Expr]>),
     /// A call of a fun.
     Apply(Box<Expr>, Vec<Expr>),
     /// A fun, with the variable by which it calls itself.
@@ -53,7 +54,7 @@ pub enum ExprKind {
     Receive(Box<Receive>),
     Try(Box<Try>),
     /// Collects the values of the templates in a term of that kind.
-    Comprehension(Kind, Vec<Expr>, Vec<Qualifier>),
+    Comprehension(Kind, Box<[Expr]>, Box<[Qualifier]>),
     /// Within the expression, `self()` stands for the mailbox with that interface.
     As(InterfaceName, Box<Expr>),
     /// Code that could do anything with these operands, and its name: a macro with no definition.
@@ -223,8 +224,8 @@ impl Expr {
             ExprKind::Tuple(parts)
             | ExprKind::Opaque(_, parts)
             | ExprKind::Block(parts)
-            | ExprKind::Call(_, parts)
             | ExprKind::Unknown(_, parts) => parts.iter().for_each(visit),
+            ExprKind::Call(_, args) => args.iter().for_each(visit),
             ExprKind::List(items, tail) => items.iter().chain(tail.as_deref()).for_each(visit),
             ExprKind::Map(base, fields) => {
                 let fields = fields.iter().flat_map(|(key, value)| [key, value]);

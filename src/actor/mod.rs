@@ -12,7 +12,6 @@ mod stand_in;
 mod types;
 
 use std::fmt;
-use std::sync::Arc;
 
 pub use envelope::Envelope;
 pub use expr::*;
@@ -23,7 +22,7 @@ pub use types::*;
 use crate::source::{FileId, Span};
 
 /// The text of an atom or identifier, without quotes.
-pub type Name = Arc<str>;
+pub type Name = arcstr::ArcStr;
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub struct FunctionName {
@@ -139,6 +138,13 @@ pub struct Function {
 }
 
 impl Function {
+    /// Gives back the spare room of its many short lists, which is half of their memory. A copy has none.
+    pub fn compact(&mut self) {
+        self.clauses = self.clauses.clone();
+        self.specs = self.specs.clone();
+        self.variables.shrink_to_fit();
+    }
+
     /// The receives with clauses that the user has written in it.
     pub fn receives(&self) -> Vec<&Receive> {
         let mut found = Vec::new();

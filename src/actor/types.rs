@@ -53,7 +53,7 @@ pub struct TypeDef {
     pub span: Span,
 }
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct Spec {
     pub params: Vec<Type>,
     pub result: Type,

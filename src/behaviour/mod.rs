@@ -52,7 +52,7 @@ impl Copier<'_> {
                     body: Expr {
                         kind: ExprKind::Call(
                             function.name.clone(),
-                            vec![kind.clone(), content.clone(), data.clone()],
+                            [kind.clone(), content.clone(), data.clone()].into(),
                         ),
                         span: self.span,
                     },
@@ -60,14 +60,14 @@ impl Copier<'_> {
                 };
                 ExprKind::Case(vec![state.clone()], self.callbacks.iter().map(choice).collect())
             }
-            Some(function) => ExprKind::Call(function.name.clone(), args),
+            Some(function) => ExprKind::Call(function.name.clone(), args.into()),
             None if &**name == "terminate" => atom(name, self.span).kind,
             None if &**name == "handle_info" && self.behaviour == Behaviour::Server => {
-                ExprKind::Call(self.own(&generated("ignore"), 2), args)
+                ExprKind::Call(self.own(&generated("ignore"), 2), args.into())
             }
             None => {
                 let error = FunctionName { module: apply.module.clone(), name: "error".into(), arity: 1 };
-                ExprKind::Call(error, vec![atom(name, self.span)])
+                ExprKind::Call(error, [atom(name, self.span)].into())
             }
         }
     }

@@ -116,7 +116,12 @@ impl Library {
         let Some(message) = clause.patterns.first() else { return Regard::Handles };
         let is_state = |arg: &Expr| matches!(arg.kind, ExprKind::Var(var) if Some(var) != message.variable());
         self.regard(clause, message, |last, _| {
-            matches!(&last.kind, ExprKind::Call(_, args) | ExprKind::Apply(_, args) if self.role_of(last).is_none() && args.iter().all(is_state))
+            let args = match &last.kind {
+                ExprKind::Call(_, args) => &args[..],
+                ExprKind::Apply(_, args) => args,
+                _ => return false,
+            };
+            self.role_of(last).is_none() && args.iter().all(is_state)
         })
     }
 

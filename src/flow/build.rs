@@ -56,6 +56,7 @@ impl Builder<'_> {
         let entry = self.node(Op::Branch(params.iter().copied().map(Operand::Var).collect(), arms), span);
         let mut nodes = std::mem::replace(&mut self.nodes, outer.0);
         self.handler = outer.1;
+        nodes.shrink_to_fit();
         graph::analyse(&mut nodes);
         let captures = nodes[entry]
             .live

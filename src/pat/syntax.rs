@@ -1,11 +1,9 @@
 //! Pat programs as they are written, and as the translation of Erlang builds them.
 
-use std::sync::Arc;
-
 use crate::pattern::Pattern;
 use crate::source::Span;
 
-pub type Name = Arc<str>;
+pub type Name = arcstr::ArcStr;
 
 #[derive(Clone, Debug)]
 pub struct Ident {

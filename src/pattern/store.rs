@@ -5,6 +5,7 @@
 
 use std::sync::Arc;
 
+use arcstr::ArcStr;
 use rustc_hash::FxHashMap;
 
 use super::semilinear::Semilinear;
@@ -141,7 +142,7 @@ impl Store {
         self.powers(factors)
     }
 
-    pub fn add(&mut self, pattern: &Pattern, letter: &impl Fn(&Arc<str>) -> Letter) -> Id {
+    pub fn add(&mut self, pattern: &Pattern, letter: &impl Fn(&ArcStr) -> Letter) -> Id {
         let mut each = |parts: &[Pattern]| parts.iter().map(|part| self.add(part, letter)).collect();
         match pattern {
             Pattern::Zero => Id::ZERO,
@@ -163,7 +164,7 @@ impl Store {
     }
 
     /// The written form of a pattern. Single tags come first, and then what repeats.
-    pub fn written(&self, id: Id, tag: &impl Fn(Letter) -> Arc<str>) -> Pattern {
+    pub fn written(&self, id: Id, tag: &impl Fn(Letter) -> ArcStr) -> Pattern {
         match self.node(id) {
             Node::Zero => Pattern::Zero,
             Node::One => Pattern::One,

@@ -1,7 +1,8 @@
 //! Patterns as they are written, in contracts and in Pat.
 
 use std::fmt;
-use std::sync::Arc;
+
+use arcstr::ArcStr;
 
 const MAX_NESTING: usize = 200;
 
@@ -9,7 +10,7 @@ const MAX_NESTING: usize = 200;
 pub enum Pattern {
     Zero,
     One,
-    Tag(Arc<str>),
+    Tag(ArcStr),
     Sum(Vec<Pattern>),
     Product(Vec<Pattern>),
     Star(Box<Pattern>),
@@ -57,7 +58,7 @@ impl Pattern {
         }
     }
 
-    pub fn for_each_tag<'a>(&'a self, visit: &mut impl FnMut(&'a Arc<str>)) {
+    pub fn for_each_tag<'a>(&'a self, visit: &mut impl FnMut(&'a ArcStr)) {
         match self {
             Pattern::Zero | Pattern::One => {}
             Pattern::Tag(tag) => visit(tag),
@@ -68,7 +69,7 @@ impl Pattern {
         }
     }
 
-    pub fn replace_tags(&self, replace: &mut impl FnMut(&Arc<str>) -> Pattern) -> Pattern {
+    pub fn replace_tags(&self, replace: &mut impl FnMut(&ArcStr) -> Pattern) -> Pattern {
         let mut each = |parts: &[Pattern]| parts.iter().map(|part| part.replace_tags(replace)).collect();
         match self {
             Pattern::Zero | Pattern::One => self.clone(),

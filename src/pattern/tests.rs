@@ -10,7 +10,7 @@ use super::*;
 const TAGS: [&str; 3] = ["a", "b", "c"];
 const BOUND: u64 = 7;
 
-fn letter(tag: &std::sync::Arc<str>) -> Letter {
+fn letter(tag: &arcstr::ArcStr) -> Letter {
     tag.bytes().fold(0, |number, byte| number * 128 + Letter::from(byte))
 }
 

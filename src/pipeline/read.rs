@@ -49,7 +49,6 @@ pub fn with_program<T>(
     let contract::yaml::Reader { models, contracts, processes, mut mistakes } = read_yaml(inputs, sources);
     let of = |language| inputs.par_iter().filter(move |input| input.language == language);
     let has_elixir = inputs.iter().any(|input| input.language == Language::Elixir);
-    let library = contract::yaml::library(models, has_elixir).map_err(Error)?;
     let headers = HeaderFiles::new(sources, &workspace.include_dirs, inputs);
     let front_end = erlang::FrontEnd::new(&headers, &workspace.defines);
     let loaded = |input| {
@@ -61,7 +60,11 @@ pub fn with_program<T>(
         let lower = |file: Arc<File>| isolated("reading", &file, || front_end.lower(&file));
         loaded(input).left_and_then(|file| either(lower(file)).map_right(diagnostic::of_failure))
     };
-    let (mut modules, mut diagnostics): (Vec<Module>, Vec<_>) = of(Language::Erlang).partition_map(lower);
+    let (library, (mut modules, mut diagnostics)): (_, (Vec<Module>, Vec<_>)) = rayon::join(
+        || contract::yaml::library(models, has_elixir),
+        || of(Language::Erlang).partition_map(lower),
+    );
+    let library = library.map_err(Error)?;
     if has_elixir {
         let (files, unreadable): (Vec<_>, Vec<_>) = of(Language::Elixir).partition_map(loaded);
         let is_modelled = |module: &str| library.conduct(module).is_some();
@@ -98,6 +101,8 @@ pub fn with_program<T>(
         }
     }
     diagnostics.extend(mistakes.into_iter().map(diagnostic::of_yaml));
+
+    drop(front_end);
 
     let models = Behaviour::ALL.map(|_| OnceLock::new());
     let model = |behaviour: Behaviour| {

@@ -185,7 +185,7 @@ impl Lowerer<'_, '_> {
                 _ => qualifiers.push(Qualifier::Filter(truth(self.expr(head), true))),
             }
         }
-        let list = ExprKind::Comprehension(Kind::List, vec![self.expr(body)], qualifiers);
+        let list = ExprKind::Comprehension(Kind::List, [self.expr(body)].into(), qualifiers.into());
         match into {
             Some(into) if !matches!(&into.kind, ExprKind::List(items, None) if items.is_empty()) => {
                 let kind = matches!(into.kind, ExprKind::Map(..)).then_some(Kind::Map);

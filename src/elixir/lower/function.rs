@@ -50,7 +50,7 @@ pub fn unguarded(patterns: Vec<Pattern>, body: Expr) -> Clause {
 }
 
 pub fn built_in(module: &str, name: &str, args: Vec<Expr>) -> ExprKind {
-    ExprKind::Call(FunctionName { module: module.into(), name: name.into(), arity: args.len() }, args)
+    ExprKind::Call(FunctionName { module: module.into(), name: name.into(), arity: args.len() }, args.into())
 }
 
 pub const UNKNOWN: ExprKind = ExprKind::Opaque(None, Vec::new());

@@ -9,7 +9,7 @@ use crate::erlang::token::TokenKind;
 impl Lowerer<'_> {
     pub fn built_in(&self, name: &str, args: Vec<Expr>) -> ExprKind {
         let module = self.declared.erlang.clone();
-        ExprKind::Call(FunctionName { module, name: name.into(), arity: args.len() }, args)
+        ExprKind::Call(FunctionName { module, name: name.into(), arity: args.len() }, args.into())
     }
 
     /// The grammar reads `m:f(1)(2)` as `m:(f(1)(2))`, so the module goes to the innermost call.
@@ -54,7 +54,7 @@ impl Lowerer<'_> {
             ("ets" | "dbg", "fun2ms", [fun]) if fun.kind() == "anonymous_fun" => {
                 Ok(ExprKind::Opaque(Some(Kind::List), Vec::new()))
             }
-            _ => Ok(ExprKind::Call(function, self.exprs(args.iter().copied())?)),
+            _ => Ok(ExprKind::Call(function, self.exprs(args.iter().copied())?.into())),
         }
     }
 

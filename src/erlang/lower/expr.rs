@@ -155,7 +155,11 @@ impl Lowerer<'_> {
                 let (key, value) = this.map_field(template)?;
                 Ok(Expr { kind: ExprKind::Tuple(vec![key, value]), span: template.span() })
             });
-            Ok(ExprKind::Comprehension(kind, templates.collect::<Result<_>>()?, qualifiers))
+            Ok(ExprKind::Comprehension(
+                kind,
+                templates.collect::<Result<_>>()?,
+                Vec::into_boxed_slice(qualifiers),
+            ))
         })
     }
 

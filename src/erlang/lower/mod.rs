@@ -128,6 +128,7 @@ impl Lowering<'_> {
                     let signature = (function.name.name.clone(), function.name.arity);
                     function.specs = self.specs.remove(&signature).unwrap_or_default();
                     if seen.insert(signature) {
+                        function.compact();
                         self.module.functions.push(function);
                         self.module.problems.extend(problems);
                     } else {
@@ -154,6 +155,8 @@ impl Lowering<'_> {
     }
 
     fn finish(mut self) -> Module {
+        self.module.functions.shrink_to_fit();
+        self.module.types.iter_mut().for_each(|definition| definition.body = definition.body.clone());
         self.module.rewritten_by = self.declared.transform.clone();
         // A header that is included twice, or code that a macro repeats, has each problem once.
         let mut seen = FxHashSet::default();

@@ -84,6 +84,7 @@ fn doubt_extremes(sent: Outline) -> Outline {
 }
 
 impl<'a> Inference<'a> {
+    /// The contents are still to be found, by [`Inference::run`].
     pub fn new(mut group: Group<'a>, chain: Arc<Chain>) -> Inference<'a> {
         let (interface, constraints) = (group.interface, group.constraints);
         let own = constraints.traits.iter().filter(|entry| entry.0 == interface);
@@ -120,7 +121,7 @@ impl<'a> Inference<'a> {
         let handled = group.guards.iter().map(|&guard| (guard, group.handled(guard))).collect();
         let (contents, arrivals, steps, may_follow, must_follow, futures, unsure, overlapping) =
             Default::default();
-        let mut inference = Inference {
+        Inference {
             anything: Block::anything(group.tags.len()),
             group,
             chain,
@@ -137,9 +138,7 @@ impl<'a> Inference<'a> {
             unsure,
             overlapping,
             work: 0,
-        };
-        inference.run();
-        inference
+        }
     }
 
     pub fn is(&self, what: Trait, tag: Letter) -> bool {
@@ -165,7 +164,7 @@ impl<'a> Inference<'a> {
 
     /// The order of messages, and which branches may go with a content, depend on the contents in
     /// turn. Each round starts afresh with what the last one has shown of them.
-    fn run(&mut self) {
+    pub fn run(&mut self) {
         let chain = self.chain.clone();
         let forks = &chain.forks;
         let [gathering, serving] = [false, true].map(|idle| self.chain.gathering(&self.group, idle));

@@ -91,7 +91,9 @@ enum Graph<'a> {
 struct Solved<'a> {
     graph: Graph<'a>,
     gates: Vec<(GuardId, Vec<Gate>)>,
+    /// Those of its written guards, and of the others once they are asked for.
     dropped: Vec<Dropped>,
+    inferred_drops: Option<Vec<Dropped>>,
 }
 
 impl Solved<'_> {
@@ -100,6 +102,14 @@ impl Solved<'_> {
             Graph::Written(group) => &mut group.store,
             Graph::Inferred(inference) => &mut inference.group.store,
         })
+    }
+
+    fn dropped(&mut self) -> impl Iterator<Item = &Dropped> {
+        let inferred = self.inferred_drops.get_or_insert_with(|| match &self.graph {
+            Graph::Written(_) => Vec::new(),
+            Graph::Inferred(inference) => inference.dropped(),
+        });
+        self.dropped.iter().chain(&*inferred)
     }
 
     fn group(&self) -> &Group<'_> {
@@ -111,7 +121,9 @@ impl Solved<'_> {
 }
 
 impl<'a> Solver<'a> {
-    fn solve(&self, id: usize, store: Store) -> Solved<'a> {
+    /// Most patterns are the same as `before`, and their store remembers the work on them.
+    fn solve(&self, id: usize, mut before: Option<Solved<'a>>) -> Solved<'a> {
+        let store = before.as_mut().map(Solved::take_store).unwrap_or_default();
         let part = &self.parts[id];
         let mut group = Group::new(
             self.context,
@@ -128,19 +140,35 @@ impl<'a> Solver<'a> {
             group.close_unfinished(&part.cycles);
         }
         if !group.infers() {
-            return Solved { graph: Graph::Written(Box::new(group)), gates: Vec::new(), dropped };
+            return Solved {
+                graph: Graph::Written(Box::new(group)),
+                gates: Vec::new(),
+                dropped,
+                inferred_drops: None,
+            };
         }
         let chain = part.chain.get_or_init(|| Arc::new(Chain::new(&group))).clone();
-        let inference = Inference::new(group, chain);
-        dropped.extend(inference.dropped());
-        Solved { gates: inference.gates(), graph: Graph::Inferred(Box::new(inference)), dropped }
+        let mut inference = Inference::new(group, chain);
+        if let Some(Solved { graph: Graph::Inferred(mut known), gates, inferred_drops, .. }) = before
+            && known.sent == inference.sent
+        {
+            known.group = inference.group;
+            return Solved { graph: Graph::Inferred(known), gates, dropped, inferred_drops };
+        }
+        inference.run();
+        Solved {
+            gates: inference.gates(),
+            graph: Graph::Inferred(Box::new(inference)),
+            dropped,
+            inferred_drops: None,
+        }
     }
 
     /// Finds the gates and the dropped requests. A clause that takes a message starts out open, and
     /// one for waiting idle shut, which is how a proof in Pat assumes that each wait is answered.
     fn settle(&mut self) -> Vec<Solved<'a>> {
         let all: Vec<usize> = (0..self.parts.len()).collect();
-        let mut solved: Vec<Solved> = all.par_iter().map(|&id| self.solve(id, Store::default())).collect();
+        let mut solved: Vec<Solved> = all.par_iter().map(|&id| self.solve(id, None)).collect();
         let mut dropped: Vec<Vec<Dropped>> = vec![Vec::new(); all.len()];
         // Waits that fail can keep each other failing, so they count only once the other clauses are settled.
         for failing in [false, true] {
@@ -164,7 +192,7 @@ impl<'a> Solver<'a> {
                         }
                     }
                     dropped[id].retain(|_| round >= FREE_ROUNDS);
-                    for message in solved[id].dropped.iter().filter(|_| failing) {
+                    for message in failing.then(|| solved[id].dropped()).into_iter().flatten() {
                         if !dropped[id].contains(message) {
                             dropped[id].push(message.clone());
                         }
@@ -181,10 +209,10 @@ impl<'a> Solver<'a> {
                 if stale.is_empty() {
                     break;
                 }
-                // Most patterns are the same as before, and their store remembers the work on them.
-                let stores: Vec<_> = stale.iter().map(|&id| (id, solved[id].take_store())).collect();
-                let again: Vec<_> = stores.into_par_iter().map(|(id, store)| self.solve(id, store)).collect();
-                stale.iter().zip(again).for_each(|(&id, again)| solved[id] = again);
+                let again = |(id, known)| {
+                    if stale.binary_search(&id).is_ok() { self.solve(id, Some(known)) } else { known }
+                };
+                solved = solved.into_par_iter().enumerate().map(again).collect();
             }
         }
         solved

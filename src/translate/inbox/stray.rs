@@ -6,7 +6,7 @@
 
 use super::Via;
 use super::meant::nearly;
-use crate::actor::{Envelope, Name, Regard};
+use crate::actor::{Envelope, FunctionId, Name, Regard};
 use crate::contract::InterfaceId;
 use crate::flow::graph::Arm;
 use crate::flow::matching::{Variables, matches};
@@ -67,8 +67,7 @@ impl Machine<'_> {
         let step = self.stray(to, &message, via, (module, by_caller), state.guess.map(|guess| guess.0), span);
         if let Step::Stray { stray, .. } = step {
             self.notes.posts.insert((state.start.0, span, Post::Stray(stray)));
-            self.inboxes.strays[stray].is_relayed |=
-                message.tag().is_some() && self.flow.sends_for_caller(state.place.graph.function);
+            self.inboxes.strays[stray].is_relayed |= self.is_relayed(state.place.graph.function, &message);
             self.inboxes.strays[stray].may_answer &=
                 state.inbox.as_ref().is_some_and(|own| self.inboxes[own.interface].has_receives());
         }
@@ -78,6 +77,22 @@ impl Machine<'_> {
             _ => Asked::No,
         });
         self.emit(step, span);
+    }
+
+    /// Whether a short wrapper sends a message in which some pid or atom is not its own doing.
+    fn is_relayed(&self, function: FunctionId, message: &Value) -> bool {
+        if message.tag().is_none() || !self.flow.sends_for_caller(function) {
+            return false;
+        }
+        let mut written = Vec::new();
+        for clause in &self.flow.program.function(function).clauses {
+            clause.body.walk(&mut |expr| written.extend(expr.tag()));
+        }
+        message.any(&|part| match part {
+            Value::Atom(atom) => !written.contains(&atom),
+            Value::Tuple(_) | Value::Any | Value::Kind(_) | Value::Text => false,
+            _ => true,
+        })
     }
 
     /// The step for a stray, which is added if it is new.
