@@ -11,7 +11,7 @@ mod reach;
 mod typed;
 pub mod value;
 
-use std::sync::{Arc, OnceLock};
+use std::sync::{Arc, Mutex, PoisonError, Weak};
 
 use rustc_hash::FxHashSet;
 
@@ -19,7 +19,7 @@ pub use self::effects::Effects;
 use self::graph::Graph;
 use self::index::Index;
 pub use self::reach::Unfollowed;
-use crate::actor::{Behaviour, Expr, ExprKind, FunctionId, FunctionName, Name, Program, Server};
+use crate::actor::{Behaviour, Expr, ExprKind, FunctionId, FunctionName, Module, Name, Program, Server};
 use crate::contract::Contracts;
 use crate::contract::library::{Conduct, Library, Role};
 
@@ -33,12 +33,19 @@ pub struct Flow<'a> {
     stubs: Vec<bool>,
     /// The modules of those functions.
     native: FxHashSet<&'a Name>,
-    graphs: Vec<OnceLock<Arc<Graph>>>,
+    graphs: Vec<Mutex<Cached>>,
+}
+
+/// A graph is the same one for as long as anything holds it, which states rely on.
+#[derive(Default)]
+struct Cached {
+    kept: Option<Arc<Graph>>,
+    known: Weak<Graph>,
 }
 
 impl<'a> Flow<'a> {
     pub fn new(program: &'a Program<'a>, contracts: &'a Contracts, library: &'a Library) -> Flow<'a> {
-        let graphs = program.ids().map(|_| OnceLock::new()).collect();
+        let graphs = program.ids().map(|_| Mutex::default()).collect();
         let is_native = |expr: &Expr| matches!(&expr.kind, ExprKind::Call(name, _) if library.role(name) == Some(&Role::Native));
         let is_stub = |id| {
             program
@@ -135,6 +142,18 @@ impl<'a> Flow<'a> {
 
     /// Graphs are built on demand, so a function that never meets a message costs nothing here.
     pub fn graph(&self, function: FunctionId) -> Arc<Graph> {
-        self.graphs[function.0].get_or_init(|| Arc::new(build::function(self, function))).clone()
+        let mut cached = self.graphs[function.0].lock().unwrap_or_else(PoisonError::into_inner);
+        let graph = cached.known.upgrade().unwrap_or_else(|| Arc::new(build::function(self, function)));
+        if cached.kept.is_none() {
+            *cached = Cached { kept: Some(graph.clone()), known: Arc::downgrade(&graph) };
+        }
+        graph
+    }
+
+    /// Frees the graphs of a module that is done with. Those that are asked for again are built again.
+    pub fn release(&self, module: &Module) {
+        for id in module.functions.iter().filter_map(|function| self.program.find(&function.name)) {
+            self.graphs[id.0].lock().unwrap_or_else(PoisonError::into_inner).kept = None;
+        }
     }
 }

@@ -36,13 +36,16 @@ pub struct Options {
     pub liberal_data: bool,
 }
 
-pub fn check(program: &syntax::Program, options: Options) -> Verdict {
+/// Each form of the program is freed once the next is made, since solving needs the memory.
+pub fn check(program: syntax::Program, options: Options) -> Verdict {
     let mut verdict = Verdict::default();
-    let (mut context, mut defs) = lower::lower(program, options, &mut verdict.findings);
+    let (mut context, mut defs) = lower::lower(&program, options, &mut verdict.findings);
+    let is_whole = program.broken.is_empty();
+    drop(program);
     defs.iter_mut().for_each(|def| elaborate::elaborate(&mut context, def, &mut verdict));
     let constraints = typing::constrain(&mut context, &defs, options, &mut verdict);
-    let whole = program.broken.is_empty() && verdict.findings.is_empty();
-    solve::solve(&context, &constraints, whole, &mut verdict);
+    drop(defs);
+    solve::solve(&context, &constraints, is_whole && verdict.findings.is_empty(), &mut verdict);
     verdict
 }
 

@@ -119,10 +119,8 @@ pub fn emit_pat(paths: &[PathBuf], options: &Options) -> Result<(String, Report)
     }
     let ((text, mut diagnostics), unreadable) = on_threads(|| {
         with_program(&workspace, &sources, &Progress::default(), |flow, _| {
-            let programs: Vec<_> = worlds(flow)
-                .par_iter()
-                .map(|world| world::best_translation(flow, world, options.rules()).0.program)
-                .collect();
+            let programs: Vec<_> =
+                worlds(flow).par_iter().map(|world| world::program(flow, world, options.rules())).collect();
             (joined(programs.into_iter()).to_string(), diagnostic::of_source(flow.program, flow.contracts))
         })
     })??;
@@ -199,7 +197,7 @@ impl Run<'_> {
     fn pat(&self, input: &Input, sources: &Sources) -> Outcome {
         let check = |file: &File| {
             let (program, syntax_errors) = pat::parse(file);
-            let mut verdict = pat::check(&program, self.options.rules());
+            let mut verdict = pat::check(program, self.options.rules());
             verdict.findings.extend(syntax_errors);
             diagnostic::of_pat(&verdict, sources)
         };

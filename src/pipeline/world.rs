@@ -13,34 +13,47 @@ pub fn check(flow: &Flow, world: &World, rules: pat::Options, sources: &Sources)
     let modules = world.modules(flow.program);
     let Some(first) = modules.first().or(flow.program.modules.first()) else { return Default::default() };
     let found = isolated("checking", &sources.get(first.file), || {
-        let (translation, verdict) = best_translation(flow, world, rules);
+        let Attempt { translation, verdict, .. } = best_attempt(flow, world, rules);
         let code = Translated { contracts: flow.contracts, translation: &translation };
         (diagnostic::of_world(&code, &verdict, sources), translation.routes)
     });
+    modules.iter().for_each(|module| flow.release(module));
     found.unwrap_or_else(|failure| (diagnostic::of_failed_world(&modules, failure, sources), Vec::new()))
 }
 
-/// The translation under the reading that fits the contracts best, with the checker's verdict on it.
-pub fn best_translation(flow: &Flow, world: &World, rules: pat::Options) -> (Translation, Verdict) {
-    let attempt = |reading: &Reading| {
-        let translation = translate(flow, world, reading);
-        let verdict = pat::check(&translation.program, rules);
-        (translation, verdict)
+/// The Pat program that a world is checked as.
+pub fn program(flow: &Flow, world: &World, rules: pat::Options) -> pat::syntax::Program {
+    translate(flow, world, &best_attempt(flow, world, rules).reading).program
+}
+
+struct Attempt {
+    reading: Reading,
+    /// Without its program, which the checker has taken.
+    translation: Translation,
+    verdict: Verdict,
+}
+
+impl Attempt {
+    fn faults(&self, interface: &InterfaceId) -> usize {
+        let name = &self.translation.interfaces[interface.0];
+        self.verdict.findings.iter().filter(|finding| finding.interfaces.contains(name)).count()
+    }
+}
+
+/// The check under the reading that fits the contracts best.
+fn best_attempt(flow: &Flow, world: &World, rules: pat::Options) -> Attempt {
+    let attempt = |reading: Reading| {
+        let mut translation = translate(flow, world, &reading);
+        let verdict = pat::check(std::mem::take(&mut translation.program), rules);
+        Attempt { reading, translation, verdict }
     };
-    let faults = |(translation, verdict): &(Translation, Verdict), id: &InterfaceId| {
-        verdict
-            .findings
-            .iter()
-            .filter(|finding| finding.interfaces.contains(&translation.interfaces[id.0]))
-            .count()
-    };
-    let first = attempt(&Reading::default());
-    let mut keeps_old_pid = first.0.compared.clone();
-    keeps_old_pid.retain(|id| faults(&first, id) > 0);
+    let first = attempt(Reading::default());
+    let mut keeps_old_pid = first.translation.compared.clone();
+    keeps_old_pid.retain(|id| first.faults(id) > 0);
     if keeps_old_pid.is_empty() {
         return first;
     }
-    let second = attempt(&Reading { keeps_old_pid: keeps_old_pid.clone() });
-    keeps_old_pid.retain(|id| faults(&second, id) < faults(&first, id));
-    attempt(&Reading { keeps_old_pid })
+    let second = attempt(Reading { keeps_old_pid: keeps_old_pid.clone() });
+    keeps_old_pid.retain(|id| second.faults(id) < first.faults(id));
+    attempt(Reading { keeps_old_pid })
 }

@@ -145,11 +145,11 @@ fn no_accepted_program_fails_or_waits_on_itself() {
             let body = (0..mutations).fold(original.clone(), |text, _| mutated(&text, &mut random));
             let text = format!("{head}def main(): Unit {{\n{body}\n}}\nmain()");
             let Some(program) = parsed(&text) else { continue };
-            let verdict = pat::check(&program, pat::Options::default());
-            let is_accepted = verdict.findings.is_empty() && verdict.doubts.is_empty();
             let wrong = (0..12)
                 .map(|seed| run(&program, seed, 5_000).end)
                 .find(|end| !matches!(end, End::Done | End::Deadlock(_)));
+            let verdict = pat::check(program, pat::Options::default());
+            let is_accepted = verdict.findings.is_empty() && verdict.doubts.is_empty();
             assert!(!is_accepted || wrong.is_none(), "{wrong:?}\n{text}");
             assert!(is_accepted || mutations > 0, "{:?}\n{text}", verdict.findings);
             accepted_mutants += usize::from(is_accepted && body != original);

@@ -17,14 +17,14 @@ fn parse(text: &str) -> (Program, Vec<Finding>) {
 /// Any text can be parsed and checked. What has no syntax error is printed as the same program.
 fn assert_laws(text: &str) {
     let (program, errors) = parse(text);
-    let verdict = pat::check(&program, pat::Options::default());
+    let verdict = pat::check(parse(text).0, pat::Options::default());
     assert_spans_inside(&(&program, &errors, &verdict), text);
     if errors.is_empty() {
         let printed = program.to_string();
         let (again, errors) = parse(&printed);
         assert!(errors.is_empty(), "{printed}{errors:?}");
         assert_eq!(again.to_string(), printed);
-        let findings = pat::check(&again, pat::Options::default()).findings;
+        let findings = pat::check(again, pat::Options::default()).findings;
         assert_eq!(findings.is_empty(), verdict.findings.is_empty(), "{printed}");
     }
 }
