@@ -12,7 +12,7 @@ pub const FAMILIES: [Family; 4] = [
     Family { name: "modules", sizes: [50, 500], files: modules },
     Family { name: "clauses", sizes: [20, 200], files: |size| vec![server("desk", size)] },
     Family { name: "tags", sizes: [51, 512], files: tags },
-    Family { name: "calls deep", sizes: [20, 200], files: depth },
+    Family { name: "calls deep", sizes: [10, 100], files: depth },
 ];
 
 fn numbered(count: usize, separator: &str, item: impl Fn(usize) -> String) -> String {

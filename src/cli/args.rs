@@ -33,9 +33,8 @@ pub enum Command {
         output: Option<PathBuf>,
     },
     /// Compare the contracts and findings of the working tree with those of its merge base with a revision
-    #[command(
-        after_help = "Exit status: 1 on a breaking change or a new error, 2 if the comparison could not be made."
-    )]
+    #[command(after_help = "Exit status: 1 on a breaking change or a new \
+            error, 2 if the comparison could not be made.")]
     Diff {
         /// A branch, a tag or a commit, such as origin/main
         #[arg(value_name = "REV")]

@@ -104,13 +104,13 @@ fn diff(revision: &str, code: &Source, format: DiffFormat, deny_warnings: bool) 
     let after = survey(&workspace, &options, Goal::Everything)?;
     let diff = Diff::new(
         format!("`{}` (merge base `{}`)", revision.replace('`', "'"), checkout.commit),
-        &before,
-        &after,
+        before.side(),
+        after.side(),
     );
     show(&match format {
-        DiffFormat::Human => diff.human(),
-        DiffFormat::Markdown => diff.markdown(),
-        DiffFormat::Json => diff.json(),
+        DiffFormat::Human => diff.human(&after.report),
+        DiffFormat::Markdown => diff.markdown(&after.report),
+        DiffFormat::Json => diff.json(&after.report),
     })?;
     Ok(diff.breaking() + diff.count_new(Severity::Error) > 0 || deny_warnings && !diff.new.is_empty())
 }

@@ -38,7 +38,9 @@ fn is_one_of(expr: &Expr, tags: &[&str]) -> bool {
 
 /// Whether it is the result by which a callback ends its server for an error.
 fn is_failure(expr: &Expr) -> bool {
-    matches!(&expr.kind, ExprKind::Tuple(parts) if is_one_of(expr, &["stop"]) && parts.get(1).is_some_and(|reason| reason.tag().is_some() && !is_one_of(reason, &["normal", "shutdown"])))
+    let is_abnormal = |reason: &Expr| reason.tag().is_some() && !is_one_of(reason, &["normal", "shutdown"]);
+    is_one_of(expr, &["stop"])
+        && matches!(&expr.kind, ExprKind::Tuple(parts) if parts.get(1).is_some_and(is_abnormal))
 }
 
 impl Library {

@@ -177,7 +177,8 @@ impl Sidecars<'_> {
             let help = match has {
                 0 => "give the pattern to the function that holds the receive",
                 _ => {
-                    "list one entry for each receive, in the order of the text; `null` leaves one to be inferred"
+                    "list one entry for each receive, in the order of the text; \
+                        `null` leaves one to be inferred"
                 }
             };
             return self.mistakes.push(Mistake::new(entry.span, cause, help).after(function.span));

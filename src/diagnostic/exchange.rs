@@ -134,26 +134,38 @@ impl Words<'_> {
         let rest: Content = content.iter().filter(|entry| entry.0 != *tag).cloned().collect();
         let pattern = if self.code.is_some() { "`?expects`" } else { "the pattern" };
         let (code, message, help) = match (limit.kind, source) {
-            _ if content.is_empty() => {
-                (Code::ProtocolViolation, "this can be reached, though the mailbox must never get here".into(), "take or free the mailbox".into())
-            }
-            (LimitKind::Closure, _) => (Code::ProtocolViolation, format!("{name} could be sent any number of times"), "make it a `linfun`".into()),
+            _ if content.is_empty() => (
+                Code::ProtocolViolation,
+                "this can be reached, though the mailbox must never get here".into(),
+                "take or free the mailbox".into(),
+            ),
+            (LimitKind::Closure, _) => (
+                Code::ProtocolViolation,
+                format!("{name} could be sent any number of times"),
+                "make it a `linfun`".into(),
+            ),
             (LimitKind::Free, Some(Source::Remains { timeout: true, .. })) => (
                 Code::StaleMessage,
                 format!("{name} can arrive after the timeout, and stay in the mailbox"),
-                "a later receive may take it for its own; end the process on a timeout, or wait in a process of its own".into(),
+                "a later receive may take it for its own; \
+                    end the process on a timeout, or wait in a process of its own"
+                    .into(),
             ),
-            (kind, Some(Source::Send(_))) if kind != LimitKind::Type && !taken.contains(tag) => {
-                (Code::UnexpectedMessage, format!("no {} takes {name}", self.receive()), self.add_clause(tag, taken))
-            }
+            (kind, Some(Source::Send(_))) if kind != LimitKind::Type && !taken.contains(tag) => (
+                Code::UnexpectedMessage,
+                format!("no {} takes {name}", self.receive()),
+                self.add_clause(tag, taken),
+            ),
             (LimitKind::Free, _) => (
                 Code::ProtocolViolation,
                 format!("{name} can be left in a mailbox that must be empty"),
                 format!("receive every {name} before the mailbox ends, or do not send this one"),
             ),
-            (LimitKind::Fail, _) => {
-                (Code::UnexpectedMessage, format!("{name} can be in a mailbox that fails"), format!("take {name} instead, or do not send it"))
-            }
+            (LimitKind::Fail, _) => (
+                Code::UnexpectedMessage,
+                format!("{name} can be in a mailbox that fails"),
+                format!("take {name} instead, or do not send it"),
+            ),
             _ if rest.is_empty() && count > 1 => (
                 Code::ProtocolViolation,
                 format!("{} {name} can arrive, which is one too many", another(count)),
@@ -235,8 +247,11 @@ impl Words<'_> {
                 Some((at, "the process sends this to itself, and cannot take it while it waits".into())),
                 "call the code that handles the request directly".into(),
             ),
-            Some(Silence::Unsendable(at)) => (Some((at, "a linked process sends this only to one that traps exits".into())), "call `process_flag(trap_exit, true)` in this process, before it links".into()),
-Some(Silence::Taken(at)) => (
+            Some(Silence::Unsendable(at)) => (
+                Some((at, "a linked process sends this only to one that traps exits".into())),
+                "call `process_flag(trap_exit, true)` in this process, before it links".into(),
+            ),
+            Some(Silence::Taken(at)) => (
                 Some((at, format!("the last {tags} that is sent is taken here"))),
                 "receive as many as are sent".into(),
             ),
@@ -250,7 +265,9 @@ Some(Silence::Taken(at)) => (
             ),
             Some(Silence::Dropped(at)) => (
                 Some((at, "the process ends after this, with the request still in its mailbox".into())),
-                "send the request before the message that ends that process, or let that clause go on with the loop".into(),
+                "send the request before the message that ends that \
+                    process, or let that clause go on with the loop"
+                    .into(),
             ),
             Some(Silence::Pattern(at)) => (
                 Some((at, format!("the pattern here does not promise {what}"))),

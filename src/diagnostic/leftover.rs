@@ -102,13 +102,15 @@ impl Words<'_> {
                         "end the monitor with `demonitor(Ref, [flush])` on every path"
                     }
                     (Sender::Timer, _) => {
-                        "cancel the timer on every path, and then flush its message with a receive that has `after 0`"
+                        "cancel the timer on every path, and then flush \
+                            its message with a receive that has `after 0`"
                     }
                     (Sender::Link, Some(_)) => {
                         "wait for it, or `unlink` and then flush it with a receive that has `after 0`"
                     }
                     (Sender::Process, Some(_)) => {
-                        "receive it on every path; after a timeout, have it sent to an alias, and `unalias` and flush that"
+                        "receive it on every path; \
+                            after a timeout, have it sent to an alias, and `unalias` and flush that"
                     }
                     _ => "give the receiver a clause for it",
                 };

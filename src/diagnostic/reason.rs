@@ -21,28 +21,57 @@ impl Words<'_> {
             (Reason::Guessed, Some(loss)) => format!("it fails only on a path that may not exist: {loss}"),
             (Reason::Guessed, _) => "it fails only on a path that may not exist".into(),
             (Reason::Lost, _) => "its pid goes where it is not followed".into(),
-            (Reason::Undecided, _) => "its pattern is too large to decide; write a simpler one with `?expects`".into(),
-            (Reason::MayGoUnused, _) => {
-                "its pid may be left unanswered, in a request that is dropped or by a process that waits or loops for ever".into()
-            }
+            (Reason::Undecided, _) => "its pattern is too large to decide; \
+                write a simpler one with `?expects`"
+                .into(),
+            (Reason::MayGoUnused, _) => "its pid may be left unanswered, in a request that is \
+                    dropped or by a process that waits or loops for ever"
+                .into(),
             (Reason::MayWaitOnItself, _) => {
-                "the process waits while it owes that message to a pid that may be its own; give the two pids different interfaces".into()
+                "the process waits while it owes that message to a pid that may be its own; \
+                    give the two pids different interfaces"
+                    .into()
             }
             (Reason::Counted, _) => {
-                "a loop takes a number of messages that is not followed, so some may be left; flush them with `after 0`, under a `?expects` with a star".into()
+                "a loop takes a number of messages that is not followed, so some may be left; \
+                    flush them with `after 0`, under a `?expects` with a star"
+                    .into()
             }
             (Reason::Partial(tag), _) => {
-                format!("this clause may not take every {}; add one that takes the rest, or declare the payload in an interface type", self.tag(tag))
+                format!(
+                    "this clause may not take every {}; \
+                    add one that takes the rest, or declare the payload in an interface type",
+                    self.tag(tag)
+                )
             }
-            (Reason::Picks(tag), _) => format!("this clause takes one particular {} of several, and which is not followed", self.tag(tag)),
+            (Reason::Picks(tag), _) => format!(
+                "this clause takes one particular {} \
+                of several, and which is not followed",
+                self.tag(tag)
+            ),
             (Reason::Correlated, _) => {
-                "whether the message comes depends on a count, or on branches that may go together; if it may wait, say so with a star or `+ 1` in `?expects`".into()
+                "whether the message comes depends on a count, or on branches that may go together; \
+                    if it may wait, say so with a star or `+ 1` in `?expects`"
+                    .into()
             }
-            (Reason::MayRemain(tag), _) => format!("{} may stay in the mailbox, in an order of events that may not happen", self.tag(tag)),
-            (Reason::MayCrash(tag), _) => format!("{} may arrive in a state that has no clause for it; add one", self.tag(tag)),
-            (Reason::PutOff(tag), _) => format!("it takes {} only after a later message from the same sender; make sure that the sender does not wait for the answer first", self.tag(tag)),
-            (Reason::Unsent, _) => "no checked code sends what it waits for; check the sender too, or export its function and name it in `-use`".into(),
-            (Reason::Strict, _) => "strict mode allows no other mailbox in a clause that takes a message; use `--mode interface`".into(),
+            (Reason::MayRemain(tag), _) => format!(
+                "{} may stay in the mailbox, in an order of events that may not happen",
+                self.tag(tag)
+            ),
+            (Reason::MayCrash(tag), _) => {
+                format!("{} may arrive in a state that has no clause for it; add one", self.tag(tag))
+            }
+            (Reason::PutOff(tag), _) => format!(
+                "it takes {} only after a later message from the same sender; \
+                make sure that the sender does not wait for the answer first",
+                self.tag(tag)
+            ),
+            (Reason::Unsent, _) => "no checked code sends what it waits for; \
+                check the sender too, or export its function and name it in `-use`"
+                .into(),
+            (Reason::Strict, _) => "strict mode allows no other mailbox in a clause that takes a message; \
+                use `--mode interface`"
+                .into(),
             (Reason::Fault, _) => "code that uses its mailbox has an error; fix that first".into(),
         };
         let written = self.code.is_some_and(|code| {

@@ -215,7 +215,8 @@ pub fn of_program(
                     "its `?expects` is not tied to an interface; name one in it, or in a `-new` or `-use`"
                 }
                 false => {
-                    "no path from an exported function reaches it; export its function, or check the code that calls it"
+                    "no path from an exported function reaches it; \
+                        export its function, or check the code that calls it"
                 }
             };
             let worst = verdicts.iter().min_by_key(|site| site.status);
@@ -262,7 +263,8 @@ pub fn of_program(
             } else if let ProblemKind::Unreadable { function, receives } = &problem.kind {
                 let name = function.as_ref().map_or(module.name.to_string(), ToString::to_string);
                 let reason = format!(
-                    "its function cannot be read ({}); if it compiles, pass the -I and -D flags that the compiler gets",
+                    "its function cannot be read ({}); \
+                        if it compiles, pass the -I and -D flags that the compiler gets",
                     sources.place(problem.span)
                 );
                 sites

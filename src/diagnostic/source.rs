@@ -66,7 +66,8 @@ fn problem(problem: &Problem) -> Option<Diagnostic> {
             let what = function
                 .as_ref()
                 .map_or("this form".into(), |name| format!("`{}/{}`", name.name, name.arity));
-            let help = "the rest of the file is checked without it; if it compiles, pass the -I and -D flags that the compiler gets";
+            let help = "the rest of the file is checked without it; \
+                if it compiles, pass the -I and -D flags that the compiler gets";
             Diagnostic::new(
                 Code::Unreadable,
                 problem.span,
@@ -127,7 +128,8 @@ fn mistake(program: &Program, contracts: &Contracts, mistake: &Mistake) -> Diagn
                 .get(*offset..)
                 .filter(|rest| !rest.is_empty())
                 .map_or("its end".into(), |rest| format!("`{rest}`"));
-            let help = "a pattern is made of tags, `1` and `0`, with `.` for both, `+` for either and `*` for any number";
+            let help = "a pattern is made of tags, `1` and `0`, with `.` \
+                for both, `+` for either and `*` for any number";
             new(format!("this pattern needs {expected} at {rest}"), help.into())
         }
         MistakeKind::NewAndUsed { function, interface } => {

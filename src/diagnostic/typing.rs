@@ -107,7 +107,8 @@ pub fn of_usage(span: Span, name: &str, fault: &UsageFault) -> Diagnostic {
             "make it a `linfun`",
         ),
         UsageFault::Alias { binder, strict: true } => {
-            let help = "strict mode allows no other mailbox there; use --mode interface, or `receive*` if it is safe";
+            let help = "strict mode allows no other mailbox there; \
+                use --mode interface, or `receive*` if it is safe";
             new(Code::UnsafeAlias, format!("{name} is used in a clause that takes a message"), help)
                 .also(*binder, "the clause starts here")
         }

@@ -46,7 +46,10 @@ struct Cached {
 impl<'a> Flow<'a> {
     pub fn new(program: &'a Program<'a>, contracts: &'a Contracts, library: &'a Library) -> Flow<'a> {
         let graphs = program.ids().map(|_| Mutex::default()).collect();
-        let is_native = |expr: &Expr| matches!(&expr.kind, ExprKind::Call(name, _) if library.role(name) == Some(&Role::Native));
+        let is_native = |expr: &Expr| match &expr.kind {
+            ExprKind::Call(name, _) => library.role(name) == Some(&Role::Native),
+            _ => false,
+        };
         let is_stub = |id| {
             program
                 .function(id)

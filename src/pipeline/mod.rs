@@ -19,6 +19,7 @@ use crate::pat::{self, Mode};
 use crate::project::{Input, Language, Request, Workspace};
 use crate::protocol::{self, Process};
 use crate::report::Report;
+use crate::review::diff::Side;
 use crate::review::graph::{self, Edge, Graph};
 use crate::silence;
 use crate::source::{File, Sources, Span};
@@ -88,6 +89,13 @@ pub struct Survey {
     pub report: Report,
     pub processes: Vec<Process>,
     pub graph: Graph,
+}
+
+impl Survey {
+    pub fn side(&self) -> Side<'_> {
+        let Survey { report, processes, graph } = self;
+        Side { diagnostics: &report.diagnostics, sites: &report.sites, processes, graph }
+    }
 }
 
 /// The project around the paths, which has at least one source file of its own.

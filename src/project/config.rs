@@ -7,7 +7,7 @@ use globset::{GlobBuilder, GlobSet, GlobSetBuilder};
 use super::{paths, read};
 use crate::diagnostic::{Code, Severity};
 use crate::source::Sources;
-use crate::yaml::{self, Mistake, Node, Text, Value};
+use crate::yaml::{self, Mistake, Node, Text};
 
 pub const NAME: &str = "erlmb.yaml";
 const KEYS: [&str; 6] = ["version", "paths", "exclude", "contracts", "severity", "baseline"];
@@ -108,7 +108,7 @@ impl Config {
                         "merge the two",
                     ));
                 }
-                ("version", Value::Number(1)) => {}
+                ("version", _) if node.version() == Some(1) => {}
                 ("version", _) => {
                     return Err(Mistake::new(
                         node.span,

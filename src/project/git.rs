@@ -39,7 +39,8 @@ fn line(folder: &Path, args: &[&str]) -> Result<Result<String, String>, String> 
 fn merge_base(top: &Path, revision: &str) -> Result<String, String> {
     let is_shallow =
         line(top, &["rev-parse", "--is-shallow-repository"])?.is_ok_and(|answer| answer == "true");
-    let deepen = "this clone is shallow, so run `git fetch --unshallow` (in GitHub Actions, check out with `fetch-depth: 0`)";
+    let deepen = "this clone is shallow, so run `git fetch --unshallow` \
+        (in GitHub Actions, check out with `fetch-depth: 0`)";
     let commit = line(
         top,
         &["rev-parse", "--verify", "--quiet", "--end-of-options", &format!("{revision}^{{commit}}")],

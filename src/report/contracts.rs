@@ -47,7 +47,10 @@ pub fn human(processes: &[Process], sources: &Sources) -> String {
 
 pub fn json(processes: &[Process], sources: &Sources) -> String {
     let entry = |process: &Process| {
-        let offer = |offer: &Offer| json!({"as": offer.word(), "message": process.notation.of_type(&offer.message), "replies": replies(process, offer)});
+        let offer = |offer: &Offer| {
+            let message = process.notation.of_type(&offer.message);
+            json!({"as": offer.word(), "message": message, "replies": replies(process, offer)})
+        };
         let file = sources.get(process.span.file);
         json!({
             "process": process.title(),

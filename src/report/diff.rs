@@ -5,6 +5,7 @@ use std::fmt::Write;
 use annotate_snippets::renderer::Style;
 use serde_json::{Value, json};
 
+use super::Report;
 use super::text::{code, counted, markdown, printable};
 use crate::diagnostic::{Diagnostic, Severity, Site};
 use crate::protocol::{Change, Verdict};
@@ -50,8 +51,8 @@ impl Diff<'_> {
         if parts.is_empty() { "no change to any contract or finding".into() } else { parts.join(", ") }
     }
 
-    pub fn human(&self) -> String {
-        let (mut out, bold, report) = (String::new(), Style::new().bold(), &self.after.report);
+    pub fn human(&self, report: &Report) -> String {
+        let (mut out, bold) = (String::new(), Style::new().bold());
         for change in &self.changes {
             _ = writeln!(out, "{bold}{}{bold:#}: {}", printable(&change.title()), heading(change));
             change.differences.iter().for_each(|it| {
@@ -80,8 +81,8 @@ impl Diff<'_> {
         out + &format!("Since {}: {bold}{}{bold:#}\n", printable(&self.base.replace('`', "")), self.summary())
     }
 
-    pub fn markdown(&self) -> String {
-        let sources = &self.after.report.sources;
+    pub fn markdown(&self, report: &Report) -> String {
+        let sources = &report.sources;
         let mut out =
             format!("## Mailbox contracts: {}\n\nCompared with {}.\n", self.summary(), markdown(&self.base));
         if !self.changes.is_empty() {
@@ -126,13 +127,14 @@ impl Diff<'_> {
                 )
             }
             _ => {
-                out += "\nThe part that has changed is too large to draw here; `erlmb graph --process NAME` draws one process.\n"
+                out += "\nThe part that has changed is too large to draw here; \
+                    `erlmb graph --process NAME` draws one process.\n"
             }
         }
         out
     }
 
-    pub fn json(&self) -> String {
+    pub fn json(&self, report: &Report) -> String {
         let change = |change: &Change| {
             let differences =
                 change.differences.iter().map(|it| json!({"breaking": it.breaks.is_some(), "text": it.text}));
@@ -146,15 +148,21 @@ impl Diff<'_> {
                 "differences": differences.collect::<Vec<_>>(),
             })
         };
-        let fixed = |it: &&Diagnostic| json!({"code": it.code.name(), "severity": it.severity, "function": it.function, "message": it.message});
-        let report = &self.after.report;
+        let fixed = |it: &&Diagnostic| {
+            let Diagnostic { code, severity, function, message, .. } = it;
+            json!({"code": code.name(), "severity": severity, "function": function, "message": message})
+        };
         let document = json!({
             "version": 1,
             "processes": self.changes.iter().map(change).collect::<Vec<Value>>(),
             "new_diagnostics": self.new.iter().map(|it| json!(report.diagnostic_entry(it))).collect::<Vec<_>>(),
             "fixed_diagnostics": self.fixed.iter().map(fixed).collect::<Vec<_>>(),
             "lost_verification": self.lost.iter().map(|it| json!(report.site_entry(it))).collect::<Vec<_>>(),
-            "summary": {"breaking": self.breaking(), "new_errors": self.count_new(Severity::Error), "new_warnings": self.count_new(Severity::Warning)},
+            "summary": {
+                "breaking": self.breaking(),
+                "new_errors": self.count_new(Severity::Error),
+                "new_warnings": self.count_new(Severity::Warning),
+            },
         });
         format!("{document:#}\n")
     }

@@ -51,7 +51,9 @@ impl Graph {
 
     pub fn dot(&self) -> String {
         let red = |faulty| if faulty { format!(", color=\"{RED}\", penwidth=2") } else { String::new() };
-        let mut out = "digraph messages {\n  rankdir=LR;\n  node [shape=box, fontname=\"sans-serif\"];\n  edge [fontname=\"sans-serif\", fontsize=11];\n".to_owned();
+        let mut out = "digraph messages {\n  rankdir=LR;\n  node [shape=box, \
+            fontname=\"sans-serif\"];\n  edge [fontname=\"sans-serif\", fontsize=11];\n"
+            .to_owned();
         for (at, node) in self.nodes.iter().enumerate() {
             let style = if node.is_process { "" } else { ", style=\"rounded,dashed\"" };
             _ = writeln!(

@@ -60,7 +60,8 @@ impl Report {
             (counted(errors, "error"), counted(warnings, "warning"), counted(self.sites.len(), "site"));
         _ = writeln!(
             text,
-            "{style}{errors}, {warnings}{style:#} in {}; {sites}: {verified} verified, {faulty} faulty, {unchecked} unchecked",
+            "{style}{errors}, {warnings}{style:#} in {}; \
+                {sites}: {verified} verified, {faulty} faulty, {unchecked} unchecked",
             counted(files, "file"),
         );
         if self.silenced > 0 {

@@ -43,19 +43,25 @@ impl Report {
 
     fn result(&self, diagnostic: &Diagnostic) -> Value {
         let related = diagnostic.related.iter().enumerate();
-        let related = related.map(|(id, (span, label))| json!({"id": id, "physicalLocation": self.location(*span), "message": message(label)}));
+        let related = related.map(|(id, (span, label))| {
+            json!({"id": id, "physicalLocation": self.location(*span), "message": message(label)})
+        });
         json!({
             "ruleId": diagnostic.code.name(),
             "ruleIndex": diagnostic.code as usize,
             "level": diagnostic.severity,
             "message": message(&format!("{}; {}", diagnostic.message, diagnostic.help)),
-            "locations": [{"physicalLocation": self.location(diagnostic.span), "logicalLocations": [{"fullyQualifiedName": diagnostic.function}]}],
+            "locations": [{
+                "physicalLocation": self.location(diagnostic.span),
+                "logicalLocations": [{"fullyQualifiedName": diagnostic.function}],
+            }],
             "relatedLocations": related.collect::<Vec<_>>(),
         })
     }
 
     pub(crate) fn sarif(&self) -> String {
-        let driver = json!({"name": "erlmb", "version": env!("CARGO_PKG_VERSION"), "rules": Code::ALL.iter().map(rule).collect::<Vec<_>>()});
+        let rules: Vec<_> = Code::ALL.iter().map(rule).collect();
+        let driver = json!({"name": "erlmb", "version": env!("CARGO_PKG_VERSION"), "rules": rules});
         let results: Vec<_> = self.diagnostics.iter().map(|diagnostic| self.result(diagnostic)).collect();
         let log = json!({
             "$schema": "https://json.schemastore.org/sarif-2.1.0.json",

@@ -4,13 +4,20 @@ use std::collections::BTreeMap;
 
 use super::graph::Graph;
 use crate::diagnostic::{Diagnostic, Severity, Site, Status};
-use crate::pipeline::Survey;
-use crate::protocol::{self, Change};
+use crate::protocol::{self, Change, Process};
+
+/// What one of the checks has found.
+#[derive(Clone, Copy)]
+pub struct Side<'s> {
+    pub diagnostics: &'s [Diagnostic],
+    pub sites: &'s [Site],
+    pub processes: &'s [Process],
+    pub graph: &'s Graph,
+}
 
 pub struct Diff<'s> {
     /// The merge base, in words.
     pub base: String,
-    pub after: &'s Survey,
     pub changes: Vec<Change<'s>>,
     pub new: Vec<&'s Diagnostic>,
     pub fixed: Vec<&'s Diagnostic>,
@@ -53,28 +60,19 @@ fn lost<'s>(before: &[Site], after: &'s [Site]) -> Vec<&'s Site> {
 }
 
 impl<'s> Diff<'s> {
-    pub fn new(base: String, before: &'s Survey, after: &'s Survey) -> Diff<'s> {
-        let (mut fixed, mut new) =
-            (before.report.diagnostics.iter().collect(), after.report.diagnostics.iter().collect());
+    pub fn new(base: String, before: Side<'s>, after: Side<'s>) -> Diff<'s> {
+        let (mut fixed, mut new) = (before.diagnostics.iter().collect(), after.diagnostics.iter().collect());
         cancel(&mut fixed, &mut new, crate::silence::baseline::key);
         // A fault is no new one for being in a function that has been renamed.
         let module = |function: &str| function.rsplit_once([':', '.']).map(|it| it.0.to_owned());
         cancel(&mut fixed, &mut new, |it| (it.code, module(&it.function), it.message.clone()));
-        let changes = protocol::changes(&before.processes, &after.processes);
+        let changes = protocol::changes(before.processes, after.processes);
         let titles: Vec<String> = changes.iter().map(Change::title).collect();
         let graph = after.graph.around(|node| {
             titles.contains(&node.name)
                 || after.graph.faulty.contains(&node.name) && !before.graph.faulty.contains(&node.name)
         });
-        Diff {
-            base,
-            after,
-            changes,
-            new,
-            fixed,
-            lost: lost(&before.report.sites, &after.report.sites),
-            graph,
-        }
+        Diff { base, changes, new, fixed, lost: lost(before.sites, after.sites), graph }
     }
 
     pub fn breaking(&self) -> usize {

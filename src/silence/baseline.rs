@@ -5,7 +5,7 @@ use std::fmt::Write;
 
 use crate::diagnostic::{Code, Diagnostic};
 use crate::source::{File, Span};
-use crate::yaml::{self, Mistake, Node, Value, quoted};
+use crate::yaml::{self, Mistake, Node, quoted};
 
 const KEYS: [&str; 3] = ["code", "function", "message"];
 const HELP: &str = "`erlmb check --write-baseline` writes this file anew";
@@ -39,9 +39,9 @@ fn entry(node: &Node) -> Result<Entry, Mistake> {
 
 pub fn read(file: &File) -> Result<Vec<Entry>, Mistake> {
     let tree = yaml::parse(file)?;
-    match (tree.get("version").map(|it| &it.value), tree.get("findings")) {
-        (Some(Value::Number(1)), Some(findings)) => findings.list(HELP)?.iter().map(entry).collect(),
-        (Some(Value::Number(2..)), _) => {
+    match (tree.get("version").and_then(Node::version), tree.get("findings")) {
+        (Some(1), Some(findings)) => findings.list(HELP)?.iter().map(entry).collect(),
+        (Some(2..), _) => {
             Err(Mistake::new(tree.span, "this version of the baseline is not known", "upgrade erlmb"))
         }
         _ => Err(Mistake::new(tree.span, "a baseline has `version: 1` and `findings`", HELP)),

@@ -35,7 +35,8 @@ impl Machine<'_> {
     }
 
     pub fn call_operands(&mut self, mut state: State, callee: &Callee, args: &[Operand], span: Span) -> End {
-        if matches!(callee, Callee::Named(name) if self.flow.program.find(name).is_some_and(|id| self.flow.effects(id).forwards))
+        if let Callee::Named(name) = callee
+            && self.flow.program.find(name).is_some_and(|id| self.flow.effects(id).forwards)
         {
             let tags = args
                 .iter()
@@ -59,7 +60,8 @@ impl Machine<'_> {
                         format!("the macro `?{name}` is not defined; pass its header with -I")
                     }
                     Notation::Elixir => format!(
-                        "`{name}` may be a macro that adds clauses or messages; check its source too, or give it a model"
+                        "`{name}` may be a macro that adds clauses or messages; \
+                            check its source too, or give it a model"
                     ),
                 };
                 state.values().chain(&args).for_each(|value| self.lose(&state, value, span, &reason));
@@ -190,7 +192,8 @@ impl Machine<'_> {
         let (written, effects) = (self.flow.program.function(function), self.flow.effects(function));
         let reason = || {
             format!(
-                "`{}` is too large to follow from here; say what it does in a model, or give it `-new` or `-use`",
+                "`{}` is too large to follow from here; \
+                    say what it does in a model, or give it `-new` or `-use`",
                 written.name
             )
         };

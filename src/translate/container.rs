@@ -114,7 +114,8 @@ impl Machine<'_> {
     ) -> End {
         let (whole, list) = (&args[1], args[1].at(&[0]));
         let removes = state.place.graph.nodes.iter().any(|node| {
-            matches!(&node.op, Op::Call { callee: Callee::Named(name), .. } if self.flow.library.role(name) == Some(&Role::MapRemove))
+            let Op::Call { callee: Callee::Named(name), .. } = &node.op else { return false };
+            self.flow.library.role(name) == Some(&Role::MapRemove)
         });
         let old = if let Value::List(list) = list { list.handle } else { None };
         if *role == Role::MapRemove {

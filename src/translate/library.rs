@@ -269,7 +269,10 @@ impl Machine<'_> {
         if !state.mailboxes.is_empty() || !state.others.opens.is_empty() {
             let pid = crate::flow::value::Pid { inbox: None, ..state.pid(None) };
             self.lose(state, &Value::Pid(pid.into()), span, &|| {
-                format!("the messages that `{name}` causes are not modelled under written contracts; remove those, and they are inferred")
+                format!(
+                    "the messages that `{name}` causes are not modelled under written contracts; \
+                    remove those, and they are inferred"
+                )
             });
         }
     }

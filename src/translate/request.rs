@@ -91,7 +91,12 @@ impl Machine<'_> {
                 && args.len() > 2
                 && matches!(self.addressee(&state, &args[1]), Value::Own(_))
         }) {
-            self.doubt_inbox(own.0, span, "a server calls its own name on nodes that may include its own; take `node()` out in a process of its own");
+            self.doubt_inbox(
+                own.0,
+                span,
+                "a server calls its own name on nodes that may include its own; \
+                take `node()` out in a process of its own",
+            );
         }
         if !role.waits() && *role != Role::SendRequest {
             if !reaches {

@@ -98,7 +98,8 @@ impl Machine<'_> {
         if let Some(own) =
             own.filter(|_| selection.dispatches && selection.partial && !selection.assumed && !is_lost)
         {
-            let reason = "a callback may have no clause for a message in the state where it arrives; add one that takes the rest";
+            let reason = "a callback may have no clause for a message in the state where it arrives; \
+                add one that takes the rest";
             self.doubt_inbox(own, selection.taken.unwrap_or(span), reason);
         }
         end

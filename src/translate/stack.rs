@@ -277,7 +277,12 @@ impl Machine<'_> {
     /// An operation on a term of the wrong kind, which may have come in any message so far.
     pub fn misuse(&mut self, state: State, span: Span) -> End {
         if let Some(own) = state.inbox.as_ref().filter(|_| !state.catches()) {
-            self.doubt_inbox(own.interface, span, "its process uses a term of the wrong kind, which may have come in a message; declare the payloads in an interface type");
+            self.doubt_inbox(
+                own.interface,
+                span,
+                "its process uses a term of the wrong kind, which may have come in a message; \
+                declare the payloads in an interface type",
+            );
         }
         self.raise_error(state, span)
     }

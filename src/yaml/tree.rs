@@ -95,6 +95,15 @@ fn placed(parsed: Spanned<Parsed>, file: &File) -> Node {
 }
 
 impl Node {
+    /// The number of a format's version, which editors may have put in quotes.
+    pub fn version(&self) -> Option<u64> {
+        match &self.value {
+            Value::Number(number) => Some(*number),
+            Value::Text(quoted) => quoted.parse().ok(),
+            _ => None,
+        }
+    }
+
     pub fn misshapen(&self, wanted: &str, help: &str) -> Mistake {
         let found = match &self.value {
             Value::Null => "nothing".into(),

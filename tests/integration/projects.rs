@@ -95,7 +95,7 @@ fn the_settings_choose_files_and_severities() {
     ]);
     project.write(
         "erlmb.yaml",
-        "version: 1\npaths: [one]\nexclude: [gen]\nseverity: {unexpected-message: warning}\n",
+        "version: \"1\"\npaths: [one]\nexclude: [gen]\nseverity: {unexpected-message: warning}\n",
     );
     assert_eq!(places(&project, &[]), ["warning unexpected-message one/a.erl"]);
     assert_eq!(project.run(&["check", "--deny-warnings"]).status.code(), Some(1));

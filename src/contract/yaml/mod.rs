@@ -56,9 +56,8 @@ impl Reader {
             return self.mistakes.push(root.misshapen("a map", help));
         }
         match root.get("version") {
-            Some(Node { value: Value::Number(1), .. }) => {}
-            Some(Node { value: Value::Text(quoted), .. }) if quoted == "1" => {}
-            Some(Node { value: Value::Number(version), span }) => {
+            Some(node) if node.version() == Some(1) => {}
+            Some(node @ Node { span, .. }) if let Some(version) = node.version() => {
                 // The rest may mean something else in that version.
                 let cause = format!("version {version} of this format is not known");
                 return self.mistakes.push(Mistake::new(

@@ -308,7 +308,10 @@ impl Inference<'_> {
                     self.sends(check.content, tag).first().map(|&send| Silence::OwnRequest(send));
             }
             // A server that nobody writes to is idle, unless it is the one that would.
-            let later = matches!(&finding.fault, Fault::Missing(missing) if matches!(missing.silence, Some(Silence::Later(_))));
+            let later = match &finding.fault {
+                Fault::Missing(missing) => matches!(missing.silence, Some(Silence::Later(_))),
+                _ => false,
+            };
             if wait != Wait::Idle
                 || later
                 || !self.recurs(guard)

@@ -163,7 +163,10 @@ impl<'a> Search<'a> {
         let Some(last) = path.last().and_then(|call| self.target(call)) else { return };
         self.steps += 1;
         if path[0].guard.inbox == Some(last) {
-            let takes = |(call, next): (&Call, &Call)| matches!(call.errand, Errand::Request(request) if tags(next.guard).any(|tag| tag == request));
+            let takes = |(call, next): (&Call, &Call)| match call.errand {
+                Errand::Request(request) => tags(next.guard).any(|tag| tag == request),
+                _ => false,
+            };
             let is_new =
                 path.iter().all(|call| self.cycles.iter().flatten().all(|link| link.send != call.send));
             if is_new && !path.iter().zip(path.iter().cycle().skip(1)).any(takes) {

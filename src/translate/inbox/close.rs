@@ -232,7 +232,8 @@ impl Machine<'_> {
                     self.doubt_inbox(
                         inbox,
                         arm.head,
-                        "it has a clause for `'EXIT'`, and its process does not trap exits; set `trap_exit`, or remove the clause",
+                        "it has a clause for `'EXIT'`, and its process does not trap exits; \
+                            set `trap_exit`, or remove the clause",
                     );
                 }
             } else if matches!(wait, Wait::Must | Wait::Asked | Wait::Hopes)

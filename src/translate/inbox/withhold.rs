@@ -18,11 +18,10 @@ impl Machine<'_> {
         self.notes.withheld.push((inbox, span, reason.to_owned()));
     }
 
-    /// Whether a message that a process asks for in one state may be lost to a catch-all in another.
+    /// Whether a request to a process may be lost to a catch-all.
     fn may_swallow(&self, inbox: &Inbox) -> bool {
-        let clauses = inbox.parked.iter().flat_map(|&id| &self.inboxes.parked[id].clauses);
-        let ignored: FxHashSet<usize> = clauses.clone().filter(|it| it.1.ignores).map(|it| it.0).collect();
-        clauses.into_iter().any(|(shape, clause)| !clause.ignores && ignored.contains(shape))
+        let mut clauses = inbox.parked.iter().flat_map(|&id| &self.inboxes.parked[id].clauses);
+        clauses.any(|(shape, clause)| clause.ignores && clause.is_request && inbox.shapes[*shape].is_aimed)
     }
 
     /// Why a wait cannot count on a signal: its process must end, with a reason that a clause takes.
@@ -48,7 +47,8 @@ impl Machine<'_> {
                 "a process ends with a reason that no clause takes; add a clause for every reason"
             }
             _ if is_awaited && self.may_swallow(target) => {
-                "it waits for the end of a process whose catch-all may take what should end it; take that in every state"
+                "it waits for the end of a process whose catch-all may take what should end it; \
+                    take that in every state"
             }
             _ => return None,
         };
