@@ -10,10 +10,17 @@ use petgraph::algo::kosaraju_scc;
 use petgraph::graphmap::DiGraphMap;
 use rustc_hash::FxHashMap;
 
+use super::outline::INEXACT;
 use super::{Id, Letter, Store};
 
+/// The steps for one cycle of unknowns, and for each further one once a store has had its share.
+const CYCLE_STEPS: usize = 10_000_000;
+const LATE_CYCLE_STEPS: usize = 100_000;
+const STORE_STEPS: usize = 50_000_000;
+
 impl Store {
-    /// Solves equations, one for each unknown. Letters with no equation are constants.
+    /// Solves equations, one for each unknown. Letters with no equation are constants. A cycle that runs
+    /// out of steps gets any number of each of its letters, with the flag for a guess.
     pub fn solve(&mut self, equations: &[(Letter, Id)]) -> FxHashMap<Letter, Id> {
         let mut sides: FxHashMap<Letter, Id> = equations.iter().copied().collect();
         let mut needs = DiGraphMap::<Letter, (), rustc_hash::FxBuildHasher>::default();
@@ -29,17 +36,44 @@ impl Store {
                 let side = self.substitute(sides[unknown], &|letter| solved.get(&letter).copied());
                 sides.insert(*unknown, side);
             }
-            for (unknown, side) in self.eliminate(&cycle, &mut sides).into_iter().rev() {
-                let side = self.substitute(side, &|letter| solved.get(&letter).copied());
-                solved.insert(unknown, self.tidy(side));
+            let written: Vec<Id> = cycle.iter().map(|unknown| sides[unknown]).collect();
+            if self.solve_cycle(&cycle, &mut sides, &mut solved).is_none() {
+                let mut letters: Vec<_> =
+                    written.iter().flat_map(|&side| self.alphabet(side).to_vec()).collect();
+                letters.retain(|letter| !sides.contains_key(letter));
+                let letters = letters.into_iter().map(|letter| self.letter(letter)).collect();
+                let any = self.sum(letters);
+                let factors = vec![self.star(any), self.letter(INEXACT.ilog2())];
+                let guess = self.product(factors);
+                solved.extend(cycle.iter().map(|&unknown| (unknown, guess)));
             }
         }
         solved
     }
 
+    fn solve_cycle(
+        &mut self,
+        cycle: &[Letter],
+        sides: &mut FxHashMap<Letter, Id>,
+        solved: &mut FxHashMap<Letter, Id>,
+    ) -> Option<()> {
+        let limit = self.work + if self.work < STORE_STEPS { CYCLE_STEPS } else { LATE_CYCLE_STEPS };
+        for (unknown, side) in self.eliminate(cycle, sides, limit)?.into_iter().rev() {
+            (self.work <= limit).then_some(())?;
+            let side = self.substitute(side, &|letter| solved.get(&letter).copied());
+            solved.insert(unknown, self.tidy(side));
+        }
+        Some(())
+    }
+
     /// Gives each unknown of a cycle in terms of those that follow it in the result. Unknowns with
     /// few neighbours go first, which keeps the other equations small.
-    fn eliminate(&mut self, cycle: &[Letter], sides: &mut FxHashMap<Letter, Id>) -> Vec<(Letter, Id)> {
+    fn eliminate(
+        &mut self,
+        cycle: &[Letter],
+        sides: &mut FxHashMap<Letter, Id>,
+        limit: usize,
+    ) -> Option<Vec<(Letter, Id)>> {
         let mut users: FxHashMap<Letter, BTreeSet<Letter>> =
             cycle.iter().map(|&x| (x, BTreeSet::new())).collect();
         let note =
@@ -59,6 +93,7 @@ impl Store {
             let side = self.least(unknown, sides[&unknown]);
             for user in users.remove(&unknown).unwrap_or_default() {
                 if users.contains_key(&user) {
+                    (self.work <= limit).then_some(())?;
                     let next = self.substitute(sides[&user], &|letter| (letter == unknown).then_some(side));
                     sides.insert(user, next);
                     note(self, &mut users, user, side);
@@ -66,7 +101,7 @@ impl Store {
             }
             steps.push((unknown, side));
         }
-        steps
+        Some(steps)
     }
 
     fn least(&mut self, unknown: Letter, side: Id) -> Id {

@@ -240,7 +240,10 @@ impl Store {
     }
 
     fn shrink(&mut self, id: Id) -> Id {
-        let Some(expansion) = self.expand(id, &mut Budget(self.tidying)) else { return id };
+        let mut budget = Budget(self.tidying);
+        let expansion = self.expand(id, &mut budget);
+        self.work += self.tidying - budget.0;
+        let Some(expansion) = expansion else { return id };
         let mut parts = Vec::new();
         for set in &expansion.0 {
             let periods = set.periods.iter().map(|period| self.word(period)).collect();

@@ -49,6 +49,8 @@ pub struct Store {
     residuals: FxHashMap<(Id, Letter), Id>,
     /// The steps that are spent on making one solution smaller.
     pub(super) tidying: usize,
+    /// The steps that have been taken so far to make and to rewrite patterns.
+    pub(super) work: usize,
     pub(super) tidied: FxHashMap<Id, Id>,
     pub(super) expansions: FxHashMap<Id, Option<Arc<Semilinear>>>,
 }
@@ -60,6 +62,7 @@ impl Default for Store {
             ids: FxHashMap::default(),
             residuals: FxHashMap::default(),
             tidying: 20_000,
+            work: 0,
             tidied: FxHashMap::default(),
             expansions: FxHashMap::default(),
         };
@@ -118,6 +121,7 @@ impl Store {
             Node::Letter(letter) => vec![letter],
             _ => parts.iter().flat_map(|&part| self.alphabet(part).iter().copied()).collect(),
         };
+        self.work += alphabet.len();
         alphabet.sort();
         alphabet.dedup();
         let admits_empty = match node {
@@ -204,6 +208,7 @@ impl Store {
                 _ => flat.push(part),
             }
         }
+        self.work += flat.len();
         flat.sort_unstable();
         flat.dedup();
         if flat.iter().any(|&part| part != Id::ONE && self.admits_empty(part)) {
@@ -251,6 +256,7 @@ impl Store {
             });
             factors.push((star, 1));
         }
+        self.work += factors.len();
         let factors = self.gather(factors);
         match factors[..] {
             [] => Id::ONE,
@@ -373,6 +379,7 @@ impl Store {
         if let Some(&known) = done.get(&id) {
             return known;
         }
+        self.work += 1;
         let rebuilt = match self.node(id).clone() {
             Node::Letter(letter) => return with(letter).unwrap_or(id),
             Node::Zero | Node::One => id,

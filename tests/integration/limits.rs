@@ -213,3 +213,28 @@ fn a_diagnostic_does_not_repeat_a_huge_pattern() {
         assert!(length < 10_000, "{length} bytes");
     }
 }
+
+/// The exact solution for these senders is far too large, and the desk takes anything that they may send.
+#[test]
+fn senders_that_all_call_each_other_are_solved_roughly() {
+    let sender = |n: usize| {
+        let branch = |k: usize| {
+            let (tag, first, second) = ((n + 5 * k) % 12 + 1, (3 * n + k) % 40 + 1, (7 * n + k * k) % 40 + 1);
+            format!("if (randBool()) {{ desk ! Ask{tag}(); f{first}(desk); f{second}(desk) }} else {{")
+        };
+        format!("def f{n}(desk: Desk!): Unit {{ {} () }} }} }} }} }}", numbered(4, " ", branch))
+    };
+    let status = |pattern: &str| {
+        let program = format!(
+            "interface Desk {{ {} }}\ndef serve(desk: Desk?): Unit {{ guard desk : {pattern} {{ free -> () {} }} }}\n\
+             {}\nlet desk = new[Desk] in spawn {{ serve(desk) }}; f1(desk)",
+            numbered(12, ", ", |n| format!("Ask{n}()")),
+            numbered(12, " ", |n| format!("receive Ask{n}() from desk -> serve(desk)")),
+            numbered(40, "\n", sender),
+        );
+        Project::new(&[("dense.pat", &program)]).report(&[])["sites"][0]["status"].clone()
+    };
+    let any_of = |count| format!("({})*", numbered(count, " + ", |n| format!("Ask{n}")));
+    assert_eq!(status(&any_of(12)), "verified");
+    assert_ne!(status(&any_of(11)), "verified");
+}
