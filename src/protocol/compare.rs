@@ -188,12 +188,12 @@ fn likeness(old: &Process, new: &Process) -> usize {
 /// The processes that differ. One that has been renamed or moved is known by its messages.
 pub fn changes<'p>(old: &'p [Process], new: &'p [Process]) -> Vec<Change<'p>> {
     let (mut old, mut new): (Vec<&Process>, Vec<&Process>) = (old.iter().collect(), new.iter().collect());
-    let rules: [&dyn Fn(&Process, &Process) -> bool; 5] = [
-        &|a, b| (&a.module, &a.name) == (&b.module, &b.name) && likeness(a, b) > 0,
-        &|a, b| a.module == b.module && likeness(a, b) >= 100,
-        &|a, b| a.module == b.module && likeness(a, b) >= 50,
-        &|a, b| (&a.module, &a.name) == (&b.module, &b.name),
-        &|a, b| likeness(a, b) >= 75,
+    let rules: [fn(&Process, &Process) -> bool; 5] = [
+        |a, b| (&a.module, &a.name) == (&b.module, &b.name) && likeness(a, b) > 0,
+        |a, b| a.module == b.module && likeness(a, b) >= 100,
+        |a, b| a.module == b.module && likeness(a, b) >= 50,
+        |a, b| (&a.module, &a.name) == (&b.module, &b.name),
+        |a, b| likeness(a, b) >= 75,
     ];
     let mut pairs = Vec::new();
     for is_same in rules {

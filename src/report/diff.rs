@@ -119,7 +119,7 @@ impl Diff<'_> {
         }
         match self.graph.edges.len() {
             0 => {}
-            ..=MAX_EDGES => {
+            1..=MAX_EDGES => {
                 _ = write!(
                     out,
                     "\n### Messages around the change\n\n```mermaid\n{}```\n",

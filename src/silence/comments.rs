@@ -20,10 +20,11 @@ fn opens_comment(before: &str, sign: char) -> bool {
     code.len() < before.trim_end().len() && plain.matches('"').count().is_multiple_of(2)
 }
 
-fn read(rest: &str, span: Span) -> Result<Code, Diagnostic> {
+fn read(rest: &str, span: Span) -> Result<Code, Box<Diagnostic>> {
     let usage =
         format!("write `{MARKER} CODE REASON`, as in `{MARKER} stale-message the caller ends right after`");
-    let refuse = |message: String, help: String| Diagnostic::new(Code::BadSuppression, span, message, help);
+    let refuse =
+        |message: String, help: String| Box::new(Diagnostic::new(Code::BadSuppression, span, message, help));
     let (name, reason) = rest.trim().split_once(char::is_whitespace).unwrap_or((rest.trim(), ""));
     let name = name.trim_end_matches([':', ',']);
     match Code::named(name) {
@@ -40,7 +41,7 @@ fn read(rest: &str, span: Span) -> Result<Code, Diagnostic> {
     }
 }
 
-fn suppressions(file: &File) -> Vec<Result<Suppression, Diagnostic>> {
+fn suppressions(file: &File) -> Vec<Result<Suppression, Box<Diagnostic>>> {
     let is_erlang = file.id.notation() == Notation::Erlang
         && file.path.extension().is_some_and(|it| it == "erl" || it == "hrl");
     let sign = if is_erlang { '%' } else { '#' };
@@ -71,7 +72,7 @@ pub fn apply(file: &File, diagnostics: &mut Vec<Diagnostic>, reports_unused: boo
     let (mut complaints, count) = (Vec::new(), diagnostics.len());
     for suppression in suppressions(file) {
         let Ok(Suppression { code, line, span }) =
-            suppression.map_err(|complaint| complaints.push(complaint))
+            suppression.map_err(|complaint| complaints.push(*complaint))
         else {
             continue;
         };

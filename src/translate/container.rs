@@ -38,6 +38,9 @@ fn replaced(value: &Value, old: Option<Handle>, new: &Value) -> Value {
     }
 }
 
+/// The first element of a list, and the rest.
+type Cell<'v> = (&'v Value, &'v Value);
+
 impl Machine<'_> {
     fn with_caller(&mut self, state: &State, list: &Value, item: &Value, span: Span) -> Value {
         self.summarise(state, &[Value::list(vec![item.clone()], Value::Nil), list.clone()], span)
@@ -58,7 +61,7 @@ impl Machine<'_> {
         state: State,
         list: &Value,
         span: Span,
-        next: &mut dyn FnMut(&mut Self, State, Option<(&Value, &Value)>) -> End,
+        next: &mut dyn FnMut(&mut Self, State, Option<Cell>) -> End,
     ) -> End {
         let mut with = |this: &mut Self, state, cell: Value| {
             next(this, state, cell.parts().first().zip(cell.parts().get(1)))

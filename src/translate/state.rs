@@ -177,13 +177,17 @@ impl Place {
     /// Whether it is at a receive, or at the branch just before one, as after the request of a call.
     pub fn is_at_reply(&self) -> bool {
         let receives = |node: &Node| matches!(node.op, Op::Receive(_));
-        receives(self.node())
-            || matches!(&self.node().op, Op::Branch(_, arms) if arms.iter().any(|arm| receives(&self.graph.nodes[arm.next])))
+        match &self.node().op {
+            Op::Branch(_, arms) => arms.iter().any(|arm| receives(&self.graph.nodes[arm.next])),
+            _ => receives(self.node()),
+        }
     }
 }
 
+type Caller<'f> = (&'f Place, &'f Variables);
+
 impl Frame {
-    fn parts(&self) -> (Option<(&Place, &Variables)>, &[(Place, Value)]) {
+    fn parts(&self) -> (Option<Caller<'_>>, &[(Place, Value)]) {
         match self {
             Frame::Call(place, variables) => (Some((place, variables)), &[]),
             Frame::Repeat(calls) => (None, calls),

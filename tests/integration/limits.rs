@@ -12,10 +12,6 @@ fn nested(open: &str, inner: &str, close: &str, levels: usize) -> String {
     format!("{}{inner}{}", open.repeat(levels), close.repeat(levels))
 }
 
-fn numbered(count: usize, separator: &str, item: impl Fn(usize) -> String) -> String {
-    (1..=count).map(item).collect::<Vec<_>>().join(separator)
-}
-
 /// A module whose first site is correct.
 fn erlang(forms: &str) -> Project {
     let start = "-module(m).\n-export([good/0, main/1]).\ngood() -> self() ! a, receive a -> ok end.";

@@ -2,10 +2,6 @@
 
 use crate::support::*;
 
-fn numbered(count: usize, separator: &str, item: impl Fn(usize) -> String) -> String {
-    (1..=count).map(item).collect::<Vec<_>>().join(separator)
-}
-
 fn summary(name: &str, text: &str) -> (u64, u64, u64) {
     let report = Project::new(&[(name, text)]).report(&[]);
     let count = |field: &str| report["summary"][field].as_u64().unwrap();

@@ -198,6 +198,10 @@ impl Project {
     }
 }
 
+pub fn numbered(count: usize, separator: &str, item: impl Fn(usize) -> String) -> String {
+    (1..=count).map(item).collect::<Vec<_>>().join(separator)
+}
+
 /// Fails with every difference, not just the first.
 pub fn assert_markers<'a>(projects: impl Iterator<Item = (&'a Path, &'a Project)>) {
     let wrong = projects

@@ -224,10 +224,10 @@ impl Inference<'_> {
                         && content.iter().any(|block| block.range(tag).1 == ANY)
                         && !self.is(Trait::Timer, tag)
                         && !always;
-                    let sure = flags & if always { flag::GUESS } else { AGAINST } == 0
-                        && !counted
-                        && !(returns && self.is(Trait::Unclaimed, tag))
-                        && !future.is_some_and(|future| future.may_take.contains(tag as usize));
+                    let may_be_taken = returns && self.is(Trait::Unclaimed, tag)
+                        || future.is_some_and(|future| future.may_take.contains(tag as usize));
+                    let sure =
+                        flags & if always { flag::GUESS } else { AGAINST } == 0 && !counted && !may_be_taken;
                     if sure && evidence {
                         reported.insert(tag);
                         let cause = self.cause(tag, content);
