@@ -20,6 +20,7 @@ mod order;
 mod propose;
 mod remains;
 mod unfinished;
+mod waits;
 
 use std::sync::{Arc, OnceLock};
 

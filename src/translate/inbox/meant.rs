@@ -57,6 +57,12 @@ fn difference(message: &Value, pattern: &Pattern, notation: Notation) -> Option<
             parts.len(),
             elements.len()
         )),
+        (.., Some(elements), Value::Atom(_)) if message.tag() == pattern.tag().map(|it| it.0) => {
+            Difference::Payload(format!(
+                "it has an atom where the clause has a tuple of {} elements",
+                elements.len()
+            ))
+        }
         _ => Difference::Payload(format!(
             "it has {} where the clause asks for something else",
             describe(message, notation)
