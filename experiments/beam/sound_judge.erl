@@ -61,7 +61,7 @@ excuse(Run, Mutation, Sites) ->
         %% "Unless the contract admits an empty mailbox", which does not release a reply that is owed.
         {MayBeEmpty =/= [] andalso Mutation =/= dropped_reply, empty_mailbox},
         %% "Outside code" may send a registered server what it asks for, to stop it or to release a caller.
-        {Mutation =:= dropped_send andalso lists:member(named, Run) andalso not Has(left) andalso
+        {lists:member(Mutation, [dropped_send, swapped_tag]) andalso lists:member(named, Run) andalso not Has(left) andalso
             lists:usort(Contracts) -- ["'DOWN'"] =:= [], sender_outside},
         %% A process that runs no receive has no site to be verified.
         {lists:all(fun is_without_site/1, Run -- [silent, named]), no_site}
