@@ -23,6 +23,10 @@ pub fn check(flow: &Flow, world: &World, rules: pat::Options, sources: &Sources)
 
 /// The Pat program that a world is checked as.
 pub fn program(flow: &Flow, world: &World, rules: pat::Options) -> pat::syntax::Program {
+    let plain = translate(flow, world, &Reading::default());
+    if plain.compared.is_empty() {
+        return plain.program;
+    }
     translate(flow, world, &best_attempt(flow, world, rules).reading).program
 }
 

@@ -18,7 +18,6 @@ impl Inference<'_> {
 
     /// The messages that may be in the mailbox when its process ends, or when it waits for ever.
     pub fn dropped(&self) -> Vec<Dropped> {
-        let carries = |tag: Letter| self.carries_mailbox(tag);
         let sent = self.sent_tags();
         let mut dropped: Vec<Dropped> = Vec::new();
         let mut note = |tag: Letter, end: Span, certain: bool| {
@@ -26,7 +25,9 @@ impl Inference<'_> {
             match dropped.iter_mut().find(|known| known.tag == name) {
                 Some(known) if known.certain || !certain => {}
                 Some(known) => *known = Dropped { tag: name, end, certain },
-                None => dropped.extend(carries(tag).then_some(Dropped { tag: name, end, certain })),
+                None => {
+                    dropped.extend(self.carries_mailbox(tag).then_some(Dropped { tag: name, end, certain }))
+                }
             }
         };
         for check in self.group.checks.iter().filter(|check| !self.content(check.content).is_empty()) {
@@ -58,8 +59,10 @@ impl Inference<'_> {
                     *end.get_or_insert_with(|| self.last_clause(check.content).unwrap_or(check.limit.span))
                 };
                 for block in self.content(check.content) {
-                    for &(tag, ..) in
-                        block.bounds().iter().filter(|bound| bound.0 >= FIRST_TAG && carries(bound.0))
+                    for &(tag, ..) in block
+                        .bounds()
+                        .iter()
+                        .filter(|bound| bound.0 >= FIRST_TAG && self.carries_mailbox(bound.0))
                     {
                         let taken = self.takers(tag).next().is_some();
                         let certain = block.flags & AGAINST == 0 || self.shut_out_by(tag, &sent).is_some();

@@ -92,8 +92,9 @@ enum Graph<'a> {
 struct Solved<'a> {
     graph: Graph<'a>,
     gates: Vec<(GuardId, Vec<Gate>)>,
-    /// Those of its written guards, and of the others once they are asked for.
+    /// What its written guards drop.
     dropped: Vec<Dropped>,
+    /// What the others drop, once that is asked for.
     inferred_drops: Option<Vec<Dropped>>,
 }
 

@@ -84,7 +84,7 @@ impl Machine<'_> {
         let waits_for_end = signals.clone().count() == shapes.count();
         let doubt = signals.find_map(|signal| self.doubt_of_signal(parked, signal, waits_for_end));
         if let Some((span, reason)) =
-            doubt.or_else(|| self.doubt_of_answer(parked, taken).filter(|_| waits_for_end))
+            doubt.or_else(|| waits_for_end.then(|| self.doubt_of_answer(parked, taken)).flatten())
         {
             self.notes.unguarded.entry(parked.span).or_insert((span, reason.into()));
         }
