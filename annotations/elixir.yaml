@@ -59,6 +59,22 @@ roles:
   - {is: {builds: map}, functions: [Kernel.struct/*, Kernel.struct!/*, Map.merge/2, Map.take/2, Map.drop/2, Map.new/1]}
   - {is: {builds: list}, functions: [Keyword.merge/2, Keyword.put/3, Keyword.put_new/3, Keyword.take/2, Keyword.delete/2]}
 
+returns:
+  "save(dictionary, $1, $2) | load(dictionary, $1)": [Process.put/2]
+  "load(dictionary, $1)": [Process.get/1, Process.delete/1]
+  "load(dictionary, $1) | $2": [Process.get/2]
+  "bag([])": [MapSet.new/0]
+  "bag($1)": [MapSet.new/1]
+  "bag($1 | [$2])": [MapSet.put/2]
+  "bag([fewer($1)])": [MapSet.delete/2]
+  "[item($1)]": [MapSet.to_list/1, Enum.uniq/1, Enum.take/2]
+  "[fewer($1)]": [List.delete/2, List.keydelete/3, Keyword.delete/2, Keyword.take/2, Keyword.drop/2, Enum.drop/2]
+  "[item($1) | item($2)]": [Keyword.merge/2]
+  "[item($1) | {$2, $3}]": [Keyword.put/3, Keyword.put_new/3]
+  "item($1) | nil": [List.first/1, List.last/1, Enum.at/2, List.keyfind/3]
+  "map($1)": [Map.new/1]
+  "true | false": [MapSet.member?/2, Keyword.has_key?/2, Enum.member?/2]
+
 definitions:
   Kernel: |
     def is_nil(term), do: term == nil

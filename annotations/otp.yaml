@@ -252,6 +252,8 @@ roles:
     functions: [erlang:setelement/3]
   - is: map_get
     functions: [maps:get/2, erlang:map_get/2]
+  - is: property
+    functions: [maps:get/3, proplists:get_value/*]
   - is: map_put
     functions: [maps:put/3, maps:update/3]
   - is: map_find
@@ -292,3 +294,68 @@ roles:
     functions: [maps:fold/3, dict:fold/3, orddict:fold/3]
   - is: {each: {gives: accumulator, parts: 1}}
     functions: [sets:fold/3, gb_sets:fold/3, ordsets:fold/3, queue:fold/3, ets:foldl/3, ets:foldr/3]
+
+# What functions return, so that pids, references, funs and callers are followed through collections and tables.
+returns:
+  "[item($1)]": [lists:reverse/1, lists:sort/1, lists:usort/1,
+                 queue:to_list/1, dict:to_list/1, gb_trees:to_list/1, sets:to_list/1, gb_sets:to_list/1, maps:to_list/1,
+                 orddict:to_list/1, orddict:from_list/1, ordsets:to_list/1, ordsets:from_list/1, lists:sublist/*]
+  "[item($2)]": [lists:keysort/2, lists:ukeysort/2, lists:nthtail/2]
+  "[item($1) | item($2)]": [lists:reverse/2, lists:merge/2, ordsets:union/2]
+  "[$1 | item($2)]": [ordsets:add_element/2]
+  "[$2]": [lists:duplicate/2]
+  "[item(item($1))]": [lists:append/1]
+  "[fewer($1)]": [erlang:--/2, lists:subtract/2, lists:droplast/1, ordsets:subtract/2]
+  "[fewer($2)]": [lists:delete/2, ordsets:del_element/2, orddict:erase/2, proplists:delete/2]
+  "[fewer($3)]": [lists:keydelete/3]
+  "[fewer($3) | $4]": [lists:keystore/4, lists:keyreplace/4]
+  "[item($3) | {$1, $2}]": [orddict:store/3]
+  "[{item($1), item($2)}]": [lists:zip/2]
+  "{[key($1)], [value($1)]}": [lists:unzip/1]
+  "{[item($2)], [item($2)]}": [lists:split/2]
+  "item($1)": [lists:last/1, lists:max/1, lists:min/1, erlang:hd/1, queue:get/1, queue:head/1, gb_trees:smallest/1]
+  "item($2)": [lists:nth/2]
+  "$1 | $2": [erlang:min/2, erlang:max/2]
+  "false | item($3)": [lists:keyfind/3]
+  "false | {value, item($3)}": [lists:keysearch/3]
+  "false | {value, taken($3), [item($3)]}": [lists:keytake/3]
+
+  "bag([])": [queue:new/0, dict:new/0, gb_trees:empty/0, sets:new/*, gb_sets:new/0, gb_sets:empty/0]
+  "bag($1)": [queue:from_list/1, queue:reverse/1, dict:from_list/1, sets:from_list/*, gb_sets:from_list/1]
+  "bag([$1] | $2)": [queue:in/2, queue:in_r/2, queue:cons/2, sets:add_element/2, gb_sets:add/2, gb_sets:add_element/2,
+                     gb_sets:insert/2]
+  "bag($1 | $2)": [queue:join/2, sets:union/2, gb_sets:union/2]
+  "bag([{$1, $2}] | $3)": [dict:store/3, gb_trees:enter/3, gb_trees:insert/3, gb_trees:update/3]
+  "bag([{$1, [$2]}] | $3)": [dict:append/3]
+  "bag([fewer($1)])": [queue:drop/1, queue:tail/1]
+  "bag([fewer($2)])": [dict:erase/2, gb_trees:delete/2, gb_trees:delete_any/2, sets:del_element/2, gb_sets:delete/2,
+                       gb_sets:delete_any/2, gb_sets:del_element/2, queue:delete/2, queue:filter/2]
+  "{{value, taken($1)}, $1} | {empty, $1}": [queue:out/1, queue:out_r/1]
+  "{value, item($1)} | empty": [queue:peek/1, queue:peek_r/1]
+  "true | false": [queue:is_empty/1, dict:is_key/2, dict:is_empty/1, orddict:is_key/2, gb_trees:is_defined/2,
+                   gb_trees:is_empty/1, sets:is_element/2, gb_sets:is_member/2, ordsets:is_element/2, proplists:is_defined/2]
+  "_": [queue:len/1, dict:size/1, gb_trees:size/1, sets:size/1, gb_sets:size/1, orddict:size/1, proplists:get_bool/2]
+  "{ok, value($2)} | error": [dict:find/2, orddict:find/2]
+  "{value, value($2)} | none": [gb_trees:lookup/2]
+  "{value([taken($2)]), $2} | error": [dict:take/2, orddict:take/2]
+  "value($2)": [dict:fetch/2, orddict:fetch/2, gb_trees:get/2]
+  "[key($1)]": [maps:keys/1, dict:fetch_keys/1, orddict:fetch_keys/1, gb_trees:keys/1]
+  "[value($1)]": [maps:values/1, gb_trees:values/1]
+  "map($1)": [maps:from_list/1]
+  "map([fewer($2)])": [maps:with/2, maps:without/2]
+
+  "table($1)": [ets:new/2]
+  "save(ets, $1, $2 | item($2)) | true": [ets:insert/2]
+  "save(ets, $1, $2 | item($2)) | true | false": [ets:insert_new/2]
+  "[load(ets, $1)]": [ets:lookup/2, ets:take/2, ets:tab2list/1, ets:match_object/2]
+  "save(dictionary, $1, $2) | load(dictionary, $1)": [erlang:put/2]
+  "load(dictionary, $1)": [erlang:get/1, erlang:erase/1]
+  "save(persistent, $1, $2) | ok": [persistent_term:put/2]
+  "load(persistent, $1)": [persistent_term:get/1]
+  "load(persistent, $1) | $2": [persistent_term:get/2]
+
+  "register({via, gproc, $1}, self()) | true": [gproc:reg/1, gproc:reg/2, gproc:ensure_reg/1]
+  "register({via, gproc, {n, l, $1}}, self()) | true": [gproc:add_local_name/1]
+  "whereis({via, gproc, $1}) | undefined": [gproc:where/1, gproc:whereis_name/1]
+  "whereis({via, gproc, $1})": [gproc:lookup_pid/1]
+  "whereis({via, gproc, {n, l, $1}}) | undefined": [gproc:lookup_local_name/1]

@@ -24,8 +24,10 @@ mod project;
 mod protocol;
 mod report;
 mod review;
+mod server;
 mod silence;
 mod source;
+mod summary;
 mod translate;
 mod yaml;
 

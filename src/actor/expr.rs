@@ -204,16 +204,23 @@ impl Expr {
         self.for_each_child(&mut |child| child.walk(visit));
     }
 
-    /// Calls `visit` on the patterns of this expression's own clauses.
-    pub fn for_each_pattern<'a>(&'a self, visit: &mut dyn FnMut(&'a Pattern)) {
+    /// Calls `visit` on this expression's own clauses.
+    pub fn for_each_clause<'a>(&'a self, visit: &mut dyn FnMut(&'a Clause)) {
         let clauses: [&[Clause]; 2] = match &self.kind {
-            ExprKind::Match(pattern, _) => return visit(pattern),
             ExprKind::Case(_, clauses) | ExprKind::Fun(_, clauses) => [clauses, &[]],
             ExprKind::Receive(receive) => [&receive.clauses, &[]],
             ExprKind::Try(attempt) => [&attempt.success, &attempt.handlers],
             _ => return,
         };
-        clauses.into_iter().flatten().flat_map(|clause| &clause.patterns).for_each(visit);
+        clauses.into_iter().flatten().for_each(visit);
+    }
+
+    /// Calls `visit` on the patterns of this expression's own clauses.
+    pub fn for_each_pattern<'a>(&'a self, visit: &mut dyn FnMut(&'a Pattern)) {
+        match &self.kind {
+            ExprKind::Match(pattern, _) => visit(pattern),
+            _ => self.for_each_clause(&mut |clause| clause.patterns.iter().for_each(&mut *visit)),
+        }
     }
 
     /// Calls `visit` on each expression directly inside this one, but not on guards.
@@ -316,6 +323,26 @@ impl Pattern {
         matches!(self, Pattern::Wildcard | Pattern::Bind(_))
     }
 
+    /// Whether it takes any term, under one name or several.
+    pub fn is_catch_all(&self) -> bool {
+        match self {
+            Pattern::Both(left, right) => left.is_catch_all() && right.is_catch_all(),
+            _ => self.takes_all(),
+        }
+    }
+
+    pub fn for_each_bound(&self, visit: &mut dyn FnMut(Var)) {
+        match self {
+            Pattern::Bind(var) => visit(*var),
+            Pattern::Opaque(_, vars) => vars.iter().copied().for_each(visit),
+            Pattern::Tuple(parts) => parts.iter().for_each(|part| part.for_each_bound(visit)),
+            Pattern::List(items, tail) => items.iter().chain(tail.as_deref()).for_each(|it| it.for_each_bound(visit)),
+            Pattern::Map(fields) => fields.iter().for_each(|field| field.1.for_each_bound(visit)),
+            Pattern::Both(left, right) => [left, right].into_iter().for_each(|it| it.for_each_bound(visit)),
+            Pattern::Wildcard | Pattern::Equal(_) | Pattern::Literal(_) | Pattern::Falsy => {}
+        }
+    }
+
     /// The bound variables that it compares parts of tuples and maps with.
     pub fn compared(&self) -> Vec<Var> {
         match self {
@@ -329,6 +356,14 @@ impl Pattern {
 }
 
 impl Qualifier {
+    pub fn for_each_pattern(&self, visit: &mut dyn FnMut(&Pattern)) {
+        match self {
+            Qualifier::Generator { pattern, .. } => visit(pattern),
+            Qualifier::Zip(generators) => generators.iter().for_each(|each| each.for_each_pattern(visit)),
+            Qualifier::Filter(_) => {}
+        }
+    }
+
     fn for_each_expr<'a>(&'a self, visit: &mut dyn FnMut(&'a Expr)) {
         match self {
             Qualifier::Generator { source: expr, .. } | Qualifier::Filter(expr) => visit(expr),

@@ -55,6 +55,8 @@ pub struct Module {
     pub problems: Vec<Problem>,
     /// The behaviours that it declares.
     pub behaviours: Vec<Name>,
+    /// It has the callbacks of a `gen_server`, and a macro that is not expanded may give them another meaning.
+    pub may_be_other: bool,
     pub server: Option<Server>,
 }
 

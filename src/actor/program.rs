@@ -13,6 +13,7 @@ pub struct Program<'a> {
     pub shadowed: Vec<&'a Module>,
     functions: Vec<(&'a Module, &'a Function)>,
     by_name: FxHashMap<&'a FunctionName, FunctionId>,
+    modules_by_name: FxHashMap<&'a str, &'a Module>,
     types: FxHashMap<(&'a str, &'a str, usize), &'a TypeDef>,
 }
 
@@ -25,7 +26,8 @@ impl<'a> Program<'a> {
             modules.iter().flat_map(|&m| m.functions.iter().map(move |f| (m, f))).collect();
         let by_name = functions.iter().enumerate().map(|(id, (_, f))| (&f.name, FunctionId(id))).collect();
         let types = modules.iter().flat_map(|m| m.types.iter().map(|t| ((&*m.name, &*t.name, t.arity), t)));
-        Program { types: types.collect(), modules, shadowed, functions, by_name }
+        let modules_by_name = modules.iter().map(|&module| (&*module.name, module)).collect();
+        Program { types: types.collect(), modules_by_name, modules, shadowed, functions, by_name }
     }
 
     pub fn ids(&self) -> impl Iterator<Item = FunctionId> + use<> {
@@ -45,7 +47,7 @@ impl<'a> Program<'a> {
     }
 
     pub fn module(&self, name: &str) -> Option<&'a Module> {
-        self.modules.iter().copied().find(|module| &*module.name == name)
+        self.modules_by_name.get(name).copied()
     }
 
     pub fn type_def(&self, module: &str, name: &str, arity: usize) -> Option<&'a TypeDef> {

@@ -1,6 +1,6 @@
 //! How atoms and types are written, and how atoms are mistyped.
 
-use super::Type;
+use super::{Literal, Name, Pattern, Type};
 use crate::source::Notation;
 
 /// What the name of an Elixir module starts with, as an atom.
@@ -56,6 +56,28 @@ impl Notation {
                 format!("{}{}t()", self.atom(module), if self == Notation::Elixir { '.' } else { ':' })
             }
             Type::Named { name, args, .. } => format!("{name}({})", each(args, ", ")),
+        }
+    }
+}
+
+impl Pattern {
+    /// What it asks for, with the names of the variables that it compares.
+    pub fn text(&self, names: &[Name], notation: Notation) -> String {
+        match self.request() {
+            Pattern::Literal(Literal::Atom(name)) => notation.atom(name),
+            Pattern::Literal(Literal::Integer(number)) => number.to_string(),
+            Pattern::Tuple(parts) => {
+                let parts: Vec<_> = parts.iter().map(|part| part.text(names, notation)).collect();
+                format!("{{{}}}", parts.join(", "))
+            }
+            map @ Pattern::Map(_) if let Some((name, _)) = map.tag() => format!("%{}{{}}", Notation::Elixir.atom(name)),
+            Pattern::Both(left, right) => if left.takes_all() { right } else { left }.text(names, notation),
+            Pattern::Equal(var) => {
+                let pin = if notation == Notation::Elixir { "^" } else { "" };
+                let name = names.get(var.0 as usize).filter(|name| !name.is_empty());
+                name.map_or("_".into(), |name| format!("{pin}{name}"))
+            }
+            _ => "_".into(),
         }
     }
 }

@@ -20,6 +20,41 @@ pub enum Kind {
     Reference,
 }
 
+impl Kind {
+    /// The kind that a type test asks for.
+    pub fn tested_by(name: &str) -> Option<Kind> {
+        Some(match name {
+            "is_atom" => Kind::Atom,
+            "is_integer" => Kind::Integer,
+            "is_float" => Kind::Float,
+            "is_binary" | "is_bitstring" => Kind::Binary,
+            "is_list" => Kind::List,
+            "is_tuple" => Kind::Tuple,
+            "is_map" => Kind::Map,
+            "is_pid" => Kind::Pid,
+            "is_port" => Kind::Port,
+            "is_reference" => Kind::Reference,
+            _ => return None,
+        })
+    }
+
+    pub fn noun(self) -> &'static str {
+        match self {
+            Kind::Atom => "an atom",
+            Kind::Integer => "an integer",
+            Kind::Float => "a float",
+            Kind::Binary => "a binary",
+            Kind::List => "a list",
+            Kind::Tuple => "a tuple",
+            Kind::Map => "a map",
+            Kind::Fun => "a fun",
+            Kind::Pid => "a pid",
+            Kind::Port => "a port",
+            Kind::Reference => "a reference",
+        }
+    }
+}
+
 #[derive(Clone, Debug, PartialEq)]
 pub enum Type {
     Any,

@@ -5,7 +5,9 @@
 
 mod clauses;
 mod kind;
+pub mod results;
 
+pub use self::kind::has_mode;
 use crate::actor::{
     Behaviour, Clause, Expr, ExprKind, Function, FunctionName, Literal, Module, Name, Pattern, Server,
     generated,
@@ -13,7 +15,7 @@ use crate::actor::{
 use crate::contract::library::Library;
 use crate::source::Span;
 
-fn exported<'m>(module: &'m Module, name: &str, arity: usize) -> Option<&'m Function> {
+pub fn exported<'m>(module: &'m Module, name: &str, arity: usize) -> Option<&'m Function> {
     let mut functions = module.functions.iter();
     functions
         .find(|function| function.exported && &*function.name.name == name && function.name.arity == arity)

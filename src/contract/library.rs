@@ -1,10 +1,12 @@
 //! What library functions do: their roles, and the classes of their modules.
 
 use std::ops::RangeInclusive;
+use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
 use serde::Deserialize;
 
+use super::template::Template;
 use crate::actor::{Behaviour, Envelope, FunctionName, Name};
 use crate::source::Span;
 
@@ -86,6 +88,7 @@ pub enum Role {
     SetElement,
     Elements,
     Lookup,
+    Property,
     MapGet,
     MapPut,
     MapFind,
@@ -237,6 +240,20 @@ impl Role {
         }
     }
 
+    /// Whether its arguments say who is sent what, or what is started.
+    pub fn is_about_processes(&self) -> bool {
+        use Role::*;
+        matches!(self, Send | SendGlobal | Spawn(_) | Serve { .. } | Supervise | AskSupervisor | AddHandler | EnterLoop)
+            || matches!(self, Timer(_) | Register(_) | Whereis(_) | Hibernate | Reply | NameOption | Lookup | Property)
+            || self.request(2).is_some()
+    }
+
+    /// Whether its result says something of its arguments, and of nothing else.
+    pub fn only_inspects(&self) -> bool {
+        use Role::*;
+        matches!(self, Test | Arithmetic | Subtract | Length | Element | MapGet | Inspect(Gives::Integer | Gives::Float))
+    }
+
     /// Whether its caller waits for the reply of a behaviour.
     pub fn waits(&self) -> bool {
         matches!(
@@ -271,7 +288,7 @@ impl Role {
             Role::Acknowledge | Role::Demonitor => 1..=2,
             Role::SendGlobal | Role::ProcessFlag | Role::Subtract | Role::Sequence => 2..=2,
             Role::Append | Role::Zip | Role::Element | Role::MapGet => 2..=2,
-            Role::Apply | Role::Monitor | Role::Lookup => 2..=3,
+            Role::Apply | Role::Monitor | Role::Lookup | Role::Property => 2..=3,
             Role::Elements => 1..=1,
             Role::NameOption => 2..=2,
             Role::Hibernate | Role::SetElement | Role::MapPut => 3..=3,
@@ -294,15 +311,47 @@ pub struct Functions {
     pub arity: Option<usize>,
 }
 
-/// Roles by arity, with where each is written. One with no arity holds for all that fit it.
-type Arities = Vec<(Option<usize>, Role, Span)>;
+/// What is said of functions, by module, name and arity, with where each entry is written. The empty name
+/// holds for the whole module, and no arity for all that fit.
+struct ByFunction<T>(FxHashMap<Name, FxHashMap<Name, Arities<T>>>);
+
+type Arities<T> = Vec<(Option<usize>, T, Span)>;
+
+impl<T> Default for ByFunction<T> {
+    fn default() -> Self {
+        ByFunction(FxHashMap::default())
+    }
+}
+
+impl<T: PartialEq> ByFunction<T> {
+    fn add(&mut self, functions: Functions, entry: T, span: Span) -> Result<(), Span> {
+        let Functions { module, name, arity } = functions;
+        let arities = self.0.entry(module).or_default().entry(name.unwrap_or_default()).or_default();
+        match arities.iter().find(|known| known.0 == arity) {
+            Some((_, known, earlier)) if *known != entry => return Err(*earlier),
+            Some(_) => {}
+            None => arities.push((arity, entry, span)),
+        }
+        Ok(())
+    }
+
+    /// The most exact entry holds.
+    fn get(&self, function: &FunctionName, fits: impl Fn(&T) -> bool) -> Option<&T> {
+        let module = self.0.get(&function.module)?;
+        [&*function.name, ""].into_iter().filter_map(|name| module.get(name)).find_map(|arities| {
+            let exact = arities.iter().find(|entry| entry.0 == Some(function.arity));
+            let any = || arities.iter().find(|entry| entry.0.is_none() && fits(&entry.1));
+            exact.or_else(any).map(|entry| &entry.1)
+        })
+    }
+}
 
 /// The models of some files, which do not contradict each other.
 #[derive(Default)]
 pub struct Models {
     conduct: FxHashMap<Name, (Conduct, Span)>,
-    /// By module and name. The empty name holds for the whole module.
-    roles: FxHashMap<Name, FxHashMap<Name, Arities>>,
+    roles: ByFunction<Role>,
+    results: ByFunction<Arc<Template>>,
     /// Elixir code that stands for the functions of a module.
     pub definitions: Vec<(Name, String, Span)>,
 }
@@ -316,26 +365,12 @@ impl Models {
 
     /// Fails with the place of an earlier entry that says something else.
     pub fn add_role(&mut self, functions: Functions, role: Role, span: Span) -> Result<(), Span> {
-        let Functions { module, name, arity } = functions;
-        let arities = self.roles.entry(module).or_default().entry(name.unwrap_or_default()).or_default();
-        match arities.iter().find(|known| known.0 == arity) {
-            Some((_, known, earlier)) if *known != role => return Err(*earlier),
-            Some(_) => {}
-            None => arities.push((arity, role, span)),
-        }
-        Ok(())
+        self.roles.add(functions, role, span)
     }
 
-    /// The most exact entry holds.
-    fn role(&self, function: &FunctionName) -> Option<&Role> {
-        let module = self.roles.get(&function.module)?;
-        [&*function.name, ""].into_iter().filter_map(|name| module.get(name)).find_map(|arities| {
-            let exact = arities.iter().find(|entry| entry.0 == Some(function.arity));
-            let any = || {
-                arities.iter().find(|entry| entry.0.is_none() && entry.1.arities().contains(&function.arity))
-            };
-            exact.or_else(any).map(|entry| &entry.1)
-        })
+    /// Fails with the place of an earlier entry that says something else.
+    pub fn add_result(&mut self, functions: Functions, result: Arc<Template>, span: Span) -> Result<(), Span> {
+        self.results.add(functions, result, span)
     }
 }
 
@@ -348,7 +383,11 @@ impl Library {
     }
 
     pub fn role(&self, function: &FunctionName) -> Option<&Role> {
-        self.0.iter().find_map(|models| models.role(function))
+        self.0.iter().find_map(|models| models.roles.get(function, |role| role.arities().contains(&function.arity)))
+    }
+
+    pub fn result(&self, function: &FunctionName) -> Option<&Template> {
+        self.0.iter().find_map(|models| models.results.get(function, |_| true)).map(|result| &**result)
     }
 
     pub fn definitions(&self) -> impl Iterator<Item = (&Name, &str, Span)> {

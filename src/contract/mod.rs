@@ -6,6 +6,7 @@ mod interface;
 pub mod library;
 mod regard;
 pub mod sidecar;
+pub mod template;
 pub mod yaml;
 
 use std::collections::BTreeSet;

@@ -1,7 +1,7 @@
 //! What a clause for any message does with one: whether it is a way to take it, or a last resort.
 
 use super::library::{Library, Role};
-use crate::actor::{Clause, Expr, ExprKind, Pattern, Regard, Var};
+use crate::actor::{Clause, Expr, ExprKind, FunctionName, Literal, Pattern, Regard, Var};
 
 /// Parts of the names of functions that write to a log.
 const LOGGING: [&str; 14] = [
@@ -48,11 +48,65 @@ impl Library {
         if let ExprKind::Call(name, _) = &expr.kind { self.role(name) } else { None }
     }
 
-    fn is_log(&self, expr: &Expr) -> bool {
-        let ExprKind::Call(name, _) = &expr.kind else { return false };
+    /// Whether a function only writes to a log, or looks at its arguments.
+    pub fn logs(&self, name: &FunctionName) -> bool {
         matches!(self.role(name), Some(Role::Inspect(_)))
             || name.module.to_lowercase().split(['.', '_']).any(is_log_word)
             || !name.name.starts_with("handle") && LOGGING.iter().any(|word| name.name.contains(word))
+    }
+
+    fn is_log(&self, expr: &Expr) -> bool {
+        matches!(&expr.kind, ExprKind::Call(name, _) if self.logs(name))
+    }
+
+    /// Whether an expression has no effect, and is made of constants and of these variables.
+    fn is_fixed(&self, expr: &Expr, allowed: &dyn Fn(Var) -> bool) -> bool {
+        match &expr.kind {
+            ExprKind::Var(var) => allowed(*var),
+            ExprKind::Literal(Literal::Atom(name)) => &**name != "postpone",
+            ExprKind::Literal(_) => true,
+            ExprKind::Tuple(parts) | ExprKind::List(parts, None) | ExprKind::Opaque(Some(_), parts) => {
+                parts.iter().all(|part| self.is_fixed(part, allowed))
+            }
+            _ => self.is_log(expr) || self.is_guarded_log(expr),
+        }
+    }
+
+    /// What a clause does with a request that its pattern at a position takes, whatever that is. `aliases` are the
+    /// variables that hold the request.
+    pub fn regard(&self, clause: &Clause, at: usize, aliases: &[Var]) -> Regard {
+        let Some((last, before)) = clause.body.statements().split_last() else { return Regard::Handles };
+        let mut fixed: Vec<Var> = aliases.to_vec();
+        clause.patterns[..=at].iter().for_each(|pattern| pattern.for_each_bound(&mut |var| fixed.push(var)));
+        let is_idle = before.iter().all(|statement| match &statement.kind {
+            ExprKind::Match(pattern, value) if self.is_fixed(value, &|var| fixed.contains(&var)) => {
+                fixed.extend(pattern.variable());
+                true
+            }
+            ExprKind::Call(_, args) if self.role_of(statement) == Some(&Role::Reply) => {
+                self.is_fixed(&args[1], &|var| fixed.contains(&var))
+            }
+            _ => self.only_logs(statement),
+        });
+        let mut request = aliases.to_vec();
+        clause.patterns[at].for_each_bound(&mut |var| request.push(var));
+        let is_plain = |part: &Expr| self.is_fixed(part, &|var| !request.contains(&var)) || is_refusal(part);
+        let gives_up = match (last.tag().map(|tag| &**tag), &last.kind) {
+            _ if matches!(self.role_of(last), Some(Role::Raise(_))) || is_failure(last) => Some(Regard::Crashes),
+            (Some("stop" | "remove_handler"), _) => None,
+            (Some("reply"), ExprKind::Tuple(parts)) | (Some("ok"), ExprKind::Tuple(parts)) if parts.len() > 2 => {
+                let is_fixed = self.is_fixed(&parts[1], &|var| fixed.contains(&var));
+                (is_fixed && parts[2..].iter().all(is_plain)).then_some(Regard::Discards)
+            }
+            (_, ExprKind::Tuple(parts)) if !is_refusal(last) => parts.iter().all(is_plain).then_some(Regard::Discards),
+            _ => (last.tag().is_some() && is_plain(last) || self.is_log(last)).then_some(Regard::Discards),
+        };
+        match gives_up {
+            Some(regard) if is_idle => regard,
+            _ if request.iter().any(|&var| self.uses(&clause.body, var)) => Regard::Handles,
+            Some(Regard::Crashes) => Regard::Crashes,
+            _ => Regard::Ignores,
+        }
     }
 
     fn only_logs(&self, statement: &Expr) -> bool {
@@ -85,7 +139,7 @@ impl Library {
     }
 
     /// `goes_on` says whether the last expression leaves the process as it was.
-    fn regard(&self, clause: &Clause, message: &Pattern, goes_on: impl Fn(&Expr, bool) -> bool) -> Regard {
+    fn regard_by(&self, clause: &Clause, message: &Pattern, goes_on: impl Fn(&Expr, bool) -> bool) -> Regard {
         let Some((last, before)) = clause.body.statements().split_last() else { return Regard::Handles };
         let mut tests = false;
         last.walk(&mut |inner| tests |= matches!(inner.kind, ExprKind::Match(..)));
@@ -117,7 +171,7 @@ impl Library {
     pub fn regard_of_receive(&self, clause: &Clause) -> Regard {
         let Some(message) = clause.patterns.first() else { return Regard::Handles };
         let is_state = |arg: &Expr| matches!(arg.kind, ExprKind::Var(var) if Some(var) != message.variable());
-        self.regard(clause, message, |last, _| {
+        self.regard_by(clause, message, |last, _| {
             let args = match &last.kind {
                 ExprKind::Call(_, args) => &args[..],
                 ExprKind::Apply(_, args) => args,
@@ -130,7 +184,7 @@ impl Library {
     pub fn regard_of_callback(&self, clause: &Clause, request: &Pattern) -> Regard {
         let state = clause.patterns.last().and_then(Pattern::variable);
         let is_state = |expr: &Expr| matches!(expr.kind, ExprKind::Var(var) if Some(var) == state);
-        self.regard(clause, request, |last, has_logged| {
+        self.regard_by(clause, request, |last, has_logged| {
             let ExprKind::Tuple(parts) = &last.kind else { return is_one_of(last, &["keep_state_and_data"]) };
             match (last.tag().map(|tag| &**tag), &parts[..]) {
                 (Some("noreply"), [_, state, ..]) | (Some("keep_state" | "ok"), [_, state]) => {

@@ -41,6 +41,8 @@ codes! {
     SelfDeadlock "self-deadlock" Error,
     Deadlock "deadlock" Error,
     PayloadMismatch "payload-mismatch" Error,
+    BadReply "bad-reply" Error,
+    BadReturn "bad-return" Error,
     StaleMessage "stale-message" Warning,
     UnsafeAlias "unsafe-alias" Error,
     TypeMismatch "type-mismatch" Error,

@@ -4,6 +4,10 @@ use super::words::Words;
 use super::{Code, Diagnostic};
 use crate::translate::{Bond, Link};
 
+pub fn headline(processes: usize) -> String {
+    format!("{} processes wait for each other", if processes == 2 { "two".into() } else { processes.to_string() })
+}
+
 impl Words<'_> {
     fn waits(&self, link: &Link) -> String {
         match link.bond {
@@ -15,7 +19,6 @@ impl Words<'_> {
 
     pub fn deadlock(&self, cycle: &[Link]) -> Option<Diagnostic> {
         let first = cycle.first()?;
-        let count = if cycle.len() == 2 { "two".into() } else { cycle.len().to_string() };
         let help = match first.bond {
             _ if cycle.iter().any(|link| link.bond == Bond::Starts) => {
                 "make the call after `init` has returned, as in `handle_continue`"
@@ -23,7 +26,7 @@ impl Words<'_> {
             Bond::Asks => "let one of them go on without waiting, or pass along what it would be asked for",
             _ => "let one of them send before it waits",
         };
-        let message = format!("{count} processes wait for each other");
+        let message = headline(cycle.len());
         let mut diagnostic =
             Diagnostic::new(Code::Deadlock, first.keyword, message, help).label(self.waits(first));
         for link in cycle {

@@ -8,6 +8,7 @@ mod leftover;
 mod outcome;
 mod phrase;
 mod reason;
+mod server;
 mod site;
 mod source;
 mod typing;
@@ -15,6 +16,7 @@ mod words;
 
 pub use self::code::{Code, Severity};
 pub use self::outcome::{Outcome, Owners};
+pub use self::server::ServerWords;
 pub use self::site::{Site, Status};
 pub use self::source::{of_failure, of_source, of_yaml, unreadable_file};
 use self::words::Words;

@@ -2,7 +2,7 @@
 
 use super::words::Words;
 use crate::pat::finding::{Doubt, Reason};
-use crate::source::Sources;
+use crate::source::{Notation, Sources, Span};
 
 pub const WRITE_CONTRACT: &str = "state the protocol with an interface type and `?expects`";
 
@@ -10,6 +10,21 @@ pub const WRITE_CONTRACT: &str = "state the protocol with an interface type and 
 pub fn placed(cause: &str, place: &str, remedy: &str) -> String {
     let (cause, remedy) = cause.split_once("; ").unwrap_or((cause, remedy));
     format!("{cause} ({place}){}{remedy}", if remedy.is_empty() { "" } else { "; " })
+}
+
+/// The cause and the remedy for a macro with no definition, or with no name for code that is missing.
+pub fn unknown_code(name: &str, span: Span) -> String {
+    match span.file.notation() {
+        _ if name.is_empty() => "code that it runs is missing or cannot be read; fix that first".into(),
+        Notation::Erlang => format!("the macro `?{name}` is not defined; pass its header with -I"),
+        Notation::Elixir => {
+            format!("`{name}` may be a macro that adds clauses or messages; check its source too, or give it a model")
+        }
+    }
+}
+
+pub fn ill_typed(place: &str) -> String {
+    format!("the translation of the code at {place} is not well typed, which is a bug in erlmb")
 }
 
 impl Words<'_> {

@@ -61,9 +61,7 @@ impl<'a> Verdicts<'a> {
             let place = sources.place(finding.span);
             let internal = words.code.is_some() && !is_exchange(finding);
             let cause = match internal {
-                true => format!(
-                    "the translation of the code at {place} is not well typed, which is a bug in erlmb"
-                ),
+                true => super::reason::ill_typed(&place),
                 false => format!("its mailbox has a fault ({place}); fix that first"),
             };
             finding
@@ -196,7 +194,7 @@ pub fn of_program(
             (receive.keyword, receive.keyword, receive.expects.is_some(), contracts.expectation(id, receive))
         });
         for (span, keyword, expects, expected) in
-            own.chain(server.map(|it| (function.span, it.keyword, false, None)))
+            own.chain(server.map(|_| (function.span, function.span, false, None)))
         {
             let name = function.name.to_string();
             let written = expected.map(|expected| expected.pattern.to_string());

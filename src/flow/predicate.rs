@@ -52,23 +52,6 @@ pub fn truth(value: &Value) -> Option<bool> {
     equal(value, &Value::atom("true"))
 }
 
-/// The kind that a type test asks for.
-pub fn tested_kind(name: &str) -> Option<Kind> {
-    Some(match name {
-        "is_atom" => Kind::Atom,
-        "is_integer" => Kind::Integer,
-        "is_float" => Kind::Float,
-        "is_binary" | "is_bitstring" => Kind::Binary,
-        "is_list" => Kind::List,
-        "is_tuple" => Kind::Tuple,
-        "is_map" => Kind::Map,
-        "is_pid" => Kind::Pid,
-        "is_port" => Kind::Port,
-        "is_reference" => Kind::Reference,
-        _ => return None,
-    })
-}
-
 /// The result of the function of the module `erlang` with this name.
 pub fn test(name: &str, args: &[Value]) -> Option<bool> {
     let is = |kinds: &[Kind]| for_each_option(args.first()?, |value| Some(kinds.contains(&value.kind()?)));
@@ -81,7 +64,7 @@ pub fn test(name: &str, args: &[Value]) -> Option<bool> {
         ("/=" | "=/=", [a, b]) => not(equal(a, b)),
         ("<", [Value::Int(a), Value::Int(b)]) | (">", [Value::Int(b), Value::Int(a)]) => Some(a < b),
         ("=<", [Value::Int(a), Value::Int(b)]) | (">=", [Value::Int(b), Value::Int(a)]) => Some(a <= b),
-        _ if let Some(kind) = tested_kind(name) => is(&[kind]),
+        _ if let Some(kind) = Kind::tested_by(name) => is(&[kind]),
         ("is_known", [value]) => {
             Some(value.kind().is_some() && !matches!(value, Value::Kind(_) | Value::GivenAs(_)))
         }

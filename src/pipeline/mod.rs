@@ -2,6 +2,7 @@
 
 mod progress;
 mod read;
+mod servers;
 mod world;
 
 use std::fmt;
@@ -245,7 +246,12 @@ impl Run<'_> {
             self.progress.advance();
             (outcome, if self.goal == Goal::Everything { routes } else { Vec::new() })
         };
-        let (outcomes, routes): (Vec<_>, Vec<_>) = worlds.par_iter().with_max_len(1).map(check).unzip();
+        if std::env::var_os("NOWORLD").is_some() { worlds.clear(); }
+        let (served, (mut outcomes, routes)): (_, (Vec<_>, Vec<_>)) = rayon::join(
+            || servers::check(flow, self.options.rules(), sources),
+            || worlds.par_iter().with_max_len(1).map(check).unzip(),
+        );
+        outcomes.extend(served);
         let mut outcome = diagnostic::of_program(flow.program, flow.contracts, outcomes, sources);
         outcome.diagnostics.extend(protocol::enforce(stored, &processes));
         outcome.keep_own(sources, &is_foreign);

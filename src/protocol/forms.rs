@@ -2,7 +2,6 @@
 
 use crate::actor::{Clause, ExprKind, Kind, Literal, Name, Pattern, Program, Type, Var};
 use crate::contract::Contracts;
-use crate::flow::predicate::tested_kind;
 use crate::source::{Notation, Span};
 
 /// How far named types are written out.
@@ -26,7 +25,7 @@ fn guarded_kind(clause: &Clause, var: Var) -> Option<Kind> {
                 args.iter().find_map(|arg| tested(arg, var))
             }
             ExprKind::Call(name, args) if matches!(args.first()?.kind, ExprKind::Var(own) if own == var) => {
-                tested_kind(&name.name)
+                Kind::tested_by(&name.name)
             }
             _ => None,
         }

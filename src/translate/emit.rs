@@ -45,11 +45,11 @@ pub fn ident(name: &Name, span: Span) -> Ident {
     Ident { name: name.clone(), span }
 }
 
-fn intrinsic(intrinsic: Intrinsic, args: Vec<Expr>, span: Span) -> Expr {
+pub fn intrinsic(intrinsic: Intrinsic, args: Vec<Expr>, span: Span) -> Expr {
     expr(ExprKind::Intrinsic(intrinsic, None, args), span)
 }
 
-fn call(name: &Name, args: Vec<Expr>, span: Span) -> Expr {
+pub fn call(name: &Name, args: Vec<Expr>, span: Span) -> Expr {
     expr(ExprKind::Call(Box::new(expr(ExprKind::Var(name.clone()), span)), args), span)
 }
 

@@ -5,7 +5,6 @@ use std::collections::BTreeSet;
 use super::state::State;
 use crate::actor::{Kind, Name};
 use crate::flow::graph::Operand;
-use crate::flow::predicate::tested_kind;
 use crate::flow::value::Value;
 
 /// The tests of which all must hold.
@@ -22,7 +21,7 @@ fn conjuncts(guard: &Operand) -> Vec<&Operand> {
 pub fn refine(guard: &Operand, state: &mut State) {
     for test in conjuncts(guard) {
         if let Operand::Test(name, args) = test
-            && let ([Operand::Var(var)], Some(kind)) = (&args[..], tested_kind(name))
+            && let ([Operand::Var(var)], Some(kind)) = (&args[..], Kind::tested_by(name))
             && let Some(value) = state.variables.get_mut(var)
         {
             match value {

@@ -10,7 +10,7 @@ mod container;
 mod data;
 mod deadlock;
 mod declared;
-mod emit;
+pub mod emit;
 mod escape;
 mod fate;
 mod guards;

@@ -20,19 +20,6 @@ pub fn layout(field: &Field) -> Vec<Slot> {
 /// A value in the words of a diagnostic.
 pub fn describe(value: &Value, notation: Notation) -> String {
     let describe = |part: &Value| describe(part, notation);
-    let noun = |kind| match kind {
-        Kind::Atom => "an atom",
-        Kind::Integer => "an integer",
-        Kind::Float => "a float",
-        Kind::Binary => "a binary",
-        Kind::List => "a list",
-        Kind::Tuple => "a tuple",
-        Kind::Map => "a map",
-        Kind::Fun => "a fun",
-        Kind::Pid => "a pid",
-        Kind::Port => "a port",
-        Kind::Reference => "a reference",
-    };
     match value {
         Value::Atom(name) => format!("the atom `{}`", notation.atom(name)),
         Value::Int(number) => format!("the integer {number}"),
@@ -45,7 +32,7 @@ pub fn describe(value: &Value, notation: Notation) -> String {
             format!("a list that holds {}", describe(&list.element))
         }
         Value::OneOf(options) => options.iter().map(describe).collect::<Vec<_>>().join(" or "),
-        _ => value.kind().map_or("a term", noun).into(),
+        _ => value.kind().map_or("a term", Kind::noun).into(),
     }
 }
 

@@ -18,7 +18,7 @@ use crate::yaml::{self, Mistake, Node, Text, Value};
 
 const OTP: &str = include_str!("../../../annotations/otp.yaml");
 const ELIXIR: &str = include_str!("../../../annotations/elixir.yaml");
-const KEYS: &[&str] = &["version", "pure", "quiet", "opaque", "roles", "definitions", "contracts"];
+const KEYS: &[&str] = &["version", "pure", "quiet", "opaque", "roles", "returns", "definitions", "contracts"];
 
 /// What some files say together.
 #[derive(Default)]
@@ -73,6 +73,7 @@ impl Reader {
             match key {
                 "version" => {}
                 "roles" => self.roles(node),
+                "returns" => self.returns(node),
                 "definitions" => self.definitions(node),
                 "contracts" => self.modules(node),
                 class => self.class(class, node),

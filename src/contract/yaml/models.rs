@@ -1,7 +1,10 @@
-//! Reads `roles`, `definitions` and the classes of modules.
+//! Reads `roles`, `returns`, `definitions` and the classes of modules.
+
+use std::sync::Arc;
 
 use super::{Mistake, Reader, names, typed};
 use crate::contract::library::{Conduct, MAX_ARITY, Role};
+use crate::contract::template::Template;
 use crate::yaml::Node;
 
 impl Reader {
@@ -31,6 +34,25 @@ impl Reader {
             self.models
                 .definitions
                 .extend(module.zip(text).map(|(module, text)| (module, text.text, text.span)));
+        }
+    }
+
+    pub(super) fn returns(&mut self, node: &Node) {
+        let help = "an entry of `returns` looks like `\"{ok, item($1)} | empty\": [pool:peek/1]`";
+        for (key, functions) in self.map(node, help) {
+            let template = Template::parse(&key.text).map_err(|(expected, rest)| {
+                let place = if rest.is_empty() { "its end".into() } else { format!("`{rest}`") };
+                Mistake::new(key.span, format!("this result needs {expected} at {place}"), help)
+            });
+            let template = self.kept(template).map(Arc::new);
+            for node in self.list(functions, help) {
+                if let Some(((functions, written), template)) = self.kept(names::functions(node)).zip(template.clone())
+                    && let Err(earlier) = self.models.add_result(functions, template, node.span)
+                {
+                    let cause = format!("`{}` already has another result", written.text);
+                    self.mistakes.push(Mistake::new(node.span, cause, "remove one of the two").after(earlier));
+                }
+            }
         }
     }
 

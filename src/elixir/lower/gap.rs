@@ -15,6 +15,7 @@ pub fn open_callbacks(module: &mut Module, name: &Name, span: Span) {
     let has = |module: &Module, callback| module.functions.iter().any(|function| is(function, callback));
     let is_other = ["gen_statem", "gen_event", "supervisor"].iter().any(|other| module.declares(other));
     if !is_other && CALLBACKS.iter().any(|&callback| has(module, callback)) {
+        module.may_be_other |= !module.declares("gen_server");
         module.behaviours.push("gen_server".into());
     }
     if module.declares("gen_server") {

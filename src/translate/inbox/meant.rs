@@ -121,8 +121,7 @@ impl Machine<'_> {
     }
 
     pub(super) fn arm_text(&self, parked: &Parked, arm: &Arm) -> String {
-        super::text::of_pattern(
-            &arm.patterns[0],
+        arm.patterns[0].text(
             &self.flow.program.function(parked.state.place.graph.function).variables,
             arm.head.file.notation(),
         )

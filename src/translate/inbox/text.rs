@@ -1,6 +1,5 @@
 //! Messages and patterns as a diagnostic shows them.
 
-use crate::actor::{Literal, Name, Pattern};
 use crate::flow::value::Value;
 use crate::source::Notation;
 
@@ -33,23 +32,3 @@ pub fn of_message(message: &Value, typed: bool, notation: Notation) -> String {
     part(message.request(), typed, notation, 0)
 }
 
-/// What a pattern asks for, with the names of the variables that it compares.
-pub fn of_pattern(pattern: &Pattern, names: &[Name], notation: Notation) -> String {
-    match pattern.request() {
-        Pattern::Literal(Literal::Atom(name)) => notation.atom(name),
-        Pattern::Literal(Literal::Integer(number)) => number.to_string(),
-        Pattern::Tuple(parts) => tuple(parts.iter().map(|part| of_pattern(part, names, notation))),
-        map @ Pattern::Map(_) if let Some((name, _)) = map.tag() => structure(name),
-        Pattern::Both(left, right) => {
-            of_pattern(if left.takes_all() { right } else { left }, names, notation)
-        }
-        Pattern::Equal(var) => {
-            let pin = if notation == Notation::Elixir { "^" } else { "" };
-            names
-                .get(var.0 as usize)
-                .filter(|name| !name.is_empty())
-                .map_or("_".into(), |name| format!("{pin}{name}"))
-        }
-        _ => "_".into(),
-    }
-}

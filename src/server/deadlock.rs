@@ -1,0 +1,199 @@
+//! Cycles of synchronous waits among servers, which mailbox types cannot see: each wait in one has a sender.
+//!
+//! A server that waits takes no request meanwhile. So the search goes from each callback to the waits on its way, and
+//! on to the code that each of those is for.
+
+use std::rc::Rc;
+
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use super::Context;
+use super::placement::Placement;
+use crate::actor::FunctionId;
+use crate::source::Span;
+use crate::summary::tables::{Effect, NodeId, ProcessId, Task, Way};
+use crate::summary::value::Value;
+
+/// One process of a cycle.
+#[derive(Clone)]
+pub struct Wait {
+    pub span: Span,
+    /// The request that it waits to have answered. With none, it waits for the `init` of a child.
+    pub request: Option<Value>,
+    /// The callback that waits, and the calls that lead from that to the wait.
+    pub callback: Option<FunctionId>,
+    pub through: Vec<Span>,
+}
+
+/// A cycle of one wait is a server that calls itself.
+pub type Cycle = Vec<Wait>;
+
+#[derive(Clone)]
+struct Edge {
+    wait: Wait,
+    way: Way,
+    from: ProcessId,
+    to: ProcessId,
+    /// The target is `self()`.
+    is_own: bool,
+    /// The one who waits has given its pid to the other.
+    names_self: bool,
+    /// What the other runs for it.
+    next: Vec<NodeId>,
+}
+
+struct Search<'s, 'c, 'a> {
+    context: &'s Context<'c, 'a>,
+    /// The nodes that lead to a wait.
+    waiting: FxHashMap<NodeId, ()>,
+    /// The nodes that lead to a receive.
+    receiving: FxHashMap<NodeId, ()>,
+    edges: FxHashMap<NodeId, Rc<[Edge]>>,
+    cycles: Vec<Cycle>,
+}
+
+impl Search<'_, '_, '_> {
+    fn edge(&self, effect: &Effect, task: NodeId) -> Option<Edge> {
+        let tables = self.context.tables;
+        let (span, request, way, to, is_own, names_self, next) = match effect {
+            Effect::Start { server, span, way, names_self } => {
+                (*span, None, *way, *server, false, *names_self, Vec::from_iter(tables[*server].start))
+            }
+            Effect::Send(send) if send.waits && !send.target.is_remote && send.target.unknown.is_none() => {
+                let own = tables[task].process;
+                // An event goes to every handler, and a call to one of its targets.
+                let is_event = send.channel == crate::summary::tables::Channel::Event;
+                let to = match send.target.processes[..] {
+                    [only] => only,
+                    ref all if is_event && all.contains(&own) => own,
+                    _ => return None,
+                };
+                let next = send.requests.iter().flat_map(|&request| &tables[request].handlers).copied().collect();
+                (send.span, Some(send.message), send.way, to, send.target.is_own, send.names_self, next)
+            }
+            _ => return None,
+        };
+        let wait = Wait { span, request, callback: tables[task].function, through: Vec::new() };
+        Some(Edge { wait, way, from: tables[task].process, to, is_own, names_self, next })
+    }
+
+    /// The waits of one task of a server, each by its surest way.
+    fn edges(&mut self, task: NodeId) -> Rc<[Edge]> {
+        if let Some(known) = self.edges.get(&task) {
+            return known.clone();
+        }
+        let (mut edges, mut seen) = (Vec::new(), FxHashSet::default());
+        let both = |a: Way, b: Way| Way {
+            is_blind: a.is_blind || b.is_blind,
+            has_replied: a.has_replied || b.has_replied,
+            is_caught: a.is_caught || b.is_caught,
+        };
+        let mut pending = std::collections::VecDeque::from([(task, Way::default(), Vec::new())]);
+        while let Some((node, so_far, through)) = pending.pop_front() {
+            for effect in &self.context.tables[node].effects {
+                // A task that receives may be waiting for the process that it has spawned.
+                if let Effect::Spawn(child) = *effect && self.receiving.contains_key(&task) && seen.insert((child, true)) {
+                    pending.push_back((child, Way { is_blind: true, ..so_far }, through.clone()));
+                }
+                if let Some(mut edge) = self.edge(effect, task) {
+                    (edge.way, edge.wait.through) = (both(so_far, edge.way), through.clone());
+                    edges.push(edge);
+                } else if let Effect::Call { callee, span, way } = *effect
+                    && (self.waiting.contains_key(&callee) || self.receiving.contains_key(&task))
+                    && let way = both(so_far, way)
+                    && seen.insert((callee, way.is_blind || way.is_caught))
+                {
+                    let through = through.iter().copied().chain((node != task).then_some(span)).collect();
+                    pending.push_back((callee, way, through));
+                }
+            }
+        }
+        self.edges.entry(task).or_insert(edges.into()).clone()
+    }
+
+    fn add(&mut self, edges: &[Edge]) {
+        let mut cycle: Cycle = edges.iter().map(|edge| edge.wait.clone()).collect();
+        let first = cycle.iter().position(|wait| wait.request.is_some()).unwrap_or(0);
+        cycle.rotate_left(first);
+        let is_known = |wait: &Wait| wait.request.is_some() && self.cycles.iter().flatten().any(|known| known.span == wait.span);
+        if !cycle.iter().any(is_known) {
+            self.cycles.push(cycle);
+        }
+    }
+
+    /// Follows what a task waits for, until that comes back to a process which is waiting in `chain`.
+    fn follow(&mut self, task: NodeId, chain: &mut Vec<Edge>, seen: &mut FxHashSet<NodeId>) {
+        let tables = self.context.tables;
+        for edge in self.edges(task).iter().filter(|edge| !edge.way.is_blind && !edge.way.is_caught && edge.to != edge.from) {
+            if edge.way.has_replied && !chain.is_empty() {
+                continue;
+            }
+            let blocked = chain.iter().position(|earlier| earlier.from == edge.to);
+            chain.push(edge.clone());
+            match blocked {
+                // Of several processes that run one module, it is the same one if that has passed on its own pid.
+                Some(first) if edge.wait.request.is_some() && (tables.is_single(edge.to) || self.knows_pid(&chain[first], edge)) => {
+                    self.add(&chain[first..]);
+                }
+                Some(_) => {}
+                None => {
+                    for &next in &edge.next {
+                        if seen.insert(next) {
+                            self.follow(next, chain, seen);
+                        }
+                    }
+                }
+            }
+            chain.pop();
+        }
+    }
+
+    /// Whether the process that makes a call has the pid of the one that waits for it in `first`.
+    fn knows_pid(&self, first: &Edge, back: &Edge) -> bool {
+        let gives_pid = |effect: &Effect| matches!(effect, Effect::Start { server, names_self: true, .. } if *server == back.from);
+        first.to == back.from && (first.names_self || self.context.reach.effects_in(self.context.tables, first.from).any(gives_pid))
+    }
+}
+
+/// The cycles, and the tasks that call their own server on a path that may not exist.
+pub(super) fn search(context: &Context, placement: &Placement) -> (Vec<Cycle>, FxHashMap<NodeId, Span>) {
+    let (tables, reach) = (context.tables, context.reach);
+    let receives = |&&node: &&NodeId| tables[node].effects.iter().any(|effect| matches!(effect, Effect::Receive([_, ..])));
+    let receiving = reach.leading_to(reach.live.iter().filter(receives).map(|&node| (node, ())).collect());
+    let mut search = Search { context, receiving, waiting: FxHashMap::default(), edges: FxHashMap::default(), cycles: Vec::new() };
+    let waits = |&&node: &&NodeId| tables[node].effects.iter().any(|effect| search.edge(effect, node).is_some());
+    let ends = reach.live.iter().filter(waits).map(|&node| (node, ())).collect();
+    search.waiting = reach.leading_to(ends);
+    let tasks = tables.process_ids().flat_map(|server| reach.tasks(tables, server));
+    let tasks: Vec<NodeId> = tasks.filter(|task| search.waiting.contains_key(task) || search.receiving.contains_key(task)).collect();
+    let (mut blind, mut free) = (FxHashMap::default(), Vec::new());
+    for &task in &tasks {
+        let is_free = match tables[task].task {
+            Task::Handle(request, _) => placement.claims(request).iter().any(|claim| claim.is_free),
+            _ => false,
+        };
+        for edge in search.edges(task).iter().filter(|edge| edge.wait.request.is_some() && !edge.way.is_caught) {
+            let is_single = tables.is_single(edge.to);
+            match () {
+                _ if edge.to != edge.from && is_free && is_single && !edge.way.is_blind => free.push(edge.clone()),
+                _ if edge.to != edge.from || !edge.is_own && !is_single => {}
+                _ if edge.way.is_blind && !edge.is_own => _ = blind.entry(task).or_insert(edge.wait.span),
+                _ => search.add(std::slice::from_ref(edge)),
+            }
+        }
+    }
+    for &task in &tasks {
+        search.follow(task, &mut Vec::new(), &mut FxHashSet::default());
+    }
+    // Two servers that each call the other for a request that may come at any time.
+    let mut first_between = FxHashMap::default();
+    for edge in &free {
+        first_between.entry((edge.from, edge.to)).or_insert(edge);
+    }
+    for edge in free.iter().filter(|edge| edge.from < edge.to && std::ptr::eq(first_between[&(edge.from, edge.to)], *edge)) {
+        if let Some(&back) = first_between.get(&(edge.to, edge.from)) {
+            search.add(&[edge.clone(), back.clone()]);
+        }
+    }
+    (search.cycles, blind)
+}

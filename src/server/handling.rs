@@ -1,0 +1,160 @@
+//! Whether a server takes a request, and whether it is a fault if it does not.
+
+use super::placement::Claim;
+use super::{Context, Sent, Taking};
+use crate::actor::{Behaviour, Clause, Regard};
+use crate::source::Span;
+use crate::summary::matching::Matcher;
+use crate::summary::tables::{Channel, Effect, NodeId, ProcessId, RequestId, Task, Via};
+use crate::summary::value::{Form, Holds, Value, Values};
+
+impl Taking {
+    pub fn is_taken(self) -> bool {
+        matches!(self, Taking::Taken(_) | Taking::Partly(_))
+    }
+
+    pub fn crashes(self) -> bool {
+        matches!(self, Taking::Rejected(_) | Taking::Mismatched(_) | Taking::Untaken(_))
+    }
+
+    /// From the most that can be done with a message to the least.
+    fn rank(self) -> u8 {
+        match self {
+            Taking::Taken(_) => 0,
+            Taking::Partly(_) | Taking::Outlived(_) => 1,
+            Taking::Ignored(_) => 2,
+            Taking::Discarded(_) => 3,
+            Taking::Mismatched(_) => 4,
+            Taking::Rejected(_) => 5,
+            Taking::Untaken(_) => 6,
+        }
+    }
+}
+
+impl Context<'_, '_> {
+    fn behaviour(&self, server: ProcessId) -> Option<Behaviour> {
+        self.tables[server].server.map(|server| server.1)
+    }
+
+    /// In one state.
+    fn taking_by(&self, node: NodeId, values: &Values) -> Taking {
+        let (handler, dispatch) = (&self.tables[node], self.tables[node].summary.dispatch);
+        let Task::Handle(request, _) = handler.task else { return Taking::Taken(None) };
+        let request = &self.tables[request];
+        let Some(function) = handler.function else {
+            let has_default = request.channel == Channel::Info && self.behaviour(request.server) != Some(Behaviour::Statem);
+            return if has_default { Taking::Discarded(None) } else { Taking::Untaken(None) };
+        };
+        let caught = handler.returns().map(|exit| exit.slice.caught.filter(|it| it.0 != Regard::Handles));
+        let is_handled = dispatch.asked.is_some() || caught.clone().any(|caught| caught.is_none());
+        let is_part = |part: Value| values.tag(part).is_some() && values.elements(request.message).contains(&part);
+        match (dispatch.caught, dispatch.falls, dispatch.mismatch) {
+            (.., Some((span, part))) if dispatch.asked.is_some() && caught.count() == 0 && is_part(part) => Taking::Mismatched(span),
+            (_, Some(span), _) if is_handled => Taking::Partly(span),
+            _ if is_handled => Taking::Taken(dispatch.asked),
+            // A callback with one clause has no other messages to tell it from.
+            (Some((Regard::Ignores, span)), ..) if self.flow.program.function(function).clauses.len() == 1 => Taking::Taken(Some(span)),
+            (Some((Regard::Ignores, span)), ..) => Taking::Ignored(span),
+            (Some((Regard::Crashes, span)), ..) => Taking::Rejected(span),
+            (Some((_, span)), ..) => Taking::Discarded(Some(span)),
+            (_, Some(span), _) => Taking::Untaken(Some(span)),
+            _ => Taking::Taken(None),
+        }
+    }
+
+    /// The most that any state does with a request.
+    pub(super) fn taking(&self, request: RequestId, values: &Values) -> Taking {
+        let each = self.tables[request].handlers.iter().map(|&node| self.taking_by(node, values));
+        each.min_by_key(|taking| taking.rank()).unwrap_or(Taking::Taken(None))
+    }
+
+    /// A match that fails on every path of a handler.
+    pub(super) fn fails_at(&self, node: NodeId) -> Option<Span> {
+        let handler = &self.tables[node];
+        handler.summary.dispatch.mismatch.filter(|_| handler.returns().next().is_none()).map(|mismatch| mismatch.0)
+    }
+
+    /// Whether a receive that runs in a process asks for a message.
+    pub(super) fn is_received(&self, process: ProcessId, message: Value, values: &mut Values) -> bool {
+        let mut takes = |clause: &Clause| {
+            let Some(pattern) = clause.patterns.first().filter(|pattern| !pattern.is_catch_all()) else { return false };
+            (pattern.tag().is_some() || values.tag(message).is_none() || pattern.elements().is_none() && values.holds(message, Holds::REF))
+                && Matcher::new(values, &[]).split(message, pattern).matched != Value::NONE
+        };
+        self.reach.effects_in(self.tables, process).any(|effect| matches!(effect, Effect::Receive(clauses) if clauses.iter().any(&mut takes)))
+    }
+
+    fn is_cancelled(&self, process: ProcessId, reference: Value, values: &Values) -> bool {
+        let cancels = |effect: &Effect| matches!(effect, Effect::Cancel(it) if values.forms(*it).contains(&reference));
+        self.reach.effects_in(self.tables, process).any(cancels)
+    }
+
+    /// Whether a server goes back to its loop with a monitor on.
+    fn keeps(&self, process: ProcessId, reference: Value, values: &Values) -> bool {
+        let tasks = self.reach.tasks(self.tables, process);
+        let mut exits = tasks.iter().flat_map(|&node| self.tables[node].returns());
+        !self.is_cancelled(process, reference, values) || exits.any(|exit| values.find(exit.data, Holds::REF).contains(&reference))
+    }
+
+    /// The processes, other than servers, that a signal may be about.
+    fn workers(&self, signal: Value, values: &Values) -> Vec<Value> {
+        let pids = values.find(signal, Holds::FOLLOWED).into_iter();
+        pids.filter(|&pid| matches!(values.form(pid), Form::Pid(id) if self.tables[id].server.is_none())).collect()
+    }
+
+    /// Whether it does harm that a server does not take a message which comes in this way.
+    fn minds(&self, request: RequestId, taking: Taking, sent: &Sent, values: &mut Values) -> bool {
+        let (server, channel) = (self.tables[request].server, self.tables[request].channel);
+        if channel == Channel::Info && self.is_received(server, sent.message, values) {
+            return false;
+        }
+        let fails = taking.crashes() || matches!(taking, Taking::Partly(_));
+        match sent.via {
+            Via::Monitor(reference) => {
+                // A linked process that answers through the monitor does so before it ends, or takes the server with it.
+                let watched = self.workers(sent.message, values);
+                let is_linked = |effect: &Effect| matches!(effect, Effect::Link(pid) if watched.contains(pid));
+                let is_task = self.is_cancelled(server, reference, values) && self.reach.effects_in(self.tables, server).any(is_linked);
+                fails && !is_task && self.keeps(server, reference, values)
+            }
+            Via::Link => fails && !self.workers(sent.message, values).is_empty(),
+            Via::Alias => fails,
+            // A handler shares its events with others, and a change of state often makes a timeout pointless.
+            _ if matches!(channel, Channel::Inner(_)) => fails,
+            _ if self.behaviour(server) == Some(Behaviour::Event) && channel != Channel::Call => fails,
+            _ => true,
+        }
+    }
+
+    /// What one callback, by these handlers, makes of a request, and the sends that count. `whole` holds for all states.
+    pub(super) fn judge(&self, whole: Taking, handlers: &[NodeId], claims: &[Claim], values: &mut Values) -> Option<(Taking, Vec<Sent>)> {
+        let Task::Handle(request, _) = self.tables[*handlers.first()?].task else { return None };
+        let each: Vec<Taking> = handlers.iter().map(|&node| self.taking_by(node, values)).collect();
+        let failure = each.iter().find_map(|taking| match *taking {
+            Taking::Partly(span) | Taking::Rejected(span) | Taking::Mismatched(span) | Taking::Untaken(Some(span)) => Some(span),
+            _ => None,
+        });
+        let own = each.iter().copied().min_by_key(|taking| taking.rank())?;
+        let taking = match failure {
+            _ if !whole.is_taken() => if own.rank() == whole.rank() { own } else { whole },
+            Some(span) => Taking::Partly(span),
+            None => if own.is_taken() { own } else { Taking::Taken(None) },
+        };
+        let all: Vec<Sent> = claims.iter().map(|claim| claim.sent.clone()).collect();
+        if matches!(taking, Taking::Taken(_)) {
+            return Some((taking, all));
+        }
+        let mut minded: Vec<Sent> = all.iter().filter(|sent| self.minds(request, taking, sent, values)).cloned().collect();
+        minded.sort_by_key(|sent| !sent.is_evidence);
+        let server = self.tables[request].server;
+        let is_cancelled = |sent: &Sent| matches!(sent.via, Via::Timer(it) if sent.is_evidence && self.is_cancelled(server, it, values));
+        Some(match (taking, minded.first()) {
+            (Taking::Partly(_), None) => (Taking::Taken(None), all),
+            (_, None) => return None,
+            (Taking::Partly(span), Some(sent)) if is_cancelled(sent) && self.behaviour(server) == Some(Behaviour::Server) => {
+                (Taking::Outlived(span), minded)
+            }
+            _ => (taking, minded),
+        })
+    }
+}

@@ -1,0 +1,292 @@
+//! Translates the servers of a program to Pat, from their summaries.
+//!
+//! Each callback is a virtual mailbox. It is sent the requests that are placed there, and has a clause for each that
+//! it takes, with one branch for each exit of the summary. A call has a mailbox of its own for the reply.
+
+mod deadlock;
+mod emit;
+mod handling;
+mod meant;
+mod placement;
+mod reach;
+mod replies;
+
+pub use self::deadlock::{Cycle, Wait};
+pub use self::emit::{Meaning, Program};
+pub use self::meant::{Difference, Meant};
+pub use self::placement::Sends;
+use self::placement::{Claim, Placement};
+use self::reach::Reach;
+use crate::actor::{FunctionId, Module, Name};
+use crate::behaviour::results::Occasion;
+use crate::flow::Flow;
+use crate::source::Span;
+use crate::summary::tables::{Channel, Fit, NodeId, ProcessId, RequestId, Tables, Task, Via};
+use crate::summary::value::Value;
+
+pub struct Translation<'a> {
+    pub servers: Vec<Server<'a>>,
+    pub cycles: Vec<Cycle>,
+    pub sends: Sends,
+}
+
+pub struct Server<'a> {
+    pub process: ProcessId,
+    pub module: &'a Module,
+    pub callbacks: Vec<Callback>,
+}
+
+/// What one function of a server gets, and what it makes of that.
+#[derive(Default)]
+pub struct Callback {
+    /// With none, it stands for a callback that the module lacks.
+    pub function: Option<FunctionId>,
+    pub messages: Vec<Message>,
+    pub bad_returns: Vec<BadReturn>,
+    /// What keeps it from being verified, although Pat cannot see that.
+    pub gap: Option<(Span, Gap)>,
+}
+
+/// A request, as one callback gets it.
+pub struct Message {
+    pub request: RequestId,
+    pub taking: Taking,
+    pub meant: Option<Meant>,
+    /// Its sends. If it is not taken, those that show a fault come first.
+    pub sends: Vec<Sent>,
+    /// What becomes of the caller on each path, if there is one that waits.
+    pub answers: Vec<Answer>,
+    pub bad_replies: Vec<BadReply>,
+}
+
+#[derive(Clone)]
+pub struct Sent {
+    pub span: Span,
+    pub via: Via,
+    pub message: Value,
+    /// It surely goes to this server.
+    pub is_evidence: bool,
+    /// The call that gives the message to the function which sends it.
+    pub author: Option<Span>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Taking {
+    /// With the clause that does.
+    Taken(Option<Span>),
+    /// In some states or for some values, the clauses here fail on it.
+    Partly(Span),
+    /// It comes after it is cancelled, when the clauses here no longer take it.
+    Outlived(Span),
+    /// A catch-all does work in which it has no part.
+    Ignored(Span),
+    /// A catch-all throws it away. With none, that is the default of the behaviour.
+    Discarded(Option<Span>),
+    /// A catch-all fails on it.
+    Rejected(Span),
+    /// A match on one of its parts fails.
+    Mismatched(Span),
+    /// With the clauses of which none takes it, unless there is no such callback.
+    Untaken(Option<Span>),
+}
+
+/// What one path does for a caller.
+#[derive(Clone, Copy, PartialEq)]
+pub struct Answer {
+    pub replies: [Option<Span>; 2],
+    pub debt: Debt,
+    pub is_guess: bool,
+    /// Where the path ends.
+    pub origin: Span,
+}
+
+/// What becomes of `From`, besides the replies on the path itself.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Debt {
+    Dropped,
+    /// Other code answers it.
+    Deferred,
+    /// It is kept, and no code answers it.
+    Forgotten,
+    /// It is kept, and this may let it go.
+    Risked(Span),
+    /// It is kept, and this takes it out and does not answer it.
+    Lost(Span),
+    /// The server fails, which the caller gets to know.
+    Excused,
+}
+
+pub struct BadReturn {
+    pub origin: Span,
+    pub value: Value,
+    pub occasion: Occasion,
+    /// The clause of the callback that leads there.
+    pub clause: Span,
+}
+
+pub struct BadReply {
+    pub call: Span,
+    /// The match or the `case` that gets the reply.
+    pub taker: Span,
+    pub reply: Span,
+    pub value: Value,
+}
+
+#[derive(Clone)]
+pub enum Gap {
+    /// A macro with no definition, or code that is missing.
+    UnknownCode(Name),
+    Rewritten(Name),
+    UnknownResult,
+    MayReturn(Value),
+    MayReply(Value),
+    LostMessage,
+    LostTarget(Value),
+    MayFail,
+    MayCallItself,
+}
+
+impl Answer {
+    fn is_silent(&self) -> bool {
+        self.replies[0].is_none() && self.debt == Debt::Dropped
+    }
+}
+
+impl Callback {
+    fn doubt(&mut self, span: Span, gap: Gap) {
+        self.gap.get_or_insert((span, gap));
+    }
+}
+
+impl Server<'_> {
+    fn callback(&mut self, function: Option<FunctionId>) -> &mut Callback {
+        let at = self.callbacks.iter().position(|it| it.function == function).unwrap_or_else(|| {
+            self.callbacks.push(Callback { function, ..Callback::default() });
+            self.callbacks.len() - 1
+        });
+        &mut self.callbacks[at]
+    }
+
+    /// Withholds the verdict from each callback that gets messages by a channel.
+    fn doubt(&mut self, tables: &Tables, channel: Channel, span: Span, gap: &Gap) {
+        let requests = tables[self.process].requests.iter().filter(|&&id| tables[id].channel == channel);
+        for &handler in requests.flat_map(|&id| &tables[id].handlers) {
+            self.callback(tables[handler].function).doubt(span, gap.clone());
+        }
+    }
+}
+
+/// What the steps of the translation read.
+struct Context<'c, 'a> {
+    flow: &'a Flow<'a>,
+    tables: &'c Tables<'a>,
+    reach: &'c Reach<'a>,
+}
+
+pub fn translate<'a>(flow: &'a Flow<'a>, tables: &mut Tables<'a>) -> Translation<'a> {
+    // Matching makes values, and changes nothing else.
+    let mut values = std::mem::take(&mut tables.values);
+    let reach = Reach::new(tables);
+    let context = Context { flow, tables, reach: &reach };
+    let placement = Placement::new(&context, &mut values);
+    let replies = replies::Replies::new(&context, &mut values);
+    let (cycles, blind) = deadlock::search(&context, &placement);
+    let mut servers = Vec::new();
+    for process in tables.process_ids() {
+        let Some((module, _)) = tables[process].server else { continue };
+        let mut server = Server { process, module, callbacks: Vec::new() };
+        for &request in &tables[process].requests {
+            context.add_request(&mut server, request, placement.claims(request), &replies, &mut values);
+        }
+        for node in reach.tasks(tables, process) {
+            context.add_results(&mut server, node);
+            if let Some(&span) = blind.get(&node) {
+                server.callback(tables[node].function).doubt(span, Gap::MayCallItself);
+            }
+        }
+        for (channel, span, gap) in placement.gaps(process) {
+            server.doubt(tables, *channel, *span, gap);
+        }
+        if module.may_be_other || module.rewritten_by.is_some() {
+            server.callbacks.iter_mut().for_each(|callback| callback.bad_returns.clear());
+        }
+        if let Some((transform, span)) = &module.rewritten_by {
+            server.callbacks.iter_mut().for_each(|it| it.gap = Some((*span, Gap::Rewritten(transform.clone()))));
+        }
+        servers.push(server);
+    }
+    let sends = placement.sends;
+    tables.values = values;
+    Translation { servers, cycles, sends }
+}
+
+impl Context<'_, '_> {
+    fn add_request(
+        &self,
+        server: &mut Server,
+        request: RequestId,
+        claims: &[Claim],
+        replies: &replies::Replies,
+        values: &mut crate::summary::value::Values,
+    ) {
+        let tables = self.tables;
+        let whole = self.taking(request, values);
+        let mut functions: Vec<_> = tables[request].handlers.iter().map(|&node| tables[node].function).collect();
+        functions.sort();
+        functions.dedup();
+        for function in functions.into_iter().filter(|_| !claims.is_empty()) {
+            let handlers: Vec<NodeId> = tables[request].handlers.iter().copied().filter(|&it| tables[it].function == function).collect();
+            let Some((taking, sends)) = self.judge(whole, &handlers, claims, values) else { continue };
+            let callback = server.callback(function);
+            if let Some(span) = handlers.iter().find_map(|&node| self.fails_at(node)).filter(|_| matches!(taking, Taking::Taken(_))) {
+                callback.doubt(span, Gap::MayFail);
+            }
+            let is_taken = matches!(taking, Taking::Taken(_) | Taking::Partly(_));
+            let answers = if is_taken { replies.answers(self, request, &handlers, claims, values.unknown(tables[request].message).is_none()) } else { Vec::new() };
+            let (bad_replies, doubt) = replies.refused(request);
+            doubt.into_iter().for_each(|(span, value)| callback.doubt(span, Gap::MayReply(value)));
+            let meant = if is_taken { None } else { self.meant(request, sends[0].message, values) };
+            let bad_replies = if is_taken && !answers.iter().any(Answer::is_silent) { bad_replies } else { Vec::new() };
+            callback.messages.push(Message { request, taking, meant, sends, answers, bad_replies });
+        }
+    }
+
+    /// What a callback returns, and the unknown code that it runs.
+    fn add_results(&self, server: &mut Server, node: NodeId) {
+        let (tables, function) = (self.tables, self.tables[node].function);
+        let occasion = match tables[node].task {
+            Task::Handle(request, _) if tables[request].channel == Channel::Call => Occasion::Call,
+            Task::Start(_) => Occasion::Start,
+            _ => Occasion::Other,
+        };
+        if let Some(&(name, span)) = self.reach.unknown_code.get(&node) {
+            match tables[node].task {
+                Task::Handle(..) => server.callback(function).doubt(span, Gap::UnknownCode(name.clone())),
+                Task::Start(_) => server.doubt(tables, Channel::Info, span, &Gap::UnknownCode(name.clone())),
+                _ => {}
+            }
+        }
+        let callback = server.callback(function);
+        for exit in tables[node].returns() {
+            match exit.fit {
+                Fit::Refused(value) if callback.bad_returns.iter().all(|known| known.origin != exit.origin) => {
+                    let clause = function.map_or(exit.origin, |it| self.clause_around(it, exit.origin, node));
+                    callback.bad_returns.push(BadReturn { origin: exit.origin, value, occasion, clause });
+                }
+                Fit::Mixed(value) => callback.doubt(exit.origin, Gap::MayReturn(value)),
+                Fit::Unknown => callback.doubt(exit.origin, Gap::UnknownResult),
+                _ => {}
+            }
+        }
+    }
+
+    /// The head of the clause of a callback that holds a place, or else the one that has asked for the request.
+    fn clause_around(&self, function: FunctionId, place: Span, node: NodeId) -> Span {
+        let function = self.flow.program.function(function);
+        let holds = |clause: &&crate::actor::Clause| {
+            clause.head.file == place.file && (clause.head.start..=clause.body.span.end).contains(&place.start)
+        };
+        let around = function.clauses.iter().find(holds).map(|clause| clause.head);
+        around.or(self.tables[node].summary.dispatch.asked).unwrap_or(function.span)
+    }
+}

@@ -1,0 +1,299 @@
+//! Which server each send is for, and on what evidence.
+//!
+//! A send is placed by the values of its target. A call or a cast that stands in the module of a server is for that
+//! server, unless the values place it elsewhere.
+
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use super::{Context, Gap, Sent};
+use crate::actor::{Envelope, Name, Pattern};
+use crate::source::Span;
+use crate::summary::matching::Matcher;
+use crate::summary::tables::{Channel, Effect, NodeId, ProcessId, RequestId, Send, Via};
+use crate::summary::value::{Unknown, Value, Values};
+
+/// A send that counts for a request.
+pub struct Claim {
+    pub sent: Sent,
+    pub waits: bool,
+    pub is_caught: bool,
+    /// Outside code or a timer may cause it at any time.
+    pub is_free: bool,
+}
+
+/// The sends of the checked code, by their places.
+#[derive(Default)]
+pub struct Sends {
+    pub placed: Vec<Span>,
+    /// Those whose target is lost on some path, and is not known by convention.
+    pub unplaced: Vec<Span>,
+}
+
+/// What the head of a callback asks for.
+pub struct Head<'a> {
+    pub server: ProcessId,
+    pub channel: Channel,
+    pub pattern: &'a Pattern,
+    pub span: Span,
+}
+
+#[derive(Default)]
+pub struct Placement {
+    claims: FxHashMap<RequestId, Vec<Claim>>,
+    gaps: FxHashMap<ProcessId, Vec<(Channel, Span, Gap)>>,
+    pub sends: Sends,
+}
+
+/// How much a send counts against a server.
+#[derive(Clone, Copy, PartialEq)]
+enum Weight {
+    Nothing,
+    Doubt,
+    Evidence,
+}
+
+struct Placer<'p, 'c, 'a> {
+    context: &'p Context<'c, 'a>,
+    values: &'p mut Values,
+    heads: FxHashMap<&'a Name, Vec<Head<'a>>>,
+    /// For each place, the processes that its sends are known to reach.
+    reached: FxHashMap<Span, FxHashSet<ProcessId>>,
+    /// The places from which a server takes a message with some tag.
+    taken: FxHashSet<(Span, Option<Name>)>,
+    /// For each module, the servers that it starts or is.
+    servers: FxHashMap<&'a Name, Vec<ProcessId>>,
+}
+
+impl<'a> Context<'_, 'a> {
+    /// What the callbacks of a server ask for.
+    pub(super) fn heads(&self, server: ProcessId) -> Vec<Head<'a>> {
+        let Some((module, behaviour)) = self.tables[server].server else { return Vec::new() };
+        let channels = [
+            (Channel::Call, Some(Envelope::Call)),
+            (Channel::Cast, Some(Envelope::Cast)),
+            (Channel::Event, Some(Envelope::Event)),
+            (Channel::Info, None),
+        ];
+        let mut heads = Vec::new();
+        for name in module.server.iter().flat_map(|server| &server.callbacks) {
+            let Some(callback) = self.flow.program.find(name).map(|id| self.flow.program.function(id)) else { continue };
+            for (clause, (channel, envelope)) in callback.clauses.iter().flat_map(|it| channels.map(|channel| (it, channel))) {
+                let pattern = behaviour.request(callback, clause, envelope).filter(|pattern| !pattern.is_catch_all());
+                heads.extend(pattern.map(|pattern| Head { server, channel, pattern, span: clause.head }));
+            }
+        }
+        heads
+    }
+
+    fn module_of(&self, node: NodeId) -> Option<&'a Name> {
+        Some(&self.flow.program.module_of(self.tables[node].function?).name)
+    }
+
+    /// The call that spells out the tag of a message, if the function that sends it does not.
+    fn author(&self, node: NodeId, tag: &Name) -> Option<Span> {
+        let spells = |node: NodeId| {
+            let mut found = false;
+            for clause in self.tables[node].function.iter().flat_map(|&id| &self.flow.program.function(id).clauses) {
+                clause.body.walk(&mut |expr| found |= expr.tag() == Some(tag));
+            }
+            found
+        };
+        let mut node = Some(node).filter(|&node| !spells(node))?;
+        for _ in 0..4 {
+            let callers = self.reach.callers(node);
+            match callers.iter().find(|caller| spells(caller.0)) {
+                Some(caller) => return Some(caller.1),
+                None => node = callers.first()?.0,
+            }
+        }
+        None
+    }
+}
+
+impl Placement {
+    pub fn claims(&self, request: RequestId) -> &[Claim] {
+        self.claims.get(&request).map_or(&[], Vec::as_slice)
+    }
+
+    pub fn gaps(&self, server: ProcessId) -> &[(Channel, Span, Gap)] {
+        self.gaps.get(&server).map_or(&[], Vec::as_slice)
+    }
+
+    pub(super) fn new(context: &Context, values: &mut Values) -> Placement {
+        let (tables, mut placement) = (context.tables, Placement::default());
+        let (heads, reached, taken, servers) = Default::default();
+        let mut placer = Placer { context, values, heads, reached, taken, servers };
+        placer.survey();
+        for &node in &context.reach.live {
+            for send in tables[node].sends() {
+                placer.place(node, send, &mut placement);
+            }
+        }
+        let Sends { placed, unplaced } = &mut placement.sends;
+        for list in [&mut *placed, &mut *unplaced] {
+            list.sort();
+            list.dedup();
+        }
+        placed.retain(|span| unplaced.binary_search(span).is_err());
+        placement
+    }
+}
+
+impl<'a> Placer<'_, '_, 'a> {
+    fn survey(&mut self) {
+        let (context, tables) = (self.context, self.context.tables);
+        for server in tables.process_ids() {
+            for head in context.heads(server) {
+                if let Some((tag, _)) = head.pattern.tag() {
+                    self.heads.entry(tag).or_default().push(head);
+                }
+            }
+            if let Some((module, _)) = tables[server].server {
+                self.servers.entry(&module.name).or_default().push(server);
+            }
+        }
+        for &node in &context.reach.live {
+            for effect in &tables[node].effects {
+                match effect {
+                    Effect::Send(send) => {
+                        self.reached.entry(send.span).or_default().extend(&send.target.processes);
+                        if send.channel == Channel::Info && send.requests.iter().any(|&request| self.takes(request)) {
+                            self.taken.insert((send.span, self.values.tag(send.message).cloned()));
+                        }
+                    }
+                    // A module starts a server when it calls the function that does.
+                    Effect::Start { server, .. } => {
+                        let starters = context.reach.callers(node).iter().map(|caller| caller.0).chain([node]);
+                        for module in starters.filter_map(|node| context.module_of(node)) {
+                            let known = self.servers.entry(module).or_default();
+                            if !known.contains(server) {
+                                known.push(*server);
+                            }
+                        }
+                    }
+                    _ => {}
+                }
+            }
+        }
+    }
+
+    /// The servers with a clause that asks for a message.
+    fn askers(&mut self, send: &Send) -> Vec<ProcessId> {
+        let heads = self.values.tag(send.message).and_then(|tag| self.heads.get(tag)).into_iter().flatten();
+        let heads = heads.filter(|head| head.channel == send.channel).collect::<Vec<_>>().into_iter();
+        let asking = heads.filter(|head| Matcher::new(self.values, &[]).split(send.message, head.pattern).matched != Value::NONE);
+        asking.map(|head| head.server).collect()
+    }
+
+    /// Whether a clause anywhere in the program asks for a message.
+    fn is_asked(&mut self, send: &Send) -> bool {
+        let size = self.values.elements(send.message).len().checked_sub(1);
+        let takers = self.values.tag(send.message).and_then(|tag| self.context.flow.index.takers.get(tag));
+        send.channel == Channel::Info && takers.is_some_and(|takers| takers.iter().any(|taker| taker.1 == size))
+            || !self.askers(send).is_empty()
+    }
+
+    fn takes(&self, request: RequestId) -> bool {
+        self.context.taking(request, self.values).is_taken()
+    }
+
+    /// For a server that the values of the target name.
+    fn weight_by_value(&mut self, send: &Send, request: RequestId) -> Weight {
+        let (target, tables) = (&send.target, self.context.tables);
+        let unknown = target.unknown.filter(|_| send.via != Via::Alias);
+        if self.takes(request) {
+            return Weight::Evidence;
+        } else if unknown.is_none() && target.processes.len() == 1 && target.foreign_name.is_none() {
+            // Code that several servers share may send it only in the one that takes it.
+            let is_shared = send.via == Via::Process && self.taken.contains(&(send.span, self.values.tag(send.message).cloned()));
+            return if is_shared { Weight::Doubt } else { Weight::Evidence };
+        }
+        let has_other_taker = target.processes.iter().any(|&it| it != ProcessId::CALLER && tables[it].server.is_none())
+            || send.requests.iter().chain(&send.by_convention).any(|&other| self.takes(other));
+        let crashes = self.context.taking(request, self.values).crashes();
+        let is_near = || self.values.tag(send.message).and_then(|tag| self.heads.get(tag)).is_some_and(|heads| {
+            heads.iter().any(|head| head.server == tables[request].server)
+        });
+        match unknown {
+            _ if has_other_taker => Weight::Nothing,
+            Some(_) if send.via == Via::Behaviour => Weight::Doubt,
+            None if target.foreign_name.is_none() => Weight::Evidence,
+            // Those who share a topic with outside code pick their own messages from it.
+            _ if !crashes && !is_near() && send.channel == Channel::Info || self.is_asked(send) => Weight::Nothing,
+            Some(Unknown::Lost) | None => Weight::Doubt,
+            Some(_) => Weight::Evidence,
+        }
+    }
+
+    /// For the server in whose module it stands.
+    fn weight_by_convention(&mut self, node: NodeId, send: &Send, request: RequestId) -> Weight {
+        let (context, home) = (self.context, self.context.tables[request].server);
+        let reached = &self.reached[&send.span];
+        if !reached.is_empty() && !reached.contains(&home) {
+            return Weight::Nothing;
+        } else if self.takes(request) {
+            return Weight::Evidence;
+        }
+        let is_lost = send.target.unknown == Some(Unknown::Lost);
+        let is_api = context.reach.is_called(node);
+        let related = context.module_of(node).and_then(|module| self.servers.get(module)).cloned().unwrap_or_default();
+        let mut others = self.askers(send).into_iter().filter(|&server| server != home);
+        match () {
+            _ if send.requests.iter().any(|&other| self.takes(other)) => Weight::Nothing,
+            _ if is_api && !is_lost && !others.clone().any(|server| related.contains(&server)) => Weight::Evidence,
+            _ if others.next().is_some() => Weight::Nothing,
+            // A server does not call itself, so this is another process, of which nothing is known.
+            _ if !is_api && is_lost && send.waits => Weight::Doubt,
+            _ => Weight::Evidence,
+        }
+    }
+
+    fn place(&mut self, node: NodeId, send: &Send, placement: &mut Placement) {
+        let (context, tables) = (self.context, self.context.tables);
+        let mut weights: Vec<(RequestId, Weight)> = Vec::new();
+        for &request in send.requests.iter().filter(|&&request| Some(request) != send.by_convention) {
+            weights.push((request, self.weight_by_value(send, request)));
+        }
+        if let Some(request) = send.by_convention {
+            weights.push((request, self.weight_by_convention(node, send, request)));
+        }
+        weights.retain(|weight| weight.1 != Weight::Nothing);
+        let is_lost = |value: Value| self.values.unknown(value) > Some(Unknown::Outside);
+        for &(request, weight) in &weights {
+            if is_lost(send.message) && !self.handles_anything(request) {
+                placement.gaps.entry(tables[request].server).or_default().push((send.channel, send.span, Gap::LostMessage));
+            }
+            let tag = self.values.tag(send.message).filter(|_| !self.takes(request));
+            let author = tag.and_then(|tag| context.author(node, tag));
+            let sent = Sent { span: send.span, via: send.via, message: send.message, is_evidence: weight == Weight::Evidence, author };
+            let is_free = matches!(send.via, Via::Timer(_)) || tables.roots.binary_search(&node).is_ok();
+            placement.claims.entry(request).or_default().push(Claim { sent, waits: send.waits, is_caught: send.way.is_caught, is_free });
+        }
+        if matches!(send.via, Via::Monitor(_) | Via::Link | Via::Behaviour) {
+            return;
+        }
+        let is_unplaced = send.target.unknown == Some(Unknown::Lost) && weights.is_empty();
+        if is_unplaced { &mut placement.sends.unplaced } else { &mut placement.sends.placed }.push(send.span);
+        let is_astray = send.target.unknown == Some(Unknown::Lost)
+            || send.target.unknown.is_some() && context.reach.is_called(node) && self.values.unknown(send.message).is_none();
+        if is_astray && weights.is_empty() && send.target.processes.is_empty() && !self.is_asked(send) {
+            let servers = context.module_of(node).and_then(|module| self.servers.get(module)).into_iter().flatten();
+            let is_own = |server: ProcessId| tables[server].server.map(|it| &it.0.name) == context.module_of(node);
+            for &server in servers.filter(|&&server| is_unplaced || is_own(server) || send.channel != Channel::Info) {
+                placement.gaps.entry(server).or_default().push((send.channel, send.span, Gap::LostTarget(send.message)));
+            }
+        }
+    }
+
+    /// Whether the last clause of each callback for a request does something with whatever it gets.
+    fn handles_anything(&self, request: RequestId) -> bool {
+        let (tables, flow) = (self.context.tables, self.context.flow);
+        let at = usize::from(tables[tables[request].server].server.is_some_and(|it| it.1 == crate::actor::Behaviour::Statem));
+        tables[request].handlers.iter().all(|&node| {
+            let last = tables[node].function.and_then(|id| flow.program.function(id).clauses.last());
+            last.is_some_and(|clause| {
+                clause.patterns.get(at).is_some_and(Pattern::is_catch_all) && flow.library.regard(clause, at, &[]) == crate::actor::Regard::Handles
+            })
+        })
+    }
+}

@@ -1,0 +1,94 @@
+//! Which nodes of the tables are in use, and what each leads to.
+
+use fixedbitset::FixedBitSet;
+use rustc_hash::FxHashMap;
+
+use crate::actor::Name;
+use crate::source::Span;
+use crate::summary::tables::{Effect, NodeId, ProcessId, Tables};
+
+pub struct Reach<'a> {
+    /// In their order. The others were made for values that have grown since.
+    pub live: Vec<NodeId>,
+    /// Those that an exported function runs in the process of its caller.
+    called: FixedBitSet,
+    /// For each node, those that call it, with the place of the call.
+    callers: Vec<Vec<(NodeId, Span)>>,
+    /// For each process, the nodes that know that they run in it.
+    by_process: FxHashMap<ProcessId, Vec<NodeId>>,
+    /// The nodes that lead to a macro with no definition or to missing code.
+    pub unknown_code: FxHashMap<NodeId, (&'a Name, Span)>,
+}
+
+fn closure(tables: &Tables, mut pending: Vec<NodeId>, spawns: bool) -> FixedBitSet {
+    let mut seen = FixedBitSet::with_capacity(tables.nodes.len());
+    while let Some(node) = pending.pop() {
+        if !seen.put(node.0 as usize) {
+            pending.extend(tables[node].effects.iter().filter_map(|effect| match effect {
+                Effect::Call { callee, .. } => Some(*callee),
+                Effect::Spawn(child) if spawns => Some(*child),
+                _ => None,
+            }));
+        }
+    }
+    seen
+}
+
+fn tasks<'t>(tables: &'t Tables, server: ProcessId) -> impl Iterator<Item = NodeId> + use<'t> {
+    let (process, requests) = (&tables[server], &tables.requests);
+    let handlers = process.requests.iter().flat_map(|id| &requests[id.0 as usize].handlers).copied();
+    process.start.into_iter().chain(handlers).chain(process.stop).collect::<Vec<_>>().into_iter()
+}
+
+impl<'a> Reach<'a> {
+    pub fn new(tables: &Tables<'a>) -> Reach<'a> {
+        let starts = tables.process_ids().flat_map(|id| tasks(tables, id)).chain(tables.roots.iter().chain(&tables.escaped).copied());
+        let live: Vec<NodeId> = closure(tables, starts.collect(), true).ones().map(|at| NodeId(at as u32)).collect();
+        let roots = tables.roots.iter().copied().filter(|&root| tables[tables[root].process].server.is_none());
+        let called = closure(tables, roots.collect(), false);
+        let (callers, by_process, unknown_code) = (vec![Vec::new(); tables.nodes.len()], FxHashMap::default(), FxHashMap::default());
+        let mut reach = Reach { live: Vec::new(), called, callers, by_process, unknown_code };
+        let mut unknown = Vec::new();
+        for &node in &live {
+            reach.by_process.entry(tables[node].process).or_default().push(node);
+            for effect in &tables[node].effects {
+                match *effect {
+                    Effect::Call { callee, span, .. } => reach.callers[callee.0 as usize].push((node, span)),
+                    Effect::Unknown(name, span) => unknown.push((node, (name, span))),
+                    _ => {}
+                }
+            }
+        }
+        reach.unknown_code = reach.leading_to(unknown);
+        Reach { live, ..reach }
+    }
+
+    /// What a behaviour runs for a server: its start, each request in each state, and its end.
+    pub fn tasks(&self, tables: &Tables, server: ProcessId) -> Vec<NodeId> {
+        tasks(tables, server).collect()
+    }
+
+    pub fn is_called(&self, node: NodeId) -> bool {
+        self.called.contains(node.0 as usize)
+    }
+
+    pub fn callers(&self, node: NodeId) -> &[(NodeId, Span)] {
+        &self.callers[node.0 as usize]
+    }
+
+    pub fn effects_in<'t>(&'t self, tables: &'t Tables<'a>, process: ProcessId) -> impl Iterator<Item = &'t Effect<'a>> {
+        self.by_process.get(&process).into_iter().flatten().flat_map(move |&node| &tables[node].effects)
+    }
+
+    /// Each node whose calls lead to one of these, with what is said of the nearest.
+    pub fn leading_to<T: Copy>(&self, ends: Vec<(NodeId, T)>) -> FxHashMap<NodeId, T> {
+        let (mut found, mut pending) = (FxHashMap::default(), std::collections::VecDeque::from(ends));
+        while let Some((node, fact)) = pending.pop_front() {
+            if let std::collections::hash_map::Entry::Vacant(entry) = found.entry(node) {
+                entry.insert(fact);
+                pending.extend(self.callers(node).iter().map(|caller| (caller.0, fact)));
+            }
+        }
+        found
+    }
+}

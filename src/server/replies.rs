@@ -1,0 +1,147 @@
+//! What becomes of each caller: whether it is answered once, and with a reply that it can take.
+
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use super::placement::Claim;
+use super::{Answer, BadReply, Context, Debt};
+use crate::actor::{Pattern, Regard};
+use crate::source::Span;
+use crate::summary::matching::Matcher;
+use crate::summary::tables::{CallId, Channel, Effect, Fit, NodeId, RequestId, Return, Task};
+use crate::summary::value::{Caller, Value, Values};
+
+#[derive(Default)]
+pub struct Replies {
+    /// The requests whose `From` some code answers after it has been kept, or hands to unknown code.
+    deferred: FxHashSet<Caller>,
+    /// Those whose `From` may go unanswered while it is kept.
+    debts: FxHashMap<Caller, Debt>,
+    refused: FxHashMap<RequestId, Vec<(Span, Span, Span, Value)>>,
+    /// A match that may fail on one of several forms of a reply.
+    doubted: FxHashMap<RequestId, (Span, Value)>,
+}
+
+/// The caller of a request, by itself and as one of the callers of its server.
+fn callers(context: &Context, request: RequestId) -> [Caller; 2] {
+    [Some(request), None].map(|known| Caller { server: context.tables[request].server, request: known })
+}
+
+impl Replies {
+    pub(super) fn new(context: &Context, values: &mut Values) -> Replies {
+        let (tables, mut replies) = (context.tables, Replies::default());
+        let mut given: FxHashMap<Caller, Vec<(Span, Option<Value>)>> = FxHashMap::default();
+        let mut expected: Vec<(CallId, Span, &[&Pattern])> = Vec::new();
+        for &node in &context.reach.live {
+            for effect in &tables[node].effects {
+                match *effect {
+                    Effect::Reply { caller, value, span, is_late, is_refusal } => {
+                        replies.deferred.extend(is_late.then_some(caller));
+                        given.entry(caller).or_default().extend((!is_refusal).then_some((span, value)));
+                    }
+                    Effect::Shelve(caller, span) => _ = replies.debts.entry(caller).or_insert(Debt::Risked(span)),
+                    Effect::Expect { call, span, ref patterns } => expected.push((call, span, patterns)),
+                    Effect::Return(ref exit) => replies.note_drops(context, node, exit),
+                    _ => {}
+                }
+            }
+        }
+        for (call, taker, patterns) in expected {
+            if let [request] = tables[call].requests[..] {
+                let [own, any] = callers(context, request);
+                let mut given_to_it = given.get(&own).cloned().unwrap_or_default();
+                // Once it is kept among others, which reply is for it is not known.
+                let mut exits = tables[request].handlers.iter().flat_map(|&node| tables[node].returns());
+                if given.contains_key(&any) && exits.any(|exit| exit.keeps || exit.slice.handed_on) {
+                    given_to_it.push((taker, None));
+                }
+                replies.compare(request, (tables[call].span, taker), patterns, &given_to_it, values);
+            }
+        }
+        replies
+    }
+
+    /// To take a caller out and not answer it is a fault if another path for the same request does answer it. Where none
+    /// does, the request may be there to cancel the call.
+    fn note_drops(&mut self, context: &Context, node: NodeId, exit: &Return) {
+        let tables = context.tables;
+        let is_request = matches!(tables[node].task, Task::Handle(id, _) if tables[id].channel != Channel::Info);
+        let answers = |other: &Return| other.slice.answered && other.slice.removed == exit.slice.removed;
+        let is_lost = is_request && exit.slice.removed.is_some() && tables[node].summary.dispatch.asked.is_some() && tables[node].returns().any(answers);
+        for &caller in &exit.drops {
+            let debt = self.debts.entry(caller).or_insert(Debt::Risked(exit.origin));
+            if is_lost {
+                *debt = Debt::Lost(exit.origin);
+            }
+        }
+    }
+
+    /// One pattern alone is how a caller insists on success, so it need only fit one of the replies.
+    fn compare(&mut self, request: RequestId, (call, taker): (Span, Span), patterns: &[&Pattern], given: &[(Span, Option<Value>)], values: &mut Values) {
+        let (mut refused, mut doubted) = (Vec::new(), None);
+        for &(reply, value) in given {
+            let forms = values.forms(value.unwrap_or(Value::OUTSIDE));
+            let mut fits = |form: Value| {
+                let mut matcher = Matcher::new(values, &[]);
+                matcher.blurs_numbers = true;
+                patterns.iter().any(|pattern| matcher.split(form, pattern).matched != Value::NONE)
+            };
+            match forms.iter().filter(|&&form| !fits(form)).collect::<Vec<_>>()[..] {
+                [] => {}
+                ref all if all.len() == forms.len() => refused.push((call, taker, reply, value.unwrap_or_default())),
+                [&first, ..] => doubted = doubted.or(Some((taker, first))),
+            }
+        }
+        if patterns.len() > 1 || refused.len() == given.len() {
+            self.refused.entry(request).or_default().extend(refused);
+            doubted.into_iter().for_each(|doubt| _ = self.doubted.entry(request).or_insert(doubt));
+        }
+    }
+
+    pub fn refused(&self, request: RequestId) -> (Vec<BadReply>, Option<(Span, Value)>) {
+        let refused = self.refused.get(&request).into_iter().flatten();
+        let refused = refused.map(|&(call, taker, reply, value)| BadReply { call, taker, reply, value });
+        (refused.collect(), self.doubted.get(&request).copied())
+    }
+
+    /// What each path of these handlers does for the caller, if one waits.
+    pub(super) fn answers(&self, context: &Context, request: RequestId, handlers: &[NodeId], claims: &[Claim], is_known: bool) -> Vec<Answer> {
+        let tables = context.tables;
+        if tables[request].channel != Channel::Call || !is_known || !claims.iter().any(|claim| claim.waits) {
+            return Vec::new();
+        }
+        // Whoever catches the failure of a call may be counting on the end of the server.
+        let expects_end = claims.iter().filter(|claim| claim.waits).all(|claim| claim.is_caught);
+        let [own, any] = callers(context, request);
+        let kept = match (self.debts.get(&own), self.debts.get(&any)) {
+            (Some(&debt), _) => debt,
+            (_, Some(&(Debt::Lost(at) | Debt::Risked(at)))) => Debt::Risked(at),
+            _ if self.deferred.contains(&own) || self.deferred.contains(&any) => Debt::Deferred,
+            _ => Debt::Forgotten,
+        };
+        let mut answers: Vec<Answer> = Vec::new();
+        for exit in handlers.iter().flat_map(|&node| tables[node].returns()) {
+            let (slice, is_answered) = (exit.slice, exit.slice.count() > 0);
+            let debt = match () {
+                _ if exit.fit != Fit::Accepted || exit.fails || exit.stops && expects_end => Debt::Excused,
+                _ if is_answered => Debt::Dropped,
+                _ if slice.handed_on || exit.keeps && !exit.stops => kept,
+                // Its `terminate` may answer.
+                _ if exit.keeps => if kept == Debt::Forgotten { kept } else { Debt::Deferred },
+                _ => Debt::Dropped,
+            };
+            let is_last_resort = slice.caught.is_some_and(|caught| caught.0 != Regard::Handles);
+            let is_guess = slice.is_guess || is_last_resort && !is_answered || tables[request].only_in.is_some();
+            let answer = Answer { replies: slice.replies, debt, is_guess, origin: exit.origin };
+            let is_alike = |known: &Answer| known.replies.map(|it| it.is_some()) == answer.replies.map(|it| it.is_some());
+            if !answers.iter().any(|known| is_alike(known) && (known.debt, known.is_guess) == (debt, is_guess)) {
+                answers.push(answer);
+            }
+        }
+        // No reply on one path and two on another is what comes of two branches that go together.
+        let is_extreme = |answer: &Answer| answer.is_silent() || answer.replies[1].is_some();
+        if answers.iter().any(Answer::is_silent) && answers.iter().any(|answer| answer.replies[1].is_some()) {
+            answers.iter_mut().filter(|answer| is_extreme(answer)).for_each(|answer| answer.is_guess = true);
+        }
+        answers
+    }
+}

@@ -1,0 +1,343 @@
+//! Chooses among clauses, and notes what they make of the request in hand and of replies.
+
+use smallvec::SmallVec;
+
+use super::{Evaluator, Need};
+use crate::actor::{Clause, Expr, ExprKind, Pattern, Regard, Var};
+use crate::contract::library::Role;
+use crate::source::Span;
+use crate::summary::matching::{Matcher, Split};
+use crate::summary::slice::{Exit, Exits, Slice};
+use crate::summary::tables::Effect;
+use crate::summary::value::{Form, Holds, Several, Value};
+
+type Bound = SmallVec<[(Var, Value); 8]>;
+
+/// What is taken to hold where the values do not show it.
+#[derive(Clone, Copy, PartialEq, PartialOrd)]
+enum Trust {
+    Nothing,
+    Patterns,
+    Guard,
+}
+
+/// A clause that may be entered.
+struct Entered {
+    bound: Bound,
+    matched: Several,
+    is_blind: bool,
+    emptied: bool,
+    /// Its guard may hold and may fail.
+    is_guarded: bool,
+}
+
+fn guard_variables(clause: &Clause) -> SmallVec<[Var; 4]> {
+    let mut vars = SmallVec::new();
+    for test in clause.guard.iter().flatten() {
+        test.walk(&mut |expr| match expr.kind {
+            ExprKind::Var(var) if !vars.contains(&var) => vars.push(var),
+            _ => {}
+        });
+    }
+    vars
+}
+
+/// Whether a guard does more with a variable than to rule out single values.
+fn asks_by_guard(clause: &Clause, var: Var) -> bool {
+    fn asks(expr: &Expr, var: Var) -> bool {
+        let mut found = matches!(expr.kind, ExprKind::Var(read) if read == var);
+        if !matches!(&expr.kind, ExprKind::Call(name, _) if matches!(&*name.name, "=/=" | "/=")) {
+            expr.for_each_child(&mut |child| found |= asks(child, var));
+        }
+        found
+    }
+    clause.guard.iter().flatten().any(|test| asks(test, var))
+}
+
+fn is_type_test(test: &Expr) -> bool {
+    match &test.kind {
+        ExprKind::Call(name, _) => name.name.starts_with("is_") && &*name.name != "is_map_key",
+        ExprKind::ShortCircuit(_, left, right) => is_type_test(left) && is_type_test(right),
+        _ => false,
+    }
+}
+
+impl<'a> Evaluator<'_, 'a> {
+    fn matcher(&mut self) -> Matcher<'_> {
+        Matcher::new(&mut self.solver.tables.values, &self.variables)
+    }
+
+    fn set_all(&mut self, bound: &Bound, slice: &mut Slice) {
+        for (at, &(var, value)) in bound.iter().enumerate() {
+            let is_first = bound[..at].iter().all(|earlier| earlier.0 != var);
+            let old = if is_first { Value::NONE } else { self.variable(var) };
+            let value = self.values().join(old, value);
+            slice.took |= self.holds(value, Holds::TAKEN);
+            self.set(var, value);
+        }
+    }
+
+    /// Matches one pattern, and gives the part of the value that may match it.
+    pub(super) fn bind(&mut self, pattern: &Pattern, value: Value, slice: &mut Slice) -> Option<Split> {
+        let mut matcher = self.matcher();
+        let split = matcher.split(value, pattern);
+        let bound = matcher.bound;
+        (split.matched != Value::NONE).then(|| {
+            self.set_all(&bound, slice);
+            split
+        })
+    }
+
+    /// `Pattern = Source`, given an exit of the source.
+    pub(super) fn assert(&mut self, pattern: &'a Pattern, source: &Expr, mut exit: Exit, span: Span) -> Option<Exit> {
+        match (exit.reply_to, pattern) {
+            (Some(call), Pattern::Bind(var)) => self.replies.push((*var, call)),
+            (Some(call), _) if !self.way.is_caught => self.effects.push(Effect::Expect { call, span, patterns: vec![pattern] }),
+            _ => {}
+        }
+        let Some(split) = self.bind(pattern, exit.value, &mut exit.slice) else {
+            self.dispatch.mismatch.get_or_insert((span, exit.value));
+            return None;
+        };
+        self.note_removal(split.matched, source, &mut exit.slice);
+        match source.kind {
+            ExprKind::Var(var) if split.matched != exit.value => self.set(var, split.matched),
+            _ => {}
+        }
+        Some(Exit { value: split.matched, ..exit })
+    }
+
+    /// A `From` that a library function has taken out of a collection is owed its reply from where it is matched.
+    fn note_removal(&self, matched: Value, source: &Expr, slice: &mut Slice) {
+        if let ExprKind::Call(name, _) = &source.kind
+            && self.holds(matched, Holds::TAKEN)
+            && self.solver.flow.program.find(name).is_none()
+        {
+            (slice.took, slice.removed) = (true, Some(source.span));
+        }
+    }
+
+    pub(super) fn case(&mut self, subjects: &'a [Expr], clauses: &'a [Clause], slice: Slice, need: Need, span: Span) -> Exits {
+        let [subject] = subjects else {
+            return self.with(subjects, slice, need, &mut |this, values, slice| {
+                this.select(values, subjects, clauses, slice, need, span)
+            });
+        };
+        let first = self.effects.len();
+        let exits = self.eval(subject, slice, Need::Value);
+        let was_blind = self.way.is_blind;
+        self.way.is_blind |= self.asks_about_processes(subject, first);
+        let exits = self.each_of(exits, need, &mut |this, exit| {
+            if let Some(call) = exit.reply_to.filter(|_| !this.way.is_caught) {
+                let patterns = clauses.iter().filter_map(|clause| clause.patterns.first()).collect();
+                this.effects.push(Effect::Expect { call, span, patterns });
+            }
+            this.select(&[exit.value], subjects, clauses, exit.slice, need, span)
+        });
+        self.way.is_blind = was_blind;
+        exits
+    }
+
+    /// Whether a subject is a test of what a table, a registry or another function says.
+    fn asks_about_processes(&self, subject: &Expr, first: usize) -> bool {
+        use crate::summary::facts::Facts;
+        let mut asks = self.effects[first..].iter().any(|effect| match effect {
+            Effect::Call { callee, .. } => {
+                self.solver.tables[*callee].function.is_some_and(|it| self.solver.facts[it.0].has(Facts::LOADS | Facts::LOCAL))
+            }
+            _ => false,
+        });
+        if let ExprKind::Call(name, args) = &subject.kind {
+            let is_call = |arg: &Expr| matches!(&arg.kind, ExprKind::Call(..)) && !self.solver.flow.library.role_of(arg).is_some_and(Role::only_inspects);
+            asks |= &*name.module == "erlang" && args.iter().any(is_call);
+        }
+        asks
+    }
+
+    /// Tries one clause, and leaves in `rest` what may not match it.
+    fn enter(&mut self, rest: &mut Several, clause: &Clause, trust: Trust) -> Option<Entered> {
+        let mut matcher = self.matcher();
+        matcher.trusts = trust > Trust::Nothing;
+        let mut splits: SmallVec<[Split; 4]> = SmallVec::new();
+        for (&subject, pattern) in rest.iter().zip(&clause.patterns) {
+            splits.push(Some(matcher.split(subject, pattern)).filter(|split| split.matched != Value::NONE)?);
+        }
+        let holds = matcher.guard(&clause.guard).or((trust == Trust::Guard).then_some(true));
+        if holds == Some(false) {
+            return None;
+        }
+        let Matcher { bound, is_blind, emptied, .. } = matcher;
+        let matched = splits.iter().map(|split| split.matched).collect();
+        let mut open = splits.iter().enumerate().filter(|(_, split)| split.rest != Value::NONE);
+        match (open.next(), open.next()) {
+            _ if holds.is_none() => {}
+            (None, _) => rest.fill(Value::NONE),
+            (Some((at, split)), None) => rest[at] = split.rest,
+            _ => {}
+        }
+        Some(Entered { bound, matched, is_blind, emptied, is_guarded: holds.is_none() })
+    }
+
+    /// Keeps those forms of each variable for which the guard may hold.
+    fn narrow(&mut self, clause: &Clause) {
+        for var in guard_variables(clause) {
+            let value = self.variable(var);
+            if !matches!(self.values().form(value), Form::Set(_)) || var.0 as usize >= self.variables.len() {
+                continue;
+            }
+            let mut forms = self.values().forms(value);
+            forms.retain(|form| {
+                self.variables[var.0 as usize] = *form;
+                self.matcher().guard(&clause.guard) != Some(false)
+            });
+            self.variables[var.0 as usize] = value;
+            let narrowed = self.values().subset(&forms);
+            self.set(var, narrowed);
+        }
+    }
+
+    /// Whether some clause from `first` on takes the subjects, if what is not known is as the clauses expect.
+    /// Gives the number of clauses that this needs.
+    fn coverage(&mut self, subjects: &[Value], clauses: &[Clause], at: usize) -> Option<usize> {
+        let mut rest = Several::from_slice(subjects);
+        let mut guarded = 0;
+        for (index, clause) in clauses.iter().enumerate() {
+            let mut after = rest.clone();
+            let Some(entered) = self.enter(&mut after, clause, Trust::Patterns) else { continue };
+            if entered.is_guarded {
+                let mut of_message = SmallVec::<[Var; 8]>::new();
+                clause.patterns.get(at).into_iter().for_each(|it| it.for_each_bound(&mut |var| of_message.push(var)));
+                guarded += 1;
+                // Guards that follow each other on one request are taken to share out its values.
+                let is_trusted = guarded > 1
+                    || clause.guard.iter().flatten().all(is_type_test)
+                    || guard_variables(clause).iter().any(|var| of_message.contains(var));
+                if is_trusted && !clause.guard.iter().flatten().any(|test| tests_membership(test)) {
+                    self.enter(&mut after, clause, Trust::Guard);
+                }
+            }
+            rest = after;
+            if rest.contains(&Value::NONE) {
+                return Some(index + 1);
+            }
+        }
+        None
+    }
+
+    /// What a clause does with the request in hand, which is its subject at a position.
+    fn take(&mut self, clause: &'a Clause, at: usize, need: Need, slice: &mut Slice) {
+        let Some(pattern) = clause.patterns.get(at) else { return };
+        let var = pattern.variable();
+        if !pattern.is_catch_all() || var.is_some_and(|var| asks_by_guard(clause, var)) {
+            self.dispatch.asked.get_or_insert(clause.head);
+            (self.message, slice.caught) = (None, None);
+            return;
+        }
+        let (library, address) = (self.solver.flow.library, std::ptr::from_ref(clause) as usize + at);
+        let aliases = self.aliases_of_message();
+        let regard = *self.solver.regards.entry(address).or_insert_with(|| library.regard(clause, at, &aliases));
+        // A function that only looks at the request is not where that ends up.
+        let regard = if need == Need::Result || regard == Regard::Crashes { regard } else { Regard::Handles };
+        if regard != Regard::Handles {
+            self.dispatch.caught = self.dispatch.caught.into_iter().chain([(regard, clause.head)]).min();
+            self.message = None;
+        }
+        if need == Need::Result {
+            slice.caught = Some((regard, clause.head));
+        }
+    }
+
+    fn aliases_of_message(&self) -> SmallVec<[Var; 2]> {
+        let holds = |entry: &&(Var, Value)| Some(self.variable(entry.0)) == self.message;
+        self.trail.iter().filter(holds).map(|entry| entry.0).collect()
+    }
+
+    /// Tries clauses on values. `written` are the expressions that gave those, whose variables learn what matches.
+    pub(super) fn select(
+        &mut self,
+        subjects: &[Value],
+        written: &[Expr],
+        clauses: &'a [Clause],
+        slice: Slice,
+        need: Need,
+        span: Span,
+    ) -> Exits {
+        let message = self.message;
+        let request = subjects.iter().position(|&subject| Some(subject) == message);
+        let needed = request.map(|at| self.coverage(subjects, clauses, at));
+        if needed == Some(None) {
+            self.dispatch.falls.get_or_insert(clauses.first().map_or(span, |clause| clause.head));
+        }
+        let (mut rest, mut entered) = (Several::from_slice(subjects), SmallVec::<[(&Clause, Entered); 2]>::new());
+        for (index, clause) in clauses.iter().enumerate() {
+            // A last resort is not where a request ends up that an earlier clause is trusted to take.
+            let is_last_resort = || request.and_then(|at| clause.patterns.get(at)).is_some_and(Pattern::is_catch_all);
+            if needed.flatten().is_some_and(|needed| index >= needed) && is_last_resort() && clause.guard.is_empty() {
+                continue;
+            }
+            entered.extend(self.enter(&mut rest, clause, Trust::Nothing).map(|it| (clause, it)));
+            if rest.contains(&Value::NONE) || subjects.is_empty() && entered.last().is_some_and(|it| !it.1.is_guarded) {
+                break;
+            }
+        }
+        if entered.is_empty() {
+            let culprit = subjects.iter().copied().find(|&it| self.solver.tables.values.tag(it).is_some());
+            let culprit = request.map(|at| subjects[at]).or(culprit).unwrap_or_default();
+            self.dispatch.mismatch.get_or_insert((clauses.first().map_or(span, |clause| clause.head), culprit));
+        }
+        let was_blind = self.way.is_blind;
+        self.way.is_blind |= entered.len() > 1 && entered.iter().any(|it| it.1.is_blind);
+        let mut branch = |this: &mut Self, at: usize| {
+            let ((clause, found), mut slice) = (&entered[at], slice);
+            slice.emptied |= found.emptied;
+            this.set_all(&found.bound, &mut slice);
+            if let Some(at) = request {
+                this.take(clause, at, need, &mut slice);
+            }
+            for ((subject, &matched), &whole) in written.iter().zip(&found.matched).zip(subjects) {
+                this.note_removal(matched, subject, &mut slice);
+                slice.emptied |= this.holds(whole, Holds::KEPT) && !this.holds(matched, Holds::KEPT);
+                match subject.kind {
+                    ExprKind::Var(var) if matched != whole => this.set(var, matched),
+                    _ => {}
+                }
+            }
+            if found.is_guarded {
+                this.narrow(clause);
+            }
+            let exits = this.eval(&clause.body, slice, need);
+            this.message = message;
+            exits
+        };
+        let exits = if entered.len() == 1 { branch(self, 0) } else { self.branches(entered.len(), need, &mut branch) };
+        self.way.is_blind = was_blind;
+        exits
+    }
+
+    /// Runs the handlers of a `try` whose body may fail in any way, or throw these values.
+    pub(super) fn catch(&mut self, handlers: &'a [Clause], thrown: Value, slice: Slice, need: Need, span: Span) -> Exits {
+        let [error, exit, throw] = ["error", "exit", "throw"].map(|class| self.values().atom(class));
+        let mut uncaught = Several::from_slice(&[throw, thrown, Value::OUTSIDE]);
+        for handler in handlers.iter().filter(|_| thrown != Value::NONE) {
+            self.enter(&mut uncaught, handler, Trust::Nothing);
+        }
+        self.throw(uncaught[1]);
+        let failure = self.values().join(error, exit);
+        let (mismatch, message) = (self.dispatch.mismatch, self.message.take());
+        let was_blind = std::mem::replace(&mut self.way.is_blind, true);
+        let exits = self.branches(2, need, &mut |this, side| match side {
+            0 => this.select(&[failure, Value::OUTSIDE, Value::OUTSIDE], &[], handlers, slice, need, span),
+            _ if thrown == Value::NONE => Exits::new(),
+            _ => this.select(&[throw, thrown, Value::OUTSIDE], &[], handlers, slice, need, span),
+        });
+        (self.dispatch.mismatch, self.message, self.way.is_blind) = (mismatch, message, was_blind);
+        exits
+    }
+}
+
+/// Whether a test asks if a key is in a map, which hangs on what has happened before.
+fn tests_membership(test: &Expr) -> bool {
+    let mut found = false;
+    test.walk(&mut |expr| found |= matches!(&expr.kind, ExprKind::Call(name, _) if &*name.name == "is_map_key"));
+    found
+}

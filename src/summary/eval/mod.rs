@@ -1,0 +1,400 @@
+//! Evaluates one function or fun on abstract values. Calls are looked up in the summaries of others.
+//!
+//! Paths that meet become one, unless they have done different things with the request in hand. So the work
+//! follows the size of the function, and not the number of its paths.
+
+mod behaviour;
+mod call;
+mod clauses;
+mod names;
+mod runtime;
+mod send;
+mod supervisor;
+mod terms;
+
+pub use self::call::Fun;
+use super::slice::{Exit, Exits, Slice};
+use super::solver::{Cell, Solver};
+use super::tables::{CallId, Dispatch, Effect, NodeId, ProcessId, Summary, Task, Way};
+use super::value::{Body, Holds, Several, Value, Values};
+use crate::actor::{Expr, ExprKind, FunctionId, Kind, Pattern, Qualifier, Try, Var};
+use crate::source::Span;
+
+/// How often one evaluation goes on along several paths, before it takes them for one.
+const MAX_SPLITS: u32 = 200;
+
+/// What the value of an expression is needed for.
+#[derive(Clone, Copy, PartialEq, PartialOrd)]
+pub enum Need {
+    Effect,
+    Value,
+    /// It is what a callback returns or replies, so each place that gives it is an exit of its own.
+    Result,
+}
+
+pub struct Evaluator<'s, 'a> {
+    solver: &'s mut Solver<'a>,
+    node: NodeId,
+    function: Option<FunctionId>,
+    process: ProcessId,
+    variables: Vec<Value>,
+    /// Each variable that has been set, with its value before.
+    trail: Vec<(Var, Value)>,
+    /// The variables that hold the reply to a call.
+    replies: Vec<(Var, CallId)>,
+    /// The request in hand, until a clause has asked for it.
+    message: Option<Value>,
+    way: Way,
+    splits: u32,
+    thrown: Value,
+    dispatch: Dispatch,
+    effects: Vec<Effect<'a>>,
+}
+
+type Next<'n, 's, 'a> = &'n mut dyn FnMut(&mut Evaluator<'s, 'a>, &[Value], Slice) -> Exits;
+
+/// The variable that the last statement of a callback returns, or gives as its reply.
+fn returned(last: &Expr) -> Option<Var> {
+    match &last.kind {
+        ExprKind::Var(var) => Some(*var),
+        ExprKind::Tuple(parts) if last.tag().is_some_and(|tag| &**tag == "reply") => returned(parts.get(1)?),
+        _ => None,
+    }
+}
+
+impl<'s, 'a> Evaluator<'s, 'a> {
+    pub fn run(
+        solver: &'s mut Solver<'a>,
+        node: NodeId,
+        args: &[Value],
+        need: Need,
+        message: Option<Value>,
+    ) -> (Summary, Vec<Effect<'a>>) {
+        let (task, function, process) = (solver.tables[node].task, solver.tables[node].function, solver.tables[node].process);
+        let (variables, trail, replies, way, splits, thrown, dispatch, effects) = Default::default();
+        #[rustfmt::skip]
+        let mut this = Evaluator {
+            solver, node, function, process, variables, trail, replies, message, way, splits, thrown, dispatch, effects,
+        };
+        let mut exits = Exits::new();
+        match task {
+            Task::Evaluate(body) => exits = this.body(body, args, need),
+            Task::Start(server) => this.start(server),
+            Task::Handle(request, state) => this.handle(request, state),
+            Task::Stop(server) => this.stop(server),
+        }
+        this.effects.shrink_to_fit();
+        (Summary { exits, thrown: this.thrown, dispatch: this.dispatch }, this.effects)
+    }
+
+    fn body(&mut self, body: Body, args: &[Value], need: Need) -> Exits {
+        let function = self.solver.flow.program.function(self.solver.function_of(body));
+        self.variables = vec![Value::NONE; function.variables.len()];
+        let Body::Fun(id) = body else {
+            return self.select(args, &[], &function.clauses, Slice::default(), need, function.span);
+        };
+        let Fun { clauses, own_name, span, ref captures, .. } = self.solver.funs[id as usize];
+        let (args, captured) = args.split_at(args.len() - captures.len());
+        captures.iter().zip(captured).for_each(|(var, &value)| self.variables[var.0 as usize] = value);
+        if let Some(var) = own_name {
+            self.variables[var.0 as usize] = self.closure(body, captured);
+        }
+        self.select(args, &[], clauses, Slice::default(), need, span)
+    }
+
+    fn values(&mut self) -> &mut Values {
+        &mut self.solver.tables.values
+    }
+
+    fn holds(&self, value: Value, any_of: Holds) -> bool {
+        self.solver.tables.values.holds(value, any_of)
+    }
+
+    fn read(&mut self, cell: Cell) -> Value {
+        self.solver.read(cell, self.node)
+    }
+
+    fn variable(&self, var: Var) -> Value {
+        self.variables.get(var.0 as usize).copied().filter(|&value| value != Value::NONE).unwrap_or(Value::OUTSIDE)
+    }
+
+    fn set(&mut self, var: Var, value: Value) {
+        if let Some(slot) = self.variables.get_mut(var.0 as usize) {
+            self.trail.push((var, std::mem::replace(slot, value)));
+        }
+    }
+
+    fn undo(&mut self, mark: usize) {
+        for (var, old) in self.trail.drain(mark..).rev() {
+            self.variables[var.0 as usize] = old;
+        }
+    }
+
+    fn way(&self, slice: &Slice) -> Way {
+        Way { has_replied: slice.count() > 0, ..self.way }
+    }
+
+    fn add(&mut self, all: &mut Exits, more: Exits, need: Need) {
+        if all.is_empty() && more.len() == 1 {
+            return *all = more;
+        }
+        more.into_iter().for_each(|exit| exit.add_to(all, need == Need::Result, self.values()));
+    }
+
+    /// One exit that stands for all.
+    fn merged(&mut self, exits: Exits) -> Option<Exit> {
+        exits.into_iter().reduce(|mut all, exit| {
+            all.absorb(&exit, self.values());
+            all
+        })
+    }
+
+    /// Goes on from each exit, as long as that is cheap.
+    fn each_of(&mut self, exits: Exits, need: Need, next: &mut dyn FnMut(&mut Self, Exit) -> Exits) -> Exits {
+        if exits.len() < 2 || self.splits >= MAX_SPLITS {
+            return self.merged(exits).map_or_else(Exits::new, |exit| next(self, exit));
+        }
+        self.splits += exits.len() as u32;
+        self.branches(exits.len(), need, &mut |this, at| next(this, exits[at]))
+    }
+
+    /// Evaluates alternatives. A variable that each of them sets has any of its values afterwards.
+    fn branches(&mut self, count: usize, need: Need, branch: &mut dyn FnMut(&mut Self, usize) -> Exits) -> Exits {
+        let (mut all, mut common) = (Exits::new(), None::<Vec<(Var, Value)>>);
+        let mark = self.trail.len();
+        for at in 0..count {
+            let exits = branch(self, at);
+            if !exits.is_empty() {
+                let mut set: Vec<Var> = self.trail[mark..].iter().map(|entry| entry.0).collect();
+                set.sort_unstable();
+                set.dedup();
+                let mut known = common.take().unwrap_or_else(|| set.iter().map(|&var| (var, Value::NONE)).collect());
+                known.retain(|entry| set.binary_search(&entry.0).is_ok());
+                for (var, value) in &mut known {
+                    *value = self.solver.tables.values.join(*value, self.variables[var.0 as usize]);
+                }
+                common = Some(known);
+            }
+            self.undo(mark);
+            self.add(&mut all, exits, need);
+        }
+        common.into_iter().flatten().for_each(|(var, value)| self.set(var, value));
+        all
+    }
+
+    /// Evaluates expressions from left to right, and goes on with their values.
+    fn operands(&mut self, exprs: &[&'a Expr], known: &[Value], mut slice: Slice, need: Need, next: Next<'_, 's, 'a>) -> Exits {
+        let mut values = Several::from_slice(known);
+        for (at, expr) in exprs.iter().enumerate() {
+            match &expr.kind {
+                ExprKind::Var(var) => values.push(self.variable(*var)),
+                ExprKind::Literal(literal) => values.push(self.values().literal(literal)),
+                _ => match self.eval(expr, slice, Need::Value) {
+                    exits if exits.len() == 1 => {
+                        values.push(exits[0].value);
+                        slice = exits[0].slice;
+                    }
+                    exits => {
+                        return self.each_of(exits, need, &mut |this, exit| {
+                            let known: Several = values.iter().copied().chain([exit.value]).collect();
+                            this.operands(&exprs[at + 1..], &known, exit.slice, need, next)
+                        });
+                    }
+                },
+            }
+        }
+        next(self, &values, slice)
+    }
+
+    fn with(&mut self, exprs: impl IntoIterator<Item = &'a Expr>, slice: Slice, need: Need, next: Next<'_, 's, 'a>) -> Exits {
+        let exprs: smallvec::SmallVec<[&Expr; 8]> = exprs.into_iter().collect();
+        self.operands(&exprs, &[], slice, need, next)
+    }
+
+    /// A term that is built from the values of some expressions.
+    fn build(
+        &mut self,
+        parts: impl IntoIterator<Item = &'a Expr>,
+        (slice, span): (Slice, Span),
+        make: impl Fn(&mut Values, &[Value]) -> Value,
+    ) -> Exits {
+        self.with(parts, slice, Need::Value, &mut |this, parts, slice| Exit::of(make(this.values(), parts), slice, span))
+    }
+
+    fn eval(&mut self, expr: &'a Expr, slice: Slice, need: Need) -> Exits {
+        let (span, at) = (expr.span, (slice, expr.span));
+        match &expr.kind {
+            ExprKind::Literal(literal) => Exit::of(self.values().literal(literal), slice, span),
+            ExprKind::Var(var) => {
+                let reply_to = self.replies.iter().rfind(|reply| reply.0 == *var).map(|reply| reply.1);
+                Exits::from_buf([Exit { value: self.variable(*var), slice, origin: span, reply_to }])
+            }
+            ExprKind::Tuple(parts) => self.build(parts, at, Values::tuple),
+            ExprKind::List(items, tail) => self.build(items.iter().chain(tail.as_deref()), at, |values, parts| {
+                values.list_of(&parts[..items.len()], parts.get(items.len()).copied().unwrap_or(Value::NIL))
+            }),
+            ExprKind::Map(base, fields) => {
+                let entries = fields.iter().flat_map(|(key, value)| [key, value]);
+                self.build(base.as_deref().into_iter().chain(entries), at, |values, parts| {
+                    let map = if base.is_some() { parts[0] } else { values.map_of(Value::NONE) };
+                    values.put(map, &parts[usize::from(base.is_some())..])
+                })
+            }
+            ExprKind::Opaque(kind, parts) => self.build(parts, at, |values, parts| values.built(*kind, parts)),
+            ExprKind::Block(statements) => self.block(statements, slice, need),
+            ExprKind::As(_, inner) => self.eval(inner, slice, need),
+            ExprKind::Match(pattern, value) => {
+                let exits = self.eval(value, slice, if need == Need::Result { need } else { Need::Value });
+                self.each_of(exits, need, &mut |this, exit| this.assert(pattern, value, exit, span).into_iter().collect())
+            }
+            ExprKind::Case(subjects, clauses) => self.case(subjects, clauses, slice, need, span),
+            ExprKind::ShortCircuit(and, left, right) => self.with([&**left], slice, need, &mut |this, left, slice| {
+                let stop = Value::boolean(Some(!and));
+                let stops = this.values().equal(left[0], stop);
+                this.branches(2, need, &mut |this, side| match (side, stops) {
+                    (0, Some(true) | None) => Exit::of(stop, slice, span),
+                    (1, Some(false) | None) => this.eval(right, slice, need),
+                    _ => Exits::new(),
+                })
+            }),
+            ExprKind::Call(name, args) => {
+                self.with(args, slice, need, &mut |this, args, slice| this.call_named(name, args, slice, need, span))
+            }
+            ExprKind::Apply(fun, args) => self.with([&**fun].into_iter().chain(args), slice, need, &mut |this, all, slice| {
+                this.apply(all[0], &all[1..], slice, need, span)
+            }),
+            ExprKind::Fun(own_name, clauses) => Exit::of(self.fun(expr, *own_name, clauses), slice, span),
+            ExprKind::FunRef(name) => Exit::of(self.named_fun(name), slice, span),
+            ExprKind::Send(to, message) => self.with([&**to, message], slice, need, &mut |this, both, slice| {
+                Exit::of(both[1], this.send(both[0], both[1], slice, span), span)
+            }),
+            ExprKind::Receive(receive) => self.receive(receive, slice, need),
+            ExprKind::Try(attempt) => self.attempt(attempt, slice, need, span),
+            ExprKind::Comprehension(kind, templates, qualifiers) => {
+                let (mark, is_blind) = (self.trail.len(), self.way.is_blind);
+                let rounds = self.qualifiers(qualifiers, templates, slice, need);
+                self.undo(mark);
+                self.way.is_blind = is_blind;
+                let (element, slice) = self.repeated(rounds, slice);
+                let result = match kind {
+                    Kind::List => self.values().list(element),
+                    Kind::Map => self.values().map_of(element),
+                    _ => self.values().built(Some(*kind), &[element]),
+                };
+                Exit::of(result, slice, span)
+            }
+            ExprKind::Unknown(name, args) => self.with(args, slice, need, &mut |this, args, slice| {
+                this.effects.push(Effect::Unknown(name, span));
+                this.call_unknown(args, slice, span)
+            }),
+        }
+    }
+
+    fn block(&mut self, statements: &'a [Expr], mut slice: Slice, need: Need) -> Exits {
+        let Some((last, before)) = statements.split_last() else { return Exits::new() };
+        let result = returned(last).filter(|_| need == Need::Result);
+        for (at, statement) in before.iter().enumerate() {
+            let rest = &statements[at + 1..];
+            let (pattern, source, wanted) = match &statement.kind {
+                ExprKind::Match(pattern, value) => {
+                    let is_result = result.is_some() && pattern.variable() == result;
+                    let is_unused = matches!(**pattern, Pattern::Wildcard);
+                    (Some(&**pattern), &**value, if is_result { need } else if is_unused { Need::Effect } else { Need::Value })
+                }
+                _ => (None, statement, Need::Effect),
+            };
+            let bind = |this: &mut Self, exit: Exit| match pattern {
+                Some(pattern) => this.assert(pattern, source, exit, statement.span),
+                None => Some(exit),
+            };
+            let exits = self.eval(source, slice, wanted);
+            if exits.len() > 1 || wanted == Need::Result {
+                return self.each_of(exits, need, &mut |this, exit| {
+                    let mut exits = bind(this, exit).map_or_else(Exits::new, |exit| this.block(rest, exit.slice, need));
+                    if wanted == Need::Result {
+                        exits.iter_mut().for_each(|later| later.origin = exit.origin);
+                    }
+                    exits
+                });
+            }
+            let Some(exit) = exits.first().and_then(|&exit| bind(self, exit)) else { return Exits::new() };
+            slice = exit.slice;
+        }
+        self.eval(last, slice, need)
+    }
+
+    /// The values of any number of rounds of a loop, and the slice after them.
+    fn repeated(&mut self, rounds: Exits, before: Slice) -> (Value, Slice) {
+        let Some(round) = self.merged(rounds) else { return (Value::NONE, before) };
+        let is_guess = round.slice.is_guess || round.slice.count() != before.count();
+        (round.value, Slice { is_guess, caught: before.caught, ..round.slice })
+    }
+
+    /// The exits of one round of a comprehension.
+    fn qualifiers(&mut self, qualifiers: &'a [Qualifier], templates: &'a [Expr], slice: Slice, need: Need) -> Exits {
+        let Some((qualifier, rest)) = qualifiers.split_first() else {
+            let need = if need == Need::Effect { need } else { Need::Value };
+            return templates.iter().flat_map(|template| self.eval(template, slice, need)).collect();
+        };
+        let generators = match qualifier {
+            Qualifier::Filter(test) => {
+                return self.with([test], slice, Need::Value, &mut |this, passes, slice| match passes[0] {
+                    Value::FALSE => Exits::new(),
+                    _ => this.qualifiers(rest, templates, slice, need),
+                });
+            }
+            Qualifier::Zip(generators) => &generators[..],
+            Qualifier::Generator { .. } => std::slice::from_ref(qualifier),
+        };
+        let mut slice = slice;
+        for generator in generators {
+            let Qualifier::Generator { over, pattern, source, .. } = generator else { continue };
+            let exits = self.eval(source, slice, Need::Value);
+            let Some(exit) = self.merged(exits) else { return Exits::new() };
+            let element = if *over == Kind::Binary { Value::OUTSIDE } else { self.values().items(exit.value) };
+            slice = exit.slice;
+            // What a filter lets through is fewer.
+            slice.took |= self.holds(element, Holds::KEPT) && need != Need::Effect && !rest.is_empty();
+            if element == Value::NONE || self.bind(pattern, element, &mut slice).is_none() {
+                return Exits::new();
+            }
+        }
+        self.qualifiers(rest, templates, slice, need)
+    }
+
+    fn attempt(&mut self, attempt: &'a Try, slice: Slice, need: Need, span: Span) -> Exits {
+        let catches = !attempt.handlers.is_empty();
+        let (outer, was_caught) = (std::mem::take(&mut self.thrown), self.way.is_caught);
+        let (mismatch, first) = (self.dispatch.mismatch, self.effects.len());
+        self.way.is_caught |= catches;
+        let body = self.eval(&attempt.body, slice, if attempt.success.is_empty() { need } else { Need::Value });
+        self.way.is_caught = was_caught;
+        let thrown = std::mem::replace(&mut self.thrown, outer);
+        // The exception may have come before or after whatever the body does with the request.
+        let mut broken = body.iter().fold(slice, |all, exit| Slice { answered: all.answered || exit.slice.answered, ..all });
+        broken.is_guess |= body.iter().any(|exit| exit.slice.count() != slice.count() || exit.slice.handed_on != slice.handed_on)
+            || self.effects[first..].iter().any(|effect| matches!(effect, Effect::Reply { .. }));
+        if catches {
+            self.dispatch.mismatch = mismatch;
+        }
+        let exits = self.branches(2, need, &mut |this, side| match side {
+            0 if attempt.success.is_empty() => body.clone(),
+            0 => this.each_of(body.clone(), need, &mut |this, exit| {
+                this.select(&[exit.value], &[], &attempt.success, exit.slice, need, span)
+            }),
+            _ => this.catch(&attempt.handlers, thrown, broken, need, span),
+        });
+        let Some(cleanup) = &attempt.cleanup else { return exits };
+        if exits.is_empty() {
+            self.eval(cleanup, slice, Need::Effect);
+        }
+        self.each_of(exits, need, &mut |this, exit| {
+            let cleaned = this.eval(cleanup, exit.slice, Need::Effect);
+            cleaned.into_iter().map(|later| Exit { slice: later.slice, ..exit }).collect()
+        })
+    }
+
+    fn throw(&mut self, value: Value) {
+        self.thrown = self.solver.tables.values.join(self.thrown, value);
+    }
+}

@@ -1,0 +1,145 @@
+//! Registered names, and who a value stands for as the target of a send.
+
+use super::Evaluator;
+use crate::actor::Kind;
+use crate::summary::solver::Cell;
+use crate::summary::tables::{ProcessId, Target};
+use crate::summary::value::{Form, Several, Unknown, Value, Values};
+
+impl Values {
+    /// For a form that is a name: what it is filed under, and whether it has a constant part that tells it from others.
+    fn registry(&self, name: Value) -> Option<(Value, bool)> {
+        let is_constant = |key: Value| {
+            self.tag(key).is_some() || self.elements(key).iter().any(|&part| self.tag(part).is_some())
+        };
+        match *self.elements(name) {
+            [scope, key] if self.is(scope, "global") => Some((scope, is_constant(key))),
+            [via, registry, key] if self.is(via, "via") => Some((registry, self.name(registry).is_some() && is_constant(key))),
+            _ => self.name(name).map(|_| (name, true)),
+        }
+    }
+
+    /// Whether a form is the atom that stands for no process.
+    fn is_nobody(&self, form: Value) -> bool {
+        ["undefined", "nil", "false", "none"].iter().any(|atom| self.is(form, atom))
+    }
+
+    /// The forms of a name that a process is started under, without `local`.
+    pub fn names(&self, name: Value) -> Several {
+        let forms = self.forms(name).into_iter().flat_map(|form| match *self.elements(form) {
+            [scope, name] if self.is(scope, "local") => self.forms(name),
+            _ => Several::from_elem(form, 1),
+        });
+        forms.collect()
+    }
+}
+
+impl Target {
+    fn add(&mut self, process: ProcessId) {
+        if !self.processes.contains(&process) {
+            self.processes.push(process);
+        }
+    }
+
+    fn doubt(&mut self, origin: Unknown) {
+        self.unknown = self.unknown.max(Some(origin));
+    }
+}
+
+impl Evaluator<'_, '_> {
+    pub(super) fn own(&mut self) -> Value {
+        let process = self.process;
+        if process == ProcessId::UNKNOWN { Value::LOST } else { self.values().make(Form::Own(process)) }
+    }
+
+    pub(super) fn pid(&mut self, process: ProcessId) -> Value {
+        self.values().make(Form::Pid(process))
+    }
+
+    pub(super) fn register(&mut self, name: Value, pid: Value) {
+        for process in self.target(pid).processes {
+            for name in self.values().names(name) {
+                self.add_name(name, process);
+            }
+        }
+    }
+
+    fn add_name(&mut self, name: Value, process: ProcessId) {
+        let (name, pid) = (self.values().stored(name), self.pid(process));
+        let tables = &mut self.solver.tables;
+        if tables.values.is_nobody(name) {
+            return tables[process].is_anonymous = true;
+        }
+        tables[process].has_computed_name |= tables.values.equal(name, name) != Some(true);
+        let Some((registry, true)) = tables.values.registry(name) else { return };
+        let known = self.solver.names.entry(registry).or_default();
+        if known.contains(&(name, process)) {
+            return;
+        }
+        known.push((name, process));
+        let count = known.len() as i64;
+        tables[process].names.push(name);
+        // Any new value has the readers evaluated again.
+        let stamp = tables.values.atom(&count.to_string());
+        let group = tables.values.elements(name).get(2).and_then(|&key| tables.values.elements(key).first().copied());
+        self.solver.write(Cell::Registry(registry), stamp);
+        group.into_iter().for_each(|group| self.solver.write(Cell::Group(group), pid));
+    }
+
+    fn add_named(&mut self, name: Value, target: &mut Target) {
+        let Some((registry, true)) = self.values().registry(name) else { return target.doubt(Unknown::Outside) };
+        self.read(Cell::Registry(registry));
+        let mut is_known = false;
+        for &(known, process) in self.solver.names.get(&registry).into_iter().flatten() {
+            match self.solver.tables.values.equal(known, name) {
+                Some(false) => continue,
+                Some(true) => {}
+                None => target.doubt(Unknown::Outside),
+            }
+            is_known = true;
+            target.add(process);
+        }
+        if !is_known && self.values().name(name).is_some() {
+            target.foreign_name = Some(name);
+        } else if !is_known {
+            target.doubt(Unknown::Outside);
+        }
+    }
+
+    /// The pids that are registered under a name.
+    pub(super) fn whereis(&mut self, name: Value) -> Value {
+        let target = self.target(name);
+        let rest = match target.unknown {
+            _ if target.foreign_name.is_some() => Value::STORED,
+            origin => origin.map_or(Value::NONE, Value::unknown),
+        };
+        let pids: Several = target.processes.into_iter().map(|process| self.pid(process)).collect();
+        self.values().join_all(pids.into_iter().chain([rest]))
+    }
+
+    pub(super) fn target(&mut self, to: Value) -> Target {
+        let mut target = Target::default();
+        let forms = self.values().forms(to);
+        for &form in &forms {
+            let values = &self.solver.tables.values;
+            match values.form(form) {
+                Form::Own(process) | Form::Pid(process) | Form::Ref(process, _) => target.add(process),
+                Form::Unknown(origin) => target.doubt(origin),
+                Form::Kind(Kind::Atom | Kind::Pid | Kind::Tuple | Kind::Reference) => target.doubt(Unknown::Outside),
+                _ if values.is_nobody(form) => {}
+                _ if values.registry(form).is_some() => self.add_named(form, &mut target),
+                Form::Tuple(parts) if parts.len() == 2 => {
+                    target.is_remote = true;
+                    for name in values.forms(values[parts][0]) {
+                        self.add_named(name, &mut target);
+                    }
+                }
+                _ => {}
+            }
+        }
+        let values = &self.solver.tables.values;
+        let mut someone = forms.iter().filter(|&&form| !values.is_nobody(form)).peekable();
+        target.is_own = someone.peek().is_some() && someone.all(|&form| matches!(values.form(form), Form::Own(_)));
+        target
+    }
+}

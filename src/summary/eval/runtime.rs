@@ -1,0 +1,269 @@
+//! Library functions by their roles: processes, monitors, links, timers and receives.
+
+use super::send::Manner;
+use super::{Evaluator, Need};
+use crate::actor::{FunctionName, Kind, Receive};
+use crate::contract::library::{Class, Registry, Role, Spawn, Timer};
+use crate::source::Span;
+use crate::summary::slice::{Exit, Exits, Slice};
+use crate::summary::solver::Cell;
+use crate::summary::tables::{Effect, ProcessId, Via};
+use crate::summary::value::{Body, Form, Holds, Several, Value};
+
+impl<'a> Evaluator<'_, 'a> {
+    pub(super) fn call_library(
+        &mut self,
+        name: &FunctionName,
+        role: &Role,
+        args: &[Value],
+        mut slice: Slice,
+        need: Need,
+        span: Span,
+    ) -> Exits {
+        let value = match (role, args) {
+            (Role::Own, _) => self.own(),
+            (Role::Send, &[to, message, ref options @ ..]) => {
+                slice = self.send(to, message, slice, span);
+                if options.is_empty() { message } else { self.values().of_kind(Kind::Atom) }
+            }
+            (Role::SendGlobal, &[name, message]) => {
+                let name = self.values().tagged("global", &[name]);
+                slice = self.send(name, message, slice, span);
+                self.whereis(name)
+            }
+            (Role::Reply, &[from, reply]) => {
+                self.reply(from, reply, &mut slice, span);
+                self.values().atom("ok")
+            }
+            (Role::Spawn(spawn), _) => return self.spawn(*spawn, args, slice, span),
+            (Role::Acknowledge, &[.., result]) => {
+                let result = self.hand_on(result, &mut slice);
+                self.solver.write(Cell::Acknowledged(self.process), result);
+                self.values().atom("ok")
+            }
+            (Role::Serve { .. } | Role::Supervise | Role::AddHandler, _) => self.start_server(role, args, &mut slice, span),
+            (Role::StartManager, _) => {
+                let process = self.process;
+                let manager = if args.is_empty() { self.values().make(Form::Ref(process, span)) } else { Value::LOST };
+                self.values().tagged("ok", &[manager])
+            }
+            (Role::EnterLoop, _) => {
+                self.enter_loop(args, slice, span);
+                Value::NONE
+            }
+            (Role::AskSupervisor, _) => self.ask_supervisor(name, args, &mut slice, span),
+            _ if role.request(args.len()).is_some() => return self.request(role, args, slice, span),
+            (Role::Apply, &[fun, list]) if let Some(args) = self.values().exact(list) => {
+                return self.apply(fun, &args, slice, need, span);
+            }
+            (Role::Apply, &[module, name, list]) => return self.apply_named([module, name, list], slice, need, span),
+            (Role::Hibernate, &[module, name, list]) => {
+                self.apply_named([module, name, list], slice, Need::Effect, span);
+                Value::NONE
+            }
+            (Role::Resume { module, function, args: passed }, _) => {
+                let arg = |at: &usize| args.get(at - 1).copied().unwrap_or(Value::LOST);
+                let list = self.values().list_of(&passed.iter().map(arg).collect::<Several>(), Value::NIL);
+                let function = self.values().atom(function);
+                return self.apply_named([arg(module), function, list], slice, need, span);
+            }
+            (Role::Raise(class), _) => {
+                match (class, args) {
+                    (Class::Throw, &[thrown, ..]) => self.throw(thrown),
+                    (Class::Any, &[class, thrown, ..]) if !self.values().name(class).is_some_and(|it| &**it != "throw") => {
+                        self.throw(thrown);
+                    }
+                    _ => {}
+                }
+                Value::NONE
+            }
+            (Role::Reference | Role::Alias, _) => self.reference(span),
+            (Role::Monitor, &[sort, watched, ref options @ ..]) => self.monitor(sort, watched, options.first().copied(), span),
+            (Role::Demonitor | Role::Unalias | Role::CancelTimer { .. }, &[reference, ..]) => {
+                self.effects.push(Effect::Cancel(reference));
+                if matches!(role, Role::CancelTimer { .. }) { Value::OUTSIDE } else { Value::BOOLEAN }
+            }
+            (Role::Link, &[other]) => {
+                self.link(other, span);
+                Value::TRUE
+            }
+            (Role::Unlink | Role::Kill, _) => Value::TRUE,
+            (Role::Alive, _) => Value::BOOLEAN,
+            (Role::ProcessFlag, &[flag, value]) => {
+                if self.values().is(flag, "trap_exit") && value != Value::FALSE {
+                    self.solver.write(Cell::Traps(self.process), Value::TRUE);
+                }
+                Value::OUTSIDE
+            }
+            (Role::Timer(timer), _) => self.start_timer(*timer, args, &mut slice, span),
+            (Role::Register(Registry::Group), &[group, pid, ..]) => {
+                let pid = self.values().stored(pid);
+                self.solver.write(Cell::Group(group), pid);
+                Value::OUTSIDE
+            }
+            (Role::Register(registry), &[name, pid, ..]) => {
+                let name = if *registry == Registry::Global { self.values().tagged("global", &[name]) } else { name };
+                self.register(name, pid);
+                if *registry == Registry::Global { self.values().of_kind(Kind::Atom) } else { Value::TRUE }
+            }
+            (Role::Whereis(Registry::Group), &[group]) => {
+                let is_known = self.values().name(group).is_some();
+                let members = if is_known { self.read(Cell::Group(group)) } else { Value::LOST };
+                let members = self.values().join(members, Value::STORED);
+                self.values().list(members)
+            }
+            (Role::Whereis(registry), &[name]) => {
+                let name = if *registry == Registry::Global { self.values().tagged("global", &[name]) } else { name };
+                let found = [self.whereis(name), self.values().atom("undefined")];
+                self.values().join_all(found)
+            }
+            (Role::Port, _) => self.values().of_kind(Kind::Port),
+            (Role::Each(each), _) => return self.each(*each, args, slice, need, span),
+            (Role::Signal | Role::Native | Role::Apply | Role::AwaitResponse, _) => {
+                return self.call_unknown(args, slice, span);
+            }
+            _ => return self.move_terms(name, role, args, slice, span),
+        };
+        Exit::of(value, slice, span)
+    }
+
+    fn reference(&mut self, span: Span) -> Value {
+        let process = self.process;
+        self.values().make(Form::Ref(process, span))
+    }
+
+    /// The option with this tag, if a list may have it.
+    fn option(&mut self, options: Option<Value>, tag: &str) -> Option<Value> {
+        let values = self.values();
+        let items = values.items(options?);
+        values.forms(items).into_iter().find(|&option| values.tag(option).is_some_and(|own| &**own == tag))
+    }
+
+    fn signal(&mut self, message: Value, via: Via, span: Span) {
+        let own = self.own();
+        let target = self.target(own);
+        if self.solver.tables[self.process].server.is_some() || self.holds(message, Holds::FOLLOWED) && self.process > ProcessId::UNKNOWN {
+            self.post(&target, message, Manner::plain(via, span), &mut Slice::default());
+        }
+    }
+
+    fn monitor(&mut self, sort: Value, watched: Value, options: Option<Value>, span: Span) -> Value {
+        let reference = self.reference(span);
+        let tag = match self.option(options, "tag") {
+            Some(option) => self.values().element(option, Some(1)),
+            None => self.values().atom("DOWN"),
+        };
+        let values = self.values();
+        let objects = values.forms(watched).into_iter().map(|form| match values.form(form) {
+            Form::Atom(_) => values.tuple(&[form, Value::OUTSIDE]),
+            _ => form,
+        });
+        let objects: Several = objects.collect();
+        let object = values.join_all(objects);
+        let down = values.tuple(&[tag, reference, sort, object, Value::OUTSIDE]);
+        self.signal(down, Via::Monitor(reference), span);
+        reference
+    }
+
+    pub(super) fn link(&mut self, other: Value, span: Span) {
+        self.effects.push(Effect::Link(other));
+        if self.read(Cell::Traps(self.process)) != Value::NONE {
+            let exit = self.values().tagged("EXIT", &[other, Value::OUTSIDE]);
+            self.signal(exit, Via::Link, span);
+        }
+    }
+
+    fn start_timer(&mut self, timer: Timer, args: &[Value], slice: &mut Slice, span: Span) -> Value {
+        let arg = |at: usize| args.get(at - 1).copied().unwrap_or(Value::LOST);
+        let (reference, to) = (self.reference(span), timer.to.map_or_else(|| self.own(), arg));
+        let mut messages = self.values().forms(arg(timer.message));
+        for message in messages.iter_mut().filter(|_| timer.wraps) {
+            *message = self.values().tagged("timeout", &[reference, *message]);
+        }
+        let target = self.target(to);
+        for message in messages {
+            self.post(&target, message, Manner::plain(Via::Timer(reference), span), slice);
+        }
+        if timer.ok { self.values().tagged("ok", &[reference]) } else { reference }
+    }
+
+    /// The code that a spawn may run, and whether that is all.
+    fn children(&mut self, spawn: Spawn, args: &[Value]) -> (Vec<(Body, Several)>, bool) {
+        match args.get(spawn.at - 1..) {
+            Some(&[module, name, list, ..]) if spawn.mfa => {
+                let (named, is_all) = self.named(module, name, list);
+                let count = named.len();
+                let bodies = named.into_iter().flat_map(|(name, args)| {
+                    let fun = self.named_fun(&name);
+                    self.bodies(fun, &args)
+                });
+                let bodies: Vec<_> = bodies.collect();
+                let is_all = is_all && bodies.len() == count;
+                (bodies, is_all)
+            }
+            Some(&[fun, ..]) => (self.bodies(fun, &[]), self.values().unknown(fun).is_none()),
+            _ => (Vec::new(), false),
+        }
+    }
+
+    fn spawn(&mut self, spawn: Spawn, args: &[Value], mut slice: Slice, span: Span) -> Exits {
+        let args: Several = args.iter().map(|&arg| self.values().shared(arg)).collect();
+        let (children, is_all) = self.children(spawn, &args);
+        let (mut pid, mut acknowledged) = (Value::NONE, Value::OUTSIDE);
+        if !is_all || children.is_empty() {
+            args.iter().for_each(|&arg| self.escape(arg, &mut slice, span));
+            pid = Value::LOST;
+        }
+        let mut exits = Exits::new();
+        for (body, args) in children {
+            let process = self.solver.spawned(span, body);
+            let (child, own) = (self.run_elsewhere(body, &args, process), self.pid(process));
+            pid = self.values().join(pid, own);
+            if spawn.waits {
+                let more = self.read(Cell::Acknowledged(process));
+                acknowledged = self.values().join(acknowledged, more);
+            }
+            // A child that is given `From` owes what its parent does not do.
+            slice.answered |= args.iter().any(|&arg| self.holds(arg, Holds::KEPT.or(Holds::TAKEN)));
+            if args.iter().any(|&arg| self.holds(arg, Holds::CURRENT)) {
+                let (dispatch, thrown) = (self.dispatch, self.thrown);
+                let ends = self.returned_by(child, slice, Need::Value, span);
+                (self.dispatch, self.thrown) = (dispatch, thrown);
+                slice.handed_on |= ends.is_empty();
+                self.add(&mut exits, ends, Need::Value);
+            }
+        }
+        let options = args.last().copied().filter(|_| spawn.options);
+        if spawn.link || self.option(options, "link").is_some() {
+            self.link(pid, span);
+        }
+        let mut value = if spawn.waits { acknowledged } else { pid };
+        if spawn.monitor || self.option(options, "monitor").is_some() {
+            let sort = self.values().atom("process");
+            let reference = self.monitor(sort, pid, None, span);
+            value = self.values().tuple(&[value, reference]);
+        }
+        if exits.is_empty() {
+            return Exit::of(value, slice, span);
+        }
+        exits.into_iter().map(|exit| Exit { value, origin: span, reply_to: None, ..exit }).collect()
+    }
+
+    /// Any clause may get what it asks for from outside, besides what the checked code is seen to send.
+    pub(super) fn receive(&mut self, receive: &'a Receive, slice: Slice, need: Need) -> Exits {
+        let is_followed = self.process > ProcessId::UNKNOWN;
+        let sent = if is_followed && !receive.clauses.is_empty() { self.read(Cell::Mailbox(self.process)) } else { Value::NONE };
+        let message = self.values().join(sent, Value::OUTSIDE);
+        self.effects.push(Effect::Receive(&receive.clauses));
+        let (mismatch, request) = (self.dispatch.mismatch, self.message.take());
+        let exits = self.branches(2, need, &mut |this, side| match (side, &receive.after) {
+            (0, _) => this.select(&[message], &[], &receive.clauses, slice, need, receive.keyword),
+            (_, Some((timeout, body))) => this.with([timeout], slice, need, &mut |this, timeout, slice| {
+                if this.values().is(timeout[0], "infinity") { Exits::new() } else { this.eval(body, slice, need) }
+            }),
+            _ => Exits::new(),
+        });
+        (self.dispatch.mismatch, self.message) = (mismatch, request);
+        exits
+    }
+}

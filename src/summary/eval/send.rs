@@ -1,0 +1,205 @@
+//! Sends, requests to behaviours, and replies.
+
+use smallvec::SmallVec;
+
+use super::Evaluator;
+use crate::actor::{Behaviour, Envelope, Regard};
+use crate::contract::library::Role;
+use crate::source::Span;
+use crate::summary::slice::{Exit, Exits, Slice};
+use crate::summary::solver::Cell;
+use crate::summary::tables::{Channel, Effect, RequestId, Send, Target, Via};
+use crate::summary::value::{Age, Caller, Form, Holds, Several, Unknown, Value};
+
+/// How a message is sent, beside what it is and to whom.
+#[derive(Clone, Copy)]
+pub struct Manner {
+    pub channel: Channel,
+    pub via: Via,
+    pub waits: bool,
+    pub span: Span,
+}
+
+impl Manner {
+    pub fn plain(via: Via, span: Span) -> Manner {
+        Manner { channel: Channel::Info, via, waits: false, span }
+    }
+}
+
+impl Evaluator<'_, '_> {
+    /// The value as a message or a table holds it. Whoever finds it there owes the replies in it.
+    pub(super) fn hand_on(&mut self, value: Value, slice: &mut Slice) -> Value {
+        slice.handed_on |= self.holds(value, Holds::CURRENT);
+        slice.answered |= self.holds(value, Holds::KEPT.or(Holds::TAKEN));
+        self.values().stored(value)
+    }
+
+    /// Gives a `From` to code that is trusted to answer it.
+    pub(super) fn release(&mut self, from: Value, slice: &mut Slice, span: Span) {
+        if let Form::From(caller, _) | Form::Tag(caller, _) = self.values().form(from) {
+            self.hand_on(from, slice);
+            self.effects.push(Effect::Reply { caller, value: None, span, is_late: true, is_refusal: false });
+        }
+    }
+
+    /// Answers each `From` that a value may be.
+    pub(super) fn reply(&mut self, from: Value, reply: Value, slice: &mut Slice, span: Span) {
+        let reply = self.hand_on(reply, slice);
+        let forms = self.values().forms(from);
+        // A `From` that has been taken apart and put together again.
+        let tag = self.values().element(from, Some(1));
+        let tags = self.values().forms(tag);
+        let is_sure = forms.len() == 1;
+        let mut has_replied = false;
+        for form in tags.into_iter().chain(forms) {
+            let Form::Tag(caller, age) = self.values().form(form) else { continue };
+            let is_refusal = slice.caught.is_some_and(|caught| caught.0 >= Regard::Discards);
+            self.effects.push(Effect::Reply { caller, value: Some(reply), span, is_late: age != Age::Current, is_refusal });
+            if self.holds(reply, Holds::FOLLOWED) {
+                self.solver.write(Cell::Replies(caller), reply);
+            }
+            slice.answered |= age != Age::Current;
+            has_replied |= age == Age::Current;
+        }
+        if has_replied {
+            slice.reply(span);
+            slice.is_guess |= !is_sure;
+        }
+    }
+
+    /// `To ! Message`
+    pub(super) fn send(&mut self, to: Value, message: Value, mut slice: Slice, span: Span) -> Slice {
+        let values = &self.solver.tables.values;
+        let is_tag = |&form: &Value| matches!(values.form(form), Form::Tag(..));
+        if let &[tag, reply] = values.elements(message)
+            && values.forms(tag).iter().any(is_tag)
+        {
+            self.reply(tag, reply, &mut slice, span);
+            return slice;
+        }
+        let is_alias = values.forms(to).iter().any(|&form| matches!(values.form(form), Form::Ref(..)));
+        let (via, target) = (if is_alias { Via::Alias } else { Via::Process }, self.target(to));
+        let mut messages = Several::from_elem(message, 1);
+        // Each result of a task is a message of its own.
+        if let &[reference, result] = self.values().elements(message) && is_alias {
+            let results = self.values().forms(result);
+            messages = results.into_iter().map(|result| self.values().tuple(&[reference, result])).collect();
+        }
+        messages.into_iter().for_each(|message| _ = self.post(&target, message, Manner::plain(via, span), &mut slice));
+        slice
+    }
+
+    /// The server in whose module the code stands, if a call or a cast to this target may be for that.
+    fn by_convention(&self, target: &Target, channel: Channel) -> Option<crate::summary::tables::ProcessId> {
+        let (module, tables) = (self.solver.flow.program.module_of(self.function?), &self.solver.tables);
+        let server = self.solver.server(&module.name)?;
+        let serves = matches!(tables[server].server?.1, Behaviour::Server | Behaviour::Statem);
+        let may_be_its_name = |name| tables.values.is(name, &module.name);
+        let is_open = target.unknown.is_some()
+            || target.foreign_name.is_some_and(may_be_its_name)
+            || target.processes.is_empty() && target.foreign_name.is_none();
+        (serves && is_open && matches!(channel, Channel::Call | Channel::Cast)).then_some(server)
+    }
+
+    /// Sends each form of a message, and gives the requests that servers may take it for.
+    pub(super) fn post(&mut self, target: &Target, message: Value, manner: Manner, slice: &mut Slice) -> SmallVec<[RequestId; 1]> {
+        let (names_self, way) = (self.holds(message, Holds::OWN), self.way(slice));
+        let is_all_known = target.unknown.is_none() && !target.processes.is_empty();
+        if !is_all_known || target.processes.iter().any(|&it| it <= crate::summary::tables::ProcessId::UNKNOWN) {
+            self.escape(message, slice, manner.span);
+        }
+        let (message, mut all) = (self.hand_on(message, slice), SmallVec::new());
+        let Manner { via, waits, span, .. } = manner;
+        for form in self.values().forms(message) {
+            let (channel, message) = match *self.values().elements(form) {
+                [first, .., request] if manner.channel == Channel::Info => {
+                    let values = &self.solver.tables.values;
+                    match values.name(first).and_then(|first| Envelope::of(first, values.elements(form).len())) {
+                        Some(Envelope::Cast) => (Channel::Cast, request),
+                        Some(Envelope::Call) => (Channel::Call, request),
+                        _ => (Channel::Info, form),
+                    }
+                }
+                _ => (manner.channel, form),
+            };
+            for message in self.values().forms(message) {
+                let mut requests = SmallVec::new();
+                for &process in &target.processes {
+                    match self.solver.tables[process].server {
+                        Some((_, Behaviour::Supervisor)) => {}
+                        Some(_) => requests.push(self.solver.deliver(process, channel, message, None)),
+                        None if channel != Channel::Info => self.escape(message, slice, span),
+                        None => {}
+                    }
+                    if channel == Channel::Info && self.holds(message, Holds::FOLLOWED) {
+                        self.solver.write(Cell::Mailbox(process), message);
+                    }
+                }
+                let home = self.by_convention(target, channel);
+                let by_convention = home.map(|server| self.solver.deliver(server, channel, message, None));
+                all.extend(requests.iter().copied().chain(by_convention));
+                let target = target.clone();
+                let send = Send { span, channel, via, message, target, requests, by_convention, waits, way, names_self };
+                self.effects.push(Effect::Send(Box::new(send)));
+            }
+        }
+        all.sort_unstable();
+        all.dedup();
+        all
+    }
+
+    /// The handlers of an event manager, or those of one module among them.
+    fn handlers(&mut self, manager: Value, module: Option<Value>) -> Target {
+        let mut all = self.values().unknown_part(manager);
+        for form in self.values().forms(manager) {
+            let more = match self.values().form(form) {
+                // A handler runs in its manager.
+                Form::Own(_) => form,
+                _ => self.read(Cell::Handlers(form)),
+            };
+            all = self.values().join(all, more);
+        }
+        let mut target = self.target(all);
+        if let Some(module) = module {
+            let handler = self.values().tag(module).cloned().and_then(|module| self.solver.server(&module));
+            target = Target { processes: handler.into_iter().collect(), is_own: target.is_own, ..Target::default() };
+        }
+        if target.processes.is_empty() {
+            target.unknown = target.unknown.or(Some(Unknown::Outside));
+        }
+        target
+    }
+
+    /// A call, a cast or an event.
+    pub(super) fn request(&mut self, role: &Role, args: &[Value], mut slice: Slice, span: Span) -> Exits {
+        let Some((envelope, to, request)) = role.request(args.len()) else { return self.call_unknown(args, slice, span) };
+        let mut target = match role {
+            Role::Notify { .. } => self.handlers(args[to], None),
+            Role::CallHandler => self.handlers(args[to], Some(args[1])),
+            _ => self.target(args[to]),
+        };
+        target.is_remote |= matches!(role, Role::MultiCall | Role::Broadcast) && to > 0;
+        let channel = match envelope {
+            Envelope::Call => Channel::Call,
+            Envelope::Cast => Channel::Cast,
+            Envelope::Event | Envelope::Timeout => Channel::Event,
+        };
+        let manner = Manner { channel, via: Via::Process, waits: role.waits(), span };
+        let requests = self.post(&target, args[request], manner, &mut slice);
+        let value = match role {
+            Role::Call | Role::CallHandler => {
+                let callers = requests.iter().map(|&request| (self.solver.tables[request].server, request));
+                let callers = callers.flat_map(|(server, request)| [Some(request), None].map(|request| Caller { server, request }));
+                let replies: Several = callers.collect::<Vec<_>>().into_iter().map(|caller| self.read(Cell::Replies(caller))).collect();
+                let rest = if requests.is_empty() { Value::LOST } else { Value::OUTSIDE };
+                let value = self.values().join_all(replies.into_iter().chain([rest]));
+                let reply_to = (!requests.is_empty()).then(|| self.solver.call(span, requests));
+                return Exits::from_buf([Exit { value, slice, origin: span, reply_to }]);
+            }
+            Role::Cast | Role::Notify { .. } => self.values().atom("ok"),
+            Role::Broadcast => self.values().atom("abcast"),
+            _ => Value::LOST,
+        };
+        Exit::of(value, slice, span)
+    }
+}

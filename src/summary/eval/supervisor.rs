@@ -1,0 +1,110 @@
+//! Supervisors: their child specs, and the requests to them.
+
+use super::send::Manner;
+use super::{Evaluator, Need};
+use crate::actor::{Behaviour, FunctionName};
+use crate::source::Span;
+use crate::summary::slice::Slice;
+use crate::summary::solver::Cell;
+use crate::summary::tables::{Channel, ProcessId, Via};
+use crate::summary::value::{Form, Several, Value};
+
+impl Evaluator<'_, '_> {
+    /// Acts on the `{Flags, Specs}` that `init` has returned.
+    pub(super) fn supervise(&mut self, supervisor: ProcessId, result: Value, span: Span) {
+        let values = self.values();
+        let (flags, specs) = (values.element(result, Some(0)), values.element(result, Some(1)));
+        let (key, simple) = (values.atom("strategy"), values.atom("simple_one_for_one"));
+        let strategies = [values.element(flags, Some(0)), values.look_up(flags, key)];
+        let is_template = strategies.iter().any(|&strategy| values.forms(strategy).contains(&simple));
+        let specs = values.exact(specs).unwrap_or_else(|| Several::from_elem(values.items(specs), 1));
+        for spec in specs {
+            if is_template {
+                self.solver.write(Cell::Template(supervisor), spec);
+            } else {
+                self.start_child(supervisor, spec, Value::NIL, true, span);
+            }
+        }
+    }
+
+    /// The result of the start function of a child spec, with `more` arguments. `expands` admits the short specs of Elixir.
+    fn start_child(&mut self, supervisor: ProcessId, spec: Value, more: Value, expands: bool, span: Span) -> Value {
+        let (mut result, slice) = (Value::NONE, Slice::default());
+        for form in self.values().forms(spec) {
+            let values = self.values();
+            let key = values.atom("start");
+            let start = match (values.form(form), Several::from_slice(values.elements(form)).as_slice()) {
+                (Form::Map(..), _) => values.look_up(form, key),
+                (_, &[_, start, _, _, _, _]) => start,
+                (Form::Atom(_), parts) | (_, parts @ [_, _]) if expands => {
+                    let (module, argument) = if let &[module, argument] = parts { (module, argument) } else { (form, Value::NIL) };
+                    let call = [module, values.atom("child_spec"), values.list_of(&[argument], Value::NIL)];
+                    let exits = self.apply_named(call, slice, Need::Value, span);
+                    let long = self.merged(exits).map_or(Value::NONE, |exit| exit.value);
+                    let started = self.start_child(supervisor, long, more, false, span);
+                    result = self.values().join(result, started);
+                    continue;
+                }
+                _ => Value::LOST,
+            };
+            let [module, name, args] = [0, 1, 2].map(|at| values.element(start, Some(at)));
+            let args = values.append(args, more);
+            let caller = std::mem::replace(&mut self.process, supervisor);
+            let exits = self.apply_named([module, name, args], slice, Need::Value, span);
+            self.process = caller;
+            let started = self.merged(exits).map_or(Value::NONE, |exit| exit.value);
+            result = self.values().join(result, started);
+        }
+        let result = self.values().stored(result);
+        let values = self.values();
+        let mut successes = values.forms(result);
+        successes.retain(|form| values.tag(*form).is_some_and(|tag| &**tag == "ok"));
+        let successes = values.subset(&successes);
+        let pids = values.element(successes, Some(1));
+        self.solver.write(Cell::Children(supervisor), pids);
+        result
+    }
+
+    pub(super) fn ask_supervisor(&mut self, name: &FunctionName, args: &[Value], slice: &mut Slice, span: Span) -> Value {
+        let mut target = self.target(args[0]);
+        let is_supervisor = |id: &mut ProcessId| self.solver.tables[*id].server.is_some_and(|it| it.1 == Behaviour::Supervisor);
+        target.processes.retain(is_supervisor);
+        let request = self.values().atom(&name.name);
+        if !target.processes.is_empty() {
+            self.post(&target, request, Manner { channel: Channel::Call, via: Via::Process, waits: true, span }, slice);
+        }
+        // The supervisor in whose module the request stands is the one that is meant.
+        let home = self.function.and_then(|it| self.solver.server(&self.solver.flow.program.module_of(it).name));
+        let home = home.filter(|&id| self.solver.tables[id].server.is_some_and(|it| it.1 == Behaviour::Supervisor));
+        let mut supervisors = target.processes;
+        if supervisors.is_empty() {
+            supervisors.push(home.unwrap_or(ProcessId::UNKNOWN));
+        }
+        let mut result = Value::NONE;
+        for supervisor in supervisors {
+            let more = match (&*name.name, args) {
+                ("start_child", &[_, spec]) => {
+                    let (spec, template) = (self.hand_on(spec, slice), self.read(Cell::Template(supervisor)));
+                    let is_list = self.values().kind(spec) == Some(crate::actor::Kind::List);
+                    let (spec, more) = if template != Value::NONE || is_list { (template, spec) } else { (spec, Value::NIL) };
+                    if supervisor == ProcessId::UNKNOWN {
+                        self.escape(more, slice, span);
+                    }
+                    let started = self.start_child(supervisor, spec, more, true, span);
+                    let failure = self.values().tagged("error", &[Value::OUTSIDE]);
+                    let rest = if started == Value::NONE { Value::STORED } else { failure };
+                    self.values().join(started, rest)
+                }
+                ("which_children", _) if supervisor != ProcessId::UNKNOWN => {
+                    let pids = self.read(Cell::Children(supervisor));
+                    let pids = self.values().join(pids, Value::STORED);
+                    let entry = self.values().tuple(&[Value::OUTSIDE, pids, Value::OUTSIDE, Value::OUTSIDE]);
+                    self.values().list(entry)
+                }
+                _ => Value::LOST,
+            };
+            result = self.values().join(result, more);
+        }
+        result
+    }
+}

@@ -1,0 +1,118 @@
+//! What each function may do, by itself and through those that it names. That decides whether a call of it is
+//! worth evaluating, and needs no values.
+
+use rayon::prelude::*;
+
+use crate::actor::{Expr, ExprKind, FunctionId};
+use crate::contract::library::{Class, Role};
+use crate::contract::template::Operation;
+use crate::flow::Flow;
+
+#[derive(Clone, Copy, Default, PartialEq)]
+pub struct Facts(u8);
+
+impl Facts {
+    /// It sends, receives, starts or registers something.
+    pub const ACTS: Facts = Facts(1);
+    /// What it does hangs on the process that runs it.
+    pub const LOCAL: Facts = Facts(2);
+    /// It calls a function whose name is computed.
+    pub const APPLIES: Facts = Facts(4);
+    pub const LOADS: Facts = Facts(8);
+    pub const SAVES: Facts = Facts(16);
+    pub const THROWS: Facts = Facts(32);
+    /// It turns its process into a server.
+    pub const ENTERS: Facts = Facts(64);
+
+    pub fn has(self, any_of: Facts) -> bool {
+        self.0 & any_of.0 != 0
+    }
+}
+
+impl std::ops::BitOr for Facts {
+    type Output = Facts;
+
+    fn bitor(self, other: Facts) -> Facts {
+        Facts(self.0 | other.0)
+    }
+}
+
+fn of_role(role: &Role, args: &[Expr]) -> Facts {
+    match role {
+        Role::Own | Role::Reference | Role::Alias => Facts::LOCAL,
+        Role::Spawn(_) | Role::Monitor | Role::Link | Role::Timer(_) | Role::Acknowledge => Facts::ACTS | Facts::LOCAL,
+        Role::Serve { .. } | Role::Supervise | Role::AskSupervisor | Role::Hibernate => Facts::ACTS | Facts::LOCAL,
+        Role::ProcessFlag if args.first().and_then(Expr::tag).is_some_and(|flag| &**flag == "trap_exit") => {
+            Facts::ACTS | Facts::LOCAL
+        }
+        Role::EnterLoop => Facts::ACTS | Facts::LOCAL | Facts::ENTERS,
+        Role::Send | Role::SendGlobal | Role::Reply | Role::Register(_) | Role::AddHandler => Facts::ACTS,
+        Role::Demonitor | Role::Unalias | Role::CancelTimer { .. } => Facts::SAVES,
+        Role::Whereis(_) | Role::StartManager => Facts::LOADS,
+        Role::Apply if args.len() == 3 => Facts::APPLIES,
+        Role::Resume { .. } => Facts::APPLIES,
+        Role::Raise(Class::Throw | Class::Any) => Facts::THROWS,
+        _ if role.request(args.len()).is_some() => Facts::ACTS,
+        _ => Facts::default(),
+    }
+}
+
+fn of_expr(flow: &Flow, expr: &Expr) -> Facts {
+    match &expr.kind {
+        ExprKind::Send(..) | ExprKind::Unknown(..) => Facts::ACTS,
+        ExprKind::Receive(receive) if !receive.clauses.is_empty() => Facts::ACTS | Facts::LOCAL,
+        ExprKind::Call(name, args) => match (flow.library.result(name), flow.library.role(name)) {
+            (Some(result), _) => {
+                let kinds: [(&[Operation], _); 4] = [
+                    (&[Operation::Load, Operation::Whereis, Operation::Table], Facts::LOADS),
+                    (&[Operation::Save], Facts::SAVES),
+                    (&[Operation::Register], Facts::ACTS),
+                    (&[Operation::Own], Facts::LOCAL),
+                ];
+                kinds.into_iter().filter(|kind| result.uses(kind.0)).fold(Facts::default(), |all, kind| all | kind.1)
+            }
+            (None, role) => role.map_or(Facts::default(), |role| of_role(role, args)),
+        },
+        _ => Facts::default(),
+    }
+}
+
+/// The facts of a fun, given those of the functions, and its size with all that it calls.
+pub fn of_fun(flow: &Flow, known: &[Facts], function: FunctionId, fun: &Expr) -> (Facts, u32) {
+    let (mut facts, mut size) = (Facts::default(), 0u32);
+    fun.walk(&mut |expr| {
+        facts = facts | of_expr(flow, expr);
+        size = size.saturating_add(1);
+        if let ExprKind::Call(name, _) | ExprKind::FunRef(name) = &expr.kind
+            && let Some(callee) = flow.callee(function, name)
+        {
+            facts = facts | known[callee.0];
+            size = size.saturating_add(flow.index.size(callee));
+        }
+    });
+    (facts, size)
+}
+
+/// By function.
+pub fn of_program(flow: &Flow) -> Vec<Facts> {
+    let own = |&id: &FunctionId| {
+        let (function, mut facts) = (flow.program.function(id), Facts::default());
+        for clause in function.clauses.iter().filter(|_| !function.name.is_generated()) {
+            clause.body.walk(&mut |expr| facts = facts | of_expr(flow, expr));
+        }
+        facts
+    };
+    let mut pending: Vec<FunctionId> = flow.program.ids().collect();
+    let mut facts: Vec<Facts> = pending.par_iter().map(own).collect();
+    let starts: rustc_hash::FxHashSet<_> = flow.index.starts.iter().copied().collect();
+    while let Some(id) = pending.pop() {
+        for caller in flow.index.callers(id) {
+            let is_spawned = starts.contains(&(caller, id));
+            let more = facts[caller.0] | Facts(facts[id.0].0 & if is_spawned { !Facts::ENTERS.0 } else { !0 });
+            if std::mem::replace(&mut facts[caller.0], more) != more {
+                pending.push(caller);
+            }
+        }
+    }
+    facts
+}

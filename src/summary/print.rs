@@ -1,0 +1,73 @@
+//! The tables as text, for those who work on erlmb and for the tests.
+
+use std::fmt::Write;
+
+use super::tables::{Channel, Effect, NodeId, ProcessId, Tables, Task};
+use super::value::Body;
+use crate::actor::Program;
+use crate::source::Notation;
+
+impl Tables<'_> {
+    fn process_text(&self, process: ProcessId) -> String {
+        match self[process].server {
+            Some((module, _)) => module.name.to_string(),
+            None if process == ProcessId::CALLER => "caller".into(),
+            None if process == ProcessId::UNKNOWN => "any".into(),
+            None => format!("process{}", process.0),
+        }
+    }
+
+    fn channel_text(&self, channel: Channel) -> String {
+        match channel {
+            Channel::Inner(kind) => self.values.text(kind, Notation::Erlang),
+            _ => format!("{channel:?}").to_lowercase(),
+        }
+    }
+
+    fn title(&self, program: &Program, node: NodeId) -> String {
+        let function = self[node].function.map(|id| program.function(id).name.to_string()).unwrap_or_default();
+        match self[node].task {
+            Task::Evaluate(Body::Function(_)) => function,
+            Task::Evaluate(Body::Fun(_)) => format!("fun in {function}"),
+            Task::Start(_) => "start".into(),
+            Task::Stop(_) => "stop".into(),
+            Task::Handle(request, _) => {
+                let message = self.values.text(self[request].message, Notation::Erlang);
+                format!("{} {message}", self.channel_text(self[request].channel))
+            }
+        }
+    }
+
+    /// One line for each node that has anything to show: its process, what it returns, and what it does.
+    pub fn text(&self, program: &Program) -> String {
+        let term = |value| self.values.text(value, Notation::Erlang);
+        let mut lines = Vec::new();
+        for node in self.node_ids() {
+            let mut line = String::new();
+            for exit in &self[node].summary.exits {
+                _ = write!(line, "  returns {}{}", term(exit.value), " after a reply".repeat(exit.slice.count()));
+            }
+            for effect in &self[node].effects {
+                match effect {
+                    Effect::Call { callee, .. } => _ = write!(line, "  calls {}", self.title(program, *callee)),
+                    Effect::Spawn(child) => _ = write!(line, "  spawns {}", self.title(program, *child)),
+                    Effect::Start { server, .. } => _ = write!(line, "  starts {}", self.process_text(*server)),
+                    Effect::Send(send) => {
+                        let known = send.target.processes.iter().map(|&process| self.process_text(process));
+                        let others = send.target.unknown.map(|origin| format!("{origin:?}").to_lowercase());
+                        let to = known.chain(others).collect::<Vec<_>>().join(" | ");
+                        _ = write!(line, "  sends {} {} to {to}", self.channel_text(send.channel), term(send.message));
+                    }
+                    Effect::Reply { value: Some(value), .. } => _ = write!(line, "  replies {}", term(*value)),
+                    _ => {}
+                }
+            }
+            if !line.is_empty() {
+                lines.push(format!("{}: {}{line}\n", self.process_text(self[node].process), self.title(program, node)));
+            }
+        }
+        lines.sort();
+        lines.dedup();
+        lines.concat()
+    }
+}

@@ -1,0 +1,120 @@
+//! The slice of a path: all that it has done with the request in hand, and with callers that were kept.
+
+use smallvec::SmallVec;
+
+use super::tables::CallId;
+use super::value::{Value, Values};
+use crate::actor::Regard;
+use crate::source::Span;
+
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct Slice {
+    /// The first two replies to the request.
+    pub replies: [Option<Span>; 2],
+    /// Its `From` has been handed to a message, a table or unknown code.
+    pub handed_on: bool,
+    /// The path may not exist, or may have another number of replies.
+    pub is_guess: bool,
+    /// The catch-all that has taken the request.
+    pub caught: Option<(Regard, Span)>,
+    /// It has taken a kept `From` out of a collection, or may have.
+    pub took: bool,
+    /// It surely has, here.
+    pub removed: Option<Span>,
+    /// It has answered a kept `From`, or handed one on.
+    pub answered: bool,
+    /// It has seen that a place for one is empty.
+    pub emptied: bool,
+}
+
+impl Slice {
+    pub fn count(&self) -> usize {
+        self.replies.iter().flatten().count()
+    }
+
+    pub fn reply(&mut self, span: Span) {
+        self.replies[self.count().min(1)].get_or_insert(span);
+    }
+
+    /// Whether it may have let go of a kept `From`.
+    pub fn owes(&self) -> bool {
+        self.took && !self.answered
+    }
+
+    /// Paths that agree in this are one path from where they meet.
+    fn class(&self) -> (usize, bool, bool, Option<Regard>) {
+        (self.count(), self.handed_on, self.is_guess, self.caught.map(|caught| caught.0))
+    }
+
+    pub fn then(mut self, later: &Slice) -> Slice {
+        later.replies.into_iter().flatten().for_each(|span| self.reply(span));
+        Slice {
+            handed_on: self.handed_on || later.handed_on,
+            is_guess: self.is_guess || later.is_guess,
+            caught: later.caught.or(self.caught),
+            took: self.took || later.took,
+            removed: self.removed.or(later.removed),
+            answered: self.answered || later.answered,
+            emptied: self.emptied || later.emptied,
+            ..self
+        }
+    }
+
+    /// A slice that stands for both.
+    pub fn or(self, other: &Slice) -> Slice {
+        let owing = [&self, other].into_iter().filter(|slice| slice.owes());
+        let took = owing.clone().next().is_some();
+        Slice {
+            replies: if self.count() < other.count() { other.replies } else { self.replies },
+            handed_on: self.handed_on || other.handed_on,
+            is_guess: self.is_guess || other.is_guess || self.count() != other.count() || self.handed_on != other.handed_on,
+            caught: self.caught.zip(other.caught).map(|(own, other)| own.min(other)),
+            took,
+            removed: owing.filter_map(|slice| slice.removed).next(),
+            answered: !took && (self.answered || other.answered),
+            emptied: self.emptied && other.emptied,
+        }
+    }
+}
+
+/// A way in which an expression or a function returns.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Exit {
+    pub value: Value,
+    pub slice: Slice,
+    /// The expression that gives the value.
+    pub origin: Span,
+    /// The call of a server that the value is the reply to.
+    pub reply_to: Option<CallId>,
+}
+
+pub type Exits = SmallVec<[Exit; 1]>;
+
+/// The most exits that are told apart by their origins.
+const MAX_EXITS: usize = 256;
+
+impl Exit {
+    /// No exit at all, if there is no value.
+    pub fn of(value: Value, slice: Slice, origin: Span) -> Exits {
+        if value == Value::NONE { Exits::new() } else { Exits::from_buf([Exit { value, slice, origin, reply_to: None }]) }
+    }
+
+    pub fn is_like(&self, other: &Exit, by_origin: bool) -> bool {
+        (!by_origin || self.origin == other.origin) && self.slice.class() == other.slice.class()
+    }
+
+    pub fn absorb(&mut self, other: &Exit, values: &mut Values) {
+        self.value = values.join(self.value, other.value);
+        self.slice = self.slice.or(&other.slice);
+        self.reply_to = self.reply_to.filter(|_| self.reply_to == other.reply_to);
+    }
+
+    /// Adds it to a list, as one with any that is like it.
+    pub fn add_to(self, exits: &mut Exits, by_origin: bool, values: &mut Values) {
+        let by_origin = by_origin && exits.len() < MAX_EXITS;
+        match exits.iter_mut().find(|known| known.is_like(&self, by_origin)) {
+            Some(known) => known.absorb(&self, values),
+            None => exits.push(self),
+        }
+    }
+}

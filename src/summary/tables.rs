@@ -1,0 +1,284 @@
+//! What is known of a program once its values are settled.
+
+use smallvec::SmallVec;
+
+use super::slice::{Exits, Slice};
+use super::value::{Body, Caller, Unknown, Value, Values};
+use crate::actor::{Behaviour, Clause, FunctionId, Module, Name, Pattern, Regard};
+use crate::source::Span;
+
+macro_rules! ids {
+    ($($id:ident in $table:ident of $item:ty;)*) => {$(
+        #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+        pub struct $id(pub u32);
+
+        impl<'a> std::ops::Index<$id> for Tables<'a> {
+            type Output = $item;
+
+            fn index(&self, id: $id) -> &$item {
+                &self.$table[id.0 as usize]
+            }
+        }
+
+        impl<'a> std::ops::IndexMut<$id> for Tables<'a> {
+            fn index_mut(&mut self, id: $id) -> &mut $item {
+                &mut self.$table[id.0 as usize]
+            }
+        }
+    )*};
+}
+
+ids! {
+    ProcessId in processes of Process<'a>;
+    RequestId in requests of Request;
+    NodeId in nodes of Node<'a>;
+    CallId in calls of Call;
+}
+
+/// A state of a state machine, or the only one of another server.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct StateId(pub u32);
+
+#[derive(Default)]
+pub struct Tables<'a> {
+    pub values: Values,
+    pub processes: Vec<Process<'a>>,
+    pub requests: Vec<Request>,
+    pub nodes: Vec<Node<'a>>,
+    pub calls: Vec<Call>,
+    /// The exported functions, as outside code calls them.
+    pub roots: Vec<NodeId>,
+    /// The funs that only code which is not followed can call.
+    pub escaped: Vec<NodeId>,
+}
+
+impl ProcessId {
+    /// Whoever calls an exported function.
+    pub const CALLER: ProcessId = ProcessId(0);
+    /// Whoever runs a fun that unknown code has been given.
+    pub const UNKNOWN: ProcessId = ProcessId(1);
+}
+
+/// All processes that run one callback module, or that start at one place in one function.
+#[derive(Default)]
+pub struct Process<'a> {
+    pub server: Option<(&'a Module, Behaviour)>,
+    /// The function or fun that it starts in, or the first callback.
+    pub span: Span,
+    pub states: Vec<StateId>,
+    pub requests: Vec<RequestId>,
+    /// What runs its `init`, and its `terminate`.
+    pub start: Option<NodeId>,
+    pub stop: Option<NodeId>,
+    /// The names that it is registered under.
+    pub names: Vec<Value>,
+    /// It is also started with no name, or with one that is not known.
+    pub is_anonymous: bool,
+    pub has_computed_name: bool,
+}
+
+/// How a message gets to a callback.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Channel {
+    Call,
+    Cast,
+    Info,
+    /// For all handlers of an event manager.
+    Event,
+    Continue,
+    /// An event of this type that a state machine gives to itself.
+    Inner(Value),
+}
+
+/// The messages of one outline that a server gets by one channel.
+pub struct Request {
+    pub server: ProcessId,
+    pub channel: Channel,
+    pub message: Value,
+    /// The one state in which it comes, if it does not come in all.
+    pub only_in: Option<StateId>,
+    /// What handles it, in each state.
+    pub handlers: Vec<NodeId>,
+}
+
+/// A call of a server, with the requests that it may be.
+pub struct Call {
+    pub span: Span,
+    pub requests: SmallVec<[RequestId; 1]>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Task {
+    /// A function or a fun, under one key.
+    Evaluate(Body),
+    Start(ProcessId),
+    Handle(RequestId, StateId),
+    Stop(ProcessId),
+}
+
+/// One unit of evaluation, with what came of it.
+pub struct Node<'a> {
+    pub task: Task,
+    /// The function that it is, that holds the fun, or that the behaviour calls.
+    pub function: Option<FunctionId>,
+    pub process: ProcessId,
+    pub summary: Summary,
+    pub effects: Vec<Effect<'a>>,
+}
+
+/// All that a caller needs to know.
+#[derive(Clone, Default, PartialEq)]
+pub struct Summary {
+    pub exits: Exits,
+    pub thrown: Value,
+    pub dispatch: Dispatch,
+}
+
+/// What the clauses that look at the request in hand make of it.
+#[derive(Clone, Copy, Default, PartialEq)]
+pub struct Dispatch {
+    /// A clause that asks for it.
+    pub asked: Option<Span>,
+    /// The catch-all that does most with it.
+    pub caught: Option<(Regard, Span)>,
+    /// Clauses of which none may take it.
+    pub falls: Option<Span>,
+    /// A match that surely fails, with the term that it fails on.
+    pub mismatch: Option<(Span, Value)>,
+}
+
+impl Dispatch {
+    pub fn include(&mut self, other: &Dispatch) {
+        self.asked = self.asked.or(other.asked);
+        self.caught = self.caught.into_iter().chain(other.caught).min();
+        self.falls = self.falls.or(other.falls);
+        self.mismatch = self.mismatch.or(other.mismatch);
+    }
+}
+
+/// What holds on the way to a call or a wait.
+#[derive(Clone, Copy, Default)]
+pub struct Way {
+    /// It hangs on what a table holds, or on a term that is lost.
+    pub is_blind: bool,
+    /// The request in hand has had its reply.
+    pub has_replied: bool,
+    /// An exception would be caught.
+    pub is_caught: bool,
+}
+
+pub enum Effect<'a> {
+    Call { callee: NodeId, span: Span, way: Way },
+    /// Code that runs in another process.
+    Spawn(NodeId),
+    /// It waits for the `init` of a server, to which it may give its own pid.
+    Start { server: ProcessId, span: Span, way: Way, names_self: bool },
+    Send(Box<Send>),
+    /// With no value, `From` has gone to code that is trusted to answer it.
+    Reply { caller: Caller, value: Option<Value>, span: Span, is_late: bool, is_refusal: bool },
+    /// It puts the `From` of a request into a table.
+    Shelve(Caller, Span),
+    Link(Value),
+    /// It matches the reply to a call against patterns.
+    Expect { call: CallId, span: Span, patterns: Vec<&'a Pattern> },
+    Receive(&'a [Clause]),
+    /// It cancels a timer, a monitor or an alias.
+    Cancel(Value),
+    /// It runs a macro with no definition, or code that is missing.
+    Unknown(&'a Name, Span),
+    Return(Box<Return>),
+}
+
+/// How a message comes to be sent.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Via {
+    Process,
+    Alias,
+    /// Each with its reference.
+    Timer(Value),
+    Monitor(Value),
+    Link,
+    /// The behaviour makes it from the result of a callback.
+    Behaviour,
+}
+
+#[derive(Clone, Default)]
+pub struct Target {
+    pub processes: SmallVec<[ProcessId; 1]>,
+    /// What else it may be.
+    pub unknown: Option<Unknown>,
+    /// It is `self()`.
+    pub is_own: bool,
+    /// It is on another node.
+    pub is_remote: bool,
+    /// It is a name that no checked code registers.
+    pub foreign_name: Option<Value>,
+}
+
+/// A send of one form of message.
+pub struct Send {
+    pub span: Span,
+    pub channel: Channel,
+    pub via: Via,
+    pub message: Value,
+    pub target: Target,
+    /// What it is for those of its targets that are servers.
+    pub requests: SmallVec<[RequestId; 1]>,
+    /// What it is for the server in whose module it is written, if its target may be that.
+    pub by_convention: Option<RequestId>,
+    pub waits: bool,
+    pub way: Way,
+    /// It holds the pid of its sender.
+    pub names_self: bool,
+}
+
+/// What a behaviour makes of a result.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Fit {
+    Accepted,
+    Refused(Value),
+    /// Some of its forms are refused, and they may not all come by this path.
+    Mixed(Value),
+    Unknown,
+}
+
+/// One exit of a callback, after the behaviour has acted on it.
+pub struct Return {
+    pub origin: Span,
+    pub slice: Slice,
+    pub fit: Fit,
+    pub stops: bool,
+    /// The process ends in a way that excuses it from replying.
+    pub fails: bool,
+    /// The new state holds the `From` of the request.
+    pub keeps: bool,
+    /// The kept callers that it may let go unanswered.
+    pub drops: SmallVec<[Caller; 1]>,
+    /// The new data of the server.
+    pub data: Value,
+}
+
+impl<'a> Node<'a> {
+    pub fn sends(&self) -> impl Iterator<Item = &Send> {
+        self.effects.iter().filter_map(|effect| if let Effect::Send(send) = effect { Some(&**send) } else { None })
+    }
+
+    pub fn returns(&self) -> impl Iterator<Item = &Return> + Clone {
+        self.effects.iter().filter_map(|effect| if let Effect::Return(exit) = effect { Some(&**exit) } else { None })
+    }
+}
+
+impl Tables<'_> {
+    pub fn process_ids(&self) -> impl Iterator<Item = ProcessId> + use<> {
+        (0..self.processes.len() as u32).map(ProcessId)
+    }
+
+    pub fn node_ids(&self) -> impl Iterator<Item = NodeId> + use<> {
+        (0..self.nodes.len() as u32).map(NodeId)
+    }
+
+    /// Whether there is just one such process, by the one name that it always has.
+    pub fn is_single(&self, process: ProcessId) -> bool {
+        self[process].names.len() == 1 && !self[process].is_anonymous && !self[process].has_computed_name
+    }
+}

@@ -1,0 +1,154 @@
+//! The least value that stands for two, and the limits that keep the values finite.
+
+use super::parts::Change;
+use super::{Age, Body, Caller, Form, Holds, Several, Value, Values};
+use crate::actor::Kind;
+use crate::summary::tables::ProcessId;
+
+/// The most forms of one value. Past that it is not followed.
+const MAX_FORMS: usize = 64;
+
+/// Forms of one class become one form when they are joined.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Class {
+    Unknown,
+    Integer,
+    Tuple(usize, Option<Value>),
+    List,
+    Bag,
+    Map(Option<Value>),
+    Fun(Body),
+    /// A `From`, or its tag, that is not the one in hand.
+    Kept(ProcessId, Age, bool),
+    Single(Value),
+}
+
+impl Values {
+    fn class(&self, value: Value) -> Class {
+        match self.form(value) {
+            Form::Unknown(_) => Class::Unknown,
+            Form::Integer(_) | Form::Kind(Kind::Integer) => Class::Integer,
+            Form::Tuple(parts) => Class::Tuple(parts.len(), self.tag_value(value)),
+            Form::Cons(..) | Form::List(_) => Class::List,
+            Form::Bag(_) => Class::Bag,
+            Form::Map(..) => Class::Map(self.tag_value(value)),
+            Form::Fun(body, ..) => Class::Fun(body),
+            Form::From(caller, age) | Form::Tag(caller, age) if age != Age::Current => {
+                Class::Kept(caller.server, age, self.kind(value).is_some())
+            }
+            _ => Class::Single(value),
+        }
+    }
+
+    pub fn join_all(&mut self, values: impl IntoIterator<Item = Value>) -> Value {
+        values.into_iter().fold(Value::NONE, |all, value| self.join(all, value))
+    }
+
+    pub fn join(&mut self, left: Value, right: Value) -> Value {
+        let (left, right) = (left.min(right), left.max(right));
+        if left == right || left == Value::NONE {
+            return right;
+        }
+        if left <= Value::LOST && right > Value::ABSENT && self.depth(right) == 0 && !self.holds(right, Holds::FOLLOWED.or(Holds::LOST)) && !matches!(self.form(right), Form::Set(_)) {
+            return left;
+        }
+        if let Some(&known) = self.joins.get(&(left, right)) {
+            return known;
+        }
+        let forms = self.forms(left).into_iter().chain(self.forms(right));
+        let mut classed: Vec<(Class, Value)> = forms.map(|form| (self.class(form), form)).collect();
+        classed.sort_unstable();
+        let mut forms = Several::new();
+        for alike in classed.chunk_by(|a, b| a.0 == b.0) {
+            let merged = alike.iter().fold(alike[0].1, |all, form| self.merge(all, form.1));
+            forms.push(merged);
+        }
+        let joined = self.set(forms);
+        self.joins.insert((left, right), joined);
+        joined
+    }
+
+    /// Some of the forms of one value, in their order.
+    pub fn subset(&mut self, forms: &[Value]) -> Value {
+        if let [only] = forms {
+            return *only;
+        }
+        let forms = self.sequence(forms);
+        self.make(Form::Set(forms))
+    }
+
+    fn set(&mut self, mut forms: Several) -> Value {
+        if forms.iter().any(|&form| matches!(self.form(form), Form::List(_))) {
+            forms.retain(|form| *form != Value::NIL);
+        }
+        // What is not known stands for any data as well.
+        if let first = forms[0] && self.unknown(first).is_some() {
+            forms.retain(|form| *form == first || *form == Value::ABSENT || self.holds(*form, Holds::FOLLOWED));
+        }
+        let whole = self.subset(&forms);
+        if forms.len() > MAX_FORMS { self.blur(&[whole]) } else { whole }
+    }
+
+    fn merge_parts(&mut self, left: super::Parts, right: super::Parts) -> super::Parts {
+        let pairs = self.copy(left).into_iter().zip(self.copy(right));
+        let joined: Several = pairs.map(|(left, right)| self.join(left, right)).collect();
+        self.sequence(&joined)
+    }
+
+    /// One form for two of the same class.
+    fn merge(&mut self, left: Value, right: Value) -> Value {
+        let form = match (self.form(left), self.form(right)) {
+            _ if left == right => return left,
+            (Form::Unknown(a), Form::Unknown(b)) => Form::Unknown(a.max(b)),
+            (Form::Tuple(a), Form::Tuple(b)) => Form::Tuple(self.merge_parts(a, b)),
+            (Form::Fun(body, a, acts), Form::Fun(_, b, _)) => Form::Fun(body, self.merge_parts(a, b), acts),
+            (Form::From(caller, age), _) => Form::From(Caller { request: None, ..caller }, age),
+            (Form::Tag(caller, age), _) => Form::Tag(Caller { request: None, ..caller }, age),
+            (Form::Bag(a), Form::Bag(b)) => Form::Bag(self.join(a, b)),
+            (Form::Map(a, these), Form::Map(b, those)) => {
+                let mut keys: Several = self[a].iter().step_by(2).chain(self[b].iter().step_by(2)).copied().collect();
+                keys.sort_unstable();
+                keys.dedup();
+                let mut fields = Several::new();
+                for key in keys {
+                    let both = [self.look_up(left, key), self.look_up(right, key)];
+                    fields.extend([key, self.join_all(both)]);
+                }
+                Form::Map(self.sequence(&fields), self.join(these, those))
+            }
+            (Form::Cons(a, these), Form::Cons(b, those)) => {
+                let length = |list| self.exact(list).map(|items| items.len());
+                let tail = if length(these).is_some() && length(these) == length(those) {
+                    self.merge(these, those)
+                } else {
+                    self.any_list(&[these, those])
+                };
+                Form::Cons(self.join(a, b), tail)
+            }
+            (Form::Cons(..) | Form::List(_), _) => return self.any_list(&[left, right]),
+            _ => Form::Kind(Kind::Integer),
+        };
+        self.make(form)
+    }
+
+    /// A list of any length with the elements of these.
+    pub fn any_list(&mut self, lists: &[Value]) -> Value {
+        let items: Several = lists.iter().map(|&list| self.items(list)).collect();
+        let element = self.join_all(items);
+        self.list(element)
+    }
+
+    /// A term that is made from these in a way that is not followed. Only each `From` in it is still known, since that
+    /// is owed a reply.
+    pub fn blur(&mut self, values: &[Value]) -> Value {
+        let is_lost = values.iter().any(|&value| self.holds(value, Holds::PROCESS.or(Holds::LOST)));
+        let callers: Several = values.iter().flat_map(|&value| self.find(value, Holds::FROM)).collect();
+        self.join_all(callers.into_iter().chain([if is_lost { Value::LOST } else { Value::OUTSIDE }]))
+    }
+
+    /// The value with no more than so many levels, and no more than `data` of them where nothing is followed.
+    pub fn limited(&mut self, value: Value, levels: u8, data: u8) -> Value {
+        let levels = if self.holds(value, Holds::FOLLOWED) { levels } else { levels.min(data) };
+        if self.depth(value) <= levels.min(data) { value } else { self.changed(value, Change::Limit(levels, data)) }
+    }
+}
