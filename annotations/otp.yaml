@@ -7,7 +7,7 @@ pure: [array, base64, binary, calendar, dict, erlmb, filename, gb_sets, gb_trees
        orddict, ordsets, proplists, queue, re, sets, sofs, string, unicode, uri_string]
 quiet: [application, beam_lib, code, crypto, dets, digraph, erlang, error_logger, ets, file, filelib, init,
         io, logger, os, persistent_term, rand, sys, timer, zlib]
-opaque: [erpc, gen_event, gen_sctp, gen_server, gen_statem, gen_tcp, gen_udp, global, inet, mnesia, net_kernel,
+opaque: [erl_eval, erpc, gen_event, gen_sctp, gen_server, gen_statem, gen_tcp, gen_udp, global, inet, mnesia, net_kernel,
          pg, proc_lib, rpc, socket, ssl, supervisor]
 
 roles:

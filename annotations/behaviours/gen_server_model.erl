@@ -93,8 +93,7 @@ handled({stop, Reason, State}) ->
 
 %% Stands for a handle_info that the module lacks.
 -spec ignore(term(), term()) -> tuple().
-ignore(Message, State) ->
-    self() ! {'$gen_timeout', Message},
+ignore(_, State) ->
     {noreply, State}.
 
 -spec terminate(term(), term()) -> ok.

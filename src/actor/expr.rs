@@ -263,6 +263,13 @@ impl Expr {
     }
 }
 
+impl Clause {
+    /// Whether a place is in its head or its body.
+    pub fn holds(&self, place: Span) -> bool {
+        self.head.file == place.file && (self.head.start..=self.body.span.end).contains(&place.start)
+    }
+}
+
 impl Pattern {
     pub fn envelope(&self) -> Option<Envelope> {
         let parts = self.elements()?;

@@ -55,7 +55,7 @@ pub struct Module {
     pub problems: Vec<Problem>,
     /// The behaviours that it declares.
     pub behaviours: Vec<Name>,
-    /// It has the callbacks of a `gen_server`, and a macro that is not expanded may give them another meaning.
+    /// It has the callbacks of a `gen_server`, under a behaviour or a macro that may accept other results.
     pub may_be_other: bool,
     pub server: Option<Server>,
 }
@@ -63,6 +63,12 @@ pub struct Module {
 impl Module {
     pub fn declares(&self, behaviour: &str) -> bool {
         self.behaviours.iter().any(|name| &**name == behaviour)
+    }
+
+    /// The functions to which its behaviour gives messages.
+    pub fn callbacks(&self) -> impl Iterator<Item = &Function> {
+        let names = self.server.iter().flat_map(|server| &server.callbacks);
+        names.filter_map(|name| self.functions.iter().find(|function| function.name == *name))
     }
 
     /// The keywords of its receives, readable or not.

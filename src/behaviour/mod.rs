@@ -3,6 +3,7 @@
 //! The loops are written in `annotations/behaviours`. A copy is ordinary code of the module from then
 //! on, with the place of the module's first message callback.
 
+pub mod alike;
 mod clauses;
 mod kind;
 pub mod results;

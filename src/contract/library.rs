@@ -386,6 +386,14 @@ impl Library {
         self.0.iter().find_map(|models| models.roles.get(function, |role| role.arities().contains(&function.arity)))
     }
 
+    /// Gives the functions of a module the roles of their namesakes in another, unless they have roles already.
+    pub fn add_copy(&mut self, copy: &Name, original: &str) {
+        let roles = &mut self.0[1].roles.0;
+        if let Some(known) = roles.get(original).cloned() {
+            roles.entry(copy.clone()).or_insert(known);
+        }
+    }
+
     pub fn result(&self, function: &FunctionName) -> Option<&Template> {
         self.0.iter().find_map(|models| models.results.get(function, |_| true)).map(|result| &**result)
     }

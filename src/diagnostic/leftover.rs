@@ -20,15 +20,7 @@ impl Words<'_> {
             Diagnostic::new(code, finding.span, message, help).label(&sent)
         };
         let waits = format!("the process waits here, and has no clause for {name}");
-        // A server takes every message, and crashes on one that it has no clause for.
-        let callback = inferred.and_then(|message| message.served);
-        let served = callback.is_some();
-        let cause = if served && left.taker.is_none() { &Cause::Untaken } else { &left.cause };
-        let (receive, waits) = match served {
-            true => ("callback".to_string(), format!("this server has no clause for {name}")),
-            false => (receive.to_string(), waits),
-        };
-        let diagnostic = match (cause, inferred.and_then(|message| message.meant.as_ref())) {
+        let diagnostic = match (&left.cause, inferred.and_then(|message| message.meant.as_ref())) {
             (Cause::Untaken | Cause::Discarded(_), Some(meant)) => {
                 let wanted = &meant.wanted;
                 let diagnostic = match &meant.mismatch {
@@ -53,7 +45,7 @@ impl Words<'_> {
             (Cause::Untaken, _) => {
                 let help = format!("give the receiver a clause for {name}, or do not send it");
                 new(Code::UnexpectedMessage, format!("no {receive} takes {name}"), help)
-                    .also(callback.unwrap_or(left.at), waits)
+                    .also(left.at, waits)
             }
             (Cause::Discarded(clause), _) => {
                 let help = format!("give the receiver a clause for {name}, or do not send it");
@@ -133,7 +125,7 @@ impl Words<'_> {
                 ),
             )
         });
-        match *cause {
+        match left.cause {
             Cause::Discarded(clause) => diagnostic.also(clause, "only this clause takes it"),
             Cause::Repeated | Cause::Late if left.returns => {
                 diagnostic.also(left.at, "a call of this function returns without it")

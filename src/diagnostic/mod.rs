@@ -1,6 +1,5 @@
 //! Turns what the other phases find into words, and gives each receiving site its verdict.
 
-mod call;
 mod code;
 mod deadlock;
 mod exchange;
@@ -23,7 +22,7 @@ use self::words::Words;
 use crate::actor::{Module, Program};
 use crate::contract::Contracts;
 use crate::isolation::Failure;
-use crate::pat::finding::{Cause, Fault, Finding, Verdict};
+use crate::pat::finding::{Fault, Finding, Verdict};
 use crate::source::{Notation, Sources, Span};
 use crate::translate::Translation;
 
@@ -98,10 +97,10 @@ pub fn of_pat(verdict: &Verdict, sources: &Sources) -> Outcome {
 /// What is found in one world. Its sites are those that it reaches, and have no function yet.
 pub fn of_world(code: &Translated, verdict: &Verdict, sources: &Sources) -> Outcome {
     let words = Words { code: Some(code), verdict, notation: Notation::Erlang };
-    let findings = verdict.findings.iter().filter(|finding| is_exchange(finding));
+    let findings = verdict.findings.iter().filter(|finding| is_exchange(finding) && !words.is_served(finding));
     let mut diagnostics: Vec<Diagnostic> =
         findings.map(|finding| words.at(finding.span).finding(finding)).collect();
-    for cycle in code.translation.deadlocks.iter().filter_map(|cycle| words.deadlock(cycle)) {
+    for cycle in code.translation.cycles().filter_map(|cycle| words.deadlock(cycle)) {
         if !diagnostics.iter().any(|known| known.code == Code::SelfDeadlock && known.span == cycle.span) {
             diagnostics.push(cycle);
         }
@@ -115,7 +114,7 @@ pub fn of_failed_world(modules: &[&Module], failure: Failure, sources: &Sources)
     let reason =
         reason::placed("erlmb has had an internal error", &sources.place(diagnostic.span), "report it");
     let keywords =
-        modules.iter().flat_map(|it| it.sites().into_iter().chain(it.server.as_ref().map(|it| it.keyword)));
+        modules.iter().flat_map(|it| it.sites().into_iter().chain(it.callbacks().map(|callback| callback.span)));
     let sites = keywords.map(|span| Site::unchecked(span, String::new(), reason.clone())).collect();
     Outcome { diagnostics: vec![diagnostic], sites }
 }
@@ -153,13 +152,6 @@ impl Words<'_> {
             }
             Fault::Payload { tag, declared, mismatch } => self.payload(finding, tag, *declared, mismatch),
             Fault::Surplus(surplus) => self.surplus(finding, surplus),
-            Fault::Missing(missing) if self.is_call(span) => self.unanswered(span, missing.silence),
-            Fault::Leftover(left)
-                if let Some(call) = left.taker.filter(|&taker| self.is_call(taker))
-                    && !matches!(left.cause, Cause::Discarded(_)) =>
-            {
-                self.answered_twice(call, left)
-            }
             Fault::Missing(missing) => self.missing(finding, missing),
             Fault::Leftover(left) => self.leftover(finding, left),
             Fault::Uncovered { content, pattern } => self.uncovered(span, content, *pattern),

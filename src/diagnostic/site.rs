@@ -68,7 +68,7 @@ impl<'a> Verdicts<'a> {
                 .interfaces
                 .iter()
                 .for_each(|interface| _ = verdicts.reasons.entry((interface, None)).or_insert(cause.clone()));
-            verdicts.faulty.extend(words.receiver(finding).filter(|_| !internal).map(|guard| guard.keyword));
+            verdicts.faulty.extend(words.receiver(finding).filter(|_| !internal && !words.is_served(finding)).map(|guard| guard.keyword));
             if finding.interfaces.is_empty() {
                 verdicts.general.get_or_insert(if internal {
                     cause
@@ -149,7 +149,7 @@ pub fn of_pat(words: &Words, sources: &Sources) -> Vec<Site> {
 
 pub fn of_world(code: &Translated, words: &Words, sources: &Sources) -> Vec<Site> {
     let mut verdicts = Verdicts::new(words, sources);
-    verdicts.faulty.extend(code.translation.deadlocks.iter().flatten().map(|link| link.keyword));
+    verdicts.faulty.extend(code.translation.cycles().flatten().map(|link| link.keyword));
     let mut seen = FxHashSet::default();
     let guards = shown(words).filter(|guard| seen.insert((guard.keyword, &guard.interface)));
     let unguarded = code.translation.unguarded.iter();
@@ -158,18 +158,7 @@ pub fn of_world(code: &Translated, words: &Words, sources: &Sources) -> Vec<Site
     });
     let mut sites: Vec<Site> =
         guards.map(|guard| verdicts.site(guard, String::new())).chain(unguarded).collect();
-    // A server owes the reply that a call waits for, so it is no better than that wait.
-    let owed = sites.iter().filter(|site| site.status != Status::Verified).flat_map(|site| {
-        let servers = code.translation.calls.get(&site.span).into_iter().flatten();
-        servers.map(|&span| Site {
-            span,
-            function: String::new(),
-            status: site.status,
-            contract: None,
-            reason: site.reason.clone(),
-        })
-    });
-    sites.extend(owed.collect::<Vec<_>>());
+    sites.retain(|site| !code.translation.served.contains(&site.span));
     sites
 }
 

@@ -57,6 +57,17 @@ impl Words<'_> {
         self.code?.translation.messages.get(tag)
     }
 
+    /// Whether a finding is about the callbacks of a server or a call of one, which are checked by themselves.
+    pub fn is_served(&self, finding: &Finding) -> bool {
+        let Some(code) = self.code else { return false };
+        let is_served = |span: &Span| code.translation.served.contains(span);
+        match &finding.fault {
+            Fault::Leftover(left) if self.inferred(&left.tag).is_some_and(|it| it.is_served) => left.taker.as_ref().is_none_or(is_served),
+            Fault::Leftover(left) => left.taker.as_ref().is_some_and(is_served),
+            _ => is_served(&finding.span),
+        }
+    }
+
     /// A tag as a pattern has it, in any language.
     fn bare(&self, tag: &str) -> String {
         self.spelt(tag, Notation::Erlang)

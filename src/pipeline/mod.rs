@@ -25,6 +25,8 @@ use crate::review::graph::{self, Edge, Graph};
 use crate::silence;
 use crate::source::{File, Sources, Span};
 use crate::translate::{World, joined, worlds};
+use crate::summary::plain::Plain;
+use crate::{server, summary};
 
 /// Enough for the deepest nesting that the parsers let through. Only the part in use takes memory.
 const STACK_SIZE: usize = 256 << 20;
@@ -128,8 +130,11 @@ pub fn emit_pat(paths: &[PathBuf], options: &Options) -> Result<(String, Report)
     }
     let ((text, mut diagnostics), unreadable) = on_threads(|| {
         with_program(&workspace, &sources, &Progress::default(), |flow, _| {
-            let programs: Vec<_> =
-                worlds(flow).par_iter().map(|world| world::program(flow, world, options.rules())).collect();
+            let mut tables = summary::summarise(flow);
+            let (plain, servers) = (Plain::new(flow.program, &tables), server::translate(flow, &mut tables, false).servers);
+            let mut programs: Vec<_> =
+                worlds(flow, &plain).par_iter().map(|world| world::program(flow, &plain, world, options.rules())).collect();
+            programs.extend(servers.iter().map(|server| server.emit(flow.program, &tables).pat));
             (joined(programs.into_iter()).to_string(), diagnostic::of_source(flow.program, flow.contracts))
         })
     })??;
@@ -216,7 +221,7 @@ impl Run<'_> {
         outcome.unwrap_or_else(|cause| Outcome { diagnostics: vec![*cause], sites: Vec::new() })
     }
 
-    fn program(&self, flow: &Flow, stored: &[Process], sources: &Sources) -> Found {
+    fn program<'p>(&self, flow: &'p Flow<'p>, stored: &[Process], sources: &Sources) -> Found {
         let is_foreign = self.workspace.is_foreign();
         let own = flow.program.modules.iter().filter(|module| !is_foreign(&sources.get(module.file).path));
         let own: rustc_hash::FxHashSet<_> = own.map(|module| &module.name).collect();
@@ -238,20 +243,28 @@ impl Run<'_> {
             };
         }
 
-        let mut worlds = worlds(flow);
+        let t = std::time::Instant::now();
+        let mut tables = summary::summarise(flow);
+        if std::env::var_os("TABLES").is_some() { eprint!("{}", tables.text(flow.program)); }
+        if std::env::var_os("TIMES").is_some() { eprintln!("tables {:?} nodes {}", t.elapsed(), tables.nodes.len()); }
+        let plain = Plain::new(flow.program, &tables);
+        let served = server::translate(flow, &mut tables, self.goal == Goal::Everything);
+        let mut outcomes = servers::check(flow, &tables, &served, self.options.rules(), sources);
+        let server::Translation { routes: served, sends: _, .. } = served;
+        drop(tables);
+        let mut worlds = worlds(flow, &plain);
         worlds.retain(|world| world.contracted || world.has_module(|module| own.contains(module)));
         self.progress.start("Checking", worlds.len());
         let check = |world: &World| {
-            let (outcome, routes) = world::check(flow, world, self.options.rules(), sources);
+            let t = std::time::Instant::now();
+            let (outcome, routes) = world::check(flow, &plain, world, self.options.rules(), sources);
+            if std::env::var_os("TIMES").is_some() && t.elapsed().as_millis() > 150 { eprintln!("world {:?} {:?}", t.elapsed(), world.modules(flow.program).iter().map(|m| &*m.name).collect::<Vec<_>>()); }
             self.progress.advance();
             (outcome, if self.goal == Goal::Everything { routes } else { Vec::new() })
         };
         if std::env::var_os("NOWORLD").is_some() { worlds.clear(); }
-        let (served, (mut outcomes, routes)): (_, (Vec<_>, Vec<_>)) = rayon::join(
-            || servers::check(flow, self.options.rules(), sources),
-            || worlds.par_iter().with_max_len(1).map(check).unzip(),
-        );
-        outcomes.extend(served);
+        let (received, routes): (Vec<_>, Vec<_>) = worlds.par_iter().with_max_len(1).map(check).unzip();
+        outcomes.extend(received);
         let mut outcome = diagnostic::of_program(flow.program, flow.contracts, outcomes, sources);
         outcome.diagnostics.extend(protocol::enforce(stored, &processes));
         outcome.keep_own(sources, &is_foreign);
@@ -265,7 +278,7 @@ impl Run<'_> {
             }
             let start_of = |span| last_callee(flow, &owners, span).unwrap_or(span);
             edges =
-                graph::edges(routes.into_iter().flatten().collect(), &processes, &owners, start_of, sources);
+                graph::edges(routes.into_iter().flatten().chain(served).collect(), &processes, &owners, start_of, sources);
         }
         let prefix = |module: &&crate::actor::Name| {
             module.strip_prefix(crate::actor::ELIXIR).map_or(format!("{module}:"), |it| format!("{it}."))

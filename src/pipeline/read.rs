@@ -43,7 +43,7 @@ pub fn with_program<T>(
     workspace: &Workspace,
     sources: &Sources,
     progress: &Progress,
-    next: impl FnOnce(&Flow, &[Process]) -> T,
+    next: impl for<'p> FnOnce(&'p Flow<'p>, &[Process]) -> T,
 ) -> Result<(T, Vec<Diagnostic>), Error> {
     let inputs = &workspace.inputs;
     let contract::yaml::Reader { models, contracts, processes, mut mistakes } = read_yaml(inputs, sources);
@@ -64,7 +64,7 @@ pub fn with_program<T>(
         || contract::yaml::library(models, has_elixir),
         || of(Language::Erlang).partition_map(lower),
     );
-    let library = library.map_err(Error)?;
+    let mut library = library.map_err(Error)?;
     if has_elixir {
         let (files, unreadable): (Vec<_>, Vec<_>) = of(Language::Elixir).partition_map(loaded);
         let is_modelled = |module: &str| library.conduct(module).is_some();
@@ -104,6 +104,7 @@ pub fn with_program<T>(
 
     drop(front_end);
 
+    behaviour::alike::recognise(&mut modules, &mut library);
     let models = Behaviour::ALL.map(|_| OnceLock::new());
     let model = |behaviour: Behaviour| {
         models[behaviour as usize].get_or_init(|| {

@@ -2,27 +2,26 @@
 
 use rayon::prelude::*;
 
-use crate::diagnostic::{Outcome, ServerWords};
+use crate::diagnostic::{self, Outcome, ServerWords};
 use crate::flow::Flow;
+use crate::isolation::isolated;
+use crate::server::{Server, Translation};
 use crate::source::Sources;
-use crate::{pat, server, summary};
+use crate::summary::tables::Tables;
+use crate::pat;
 
-pub fn check<'a>(flow: &'a Flow<'a>, rules: pat::Options, sources: &Sources) -> Vec<Outcome> {
-    let t = std::time::Instant::now();
-    let mut tables = summary::summarise(flow);
-    if std::env::var_os("TABLES").is_some() { eprint!("{}", tables.text(flow.program)); }
-    let t1 = t.elapsed();
-    let translation = server::translate(flow, &mut tables);
-    let t2 = t.elapsed();
-    let words = ServerWords { program: flow.program, tables: &tables, sources };
-    let check = |server: &server::Server| {
-        let mut program = server.emit(flow.program, &tables);
-        let verdict = pat::check(std::mem::take(&mut program.pat), rules);
-        words.server(server, &program, &verdict, &translation.cycles)
+pub fn check(flow: &Flow, tables: &Tables, translation: &Translation, rules: pat::Options, sources: &Sources) -> Vec<Outcome> {
+    let words = ServerWords { program: flow.program, tables, sources };
+    let check = |server: &Server| {
+        let found = isolated("checking", &sources.get(server.module.file), || {
+            let mut program = server.emit(flow.program, tables);
+            let verdict = pat::check(std::mem::take(&mut program.pat), rules);
+            words.server(server, &program, &verdict, &translation.cycles)
+        });
+        found.unwrap_or_else(|failure| diagnostic::of_failed_world(&[server.module], failure, sources))
     };
     let mut outcomes: Vec<Outcome> = translation.servers.par_iter().map(check).collect();
     let diagnostics = translation.cycles.iter().filter_map(|cycle| words.cycle(cycle)).collect();
     outcomes.push(Outcome { diagnostics, sites: Vec::new() });
-    if std::env::var_os("TIMES").is_some() { eprintln!("tables {t1:?} translate {t2:?} all {:?} nodes {} requests {}", t.elapsed(), tables.nodes.len(), tables.requests.len()); }
     outcomes
 }

@@ -7,13 +7,14 @@ use crate::isolation::isolated;
 use crate::pat::{self, finding::Verdict};
 use crate::source::Sources;
 use crate::translate::{Reading, Route, Translation, World, translate};
+use crate::summary::plain::Plain;
 
 /// What is found in a world, and who sends what to whom there.
-pub fn check(flow: &Flow, world: &World, rules: pat::Options, sources: &Sources) -> (Outcome, Vec<Route>) {
+pub fn check(flow: &Flow, plain: &Plain, world: &World, rules: pat::Options, sources: &Sources) -> (Outcome, Vec<Route>) {
     let modules = world.modules(flow.program);
     let Some(first) = modules.first().or(flow.program.modules.first()) else { return Default::default() };
     let found = isolated("checking", &sources.get(first.file), || {
-        let Attempt { translation, verdict, .. } = best_attempt(flow, world, rules);
+        let Attempt { translation, verdict, .. } = best_attempt(flow, plain, world, rules);
         let code = Translated { contracts: flow.contracts, translation: &translation };
         (diagnostic::of_world(&code, &verdict, sources), translation.routes)
     });
@@ -22,12 +23,12 @@ pub fn check(flow: &Flow, world: &World, rules: pat::Options, sources: &Sources)
 }
 
 /// The Pat program that a world is checked as.
-pub fn program(flow: &Flow, world: &World, rules: pat::Options) -> pat::syntax::Program {
-    let plain = translate(flow, world, &Reading::default());
-    if plain.compared.is_empty() {
-        return plain.program;
+pub fn program(flow: &Flow, plain: &Plain, world: &World, rules: pat::Options) -> pat::syntax::Program {
+    let first = translate(flow, plain, world, &Reading::default());
+    if first.compared.is_empty() {
+        return first.program;
     }
-    translate(flow, world, &best_attempt(flow, world, rules).reading).program
+    translate(flow, plain, world, &best_attempt(flow, plain, world, rules).reading).program
 }
 
 struct Attempt {
@@ -45,9 +46,9 @@ impl Attempt {
 }
 
 /// The check under the reading that fits the contracts best.
-fn best_attempt(flow: &Flow, world: &World, rules: pat::Options) -> Attempt {
+fn best_attempt(flow: &Flow, plain: &Plain, world: &World, rules: pat::Options) -> Attempt {
     let attempt = |reading: Reading| {
-        let mut translation = translate(flow, world, &reading);
+        let mut translation = translate(flow, plain, world, &reading);
         let verdict = pat::check(std::mem::take(&mut translation.program), rules);
         Attempt { reading, translation, verdict }
     };

@@ -42,8 +42,12 @@ impl Context<'_, '_> {
         let Task::Handle(request, _) = handler.task else { return Taking::Taken(None) };
         let request = &self.tables[request];
         let Some(function) = handler.function else {
-            let has_default = request.channel == Channel::Info && self.behaviour(request.server) != Some(Behaviour::Statem);
-            return if has_default { Taking::Discarded(None) } else { Taking::Untaken(None) };
+            return match request.channel {
+                // The function for the state may be in another callback module.
+                _ if self.behaviour(request.server) == Some(Behaviour::Statem) => Taking::Taken(None),
+                Channel::Info => Taking::Discarded(None),
+                _ => Taking::Untaken(None),
+            };
         };
         let caught = handler.returns().map(|exit| exit.slice.caught.filter(|it| it.0 != Regard::Handles));
         let is_handled = dispatch.asked.is_some() || caught.clone().any(|caught| caught.is_none());
@@ -51,6 +55,8 @@ impl Context<'_, '_> {
         match (dispatch.caught, dispatch.falls, dispatch.mismatch) {
             (.., Some((span, part))) if dispatch.asked.is_some() && caught.count() == 0 && is_part(part) => Taking::Mismatched(span),
             (_, Some(span), _) if is_handled => Taking::Partly(span),
+            // One state puts it off or hands it on, and another throws it away.
+            (Some((_, span)), ..) if is_handled && dispatch.asked.is_none() => Taking::Ignored(span),
             _ if is_handled => Taking::Taken(dispatch.asked),
             // A callback with one clause has no other messages to tell it from.
             (Some((Regard::Ignores, span)), ..) if self.flow.program.function(function).clauses.len() == 1 => Taking::Taken(Some(span)),
@@ -74,14 +80,20 @@ impl Context<'_, '_> {
         handler.summary.dispatch.mismatch.filter(|_| handler.returns().next().is_none()).map(|mismatch| mismatch.0)
     }
 
-    /// Whether a receive that runs in a process asks for a message.
+    /// Whether a receive that runs in a server, or stands in its module, asks for a message.
     pub(super) fn is_received(&self, process: ProcessId, message: Value, values: &mut Values) -> bool {
         let mut takes = |clause: &Clause| {
             let Some(pattern) = clause.patterns.first().filter(|pattern| !pattern.is_catch_all()) else { return false };
             (pattern.tag().is_some() || values.tag(message).is_none() || pattern.elements().is_none() && values.holds(message, Holds::REF))
                 && Matcher::new(values, &[]).split(message, pattern).matched != Value::NONE
         };
-        self.reach.effects_in(self.tables, process).any(|effect| matches!(effect, Effect::Receive(clauses) if clauses.iter().any(&mut takes)))
+        let module = self.tables[process].server.map(|server| server.0);
+        let written = module.iter().flat_map(|module| &module.functions).flat_map(|function| function.receives());
+        let run = self.reach.effects_in(self.tables, process).filter_map(|effect| match effect {
+            Effect::Receive(clauses) => Some(*clauses),
+            _ => None,
+        });
+        run.chain(written.map(|receive| &receive.clauses[..])).flatten().any(&mut takes)
     }
 
     fn is_cancelled(&self, process: ProcessId, reference: Value, values: &Values) -> bool {
@@ -120,8 +132,7 @@ impl Context<'_, '_> {
             Via::Link => fails && !self.workers(sent.message, values).is_empty(),
             Via::Alias => fails,
             // A handler shares its events with others, and a change of state often makes a timeout pointless.
-            _ if matches!(channel, Channel::Inner(_)) => fails,
-            _ if self.behaviour(server) == Some(Behaviour::Event) && channel != Channel::Call => fails,
+            _ if matches!(channel, Channel::Inner(_) | Channel::Event) => fails,
             _ => true,
         }
     }

@@ -10,6 +10,9 @@ mod meant;
 mod placement;
 mod reach;
 mod replies;
+mod routes;
+
+use rustc_hash::FxHashSet;
 
 pub use self::deadlock::{Cycle, Wait};
 pub use self::emit::{Meaning, Program};
@@ -23,11 +26,13 @@ use crate::flow::Flow;
 use crate::source::Span;
 use crate::summary::tables::{Channel, Fit, NodeId, ProcessId, RequestId, Tables, Task, Via};
 use crate::summary::value::Value;
+use crate::translate::Route;
 
 pub struct Translation<'a> {
     pub servers: Vec<Server<'a>>,
     pub cycles: Vec<Cycle>,
     pub sends: Sends,
+    pub routes: Vec<Route>,
 }
 
 pub struct Server<'a> {
@@ -61,6 +66,7 @@ pub struct Message {
 
 #[derive(Clone)]
 pub struct Sent {
+    node: NodeId,
     pub span: Span,
     pub via: Via,
     pub message: Value,
@@ -183,7 +189,7 @@ struct Context<'c, 'a> {
     reach: &'c Reach<'a>,
 }
 
-pub fn translate<'a>(flow: &'a Flow<'a>, tables: &mut Tables<'a>) -> Translation<'a> {
+pub fn translate<'a>(flow: &'a Flow<'a>, tables: &mut Tables<'a>, has_routes: bool) -> Translation<'a> {
     // Matching makes values, and changes nothing else.
     let mut values = std::mem::take(&mut tables.values);
     let reach = Reach::new(tables);
@@ -198,8 +204,11 @@ pub fn translate<'a>(flow: &'a Flow<'a>, tables: &mut Tables<'a>) -> Translation
         for &request in &tables[process].requests {
             context.add_request(&mut server, request, placement.claims(request), &replies, &mut values);
         }
-        for node in reach.tasks(tables, process) {
-            context.add_results(&mut server, node);
+        let tasks = reach.tasks(tables, process);
+        let accepted = tasks.iter().flat_map(|&node| tables[node].returns()).filter(|exit| exit.fit == Fit::Accepted);
+        let accepted: FxHashSet<Span> = accepted.map(|exit| exit.origin).collect();
+        for node in tasks {
+            context.add_results(&mut server, node, &accepted);
             if let Some(&span) = blind.get(&node) {
                 server.callback(tables[node].function).doubt(span, Gap::MayCallItself);
             }
@@ -208,16 +217,21 @@ pub fn translate<'a>(flow: &'a Flow<'a>, tables: &mut Tables<'a>) -> Translation
             server.doubt(tables, *channel, *span, gap);
         }
         if module.may_be_other || module.rewritten_by.is_some() {
-            server.callbacks.iter_mut().for_each(|callback| callback.bad_returns.clear());
+            for callback in &mut server.callbacks {
+                for bad in std::mem::take(&mut callback.bad_returns) {
+                    callback.doubt(bad.origin, Gap::MayReturn(bad.value));
+                }
+            }
         }
         if let Some((transform, span)) = &module.rewritten_by {
             server.callbacks.iter_mut().for_each(|it| it.gap = Some((*span, Gap::Rewritten(transform.clone()))));
         }
         servers.push(server);
     }
+    let routes = servers.iter().filter(|_| has_routes).flat_map(|server| context.routes(server, &values)).collect();
     let sends = placement.sends;
     tables.values = values;
-    Translation { servers, cycles, sends }
+    Translation { servers, cycles, sends, routes }
 }
 
 impl Context<'_, '_> {
@@ -251,8 +265,8 @@ impl Context<'_, '_> {
         }
     }
 
-    /// What a callback returns, and the unknown code that it runs.
-    fn add_results(&self, server: &mut Server, node: NodeId) {
+    /// What a callback returns, and the unknown code that it runs. `accepted` are the results that some callback may give.
+    fn add_results(&self, server: &mut Server, node: NodeId, accepted: &FxHashSet<Span>) {
         let (tables, function) = (self.tables, self.tables[node].function);
         let occasion = match tables[node].task {
             Task::Handle(request, _) if tables[request].channel == Channel::Call => Occasion::Call,
@@ -267,8 +281,13 @@ impl Context<'_, '_> {
             }
         }
         let callback = server.callback(function);
+        let is_always_refused = tables[node].returns().all(|exit| matches!(exit.fit, Fit::Refused(_)));
         for exit in tables[node].returns() {
             match exit.fit {
+                // Code that callbacks share may give each of them only the results that it can use.
+                Fit::Refused(value) if accepted.contains(&exit.origin) && !is_always_refused => {
+                    callback.doubt(exit.origin, Gap::MayReturn(value));
+                }
                 Fit::Refused(value) if callback.bad_returns.iter().all(|known| known.origin != exit.origin) => {
                     let clause = function.map_or(exit.origin, |it| self.clause_around(it, exit.origin, node));
                     callback.bad_returns.push(BadReturn { origin: exit.origin, value, occasion, clause });
@@ -283,10 +302,7 @@ impl Context<'_, '_> {
     /// The head of the clause of a callback that holds a place, or else the one that has asked for the request.
     fn clause_around(&self, function: FunctionId, place: Span, node: NodeId) -> Span {
         let function = self.flow.program.function(function);
-        let holds = |clause: &&crate::actor::Clause| {
-            clause.head.file == place.file && (clause.head.start..=clause.body.span.end).contains(&place.start)
-        };
-        let around = function.clauses.iter().find(holds).map(|clause| clause.head);
+        let around = function.clauses.iter().find(|clause| clause.holds(place)).map(|clause| clause.head);
         around.or(self.tables[node].summary.dispatch.asked).unwrap_or(function.span)
     }
 }

@@ -58,8 +58,6 @@ struct Placer<'p, 'c, 'a> {
     heads: FxHashMap<&'a Name, Vec<Head<'a>>>,
     /// For each place, the processes that its sends are known to reach.
     reached: FxHashMap<Span, FxHashSet<ProcessId>>,
-    /// The places from which a server takes a message with some tag.
-    taken: FxHashSet<(Span, Option<Name>)>,
     /// For each module, the servers that it starts or is.
     servers: FxHashMap<&'a Name, Vec<ProcessId>>,
 }
@@ -121,8 +119,8 @@ impl Placement {
 
     pub(super) fn new(context: &Context, values: &mut Values) -> Placement {
         let (tables, mut placement) = (context.tables, Placement::default());
-        let (heads, reached, taken, servers) = Default::default();
-        let mut placer = Placer { context, values, heads, reached, taken, servers };
+        let (heads, reached, servers) = Default::default();
+        let mut placer = Placer { context, values, heads, reached, servers };
         placer.survey();
         for &node in &context.reach.live {
             for send in tables[node].sends() {
@@ -155,12 +153,7 @@ impl<'a> Placer<'_, '_, 'a> {
         for &node in &context.reach.live {
             for effect in &tables[node].effects {
                 match effect {
-                    Effect::Send(send) => {
-                        self.reached.entry(send.span).or_default().extend(&send.target.processes);
-                        if send.channel == Channel::Info && send.requests.iter().any(|&request| self.takes(request)) {
-                            self.taken.insert((send.span, self.values.tag(send.message).cloned()));
-                        }
-                    }
+                    Effect::Send(send) => self.reached.entry(send.span).or_default().extend(&send.target.processes),
                     // A module starts a server when it calls the function that does.
                     Effect::Start { server, .. } => {
                         let starters = context.reach.callers(node).iter().map(|caller| caller.0).chain([node]);
@@ -198,28 +191,29 @@ impl<'a> Placer<'_, '_, 'a> {
     }
 
     /// For a server that the values of the target name.
-    fn weight_by_value(&mut self, send: &Send, request: RequestId) -> Weight {
+    fn weight_by_value(&mut self, node: NodeId, send: &Send, request: RequestId) -> Weight {
         let (target, tables) = (&send.target, self.context.tables);
         let unknown = target.unknown.filter(|_| send.via != Via::Alias);
+        let tag = self.values.tag(send.message);
+        let is_near = tag.and_then(|tag| self.heads.get(tag)).is_some_and(|all| all.iter().any(|head| head.server == tables[request].server));
         if self.takes(request) {
             return Weight::Evidence;
         } else if unknown.is_none() && target.processes.len() == 1 && target.foreign_name.is_none() {
-            // Code that several servers share may send it only in the one that takes it.
-            let is_shared = send.via == Via::Process && self.taken.contains(&(send.span, self.values.tag(send.message).cloned()));
+            // Code that several processes share may send it only to those that take it.
+            let is_foreign = tables[tables[request].server].server.map(|it| &it.0.name) != self.context.module_of(node);
+            let is_for_others = !is_near && tag.is_some_and(|tag| !self.context.flow.index.is_unheard_of(tag));
+            let is_shared = (send.channel, send.via) == (Channel::Info, Via::Process) && is_foreign && is_for_others;
             return if is_shared { Weight::Doubt } else { Weight::Evidence };
         }
         let has_other_taker = target.processes.iter().any(|&it| it != ProcessId::CALLER && tables[it].server.is_none())
             || send.requests.iter().chain(&send.by_convention).any(|&other| self.takes(other));
         let crashes = self.context.taking(request, self.values).crashes();
-        let is_near = || self.values.tag(send.message).and_then(|tag| self.heads.get(tag)).is_some_and(|heads| {
-            heads.iter().any(|head| head.server == tables[request].server)
-        });
         match unknown {
             _ if has_other_taker => Weight::Nothing,
             Some(_) if send.via == Via::Behaviour => Weight::Doubt,
             None if target.foreign_name.is_none() => Weight::Evidence,
             // Those who share a topic with outside code pick their own messages from it.
-            _ if !crashes && !is_near() && send.channel == Channel::Info || self.is_asked(send) => Weight::Nothing,
+            _ if !crashes && !is_near && send.channel == Channel::Info || self.is_asked(send) => Weight::Nothing,
             Some(Unknown::Lost) | None => Weight::Doubt,
             Some(_) => Weight::Evidence,
         }
@@ -235,15 +229,15 @@ impl<'a> Placer<'_, '_, 'a> {
             return Weight::Evidence;
         }
         let is_lost = send.target.unknown == Some(Unknown::Lost);
-        let is_api = context.reach.is_called(node);
+        let is_inside = context.tables[node].process == home || !context.reach.is_called(node) && context.reach.is_served(node);
         let related = context.module_of(node).and_then(|module| self.servers.get(module)).cloned().unwrap_or_default();
         let mut others = self.askers(send).into_iter().filter(|&server| server != home);
         match () {
             _ if send.requests.iter().any(|&other| self.takes(other)) => Weight::Nothing,
-            _ if is_api && !is_lost && !others.clone().any(|server| related.contains(&server)) => Weight::Evidence,
-            _ if others.next().is_some() => Weight::Nothing,
+            _ if others.clone().any(|server| related.contains(&server)) => Weight::Nothing,
+            _ if is_inside && others.next().is_some() => Weight::Nothing,
             // A server does not call itself, so this is another process, of which nothing is known.
-            _ if !is_api && is_lost && send.waits => Weight::Doubt,
+            _ if is_inside && is_lost && send.waits => Weight::Doubt,
             _ => Weight::Evidence,
         }
     }
@@ -252,7 +246,7 @@ impl<'a> Placer<'_, '_, 'a> {
         let (context, tables) = (self.context, self.context.tables);
         let mut weights: Vec<(RequestId, Weight)> = Vec::new();
         for &request in send.requests.iter().filter(|&&request| Some(request) != send.by_convention) {
-            weights.push((request, self.weight_by_value(send, request)));
+            weights.push((request, self.weight_by_value(node, send, request)));
         }
         if let Some(request) = send.by_convention {
             weights.push((request, self.weight_by_convention(node, send, request)));
@@ -265,7 +259,7 @@ impl<'a> Placer<'_, '_, 'a> {
             }
             let tag = self.values.tag(send.message).filter(|_| !self.takes(request));
             let author = tag.and_then(|tag| context.author(node, tag));
-            let sent = Sent { span: send.span, via: send.via, message: send.message, is_evidence: weight == Weight::Evidence, author };
+            let sent = Sent { node, span: send.span, via: send.via, message: send.message, is_evidence: weight == Weight::Evidence, author };
             let is_free = matches!(send.via, Via::Timer(_)) || tables.roots.binary_search(&node).is_ok();
             placement.claims.entry(request).or_default().push(Claim { sent, waits: send.waits, is_caught: send.way.is_caught, is_free });
         }

@@ -12,6 +12,8 @@ pub struct Reach<'a> {
     pub live: Vec<NodeId>,
     /// Those that an exported function runs in the process of its caller.
     called: FixedBitSet,
+    /// Those that a behaviour runs in the process of a server.
+    served: FixedBitSet,
     /// For each node, those that call it, with the place of the call.
     callers: Vec<Vec<(NodeId, Span)>>,
     /// For each process, the nodes that know that they run in it.
@@ -46,8 +48,9 @@ impl<'a> Reach<'a> {
         let live: Vec<NodeId> = closure(tables, starts.collect(), true).ones().map(|at| NodeId(at as u32)).collect();
         let roots = tables.roots.iter().copied().filter(|&root| tables[tables[root].process].server.is_none());
         let called = closure(tables, roots.collect(), false);
+        let served = closure(tables, tables.process_ids().flat_map(|id| tasks(tables, id)).collect(), false);
         let (callers, by_process, unknown_code) = (vec![Vec::new(); tables.nodes.len()], FxHashMap::default(), FxHashMap::default());
-        let mut reach = Reach { live: Vec::new(), called, callers, by_process, unknown_code };
+        let mut reach = Reach { live: Vec::new(), called, served, callers, by_process, unknown_code };
         let mut unknown = Vec::new();
         for &node in &live {
             reach.by_process.entry(tables[node].process).or_default().push(node);
@@ -70,6 +73,10 @@ impl<'a> Reach<'a> {
 
     pub fn is_called(&self, node: NodeId) -> bool {
         self.called.contains(node.0 as usize)
+    }
+
+    pub fn is_served(&self, node: NodeId) -> bool {
+        self.served.contains(node.0 as usize)
     }
 
     pub fn callers(&self, node: NodeId) -> &[(NodeId, Span)] {

@@ -130,7 +130,7 @@ impl Replies {
                 _ => Debt::Dropped,
             };
             let is_last_resort = slice.caught.is_some_and(|caught| caught.0 != Regard::Handles);
-            let is_guess = slice.is_guess || is_last_resort && !is_answered || tables[request].only_in.is_some();
+            let is_guess = slice.is_guess || (is_last_resort || expects_end) && !is_answered || tables[request].only_in.is_some();
             let answer = Answer { replies: slice.replies, debt, is_guess, origin: exit.origin };
             let is_alike = |known: &Answer| known.replies.map(|it| it.is_some()) == answer.replies.map(|it| it.is_some());
             if !answers.iter().any(|known| is_alike(known) && (known.debt, known.is_guess) == (debt, is_guess)) {
@@ -141,6 +141,15 @@ impl Replies {
         let is_extreme = |answer: &Answer| answer.is_silent() || answer.replies[1].is_some();
         if answers.iter().any(Answer::is_silent) && answers.iter().any(|answer| answer.replies[1].is_some()) {
             answers.iter_mut().filter(|answer| is_extreme(answer)).for_each(|answer| answer.is_guess = true);
+        }
+        // Two replies in different functions need not be on one path, unless no path has fewer.
+        let module = tables[tables[request].server].server.map(|server| server.0);
+        let clauses = module.iter().flat_map(|module| &module.functions).flat_map(|function| &function.clauses);
+        let is_always_twice = answers.iter().all(|answer| answer.replies[1].is_some() || answer.debt == Debt::Excused);
+        for answer in answers.iter_mut().filter(|_| !is_always_twice) {
+            if let [Some(first), Some(second)] = answer.replies {
+                answer.is_guess |= !clauses.clone().any(|clause| clause.holds(first) && clause.holds(second));
+            }
         }
         answers
     }

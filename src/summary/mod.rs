@@ -11,6 +11,7 @@
 mod eval;
 mod facts;
 pub mod matching;
+pub mod plain;
 mod print;
 mod relay;
 mod slice;

@@ -125,9 +125,10 @@ impl Values {
             1..3 => (7, 3),
             3..6 => (6, 2),
             6..16 => (5, 1),
-            16..32 => (4, 1),
-            32..48 => (2, 1),
-            _ => (1, 1),
+            16..24 => (4, 1),
+            24..32 => (2, 1),
+            32..40 => (1, 1),
+            _ => return self.blur(&[value]),
         };
         self.limited(value, levels, data)
     }
@@ -158,6 +159,7 @@ pub fn summarise<'a>(flow: &'a Flow<'a>) -> Tables<'a> {
         solver.add_unreached_states(server);
     }
     solver.settle();
+    solver.add_lost_functions();
     solver.add_lost_funs();
     if std::env::var_os("STATS").is_some() {
         let mut by: FxHashMap<String, (u32, u32)> = FxHashMap::default();
@@ -218,6 +220,26 @@ impl<'a> Solver<'a> {
         }
     }
 
+    /// The same for a function that is named and not seen to be called.
+    fn add_lost_functions(&mut self) {
+        let flow = self.flow;
+        let (mut called, mut next) = (fixedbitset::FixedBitSet::with_capacity(self.facts.len()), 0);
+        for id in flow.program.ids().filter(|&id| flow.index.callers(id).next().is_some() && !flow.belongs_to_loop(id)) {
+            called.extend(self.tables.nodes[next..].iter().filter_map(|node| Some(node.function?.0)));
+            next = self.tables.nodes.len();
+            let function = flow.program.function(id);
+            if self.facts[id.0].has(Facts::ACTS) && !called.contains(id.0) && flow.library.conduct(&function.name.module).is_none() {
+                self.run_lost(Body::Function(id), &vec![Value::OUTSIDE; function.name.arity]);
+            }
+        }
+    }
+
+    fn run_lost(&mut self, body: Body, args: &[Value]) {
+        let root = self.node(&Entry { body, args, process: ProcessId::UNKNOWN, need: Need::Effect, message: None, is_exact: true });
+        self.tables.escaped.push(root);
+        self.settle();
+    }
+
     /// A fun that is not seen to be called may be, by code that is not followed.
     fn add_lost_funs(&mut self) {
         let mut next = 0;
@@ -227,9 +249,7 @@ impl<'a> Solver<'a> {
                 let arity = fun.clauses.first().map_or(0, |clause| clause.patterns.len());
                 let args = std::iter::repeat_n(Value::LOST, arity).chain(captured.into_iter().map(|it| self.tables.values.stored(it)));
                 let args: Several = args.collect();
-                let root = self.node(&Entry { body, args: &args, process: ProcessId::UNKNOWN, need: Need::Effect, message: None, is_exact: true });
-                self.tables.escaped.push(root);
-                self.settle();
+                self.run_lost(body, &args);
             }
             next += 1;
         }
@@ -442,7 +462,7 @@ impl<'a> Solver<'a> {
             }
         }
         for exit in &mut new.exits {
-            let is_data = !is_result && growths > 2 && !values.holds(exit.value, Holds::FOLLOWED);
+            let is_data = !is_result && growths > 2 && exit.slice == Default::default() && !values.holds(exit.value, Holds::FOLLOWED);
             exit.value = if is_data { values.blur(&[exit.value]) } else { values.widened(exit.value, growths) };
         }
         new.exits.sort_by_key(|exit| (exit.origin, exit.slice.count(), exit.slice.handed_on, exit.slice.is_guess, exit.slice.caught));

@@ -48,7 +48,7 @@ pub struct Tables<'a> {
     pub calls: Vec<Call>,
     /// The exported functions, as outside code calls them.
     pub roots: Vec<NodeId>,
-    /// The funs that only code which is not followed can call.
+    /// The funs and functions that only code which is not followed can call.
     pub escaped: Vec<NodeId>,
 }
 

@@ -20,9 +20,11 @@ use crate::flow::value::{Handle, Value};
 use crate::flow::{Flow, Unfollowed};
 use crate::pat::syntax::Mark;
 use crate::source::Span;
+use crate::summary::plain::Plain;
 
 pub struct Machine<'a> {
     pub flow: &'a Flow<'a>,
+    pub plain: &'a Plain,
     /// Interfaces that some message carries, as it does the mailbox for a reply.
     pub carried: &'a Interfaces,
     pub reading: &'a Reading,
@@ -45,9 +47,10 @@ pub struct Machine<'a> {
 }
 
 impl<'a> Machine<'a> {
-    pub fn new(flow: &'a Flow<'a>, carried: &'a Interfaces, reading: &'a Reading) -> Machine<'a> {
+    pub fn new(flow: &'a Flow<'a>, plain: &'a Plain, carried: &'a Interfaces, reading: &'a Reading) -> Machine<'a> {
         Machine {
             flow,
+            plain,
             carried,
             reading,
             notes: Notes::default(),

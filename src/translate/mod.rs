@@ -33,10 +33,9 @@ mod server;
 mod stack;
 mod state;
 mod tidy;
-mod timeout;
 mod world;
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use rustc_hash::FxHashMap;
 
@@ -51,6 +50,7 @@ use crate::contract::Interfaces;
 use crate::flow::Flow;
 use crate::pat::syntax::{self, Name};
 use crate::source::Span;
+use crate::summary::plain::Plain;
 
 #[derive(Default)]
 pub struct Translation {
@@ -61,14 +61,22 @@ pub struct Translation {
     pub messages: FxHashMap<Name, Message>,
     /// Receives that cannot be verified, whatever the checker says of their guards.
     pub unguarded: BTreeMap<Span, Loss>,
-    pub deadlocks: Vec<Vec<Link>>,
+    deadlocks: Vec<Vec<Link>>,
     pub routes: Vec<Route>,
-    /// Each call of a server, with the receives that take its request.
-    pub calls: BTreeMap<Span, Vec<Span>>,
+    /// The guards that stand for the loop of a behaviour or for the wait in a call. What they take is not judged here.
+    pub served: BTreeSet<Span>,
     /// Why each place that has a mark got it.
     pub losses: FxHashMap<Span, String>,
     /// Interfaces for which a [`Reading`] makes a difference.
     pub compared: Interfaces,
+}
+
+impl Translation {
+    /// The cycles of waits in which a `receive` has a part.
+    pub fn cycles(&self) -> impl Iterator<Item = &Vec<Link>> {
+        let is_plain = |link: &Link| link.bond != Bond::Starts && !self.served.contains(&link.keyword);
+        self.deadlocks.iter().filter(move |cycle| cycle.iter().any(is_plain))
+    }
 }
 
 pub struct Message {
@@ -78,8 +86,8 @@ pub struct Message {
     /// The pattern of a clause that takes it.
     pub awaited: Option<String>,
     pub sender: Sender,
-    /// The callback of a server that it goes to.
-    pub served: Option<Span>,
+    /// It goes to a server.
+    pub is_served: bool,
     pub meant: Option<Meant>,
     /// The call that it is written in, if that is not its send.
     pub author: Option<Span>,
@@ -115,10 +123,10 @@ pub struct Reading {
     pub keeps_old_pid: Interfaces,
 }
 
-pub fn translate(flow: &Flow, world: &World, reading: &Reading) -> Translation {
+pub fn translate(flow: &Flow, plain: &Plain, world: &World, reading: &Reading) -> Translation {
     let carried: Interfaces =
         flow.contracts.interfaces.iter().flat_map(|interface| interface.carries()).collect();
-    let mut machine = Machine::new(flow, &carried, reading);
+    let mut machine = Machine::new(flow, plain, &carried, reading);
     machine.contracted = world.contracted;
     let starts = world.run(&mut machine);
     let mut unit = machine.conclude(starts);
@@ -147,16 +155,9 @@ pub fn translate(flow: &Flow, world: &World, reading: &Reading) -> Translation {
     };
 
     let (rejected, deadlocks) = (emitter.rejected, machine.deadlocks(&unit, &made_twice));
-    for (wait, request) in &machine.notes.responses {
-        let takers = machine.notes.calls.get(request).cloned().unwrap_or_default();
-        machine.notes.calls.entry(*wait).or_default().extend(takers);
-    }
-    let shapes =
-        machine.inboxes.ids().flat_map(|id| machine.inboxes[id].shapes.iter().map(move |it| (id, it)));
-    let served: Vec<_> = shapes.map(|(id, shape)| machine.callback_for(id, &shape.value)).collect();
     let routes = machine.routes();
-    let shapes = machine.inboxes.all.into_iter().flat_map(|inbox| inbox.shapes).zip(served);
-    let messages = shapes.map(|(shape, served)| {
+    let shapes = machine.inboxes.all.into_iter().flat_map(|it| it.shapes.into_iter().map(move |shape| (shape, it.dispatches)));
+    let messages = shapes.map(|(shape, is_served)| {
         let sender = match shape.via {
             Via::Timer(_) | Via::Interval(_) => Sender::Timer,
             Via::Monitor(_) => Sender::Monitor,
@@ -174,7 +175,7 @@ pub fn translate(flow: &Flow, world: &World, reading: &Reading) -> Translation {
                 long: shape.long,
                 awaited: shape.awaited,
                 sender,
-                served,
+                is_served,
                 meant,
                 author,
                 crashes_at,
@@ -187,7 +188,7 @@ pub fn translate(flow: &Flow, world: &World, reading: &Reading) -> Translation {
         messages: messages.collect(),
         deadlocks,
         routes,
-        calls: machine.notes.calls,
+        served: machine.notes.served,
         unguarded: machine.notes.unguarded,
         losses: machine.notes.losses,
         compared: machine.notes.compared,

@@ -23,12 +23,10 @@ pub enum Post {
 
 #[derive(Default)]
 pub struct Notes {
-    /// Each call of a server, with the receives that take its request.
-    pub calls: BTreeMap<Span, Vec<Span>>,
+    /// The calls of servers, and the receives of their loops.
+    pub served: BTreeSet<Span>,
     /// The request that each site of references is made for.
     pub requests: FxHashMap<u32, Span>,
-    /// The waits that stand apart from their requests, each with its request.
-    pub responses: BTreeSet<(Span, Span)>,
     /// Interfaces that cannot be verified, each with the first reason found.
     pub unchecked: BTreeMap<InterfaceId, Loss>,
     /// Interfaces whose mailboxes may get messages by ways that are not followed.

@@ -124,7 +124,7 @@ impl Machine<'_> {
             true => Value::Own(None),
             false => Value::Pid(Arc::new(Pid { inbox: own, ..Pid::default() })),
         };
-        self.notes.calls.entry(span).or_default();
+        self.notes.served.insert(span);
         let asks = self.block(|this| {
             // Whoever catches the failure of a call may be counting on it.
             this.mark(Mark::Guess, own.iter().filter(|_| state.catches()).map(|own| own.1).collect(), span);
@@ -151,9 +151,8 @@ impl Machine<'_> {
             args[0].reference().and_then(|reference| self.notes.requests.get(&reference.site).copied());
         match sent {
             _ if !is_written(&state, function) => self.call_unknown(state, Some(function), args, span),
-            Some(sent) if args.get(1) != Some(&Value::Int(0)) => {
-                self.notes.calls.entry(span).or_default();
-                self.notes.responses.insert((span, sent));
+            Some(_) if args.get(1) != Some(&Value::Int(0)) => {
+                self.notes.served.insert(span);
                 self.answer(state, args[0].clone(), span)
             }
             _ => {

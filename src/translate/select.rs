@@ -84,25 +84,7 @@ impl Machine<'_> {
         let subjects = Value::Tuple(self.evaluate_all(&mut state, operands, span).into());
         let mut selection = Selection { operands, receives: false, ..Selection::of_message(arms, span) };
         selection.dispatches = self.is_dispatch(&state);
-        let own = state.inbox.as_ref().map(|own| own.interface);
-        if selection.dispatches {
-            self.refuse_timeout(&mut state, &subjects, arms);
-        }
-        let end = self.select(state, &subjects, 0, &mut selection);
-        // That no clause takes the answer to one of its own references does not hang on an order of events.
-        let is_lost = selection.entered.is_empty()
-            && subjects
-                .parts()
-                .first()
-                .is_some_and(|message| message.references().iter().any(|it| Some(it.owner) == own));
-        if let Some(own) =
-            own.filter(|_| selection.dispatches && selection.partial && !selection.assumed && !is_lost)
-        {
-            let reason = "a callback may have no clause for a message in the state where it arrives; \
-                add one that takes the rest";
-            self.doubt_inbox(own, selection.taken.unwrap_or(span), reason);
-        }
-        end
+        self.select(state, &subjects, 0, &mut selection)
     }
 
     /// Tries the clauses from `first` on.

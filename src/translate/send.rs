@@ -5,7 +5,7 @@ use super::declared::{Tagged, is_untagged};
 use super::inbox::{Destination, Via};
 use super::machine::Machine;
 use super::state::State;
-use crate::actor::{Envelope, Kind, Var};
+use crate::actor::{Kind, Var};
 use crate::flow::graph::{NodeId, Operand};
 use crate::flow::value::Value;
 use crate::source::Span;
@@ -43,10 +43,6 @@ impl Machine<'_> {
         span: Span,
         next: &mut dyn FnMut(&mut Self, State) -> End,
     ) -> End {
-        if message.envelope() == Some(Envelope::Timeout) {
-            self.send_timeout(&mut state, message.request().clone());
-            return next(self, state);
-        }
         let tag_at = &message.tag_path();
         if let Value::OneOf(forms) = message.at(tag_at) {
             let send = |form| {

@@ -43,7 +43,7 @@ impl Machine<'_> {
     ) -> End {
         let start = role.start(args).filter(|_| state.inbox.is_some());
         let Some((name, module, argument, run)) = start.and_then(|(name, module, argument)| {
-            let module = module.tag()?;
+            let module = module.tag().filter(|module| self.plain.concerns_server(module))?;
             Some((name, module, argument, self.flow.loop_of(module, role)?))
         }) else {
             return self.call_unknown(state, Some(function), args, span);

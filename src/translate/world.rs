@@ -13,6 +13,7 @@ use crate::actor::{FunctionId, Module, Name, Program, Server};
 use crate::flow::Flow;
 use crate::flow::index::MAX_SIZE;
 use crate::source::Span;
+use crate::summary::plain::Plain;
 
 /// How many modules a world takes in for the servers that it sends to, and how large their code may be.
 const MAX_GUESTS: usize = 4;
@@ -43,12 +44,17 @@ fn is_entry(flow: &Flow, id: FunctionId) -> bool {
 }
 
 /// The world with contracts, if there is one, comes first.
-pub fn worlds(flow: &Flow) -> Vec<World> {
+pub fn worlds(flow: &Flow, plain: &Plain) -> Vec<World> {
     let program = flow.program;
     let numbers: FxHashMap<&Name, usize> =
         program.modules.iter().map(|module| &module.name).zip(1..).collect();
     let number = |id: FunctionId| numbers[&program.module_of(id).name];
-    let entries: Vec<FunctionId> = program.ids().filter(|&id| is_entry(flow, id)).collect();
+    let is_wanted = |id: FunctionId| match program.module_of(id) {
+        _ if is_contracted(flow, id) => true,
+        module if plain.concerns_server(&module.name) => true,
+        _ => !flow.is_generated(id) && plain.concerns(id),
+    };
+    let entries: Vec<FunctionId> = program.ids().filter(|&id| is_entry(flow, id) && is_wanted(id)).collect();
 
     // The set with number 0 is that of the contracts.
     let mut sets = UnionFind::new(numbers.len() + 1);
@@ -142,7 +148,7 @@ impl World {
             }
             for module in machine.wanted_modules(|module| self.modules.contains(module)) {
                 if guests.len() < MAX_GUESTS && !self.modules.contains(&module) && !guests.contains(&module) {
-                    roots.extend(servers(flow, &module));
+                    roots.extend(servers(flow, &module).into_iter().filter(|&id| !flow.belongs_to_loop(id) || machine.plain.concerns_server(&module)));
                     guests.push(module);
                 }
             }

@@ -163,7 +163,13 @@ impl<'a> Evaluator<'_, 'a> {
         let is_exact = self.function.is_none();
         let callee = self.solver.node(&Entry { body, args, process: self.process, need, message, is_exact });
         self.effects.push(Effect::Call { callee, span, way: self.way(&slice) });
-        self.returned_by(callee, slice, need, span)
+        let mut exits = self.returned_by(callee, slice, need, span);
+        // That a `From` inside a larger term is gone afterwards may only show that the term is not followed.
+        let values = &self.solver.tables.values;
+        if args.iter().any(|&arg| values.holds(arg, Holds::CURRENT) && !matches!(values.form(arg), Form::From(..) | Form::Tag(..))) && !is_exact {
+            exits.iter_mut().for_each(|exit| exit.slice.is_guess |= exit.slice.count() == 0);
+        }
+        exits
     }
 
     /// The exits of a call, from the summary of its node.

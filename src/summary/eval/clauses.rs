@@ -309,7 +309,11 @@ impl<'a> Evaluator<'_, 'a> {
             this.message = message;
             exits
         };
-        let exits = if entered.len() == 1 { branch(self, 0) } else { self.branches(entered.len(), need, &mut branch) };
+        let mut exits = if entered.len() == 1 { branch(self, 0) } else { self.branches(entered.len(), need, &mut branch) };
+        // A choice that comes after a reply may well go with whether there has been one.
+        if slice.count() == 1 && entered.len() > 1 && exits.iter().any(|exit| exit.slice.count() == 1) {
+            exits.iter_mut().for_each(|exit| exit.slice.is_guess |= exit.slice.count() == 2);
+        }
         self.way.is_blind = was_blind;
         exits
     }

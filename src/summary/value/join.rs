@@ -7,6 +7,7 @@ use crate::summary::tables::ProcessId;
 
 /// The most forms of one value. Past that it is not followed.
 const MAX_FORMS: usize = 64;
+const MAX_FUNS: usize = 8;
 
 /// Forms of one class become one form when they are joined.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -83,10 +84,13 @@ impl Values {
         }
         // What is not known stands for any data as well.
         if let first = forms[0] && self.unknown(first).is_some() {
-            forms.retain(|form| *form == first || *form == Value::ABSENT || self.holds(*form, Holds::FOLLOWED));
+            let is_lost = |form: Value| first == Value::LOST && matches!(self.form(form), Form::Fun(..));
+            let matters = |form: Value| self.holds(form, if is_lost(form) { Holds::FROM } else { Holds::FOLLOWED });
+            forms.retain(|form| *form == first || *form == Value::ABSENT || matters(*form));
         }
         let whole = self.subset(&forms);
-        if forms.len() > MAX_FORMS { self.blur(&[whole]) } else { whole }
+        let funs = forms.iter().filter(|&&form| matches!(self.form(form), Form::Fun(..)));
+        if forms.len() > MAX_FORMS || funs.count() > MAX_FUNS { self.blur(&[whole]) } else { whole }
     }
 
     fn merge_parts(&mut self, left: super::Parts, right: super::Parts) -> super::Parts {

@@ -46,6 +46,7 @@ impl Machine<'_> {
             self.inboxes[own.interface].loops = true;
             self.inboxes[own.interface].dispatches |= receive.dispatches;
         }
+        self.notes.served.extend(receive.dispatches.then_some(receive.keyword));
         let after = after.map(|(next, span, at_once)| {
             let mut state = state.clone();
             state.inbox.iter_mut().filter(|_| !at_once).for_each(|own| own.asked = Asked::No);
@@ -150,7 +151,6 @@ impl Machine<'_> {
         // Beside a single other clause, a catch-all may well be the work of the process.
         let is_near = |arm: &Arm| shape.value.any(&|part| super::meant::nearly(part, &arm.patterns[0], true));
         let is_slip = self.has_clause_for_slip(inbox, &shape.value, None);
-        let sent = shape.span;
         let is_choosy =
             is_slip || receive.dispatches || receive.arms.len() > 2 || receive.arms.iter().any(is_near);
         let (keyword, stops) = (receive.keyword, asks_to_end(&shape.long));
@@ -171,9 +171,6 @@ impl Machine<'_> {
             this.select(state, &subject, 0, &mut selection)
         });
         let Some(head) = selection.taken else { return drop(self.inboxes.parked[id].clauses.pop()) };
-        if let Some(takers) = self.notes.calls.get_mut(&sent).filter(|takers| !takers.contains(&keyword)) {
-            takers.push(keyword);
-        }
         if self.inboxes[inbox].shapes[index].awaited.is_none() {
             let mut arms = selection
                 .entered

@@ -5,8 +5,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use super::caller::Claim;
 use super::stolen::Theft;
 use super::unmatched::asks_for;
-use super::{Change, Inbox, Parked, Parking, Shape, Via};
-use crate::actor::Envelope;
+use super::{Change, Parked, Parking, Shape, Via};
 use crate::contract::InterfaceId;
 use crate::flow::graph::{Arm, Op};
 use crate::flow::value::{Ref, Value};
@@ -50,39 +49,12 @@ impl Machine<'_> {
                 && shape.value.tag().is_some_and(|tag| self.flow.index.is_unheard_of(tag));
             if meant.is_some()
                 || unheard_of && !self.inboxes[inbox].called
-                || self.crashes_server(inbox, index)
-                || shape.value.envelope() == Some(Envelope::Timeout)
             {
                 let shape = &mut self.inboxes[inbox].shapes[index];
                 shape.add(Trait::Misspelt);
                 self.notes.meant.extend(meant.map(|meant| (shape.name.clone(), meant)));
             }
         }
-    }
-
-    /// Whether a server goes back to its loop with a monitor, a timer or an alias whose message no clause takes.
-    /// That it is flushed later does not help, since a server takes every message as it comes.
-    fn crashes_server(&self, inbox: InterfaceId, index: usize) -> bool {
-        let via = self.inboxes[inbox].shapes[index].via;
-        let parked = || self.inboxes[inbox].parked.iter().map(|&id| &self.inboxes.parked[id]);
-        let keeps = |parked: &Parked, reference| {
-            parked.receive().is_some_and(|receive| receive.dispatches)
-                && parked.state.values().any(|value| value.references().contains(&reference))
-        };
-        // A linked process that answers to the monitor's alias does so before it ends, or takes the server with it.
-        let Inbox { shapes, fatal_links, .. } = &self.inboxes[inbox];
-        let is_linked =
-            shapes[index].value.parts().iter().filter_map(Value::process).any(|it| fatal_links.contains(&it));
-        let answers =
-            |other: &Shape| matches!((via, other.via), (Via::Monitor(a), Via::Alias(b)) if a.site == b.site);
-        if is_linked && shapes.iter().any(answers) {
-            return false;
-        }
-        let is_answer = matches!(via, Via::Alias(_)) && self.inboxes[inbox].dispatches;
-        (is_answer
-            || via.is_runtime()
-                && via.reference().is_some_and(|reference| parked().any(|parked| keeps(parked, reference))))
-            && parked().flat_map(|parked| &parked.clauses).all(|clause| clause.0 != index)
     }
 
     /// What the tags of an inbox turn into when a guard goes on without taking one.

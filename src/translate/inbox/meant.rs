@@ -9,7 +9,7 @@ use crate::flow::graph::Arm;
 use crate::flow::matching::matches;
 use crate::flow::value::Value;
 use crate::pat::syntax::Trait;
-use crate::source::{Notation, Span};
+use crate::source::Notation;
 use crate::translate::Meant;
 use crate::translate::machine::Machine;
 use crate::translate::payload::describe;
@@ -104,20 +104,6 @@ impl Machine<'_> {
                 && !is_for_caller
                 && (nearly(&shape.value, &arm.patterns[0], unused) && (unused || is_request)
                     || unused && (awaits || is_only_answer) && !is_signal && !shape.via.is_runtime())
-    }
-
-    /// The callback that a server gives a message to, or else its first.
-    pub fn callback_for(&self, inbox: InterfaceId, message: &Value) -> Option<Span> {
-        let mut receives = self.inboxes[inbox].receives.iter().map(|&id| &self.inboxes.parked[id]);
-        let parked = receives.find(|parked| parked.receive().is_some_and(|it| it.dispatches))?;
-        let server = self.flow.program.module_of(parked.state.place.graph.function).server.as_ref()?;
-        let word = Envelope::word(message.envelope().filter(|&it| it != Envelope::Timeout));
-        let own = server
-            .callbacks
-            .iter()
-            .find(|it| it.name.ends_with(word))
-            .and_then(|it| self.flow.program.find(it));
-        Some(own.map_or(server.keyword, |id| self.flow.program.function(id).span))
     }
 
     pub(super) fn arm_text(&self, parked: &Parked, arm: &Arm) -> String {

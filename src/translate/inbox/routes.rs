@@ -49,7 +49,7 @@ impl Machine<'_> {
                 (_, None) => String::new(),
                 (_, envelope) => format!("{} ", Envelope::word(envelope)),
             };
-            (!is_reply).then(|| (inbox, word + &shape.long))
+            (!is_reply && !self.inboxes[inbox].dispatches).then(|| (inbox, word + &shape.long))
         };
         let mut routes = Vec::new();
         for &(from, span, ref post) in &self.notes.posts {

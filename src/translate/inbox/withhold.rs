@@ -95,7 +95,7 @@ impl Machine<'_> {
         let parked = &self.inboxes.parked[id];
         let shapes = || parked.clauses.iter().map(|clause| &self.inboxes[parked.inbox].shapes[clause.0]);
         if parked.after.is_some()
-            || self.notes.calls.contains_key(&parked.span)
+            || self.notes.served.contains(&parked.span)
             || shapes().any(|shape| shape.traits.contains(&Trait::Signal))
         {
             return;

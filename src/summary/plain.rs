@@ -1,0 +1,54 @@
+//! Which code has to do with plain messages: those that a `receive` takes, and no callback.
+
+use fixedbitset::FixedBitSet;
+
+use super::tables::{Channel, Effect, NodeId, ProcessId, Tables, Task, Via};
+use crate::actor::{FunctionId, Name, Program};
+
+pub struct Plain {
+    /// The functions that are evaluated, and of which no call leads to a receive, or to a send that one may take.
+    apart: FixedBitSet,
+    /// The servers that receive or send such messages, in a callback or in a process that they start.
+    servers: rustc_hash::FxHashSet<Name>,
+}
+
+impl Plain {
+    pub fn new(program: &Program, tables: &Tables) -> Plain {
+        let mut users = vec![Vec::new(); tables.nodes.len()];
+        let mut pending = Vec::new();
+        let is_server = |process: &ProcessId| tables[*process].server.is_some();
+        for node in tables.node_ids() {
+            for effect in &tables[node].effects {
+                match effect {
+                    Effect::Call { callee: used, .. } | Effect::Spawn(used) => users[used.0 as usize].push(node),
+                    Effect::Receive([_, ..]) | Effect::Unknown(..) => pending.push(node),
+                    Effect::Send(send) if send.channel == Channel::Info && matches!(send.via, Via::Process | Via::Alias | Via::Timer(_)) => {
+                        let is_served = send.target.unknown.is_none() && !send.requests.is_empty() && send.target.processes.iter().all(is_server);
+                        pending.extend((!is_served).then_some(node));
+                    }
+                    _ => {}
+                }
+            }
+        }
+        let mut leads = FixedBitSet::with_capacity(tables.nodes.len());
+        while let Some(node) = pending.pop() {
+            if !leads.put(node.0 as usize) {
+                pending.extend(&users[node.0 as usize]);
+            }
+        }
+        let leading = || leads.ones().map(|at| &tables[NodeId(at as u32)]);
+        let mut apart = FixedBitSet::with_capacity(program.ids().count());
+        apart.extend(tables.nodes.iter().filter_map(|node| Some(node.function?.0)));
+        leading().filter_map(|node| node.function).for_each(|function| apart.remove(function.0));
+        let tasks = leading().filter(|node| !matches!(node.task, Task::Evaluate(_)));
+        Plain { apart, servers: tasks.filter_map(|node| Some(tables[node.process].server?.0.name.clone())).collect() }
+    }
+
+    pub fn concerns(&self, function: FunctionId) -> bool {
+        !self.apart.contains(function.0)
+    }
+
+    pub fn concerns_server(&self, module: &str) -> bool {
+        self.servers.contains(module)
+    }
+}
