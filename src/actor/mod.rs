@@ -16,7 +16,7 @@ use std::fmt;
 pub use envelope::Envelope;
 pub use expr::*;
 pub use program::{FunctionId, Program};
-pub use spelling::{ELIXIR, STRUCT, atom, is_slip, similar};
+pub use spelling::{ELIXIR, STRUCT, atom, similar};
 pub use types::*;
 
 use crate::source::{FileId, Span};
@@ -53,6 +53,8 @@ pub struct Module {
     pub rewritten_by: Option<(Name, Span)>,
     /// What could not be lowered. The rest of the module is still there.
     pub problems: Vec<Problem>,
+    /// The headers that it includes, and that are not found.
+    pub missing_headers: Vec<String>,
     /// The behaviours that it declares.
     pub behaviours: Vec<Name>,
     /// It has the callbacks of a `gen_server`, under a behaviour or a macro that may accept other results.

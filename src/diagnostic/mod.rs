@@ -14,6 +14,7 @@ mod typing;
 mod words;
 
 pub use self::code::{Code, Severity};
+pub use self::reason::names_unknown_code;
 pub use self::outcome::{Outcome, Owners};
 pub use self::server::ServerWords;
 pub use self::site::{Site, Status};
@@ -32,6 +33,8 @@ pub struct Diagnostic {
     pub severity: Severity,
     /// The function that it is in, or else its file.
     pub function: String,
+    /// Those that hold its related places.
+    pub other_functions: Vec<String>,
     pub span: Span,
     pub message: String,
     /// The words beside the excerpt at `span`.
@@ -47,6 +50,7 @@ impl Diagnostic {
             code,
             severity: code.severity(),
             function: String::new(),
+            other_functions: Vec::new(),
             span,
             message: message.into(),
             label: String::new(),

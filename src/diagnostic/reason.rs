@@ -12,11 +12,19 @@ pub fn placed(cause: &str, place: &str, remedy: &str) -> String {
     format!("{cause} ({place}){}{remedy}", if remedy.is_empty() { "" } else { "; " })
 }
 
+const MISSING_CODE: &str = "code that it runs is missing or cannot be read";
+const MACRO: &str = "the macro `?";
+
+/// Whether a reason is one that a header could remove.
+pub fn names_unknown_code(reason: &str) -> bool {
+    reason.contains(MISSING_CODE) || reason.contains(MACRO)
+}
+
 /// The cause and the remedy for a macro with no definition, or with no name for code that is missing.
 pub fn unknown_code(name: &str, span: Span) -> String {
     match span.file.notation() {
-        _ if name.is_empty() => "code that it runs is missing or cannot be read; fix that first".into(),
-        Notation::Erlang => format!("the macro `?{name}` is not defined; pass its header with -I"),
+        _ if name.is_empty() => format!("{MISSING_CODE}; fix that first"),
+        Notation::Erlang => format!("{MACRO}{name}` is not defined; pass its header with -I"),
         Notation::Elixir => {
             format!("`{name}` may be a macro that adds clauses or messages; check its source too, or give it a model")
         }

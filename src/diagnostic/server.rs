@@ -66,6 +66,11 @@ impl ServerWords<'_> {
                 let text = format!("{name} can arrive after its timer is cancelled, when no clause takes it");
                 return new(unexpected, text, help).also(clauses, "these clauses take it only while it is awaited");
             }
+            (Taking::Replaced(clauses), _) => {
+                let help = format!("end the earlier one before starting another, or add a clause that ignores a late {name}");
+                let text = format!("{name} can arrive after a newer reference has replaced its own, when no clause takes it");
+                return new(unexpected, text, help).also(clauses, "these clauses take it only for the reference in the state");
+            }
             (Taking::Mismatched(at), _) => {
                 new(unexpected, format!("{name} crashes the process that takes it"), add).also(at, "nothing here matches it")
             }
@@ -132,6 +137,12 @@ impl ServerWords<'_> {
     }
 
     fn bad_return(&self, behaviour: Behaviour, callback: &Callback, bad: &BadReturn) -> Diagnostic {
+        if let Some(at) = bad.acknowledgement {
+            let help = "leave that to the behaviour, and do slow work in `handle_continue`";
+            return Diagnostic::new(Code::ProtocolViolation, at, "the start of this server is acknowledged twice", help)
+                .label("`init` acknowledges it here")
+                .also(bad.origin, "and the behaviour does so again when this is returned");
+        }
         let notation = bad.origin.file.notation();
         let function = callback.function.map(|id| &self.program.function(id).name);
         let name = function.map_or("a callback".into(), |name| format!("`{}/{}`", name.name, name.arity));

@@ -46,17 +46,6 @@ impl Flow<'_> {
         }
     }
 
-    /// Whether the type has terms of the value's kind. Specs are seldom wrong about that much.
-    pub fn may_have_kind(&self, value: &Value, ty: &Type) -> bool {
-        match value.kind() {
-            None | Some(Kind::Atom) => true,
-            Some(Kind::Integer | Kind::Float) => {
-                [Kind::Integer, Kind::Float].into_iter().any(|kind| self.may_fit(&Value::Kind(kind), ty))
-            }
-            Some(kind) => self.may_fit(&Value::Kind(kind), ty),
-        }
-    }
-
     /// Whether the value may be a term of the type. Only a sure misfit gives `false`.
     pub fn may_fit(&self, value: &Value, ty: &Type) -> bool {
         self.fits(value, ty, &mut { MAX_STEPS })

@@ -19,7 +19,7 @@ use crate::isolation::{attempt, isolated};
 use crate::pat::{self, Mode};
 use crate::project::{Input, Language, Request, Workspace};
 use crate::protocol::{self, Process};
-use crate::report::Report;
+use crate::report::{Coverage, Report};
 use crate::review::diff::Side;
 use crate::review::graph::{self, Edge, Graph};
 use crate::silence;
@@ -158,6 +158,7 @@ struct Found {
     outcome: Outcome,
     processes: Vec<Process>,
     edges: Vec<Edge>,
+    coverage: Coverage,
     /// The project's own, as the names of their functions start.
     modules: Vec<String>,
 }
@@ -183,7 +184,7 @@ impl Run<'_> {
             )
         })?;
         self.progress.finish();
-        let (Found { mut outcome, processes, edges, modules }, diagnostics) = program?;
+        let (Found { mut outcome, processes, edges, coverage, modules }, diagnostics) = program?;
         pats.into_iter()
             .chain([Outcome { diagnostics, sites: Vec::new() }])
             .for_each(|other| outcome.extend(other));
@@ -201,11 +202,9 @@ impl Run<'_> {
                 .map_err(Error)?,
         };
         let graph = Graph::new(edges, &processes, &outcome.diagnostics);
-        Ok(Survey {
-            report: Report::new(sources, workspace.own_sources().count(), outcome, silenced),
-            processes,
-            graph,
-        })
+        let mut report = Report::new(sources, workspace.own_sources().count(), outcome, silenced);
+        report.coverage = coverage;
+        Ok(Survey { report, processes, graph })
     }
 
     fn pat(&self, input: &Input, sources: &Sources) -> Outcome {
@@ -250,7 +249,7 @@ impl Run<'_> {
         let plain = Plain::new(flow.program, &tables);
         let served = server::translate(flow, &mut tables, self.goal == Goal::Everything);
         let mut outcomes = servers::check(flow, &tables, &served, self.options.rules(), sources);
-        let server::Translation { routes: served, sends: _, .. } = served;
+        let server::Translation { routes: served, sends, .. } = served;
         drop(tables);
         let mut worlds = worlds(flow, &plain);
         worlds.retain(|world| world.contracted || world.has_module(|module| own.contains(module)));
@@ -269,12 +268,17 @@ impl Run<'_> {
         outcome.diagnostics.extend(protocol::enforce(stored, &processes));
         outcome.keep_own(sources, &is_foreign);
 
+        let files: rustc_hash::FxHashSet<_> = flow.program.modules.iter().filter(|it| own.contains(&it.name)).map(|it| it.file).collect();
+        let coverage = Coverage::new(flow.program, sends, &outcome.sites, sources, |span| files.contains(&span.file));
+
         let mut edges = Vec::new();
         if self.goal == Goal::Everything || !outcome.diagnostics.is_empty() {
             let owners = Owners::new(flow.program, sources);
             for diagnostic in &mut outcome.diagnostics {
                 diagnostic.function =
                     owners.of(diagnostic.span).map(|it| it.name.to_string()).unwrap_or_default();
+                let others = diagnostic.related.iter().filter_map(|related| owners.of(related.0));
+                diagnostic.other_functions = others.map(|it| it.name.to_string()).collect();
             }
             let start_of = |span| last_callee(flow, &owners, span).unwrap_or(span);
             edges =
@@ -283,7 +287,7 @@ impl Run<'_> {
         let prefix = |module: &&crate::actor::Name| {
             module.strip_prefix(crate::actor::ELIXIR).map_or(format!("{module}:"), |it| format!("{it}."))
         };
-        Found { outcome, processes, edges, modules: own.iter().map(prefix).collect() }
+        Found { outcome, processes, edges, coverage, modules: own.iter().map(prefix).collect() }
     }
 }
 

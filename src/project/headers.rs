@@ -4,7 +4,8 @@
 //! the `-I` folders. Then come those that build tools add: the `include` and `src` folders of the
 //! module's application. `-include` ends with the `include` folders of the other applications being
 //! checked. `-include_lib("app/...")` instead looks for that application around the module, among
-//! those being checked, in `ERL_LIBS` and in the installation of the `erl` on `PATH`.
+//! those being checked, in `ERL_LIBS` and in the installation of the `erl` on `PATH`. Last come
+//! built-in stand-ins for the common headers of OTP.
 //!
 //! A header is named by its canonical path, so its name does not depend on who asks first.
 
@@ -24,6 +25,15 @@ use crate::source::{File, Sources};
 const SOURCE_FOLDERS: &[&str] = &["src", "test", "include"];
 /// Where a project keeps applications, besides `_build/*/lib`.
 const LIBRARY_FOLDERS: &[&str] = &["", "apps", "lib", "_checkouts", "deps"];
+/// What stands in for the common headers of OTP.
+const BUILT_IN: [(&str, &str); 6] = [
+    ("kernel/include/logger.hrl", include_str!("../../annotations/headers/logger.hrl")),
+    ("kernel/include/file.hrl", include_str!("../../annotations/headers/file.hrl")),
+    ("kernel/include/inet.hrl", include_str!("../../annotations/headers/inet.hrl")),
+    ("stdlib/include/assert.hrl", include_str!("../../annotations/headers/assert.hrl")),
+    ("eunit/include/eunit.hrl", include_str!("../../annotations/headers/eunit.hrl")),
+    ("common_test/include/ct.hrl", include_str!("../../annotations/headers/ct.hrl")),
+];
 
 pub struct HeaderFiles<'a> {
     sources: &'a Sources,
@@ -64,6 +74,11 @@ impl<'a> HeaderFiles<'a> {
             let text = super::read(&real).ok()?;
             Some(self.sources.add(&paths::relative(&real, &self.base), text))
         })
+    }
+
+    fn built_in(&self, name: &str) -> Option<Arc<File>> {
+        let (name, text) = BUILT_IN.iter().find(|header| header.0 == name)?;
+        self.files.get(name.into(), || Some(self.sources.add(Path::new(name), (*text).into())))
     }
 
     /// The folders of its own application that a module in `home` can expect to be searched.
@@ -142,6 +157,7 @@ impl Headers for HeaderFiles<'_> {
             .or_else(|| in_any(&self.include_dirs, &name))
             .or_else(|| in_any(&self.conventional(&home), &name))
             .or_else(|| if include.library { in_application() } else { self.in_one_application(&name) })
+            .or_else(|| self.built_in(include.name))
     }
 }
 

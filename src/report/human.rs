@@ -7,7 +7,7 @@ use annotate_snippets::{AnnotationKind, Level, Renderer, Snippet};
 
 use super::excerpt::excerpts;
 use super::text::{counted, printable};
-use super::{Report, Summary};
+use super::{Coverage, Report, Summary};
 use crate::diagnostic::{Diagnostic, Severity, Status};
 
 impl Report {
@@ -50,6 +50,14 @@ impl Report {
                 (printable(&site.function), printable(site.reason.as_deref().unwrap_or_default()));
             _ = writeln!(text, "{bold}unchecked{bold:#}: {place} in {function}\n  {reason}\n");
         }
+        let Coverage { placed, unplaced, missing_headers } = &self.coverage;
+        if show_unchecked && placed + unplaced.len() > 0 {
+            for &span in unplaced {
+                let place = printable(&self.sources.place(span));
+                _ = writeln!(text, "{bold}unplaced{bold:#}: {place} sends to a pid that is not followed");
+            }
+            _ = writeln!(text, "{placed} of {} placed\n", counted(placed + unplaced.len(), "send"));
+        }
         let colour = match (errors, warnings) {
             (0, 0) => AnsiColor::Green,
             (0, _) => AnsiColor::Yellow,
@@ -70,6 +78,10 @@ impl Report {
                 "Not shown: {}, suppressed or in the baseline.",
                 counted(self.silenced, "finding")
             );
+        }
+        for header in missing_headers {
+            let header = printable(header);
+            _ = writeln!(text, "Not found: {header}, which leaves sites unchecked. Fetch the dependencies, or pass its folder with -I.");
         }
         if unchecked > 0 && !show_unchecked {
             text += "Add --show-unchecked to see what was not checked, and why.\n";

@@ -13,7 +13,15 @@ struct Document<'a> {
     version: u32,
     diagnostics: Vec<Diagnostic<'a>>,
     sites: Vec<Site<'a>>,
+    sends: Sends,
+    missing_headers: Vec<&'a str>,
     summary: Summary,
+}
+
+#[derive(Serialize)]
+struct Sends {
+    placed: usize,
+    unplaced: Vec<Position>,
 }
 
 #[derive(Serialize)]
@@ -88,10 +96,13 @@ impl Report {
     pub fn json(&self) -> String {
         let diagnostics = self.diagnostics.iter().map(|diagnostic| self.diagnostic_entry(diagnostic));
         let sites = self.sites.iter().map(|site| self.site_entry(site));
+        let unplaced = self.coverage.unplaced.iter().map(|span| self.position(*span, span.start));
         let document = Document {
             version: VERSION,
             diagnostics: diagnostics.collect(),
             sites: sites.collect(),
+            sends: Sends { placed: self.coverage.placed, unplaced: unplaced.collect() },
+            missing_headers: self.coverage.missing_headers.iter().map(String::as_str).collect(),
             summary: self.summary,
         };
         serde_json::to_string_pretty(&document).unwrap_or_default() + "\n"

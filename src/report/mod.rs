@@ -1,6 +1,7 @@
 //! The result of a run, and its output formats.
 
 pub mod contracts;
+mod coverage;
 mod diff;
 mod excerpt;
 mod graph;
@@ -12,6 +13,7 @@ pub mod text;
 
 use serde::Serialize;
 
+pub(crate) use self::coverage::Coverage;
 use crate::diagnostic::{Diagnostic, Outcome, Severity, Site, Status};
 use crate::source::Sources;
 
@@ -21,6 +23,7 @@ pub struct Report {
     pub(crate) sources: Sources,
     pub(crate) diagnostics: Vec<Diagnostic>,
     pub(crate) sites: Vec<Site>,
+    pub(crate) coverage: Coverage,
     summary: Summary,
     silenced: usize,
 }
@@ -54,7 +57,7 @@ impl Report {
             errors,
             warnings: diagnostics.len() - errors,
         };
-        Report { sources, diagnostics, sites, summary, silenced }
+        Report { sources, diagnostics, sites, coverage: Coverage::default(), summary, silenced }
     }
 
     /// The number of diagnostics that are errors.

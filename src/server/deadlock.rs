@@ -9,7 +9,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::Context;
 use super::placement::Placement;
-use crate::actor::FunctionId;
+use crate::actor::{Behaviour, FunctionId};
 use crate::source::Span;
 use crate::summary::tables::{Effect, NodeId, ProcessId, Task, Way};
 use crate::summary::value::Value;
@@ -85,11 +85,15 @@ impl Search<'_, '_, '_> {
         let (mut edges, mut seen) = (Vec::new(), FxHashSet::default());
         let both = |a: Way, b: Way| Way {
             is_blind: a.is_blind || b.is_blind,
+            is_chosen: false,
             has_replied: a.has_replied || b.has_replied,
             is_caught: a.is_caught || b.is_caught,
         };
         let mut pending = std::collections::VecDeque::from([(task, Way::default(), Vec::new())]);
         while let Some((node, so_far, through)) = pending.pop_front() {
+            // The code of another module has branches for its other callers.
+            let is_shared = self.context.module_of(node) != self.context.module_of(task);
+            let both = |a: Way, b: Way| both(a, Way { is_blind: b.is_blind || b.is_chosen && is_shared, ..b });
             for effect in &self.context.tables[node].effects {
                 // A task that receives may be waiting for the process that it has spawned.
                 if let Effect::Spawn(child) = *effect && self.receiving.contains_key(&task) && seen.insert((child, true)) {
@@ -184,6 +188,16 @@ pub(super) fn search(context: &Context, placement: &Placement) -> (Vec<Cycle>, F
     }
     for &task in &tasks {
         search.follow(task, &mut Vec::new(), &mut FxHashSet::default());
+    }
+    // A supervisor that is asked for a child waits for its `init`.
+    for supervisor in tables.process_ids().filter(|&id| tables[id].server.is_some_and(|it| it.1 == Behaviour::Supervisor)) {
+        let starts = reach.effects_in(tables, supervisor).filter(|effect| matches!(effect, Effect::Start { .. }));
+        let edges: Vec<Edge> = starts.filter_map(|start| search.edge(start, tables[supervisor].start?)).collect();
+        for edge in edges.into_iter().filter(|edge| !edge.way.is_blind) {
+            for &init in &edge.next {
+                search.follow(init, &mut vec![edge.clone()], &mut FxHashSet::default());
+            }
+        }
     }
     // Two servers that each call the other for a request that may come at any time.
     let mut first_between = FxHashMap::default();

@@ -21,7 +21,7 @@ impl Taking {
     fn rank(self) -> u8 {
         match self {
             Taking::Taken(_) => 0,
-            Taking::Partly(_) | Taking::Outlived(_) => 1,
+            Taking::Partly(_) | Taking::Outlived(_) | Taking::Replaced(_) => 1,
             Taking::Ignored(_) => 2,
             Taking::Discarded(_) => 3,
             Taking::Mismatched(_) => 4,
@@ -108,6 +108,16 @@ impl Context<'_, '_> {
         !self.is_cancelled(process, reference, values) || exits.any(|exit| values.find(exit.data, Holds::REF).contains(&reference))
     }
 
+    /// Whether a request can put a new reference for this answer into a field, with no look at the one that is there.
+    fn is_replaced(&self, process: ProcessId, answer: Value, values: &Values) -> bool {
+        let (tables, Some(&reference)) = (self.tables, values.elements(answer).first()) else { return false };
+        let makes = |&&node: &&NodeId| tables[node].sends().any(|send| send.via == Via::Monitor(reference));
+        let makers = self.reach.leading_to(self.reach.live.iter().filter(makes).map(|&node| (node, ())).collect());
+        let is_request = |node: &NodeId| matches!(tables[*node].task, Task::Handle(id, _) if matches!(tables[id].channel, Channel::Call | Channel::Cast));
+        let mut handlers = self.reach.tasks(tables, process).into_iter().filter(|node| is_request(node) && makers.contains_key(node));
+        handlers.any(|node| tables[node].returns().all(|exit| !exit.slice.settled && values.is_field(reference, exit.data)))
+    }
+
     /// The processes, other than servers, that a signal may be about.
     fn workers(&self, signal: Value, values: &Values) -> Vec<Value> {
         let pids = values.find(signal, Holds::FOLLOWED).into_iter();
@@ -164,6 +174,9 @@ impl Context<'_, '_> {
             (_, None) => return None,
             (Taking::Partly(span), Some(sent)) if is_cancelled(sent) && self.behaviour(server) == Some(Behaviour::Server) => {
                 (Taking::Outlived(span), minded)
+            }
+            (Taking::Partly(span), Some(sent)) if sent.via == Via::Alias && self.is_replaced(server, sent.message, values) => {
+                (Taking::Replaced(span), minded)
             }
             _ => (taking, minded),
         })

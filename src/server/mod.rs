@@ -24,7 +24,7 @@ use crate::actor::{FunctionId, Module, Name};
 use crate::behaviour::results::Occasion;
 use crate::flow::Flow;
 use crate::source::Span;
-use crate::summary::tables::{Channel, Fit, NodeId, ProcessId, RequestId, Tables, Task, Via};
+use crate::summary::tables::{Channel, Effect, Fit, NodeId, ProcessId, RequestId, Tables, Task, Via};
 use crate::summary::value::Value;
 use crate::translate::Route;
 
@@ -84,6 +84,8 @@ pub enum Taking {
     Partly(Span),
     /// It comes after it is cancelled, when the clauses here no longer take it.
     Outlived(Span),
+    /// The same, after another has taken the place of its reference in the state.
+    Replaced(Span),
     /// A catch-all does work in which it has no part.
     Ignored(Span),
     /// A catch-all throws it away. With none, that is the default of the behaviour.
@@ -128,6 +130,8 @@ pub struct BadReturn {
     pub occasion: Occasion,
     /// The clause of the callback that leads there.
     pub clause: Span,
+    /// Where `init` has acknowledged its start itself, if that is what is wrong with returning.
+    pub acknowledgement: Option<Span>,
 }
 
 pub struct BadReply {
@@ -290,7 +294,15 @@ impl Context<'_, '_> {
                 }
                 Fit::Refused(value) if callback.bad_returns.iter().all(|known| known.origin != exit.origin) => {
                     let clause = function.map_or(exit.origin, |it| self.clause_around(it, exit.origin, node));
-                    callback.bad_returns.push(BadReturn { origin: exit.origin, value, occasion, clause });
+                    callback.bad_returns.push(BadReturn { origin: exit.origin, value, occasion, clause, acknowledgement: None });
+                }
+                Fit::Accepted if exit.slice.acknowledged && !exit.stops && occasion == Occasion::Start => {
+                    let acknowledgement = self.reach.effects_in(tables, tables[node].process).find_map(|effect| match effect {
+                        Effect::Acknowledge(span) => Some(*span),
+                        _ => None,
+                    });
+                    let bad = BadReturn { origin: exit.origin, value: exit.data, occasion, clause: exit.origin, acknowledgement };
+                    callback.bad_returns.extend(acknowledgement.map(|_| bad));
                 }
                 Fit::Mixed(value) => callback.doubt(exit.origin, Gap::MayReturn(value)),
                 Fit::Unknown => callback.doubt(exit.origin, Gap::UnknownResult),

@@ -83,7 +83,7 @@ impl<'a> Context<'_, 'a> {
         heads
     }
 
-    fn module_of(&self, node: NodeId) -> Option<&'a Name> {
+    pub(super) fn module_of(&self, node: NodeId) -> Option<&'a Name> {
         Some(&self.flow.program.module_of(self.tables[node].function?).name)
     }
 

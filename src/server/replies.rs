@@ -4,7 +4,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::placement::Claim;
 use super::{Answer, BadReply, Context, Debt};
-use crate::actor::{Pattern, Regard};
+use crate::actor::{Name, Pattern, Regard};
 use crate::source::Span;
 use crate::summary::matching::Matcher;
 use crate::summary::tables::{CallId, Channel, Effect, Fit, NodeId, RequestId, Return, Task};
@@ -16,6 +16,8 @@ pub struct Replies {
     deferred: FxHashSet<Caller>,
     /// Those whose `From` may go unanswered while it is kept.
     debts: FxHashMap<Caller, Debt>,
+    /// The tags of the requests whose `From` a server keeps.
+    kept: FxHashMap<Caller, FxHashSet<Option<Name>>>,
     refused: FxHashMap<RequestId, Vec<(Span, Span, Span, Value)>>,
     /// A match that may fail on one of several forms of a reply.
     doubted: FxHashMap<RequestId, (Span, Value)>,
@@ -40,7 +42,13 @@ impl Replies {
                     }
                     Effect::Shelve(caller, span) => _ = replies.debts.entry(caller).or_insert(Debt::Risked(span)),
                     Effect::Expect { call, span, ref patterns } => expected.push((call, span, patterns)),
-                    Effect::Return(ref exit) => replies.note_drops(context, node, exit),
+                    Effect::Return(ref exit) => {
+                        replies.note_drops(context, node, exit);
+                        if let (Task::Handle(request, _), true) = (tables[node].task, exit.keeps) {
+                            let tags = replies.kept.entry(callers(context, request)[1]).or_default();
+                            tags.insert(values.tag(tables[request].message).cloned());
+                        }
+                    }
                     _ => {}
                 }
             }
@@ -114,12 +122,18 @@ impl Replies {
         let [own, any] = callers(context, request);
         let kept = match (self.debts.get(&own), self.debts.get(&any)) {
             (Some(&debt), _) => debt,
+            (_, Some(&debt @ Debt::Lost(_))) if self.kept.get(&any).is_some_and(|tags| tags.len() == 1) => debt,
             (_, Some(&(Debt::Lost(at) | Debt::Risked(at)))) => Debt::Risked(at),
             _ if self.deferred.contains(&own) || self.deferred.contains(&any) => Debt::Deferred,
             _ => Debt::Forgotten,
         };
         let mut answers: Vec<Answer> = Vec::new();
+        // One state has no clause for a call that outside code may make at any time, and that another state answers.
+        let is_asked = |node: &NodeId| tables[*node].summary.dispatch.asked.is_some();
+        let is_swallowed = !handlers.iter().any(is_asked) && claims.iter().any(|claim| claim.is_free && claim.sent.is_evidence);
+        let mut is_always_returned = true;
         for exit in handlers.iter().flat_map(|&node| tables[node].returns()) {
+            is_always_returned &= exit.slice.replies.iter().flatten().last() == Some(&exit.origin);
             let (slice, is_answered) = (exit.slice, exit.slice.count() > 0);
             let debt = match () {
                 _ if exit.fit != Fit::Accepted || exit.fails || exit.stops && expects_end => Debt::Excused,
@@ -129,7 +143,7 @@ impl Replies {
                 _ if exit.keeps => if kept == Debt::Forgotten { kept } else { Debt::Deferred },
                 _ => Debt::Dropped,
             };
-            let is_last_resort = slice.caught.is_some_and(|caught| caught.0 != Regard::Handles);
+            let is_last_resort = slice.caught.is_some_and(|caught| caught.0 != Regard::Handles) && !is_swallowed;
             let is_guess = slice.is_guess || (is_last_resort || expects_end) && !is_answered || tables[request].only_in.is_some();
             let answer = Answer { replies: slice.replies, debt, is_guess, origin: exit.origin };
             let is_alike = |known: &Answer| known.replies.map(|it| it.is_some()) == answer.replies.map(|it| it.is_some());
@@ -142,11 +156,11 @@ impl Replies {
         if answers.iter().any(Answer::is_silent) && answers.iter().any(|answer| answer.replies[1].is_some()) {
             answers.iter_mut().filter(|answer| is_extreme(answer)).for_each(|answer| answer.is_guess = true);
         }
-        // Two replies in different functions need not be on one path, unless no path has fewer.
+        // Two replies in different functions need not be on one path, unless no path has fewer or none leaves the reply to other code.
         let module = tables[tables[request].server].server.map(|server| server.0);
         let clauses = module.iter().flat_map(|module| &module.functions).flat_map(|function| &function.clauses);
         let is_always_twice = answers.iter().all(|answer| answer.replies[1].is_some() || answer.debt == Debt::Excused);
-        for answer in answers.iter_mut().filter(|_| !is_always_twice) {
+        for answer in answers.iter_mut().filter(|_| !is_always_twice && !is_always_returned) {
             if let [Some(first), Some(second)] = answer.replies {
                 answer.is_guess |= !clauses.clone().any(|clause| clause.holds(first) && clause.holds(second));
             }

@@ -1,6 +1,7 @@
-//! The findings that a project had when it took up erlmb. They are known by code, function and message,
-//! so that moving code does not bring them back.
+//! The findings that a project had when it took up erlmb. They are known by code and function, so that
+//! neither moving code nor new wording brings them back. The message only tells two of one function apart.
 
+use std::collections::BTreeMap;
 use std::fmt::Write;
 
 use crate::diagnostic::{Code, Diagnostic};
@@ -14,6 +15,27 @@ const HELP: &str = "`erlmb check --write-baseline` writes this file anew";
 pub struct Entry {
     key: [String; 3],
     span: Span,
+}
+
+/// How closely an entry has to fit a finding. The closest pairs are taken first.
+#[derive(Clone, Copy, PartialEq)]
+enum Fit {
+    Exact,
+    Code,
+    /// It may be at another place of the finding, and under the other code for a message that no clause takes.
+    Fault,
+}
+
+impl Entry {
+    fn fits(&self, diagnostic: &Diagnostic, fit: Fit) -> bool {
+        let ([code, _, message], found) = (&self.key, diagnostic.code.name());
+        let is_untaken = |code| [Code::UnexpectedMessage.name(), Code::PayloadMismatch.name()].contains(&code);
+        match fit {
+            Fit::Exact => code == found && *message == diagnostic.message,
+            Fit::Fault if is_untaken(code) => is_untaken(found),
+            _ => code == found,
+        }
+    }
 }
 
 pub fn key(diagnostic: &Diagnostic) -> [String; 3] {
@@ -74,16 +96,22 @@ pub fn apply(
     diagnostics: &mut Vec<Diagnostic>,
     is_checked: impl Fn(&str) -> bool,
 ) -> usize {
-    let mut left = std::collections::BTreeMap::<_, Vec<Span>>::new();
-    entries.into_iter().rev().for_each(|entry| left.entry(entry.key).or_default().push(entry.span));
+    let mut left = BTreeMap::<String, Vec<Entry>>::new();
+    entries.into_iter().for_each(|entry| left.entry(entry.key[1].clone()).or_default().push(entry));
     let count = diagnostics.len();
-    diagnostics.retain(|diagnostic| left.get_mut(&key(diagnostic)).and_then(Vec::pop).is_none());
+    for fit in [Fit::Exact, Fit::Code, Fit::Fault] {
+        diagnostics.retain(|diagnostic| {
+            let others = diagnostic.other_functions.iter().filter(|_| fit == Fit::Fault);
+            ![&diagnostic.function].into_iter().chain(others).any(|function| {
+                let entries = left.get_mut(function);
+                entries.and_then(|all| Some(all.remove(all.iter().position(|it| it.fits(diagnostic, fit))?))).is_some()
+            })
+        });
+    }
     let silenced = count - diagnostics.len();
-    for ([code, function, _], spans) in left.iter().filter(|entry| is_checked(&entry.0[1])) {
+    for Entry { key: [code, function, _], span } in left.values().flatten().filter(|entry| is_checked(&entry.key[1])) {
         let message = format!("the baseline has a `{code}` in `{function}` that is no longer found");
-        diagnostics.extend(spans.iter().map(|&span| {
-            Diagnostic::new(Code::UnusedSuppression, span, &message, format!("remove the entry; {HELP}"))
-        }));
+        diagnostics.push(Diagnostic::new(Code::UnusedSuppression, *span, message, format!("remove the entry; {HELP}")));
     }
     silenced
 }

@@ -25,6 +25,10 @@ pub struct Slice {
     pub answered: bool,
     /// It has seen that a place for one is empty.
     pub emptied: bool,
+    /// It has cancelled a reference, or seen that it holds none.
+    pub settled: bool,
+    /// It has acknowledged its start.
+    pub acknowledged: bool,
 }
 
 impl Slice {
@@ -56,6 +60,8 @@ impl Slice {
             removed: self.removed.or(later.removed),
             answered: self.answered || later.answered,
             emptied: self.emptied || later.emptied,
+            settled: self.settled || later.settled,
+            acknowledged: self.acknowledged || later.acknowledged,
             ..self
         }
     }
@@ -73,6 +79,8 @@ impl Slice {
             removed: owing.filter_map(|slice| slice.removed).next(),
             answered: !took && (self.answered || other.answered),
             emptied: self.emptied && other.emptied,
+            settled: self.settled || other.settled,
+            acknowledged: self.acknowledged && other.acknowledged,
         }
     }
 }

@@ -192,9 +192,10 @@ impl<'a> Solver<'a> {
             if flow.library.conduct(&function.name.module).is_some() && self.server(&function.name.module).is_none() {
                 continue;
             }
-            if function.exported && self.facts[id.0].has(Facts::ACTS) && !started.contains(&id) && !flow.belongs_to_loop(id)
-                || function.exported && self.becomes(id).is_some() && !started.contains(&id) && function.name.arity == 1
-            {
+            // One that a process starts in is exported for that, if what it does hangs on its process.
+            let is_inner = started.contains(&id) && self.facts[id.0].has(Facts::LOCAL);
+            let acts = self.facts[id.0].has(Facts::ACTS) && !flow.belongs_to_loop(id);
+            if function.exported && !is_inner && (acts || self.becomes(id).is_some() && function.name.arity == 1) {
                 let (args, process) = (vec![Value::OUTSIDE; function.name.arity], self.becomes(id).unwrap_or(ProcessId::CALLER));
                 let entry = Entry { body: Body::Function(id), args: &args, process, need: Need::Effect, message: None, is_exact: true };
                 let root = self.node(&entry);

@@ -161,6 +161,8 @@ impl Dispatch {
 pub struct Way {
     /// It hangs on what a table holds, or on a term that is lost.
     pub is_blind: bool,
+    /// It hangs on a choice that the values leave open.
+    pub is_chosen: bool,
     /// The request in hand has had its reply.
     pub has_replied: bool,
     /// An exception would be caught.
@@ -179,6 +181,8 @@ pub enum Effect<'a> {
     /// It puts the `From` of a request into a table.
     Shelve(Caller, Span),
     Link(Value),
+    /// It tells its starter that it has started.
+    Acknowledge(Span),
     /// It matches the reply to a call against patterns.
     Expect { call: CallId, span: Span, patterns: Vec<&'a Pattern> },
     Receive(&'a [Clause]),

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::code::End;
 use super::machine::Machine;
 use super::state::{Asked, Frame, State};
-use crate::actor::{Behaviour, FunctionId, FunctionName, Spec, Type};
+use crate::actor::{Behaviour, FunctionId, FunctionName, Type};
 use crate::contract::library::Conduct;
 use crate::flow::Unfollowed;
 use crate::flow::graph::{Callee, Graph, Op, Operand};
@@ -118,7 +118,9 @@ impl Machine<'_> {
         }
         // The loop of a server hangs on what its callbacks return.
         let returns_to_loop = state.at_tail_call() && self.returns_to_loop(state);
-        if !effects.reaches.is_empty()
+        if !given && !self.contracted && !returns_to_loop && !self.plain.concerns(function) && !effects.raises && size > MAX_SIZE_OF_NAMER {
+            false
+        } else if !effects.reaches.is_empty()
             || flow.is_generated(caller.function)
             || returns_to_loop
                 && (size <= MAX_SIZE_OF_NAMER || !self.is_exhausted(function))
@@ -166,13 +168,6 @@ impl Machine<'_> {
                 return self.call_unknown(state, Some(name), &args, span);
             };
             if !self.follows(&state, function, &args) {
-                let specs = &self.flow.program.function(function).specs;
-                let fits = |spec: &Spec| {
-                    args.iter().zip(&spec.params).all(|(arg, ty)| self.flow.may_have_kind(arg, ty))
-                };
-                if !self.contracted && !specs.is_empty() && !specs.iter().any(fits) {
-                    return self.misuse(state, span);
-                }
                 return self.pass_over(state, function, &args, span);
             }
         }

@@ -184,6 +184,7 @@ impl Machine<'_> {
         Some(self.block(|this| {
             let mut state = this.called(&graph, variables);
             state.note_send(Asked::Unknown);
+            state.inbox.iter().for_each(|own| this.inboxes[own.interface].is_escaped = true);
             this.begin(state, graph, span)
         }))
     }

@@ -30,8 +30,8 @@ pub struct Selection<'a> {
     /// The clauses are those of a server's callback.
     dispatches: bool,
     splits: usize,
-    /// The tag of the subject is mistyped, so it is no match for a clause that has a variable in its place.
-    pub is_slip: bool,
+    /// The positions of the clauses that are known not to take the subject.
+    pub passed: Vec<usize>,
     /// The head of the first clause that may take the subject.
     pub taken: Option<Span>,
     /// The subject may match no clause.
@@ -57,7 +57,7 @@ impl<'a> Selection<'a> {
             receives: true,
             dispatches: false,
             splits: 0,
-            is_slip: false,
+            passed: Vec::new(),
             taken: None,
             partial: false,
             compared: Vec::new(),
@@ -101,7 +101,7 @@ impl Machine<'_> {
         let (mut assumed, mut failed) = (false, Vec::<&Operand>::new());
         for (index, arm) in selection.arms.iter().enumerate().skip(first) {
             let Some(found) = matches(subjects, &arm.patterns, &state.variables) else { continue };
-            if arm.plain && subjects.at(&[0]).envelope().is_some() || selection.is_slip && found.unsure {
+            if arm.plain && subjects.at(&[0]).envelope().is_some() || selection.passed.contains(&index) {
                 continue;
             }
             if let Some(path) = found.split.as_ref().filter(|_| selection.splits < MAX_SPLITS) {

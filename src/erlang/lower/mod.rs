@@ -34,8 +34,8 @@ use crate::actor::{Module, Problem, ProblemKind, Spec};
 use crate::source::FileId;
 
 pub fn module(file: FileId, expanded: Expanded, parser: &mut Parser) -> Module {
-    let Expanded { module: name, forms, mut rejected } = expanded;
-    let mut module = Module { name: name.clone(), file, ..Module::default() };
+    let Expanded { module: name, forms, mut rejected, missing_headers } = expanded;
+    let mut module = Module { name: name.clone(), file, missing_headers, ..Module::default() };
     let mut declared = Declarations::new(name);
     let (mut functions, mut typed) = (Vec::new(), Vec::new());
     for tokens in forms {

@@ -52,6 +52,7 @@ pub struct Expanded {
     pub module: Name,
     pub forms: Vec<Vec<Token>>,
     pub rejected: Vec<Rejected>,
+    pub missing_headers: Vec<String>,
 }
 
 pub struct Preprocessor<'a> {
@@ -79,7 +80,7 @@ impl<'a> Preprocessor<'a> {
             included_tokens: 0,
             emitted_tokens: 0,
             looped: None,
-            output: Expanded { module, forms: Vec::new(), rejected: Vec::new() },
+            output: Expanded { module, forms: Vec::new(), rejected: Vec::new(), missing_headers: Vec::new() },
         };
         run.file(file, &lexer::forms(file));
         run.output
@@ -225,7 +226,10 @@ impl Run<'_, '_> {
             return Err(fault("this module includes too many headers, or the same ones too often".into()));
         }
         let request = Include { name: &name, library, from, module: self.module };
-        let Some(header) = self.shared.headers.find(&request) else { return Ok(()) };
+        let Some(header) = self.shared.headers.find(&request) else {
+            self.output.missing_headers.push(name.to_string());
+            return Ok(());
+        };
         // A header with an include guard may be entered once more, to find itself inactive.
         if self.open_files.iter().filter(|&&open| open == header.id).count() > 1 {
             self.looped.get_or_insert(header.id);

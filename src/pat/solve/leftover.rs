@@ -224,7 +224,7 @@ impl Inference<'_> {
                         && content.iter().any(|block| block.range(tag).1 == ANY)
                         && !self.is(Trait::Timer, tag)
                         && !always;
-                    let may_be_taken = returns && self.is(Trait::Unclaimed, tag)
+                    let may_be_taken = self.is(Trait::Unclaimed, tag)
                         || future.is_some_and(|future| future.may_take.contains(tag as usize));
                     let sure =
                         flags & if always { flag::GUESS } else { AGAINST } == 0 && !counted && !may_be_taken;

@@ -3,8 +3,8 @@
 use smallvec::SmallVec;
 
 use super::{Evaluator, Need};
-use crate::actor::{Clause, Expr, ExprKind, Pattern, Regard, Var};
-use crate::contract::library::Role;
+use crate::actor::{Clause, Expr, ExprKind, Kind, Pattern, Regard, Var};
+use crate::contract::library::{Conduct, Role};
 use crate::source::Span;
 use crate::summary::matching::{Matcher, Split};
 use crate::summary::slice::{Exit, Exits, Slice};
@@ -148,7 +148,11 @@ impl<'a> Evaluator<'_, 'a> {
             _ => false,
         });
         if let ExprKind::Call(name, args) = &subject.kind {
-            let is_call = |arg: &Expr| matches!(&arg.kind, ExprKind::Call(..)) && !self.solver.flow.library.role_of(arg).is_some_and(Role::only_inspects);
+            let library = self.solver.flow.library;
+            let is_call = |arg: &Expr| {
+                matches!(&arg.kind, ExprKind::Call(name, _) if library.conduct(&name.module) != Some(Conduct::Pure))
+                    && !library.role_of(arg).is_some_and(Role::only_inspects)
+            };
             asks |= &*name.module == "erlang" && args.iter().any(is_call);
         }
         asks
@@ -178,8 +182,27 @@ impl<'a> Evaluator<'_, 'a> {
         Some(Entered { bound, matched, is_blind, emptied, is_guarded: holds.is_none() })
     }
 
+    /// Data from outside has the kind that a guard has asked for.
+    fn learn_kind(&mut self, test: &Expr) {
+        match &test.kind {
+            ExprKind::ShortCircuit(true, left, right) => [left, right].into_iter().for_each(|it| self.learn_kind(it)),
+            ExprKind::Call(name, args)
+                if let [Expr { kind: ExprKind::Var(var), .. }] = args[..]
+                    && let Some(kind @ (Kind::Binary | Kind::Integer | Kind::Float)) = Kind::tested_by(&name.name)
+                    && self.variable(var) == Value::OUTSIDE =>
+            {
+                let value = self.values().of_kind(kind);
+                self.set(var, value);
+            }
+            _ => {}
+        }
+    }
+
     /// Keeps those forms of each variable for which the guard may hold.
     fn narrow(&mut self, clause: &Clause) {
+        if let [tests] = &clause.guard[..] {
+            tests.iter().for_each(|test| self.learn_kind(test));
+        }
         for var in guard_variables(clause) {
             let value = self.variable(var);
             if !matches!(self.values().form(value), Form::Set(_)) || var.0 as usize >= self.variables.len() {
@@ -285,11 +308,14 @@ impl<'a> Evaluator<'_, 'a> {
             let culprit = request.map(|at| subjects[at]).or(culprit).unwrap_or_default();
             self.dispatch.mismatch.get_or_insert((clauses.first().map_or(span, |clause| clause.head), culprit));
         }
-        let was_blind = self.way.is_blind;
+        let way = self.way;
         self.way.is_blind |= entered.len() > 1 && entered.iter().any(|it| it.1.is_blind);
+        self.way.is_chosen |= entered.len() > 1 && request.is_none();
         let mut branch = |this: &mut Self, at: usize| {
             let ((clause, found), mut slice) = (&entered[at], slice);
             slice.emptied |= found.emptied;
+            let mut pairs = subjects.iter().zip(&found.matched);
+            slice.settled |= pairs.any(|(&whole, &matched)| this.holds(whole, Holds::REF) && !this.holds(matched, Holds::REF));
             this.set_all(&found.bound, &mut slice);
             if let Some(at) = request {
                 this.take(clause, at, need, &mut slice);
@@ -314,7 +340,7 @@ impl<'a> Evaluator<'_, 'a> {
         if slice.count() == 1 && entered.len() > 1 && exits.iter().any(|exit| exit.slice.count() == 1) {
             exits.iter_mut().for_each(|exit| exit.slice.is_guess |= exit.slice.count() == 2);
         }
-        self.way.is_blind = was_blind;
+        self.way = way;
         exits
     }
 

@@ -251,11 +251,15 @@ impl<'s, 'a> Evaluator<'s, 'a> {
             ExprKind::ShortCircuit(and, left, right) => self.with([&**left], slice, need, &mut |this, left, slice| {
                 let stop = Value::boolean(Some(!and));
                 let stops = this.values().equal(left[0], stop);
-                this.branches(2, need, &mut |this, side| match (side, stops) {
+                let way = this.way;
+                this.way.is_chosen |= stops.is_none();
+                let exits = this.branches(2, need, &mut |this, side| match (side, stops) {
                     (0, Some(true) | None) => Exit::of(stop, slice, span),
                     (1, Some(false) | None) => this.eval(right, slice, need),
                     _ => Exits::new(),
-                })
+                });
+                this.way = way;
+                exits
             }),
             ExprKind::Call(name, args) => {
                 self.with(args, slice, need, &mut |this, args, slice| this.call_named(name, args, slice, need, span))

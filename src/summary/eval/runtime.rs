@@ -39,6 +39,8 @@ impl<'a> Evaluator<'_, 'a> {
             (Role::Acknowledge, &[.., result]) => {
                 let result = self.hand_on(result, &mut slice);
                 self.solver.write(Cell::Acknowledged(self.process), result);
+                self.effects.push(Effect::Acknowledge(span));
+                slice.acknowledged = true;
                 self.values().atom("ok")
             }
             (Role::Serve { .. } | Role::Supervise | Role::AddHandler, _) => self.start_server(role, args, &mut slice, span),
@@ -81,6 +83,7 @@ impl<'a> Evaluator<'_, 'a> {
             (Role::Monitor, &[sort, watched, ref options @ ..]) => self.monitor(sort, watched, options.first().copied(), span),
             (Role::Demonitor | Role::Unalias | Role::CancelTimer { .. }, &[reference, ..]) => {
                 self.effects.push(Effect::Cancel(reference));
+                slice.settled = true;
                 if matches!(role, Role::CancelTimer { .. }) { Value::OUTSIDE } else { Value::BOOLEAN }
             }
             (Role::Link, &[other]) => {

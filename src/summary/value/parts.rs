@@ -305,3 +305,15 @@ impl Values {
         self.make(form)
     }
 }
+
+impl Values {
+    /// Whether a form has a fixed place in a value, outside any collection.
+    pub fn is_field(&self, form: Value, whole: Value) -> bool {
+        whole == form
+            || match self.form(whole) {
+                Form::Set(parts) | Form::Tuple(parts) => self[parts].iter().any(|&part| self.is_field(form, part)),
+                Form::Map(fields, _) => self[fields].chunks(2).any(|field| self.is_field(form, field[1])),
+                _ => false,
+            }
+    }
+}

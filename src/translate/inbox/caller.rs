@@ -3,6 +3,7 @@
 use rustc_hash::FxHashSet;
 
 use super::{Change, Inbox, Parking, Shape, Via};
+use crate::actor::Pattern;
 use crate::contract::InterfaceId;
 use crate::flow::matching::{Variables, matches};
 use crate::flow::value::{Ref, Value};
@@ -52,6 +53,22 @@ impl Machine<'_> {
             && clauses.any(|clause| matches(&subjects, &clause.patterns, &Variables::new()).is_some())
     }
 
+    /// Whether a receive that this call does not get to asks for a message, in a module whose receives it does run.
+    pub(super) fn is_taken_later(&self, inbox: InterfaceId, shape: &Shape) -> bool {
+        let parked = || self.inboxes[inbox].receives.iter().map(|&id| &self.inboxes.parked[id]);
+        let modules = parked().map(|parked| self.flow.program.module_of(parked.state.place.graph.function));
+        let receives = modules.flat_map(|module| &module.functions).flat_map(|function| function.receives());
+        let others = receives.filter(|receive| parked().all(|parked| parked.span != receive.keyword));
+        let subject = Value::tuple([shape.value.clone()]);
+        let takes = |patterns: &[Pattern]| {
+            patterns.first().is_some_and(|it| it.tag().is_some()) && matches(&subject, patterns, &Variables::new()).is_some()
+        };
+        shape.via == Via::Send
+            && shape.value.tag().is_some()
+            && shape.references().iter().all(|reference| reference.owner != inbox)
+            && others.flat_map(|receive| &receive.clauses).any(|clause| takes(&clause.patterns))
+    }
+
     fn is_demonitored(&self, inbox: InterfaceId, via: Via) -> bool {
         self.inboxes[inbox].parked.iter().any(|&id| match self.inboxes.parked[id].kind {
             Parking::Change(Change::Stop { source: source @ Source::Monitor(Some(_)), .. }) => {
@@ -91,6 +108,9 @@ impl Machine<'_> {
                 Claim::Caller
             }
             _ if own.iter().any(is_kept) => Claim::Caller,
+            Via::Monitor(_) if inbox.is_escaped && !self.is_demonitored(id, shape.via) => Claim::Unknown,
+            // What a server sends from its `init` is there before any timeout starts.
+            Via::Send if is_taken && self.plain.aim(shape.span).is_some_and(|aim| aim.is_early) => Claim::Caller,
             Via::Link(Some(linked))
                 if is_taken && !self.inboxes[linked].addressable && !self.inboxes[linked].stashed =>
             {
@@ -128,7 +148,9 @@ impl Machine<'_> {
             });
         let shapes = self.inboxes[inbox].shapes.iter().enumerate().filter(|(_, shape)| shape.is_real());
         let is_unclaimed = |&index: &usize| {
-            results.clone().any(|result| self.claim(inbox, index, result, taken) == Claim::Unknown)
+            // A helper that ends takes its monitors with it, however long it loops before.
+            self.inboxes[inbox].is_passing() && matches!(self.inboxes[inbox].shapes[index].via, Via::Monitor(_))
+                || results.clone().any(|result| self.claim(inbox, index, result, taken) == Claim::Unknown)
         };
         let unclaimed: Vec<usize> = shapes.map(|(index, _)| index).filter(is_unclaimed).collect();
         unclaimed.into_iter().for_each(|index| self.inboxes[inbox].shapes[index].add(Trait::Unclaimed));

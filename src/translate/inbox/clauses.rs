@@ -13,14 +13,11 @@ use crate::translate::receive::After;
 use crate::translate::select::Selection;
 use crate::translate::state::{Asked, Source, State};
 
-/// Whether the words of a message say that the process is to end. This only ever withholds a diagnostic.
+/// Whether a message has one of the words by which a loop is told to end. This only ever withholds a diagnostic.
 fn asks_to_end(message: &str) -> bool {
-    let words = [
-        "stop", "quit", "shut", "close", "termin", "exit", "die", "done", "finish", "halt", "kill", "cancel",
-        "end", "eof", "bye", "abort", "leave", "off", "down", "timeout", "final", "destroy", "release",
-    ];
-    let message = message.to_lowercase();
-    message.split(|c: char| !c.is_alphabetic()).any(|word| words.iter().any(|start| word.starts_with(start)))
+    let words = "stop stopped quit shutdown close closed terminate exit die done finish finished halt kill cancel end eof \
+                 bye goodbye abort leave off down timeout final finalize destroy release";
+    message.to_lowercase().split(|c: char| !c.is_alphabetic()).any(|word| words.split(' ').any(|known| known == word))
 }
 
 impl Machine<'_> {
@@ -149,13 +146,13 @@ impl Machine<'_> {
             _ => true,
         };
         // Beside a single other clause, a catch-all may well be the work of the process.
-        let is_near = |arm: &Arm| shape.value.any(&|part| super::meant::nearly(part, &arm.patterns[0], true));
-        let is_slip = self.has_clause_for_slip(inbox, &shape.value, None);
-        let is_choosy =
-            is_slip || receive.dispatches || receive.arms.len() > 2 || receive.arms.iter().any(is_near);
+        let is_near = |arm: &Arm| shape.value.any(&|part| super::meant::has_tag_of(part, &arm.patterns[0]));
+        let is_choosy = receive.dispatches || receive.arms.len() > 2 || receive.arms.iter().any(is_near);
+        let passed = receive.arms.iter().enumerate().filter(|(_, arm)| self.cannot_compare(parked, shape, arm));
+        let passed = passed.map(|(at, _)| at).collect();
         let (keyword, stops) = (receive.keyword, asks_to_end(&shape.long));
         let mut selection = Selection::of_message(&receive.arms, keyword);
-        selection.is_slip = is_slip;
+        selection.passed = passed;
         self.add_clause(id, index, keyword, |this, mut state, message| {
             let subject = Value::Tuple([message].into());
             match via {
@@ -184,8 +181,7 @@ impl Machine<'_> {
             self.inboxes.parked[id].arms[arm].0.push(index);
             self.inboxes[inbox].matched.extend(is_known.then_some((keyword, arm)));
         }
-        let least = if is_slip { Regard::Ignores } else { Regard::Discards };
-        let discards = selection.entered.iter().all(|&arm| receive.arms[arm].regard >= least);
+        let discards = selection.entered.iter().all(|&arm| receive.arms[arm].regard >= Regard::Discards);
         let ends = match via {
             Via::Link(linked) => linked.is_some_and(|it| !self.inboxes[it].may_serve),
             _ => via.is_runtime(),

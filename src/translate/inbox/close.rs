@@ -35,21 +35,22 @@ impl Machine<'_> {
             if !shape.is_current()
                 || taken.contains(&index)
                 || shape.traits.contains(&Trait::Guessed)
-                || theft == Theft::Asked
-                || theft == Theft::Unasked && !self.has_clause_for_slip(inbox, &shape.value, None)
+                || theft >= Theft::Unasked
+                || self.inboxes[inbox].called && self.is_taken_later(inbox, shape)
             {
                 continue;
             }
             // What a clause waits for in vain may come from the code that is not followed.
             let is_unasked = shape.value.tag().is_some_and(|tag| !self.flow.index.is_mentioned(tag));
             let meant =
-                self.meant(inbox, shape).filter(|_| is_unasked || !self.notes.unchecked.contains_key(&inbox));
+                self.meant(inbox, shape, false).filter(|_| is_unasked || !self.notes.unchecked.contains_key(&inbox));
             let unheard_of = matches!(shape.via, Via::Send | Via::Timer(_) | Via::Interval(_))
                 && shape.value.request().references().is_empty()
                 && shape.value.tag().is_some_and(|tag| self.flow.index.is_unheard_of(tag));
             if meant.is_some()
                 || unheard_of && !self.inboxes[inbox].called
             {
+                let meant = self.meant(inbox, shape, true);
                 let shape = &mut self.inboxes[inbox].shapes[index];
                 shape.add(Trait::Misspelt);
                 self.notes.meant.extend(meant.map(|meant| (shape.name.clone(), meant)));

@@ -3,7 +3,7 @@
 use super::text::of_message;
 use super::unmatched::asks_for;
 use super::{Parked, Shape, Via};
-use crate::actor::{Envelope, Pattern, similar};
+use crate::actor::{Envelope, Name, Pattern, similar};
 use crate::contract::InterfaceId;
 use crate::flow::graph::Arm;
 use crate::flow::matching::matches;
@@ -14,17 +14,21 @@ use crate::translate::Meant;
 use crate::translate::machine::Machine;
 use crate::translate::payload::describe;
 
-/// Whether a message is nearly what a pattern asks for. `unused` says that the clause gets no other.
-pub fn nearly(message: &Value, pattern: &Pattern, unused: bool) -> bool {
+/// Whether the tag of a message and that of a pattern are alike, in the first place or in another.
+fn are_alike(message: &Value, pattern: &Pattern, alike: &impl Fn(&Name, &Name) -> bool) -> bool {
     let (message, pattern) = (message.request(), pattern.request());
     match (message.tag(), pattern.tag(), pattern.elements()) {
-        (Some(sent), Some((wanted, _)), _) => sent == wanted || unused && similar(sent, &[wanted]).is_some(),
+        (Some(sent), Some((wanted, _)), _) => alike(sent, wanted),
         (None, None, Some(elements)) if elements.len() == message.parts().len() => {
             let mut pairs = message.parts().iter().zip(elements);
-            pairs.any(|(part, element)| element.tag().is_some() && nearly(part, element, unused))
+            pairs.any(|(part, element)| element.tag().is_some() && are_alike(part, element, alike))
         }
         _ => false,
     }
+}
+
+pub fn has_tag_of(message: &Value, pattern: &Pattern) -> bool {
+    are_alike(message, pattern, &|sent, wanted| sent == wanted)
 }
 
 enum Difference {
@@ -99,10 +103,15 @@ impl Machine<'_> {
             && !self.inboxes[parked.inbox].serves
             && parked.after.is_some()
             && shape.value.tag() != arm.patterns[0].tag().map(|tag| tag.0);
-        self.is_slip_for(&shape.value, arm)
-            || !is_for_another
+        // The clause waits in vain, and nothing waits for the message.
+        let is_orphan = |sent: &Name, wanted: &Name| {
+            !self.flow.index.is_mentioned(sent) && !self.flow.index.senders.contains_key(wanted) && parked.after.is_none()
+        };
+        let is_wanted = has_tag_of(&shape.value, &arm.patterns[0])
+            || unused && !is_signal && are_alike(&shape.value, &arm.patterns[0], &is_orphan);
+        !is_for_another
                 && !is_for_caller
-                && (nearly(&shape.value, &arm.patterns[0], unused) && (unused || is_request)
+                && (is_wanted && (unused || is_request)
                     || unused && (awaits || is_only_answer) && !is_signal && !shape.via.is_runtime())
     }
 
@@ -113,14 +122,17 @@ impl Machine<'_> {
         )
     }
 
-    pub(super) fn meant(&self, inbox: InterfaceId, shape: &Shape) -> Option<Meant> {
+    /// With `by_spelling`, a clause with a similar tag counts too. That is for the words of a diagnostic alone.
+    pub(super) fn meant(&self, inbox: InterfaceId, shape: &Shape, by_spelling: bool) -> Option<Meant> {
         let receives = self.inboxes[inbox].receives.iter().map(|&id| &self.inboxes.parked[id]);
         let arms = receives.flat_map(|parked| {
             parked.receive().into_iter().flat_map(|it| &it.arms).enumerate().map(move |arm| (parked, arm))
         });
         let candidates = arms.filter_map(|(parked, (at, arm))| {
             let unused = !self.inboxes[inbox].matched.contains(&(parked.span, at));
-            self.is_meant(shape, parked, arm, unused).then(|| {
+            let is_similar = |sent: &Name, wanted: &Name| sent != wanted && similar(sent, &[wanted]).is_some();
+            let is_similar = by_spelling && are_alike(&shape.value, &arm.patterns[0], &is_similar);
+            (is_similar || self.is_meant(shape, parked, arm, unused)).then(|| {
                 (parked, arm, unused, difference(&shape.value, &arm.patterns[0], shape.span.file.notation()))
             })
         });

@@ -12,10 +12,10 @@ mod meant;
 pub mod routes;
 pub mod runtime;
 mod shape;
-mod slip;
 mod stolen;
 mod stray;
 mod text;
+mod unasked;
 mod unmatched;
 mod withhold;
 
@@ -44,6 +44,10 @@ pub struct Inbox {
     /// The function that the process starts in.
     pub name: Name,
     pub span: Span,
+    /// The place of that function or fun.
+    pub code: Span,
+    /// Code that is not followed runs it, in a process that may end with it.
+    pub is_escaped: bool,
     pub shapes: Vec<Shape>,
     /// The states of its process so far.
     pub states: usize,
@@ -168,6 +172,7 @@ impl Inbox {
         Inbox {
             name: name.name.clone(),
             span,
+            code: graph.span,
             called,
             has_parameters: !graph.params.is_empty(),
             handler: program.find(&handler),

@@ -6,6 +6,8 @@
 
 use super::{Change, Parking, Via};
 use crate::actor::Kind;
+use crate::actor::ExprKind;
+use crate::translate::state::{Frame, Place};
 use crate::contract::library::Timer;
 use crate::flow::graph::Op;
 use crate::flow::value::{Ref, Value};
@@ -52,12 +54,24 @@ impl Machine<'_> {
         let free =
             (0..Ref::MANY).find(|copy| !in_use.contains(copy)).filter(|_| !in_use.contains(&Ref::MANY));
         let reference = Ref { owner, site, copy: free.unwrap_or(Ref::MANY), alias, once };
-        if free.is_none() {
+        if free.is_none() || self.runs_once(&state) {
             return next(self, state, Value::Ref(reference));
         }
         self.change(state, Change::Renew(reference), span, |this, state| {
             next(this, state, Value::Ref(reference))
         })
+    }
+
+    /// Whether a process can get to its place only once, so that no reference has been made there before.
+    fn runs_once(&self, state: &State) -> bool {
+        let is_straight = |place: &Place| {
+            let mut loops = place.graph.is_fun || self.flow.is_recursive(place.graph.function);
+            for clause in &self.flow.program.function(place.graph.function).clauses {
+                clause.body.walk(&mut |expr| loops |= matches!(expr.kind, ExprKind::Comprehension(..)));
+            }
+            !loops
+        };
+        state.stack.len() < 3 && state.stack.iter().flat_map(Frame::places).chain([&state.place]).all(is_straight)
     }
 
     fn signal_self(&mut self, state: &mut State, message: &Value, via: Via, span: Span) {

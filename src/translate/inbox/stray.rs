@@ -5,7 +5,7 @@
 //! process takes is tied to one only where there is a sign that it was meant for it.
 
 use super::Via;
-use super::meant::nearly;
+use super::meant::has_tag_of;
 use crate::actor::{Envelope, FunctionId, Name, Regard};
 use crate::contract::InterfaceId;
 use crate::flow::graph::Arm;
@@ -299,14 +299,7 @@ impl Machine<'_> {
                 return only(registrars(stray)?.iter().collect());
             }
             let tag = stray.message.tag().filter(|_| stray.by_caller)?;
-            if let Some(takers) = index.takers.get(tag) {
-                return only(takers.iter().map(|taker| &taker.0).collect());
-            }
-            let unsent = index.takers.iter().filter(|(wanted, _)| !index.senders.contains_key(*wanted));
-            let meant = unsent
-                .filter(|(wanted, _)| tag.len() > 4 && strsim::osa_distance(tag, wanted) <= tag.len() / 5)
-                .flat_map(|entry| entry.1);
-            only(meant.map(|taker| &taker.0).collect())
+            only(index.takers.get(tag)?.iter().map(|taker| &taker.0).collect())
         });
         wanted.chain(managers).chain(members).collect()
     }
@@ -315,6 +308,9 @@ impl Machine<'_> {
     fn meant_for(&self, stray: &Stray) -> (Vec<InterfaceId>, Vec<InterfaceId>) {
         let mut servers = self.candidates(stray);
         servers.retain(|&inbox| self.is_server(inbox) || self.inboxes[inbox].stashed);
+        if self.plain.aim(stray.span).is_some_and(|aim| aim.is_served) {
+            servers.retain(|&inbox| self.inboxes[inbox].dispatches);
+        }
         let arity = matches!(stray.message.request(), Value::Tuple(_))
             .then(|| stray.message.request().parts().len().saturating_sub(1));
         let takers = stray
@@ -362,12 +358,13 @@ impl Machine<'_> {
         };
         let is_near = |inbox, only_unused: bool| {
             self.arms_of(inbox).any(|(arm, _, unused)| {
-                (unused || !only_unused) && nearly(&stray.message, &arm.patterns[0], unused)
+                (unused || !only_unused) && has_tag_of(&stray.message, &arm.patterns[0])
             })
         };
         let known =
             stray.message.tag().is_some() || stray.message.parts().iter().any(|part| part.tag().is_some());
         let (meant, mut others): (Vec<_>, Vec<_>) = servers.into_iter().partition(|&inbox| match stray.to {
+            _ if known && unheard_of && self.is_aimed_at(stray.span, inbox) => true,
             _ if is_api => {
                 (is_home(inbox) || has_sibling(inbox)) && is_near(inbox, false)
                     || known && unheard_of && is_home(inbox) && awaits_its_kind(inbox) && is_alone()
@@ -376,12 +373,6 @@ impl Machine<'_> {
                         && takers.is_empty()
                         && has_sibling(inbox)
                         && (is_home(inbox) || unheard_of && is_alone())
-            }
-            Destination::Unknown => {
-                self.inboxes[inbox].stashed
-                    && unheard_of
-                    && is_near(inbox, true)
-                    && !stray.message.layout().contains(&Slot::Mailbox(inbox))
             }
             _ => false,
         });

@@ -1,12 +1,10 @@
-//! Messages with a mistyped tag: one that is in no pattern of the program, and a keystroke away from
-//! what a clause asks for. That shows where such a message was meant to go, even if its pid is lost.
+//! Messages with an atom that is in no pattern of the program.
 
-use super::{Destination, Via};
-use crate::actor::{Name, is_slip};
+use super::{Destination, Parked, Shape, Via};
+use crate::actor::{Name, Pattern};
 use crate::contract::InterfaceId;
 use crate::flow::graph::Arm;
 use crate::flow::index::Post;
-use crate::flow::matching::matches;
 use crate::flow::value::Value;
 use crate::source::Span;
 use crate::translate::code::{Code, End};
@@ -20,26 +18,31 @@ fn message_of(post: &Post) -> Value {
 }
 
 impl Machine<'_> {
-    /// Whether a clause would take a message, but for a slip in its tag.
-    pub(super) fn is_slip_for(&self, message: &Value, arm: &Arm) -> bool {
-        let (Some(sent), Some((wanted, _))) = (message.tag(), arm.patterns[0].tag()) else { return false };
-        let corrected = || Value::tuple([message.with(&message.tag_path(), &Value::Atom(wanted.clone()))]);
-        !self.flow.index.is_mentioned(sent)
-            && is_slip(sent, wanted)
-            && matches(&corrected(), &arm.patterns, &Default::default()).is_some()
+    /// Whether a clause compares a variable with an atom of a message that no other code writes, so that it cannot hold it.
+    pub(super) fn cannot_compare(&self, parked: &Parked, shape: &Shape, arm: &Arm) -> bool {
+        let module = self.flow.program.module_of(parked.state.place.graph.function);
+        let is_written = |atom: &Name| {
+            let mut found = false;
+            for clause in module.functions.iter().flat_map(|function| &function.clauses) {
+                clause.body.walk(&mut |expr| found |= expr.tag() == Some(atom) && !shape.span.range().contains(&expr.span.range().start));
+            }
+            found
+        };
+        let mut pairs = shape.value.parts().iter().zip(arm.patterns[0].elements().unwrap_or_default());
+        pairs.any(|pair| match pair {
+            (Value::Atom(atom), Pattern::Equal(var)) => {
+                parked.state.variables.get(var) == Some(&Value::Any)
+                    && shape.span.file == module.file
+                    && !self.flow.index.is_mentioned(atom)
+                    && !is_written(atom)
+            }
+            _ => false,
+        })
     }
 
-    /// Whether an inbox has such a clause; with a `module`, one in that.
-    pub(super) fn has_clause_for_slip(
-        &self,
-        inbox: InterfaceId,
-        message: &Value,
-        module: Option<&Name>,
-    ) -> bool {
-        message.tag().is_some_and(|tag| !self.flow.index.is_mentioned(tag))
-            && self
-                .arms_of(inbox)
-                .any(|arm| module.is_none_or(|it| it == arm.1) && self.is_slip_for(message, arm.0))
+    /// Whether the values of the whole program place a send at the process of an inbox.
+    pub(super) fn is_aimed_at(&self, send: Span, inbox: InterfaceId) -> bool {
+        self.plain.aim(send).is_some_and(|aim| aim.processes.len() == 1 && aim.processes.contains(&self.inboxes[inbox].code))
     }
 
     /// Starts for the sends whose tags are in no pattern, and whose place or destination no root has
@@ -55,8 +58,9 @@ impl Machine<'_> {
                     if let Some(inbox) = self
                         .inboxes
                         .ids()
-                        .find(|&id| self.has_clause_for_slip(id, &message, Some(module)))
-                        && !self.is_handled(&post.tag) =>
+                        .find(|&id| self.is_aimed_at(post.span, id) && !self.inboxes[id].called)
+                        && !self.has_bound(post.span)
+ && !self.is_handled(&post.tag) =>
                 {
                     Destination::Process(inbox)
                 }

@@ -1,0 +1,26 @@
+%% Stands in for OTP's assert.hrl where no Erlang installation is found. An assertion that fails raises an error.
+-ifndef(ASSERT_HRL).
+-define(ASSERT_HRL, true).
+-define(assert(E), (fun() -> true = (E), ok end)()).
+-define(assert(E, _Comment), ?assert(E)).
+-define(assertNot(E), (fun() -> false = (E), ok end)()).
+-define(assertNot(E, _Comment), ?assertNot(E)).
+-define(assertMatch(P, E), (fun() -> case (E) of P -> ok end end)()).
+-define(assertMatch(P, E, _Comment), ?assertMatch(P, E)).
+-define(assertNotMatch(P, E), (fun() -> case (E) of P -> error(matched); _ -> ok end end)()).
+-define(assertNotMatch(P, E, _Comment), ?assertNotMatch(P, E)).
+-define(assertEqual(A, E), (fun() -> true = (A) =:= (E), ok end)()).
+-define(assertEqual(A, E, _Comment), ?assertEqual(A, E)).
+-define(assertNotEqual(A, E), (fun() -> true = (A) =/= (E), ok end)()).
+-define(assertNotEqual(A, E, _Comment), ?assertNotEqual(A, E)).
+-define(assertException(C, P, E), (fun() -> try (E) of _ -> error(returned) catch C:P -> ok end end)()).
+-define(assertException(C, P, E, _Comment), ?assertException(C, P, E)).
+-define(assertNotException(C, P, E), (fun() -> try (E) of _ -> ok catch C:P -> error(raised); _:_ -> ok end end)()).
+-define(assertNotException(C, P, E, _Comment), ?assertNotException(C, P, E)).
+-define(assertError(P, E), ?assertException(error, P, E)).
+-define(assertError(P, E, _Comment), ?assertError(P, E)).
+-define(assertExit(P, E), ?assertException(exit, P, E)).
+-define(assertExit(P, E, _Comment), ?assertExit(P, E)).
+-define(assertThrow(P, E), ?assertException(throw, P, E)).
+-define(assertThrow(P, E, _Comment), ?assertThrow(P, E)).
+-endif.

@@ -1,0 +1,31 @@
+%% Stands in for OTP's eunit.hrl where no Erlang installation is found. A test is a fun.
+-ifndef(EUNIT_HRL).
+-define(EUNIT_HRL, true).
+-ifndef(NOTEST).
+-ifndef(TEST).
+-define(TEST, true).
+-endif.
+-ifndef(EUNIT).
+-define(EUNIT, true).
+-endif.
+-endif.
+-include_lib("stdlib/include/assert.hrl").
+-define(_test(E), {?LINE, fun() -> (E) end}).
+-define(_assert(E), ?_test(?assert(E))).
+-define(_assertNot(E), ?_test(?assertNot(E))).
+-define(_assertMatch(P, E), ?_test(?assertMatch(P, E))).
+-define(_assertNotMatch(P, E), ?_test(?assertNotMatch(P, E))).
+-define(_assertEqual(A, E), ?_test(?assertEqual(A, E))).
+-define(_assertNotEqual(A, E), ?_test(?assertNotEqual(A, E))).
+-define(_assertException(C, P, E), ?_test(?assertException(C, P, E))).
+-define(_assertNotException(C, P, E), ?_test(?assertNotException(C, P, E))).
+-define(_assertError(P, E), ?_test(?assertError(P, E))).
+-define(_assertExit(P, E), ?_test(?assertExit(P, E))).
+-define(_assertThrow(P, E), ?_test(?assertThrow(P, E))).
+-define(debugHere, ok).
+-define(debugMsg(Text), io:put_chars(Text)).
+-define(debugFmt(Format, Args), io:format(Format, Args)).
+-define(debugVal(E), (E)).
+-define(debugVal(E, _Depth), (E)).
+-define(debugTime(_Text, E), (E)).
+-endif.
