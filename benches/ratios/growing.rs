@@ -8,11 +8,12 @@ pub struct Family {
     pub files: fn(usize) -> Files,
 }
 
-pub const FAMILIES: [Family; 4] = [
+pub const FAMILIES: [Family; 5] = [
     Family { name: "modules", sizes: [50, 500], files: modules },
     Family { name: "clauses", sizes: [20, 200], files: |size| vec![server("desk", size)] },
     Family { name: "tags", sizes: [51, 512], files: tags },
     Family { name: "calls deep", sizes: [10, 100], files: depth },
+    Family { name: "keys in a message", sizes: [500, 5_000], files: keys },
 ];
 
 fn numbered(count: usize, separator: &str, item: impl Fn(usize) -> String) -> String {
@@ -63,4 +64,14 @@ fn depth(calls: usize) -> Files {
         calls + 1,
     );
     vec![("deep.erl".into(), text)]
+}
+
+/// A map literal that is sent.
+fn keys(count: usize) -> Files {
+    let text = format!(
+        "-module(wide).\n-export([main/0]).\n\
+         main() -> spawn(fun() -> receive {{settings, #{{key1 := N}}}} -> N end end) ! {{settings, #{{{}}}}}.\n",
+        numbered(count, ", ", |n| format!("key{n} => {n}")),
+    );
+    vec![("wide.erl".into(), text)]
 }

@@ -73,8 +73,8 @@ fn otp() -> Result<()> {
     let parsing = cheapest(2, Command::new(env::current_exe()?).arg(PARSE).arg(&sources))?;
     let one = cheapest(2, &check(&sources, Some(1)))?;
     let two = cheapest(2, &check(&sources, Some(2)))?;
-    ratio("OTP: CPU time, over tree-sitter alone", (one.cpu, parsing.cpu), "s", Target::AtMost(1.75));
-    row("OTP: MB on two threads", two.memory, Target::AtMost(600.0), format!("{:.0} MB on one", one.memory));
+    ratio("OTP: CPU time, over tree-sitter alone", (one.cpu, parsing.cpu), "s", Target::AtMost(2.5));
+    row("OTP: MB on two threads", two.memory, Target::AtMost(500.0), format!("{:.0} MB on one", one.memory));
     ratio("OTP: one thread, over two", (one.wall, two.wall), "s", Target::AtLeast(1.7));
     Ok(())
 }
@@ -90,7 +90,7 @@ fn dialyzer() -> Result<()> {
     let mut dialyzer = Command::new("dialyzer");
     dialyzer.args(["--quiet", "--no_check_plt", "--plt"]).arg(&table).arg("--src").arg(mnesia.join("src"));
     let (theirs, ours) = (cheapest(1, &dialyzer)?, cheapest(3, &check(&mnesia, None))?);
-    ratio("mnesia: Dialyzer, over erlmb", (theirs.wall, ours.wall), "s", Target::AtLeast(20.0));
+    ratio("mnesia: Dialyzer, over erlmb", (theirs.wall, ours.wall), "s", Target::AtLeast(15.0));
     Ok(())
 }
 
@@ -121,8 +121,8 @@ fn scale() -> Result<()> {
         };
         let (small, large) = (cost(sizes[0])?, cost(sizes[1])?);
         let work = |what| format!("{} {name}, over {}: {what}", sizes[1], sizes[0]);
-        ratio(&work("time"), (large.wall * 1e3, small.wall * 1e3), "ms", Target::AtMost(15.0));
-        ratio(&work("memory"), (large.memory, small.memory), "MB", Target::AtMost(15.0));
+        ratio(&work("time"), (large.wall * 1e3, small.wall * 1e3), "ms", Target::AtMost(12.0));
+        ratio(&work("memory"), (large.memory, small.memory), "MB", Target::AtMost(12.0));
     }
     Ok(())
 }

@@ -14,7 +14,7 @@ mod typing;
 mod words;
 
 pub use self::code::{Code, Severity};
-pub use self::reason::names_unknown_code;
+pub use self::reason::{names_size, names_unknown_code};
 pub use self::outcome::{Outcome, Owners};
 pub use self::server::ServerWords;
 pub use self::site::{Site, Status};

@@ -20,6 +20,11 @@ pub fn names_unknown_code(reason: &str) -> bool {
     reason.contains(MISSING_CODE) || reason.contains(MACRO)
 }
 
+/// Whether a reason is that a process is not followed state by state, or not exactly.
+pub fn names_size(reason: &str) -> bool {
+    ["too large to follow", "more states than are followed", "too many forms to follow", "only on a path that may not exist"].iter().any(|words| reason.contains(words))
+}
+
 /// The cause and the remedy for a macro with no definition, or with no name for code that is missing.
 pub fn unknown_code(name: &str, span: Span) -> String {
     match span.file.notation() {

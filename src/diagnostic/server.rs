@@ -5,7 +5,7 @@ use super::{Code, Diagnostic, Outcome, Site, Status};
 use crate::actor::{Behaviour, Program};
 use crate::behaviour::results::{Accepted, Field, Occasion};
 use crate::pat::finding::{Fault, Finding, Reason, Verdict};
-use crate::server::{self, BadReply, BadReturn, Callback, Cycle, Debt, Difference, Gap, Meaning, Message, Sent, Taking, Wait};
+use crate::server::{self, BadReply, BadReturn, Callback, Cycle, Debt, Difference, Gap, Loop, Meaning, Message, Sent, Taking, Wait};
 use crate::source::{Notation, Sources, Span};
 use crate::summary::tables::{Channel, Tables, Via};
 use crate::summary::value::Value;
@@ -46,7 +46,7 @@ impl ServerWords<'_> {
     }
 
     fn untaken(&self, message: &Message, sent: &Sent, callback: Span) -> Diagnostic {
-        let (name, channel) = (self.term(sent.message, sent.span), self.tables[message.request].channel);
+        let (name, channel) = (self.term(sent.message, sent.span), message.channel);
         let label = match sent.via {
             Via::Process | Via::Alias => format!("{name} is sent here"),
             Via::Timer(_) => format!("this timer sends {name}"),
@@ -265,9 +265,22 @@ impl ServerWords<'_> {
             };
             let (span, contract) = (self.program.function(function).span, Some(self.contract(callback, behaviour)));
             let reason = reason.filter(|_| status == Status::Unchecked);
-            outcome.sites.push(Site { span, function: self.program.function(function).name.to_string(), status, contract, reason });
+            outcome.sites.push(Site { span, function: self.program.function(function).name.to_string(), status, contract, reason, is_idle: true });
         }
         outcome
+    }
+
+    pub fn of_loop(&self, served: &Loop, verdict: &Verdict) -> Site {
+        let Callback { gap, messages, .. } = &served.callback;
+        let culprit = messages.iter().find(|message| !matches!(message.taking, Taking::Taken(_)));
+        let reason = match (gap, culprit) {
+            (Some((span, gap)), _) => Some(self.gap(*span, gap)),
+            _ if verdict.findings.is_empty() && verdict.doubts.is_empty() => None,
+            (_, Some(message)) => Some(self.doubt(message, false)),
+            _ => Some(super::reason::ill_typed(&self.sources.place(served.keyword))),
+        };
+        let (status, contract) = (if reason.is_some() { Status::Unchecked } else { Status::Verified }, self.contract(&served.callback, Behaviour::Server));
+        Site { span: served.keyword, function: String::new(), status, contract: Some(contract), reason, is_idle: true }
     }
 
     fn waits(&self, wait: &Wait) -> String {

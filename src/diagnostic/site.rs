@@ -4,7 +4,7 @@
 use rustc_hash::{FxHashMap, FxHashSet};
 use serde::Serialize;
 
-use super::reason::{WRITE_CONTRACT, placed};
+use super::reason::{WRITE_CONTRACT, names_size, placed};
 use super::words::Words;
 use super::{Translated, is_exchange};
 use crate::actor::{ELIXIR, ProblemKind, Program};
@@ -30,11 +30,13 @@ pub struct Site {
     pub contract: Option<String>,
     /// Why it is unchecked.
     pub reason: Option<String>,
+    /// Its process may wait there for ever with nothing to do.
+    pub is_idle: bool,
 }
 
 impl Site {
     pub(super) fn unchecked(span: Span, function: String, reason: String) -> Site {
-        Site { span, function, status: Status::Unchecked, contract: None, reason: Some(reason) }
+        Site { span, function, status: Status::Unchecked, contract: None, reason: Some(reason), is_idle: false }
     }
 }
 
@@ -127,6 +129,7 @@ impl<'a> Verdicts<'a> {
                 self.words.pattern(&guard.pattern)
             }),
             reason,
+            is_idle: guard.wait == Some(Wait::Idle),
         }
     }
 }
@@ -206,14 +209,16 @@ pub fn of_program(
                         export its function, or check the code that calls it"
                 }
             };
-            let worst = verdicts.iter().min_by_key(|site| site.status);
+            // An exchange that is verified by itself does not hang on the size of a process that makes it too.
+            let is_proved = !expects && verdicts.iter().any(|site| site.status == Status::Verified && !site.is_idle);
+            let counts = |site: &&Site| !(is_proved && site.reason.as_deref().is_some_and(names_size));
+            let worst = verdicts.iter().filter(counts).min_by_key(|site| site.status);
             let worst = worst.filter(|site| site.status == Status::Faulty || !expects || written.is_some());
             let site = worst.map(|site| Site {
                 span,
                 function: name.clone(),
-                status: site.status,
                 contract: written.clone().or(inferred.cloned()),
-                reason: site.reason.clone(),
+                ..site.clone()
             });
             sites.push(site.unwrap_or_else(|| unchecked(cause)));
         }

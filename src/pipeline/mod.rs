@@ -242,26 +242,22 @@ impl Run<'_> {
             };
         }
 
-        let t = std::time::Instant::now();
         let mut tables = summary::summarise(flow);
-        if std::env::var_os("TABLES").is_some() { eprint!("{}", tables.text(flow.program)); }
-        if std::env::var_os("TIMES").is_some() { eprintln!("tables {:?} nodes {}", t.elapsed(), tables.nodes.len()); }
         let plain = Plain::new(flow.program, &tables);
         let served = server::translate(flow, &mut tables, self.goal == Goal::Everything);
         let mut outcomes = servers::check(flow, &tables, &served, self.options.rules(), sources);
+        let loops = servers::check_loops(flow, &tables, &served.loops, self.options.rules(), sources);
         let server::Translation { routes: served, sends, .. } = served;
         drop(tables);
         let mut worlds = worlds(flow, &plain);
         worlds.retain(|world| world.contracted || world.has_module(|module| own.contains(module)));
         self.progress.start("Checking", worlds.len());
         let check = |world: &World| {
-            let t = std::time::Instant::now();
-            let (outcome, routes) = world::check(flow, &plain, world, self.options.rules(), sources);
-            if std::env::var_os("TIMES").is_some() && t.elapsed().as_millis() > 150 { eprintln!("world {:?} {:?}", t.elapsed(), world.modules(flow.program).iter().map(|m| &*m.name).collect::<Vec<_>>()); }
+            let (mut outcome, routes) = world::check(flow, &plain, world, self.options.rules(), sources);
+            loops.fill_in(&mut outcome.sites);
             self.progress.advance();
             (outcome, if self.goal == Goal::Everything { routes } else { Vec::new() })
         };
-        if std::env::var_os("NOWORLD").is_some() { worlds.clear(); }
         let (received, routes): (Vec<_>, Vec<_>) = worlds.par_iter().with_max_len(1).map(check).unzip();
         outcomes.extend(received);
         let mut outcome = diagnostic::of_program(flow.program, flow.contracts, outcomes, sources);

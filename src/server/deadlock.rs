@@ -162,7 +162,7 @@ impl Search<'_, '_, '_> {
 /// The cycles, and the tasks that call their own server on a path that may not exist.
 pub(super) fn search(context: &Context, placement: &Placement) -> (Vec<Cycle>, FxHashMap<NodeId, Span>) {
     let (tables, reach) = (context.tables, context.reach);
-    let receives = |&&node: &&NodeId| tables[node].effects.iter().any(|effect| matches!(effect, Effect::Receive([_, ..])));
+    let receives = |&&node: &&NodeId| tables[node].effects.iter().any(|effect| matches!(effect, Effect::Receive(_)));
     let receiving = reach.leading_to(reach.live.iter().filter(receives).map(|&node| (node, ())).collect());
     let mut search = Search { context, receiving, waiting: FxHashMap::default(), edges: FxHashMap::default(), cycles: Vec::new() };
     let waits = |&&node: &&NodeId| tables[node].effects.iter().any(|effect| search.edge(effect, node).is_some());

@@ -2,7 +2,7 @@
 
 use rustc_hash::FxHashMap;
 
-use super::{Answer, Callback, Debt, Message, Server, Taking};
+use super::{Answer, Callback, Debt, Loop, Message, Server, Taking};
 use crate::actor::{Name, Program as Code};
 use crate::pat::syntax::{self, *};
 use crate::pattern::Pattern;
@@ -191,10 +191,20 @@ impl Emitter<'_> {
     }
 }
 
+impl<'e> Emitter<'e> {
+    fn new(tables: &'e Tables<'e>, suffix: String) -> Emitter<'e> {
+        Emitter { tables, program: Program::default(), statements: Vec::new(), suffix, names: Names::default() }
+    }
+
+    fn finish(mut self) -> Program {
+        (self.program.pat.beam, self.program.pat.body) = (true, Some(block(self.statements, Span::default())));
+        self.program
+    }
+}
+
 impl Server<'_> {
     pub fn emit(&self, code: &Code, tables: &Tables) -> Program {
-        let suffix = format!("_s{}_", self.process.0);
-        let mut emitter = Emitter { tables, program: Program::default(), statements: Vec::new(), suffix, names: Names::default() };
+        let mut emitter = Emitter::new(tables, format!("_s{}_", self.process.0));
         let takes_messages = |id| self.module.server.iter().any(|server| server.callbacks.contains(&code.function(id).name));
         for (at, callback) in self.callbacks.iter().enumerate() {
             if callback.function.is_some_and(takes_messages) || !callback.messages.is_empty() || !callback.bad_returns.is_empty() {
@@ -203,8 +213,14 @@ impl Server<'_> {
                 emitter.callback(at, callback, stem, span);
             }
         }
-        let Emitter { mut program, statements, .. } = emitter;
-        (program.pat.beam, program.pat.body) = (true, Some(block(statements, Span::default())));
-        program
+        emitter.finish()
+    }
+}
+
+impl Loop {
+    pub fn emit(&self, tables: &Tables) -> Program {
+        let mut emitter = Emitter::new(tables, String::new());
+        emitter.callback(0, &self.callback, "loop", self.keyword);
+        emitter.finish()
     }
 }

@@ -2,7 +2,7 @@
 
 use super::placement::Claim;
 use super::{Context, Sent, Taking};
-use crate::actor::{Behaviour, Clause, Regard};
+use crate::actor::{Behaviour, Clause, Expr, ExprKind, Literal, Receive, Regard};
 use crate::source::Span;
 use crate::summary::matching::Matcher;
 use crate::summary::tables::{Channel, Effect, NodeId, ProcessId, RequestId, Task, Via};
@@ -81,19 +81,23 @@ impl Context<'_, '_> {
     }
 
     /// Whether a receive that runs in a server, or stands in its module, asks for a message.
-    pub(super) fn is_received(&self, process: ProcessId, message: Value, values: &mut Values) -> bool {
+    fn is_received(&self, process: ProcessId, &Sent { message, via, .. }: &Sent, values: &mut Values) -> bool {
         let mut takes = |clause: &Clause| {
             let Some(pattern) = clause.patterns.first().filter(|pattern| !pattern.is_catch_all()) else { return false };
             (pattern.tag().is_some() || values.tag(message).is_none() || pattern.elements().is_none() && values.holds(message, Holds::REF))
                 && Matcher::new(values, &[]).split(message, pattern).matched != Value::NONE
         };
-        let module = self.tables[process].server.map(|server| server.0);
-        let written = module.iter().flat_map(|module| &module.functions).flat_map(|function| function.receives());
+        let written = self.reach.receives_beside(self.tables, process);
         let run = self.reach.effects_in(self.tables, process).filter_map(|effect| match effect {
-            Effect::Receive(clauses) => Some(*clauses),
+            Effect::Receive(receive) => Some(*receive),
             _ => None,
         });
-        run.chain(written.map(|receive| &receive.clauses[..])).flatten().any(&mut takes)
+        // One that gives up after a while does not take an answer that comes later.
+        let gives_up = |receive: &&Receive| {
+            let is_flush = |timeout: &Expr| matches!(timeout.kind, ExprKind::Literal(Literal::Integer(0)));
+            via == Via::Alias && receive.after.as_ref().is_some_and(|after| !is_flush(&after.0))
+        };
+        run.chain(written).filter(|receive| !gives_up(receive)).flat_map(|receive| &receive.clauses).any(&mut takes)
     }
 
     fn is_cancelled(&self, process: ProcessId, reference: Value, values: &Values) -> bool {
@@ -110,7 +114,8 @@ impl Context<'_, '_> {
 
     /// Whether a request can put a new reference for this answer into a field, with no look at the one that is there.
     fn is_replaced(&self, process: ProcessId, answer: Value, values: &Values) -> bool {
-        let (tables, Some(&reference)) = (self.tables, values.elements(answer).first()) else { return false };
+        let mark = values.elements(answer).first().map(|&mark| values.find(mark, Holds::REF));
+        let (tables, Some(&[reference])) = (self.tables, mark.as_deref()) else { return false };
         let makes = |&&node: &&NodeId| tables[node].sends().any(|send| send.via == Via::Monitor(reference));
         let makers = self.reach.leading_to(self.reach.live.iter().filter(makes).map(|&node| (node, ())).collect());
         let is_request = |node: &NodeId| matches!(tables[*node].task, Task::Handle(id, _) if matches!(tables[id].channel, Channel::Call | Channel::Cast));
@@ -127,7 +132,7 @@ impl Context<'_, '_> {
     /// Whether it does harm that a server does not take a message which comes in this way.
     fn minds(&self, request: RequestId, taking: Taking, sent: &Sent, values: &mut Values) -> bool {
         let (server, channel) = (self.tables[request].server, self.tables[request].channel);
-        if channel == Channel::Info && self.is_received(server, sent.message, values) {
+        if channel == Channel::Info && self.is_received(server, sent, values) {
             return false;
         }
         let fails = taking.crashes() || matches!(taking, Taking::Partly(_));
@@ -140,7 +145,7 @@ impl Context<'_, '_> {
                 fails && !is_task && self.keeps(server, reference, values)
             }
             Via::Link => fails && !self.workers(sent.message, values).is_empty(),
-            Via::Alias => fails,
+            Via::Alias => fails || taking == Taking::Discarded(None),
             // A handler shares its events with others, and a change of state often makes a timeout pointless.
             _ if matches!(channel, Channel::Inner(_) | Channel::Event) => fails,
             _ => true,

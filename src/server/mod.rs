@@ -6,6 +6,7 @@
 mod deadlock;
 mod emit;
 mod handling;
+mod loops;
 mod meant;
 mod placement;
 mod reach;
@@ -16,6 +17,7 @@ use rustc_hash::FxHashSet;
 
 pub use self::deadlock::{Cycle, Wait};
 pub use self::emit::{Meaning, Program};
+pub use self::loops::{Loop, Loops};
 pub use self::meant::{Difference, Meant};
 pub use self::placement::Sends;
 use self::placement::{Claim, Placement};
@@ -30,6 +32,7 @@ use crate::translate::Route;
 
 pub struct Translation<'a> {
     pub servers: Vec<Server<'a>>,
+    pub loops: Loops,
     pub cycles: Vec<Cycle>,
     pub sends: Sends,
     pub routes: Vec<Route>,
@@ -54,7 +57,7 @@ pub struct Callback {
 
 /// A request, as one callback gets it.
 pub struct Message {
-    pub request: RequestId,
+    pub channel: Channel,
     pub taking: Taking,
     pub meant: Option<Meant>,
     /// Its sends. If it is not taken, those that show a fault come first.
@@ -233,9 +236,10 @@ pub fn translate<'a>(flow: &'a Flow<'a>, tables: &mut Tables<'a>, has_routes: bo
         servers.push(server);
     }
     let routes = servers.iter().filter(|_| has_routes).flat_map(|server| context.routes(server, &values)).collect();
+    let loops = context.loops(&placement.astray, &mut values);
     let sends = placement.sends;
     tables.values = values;
-    Translation { servers, cycles, sends, routes }
+    Translation { servers, loops, cycles, sends, routes }
 }
 
 impl Context<'_, '_> {
@@ -265,7 +269,7 @@ impl Context<'_, '_> {
             doubt.into_iter().for_each(|(span, value)| callback.doubt(span, Gap::MayReply(value)));
             let meant = if is_taken { None } else { self.meant(request, sends[0].message, values) };
             let bad_replies = if is_taken && !answers.iter().any(Answer::is_silent) { bad_replies } else { Vec::new() };
-            callback.messages.push(Message { request, taking, meant, sends, answers, bad_replies });
+            callback.messages.push(Message { channel: tables[request].channel, taking, meant, sends, answers, bad_replies });
         }
     }
 

@@ -42,6 +42,8 @@ pub struct Placement {
     claims: FxHashMap<RequestId, Vec<Claim>>,
     gaps: FxHashMap<ProcessId, Vec<(Channel, Span, Gap)>>,
     pub sends: Sends,
+    /// For each module, a send there with a message that nothing asks for, to a target that is not known.
+    pub astray: FxHashMap<Name, (Span, Value)>,
 }
 
 /// How much a send counts against a server.
@@ -186,6 +188,21 @@ impl<'a> Placer<'_, '_, 'a> {
             || !self.askers(send).is_empty()
     }
 
+    fn is_unasked_at_home(&mut self, node: NodeId, send: &Send, request: RequestId) -> bool {
+        let tables = self.context.tables;
+        let (Some((module, _)), sender) = (tables[tables[request].server].server, tables[node].process) else { return false };
+        let reach = self.context.reach;
+        let others = send.target.processes.iter().filter(|&&it| it > ProcessId::UNKNOWN).flat_map(|&it| reach.effects_in(tables, it));
+        let others = others.filter_map(|effect| if let Effect::Receive(receive) = effect { Some(*receive) } else { None });
+        let mut clauses = reach.receives_beside(tables, tables[request].server).chain(others).flat_map(|receive| &receive.clauses);
+        let mut asks = |pattern: &Pattern| pattern.tag().is_some() && Matcher::new(self.values, &[]).split(send.message, pattern).matched != Value::NONE;
+        Some(&module.name) == self.context.module_of(node)
+            && sender > ProcessId::UNKNOWN
+            && tables[sender].server.is_none()
+            && !clauses.any(|clause| clause.patterns.iter().any(&mut asks))
+            && self.values.tag(send.message).is_some()
+    }
+
     fn takes(&self, request: RequestId) -> bool {
         self.context.taking(request, self.values).is_taken()
     }
@@ -209,6 +226,8 @@ impl<'a> Placer<'_, '_, 'a> {
             || send.requests.iter().chain(&send.by_convention).any(|&other| self.takes(other));
         let crashes = self.context.taking(request, self.values).crashes();
         match unknown {
+            // A helper of the server sends it to whoever has asked, and no clause of their module takes it.
+            Some(Unknown::Outside) if send.requests.len() == 1 && self.is_unasked_at_home(node, send, request) => Weight::Evidence,
             _ if has_other_taker => Weight::Nothing,
             Some(_) if send.via == Via::Behaviour => Weight::Doubt,
             None if target.foreign_name.is_none() => Weight::Evidence,
@@ -271,6 +290,9 @@ impl<'a> Placer<'_, '_, 'a> {
         let is_astray = send.target.unknown == Some(Unknown::Lost)
             || send.target.unknown.is_some() && context.reach.is_called(node) && self.values.unknown(send.message).is_none();
         if is_astray && weights.is_empty() && send.target.processes.is_empty() && !self.is_asked(send) {
+            if let Some(module) = context.module_of(node).filter(|_| self.values.tag(send.message).is_some() && send.channel == Channel::Info) {
+                placement.astray.entry(module.clone()).or_insert((send.span, send.message));
+            }
             let servers = context.module_of(node).and_then(|module| self.servers.get(module)).into_iter().flatten();
             let is_own = |server: ProcessId| tables[server].server.map(|it| &it.0.name) == context.module_of(node);
             for &server in servers.filter(|&&server| is_unplaced || is_own(server) || send.channel != Channel::Info) {

@@ -3,7 +3,7 @@
 use fixedbitset::FixedBitSet;
 use rustc_hash::FxHashMap;
 
-use crate::actor::Name;
+use crate::actor::{Name, Receive};
 use crate::source::Span;
 use crate::summary::tables::{Effect, NodeId, ProcessId, Tables};
 
@@ -18,6 +18,8 @@ pub struct Reach<'a> {
     callers: Vec<Vec<(NodeId, Span)>>,
     /// For each process, the nodes that know that they run in it.
     by_process: FxHashMap<ProcessId, Vec<NodeId>>,
+    /// For each receive, the processes that run it.
+    receivers: FxHashMap<Span, Vec<ProcessId>>,
     /// The nodes that lead to a macro with no definition or to missing code.
     pub unknown_code: FxHashMap<NodeId, (&'a Name, Span)>,
 }
@@ -50,13 +52,14 @@ impl<'a> Reach<'a> {
         let called = closure(tables, roots.collect(), false);
         let served = closure(tables, tables.process_ids().flat_map(|id| tasks(tables, id)).collect(), false);
         let (callers, by_process, unknown_code) = (vec![Vec::new(); tables.nodes.len()], FxHashMap::default(), FxHashMap::default());
-        let mut reach = Reach { live: Vec::new(), called, served, callers, by_process, unknown_code };
+        let mut reach = Reach { live: Vec::new(), called, served, callers, by_process, receivers: FxHashMap::default(), unknown_code };
         let mut unknown = Vec::new();
         for &node in &live {
             reach.by_process.entry(tables[node].process).or_default().push(node);
             for effect in &tables[node].effects {
                 match *effect {
                     Effect::Call { callee, span, .. } => reach.callers[callee.0 as usize].push((node, span)),
+                    Effect::Receive(receive) => reach.receivers.entry(receive.keyword).or_default().push(tables[node].process),
                     Effect::Unknown(name, span) => unknown.push((node, (name, span))),
                     _ => {}
                 }
@@ -77,6 +80,14 @@ impl<'a> Reach<'a> {
 
     pub fn is_served(&self, node: NodeId) -> bool {
         self.served.contains(node.0 as usize)
+    }
+
+    /// The receives of a server's module, without those that only its helper processes are seen to run.
+    pub fn receives_beside(&self, tables: &Tables<'a>, server: ProcessId) -> impl Iterator<Item = &'a Receive> {
+        let functions = tables[server].server.into_iter().flat_map(|server| &server.0.functions);
+        let is_helper = |process: &ProcessId| *process > ProcessId::UNKNOWN && tables[*process].server.is_none();
+        let receives = functions.flat_map(|function| function.receives());
+        receives.filter(move |receive| !self.receivers.get(&receive.keyword).is_some_and(|all| all.iter().all(is_helper)))
     }
 
     pub fn callers(&self, node: NodeId) -> &[(NodeId, Span)] {

@@ -28,6 +28,15 @@ fn callers(context: &Context, request: RequestId) -> [Caller; 2] {
     [Some(request), None].map(|known| Caller { server: context.tables[request].server, request: known })
 }
 
+/// Whether the state of a handler has an event of its own that stops the server, and so ends every wait for it.
+fn ends_by_itself(context: &Context, handler: NodeId) -> bool {
+    let tables = context.tables;
+    let Task::Handle(request, state) = tables[handler].task else { return false };
+    let inner = tables[tables[request].server].requests.iter().filter(|&&id| matches!(tables[id].channel, Channel::Inner(_)));
+    let mut handlers = inner.flat_map(|&id| &tables[id].handlers).map(|&node| &tables[node]);
+    handlers.any(|node| matches!(node.task, Task::Handle(_, own) if own == state) && node.returns().any(|exit| exit.stops))
+}
+
 impl Replies {
     pub(super) fn new(context: &Context, values: &mut Values) -> Replies {
         let (tables, mut replies) = (context.tables, Replies::default());
@@ -130,7 +139,8 @@ impl Replies {
         let mut answers: Vec<Answer> = Vec::new();
         // One state has no clause for a call that outside code may make at any time, and that another state answers.
         let is_asked = |node: &NodeId| tables[*node].summary.dispatch.asked.is_some();
-        let is_swallowed = !handlers.iter().any(is_asked) && claims.iter().any(|claim| claim.is_free && claim.sent.is_evidence);
+        let is_swallowed = !handlers.iter().any(is_asked) && claims.iter().any(|claim| claim.is_free && claim.sent.is_evidence)
+            && !handlers.iter().any(|&node| ends_by_itself(context, node));
         let mut is_always_returned = true;
         for exit in handlers.iter().flat_map(|&node| tables[node].returns()) {
             is_always_returned &= exit.slice.replies.iter().flatten().last() == Some(&exit.origin);

@@ -31,7 +31,7 @@ impl Context<'_, '_> {
         let mut routes = Vec::new();
         for message in server.callbacks.iter().flat_map(|callback| &callback.messages) {
             for sent in message.sends.iter().filter(|sent| sent.is_evidence) {
-                let word = match (sent.via, self.tables[message.request].channel) {
+                let word = match (sent.via, message.channel) {
                     (Via::Monitor(_) | Via::Link | Via::Behaviour, _) => continue,
                     (Via::Timer(_), _) => "timer ",
                     (_, Channel::Call) => "call ",

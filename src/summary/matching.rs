@@ -25,11 +25,13 @@ pub struct Matcher<'m> {
     pub is_blind: bool,
     /// It has ruled out a form that holds a kept `From`.
     pub emptied: bool,
+    /// The test in hand surely raises, and so fails.
+    raises: bool,
 }
 
 impl<'m> Matcher<'m> {
     pub fn new(values: &'m mut Values, variables: &'m [Value]) -> Matcher<'m> {
-        Matcher { values, variables, bound: SmallVec::new(), trusts: false, blurs_numbers: false, is_blind: false, emptied: false }
+        Matcher { values, variables, bound: SmallVec::new(), trusts: false, blurs_numbers: false, is_blind: false, emptied: false, raises: false }
     }
 
     fn known(&self, var: Var) -> Value {
@@ -253,8 +255,9 @@ impl<'m> Matcher<'m> {
     }
 
     fn holds(&mut self, test: &Expr) -> Option<bool> {
+        self.raises = false;
         let value = self.operand(test);
-        self.values.equal(value, Value::TRUE)
+        if self.raises { Some(false) } else { self.values.equal(value, Value::TRUE) }
     }
 
     /// The value of an expression that may stand in a guard.
@@ -276,7 +279,9 @@ impl<'m> Matcher<'m> {
                 self.values.tuple(&parts)
             }
             ExprKind::ShortCircuit(and, left, right) => {
-                let sides = [self.operand(left), self.operand(right)];
+                let (left, raises) = (self.operand(left), self.raises);
+                let sides = [left, self.operand(right)];
+                self.raises = raises;
                 self.values.test(if *and { "and" } else { "or" }, &sides)
             }
             ExprKind::Call(name, args) if &*name.module == "erlang" => {
@@ -287,8 +292,10 @@ impl<'m> Matcher<'m> {
                         let found = self.values.look_up(map, key);
                         self.values.present(found)
                     }
+                    ("node", &[of]) if matches!(self.values.kind(of), Some(Kind::Tuple | Kind::Atom | Kind::List)) => Value::NONE,
                     (name, _) => self.values.test(name, &args),
                 };
+                self.raises |= part == Value::NONE;
                 if part == Value::NONE { Value::FALSE } else { part }
             }
             // A field of a record.

@@ -12,6 +12,7 @@ mod eval;
 mod facts;
 pub mod matching;
 pub mod plain;
+#[cfg(test)]
 mod print;
 mod relay;
 mod slice;

@@ -4,6 +4,7 @@ use fixedbitset::FixedBitSet;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::tables::{Channel, Effect, NodeId, ProcessId, Tables, Task, Via};
+use super::value::Unknown;
 use crate::actor::{FunctionId, Name, Program};
 use crate::source::Span;
 
@@ -20,6 +21,10 @@ pub struct Plain {
 pub struct Aim {
     /// The functions and funs that its targets start in, other than servers.
     pub processes: FxHashSet<Span>,
+    /// Some target is lost, or comes from a table.
+    pub is_open: bool,
+    /// Some target is whoever calls an exported function.
+    pub is_for_caller: bool,
     /// It is a call, a cast or an event for a server.
     pub is_served: bool,
     /// It stands in the `init` of a server, so it is sent before that has started.
@@ -42,7 +47,7 @@ impl Plain {
             for effect in &tables[node].effects {
                 match effect {
                     Effect::Call { callee: used, .. } | Effect::Spawn(used) => users[used.0 as usize].push(node),
-                    Effect::Receive([_, ..]) | Effect::Unknown(..) => pending.push(node),
+                    Effect::Receive(_) | Effect::Unknown(..) => pending.push(node),
                     Effect::Send(send) if send.channel == Channel::Info && matches!(send.via, Via::Process | Via::Alias | Via::Timer(_)) => {
                         let is_served = send.target.unknown.is_none() && !send.requests.is_empty() && send.target.processes.iter().all(is_server);
                         pending.extend((!is_served).then_some(node));
@@ -53,6 +58,8 @@ impl Plain {
                 if let Effect::Send(send) = effect && matches!(send.via, Via::Process | Via::Alias | Via::Timer(_)) {
                     let aim = aims.entry(send.span).or_default();
                     aim.is_served |= send.channel != Channel::Info && (!send.requests.is_empty() || send.by_convention.is_some());
+                    aim.is_open |= send.target.unknown > Some(Unknown::Outside);
+                    aim.is_for_caller |= send.target.processes.iter().any(|&it| it <= ProcessId::UNKNOWN);
                     aim.is_early |= tables[node].function.is_some_and(|id| is_init(program, id));
                     let plain = send.target.processes.iter().filter(|it| is_plain(it)).map(|&it| tables[it].span);
                     aim.processes.extend(plain);

@@ -1,4 +1,4 @@
-//! The tables as text, for those who work on erlmb and for the tests.
+//! The tables as text, for the tests.
 
 use std::fmt::Write;
 

@@ -21,6 +21,8 @@ const COARSE_KEYS: u32 = 16;
 const COARSE_KEYS_OF_SENDER: u32 = 1_024;
 /// The most expressions, with all that it calls, of a function that gets its arguments whole.
 const SMALL: u32 = 80;
+/// From this size on, a distant function that is given no pid is a library, and runs for any caller.
+const LIBRARY: u32 = 5_000;
 /// How many evaluations may wait for their callees. A deeper call is put off, and its caller evaluated again.
 const MAX_NESTING: usize = 150;
 /// From this evaluation of a node on, its exits are only added to.
@@ -78,6 +80,8 @@ pub struct Entry<'e> {
     pub message: Option<u8>,
     /// It gets a key of its own, however many there are.
     pub is_exact: bool,
+    /// It is from one module to another, and neither is that of the process.
+    pub is_distant: bool,
 }
 
 #[derive(Default)]
@@ -161,15 +165,6 @@ pub fn summarise<'a>(flow: &'a Flow<'a>) -> Tables<'a> {
     solver.settle();
     solver.add_lost_functions();
     solver.add_lost_funs();
-    if std::env::var_os("STATS").is_some() {
-        let mut by: FxHashMap<String, (u32, u32)> = FxHashMap::default();
-        for (n, p) in solver.tables.nodes.iter().zip(&solver.progress) {
-            let e = by.entry(n.function.map(|f| if std::env::var_os("FN").is_some() { flow.program.function(f).name.to_string() } else { flow.program.module_of(f).name.to_string() }).unwrap_or_default()).or_default();
-            e.0 += p.runs; e.1 += 1;
-        }
-        let mut by: Vec<_> = by.into_iter().collect(); by.sort_by_key(|it| std::cmp::Reverse(it.1));
-        eprintln!("runs {} {:?}", by.iter().map(|it| it.1.0).sum::<u32>(), &by[..by.len().min(25)]);
-    }
     solver.tables
 }
 
@@ -197,7 +192,7 @@ impl<'a> Solver<'a> {
             let acts = self.facts[id.0].has(Facts::ACTS) && !flow.belongs_to_loop(id);
             if function.exported && !is_inner && (acts || self.becomes(id).is_some() && function.name.arity == 1) {
                 let (args, process) = (vec![Value::OUTSIDE; function.name.arity], self.becomes(id).unwrap_or(ProcessId::CALLER));
-                let entry = Entry { body: Body::Function(id), args: &args, process, need: Need::Effect, message: None, is_exact: true };
+                let entry = Entry { body: Body::Function(id), args: &args, process, need: Need::Effect, message: None, is_exact: true, is_distant: false };
                 let root = self.node(&entry);
                 self.tables.roots.push(root);
             }
@@ -236,7 +231,7 @@ impl<'a> Solver<'a> {
     }
 
     fn run_lost(&mut self, body: Body, args: &[Value]) {
-        let root = self.node(&Entry { body, args, process: ProcessId::UNKNOWN, need: Need::Effect, message: None, is_exact: true });
+        let root = self.node(&Entry { body, args, process: ProcessId::UNKNOWN, need: Need::Effect, message: None, is_exact: true, is_distant: false });
         self.tables.escaped.push(root);
         self.settle();
     }
@@ -368,6 +363,7 @@ impl<'a> Solver<'a> {
         let (process, function) = (&self.tables[entry.process], self.function_of(entry.body));
         match () {
             _ if !has_process && !self.facts_of(entry.body).has(Facts::LOCAL | Facts::APPLIES) => ProcessId::UNKNOWN,
+            _ if entry.is_distant && entry.process > ProcessId::UNKNOWN && !has_process && self.flow.index.size(function) > LIBRARY => ProcessId::CALLER,
             _ if entry.process <= ProcessId::UNKNOWN || process.server.is_some() || has_process => entry.process,
             _ if process.span.file == self.flow.program.function(function).span.file => entry.process,
             _ => ProcessId::CALLER,
@@ -434,11 +430,6 @@ impl<'a> Solver<'a> {
             let progress = &mut self.progress[at];
             (progress.is_stale, progress.is_running) = (false, true);
             progress.runs += 1;
-            if progress.runs % 100 == 0 && std::env::var_os("STATS").is_some() {
-                let n = &self.tables[node]; let progress = &self.progress[at];
-                eprintln!("HOT {} {:?} {:?} g{} {:?} {:?}", progress.runs, n.function.map(|f| self.flow.program.function(f).name.to_string()), n.task, progress.growths, progress.args.iter().map(|a| (a.steps, self.tables.values.text(a.value, Default::default()).chars().take(100).collect::<String>())).collect::<Vec<_>>(), n.summary.exits.iter().map(|e| self.tables.values.text(e.value, Default::default())).collect::<Vec<_>>());
-            }
-            let progress = &mut self.progress[at];
             let args: Several = progress.args.iter().map(|arg| arg.value).collect();
             let (need, message) = (if progress.is_result { Need::Result } else { Need::Value }, progress.message);
             self.nesting += 1;

@@ -4,7 +4,7 @@ use smallvec::SmallVec;
 
 use super::slice::{Exits, Slice};
 use super::value::{Body, Caller, Unknown, Value, Values};
-use crate::actor::{Behaviour, Clause, FunctionId, Module, Name, Pattern, Regard};
+use crate::actor::{Behaviour, FunctionId, Module, Name, Pattern, Receive, Regard};
 use crate::source::Span;
 
 macro_rules! ids {
@@ -185,7 +185,7 @@ pub enum Effect<'a> {
     Acknowledge(Span),
     /// It matches the reply to a call against patterns.
     Expect { call: CallId, span: Span, patterns: Vec<&'a Pattern> },
-    Receive(&'a [Clause]),
+    Receive(&'a Receive),
     /// It cancels a timer, a monitor or an alias.
     Cancel(Value),
     /// It runs a macro with no definition, or code that is missing.

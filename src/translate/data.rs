@@ -11,6 +11,9 @@ use crate::flow::predicate;
 use crate::flow::value::Value;
 use crate::source::Span;
 
+/// The most keys that a map is followed by.
+const MAX_KEYS: usize = 128;
+
 /// The longest `lists:seq` whose elements are followed one by one.
 const MAX_SEQUENCE: i64 = MAX_COUNT;
 
@@ -187,6 +190,7 @@ impl Machine<'_> {
     fn put(&mut self, state: &State, map: &Value, key: Value, value: Value, span: Span) -> Value {
         match map {
             Value::Map(keys, values) if is_key(&key) => match keys.iter().position(|known| *known == key) {
+                None if keys.len() >= MAX_KEYS => self.bury(state, &[map.clone(), value], Some(Kind::Map), span),
                 Some(at) => map.with(&[at], &value),
                 None => {
                     Value::Map([&keys[..], &[key]].concat().into(), [&values[..], &[value]].concat().into())

@@ -11,6 +11,8 @@ pub struct Fates {
     crashes: Vec<Option<Option<Span>>>,
     /// Whether it may come to serve, or to wait for ever.
     lives: Vec<bool>,
+    /// Whether it may end well, and whether it may crash.
+    endings: Vec<(bool, bool)>,
     next: Vec<Next>,
     /// Some patterns are inferred, and only for those does the end of a process count.
     infers: bool,
@@ -65,23 +67,35 @@ fn lives(code: &Code, known: &[bool]) -> bool {
     }
 }
 
+fn endings(code: &Code, known: &[(bool, bool)]) -> (bool, bool) {
+    match code.end {
+        _ if code.steps.iter().any(|step| matches!(step.0, Step::Answered(_))) => (true, false),
+        End::Done | End::Lapse => (true, false),
+        End::Crash(_) => (false, true),
+        End::Goto(target, ..) => known[target],
+        _ => code.branches().into_iter().map(|it| endings(it, known)).fold((false, false), |a, b| (a.0 || b.0, a.1 || b.1)),
+    }
+}
+
 impl Fates {
     pub fn new(unit: &Unit) -> Fates {
         let count = unit.defs.len();
         let mut fates = Fates {
             crashes: vec![None; count],
             lives: vec![false; count],
+            endings: vec![(false, false); count],
             next: vec![Next::default(); count],
             infers: false,
         };
         let mut changed = true;
         while std::mem::take(&mut changed) {
             for (id, def) in unit.defs.iter().enumerate().rev() {
-                let before = (fates.crashes[id], fates.lives[id], fates.next[id]);
+                let before = (fates.crashes[id], fates.lives[id], fates.next[id], fates.endings[id]);
+                fates.endings[id] = endings(&def.body, &fates.endings);
                 fates.next[id] = next(&def.body, &fates.next);
                 fates.crashes[id] = before.0.or_else(|| crash(&def.body, &fates.crashes));
                 fates.lives[id] = before.1 || lives(&def.body, &fates.lives);
-                changed |= before != (fates.crashes[id], fates.lives[id], fates.next[id]);
+                changed |= before != (fates.crashes[id], fates.lives[id], fates.next[id], fates.endings[id]);
             }
         }
         for code in unit.defs.iter().map(|def| &def.body) {
@@ -96,6 +110,8 @@ impl Fates {
         match *end {
             End::Crash(_) => Some(Mark::Cut),
             End::Goto(target, ..) if self.crashes[target].is_some() => Some(Mark::Cut),
+            // It waits for some answers on its way, and then crashes.
+            End::Goto(target, ..) if self.infers && !self.lives[target] && self.endings[target] == (false, true) => Some(Mark::Cut),
             End::Goto(target, ..) if self.infers && !self.lives[target] => Some(Mark::Ended),
             End::Done | End::Lapse if self.infers => Some(Mark::Ended),
             _ => None,

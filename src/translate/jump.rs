@@ -20,10 +20,12 @@ const BLIND: usize = 48;
 /// The same for a place that all requests to a server pass through.
 const REQUESTS: usize = 400;
 /// The most states of all processes that start at one place, and of all that are checked together.
-const MAX_STATES_OF_PROCESS: usize = 2_500;
-const MAX_STATES: usize = 30_000;
+const MAX_STATES_OF_PROCESS: usize = 800;
+const MAX_STATES: usize = 8_000;
+/// Code with written contracts gets so many times more.
+const SCALE_OF_CONTRACTS: usize = 4;
 /// The numbers from which less is followed, and data is dropped sooner.
-const SPARING_STATES_OF_PROCESS: usize = 400;
+const SPARING_STATES_OF_PROCESS: usize = 300;
 const SPARING_STATES: usize = 2_000;
 const STATES_OF_SENDER: usize = 1_000;
 const STATES_OF_HELPER: usize = 100;
@@ -85,6 +87,7 @@ impl Machine<'_> {
                 .abandon(&state, span, &|| "the server is too large to follow from its supervisor".into());
         }
         let keeps_atoms = passes && self.flow.behaviour_of(place.graph.function) == Some(Behaviour::Statem);
+        let scale = if self.contracted { SCALE_OF_CONTRACTS } else { 1 };
         for level in 0..4 {
             if level > 0 || state.values().any(|value| !fits(value, &mut { MAX_VALUE_SIZE })) {
                 let (before, to_loop) = (state.clone(), self.returns_to_loop(&state));
@@ -104,8 +107,8 @@ impl Machine<'_> {
                     _ => self.forget(&before, value, span),
                 });
             }
-            if level == 2 && is_head {
-                // Which of its pids a server sends to may go with the data that has been dropped.
+            if level == 2 && (is_head || self.is_sparing(&state)) {
+                // Which of its pids a process sends to may go with the data that has been dropped.
                 self.mark(Mark::Guess, state.held().into_iter().map(|held| held.0).collect(), span);
             }
             if level == 2 && !self.contracted {
@@ -126,8 +129,8 @@ impl Machine<'_> {
             if let Some(&known) = sure.or_else(|| self.known.get(&key)) {
                 return End::Goto(known, args, span);
             }
-            let spent = inbox.is_some_and(|inbox| self.inboxes[inbox].states >= MAX_STATES_OF_PROCESS);
-            if spent || self.defs.len() >= MAX_STATES || state.stack.len() > MAX_STACK {
+            let spent = inbox.is_some_and(|inbox| self.inboxes[inbox].states >= MAX_STATES_OF_PROCESS * scale);
+            if spent || self.defs.len() >= MAX_STATES * scale || state.stack.len() > MAX_STACK {
                 break;
             }
             let fans_out =

@@ -4,6 +4,7 @@
 
 mod cases;
 mod command_line;
+mod coverage;
 mod elixir;
 mod formats;
 mod hooks;
@@ -13,6 +14,7 @@ mod limits;
 mod otp;
 mod programs;
 mod projects;
+mod releases;
 mod review;
 mod scale;
 mod support;

@@ -17,6 +17,17 @@ const COUNT_RECEIVES: &str = r#"
         {ok, Forms} <- [epp:parse_file(File, [code:lib_dir(App) ++ "/include"], [])],
         not lists:keymember(error, 1, Forms)]"#;
 
+/// Some of the faults of OTP 25 that `docs/figures.md` lists.
+const REAL_ERRORS: [(&str, u64); 7] = [
+    ("/snmpc_tok.erl", 99),
+    ("/erl_boot_server.erl", 217),
+    ("/test_server.erl", 2049),
+    ("/dbg_wx_mon.erl", 76),
+    ("/dist_ac.erl", 545),
+    ("/inet_gethost_native.erl", 499),
+    ("/cpu_sup.erl", 525),
+];
+
 #[test]
 fn all_of_otp_is_read_and_its_receives_are_those_that_epp_sees() {
     let project = Project::new(&[]);
@@ -26,7 +37,12 @@ fn all_of_otp_is_read_and_its_receives_are_those_that_epp_sees() {
         "OTP's sources are missing; scripts/test installs them"
     );
     let count = |field: &str| report["summary"][field].as_u64().unwrap();
-    assert!(count("errors") <= 8 && count("verified") >= 430, "{}", report["summary"]);
+    assert!(count("errors") <= 30 && count("verified") >= 700, "{}", report["summary"]);
+    let diagnostics = report["diagnostics"].as_array().unwrap();
+    for (file, line) in REAL_ERRORS {
+        let is_it = |it: &serde_json::Value| it["file"].as_str().unwrap().ends_with(file) && it["line"] == line;
+        assert!(diagnostics.iter().any(is_it), "{file}:{line}");
+    }
     let reasons = report["sites"].as_array().unwrap().iter().filter_map(|site| site["reason"].as_str());
     for reason in reasons {
         assert!(

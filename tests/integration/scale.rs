@@ -63,3 +63,47 @@ fn pat_that_is_nested_too_deeply_is_a_syntax_error() {
     let report = Project::new(&[("deep.pat", &"(".repeat(100_000))]).report(&[]);
     assert_eq!(report["diagnostics"][0]["code"], "syntax");
 }
+
+fn server(exports: &str, body: &str) -> String {
+    format!(
+        "-module(m).\n-behaviour(gen_server).\n-export([init/1, handle_call/3, {exports}]).\n\
+         init([]) -> {{ok, 0}}.\n{body}.\n"
+    )
+}
+
+#[test]
+fn five_hundred_clauses_are_verified_and_one_that_is_missing_is_found() {
+    let program = |clauses| {
+        let api = numbered(500, "\n", |n| format!("ask{n}() -> gen_server:call(?MODULE, ask{n})."));
+        let clauses = numbered(clauses, ";\n", |n| format!("handle_call(ask{n}, _, S) -> {{reply, {n}, S}}"));
+        server(&numbered(500, ", ", |n| format!("ask{n}/0")), &format!("{api}\n{clauses}"))
+    };
+    assert_eq!(summary("m.erl", &program(500)), (1, 0, 0));
+    assert_eq!(summary("m.erl", &program(499)), (0, 0, 1));
+}
+
+#[test]
+fn sixty_calls_in_a_row_and_a_reply_three_hundred_calls_down_are_verified() {
+    let calls = numbered(60, ", ", |n| format!("ok = gen_server:call(Pid, {{put, {n}}})"));
+    let chain = numbered(300, "\n", |n| format!("f{n}(From) -> 1 + f{}(From).", n + 1));
+    let body = format!(
+        "main() -> {{ok, Pid}} = gen_server:start(?MODULE, [], []), {calls}.\n{chain}\n\
+         f301(From) -> gen_server:reply(From, ok), 0.\nhandle_call({{put, _}}, From, _) -> {{noreply, f1(From)}}"
+    );
+    assert_eq!(summary("m.erl", &server("main/0", &body)), (1, 0, 0));
+}
+
+#[test]
+fn a_hundred_states_are_verified_one_by_one() {
+    let program = |last: &str| {
+        format!(
+            "-module(m).\n-behaviour(gen_statem).\n-export([next/0, init/1, callback_mode/0, s100/3, {}]).\n\
+             next() -> gen_statem:call(?MODULE, next).\ncallback_mode() -> state_functions.\ninit([]) -> {{ok, s1, 0}}.\n\
+             {}\ns100({{call, From}}, next, D) -> {last}.",
+            numbered(99, ", ", |n| format!("s{n}/3")),
+            numbered(99, "\n", |n| format!("s{n}({{call, From}}, next, D) -> {{next_state, s{}, D, {{reply, From, ok}}}}.", n + 1)),
+        )
+    };
+    assert_eq!(summary("m.erl", &program("{next_state, s1, D, {reply, From, ok}}")), (100, 0, 0));
+    assert_eq!(summary("m.erl", &program("{next_state, s1, D}")), (99, 0, 1));
+}

@@ -161,7 +161,10 @@ impl<'a> Evaluator<'_, 'a> {
     pub(super) fn enter_body(&mut self, body: Body, args: &[Value], slice: Slice, need: Need, span: Span) -> Exits {
         let message = args.iter().position(|&arg| Some(arg) == self.message).and_then(|at| u8::try_from(at).ok());
         let is_exact = self.function.is_none();
-        let callee = self.solver.node(&Entry { body, args, process: self.process, need, message, is_exact });
+        let file = |function| self.solver.flow.program.module_of(function).file;
+        let [home, to] = [self.solver.tables[self.process].span.file, file(self.solver.function_of(body))];
+        let is_distant = need != Need::Result && to != home && self.function.map(file).is_some_and(|from| from != home && from != to);
+        let callee = self.solver.node(&Entry { body, args, process: self.process, need, message, is_exact, is_distant });
         self.effects.push(Effect::Call { callee, span, way: self.way(&slice) });
         let mut exits = self.returned_by(callee, slice, need, span);
         // That a `From` inside a larger term is gone afterwards may only show that the term is not followed.
@@ -289,7 +292,7 @@ impl<'a> Evaluator<'_, 'a> {
     }
 
     pub(super) fn run_elsewhere(&mut self, body: Body, args: &[Value], process: ProcessId) -> NodeId {
-        let node = self.solver.node(&Entry { body, args, process, need: Need::Effect, message: None, is_exact: false });
+        let node = self.solver.node(&Entry { body, args, process, need: Need::Effect, message: None, is_exact: false, is_distant: false });
         self.effects.push(Effect::Spawn(node));
         node
     }

@@ -186,10 +186,11 @@ impl<'a> Evaluator<'_, 'a> {
     fn learn_kind(&mut self, test: &Expr) {
         match &test.kind {
             ExprKind::ShortCircuit(true, left, right) => [left, right].into_iter().for_each(|it| self.learn_kind(it)),
+            ExprKind::Call(name, both) if &*name.name == "and" => both.iter().for_each(|it| self.learn_kind(it)),
             ExprKind::Call(name, args)
                 if let [Expr { kind: ExprKind::Var(var), .. }] = args[..]
                     && let Some(kind @ (Kind::Binary | Kind::Integer | Kind::Float)) = Kind::tested_by(&name.name)
-                    && self.variable(var) == Value::OUTSIDE =>
+                    && [Value::OUTSIDE, Value::STORED, Value::LOST].contains(&self.variable(var)) =>
             {
                 let value = self.values().of_kind(kind);
                 self.set(var, value);
@@ -310,7 +311,7 @@ impl<'a> Evaluator<'_, 'a> {
         }
         let way = self.way;
         self.way.is_blind |= entered.len() > 1 && entered.iter().any(|it| it.1.is_blind);
-        self.way.is_chosen |= entered.len() > 1 && request.is_none();
+        self.way.is_chosen |= entered.len() > 1 && request.is_none() && !entered[0].1.is_guarded;
         let mut branch = |this: &mut Self, at: usize| {
             let ((clause, found), mut slice) = (&entered[at], slice);
             slice.emptied |= found.emptied;

@@ -257,7 +257,7 @@ impl<'a> Evaluator<'_, 'a> {
         let is_followed = self.process > ProcessId::UNKNOWN;
         let sent = if is_followed && !receive.clauses.is_empty() { self.read(Cell::Mailbox(self.process)) } else { Value::NONE };
         let message = self.values().join(sent, Value::OUTSIDE);
-        self.effects.push(Effect::Receive(&receive.clauses));
+        self.effects.extend((!receive.clauses.is_empty()).then_some(Effect::Receive(receive)));
         let (mismatch, request) = (self.dispatch.mismatch, self.message.take());
         let exits = self.branches(2, need, &mut |this, side| match (side, &receive.after) {
             (0, _) => this.select(&[message], &[], &receive.clauses, slice, need, receive.keyword),

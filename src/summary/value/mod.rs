@@ -7,7 +7,10 @@ mod join;
 mod parts;
 mod print;
 
-use rustc_hash::FxHashMap;
+use std::hash::BuildHasher;
+
+use hashbrown::HashTable;
+use rustc_hash::{FxBuildHasher, FxHashMap};
 use smallvec::SmallVec;
 
 use super::tables::{ProcessId, RequestId};
@@ -127,9 +130,9 @@ struct Entry {
 
 pub struct Values {
     entries: Vec<Entry>,
-    ids: FxHashMap<Form, Value>,
+    ids: HashTable<Value>,
     flat: Vec<Value>,
-    sequences: FxHashMap<Box<[Value]>, Parts>,
+    sequences: HashTable<Parts>,
     names: Vec<Name>,
     atoms: FxHashMap<Name, Value>,
     joins: FxHashMap<(Value, Value), Value>,
@@ -215,17 +218,19 @@ impl Values {
     }
 
     pub fn sequence(&mut self, values: &[Value]) -> Parts {
-        if let Some(&known) = self.sequences.get(values) {
+        let hash = FxBuildHasher.hash_one(values);
+        if let Some(&known) = self.sequences.find(hash, |&known| self[known] == *values) {
             return known;
         }
         let parts = Parts { start: self.flat.len() as u32, length: values.len() as u32 };
         self.flat.extend_from_slice(values);
-        self.sequences.insert(values.into(), parts);
+        self.sequences.insert_unique(hash, parts, |it| FxBuildHasher.hash_one(&self.flat[it.start as usize..][..it.len()]));
         parts
     }
 
     pub fn make(&mut self, form: Form) -> Value {
-        if let Some(&known) = self.ids.get(&form) {
+        let hash = FxBuildHasher.hash_one(form);
+        if let Some(&known) = self.ids.find(hash, |&known| self.form(known) == form) {
             return known;
         }
         const PROCESS: Holds = Holds::FOLLOWED.or(Holds::PROCESS);
@@ -253,7 +258,7 @@ impl Values {
         };
         let value = Value(self.entries.len() as u32);
         self.entries.push(Entry { form, holds, depth });
-        self.ids.insert(form, value);
+        self.ids.insert_unique(hash, value, |it| FxBuildHasher.hash_one(self.entries[it.0 as usize].form));
         value
     }
 

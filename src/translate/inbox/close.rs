@@ -46,7 +46,7 @@ impl Machine<'_> {
                 self.meant(inbox, shape, false).filter(|_| is_unasked || !self.notes.unchecked.contains_key(&inbox));
             let unheard_of = matches!(shape.via, Via::Send | Via::Timer(_) | Via::Interval(_))
                 && shape.value.request().references().is_empty()
-                && shape.value.tag().is_some_and(|tag| self.flow.index.is_unheard_of(tag));
+                && self.is_unheard_of(&shape.value);
             if meant.is_some()
                 || unheard_of && !self.inboxes[inbox].called
             {
@@ -64,6 +64,9 @@ impl Machine<'_> {
         let named =
             |key| inbox.by_value.get(&key).map(|&index| Pattern::Tag(inbox.shapes[index].name.clone()));
         let change = |index: usize, shape: &Shape| match &parked.kind {
+            Parking::Change(Change::Make(reference)) if shape.references().contains(reference) => {
+                Some(Pattern::Tag(shape.name.clone()))
+            }
             Parking::Change(Change::Renew(reference)) if shape.references().contains(reference) => {
                 named(shape.aged(*reference))
             }

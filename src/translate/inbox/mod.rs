@@ -102,6 +102,8 @@ pub struct Inbox {
 pub enum Change {
     /// Nothing. It shows that the patterns of the inbox are inferred, even if it has no receive.
     Birth,
+    /// A reference is made for the only time, so no message with it is old.
+    Make(Ref),
     /// A reference is made again, so the messages with the earlier one are old.
     Renew(Ref),
     /// No more come from this source, and those that have come stay or are flushed.

@@ -54,10 +54,11 @@ impl Machine<'_> {
         let free =
             (0..Ref::MANY).find(|copy| !in_use.contains(copy)).filter(|_| !in_use.contains(&Ref::MANY));
         let reference = Ref { owner, site, copy: free.unwrap_or(Ref::MANY), alias, once };
-        if free.is_none() || self.runs_once(&state) {
+        if free.is_none() {
             return next(self, state, Value::Ref(reference));
         }
-        self.change(state, Change::Renew(reference), span, |this, state| {
+        let change = if self.runs_once(&state) { Change::Make(reference) } else { Change::Renew(reference) };
+        self.change(state, change, span, |this, state| {
             next(this, state, Value::Ref(reference))
         })
     }

@@ -231,7 +231,7 @@ impl Machine<'_> {
                     && !self.inboxes[inbox].is_handler
                     && message.tag().is_none_or(|tag| self.flow.index.takers.contains_key(tag))
             }
-            Destination::Given(_) | Destination::Unknown => !meant && !trusted,
+            Destination::Given(_) | Destination::Unknown => !meant && !trusted && !(self.is_unheard_of(message) && self.is_aimed_at(span, inbox)),
             _ => false,
         };
         let by_name =
@@ -376,8 +376,13 @@ impl Machine<'_> {
             }
             _ => false,
         });
+        let aim = self.plain.aim(stray.span).filter(|aim| !aim.is_open && !is_api);
         others.retain(|&inbox| {
             known
+                && aim.is_none_or(|aim| {
+                    let own = &self.inboxes[inbox];
+                    aim.processes.contains(&own.code) || own.dispatches || own.called && aim.is_for_caller
+                })
                 && (is_home(inbox) && self.is_server(inbox) || is_near(inbox, true))
                 && (is_api || stray.to == Destination::Unknown && self.inboxes[inbox].stashed)
         });

@@ -40,6 +40,15 @@ impl Machine<'_> {
         })
     }
 
+    /// Whether nothing asks for the tag of a message. One with no tag goes by the atoms in its other places.
+    pub(super) fn is_unheard_of(&self, message: &Value) -> bool {
+        let mut atoms = message.parts().iter().filter_map(Value::tag).peekable();
+        match message.tag() {
+            Some(tag) => self.flow.index.is_unheard_of(tag),
+            None => message.envelope().is_none() && atoms.peek().is_some() && atoms.all(|atom| !self.flow.index.is_mentioned(atom)),
+        }
+    }
+
     /// Whether the values of the whole program place a send at the process of an inbox.
     pub(super) fn is_aimed_at(&self, send: Span, inbox: InterfaceId) -> bool {
         self.plain.aim(send).is_some_and(|aim| aim.processes.len() == 1 && aim.processes.contains(&self.inboxes[inbox].code))

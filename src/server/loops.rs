@@ -1,0 +1,171 @@
+//! The receive of a plain process that serves in a loop, as a callback of its own.
+//!
+//! It is idle when nothing comes, so it needs no sender. What is left to show is that each message which is placed at its
+//! process is taken, and that needs no order of events.
+
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use super::{Callback, Context, Gap, Message, Sent, Taking};
+use crate::actor::{Clause, Envelope, ExprKind, Name, Receive, Regard};
+use crate::source::Span;
+use crate::summary::matching::Matcher;
+use crate::summary::tables::{Channel, Effect, NodeId, ProcessId, Send, Via};
+use crate::summary::value::{Unknown, Value, Values};
+
+/// One receive that a process comes back to.
+pub struct Loop {
+    pub keyword: Span,
+    pub process: ProcessId,
+    pub callback: Callback,
+}
+
+#[derive(Default)]
+pub struct Loops {
+    pub all: Vec<Loop>,
+    /// Each receive with a timeout that runs only between the rounds of loops, with the processes that run it.
+    pub timed: Vec<(Span, Vec<ProcessId>)>,
+}
+
+/// A receive as one process runs it.
+struct Run<'a> {
+    receive: &'a Receive,
+    node: NodeId,
+    is_loop: bool,
+}
+
+/// The term that a receive gets for a send.
+fn received(values: &mut Values, send: &Send) -> Value {
+    match send.channel {
+        Channel::Call => values.tagged(Envelope::Call.atom(), &[Value::OUTSIDE, send.message]),
+        Channel::Cast => values.tagged(Envelope::Cast.atom(), &[send.message]),
+        _ => send.message,
+    }
+}
+
+impl<'a> Context<'_, 'a> {
+    /// What the clauses of a receive make of a message. A part that is not known is trusted to be as they expect.
+    fn taking_by_clauses(&self, clauses: &[Clause], message: Value, values: &mut Values) -> Taking {
+        let (mut rest, mut asked) = (message, None);
+        for clause in clauses {
+            let Some(pattern) = clause.patterns.first() else { continue };
+            // A clause with variables in the place of a tag picks out some other message.
+            if pattern.tag().is_none() && !pattern.compared().is_empty() && values.tag(message).is_some() {
+                continue;
+            }
+            let mut matcher = Matcher::new(values, &[]);
+            matcher.trusts = true;
+            let split = matcher.split(rest, pattern);
+            if split.matched == Value::NONE || matcher.guard(&clause.guard) == Some(false) {
+                continue;
+            } else if pattern.is_catch_all() && clause.guard.is_empty() {
+                return match (self.flow.library.regard_of_receive(clause), asked) {
+                    (Regard::Handles, _) => Taking::Taken(Some(clause.head)),
+                    (_, Some(asked)) => Taking::Partly(asked),
+                    (Regard::Crashes, _) => Taking::Rejected(clause.head),
+                    _ => Taking::Discarded(Some(clause.head)),
+                };
+            }
+            // A guard on the parts of the message is for its sender to keep to, and one on the state may fail.
+            let mut is_open = false;
+            for test in clause.guard.iter().flatten() {
+                test.walk(&mut |it| is_open |= matches!(it.kind, ExprKind::Var(var) if matcher.bound.iter().all(|own| own.0 != var)));
+            }
+            asked = asked.or(Some(clause.head));
+            rest = if is_open { rest } else { split.rest };
+            if rest == Value::NONE {
+                return Taking::Taken(asked);
+            }
+        }
+        asked.map_or(Taking::Untaken(None), Taking::Partly)
+    }
+
+    /// What one loop of a process makes of a send, unless that does not concern it.
+    fn loop_message(&self, own: &Run, runs: &[Run], (node, send): (NodeId, &Send), values: &mut Values) -> Option<Message> {
+        let message = received(values, send);
+        let mut taking_by = |run: &Run| self.taking_by_clauses(&run.receive.clauses, message, values);
+        let taking = taking_by(own);
+        let others: Vec<bool> = runs.iter().filter(|run| taking_by(run).is_taken()).map(|run| run.is_loop).collect();
+        let is_signal = matches!(send.via, Via::Monitor(_) | Via::Link);
+        let is_shared = send.target.processes.len() > 1 || send.target.unknown.is_some();
+        let is_for_another = is_shared && values.tag(message).is_some_and(|tag| !self.flow.index.is_unheard_of(tag));
+        let taking = match taking {
+            Taking::Taken(_) => taking,
+            // A signal that no clause picks out is thrown away, and so is an answer that comes late.
+            Taking::Discarded(clause) if is_signal || !others.is_empty() && !others.contains(&true) => Taking::Taken(clause),
+            Taking::Untaken(_) if runs.iter().any(|run| run.is_loop && self.is_next(own, run, message, values)) => return None,
+            // The wait for it has no timeout, so it is taken there.
+            Taking::Untaken(_) | Taking::Rejected(_) if !is_signal && self.is_awaited(runs, message, values) => return None,
+            Taking::Partly(_) => taking,
+            _ if is_for_another && others.is_empty() => return None,
+            _ => taking,
+        };
+        let sends = vec![Sent { node, span: send.span, via: send.via, message, is_evidence: false, author: None }];
+        Some(Message { channel: Channel::Info, taking, meant: None, sends, answers: Vec::new(), bad_replies: Vec::new() })
+    }
+
+    /// Whether one loop leads to another, which takes a message that it has left.
+    fn is_next(&self, own: &Run, other: &Run, message: Value, values: &mut Values) -> bool {
+        self.taking_by_clauses(&other.receive.clauses, message, values).is_taken()
+            && self.reach.leading_to(vec![(other.node, ())]).contains_key(&own.node)
+    }
+
+    fn is_awaited(&self, runs: &[Run], message: Value, values: &mut Values) -> bool {
+        let mut takers = runs.iter().filter(|run| self.taking_by_clauses(&run.receive.clauses, message, values).is_taken()).peekable();
+        takers.peek().is_some() && takers.all(|run| run.receive.after.is_none())
+    }
+
+    /// The loops of the processes that the checked code spawns. `astray` has the sends that nothing asks for, by module.
+    pub(super) fn loops(&self, astray: &FxHashMap<Name, (Span, Value)>, values: &mut Values) -> Loops {
+        let (tables, mut loops) = (self.tables, Loops::default());
+        let mut runs: std::collections::BTreeMap<ProcessId, Vec<Run>> = Default::default();
+        let mut sends: FxHashMap<ProcessId, Vec<(NodeId, &Send)>> = FxHashMap::default();
+        for &node in &self.reach.live {
+            let recurs = tables[node].function.is_some_and(|id| self.flow.is_recursive(id));
+            for effect in &tables[node].effects {
+                match effect {
+                    Effect::Send(send) => send.target.processes.iter().for_each(|&to| sends.entry(to).or_default().push((node, send))),
+                    &Effect::Receive(receive) => {
+                        let known = runs.entry(tables[node].process).or_default();
+                        if known.iter().all(|run| run.receive.keyword != receive.keyword) {
+                            let picks = |clause: &Clause| clause.patterns.iter().any(|it| !it.compared().is_empty());
+                            known.push(Run { receive, node, is_loop: recurs && !receive.clauses.iter().all(picks) });
+                        }
+                    }
+                    _ => {}
+                }
+            }
+        }
+        let mut timed: std::collections::BTreeMap<Span, Vec<ProcessId>> = Default::default();
+        for (&process, runs) in &runs {
+            for run in runs.iter().filter(|run| !run.is_loop && run.receive.after.is_some()) {
+                timed.entry(run.receive.keyword).or_default().push(process);
+            }
+            if process <= ProcessId::UNKNOWN || tables[process].server.is_some() {
+                continue;
+            }
+            for run in runs.iter().filter(|run| run.is_loop) {
+                let (mut callback, mut seen) = (Callback::default(), FxHashSet::default());
+                for &(node, send) in sends.get(&process).into_iter().flatten().filter(|it| seen.insert((it.1.span, it.1.message))) {
+                    match values.unknown(send.message) {
+                        None => callback.messages.extend(self.loop_message(run, runs, (node, send), values)),
+                        Some(Unknown::Outside) => {}
+                        Some(_) => callback.doubt(send.span, Gap::LostMessage),
+                    }
+                }
+                if let Some(&(name, span)) = self.reach.unknown_code.get(&run.node) {
+                    callback.doubt(span, Gap::UnknownCode(name.clone()));
+                }
+                if let Some(&(span, message)) = self.module_of(run.node).and_then(|module| astray.get(module)) {
+                    callback.doubt(span, Gap::LostTarget(message));
+                }
+                // A proof about no messages is worth nothing.
+                if !callback.messages.is_empty() {
+                    loops.all.push(Loop { keyword: run.receive.keyword, process, callback });
+                }
+            }
+        }
+        let has_loop = |process: &ProcessId| loops.all.iter().any(|it| it.process == *process);
+        loops.timed = timed.into_iter().filter(|(_, processes)| processes.iter().all(has_loop)).collect();
+        loops
+    }
+}
