@@ -348,6 +348,7 @@ returns:
   "save(ets, $1, $2 | item($2)) | true": [ets:insert/2]
   "save(ets, $1, $2 | item($2)) | true | false": [ets:insert_new/2]
   "[load(ets, $1)]": [ets:lookup/2, ets:take/2, ets:tab2list/1, ets:match_object/2]
+  "load(ets, _)": [ets:select/*, ets:match/*, ets:lookup_element/*, ets:first/1, ets:last/1, ets:next/2, ets:prev/2]
   "save(dictionary, $1, $2) | load(dictionary, $1)": [erlang:put/2]
   "load(dictionary, $1)": [erlang:get/1, erlang:erase/1]
   "save(persistent, $1, $2) | ok": [persistent_term:put/2]

@@ -153,7 +153,7 @@ pub enum Pattern {
     Map(Vec<(Expr, Pattern)>),
     Both(Box<Pattern>, Box<Pattern>),
     /// Matches some terms of that kind and binds unknown parts of them: a binary, an unknown record.
-    Opaque(Option<Kind>, Vec<Var>),
+    Opaque(Option<Kind>, Box<[Var]>),
 }
 
 impl Expr {
@@ -343,7 +343,9 @@ impl Pattern {
             Pattern::Bind(var) => visit(*var),
             Pattern::Opaque(_, vars) => vars.iter().copied().for_each(visit),
             Pattern::Tuple(parts) => parts.iter().for_each(|part| part.for_each_bound(visit)),
-            Pattern::List(items, tail) => items.iter().chain(tail.as_deref()).for_each(|it| it.for_each_bound(visit)),
+            Pattern::List(items, tail) => {
+                items.iter().chain(tail.as_deref()).for_each(|it| it.for_each_bound(visit))
+            }
             Pattern::Map(fields) => fields.iter().for_each(|field| field.1.for_each_bound(visit)),
             Pattern::Both(left, right) => [left, right].into_iter().for_each(|it| it.for_each_bound(visit)),
             Pattern::Wildcard | Pattern::Equal(_) | Pattern::Literal(_) | Pattern::Falsy => {}

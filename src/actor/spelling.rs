@@ -70,7 +70,9 @@ impl Pattern {
                 let parts: Vec<_> = parts.iter().map(|part| part.text(names, notation)).collect();
                 format!("{{{}}}", parts.join(", "))
             }
-            map @ Pattern::Map(_) if let Some((name, _)) = map.tag() => format!("%{}{{}}", Notation::Elixir.atom(name)),
+            map @ Pattern::Map(_) if let Some((name, _)) = map.tag() => {
+                format!("%{}{{}}", Notation::Elixir.atom(name))
+            }
             Pattern::Both(left, right) => if left.takes_all() { right } else { left }.text(names, notation),
             Pattern::Equal(var) => {
                 let pin = if notation == Notation::Elixir { "^" } else { "" };

@@ -4,19 +4,22 @@ use super::exported;
 use crate::actor::{Behaviour, Module, Name};
 use crate::contract::library::Library;
 
-const CALLBACKS: [(&str, usize); 4] = [("init", 1), ("handle_call", 3), ("handle_cast", 2), ("handle_info", 2)];
+const CALLBACKS: [(&str, usize); 4] =
+    [("init", 1), ("handle_call", 3), ("handle_cast", 2), ("handle_info", 2)];
 
 /// The one behaviour that a module with all callbacks of a `gen_server` declares in place of that.
 fn declared_instead(module: &Module) -> Option<&Name> {
     let [only] = &module.behaviours[..] else { return None };
     let is_known = Behaviour::ALL.iter().any(|known| known.name() == &**only);
-    (!is_known && CALLBACKS.iter().all(|&(name, arity)| exported(module, name, arity).is_some())).then_some(only)
+    (!is_known && CALLBACKS.iter().all(|&(name, arity)| exported(module, name, arity).is_some()))
+        .then_some(only)
 }
 
 /// Takes such modules for servers, and the functions of their behaviours for those of `gen_server`.
 pub fn recognise(modules: &mut [Module], library: &mut Library) {
     for module in modules {
-        if let Some(behaviour) = declared_instead(module).filter(|_| Behaviour::of(module, library).is_none()) {
+        if let Some(behaviour) = declared_instead(module).filter(|_| Behaviour::of(module, library).is_none())
+        {
             library.add_copy(behaviour, Behaviour::Server.name());
             module.behaviours.push(Behaviour::Server.name().into());
             module.may_be_other = true;

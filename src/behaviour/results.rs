@@ -31,8 +31,13 @@ pub enum Occasion {
 /// A tag, the elements after it, and whether the process goes on. With no elements it is a bare atom.
 pub type Accepted = (&'static str, &'static [Field], bool);
 
-const SERVER_START: &[Accepted] =
-    &[("ok", &[Data], true), ("ok", &[Data, Next], true), ("stop", &[Reason], false), ("ignore", &[], false), ("error", &[Reason], false)];
+const SERVER_START: &[Accepted] = &[
+    ("ok", &[Data], true),
+    ("ok", &[Data, Next], true),
+    ("stop", &[Reason], false),
+    ("ignore", &[], false),
+    ("error", &[Reason], false),
+];
 
 const SERVER_CALL: &[Accepted] = &[
     ("reply", &[Reply, Data], true),
@@ -87,8 +92,12 @@ const HANDLER_OTHER: &[Accepted] = &[
 ];
 
 /// The last two make the start fail, which is what they are written for.
-const SUPERVISOR: &[Accepted] =
-    &[("ok", &[Children], true), ("ignore", &[], false), ("stop", &[Reason], false), ("error", &[Reason], false)];
+const SUPERVISOR: &[Accepted] = &[
+    ("ok", &[Children], true),
+    ("ignore", &[], false),
+    ("stop", &[Reason], false),
+    ("error", &[Reason], false),
+];
 
 impl Behaviour {
     pub fn accepts(self, occasion: Occasion) -> &'static [Accepted] {

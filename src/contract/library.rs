@@ -243,15 +243,22 @@ impl Role {
     /// Whether its arguments say who is sent what, or what is started.
     pub fn is_about_processes(&self) -> bool {
         use Role::*;
-        matches!(self, Send | SendGlobal | Spawn(_) | Serve { .. } | Supervise | AskSupervisor | AddHandler | EnterLoop)
-            || matches!(self, Timer(_) | Register(_) | Whereis(_) | Hibernate | Reply | NameOption | Lookup | Property)
-            || self.request(2).is_some()
+        matches!(
+            self,
+            Send | SendGlobal | Spawn(_) | Serve { .. } | Supervise | AskSupervisor | AddHandler | EnterLoop
+        ) || matches!(
+            self,
+            Timer(_) | Register(_) | Whereis(_) | Hibernate | Reply | NameOption | Lookup | Property
+        ) || self.request(2).is_some()
     }
 
     /// Whether its result says something of its arguments, and of nothing else.
     pub fn only_inspects(&self) -> bool {
         use Role::*;
-        matches!(self, Test | Arithmetic | Subtract | Length | Element | MapGet | Inspect(Gives::Integer | Gives::Float))
+        matches!(
+            self,
+            Test | Arithmetic | Subtract | Length | Element | MapGet | Inspect(Gives::Integer | Gives::Float)
+        )
     }
 
     /// Whether its caller waits for the reply of a behaviour.
@@ -369,7 +376,12 @@ impl Models {
     }
 
     /// Fails with the place of an earlier entry that says something else.
-    pub fn add_result(&mut self, functions: Functions, result: Arc<Template>, span: Span) -> Result<(), Span> {
+    pub fn add_result(
+        &mut self,
+        functions: Functions,
+        result: Arc<Template>,
+        span: Span,
+    ) -> Result<(), Span> {
         self.results.add(functions, result, span)
     }
 }
@@ -383,7 +395,9 @@ impl Library {
     }
 
     pub fn role(&self, function: &FunctionName) -> Option<&Role> {
-        self.0.iter().find_map(|models| models.roles.get(function, |role| role.arities().contains(&function.arity)))
+        self.0
+            .iter()
+            .find_map(|models| models.roles.get(function, |role| role.arities().contains(&function.arity)))
     }
 
     /// Gives the functions of a module the roles of their namesakes in another, unless they have roles already.
@@ -395,7 +409,11 @@ impl Library {
     }
 
     pub fn result(&self, function: &FunctionName) -> Option<&Template> {
-        self.0.iter().find_map(|models| models.results.get(function, |_| true)).map(|result| &**result)
+        let [own, built_in] = &self.0;
+        let has_own_role =
+            || own.roles.get(function, |role| role.arities().contains(&function.arity)).is_some();
+        let built_in = || built_in.results.get(function, |_| true).filter(|_| !has_own_role());
+        own.results.get(function, |_| true).or_else(built_in).map(|result| &**result)
     }
 
     pub fn definitions(&self) -> impl Iterator<Item = (&Name, &str, Span)> {

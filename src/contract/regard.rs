@@ -3,30 +3,27 @@
 use super::library::{Library, Role};
 use crate::actor::{Clause, Expr, ExprKind, FunctionName, Literal, Pattern, Regard, Var};
 
-/// Parts of the names of functions that write to a log.
-const LOGGING: [&str; 14] = [
-    "log",
+/// The libraries that do nothing but write to a log.
+const LOGGERS: [&str; 5] = ["logger", "error_logger", "lager", "syslog", "Elixir.Logger"];
+/// The words of which any in the name of a function says that it writes to a log, and those that say so as the first.
+const LOGGING: [&str; 9] =
+    ["log", "logf", "warn", "warning", "debug", "dbg", "unexpected", "verbose", "fatal"];
+const LOGGING_FIRST: [&str; 11] = [
     "error",
-    "warn",
     "info",
     "notice",
+    "critical",
+    "alert",
+    "emergency",
     "report",
     "format",
-    "debug",
-    "dbg",
-    "unexpected",
+    "fwrite",
     "print",
-    "verbose",
     "trace",
-    "fatal",
 ];
 /// Parts of the tags of refusals.
 const REFUSING: [&str; 10] =
     ["error", "unknown", "unexpected", "bad", "ignore", "not_", "unsupported", "invalid", "undef", "nyi"];
-
-fn is_log_word(word: &str) -> bool {
-    matches!(word, "log" | "syslog" | "logging" | "lager") || word.ends_with("logger")
-}
 
 fn is_refusal(expr: &Expr) -> bool {
     expr.tag().is_some_and(|tag| REFUSING.iter().any(|word| tag.contains(word)))
@@ -50,9 +47,12 @@ impl Library {
 
     /// Whether a function only writes to a log, or looks at its arguments.
     pub fn logs(&self, name: &FunctionName) -> bool {
+        let mut words = name.name.split('_');
+        let first = words.next().unwrap_or_default();
         matches!(self.role(name), Some(Role::Inspect(_)))
-            || name.module.to_lowercase().split(['.', '_']).any(is_log_word)
-            || !name.name.starts_with("handle") && LOGGING.iter().any(|word| name.name.contains(word))
+            || LOGGERS.contains(&&*name.module)
+            || LOGGING_FIRST.contains(&first)
+            || first != "handle" && words.chain([first]).any(|word| LOGGING.contains(&word))
     }
 
     fn is_log(&self, expr: &Expr) -> bool {
@@ -92,13 +92,27 @@ impl Library {
         clause.patterns[at].for_each_bound(&mut |var| request.push(var));
         let is_plain = |part: &Expr| self.is_fixed(part, &|var| !request.contains(&var)) || is_refusal(part);
         let gives_up = match (last.tag().map(|tag| &**tag), &last.kind) {
-            _ if matches!(self.role_of(last), Some(Role::Raise(_))) || is_failure(last) => Some(Regard::Crashes),
+            _ if matches!(self.role_of(last), Some(Role::Raise(_))) || is_failure(last) => {
+                Some(Regard::Crashes)
+            }
+            // The function that gives the result has the last word on the request.
+            (_, ExprKind::Call(_, args))
+                if args
+                    .iter()
+                    .any(|arg| matches!(arg.kind, ExprKind::Var(var) if request.contains(&var))) =>
+            {
+                return Regard::Handles;
+            }
             (Some("stop" | "remove_handler"), _) => None,
-            (Some("reply"), ExprKind::Tuple(parts)) | (Some("ok"), ExprKind::Tuple(parts)) if parts.len() > 2 => {
+            (Some("reply"), ExprKind::Tuple(parts)) | (Some("ok"), ExprKind::Tuple(parts))
+                if parts.len() > 2 =>
+            {
                 let is_fixed = self.is_fixed(&parts[1], &|var| fixed.contains(&var));
                 (is_fixed && parts[2..].iter().all(is_plain)).then_some(Regard::Discards)
             }
-            (_, ExprKind::Tuple(parts)) if !is_refusal(last) => parts.iter().all(is_plain).then_some(Regard::Discards),
+            (_, ExprKind::Tuple(parts)) if !is_refusal(last) => {
+                parts.iter().all(is_plain).then_some(Regard::Discards)
+            }
             _ => (last.tag().is_some() && is_plain(last) || self.is_log(last)).then_some(Regard::Discards),
         };
         match gives_up {

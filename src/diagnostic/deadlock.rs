@@ -5,7 +5,10 @@ use super::{Code, Diagnostic};
 use crate::translate::{Bond, Link};
 
 pub fn headline(processes: usize) -> String {
-    format!("{} processes wait for each other", if processes == 2 { "two".into() } else { processes.to_string() })
+    format!(
+        "{} processes wait for each other",
+        if processes == 2 { "two".into() } else { processes.to_string() }
+    )
 }
 
 impl Words<'_> {

@@ -44,8 +44,7 @@ impl Words<'_> {
             }
             (Cause::Untaken, _) => {
                 let help = format!("give the receiver a clause for {name}, or do not send it");
-                new(Code::UnexpectedMessage, format!("no {receive} takes {name}"), help)
-                    .also(left.at, waits)
+                new(Code::UnexpectedMessage, format!("no {receive} takes {name}"), help).also(left.at, waits)
             }
             (Cause::Discarded(clause), _) => {
                 let help = format!("give the receiver a clause for {name}, or do not send it");

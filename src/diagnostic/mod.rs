@@ -14,8 +14,8 @@ mod typing;
 mod words;
 
 pub use self::code::{Code, Severity};
-pub use self::reason::{names_size, names_unknown_code};
 pub use self::outcome::{Outcome, Owners};
+pub use self::reason::{names_size, names_unknown_code};
 pub use self::server::ServerWords;
 pub use self::site::{Site, Status};
 pub use self::source::{of_failure, of_source, of_yaml, unreadable_file};
@@ -25,6 +25,7 @@ use crate::contract::Contracts;
 use crate::isolation::Failure;
 use crate::pat::finding::{Fault, Finding, Verdict};
 use crate::source::{Notation, Sources, Span};
+use crate::summary::plain::Plain;
 use crate::translate::Translation;
 
 #[derive(Debug)]
@@ -101,7 +102,8 @@ pub fn of_pat(verdict: &Verdict, sources: &Sources) -> Outcome {
 /// What is found in one world. Its sites are those that it reaches, and have no function yet.
 pub fn of_world(code: &Translated, verdict: &Verdict, sources: &Sources) -> Outcome {
     let words = Words { code: Some(code), verdict, notation: Notation::Erlang };
-    let findings = verdict.findings.iter().filter(|finding| is_exchange(finding) && !words.is_served(finding));
+    let findings =
+        verdict.findings.iter().filter(|finding| is_exchange(finding) && !words.is_served(finding));
     let mut diagnostics: Vec<Diagnostic> =
         findings.map(|finding| words.at(finding.span).finding(finding)).collect();
     for cycle in code.translation.cycles().filter_map(|cycle| words.deadlock(cycle)) {
@@ -117,8 +119,9 @@ pub fn of_failed_world(modules: &[&Module], failure: Failure, sources: &Sources)
     let diagnostic = of_failure(failure);
     let reason =
         reason::placed("erlmb has had an internal error", &sources.place(diagnostic.span), "report it");
-    let keywords =
-        modules.iter().flat_map(|it| it.sites().into_iter().chain(it.callbacks().map(|callback| callback.span)));
+    let keywords = modules
+        .iter()
+        .flat_map(|it| it.sites().into_iter().chain(it.callbacks().map(|callback| callback.span)));
     let sites = keywords.map(|span| Site::unchecked(span, String::new(), reason.clone())).collect();
     Outcome { diagnostics: vec![diagnostic], sites }
 }
@@ -127,6 +130,7 @@ pub fn of_failed_world(modules: &[&Module], failure: Failure, sources: &Sources)
 pub fn of_program(
     program: &Program,
     contracts: &Contracts,
+    plain: &Plain,
     worlds: Vec<Outcome>,
     sources: &Sources,
 ) -> Outcome {
@@ -135,7 +139,7 @@ pub fn of_program(
         diagnostics.extend(world.diagnostics);
         reached.extend(world.sites);
     }
-    Outcome { diagnostics, sites: site::of_program(program, contracts, reached, sources) }
+    Outcome { diagnostics, sites: site::of_program(program, contracts, plain, reached, sources) }
 }
 
 /// Whether a finding is about messages. In a translation, any other is not the user's fault.

@@ -22,7 +22,14 @@ pub fn names_unknown_code(reason: &str) -> bool {
 
 /// Whether a reason is that a process is not followed state by state, or not exactly.
 pub fn names_size(reason: &str) -> bool {
-    ["too large to follow", "more states than are followed", "too many forms to follow", "only on a path that may not exist"].iter().any(|words| reason.contains(words))
+    [
+        "too large to follow",
+        "more states than are followed",
+        "too many forms to follow",
+        "only on a path that may not exist",
+    ]
+    .iter()
+    .any(|words| reason.contains(words))
 }
 
 /// The cause and the remedy for a macro with no definition, or with no name for code that is missing.
@@ -31,7 +38,9 @@ pub fn unknown_code(name: &str, span: Span) -> String {
         _ if name.is_empty() => format!("{MISSING_CODE}; fix that first"),
         Notation::Erlang => format!("{MACRO}{name}` is not defined; pass its header with -I"),
         Notation::Elixir => {
-            format!("`{name}` may be a macro that adds clauses or messages; check its source too, or give it a model")
+            format!(
+                "`{name}` may be a macro that adds clauses or messages; check its source too, or give it a model"
+            )
         }
     }
 }

@@ -12,6 +12,7 @@ use crate::contract::Contracts;
 use crate::pat::finding::{GuardSite, Reason};
 use crate::pat::syntax::{Name, Wait};
 use crate::source::{Sources, Span};
+use crate::summary::plain::Plain;
 
 /// From worst to best.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize)]
@@ -36,7 +37,14 @@ pub struct Site {
 
 impl Site {
     pub(super) fn unchecked(span: Span, function: String, reason: String) -> Site {
-        Site { span, function, status: Status::Unchecked, contract: None, reason: Some(reason), is_idle: false }
+        Site {
+            span,
+            function,
+            status: Status::Unchecked,
+            contract: None,
+            reason: Some(reason),
+            is_idle: false,
+        }
     }
 }
 
@@ -70,7 +78,12 @@ impl<'a> Verdicts<'a> {
                 .interfaces
                 .iter()
                 .for_each(|interface| _ = verdicts.reasons.entry((interface, None)).or_insert(cause.clone()));
-            verdicts.faulty.extend(words.receiver(finding).filter(|_| !internal && !words.is_served(finding)).map(|guard| guard.keyword));
+            verdicts.faulty.extend(
+                words
+                    .receiver(finding)
+                    .filter(|_| !internal && !words.is_served(finding))
+                    .map(|guard| guard.keyword),
+            );
             if finding.interfaces.is_empty() {
                 verdicts.general.get_or_insert(if internal {
                     cause
@@ -169,6 +182,7 @@ pub fn of_world(code: &Translated, words: &Words, sources: &Sources) -> Vec<Site
 pub fn of_program(
     program: &Program,
     contracts: &Contracts,
+    plain: &Plain,
     reached: Vec<Site>,
     sources: &Sources,
 ) -> Vec<Site> {
@@ -204,13 +218,18 @@ pub fn of_program(
                 true => {
                     "its `?expects` is not tied to an interface; name one in it, or in a `-new` or `-use`"
                 }
+                false if plain.is_run(keyword) && !expects => {
+                    "the code before it never gets there, or is too large to follow; \
+                        export its function, so that it is checked by itself"
+                }
                 false => {
                     "no path from an exported function reaches it; \
                         export its function, or check the code that calls it"
                 }
             };
             // An exchange that is verified by itself does not hang on the size of a process that makes it too.
-            let is_proved = !expects && verdicts.iter().any(|site| site.status == Status::Verified && !site.is_idle);
+            let is_proved =
+                !expects && verdicts.iter().any(|site| site.status == Status::Verified && !site.is_idle);
             let counts = |site: &&Site| !(is_proved && site.reason.as_deref().is_some_and(names_size));
             let worst = verdicts.iter().filter(counts).min_by_key(|site| site.status);
             let worst = worst.filter(|site| site.status == Status::Faulty || !expects || written.is_some());

@@ -13,9 +13,26 @@ pub fn parse(text: &str, place: &dyn Fn(usize, usize) -> Span) -> Term {
     let tree = parser
         .set_language(&tree_sitter_elixir::LANGUAGE.into())
         .ok()
-        .and_then(|()| parser.parse(text, None));
+        .and_then(|()| parser.parse(without_false_operators(text), None));
     let mut reader = Reader { text, place, depth: 0 };
     tree.map_or_else(|| Term::leaf(Head::Error, place(0, 0)), |tree| reader.term(tree.root_node()))
+}
+
+/// The grammar takes the start of a line such as `invalid ->` for an operator that goes on with the line before. So the
+/// parser gets another first letter for such a name, which is still read from the text itself.
+fn without_false_operators(text: &str) -> Vec<u8> {
+    let (mut bytes, mut start) = (text.as_bytes().to_vec(), 0);
+    for line in text.split_inclusive('\n') {
+        let code = line.trim_start_matches([' ', '\t']);
+        let is_name =
+            |rest: &str| rest.starts_with(|c: char| c.is_alphanumeric() || matches!(c, '_' | '?' | '!'));
+        if ["in", "or", "and", "not", "when"].iter().any(|word| code.strip_prefix(word).is_some_and(is_name))
+        {
+            bytes[start + line.len() - code.len()] = b'x';
+        }
+        start += line.len();
+    }
+    bytes
 }
 
 pub fn file(file: &File) -> Term {

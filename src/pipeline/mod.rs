@@ -3,6 +3,8 @@
 mod progress;
 mod read;
 mod servers;
+#[cfg(test)]
+mod tests;
 mod world;
 
 use std::fmt;
@@ -24,8 +26,8 @@ use crate::review::diff::Side;
 use crate::review::graph::{self, Edge, Graph};
 use crate::silence;
 use crate::source::{File, Sources, Span};
-use crate::translate::{World, joined, worlds};
 use crate::summary::plain::Plain;
+use crate::translate::{World, joined, worlds};
 use crate::{server, summary};
 
 /// Enough for the deepest nesting that the parsers let through. Only the part in use takes memory.
@@ -131,9 +133,12 @@ pub fn emit_pat(paths: &[PathBuf], options: &Options) -> Result<(String, Report)
     let ((text, mut diagnostics), unreadable) = on_threads(|| {
         with_program(&workspace, &sources, &Progress::default(), |flow, _| {
             let mut tables = summary::summarise(flow);
-            let (plain, servers) = (Plain::new(flow.program, &tables), server::translate(flow, &mut tables, false).servers);
-            let mut programs: Vec<_> =
-                worlds(flow, &plain).par_iter().map(|world| world::program(flow, &plain, world, options.rules())).collect();
+            let (plain, servers) =
+                (Plain::new(flow, &tables), server::translate(flow, &mut tables, false).servers);
+            let mut programs: Vec<_> = worlds(flow, &plain)
+                .par_iter()
+                .map(|world| world::program(flow, &plain, world, options.rules()))
+                .collect();
             programs.extend(servers.iter().map(|server| server.emit(flow.program, &tables).pat));
             (joined(programs.into_iter()).to_string(), diagnostic::of_source(flow.program, flow.contracts))
         })
@@ -243,7 +248,7 @@ impl Run<'_> {
         }
 
         let mut tables = summary::summarise(flow);
-        let plain = Plain::new(flow.program, &tables);
+        let plain = Plain::new(flow, &tables);
         let served = server::translate(flow, &mut tables, self.goal == Goal::Everything);
         let mut outcomes = servers::check(flow, &tables, &served, self.options.rules(), sources);
         let loops = servers::check_loops(flow, &tables, &served.loops, self.options.rules(), sources);
@@ -260,12 +265,14 @@ impl Run<'_> {
         };
         let (received, routes): (Vec<_>, Vec<_>) = worlds.par_iter().with_max_len(1).map(check).unzip();
         outcomes.extend(received);
-        let mut outcome = diagnostic::of_program(flow.program, flow.contracts, outcomes, sources);
+        let mut outcome = diagnostic::of_program(flow.program, flow.contracts, &plain, outcomes, sources);
         outcome.diagnostics.extend(protocol::enforce(stored, &processes));
         outcome.keep_own(sources, &is_foreign);
 
-        let files: rustc_hash::FxHashSet<_> = flow.program.modules.iter().filter(|it| own.contains(&it.name)).map(|it| it.file).collect();
-        let coverage = Coverage::new(flow.program, sends, &outcome.sites, sources, |span| files.contains(&span.file));
+        let files: rustc_hash::FxHashSet<_> =
+            flow.program.modules.iter().filter(|it| own.contains(&it.name)).map(|it| it.file).collect();
+        let coverage =
+            Coverage::new(flow.program, sends, &outcome.sites, sources, |span| files.contains(&span.file));
 
         let mut edges = Vec::new();
         if self.goal == Goal::Everything || !outcome.diagnostics.is_empty() {
@@ -277,8 +284,13 @@ impl Run<'_> {
                 diagnostic.other_functions = others.map(|it| it.name.to_string()).collect();
             }
             let start_of = |span| last_callee(flow, &owners, span).unwrap_or(span);
-            edges =
-                graph::edges(routes.into_iter().flatten().chain(served).collect(), &processes, &owners, start_of, sources);
+            edges = graph::edges(
+                routes.into_iter().flatten().chain(served).collect(),
+                &processes,
+                &owners,
+                start_of,
+                sources,
+            );
         }
         let prefix = |module: &&crate::actor::Name| {
             module.strip_prefix(crate::actor::ELIXIR).map_or(format!("{module}:"), |it| format!("{it}."))

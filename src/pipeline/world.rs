@@ -6,11 +6,17 @@ use crate::flow::Flow;
 use crate::isolation::isolated;
 use crate::pat::{self, finding::Verdict};
 use crate::source::Sources;
-use crate::translate::{Reading, Route, Translation, World, translate};
 use crate::summary::plain::Plain;
+use crate::translate::{Reading, Route, Translation, World, translate};
 
 /// What is found in a world, and who sends what to whom there.
-pub fn check(flow: &Flow, plain: &Plain, world: &World, rules: pat::Options, sources: &Sources) -> (Outcome, Vec<Route>) {
+pub fn check(
+    flow: &Flow,
+    plain: &Plain,
+    world: &World,
+    rules: pat::Options,
+    sources: &Sources,
+) -> (Outcome, Vec<Route>) {
     let modules = world.modules(flow.program);
     let Some(first) = modules.first().or(flow.program.modules.first()) else { return Default::default() };
     let found = isolated("checking", &sources.get(first.file), || {

@@ -2,7 +2,7 @@
 //!
 //! The places that `epp` looks in come first: beside the including file, beside the module, and
 //! the `-I` folders. Then come those that build tools add: the `include` and `src` folders of the
-//! module's application. `-include` ends with the `include` folders of the other applications being
+//! module's application. `-include` ends with the same folders of the other applications being
 //! checked. `-include_lib("app/...")` instead looks for that application around the module, among
 //! those being checked, in `ERL_LIBS` and in the installation of the `erl` on `PATH`. Last come
 //! built-in stand-ins for the common headers of OTP.
@@ -93,10 +93,13 @@ impl<'a> HeaderFiles<'a> {
         folders
     }
 
-    /// The public header of that name, if just one of the applications being checked has it.
+    /// The header of that name, if just one of the applications being checked has it. A public one comes first.
     fn in_one_application(&self, name: &Path) -> Option<Arc<File>> {
-        let candidates = self.input_applications.iter().map(|root| root.join("include").join(name));
-        match candidates.filter(|path| path.is_file()).collect::<Vec<_>>().as_slice() {
+        let found = |folder: &str| -> Vec<PathBuf> {
+            let candidates = self.input_applications.iter().map(|root| root.join(folder).join(name));
+            candidates.filter(|path| path.is_file()).collect()
+        };
+        match &["include", "src"].into_iter().map(found).find(|all| !all.is_empty())?[..] {
             [only] => self.load(only),
             _ => None,
         }

@@ -18,7 +18,13 @@ pub struct Coverage {
 }
 
 impl Coverage {
-    pub fn new(program: &Program, sends: Sends, sites: &[Site], sources: &Sources, is_own: impl Fn(Span) -> bool) -> Coverage {
+    pub fn new(
+        program: &Program,
+        sends: Sends,
+        sites: &[Site],
+        sources: &Sources,
+        is_own: impl Fn(Span) -> bool,
+    ) -> Coverage {
         let [placed, unplaced] = [sends.placed, sends.unplaced].map(|spans| {
             let spans = spans.into_iter().map(|span| sources.original(span));
             spans.filter(|&span| is_own(span)).collect::<BTreeSet<_>>()
@@ -28,10 +34,15 @@ impl Coverage {
         unplaced.sort_by_cached_key(|span| (sources.get(span.file).path.clone(), span.start));
         let reasons = sites.iter().filter_map(|site| site.reason.as_deref());
         let reasons: Vec<&str> = reasons.filter(|reason| names_unknown_code(reason)).collect();
-        let costly = program.modules.iter().filter(|module| !module.missing_headers.is_empty()).filter(|module| {
-            let place = format!("({}:", sources.get(module.file).path.display());
-            reasons.iter().any(|reason| reason.contains(&place))
-        });
-        Coverage { placed, unplaced, missing_headers: costly.flat_map(|module| module.missing_headers.clone()).collect() }
+        let costly =
+            program.modules.iter().filter(|module| !module.missing_headers.is_empty()).filter(|module| {
+                let place = format!("({}:", sources.get(module.file).path.display());
+                reasons.iter().any(|reason| reason.contains(&place))
+            });
+        Coverage {
+            placed,
+            unplaced,
+            missing_headers: costly.flat_map(|module| module.missing_headers.clone()).collect(),
+        }
     }
 }

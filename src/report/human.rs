@@ -81,7 +81,10 @@ impl Report {
         }
         for header in missing_headers {
             let header = printable(header);
-            _ = writeln!(text, "Not found: {header}, which leaves sites unchecked. Fetch the dependencies, or pass its folder with -I.");
+            _ = writeln!(
+                text,
+                "Not found: {header}, which leaves sites unchecked. Fetch the dependencies, or pass its folder with -I."
+            );
         }
         if unchecked > 0 && !show_unchecked {
             text += "Add --show-unchecked to see what was not checked, and why.\n";

@@ -68,7 +68,8 @@ impl Search<'_, '_, '_> {
                     ref all if is_event && all.contains(&own) => own,
                     _ => return None,
                 };
-                let next = send.requests.iter().flat_map(|&request| &tables[request].handlers).copied().collect();
+                let next =
+                    send.requests.iter().flat_map(|&request| &tables[request].handlers).copied().collect();
                 (send.span, Some(send.message), send.way, to, send.target.is_own, send.names_self, next)
             }
             _ => return None,
@@ -93,10 +94,14 @@ impl Search<'_, '_, '_> {
         while let Some((node, so_far, through)) = pending.pop_front() {
             // The code of another module has branches for its other callers.
             let is_shared = self.context.module_of(node) != self.context.module_of(task);
-            let both = |a: Way, b: Way| both(a, Way { is_blind: b.is_blind || b.is_chosen && is_shared, ..b });
+            let both =
+                |a: Way, b: Way| both(a, Way { is_blind: b.is_blind || b.is_chosen && is_shared, ..b });
             for effect in &self.context.tables[node].effects {
                 // A task that receives may be waiting for the process that it has spawned.
-                if let Effect::Spawn(child) = *effect && self.receiving.contains_key(&task) && seen.insert((child, true)) {
+                if let Effect::Spawn(child) = *effect
+                    && self.receiving.contains_key(&task)
+                    && seen.insert((child, true))
+                {
                     pending.push_back((child, Way { is_blind: true, ..so_far }, through.clone()));
                 }
                 if let Some(mut edge) = self.edge(effect, task) {
@@ -119,7 +124,9 @@ impl Search<'_, '_, '_> {
         let mut cycle: Cycle = edges.iter().map(|edge| edge.wait.clone()).collect();
         let first = cycle.iter().position(|wait| wait.request.is_some()).unwrap_or(0);
         cycle.rotate_left(first);
-        let is_known = |wait: &Wait| wait.request.is_some() && self.cycles.iter().flatten().any(|known| known.span == wait.span);
+        let is_known = |wait: &Wait| {
+            wait.request.is_some() && self.cycles.iter().flatten().any(|known| known.span == wait.span)
+        };
         if !cycle.iter().any(is_known) {
             self.cycles.push(cycle);
         }
@@ -128,7 +135,11 @@ impl Search<'_, '_, '_> {
     /// Follows what a task waits for, until that comes back to a process which is waiting in `chain`.
     fn follow(&mut self, task: NodeId, chain: &mut Vec<Edge>, seen: &mut FxHashSet<NodeId>) {
         let tables = self.context.tables;
-        for edge in self.edges(task).iter().filter(|edge| !edge.way.is_blind && !edge.way.is_caught && edge.to != edge.from) {
+        for edge in self
+            .edges(task)
+            .iter()
+            .filter(|edge| !edge.way.is_blind && !edge.way.is_caught && edge.to != edge.from)
+        {
             if edge.way.has_replied && !chain.is_empty() {
                 continue;
             }
@@ -136,7 +147,10 @@ impl Search<'_, '_, '_> {
             chain.push(edge.clone());
             match blocked {
                 // Of several processes that run one module, it is the same one if that has passed on its own pid.
-                Some(first) if edge.wait.request.is_some() && (tables.is_single(edge.to) || self.knows_pid(&chain[first], edge)) => {
+                Some(first)
+                    if edge.wait.request.is_some()
+                        && (tables.is_single(edge.to) || self.knows_pid(&chain[first], edge)) =>
+                {
                     self.add(&chain[first..]);
                 }
                 Some(_) => {}
@@ -155,31 +169,47 @@ impl Search<'_, '_, '_> {
     /// Whether the process that makes a call has the pid of the one that waits for it in `first`.
     fn knows_pid(&self, first: &Edge, back: &Edge) -> bool {
         let gives_pid = |effect: &Effect| matches!(effect, Effect::Start { server, names_self: true, .. } if *server == back.from);
-        first.to == back.from && (first.names_self || self.context.reach.effects_in(self.context.tables, first.from).any(gives_pid))
+        first.to == back.from
+            && (first.names_self
+                || self.context.reach.effects_in(self.context.tables, first.from).any(gives_pid))
     }
 }
 
 /// The cycles, and the tasks that call their own server on a path that may not exist.
 pub(super) fn search(context: &Context, placement: &Placement) -> (Vec<Cycle>, FxHashMap<NodeId, Span>) {
     let (tables, reach) = (context.tables, context.reach);
-    let receives = |&&node: &&NodeId| tables[node].effects.iter().any(|effect| matches!(effect, Effect::Receive(_)));
+    let receives =
+        |&&node: &&NodeId| tables[node].effects.iter().any(|effect| matches!(effect, Effect::Receive(_)));
     let receiving = reach.leading_to(reach.live.iter().filter(receives).map(|&node| (node, ())).collect());
-    let mut search = Search { context, receiving, waiting: FxHashMap::default(), edges: FxHashMap::default(), cycles: Vec::new() };
-    let waits = |&&node: &&NodeId| tables[node].effects.iter().any(|effect| search.edge(effect, node).is_some());
+    let mut search = Search {
+        context,
+        receiving,
+        waiting: FxHashMap::default(),
+        edges: FxHashMap::default(),
+        cycles: Vec::new(),
+    };
+    let waits =
+        |&&node: &&NodeId| tables[node].effects.iter().any(|effect| search.edge(effect, node).is_some());
     let ends = reach.live.iter().filter(waits).map(|&node| (node, ())).collect();
     search.waiting = reach.leading_to(ends);
     let tasks = tables.process_ids().flat_map(|server| reach.tasks(tables, server));
-    let tasks: Vec<NodeId> = tasks.filter(|task| search.waiting.contains_key(task) || search.receiving.contains_key(task)).collect();
+    let tasks: Vec<NodeId> = tasks
+        .filter(|task| search.waiting.contains_key(task) || search.receiving.contains_key(task))
+        .collect();
     let (mut blind, mut free) = (FxHashMap::default(), Vec::new());
     for &task in &tasks {
         let is_free = match tables[task].task {
             Task::Handle(request, _) => placement.claims(request).iter().any(|claim| claim.is_free),
             _ => false,
         };
-        for edge in search.edges(task).iter().filter(|edge| edge.wait.request.is_some() && !edge.way.is_caught) {
+        for edge in
+            search.edges(task).iter().filter(|edge| edge.wait.request.is_some() && !edge.way.is_caught)
+        {
             let is_single = tables.is_single(edge.to);
             match () {
-                _ if edge.to != edge.from && is_free && is_single && !edge.way.is_blind => free.push(edge.clone()),
+                _ if edge.to != edge.from && is_free && is_single && !edge.way.is_blind => {
+                    free.push(edge.clone())
+                }
                 _ if edge.to != edge.from || !edge.is_own && !is_single => {}
                 _ if edge.way.is_blind && !edge.is_own => _ = blind.entry(task).or_insert(edge.wait.span),
                 _ => search.add(std::slice::from_ref(edge)),
@@ -190,9 +220,13 @@ pub(super) fn search(context: &Context, placement: &Placement) -> (Vec<Cycle>, F
         search.follow(task, &mut Vec::new(), &mut FxHashSet::default());
     }
     // A supervisor that is asked for a child waits for its `init`.
-    for supervisor in tables.process_ids().filter(|&id| tables[id].server.is_some_and(|it| it.1 == Behaviour::Supervisor)) {
-        let starts = reach.effects_in(tables, supervisor).filter(|effect| matches!(effect, Effect::Start { .. }));
-        let edges: Vec<Edge> = starts.filter_map(|start| search.edge(start, tables[supervisor].start?)).collect();
+    for supervisor in
+        tables.process_ids().filter(|&id| tables[id].server.is_some_and(|it| it.1 == Behaviour::Supervisor))
+    {
+        let starts =
+            reach.effects_in(tables, supervisor).filter(|effect| matches!(effect, Effect::Start { .. }));
+        let edges: Vec<Edge> =
+            starts.filter_map(|start| search.edge(start, tables[supervisor].start?)).collect();
         for edge in edges.into_iter().filter(|edge| !edge.way.is_blind) {
             for &init in &edge.next {
                 search.follow(init, &mut vec![edge.clone()], &mut FxHashSet::default());
@@ -204,7 +238,10 @@ pub(super) fn search(context: &Context, placement: &Placement) -> (Vec<Cycle>, F
     for edge in &free {
         first_between.entry((edge.from, edge.to)).or_insert(edge);
     }
-    for edge in free.iter().filter(|edge| edge.from < edge.to && std::ptr::eq(first_between[&(edge.from, edge.to)], *edge)) {
+    for edge in free
+        .iter()
+        .filter(|edge| edge.from < edge.to && std::ptr::eq(first_between[&(edge.from, edge.to)], *edge))
+    {
         if let Some(&back) = first_between.get(&(edge.to, edge.from)) {
             search.add(&[edge.clone(), back.clone()]);
         }

@@ -5,7 +5,7 @@ use super::{Context, Sent, Taking};
 use crate::actor::{Behaviour, Clause, Expr, ExprKind, Literal, Receive, Regard};
 use crate::source::Span;
 use crate::summary::matching::Matcher;
-use crate::summary::tables::{Channel, Effect, NodeId, ProcessId, RequestId, Task, Via};
+use crate::summary::tables::{Channel, Effect, Fit, NodeId, ProcessId, RequestId, Task, Via};
 use crate::summary::value::{Form, Holds, Value, Values};
 
 impl Taking {
@@ -51,15 +51,22 @@ impl Context<'_, '_> {
         };
         let caught = handler.returns().map(|exit| exit.slice.caught.filter(|it| it.0 != Regard::Handles));
         let is_handled = dispatch.asked.is_some() || caught.clone().any(|caught| caught.is_none());
-        let is_part = |part: Value| values.tag(part).is_some() && values.elements(request.message).contains(&part);
+        let is_part =
+            |part: Value| values.tag(part).is_some() && values.elements(request.message).contains(&part);
         match (dispatch.caught, dispatch.falls, dispatch.mismatch) {
-            (.., Some((span, part))) if dispatch.asked.is_some() && caught.count() == 0 && is_part(part) => Taking::Mismatched(span),
+            (.., Some((span, part))) if dispatch.asked.is_some() && caught.count() == 0 && is_part(part) => {
+                Taking::Mismatched(span)
+            }
             (_, Some(span), _) if is_handled => Taking::Partly(span),
             // One state puts it off or hands it on, and another throws it away.
             (Some((_, span)), ..) if is_handled && dispatch.asked.is_none() => Taking::Ignored(span),
             _ if is_handled => Taking::Taken(dispatch.asked),
             // A callback with one clause has no other messages to tell it from.
-            (Some((Regard::Ignores, span)), ..) if self.flow.program.function(function).clauses.len() == 1 => Taking::Taken(Some(span)),
+            (Some((Regard::Ignores, span)), ..)
+                if self.flow.program.function(function).clauses.len() == 1 =>
+            {
+                Taking::Taken(Some(span))
+            }
             (Some((Regard::Ignores, span)), ..) => Taking::Ignored(span),
             (Some((Regard::Crashes, span)), ..) => Taking::Rejected(span),
             (Some((_, span)), ..) => Taking::Discarded(Some(span)),
@@ -77,39 +84,48 @@ impl Context<'_, '_> {
     /// A match that fails on every path of a handler.
     pub(super) fn fails_at(&self, node: NodeId) -> Option<Span> {
         let handler = &self.tables[node];
-        handler.summary.dispatch.mismatch.filter(|_| handler.returns().next().is_none()).map(|mismatch| mismatch.0)
+        handler
+            .summary
+            .dispatch
+            .mismatch
+            .filter(|_| handler.returns().next().is_none())
+            .map(|mismatch| mismatch.0)
     }
 
     /// Whether a receive that runs in a server, or stands in its module, asks for a message.
-    fn is_received(&self, process: ProcessId, &Sent { message, via, .. }: &Sent, values: &mut Values) -> bool {
+    fn is_received(
+        &self,
+        process: ProcessId,
+        &Sent { message, via, .. }: &Sent,
+        values: &mut Values,
+    ) -> bool {
         let mut takes = |clause: &Clause| {
-            let Some(pattern) = clause.patterns.first().filter(|pattern| !pattern.is_catch_all()) else { return false };
-            (pattern.tag().is_some() || values.tag(message).is_none() || pattern.elements().is_none() && values.holds(message, Holds::REF))
+            let Some(pattern) = clause.patterns.first().filter(|pattern| !pattern.is_catch_all()) else {
+                return false;
+            };
+            (pattern.tag().is_some()
+                || values.tag(message).is_none()
+                || pattern.elements().is_none() && values.holds(message, Holds::REF))
                 && Matcher::new(values, &[]).split(message, pattern).matched != Value::NONE
         };
-        let written = self.reach.receives_beside(self.tables, process);
-        let run = self.reach.effects_in(self.tables, process).filter_map(|effect| match effect {
-            Effect::Receive(receive) => Some(*receive),
-            _ => None,
-        });
+        let (run, written) = (self.reach.receives_in(process), self.reach.receives_beside(process));
         // One that gives up after a while does not take an answer that comes later.
         let gives_up = |receive: &&Receive| {
             let is_flush = |timeout: &Expr| matches!(timeout.kind, ExprKind::Literal(Literal::Integer(0)));
             via == Via::Alias && receive.after.as_ref().is_some_and(|after| !is_flush(&after.0))
         };
-        run.chain(written).filter(|receive| !gives_up(receive)).flat_map(|receive| &receive.clauses).any(&mut takes)
-    }
-
-    fn is_cancelled(&self, process: ProcessId, reference: Value, values: &Values) -> bool {
-        let cancels = |effect: &Effect| matches!(effect, Effect::Cancel(it) if values.forms(*it).contains(&reference));
-        self.reach.effects_in(self.tables, process).any(cancels)
+        run.chain(written)
+            .filter(|receive| !gives_up(receive))
+            .flat_map(|receive| &receive.clauses)
+            .any(&mut takes)
     }
 
     /// Whether a server goes back to its loop with a monitor on.
     fn keeps(&self, process: ProcessId, reference: Value, values: &Values) -> bool {
         let tasks = self.reach.tasks(self.tables, process);
         let mut exits = tasks.iter().flat_map(|&node| self.tables[node].returns());
-        !self.is_cancelled(process, reference, values) || exits.any(|exit| values.find(exit.data, Holds::REF).contains(&reference))
+        !self.reach.is_cancelled(reference)
+            || exits.any(|exit| values.find(exit.data, Holds::REF).contains(&reference))
     }
 
     /// Whether a request can put a new reference for this answer into a field, with no look at the one that is there.
@@ -117,22 +133,33 @@ impl Context<'_, '_> {
         let mark = values.elements(answer).first().map(|&mark| values.find(mark, Holds::REF));
         let (tables, Some(&[reference])) = (self.tables, mark.as_deref()) else { return false };
         let makes = |&&node: &&NodeId| tables[node].sends().any(|send| send.via == Via::Monitor(reference));
-        let makers = self.reach.leading_to(self.reach.live.iter().filter(makes).map(|&node| (node, ())).collect());
+        let makers =
+            self.reach.leading_to(self.reach.live.iter().filter(makes).map(|&node| (node, ())).collect());
         let is_request = |node: &NodeId| matches!(tables[*node].task, Task::Handle(id, _) if matches!(tables[id].channel, Channel::Call | Channel::Cast));
-        let mut handlers = self.reach.tasks(tables, process).into_iter().filter(|node| is_request(node) && makers.contains_key(node));
-        handlers.any(|node| tables[node].returns().all(|exit| !exit.slice.settled && values.is_field(reference, exit.data)))
+        let mut handlers = self
+            .reach
+            .tasks(tables, process)
+            .into_iter()
+            .filter(|node| is_request(node) && makers.contains_key(node));
+        handlers.any(|node| {
+            tables[node].returns().all(|exit| !exit.slice.settled && values.is_field(reference, exit.data))
+        })
     }
 
     /// The processes, other than servers, that a signal may be about.
     fn workers(&self, signal: Value, values: &Values) -> Vec<Value> {
         let pids = values.find(signal, Holds::FOLLOWED).into_iter();
-        pids.filter(|&pid| matches!(values.form(pid), Form::Pid(id) if self.tables[id].server.is_none())).collect()
+        pids.filter(|&pid| matches!(values.form(pid), Form::Pid(id) if self.tables[id].server.is_none()))
+            .collect()
     }
 
     /// Whether it does harm that a server does not take a message which comes in this way.
     fn minds(&self, request: RequestId, taking: Taking, sent: &Sent, values: &mut Values) -> bool {
         let (server, channel) = (self.tables[request].server, self.tables[request].channel);
-        if channel == Channel::Info && self.is_received(server, sent, values) {
+        let starts = self.tables[server].start.iter().flat_map(|&node| self.tables[node].returns());
+        // It does its work in `init`, and ends there.
+        let is_gone = starts.map(|exit| exit.stops && exit.fit == Fit::Accepted).min() == Some(true);
+        if channel == Channel::Info && (is_gone || self.is_received(server, sent, values)) {
             return false;
         }
         let fails = taking.crashes() || matches!(taking, Taking::Partly(_));
@@ -140,8 +167,10 @@ impl Context<'_, '_> {
             Via::Monitor(reference) => {
                 // A linked process that answers through the monitor does so before it ends, or takes the server with it.
                 let watched = self.workers(sent.message, values);
-                let is_linked = |effect: &Effect| matches!(effect, Effect::Link(pid) if watched.contains(pid));
-                let is_task = self.is_cancelled(server, reference, values) && self.reach.effects_in(self.tables, server).any(is_linked);
+                let is_linked =
+                    |effect: &Effect| matches!(effect, Effect::Link(pid) if watched.contains(pid));
+                let is_task = self.reach.is_cancelled(reference)
+                    && self.reach.effects_in(self.tables, server).any(is_linked);
                 fails && !is_task && self.keeps(server, reference, values)
             }
             Via::Link => fails && !self.workers(sent.message, values).is_empty(),
@@ -153,34 +182,60 @@ impl Context<'_, '_> {
     }
 
     /// What one callback, by these handlers, makes of a request, and the sends that count. `whole` holds for all states.
-    pub(super) fn judge(&self, whole: Taking, handlers: &[NodeId], claims: &[Claim], values: &mut Values) -> Option<(Taking, Vec<Sent>)> {
+    pub(super) fn judge(
+        &self,
+        whole: Taking,
+        handlers: &[NodeId],
+        claims: &[Claim],
+        values: &mut Values,
+    ) -> Option<(Taking, Vec<Sent>)> {
         let Task::Handle(request, _) = self.tables[*handlers.first()?].task else { return None };
         let each: Vec<Taking> = handlers.iter().map(|&node| self.taking_by(node, values)).collect();
         let failure = each.iter().find_map(|taking| match *taking {
-            Taking::Partly(span) | Taking::Rejected(span) | Taking::Mismatched(span) | Taking::Untaken(Some(span)) => Some(span),
+            Taking::Partly(span)
+            | Taking::Rejected(span)
+            | Taking::Mismatched(span)
+            | Taking::Untaken(Some(span)) => Some(span),
             _ => None,
         });
         let own = each.iter().copied().min_by_key(|taking| taking.rank())?;
         let taking = match failure {
-            _ if !whole.is_taken() => if own.rank() == whole.rank() { own } else { whole },
+            _ if !whole.is_taken() => {
+                if own.rank() == whole.rank() {
+                    own
+                } else {
+                    whole
+                }
+            }
             Some(span) => Taking::Partly(span),
-            None => if own.is_taken() { own } else { Taking::Taken(None) },
+            None => {
+                if own.is_taken() {
+                    own
+                } else {
+                    Taking::Taken(None)
+                }
+            }
         };
         let all: Vec<Sent> = claims.iter().map(|claim| claim.sent.clone()).collect();
         if matches!(taking, Taking::Taken(_)) {
             return Some((taking, all));
         }
-        let mut minded: Vec<Sent> = all.iter().filter(|sent| self.minds(request, taking, sent, values)).cloned().collect();
+        let mut minded: Vec<Sent> =
+            all.iter().filter(|sent| self.minds(request, taking, sent, values)).cloned().collect();
         minded.sort_by_key(|sent| !sent.is_evidence);
         let server = self.tables[request].server;
-        let is_cancelled = |sent: &Sent| matches!(sent.via, Via::Timer(it) if sent.is_evidence && self.is_cancelled(server, it, values));
+        let is_cancelled = |sent: &Sent| matches!(sent.via, Via::Timer(it) if sent.is_evidence && self.reach.is_cancelled(it));
         Some(match (taking, minded.first()) {
             (Taking::Partly(_), None) => (Taking::Taken(None), all),
             (_, None) => return None,
-            (Taking::Partly(span), Some(sent)) if is_cancelled(sent) && self.behaviour(server) == Some(Behaviour::Server) => {
+            (Taking::Partly(span), Some(sent))
+                if is_cancelled(sent) && self.behaviour(server) == Some(Behaviour::Server) =>
+            {
                 (Taking::Outlived(span), minded)
             }
-            (Taking::Partly(span), Some(sent)) if sent.via == Via::Alias && self.is_replaced(server, sent.message, values) => {
+            (Taking::Partly(span), Some(sent))
+                if sent.via == Via::Alias && self.is_replaced(server, sent.message, values) =>
+            {
                 (Taking::Replaced(span), minded)
             }
             _ => (taking, minded),

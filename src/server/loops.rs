@@ -68,7 +68,10 @@ impl<'a> Context<'_, 'a> {
             // A guard on the parts of the message is for its sender to keep to, and one on the state may fail.
             let mut is_open = false;
             for test in clause.guard.iter().flatten() {
-                test.walk(&mut |it| is_open |= matches!(it.kind, ExprKind::Var(var) if matcher.bound.iter().all(|own| own.0 != var)));
+                test.walk(&mut |it| {
+                    is_open |=
+                        matches!(it.kind, ExprKind::Var(var) if matcher.bound.iter().all(|own| own.0 != var))
+                });
             }
             asked = asked.or(Some(clause.head));
             rest = if is_open { rest } else { split.rest };
@@ -80,27 +83,53 @@ impl<'a> Context<'_, 'a> {
     }
 
     /// What one loop of a process makes of a send, unless that does not concern it.
-    fn loop_message(&self, own: &Run, runs: &[Run], (node, send): (NodeId, &Send), values: &mut Values) -> Option<Message> {
+    fn loop_message(
+        &self,
+        own: &Run,
+        runs: &[Run],
+        (node, send): (NodeId, &Send),
+        values: &mut Values,
+    ) -> Option<Message> {
         let message = received(values, send);
         let mut taking_by = |run: &Run| self.taking_by_clauses(&run.receive.clauses, message, values);
         let taking = taking_by(own);
-        let others: Vec<bool> = runs.iter().filter(|run| taking_by(run).is_taken()).map(|run| run.is_loop).collect();
+        let others: Vec<bool> =
+            runs.iter().filter(|run| taking_by(run).is_taken()).map(|run| run.is_loop).collect();
         let is_signal = matches!(send.via, Via::Monitor(_) | Via::Link);
         let is_shared = send.target.processes.len() > 1 || send.target.unknown.is_some();
-        let is_for_another = is_shared && values.tag(message).is_some_and(|tag| !self.flow.index.is_unheard_of(tag));
+        let is_for_another =
+            is_shared && values.tag(message).is_some_and(|tag| !self.flow.index.is_unheard_of(tag));
         let taking = match taking {
             Taking::Taken(_) => taking,
             // A signal that no clause picks out is thrown away, and so is an answer that comes late.
-            Taking::Discarded(clause) if is_signal || !others.is_empty() && !others.contains(&true) => Taking::Taken(clause),
-            Taking::Untaken(_) if runs.iter().any(|run| run.is_loop && self.is_next(own, run, message, values)) => return None,
+            Taking::Discarded(clause) if is_signal || !others.is_empty() && !others.contains(&true) => {
+                Taking::Taken(clause)
+            }
+            Taking::Untaken(_)
+                if runs.iter().any(|run| run.is_loop && self.is_next(own, run, message, values)) =>
+            {
+                return None;
+            }
             // The wait for it has no timeout, so it is taken there.
-            Taking::Untaken(_) | Taking::Rejected(_) if !is_signal && self.is_awaited(runs, message, values) => return None,
+            Taking::Untaken(_) | Taking::Rejected(_)
+                if !is_signal && self.is_awaited(runs, message, values) =>
+            {
+                return None;
+            }
             Taking::Partly(_) => taking,
             _ if is_for_another && others.is_empty() => return None,
             _ => taking,
         };
-        let sends = vec![Sent { node, span: send.span, via: send.via, message, is_evidence: false, author: None }];
-        Some(Message { channel: Channel::Info, taking, meant: None, sends, answers: Vec::new(), bad_replies: Vec::new() })
+        let sends =
+            vec![Sent { node, span: send.span, via: send.via, message, is_evidence: false, author: None }];
+        Some(Message {
+            channel: Channel::Info,
+            taking,
+            meant: None,
+            sends,
+            answers: Vec::new(),
+            bad_replies: Vec::new(),
+        })
     }
 
     /// Whether one loop leads to another, which takes a message that it has left.
@@ -110,7 +139,10 @@ impl<'a> Context<'_, 'a> {
     }
 
     fn is_awaited(&self, runs: &[Run], message: Value, values: &mut Values) -> bool {
-        let mut takers = runs.iter().filter(|run| self.taking_by_clauses(&run.receive.clauses, message, values).is_taken()).peekable();
+        let mut takers = runs
+            .iter()
+            .filter(|run| self.taking_by_clauses(&run.receive.clauses, message, values).is_taken())
+            .peekable();
         takers.peek().is_some() && takers.all(|run| run.receive.after.is_none())
     }
 
@@ -123,12 +155,21 @@ impl<'a> Context<'_, 'a> {
             let recurs = tables[node].function.is_some_and(|id| self.flow.is_recursive(id));
             for effect in &tables[node].effects {
                 match effect {
-                    Effect::Send(send) => send.target.processes.iter().for_each(|&to| sends.entry(to).or_default().push((node, send))),
+                    Effect::Send(send) => send
+                        .target
+                        .processes
+                        .iter()
+                        .for_each(|&to| sends.entry(to).or_default().push((node, send))),
                     &Effect::Receive(receive) => {
                         let known = runs.entry(tables[node].process).or_default();
                         if known.iter().all(|run| run.receive.keyword != receive.keyword) {
-                            let picks = |clause: &Clause| clause.patterns.iter().any(|it| !it.compared().is_empty());
-                            known.push(Run { receive, node, is_loop: recurs && !receive.clauses.iter().all(picks) });
+                            let picks =
+                                |clause: &Clause| clause.patterns.iter().any(|it| !it.compared().is_empty());
+                            known.push(Run {
+                                receive,
+                                node,
+                                is_loop: recurs && !receive.clauses.iter().all(picks),
+                            });
                         }
                     }
                     _ => {}
@@ -145,7 +186,12 @@ impl<'a> Context<'_, 'a> {
             }
             for run in runs.iter().filter(|run| run.is_loop) {
                 let (mut callback, mut seen) = (Callback::default(), FxHashSet::default());
-                for &(node, send) in sends.get(&process).into_iter().flatten().filter(|it| seen.insert((it.1.span, it.1.message))) {
+                for &(node, send) in sends
+                    .get(&process)
+                    .into_iter()
+                    .flatten()
+                    .filter(|it| seen.insert((it.1.span, it.1.message)))
+                {
                     match values.unknown(send.message) {
                         None => callback.messages.extend(self.loop_message(run, runs, (node, send), values)),
                         Some(Unknown::Outside) => {}
@@ -155,7 +201,8 @@ impl<'a> Context<'_, 'a> {
                 if let Some(&(name, span)) = self.reach.unknown_code.get(&run.node) {
                     callback.doubt(span, Gap::UnknownCode(name.clone()));
                 }
-                if let Some(&(span, message)) = self.module_of(run.node).and_then(|module| astray.get(module)) {
+                if let Some(&(span, message)) = self.module_of(run.node).and_then(|module| astray.get(module))
+                {
                     callback.doubt(span, Gap::LostTarget(message));
                 }
                 // A proof about no messages is worth nothing.

@@ -33,7 +33,10 @@ fn difference(values: &mut Values, message: Value, pattern: &Pattern) -> Option<
     Some(match (values.tag(message), pattern.tag()) {
         (Some(sent), Some((tag, _))) if sent != tag => Difference::Tag,
         _ if parts.len() == wanted.len() && !parts.is_empty() => {
-            return parts.into_iter().zip(wanted).find_map(|(part, element)| difference(values, part, element));
+            return parts
+                .into_iter()
+                .zip(wanted)
+                .find_map(|(part, element)| difference(values, part, element));
         }
         (Some(_), Some(_)) => Difference::Size(parts.len(), wanted.len()),
         _ if !parts.is_empty() && !wanted.is_empty() => Difference::Size(parts.len(), wanted.len()),
@@ -58,6 +61,10 @@ impl Context<'_, '_> {
             candidates.push((rank, head, difference));
         }
         let (_, head, difference) = candidates.into_iter().min_by_key(|candidate| candidate.0)?;
-        Some(Meant { clause: head.span, wanted: head.pattern.text(&[], head.span.file.notation()), difference })
+        Some(Meant {
+            clause: head.span,
+            wanted: head.pattern.text(&[], head.span.file.notation()),
+            difference,
+        })
     }
 }

@@ -197,9 +197,9 @@ struct Context<'c, 'a> {
 }
 
 pub fn translate<'a>(flow: &'a Flow<'a>, tables: &mut Tables<'a>, has_routes: bool) -> Translation<'a> {
+    let reach = Reach::new(tables);
     // Matching makes values, and changes nothing else.
     let mut values = std::mem::take(&mut tables.values);
-    let reach = Reach::new(tables);
     let context = Context { flow, tables, reach: &reach };
     let placement = Placement::new(&context, &mut values);
     let replies = replies::Replies::new(&context, &mut values);
@@ -212,7 +212,8 @@ pub fn translate<'a>(flow: &'a Flow<'a>, tables: &mut Tables<'a>, has_routes: bo
             context.add_request(&mut server, request, placement.claims(request), &replies, &mut values);
         }
         let tasks = reach.tasks(tables, process);
-        let accepted = tasks.iter().flat_map(|&node| tables[node].returns()).filter(|exit| exit.fit == Fit::Accepted);
+        let accepted =
+            tasks.iter().flat_map(|&node| tables[node].returns()).filter(|exit| exit.fit == Fit::Accepted);
         let accepted: FxHashSet<Span> = accepted.map(|exit| exit.origin).collect();
         for node in tasks {
             context.add_results(&mut server, node, &accepted);
@@ -231,11 +232,15 @@ pub fn translate<'a>(flow: &'a Flow<'a>, tables: &mut Tables<'a>, has_routes: bo
             }
         }
         if let Some((transform, span)) = &module.rewritten_by {
-            server.callbacks.iter_mut().for_each(|it| it.gap = Some((*span, Gap::Rewritten(transform.clone()))));
+            server
+                .callbacks
+                .iter_mut()
+                .for_each(|it| it.gap = Some((*span, Gap::Rewritten(transform.clone()))));
         }
         servers.push(server);
     }
-    let routes = servers.iter().filter(|_| has_routes).flat_map(|server| context.routes(server, &values)).collect();
+    let routes =
+        servers.iter().filter(|_| has_routes).flat_map(|server| context.routes(server, &values)).collect();
     let loops = context.loops(&placement.astray, &mut values);
     let sends = placement.sends;
     tables.values = values;
@@ -253,23 +258,51 @@ impl Context<'_, '_> {
     ) {
         let tables = self.tables;
         let whole = self.taking(request, values);
-        let mut functions: Vec<_> = tables[request].handlers.iter().map(|&node| tables[node].function).collect();
+        let mut functions: Vec<_> =
+            tables[request].handlers.iter().map(|&node| tables[node].function).collect();
         functions.sort();
         functions.dedup();
         for function in functions.into_iter().filter(|_| !claims.is_empty()) {
-            let handlers: Vec<NodeId> = tables[request].handlers.iter().copied().filter(|&it| tables[it].function == function).collect();
+            let handlers: Vec<NodeId> = tables[request]
+                .handlers
+                .iter()
+                .copied()
+                .filter(|&it| tables[it].function == function)
+                .collect();
             let Some((taking, sends)) = self.judge(whole, &handlers, claims, values) else { continue };
             let callback = server.callback(function);
-            if let Some(span) = handlers.iter().find_map(|&node| self.fails_at(node)).filter(|_| matches!(taking, Taking::Taken(_))) {
+            if let Some(span) = handlers
+                .iter()
+                .find_map(|&node| self.fails_at(node))
+                .filter(|_| matches!(taking, Taking::Taken(_)))
+            {
                 callback.doubt(span, Gap::MayFail);
             }
             let is_taken = matches!(taking, Taking::Taken(_) | Taking::Partly(_));
-            let answers = if is_taken { replies.answers(self, request, &handlers, claims, values.unknown(tables[request].message).is_none()) } else { Vec::new() };
+            let answers = if is_taken {
+                replies.answers(
+                    self,
+                    request,
+                    &handlers,
+                    claims,
+                    values.unknown(tables[request].message).is_none(),
+                )
+            } else {
+                Vec::new()
+            };
             let (bad_replies, doubt) = replies.refused(request);
             doubt.into_iter().for_each(|(span, value)| callback.doubt(span, Gap::MayReply(value)));
             let meant = if is_taken { None } else { self.meant(request, sends[0].message, values) };
-            let bad_replies = if is_taken && !answers.iter().any(Answer::is_silent) { bad_replies } else { Vec::new() };
-            callback.messages.push(Message { channel: tables[request].channel, taking, meant, sends, answers, bad_replies });
+            let bad_replies =
+                if is_taken && !answers.iter().any(Answer::is_silent) { bad_replies } else { Vec::new() };
+            callback.messages.push(Message {
+                channel: tables[request].channel,
+                taking,
+                meant,
+                sends,
+                answers,
+                bad_replies,
+            });
         }
     }
 
@@ -296,16 +329,31 @@ impl Context<'_, '_> {
                 Fit::Refused(value) if accepted.contains(&exit.origin) && !is_always_refused => {
                     callback.doubt(exit.origin, Gap::MayReturn(value));
                 }
-                Fit::Refused(value) if callback.bad_returns.iter().all(|known| known.origin != exit.origin) => {
+                Fit::Refused(value)
+                    if callback.bad_returns.iter().all(|known| known.origin != exit.origin) =>
+                {
                     let clause = function.map_or(exit.origin, |it| self.clause_around(it, exit.origin, node));
-                    callback.bad_returns.push(BadReturn { origin: exit.origin, value, occasion, clause, acknowledgement: None });
+                    callback.bad_returns.push(BadReturn {
+                        origin: exit.origin,
+                        value,
+                        occasion,
+                        clause,
+                        acknowledgement: None,
+                    });
                 }
                 Fit::Accepted if exit.slice.acknowledged && !exit.stops && occasion == Occasion::Start => {
-                    let acknowledgement = self.reach.effects_in(tables, tables[node].process).find_map(|effect| match effect {
-                        Effect::Acknowledge(span) => Some(*span),
-                        _ => None,
-                    });
-                    let bad = BadReturn { origin: exit.origin, value: exit.data, occasion, clause: exit.origin, acknowledgement };
+                    let acknowledgement =
+                        self.reach.effects_in(tables, tables[node].process).find_map(|effect| match effect {
+                            Effect::Acknowledge(span) => Some(*span),
+                            _ => None,
+                        });
+                    let bad = BadReturn {
+                        origin: exit.origin,
+                        value: exit.data,
+                        occasion,
+                        clause: exit.origin,
+                        acknowledgement,
+                    };
                     callback.bad_returns.extend(acknowledgement.map(|_| bad));
                 }
                 Fit::Mixed(value) => callback.doubt(exit.origin, Gap::MayReturn(value)),

@@ -9,8 +9,8 @@ use super::{Context, Gap, Sent};
 use crate::actor::{Envelope, Name, Pattern};
 use crate::source::Span;
 use crate::summary::matching::Matcher;
-use crate::summary::tables::{Channel, Effect, NodeId, ProcessId, RequestId, Send, Via};
-use crate::summary::value::{Unknown, Value, Values};
+use crate::summary::tables::{Channel, Effect, NodeId, ProcessId, RequestId, Send, Task, Via};
+use crate::summary::value::{Body, Unknown, Value, Values};
 
 /// A send that counts for a request.
 pub struct Claim {
@@ -76,9 +76,14 @@ impl<'a> Context<'_, 'a> {
         ];
         let mut heads = Vec::new();
         for name in module.server.iter().flat_map(|server| &server.callbacks) {
-            let Some(callback) = self.flow.program.find(name).map(|id| self.flow.program.function(id)) else { continue };
-            for (clause, (channel, envelope)) in callback.clauses.iter().flat_map(|it| channels.map(|channel| (it, channel))) {
-                let pattern = behaviour.request(callback, clause, envelope).filter(|pattern| !pattern.is_catch_all());
+            let Some(callback) = self.flow.program.find(name).map(|id| self.flow.program.function(id)) else {
+                continue;
+            };
+            for (clause, (channel, envelope)) in
+                callback.clauses.iter().flat_map(|it| channels.map(|channel| (it, channel)))
+            {
+                let pattern =
+                    behaviour.request(callback, clause, envelope).filter(|pattern| !pattern.is_catch_all());
                 heads.extend(pattern.map(|pattern| Head { server, channel, pattern, span: clause.head }));
             }
         }
@@ -93,7 +98,9 @@ impl<'a> Context<'_, 'a> {
     fn author(&self, node: NodeId, tag: &Name) -> Option<Span> {
         let spells = |node: NodeId| {
             let mut found = false;
-            for clause in self.tables[node].function.iter().flat_map(|&id| &self.flow.program.function(id).clauses) {
+            for clause in
+                self.tables[node].function.iter().flat_map(|&id| &self.flow.program.function(id).clauses)
+            {
                 clause.body.walk(&mut |expr| found |= expr.tag() == Some(tag));
             }
             found
@@ -155,10 +162,13 @@ impl<'a> Placer<'_, '_, 'a> {
         for &node in &context.reach.live {
             for effect in &tables[node].effects {
                 match effect {
-                    Effect::Send(send) => self.reached.entry(send.span).or_default().extend(&send.target.processes),
+                    Effect::Send(send) => {
+                        self.reached.entry(send.span).or_default().extend(&send.target.processes)
+                    }
                     // A module starts a server when it calls the function that does.
                     Effect::Start { server, .. } => {
-                        let starters = context.reach.callers(node).iter().map(|caller| caller.0).chain([node]);
+                        let starters =
+                            context.reach.callers(node).iter().map(|caller| caller.0).chain([node]);
                         for module in starters.filter_map(|node| context.module_of(node)) {
                             let known = self.servers.entry(module).or_default();
                             if !known.contains(server) {
@@ -176,7 +186,9 @@ impl<'a> Placer<'_, '_, 'a> {
     fn askers(&mut self, send: &Send) -> Vec<ProcessId> {
         let heads = self.values.tag(send.message).and_then(|tag| self.heads.get(tag)).into_iter().flatten();
         let heads = heads.filter(|head| head.channel == send.channel).collect::<Vec<_>>().into_iter();
-        let asking = heads.filter(|head| Matcher::new(self.values, &[]).split(send.message, head.pattern).matched != Value::NONE);
+        let asking = heads.filter(|head| {
+            Matcher::new(self.values, &[]).split(send.message, head.pattern).matched != Value::NONE
+        });
         asking.map(|head| head.server).collect()
     }
 
@@ -184,18 +196,30 @@ impl<'a> Placer<'_, '_, 'a> {
     fn is_asked(&mut self, send: &Send) -> bool {
         let size = self.values.elements(send.message).len().checked_sub(1);
         let takers = self.values.tag(send.message).and_then(|tag| self.context.flow.index.takers.get(tag));
-        send.channel == Channel::Info && takers.is_some_and(|takers| takers.iter().any(|taker| taker.1 == size))
+        send.channel == Channel::Info
+            && takers.is_some_and(|takers| takers.iter().any(|taker| taker.1 == size))
             || !self.askers(send).is_empty()
     }
 
     fn is_unasked_at_home(&mut self, node: NodeId, send: &Send, request: RequestId) -> bool {
         let tables = self.context.tables;
-        let (Some((module, _)), sender) = (tables[tables[request].server].server, tables[node].process) else { return false };
+        let (Some((module, _)), sender) = (tables[tables[request].server].server, tables[node].process)
+        else {
+            return false;
+        };
         let reach = self.context.reach;
-        let others = send.target.processes.iter().filter(|&&it| it > ProcessId::UNKNOWN).flat_map(|&it| reach.effects_in(tables, it));
-        let others = others.filter_map(|effect| if let Effect::Receive(receive) = effect { Some(*receive) } else { None });
-        let mut clauses = reach.receives_beside(tables, tables[request].server).chain(others).flat_map(|receive| &receive.clauses);
-        let mut asks = |pattern: &Pattern| pattern.tag().is_some() && Matcher::new(self.values, &[]).split(send.message, pattern).matched != Value::NONE;
+        let others = send
+            .target
+            .processes
+            .iter()
+            .filter(|&&it| it > ProcessId::UNKNOWN)
+            .flat_map(|&it| reach.receives_in(it));
+        let mut clauses =
+            reach.receives_beside(tables[request].server).chain(others).flat_map(|receive| &receive.clauses);
+        let mut asks = |pattern: &Pattern| {
+            pattern.tag().is_some()
+                && Matcher::new(self.values, &[]).split(send.message, pattern).matched != Value::NONE
+        };
         Some(&module.name) == self.context.module_of(node)
             && sender > ProcessId::UNKNOWN
             && tables[sender].server.is_none()
@@ -212,27 +236,39 @@ impl<'a> Placer<'_, '_, 'a> {
         let (target, tables) = (&send.target, self.context.tables);
         let unknown = target.unknown.filter(|_| send.via != Via::Alias);
         let tag = self.values.tag(send.message);
-        let is_near = tag.and_then(|tag| self.heads.get(tag)).is_some_and(|all| all.iter().any(|head| head.server == tables[request].server));
+        let is_near = tag
+            .and_then(|tag| self.heads.get(tag))
+            .is_some_and(|all| all.iter().any(|head| head.server == tables[request].server));
         if self.takes(request) {
             return Weight::Evidence;
         } else if unknown.is_none() && target.processes.len() == 1 && target.foreign_name.is_none() {
             // Code that several processes share may send it only to those that take it.
-            let is_foreign = tables[tables[request].server].server.map(|it| &it.0.name) != self.context.module_of(node);
-            let is_for_others = !is_near && tag.is_some_and(|tag| !self.context.flow.index.is_unheard_of(tag));
-            let is_shared = (send.channel, send.via) == (Channel::Info, Via::Process) && is_foreign && is_for_others;
+            let is_foreign =
+                tables[tables[request].server].server.map(|it| &it.0.name) != self.context.module_of(node);
+            let is_for_others =
+                !is_near && tag.is_some_and(|tag| !self.context.flow.index.is_unheard_of(tag));
+            let is_shared =
+                (send.channel, send.via) == (Channel::Info, Via::Process) && is_foreign && is_for_others;
             return if is_shared { Weight::Doubt } else { Weight::Evidence };
         }
-        let has_other_taker = target.processes.iter().any(|&it| it != ProcessId::CALLER && tables[it].server.is_none())
-            || send.requests.iter().chain(&send.by_convention).any(|&other| self.takes(other));
+        let has_other_taker =
+            target.processes.iter().any(|&it| it != ProcessId::CALLER && tables[it].server.is_none())
+                || send.requests.iter().chain(&send.by_convention).any(|&other| self.takes(other));
         let crashes = self.context.taking(request, self.values).crashes();
         match unknown {
             // A helper of the server sends it to whoever has asked, and no clause of their module takes it.
-            Some(Unknown::Outside) if send.requests.len() == 1 && self.is_unasked_at_home(node, send, request) => Weight::Evidence,
+            Some(Unknown::Outside)
+                if send.requests.len() == 1 && self.is_unasked_at_home(node, send, request) =>
+            {
+                Weight::Evidence
+            }
             _ if has_other_taker => Weight::Nothing,
             Some(_) if send.via == Via::Behaviour => Weight::Doubt,
             None if target.foreign_name.is_none() => Weight::Evidence,
             // Those who share a topic with outside code pick their own messages from it.
-            _ if !crashes && !is_near && send.channel == Channel::Info || self.is_asked(send) => Weight::Nothing,
+            _ if !crashes && !is_near && send.channel == Channel::Info || self.is_asked(send) => {
+                Weight::Nothing
+            }
             Some(Unknown::Lost) | None => Weight::Doubt,
             Some(_) => Weight::Evidence,
         }
@@ -248,13 +284,24 @@ impl<'a> Placer<'_, '_, 'a> {
             return Weight::Evidence;
         }
         let is_lost = send.target.unknown == Some(Unknown::Lost);
-        let is_inside = context.tables[node].process == home || !context.reach.is_called(node) && context.reach.is_served(node);
-        let related = context.module_of(node).and_then(|module| self.servers.get(module)).cloned().unwrap_or_default();
+        let is_inside = context.tables[node].process == home
+            || !context.reach.is_called(node) && context.reach.is_served(node);
+        // What a library gives to a fun is one of the servers that it has started, as with a pool.
+        let is_given = matches!(context.tables[node].task, Task::Evaluate(Body::Fun(_)))
+            && !context.reach.is_called(node)
+            && !context.reach.is_served(node);
+        let is_looked_up = send.target.unknown > Some(Unknown::Outside) && reached.is_empty() && !is_given;
+        let related =
+            context.module_of(node).and_then(|module| self.servers.get(module)).cloned().unwrap_or_default();
         let mut others = self.askers(send).into_iter().filter(|&server| server != home);
         match () {
             _ if send.requests.iter().any(|&other| self.takes(other)) => Weight::Nothing,
             _ if others.clone().any(|server| related.contains(&server)) => Weight::Nothing,
             _ if is_inside && others.next().is_some() => Weight::Nothing,
+            // Nothing says what it is, or that this server is the kind of process that takes it.
+            _ if self.values.unknown(send.message).is_some() => Weight::Nothing,
+            // The target comes from a table or from unknown code, and may well be the server that asks for it.
+            _ if is_looked_up && others.next().is_some() => Weight::Doubt,
             // A server does not call itself, so this is another process, of which nothing is known.
             _ if is_inside && is_lost && send.waits => Weight::Doubt,
             _ => Weight::Evidence,
@@ -274,13 +321,29 @@ impl<'a> Placer<'_, '_, 'a> {
         let is_lost = |value: Value| self.values.unknown(value) > Some(Unknown::Outside);
         for &(request, weight) in &weights {
             if is_lost(send.message) && !self.handles_anything(request) {
-                placement.gaps.entry(tables[request].server).or_default().push((send.channel, send.span, Gap::LostMessage));
+                placement.gaps.entry(tables[request].server).or_default().push((
+                    send.channel,
+                    send.span,
+                    Gap::LostMessage,
+                ));
             }
             let tag = self.values.tag(send.message).filter(|_| !self.takes(request));
             let author = tag.and_then(|tag| context.author(node, tag));
-            let sent = Sent { node, span: send.span, via: send.via, message: send.message, is_evidence: weight == Weight::Evidence, author };
+            let sent = Sent {
+                node,
+                span: send.span,
+                via: send.via,
+                message: send.message,
+                is_evidence: weight == Weight::Evidence,
+                author,
+            };
             let is_free = matches!(send.via, Via::Timer(_)) || tables.roots.binary_search(&node).is_ok();
-            placement.claims.entry(request).or_default().push(Claim { sent, waits: send.waits, is_caught: send.way.is_caught, is_free });
+            placement.claims.entry(request).or_default().push(Claim {
+                sent,
+                waits: send.waits,
+                is_caught: send.way.is_caught,
+                is_free,
+            });
         }
         if matches!(send.via, Via::Monitor(_) | Via::Link | Via::Behaviour) {
             return;
@@ -288,15 +351,28 @@ impl<'a> Placer<'_, '_, 'a> {
         let is_unplaced = send.target.unknown == Some(Unknown::Lost) && weights.is_empty();
         if is_unplaced { &mut placement.sends.unplaced } else { &mut placement.sends.placed }.push(send.span);
         let is_astray = send.target.unknown == Some(Unknown::Lost)
-            || send.target.unknown.is_some() && context.reach.is_called(node) && self.values.unknown(send.message).is_none();
+            || send.target.unknown.is_some()
+                && context.reach.is_called(node)
+                && self.values.unknown(send.message).is_none();
         if is_astray && weights.is_empty() && send.target.processes.is_empty() && !self.is_asked(send) {
-            if let Some(module) = context.module_of(node).filter(|_| self.values.tag(send.message).is_some() && send.channel == Channel::Info) {
+            if let Some(module) = context
+                .module_of(node)
+                .filter(|_| self.values.tag(send.message).is_some() && send.channel == Channel::Info)
+            {
                 placement.astray.entry(module.clone()).or_insert((send.span, send.message));
             }
-            let servers = context.module_of(node).and_then(|module| self.servers.get(module)).into_iter().flatten();
-            let is_own = |server: ProcessId| tables[server].server.map(|it| &it.0.name) == context.module_of(node);
-            for &server in servers.filter(|&&server| is_unplaced || is_own(server) || send.channel != Channel::Info) {
-                placement.gaps.entry(server).or_default().push((send.channel, send.span, Gap::LostTarget(send.message)));
+            let servers =
+                context.module_of(node).and_then(|module| self.servers.get(module)).into_iter().flatten();
+            let is_own =
+                |server: ProcessId| tables[server].server.map(|it| &it.0.name) == context.module_of(node);
+            for &server in
+                servers.filter(|&&server| is_unplaced || is_own(server) || send.channel != Channel::Info)
+            {
+                placement.gaps.entry(server).or_default().push((
+                    send.channel,
+                    send.span,
+                    Gap::LostTarget(send.message),
+                ));
             }
         }
     }
@@ -304,11 +380,14 @@ impl<'a> Placer<'_, '_, 'a> {
     /// Whether the last clause of each callback for a request does something with whatever it gets.
     fn handles_anything(&self, request: RequestId) -> bool {
         let (tables, flow) = (self.context.tables, self.context.flow);
-        let at = usize::from(tables[tables[request].server].server.is_some_and(|it| it.1 == crate::actor::Behaviour::Statem));
+        let at = usize::from(
+            tables[tables[request].server].server.is_some_and(|it| it.1 == crate::actor::Behaviour::Statem),
+        );
         tables[request].handlers.iter().all(|&node| {
             let last = tables[node].function.and_then(|id| flow.program.function(id).clauses.last());
             last.is_some_and(|clause| {
-                clause.patterns.get(at).is_some_and(Pattern::is_catch_all) && flow.library.regard(clause, at, &[]) == crate::actor::Regard::Handles
+                clause.patterns.get(at).is_some_and(Pattern::is_catch_all)
+                    && flow.library.regard(clause, at, &[]) == crate::actor::Regard::Handles
             })
         })
     }

@@ -1,11 +1,12 @@
 //! Which nodes of the tables are in use, and what each leads to.
 
 use fixedbitset::FixedBitSet;
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use crate::actor::{Name, Receive};
 use crate::source::Span;
 use crate::summary::tables::{Effect, NodeId, ProcessId, Tables};
+use crate::summary::value::Value;
 
 pub struct Reach<'a> {
     /// In their order. The others were made for values that have grown since.
@@ -18,8 +19,12 @@ pub struct Reach<'a> {
     callers: Vec<Vec<(NodeId, Span)>>,
     /// For each process, the nodes that know that they run in it.
     by_process: FxHashMap<ProcessId, Vec<NodeId>>,
-    /// For each receive, the processes that run it.
-    receivers: FxHashMap<Span, Vec<ProcessId>>,
+    /// For each process, the receives that it runs.
+    runs: FxHashMap<ProcessId, Vec<&'a Receive>>,
+    /// For each server, the receives of its module, without those that only its helper processes are seen to run.
+    beside: FxHashMap<ProcessId, Vec<&'a Receive>>,
+    /// The timers, monitors and aliases that some code ends.
+    cancelled: FxHashSet<Value>,
     /// The nodes that lead to a macro with no definition or to missing code.
     pub unknown_code: FxHashMap<NodeId, (&'a Name, Span)>,
 }
@@ -46,24 +51,56 @@ fn tasks<'t>(tables: &'t Tables, server: ProcessId) -> impl Iterator<Item = Node
 
 impl<'a> Reach<'a> {
     pub fn new(tables: &Tables<'a>) -> Reach<'a> {
-        let starts = tables.process_ids().flat_map(|id| tasks(tables, id)).chain(tables.roots.iter().chain(&tables.escaped).copied());
-        let live: Vec<NodeId> = closure(tables, starts.collect(), true).ones().map(|at| NodeId(at as u32)).collect();
-        let roots = tables.roots.iter().copied().filter(|&root| tables[tables[root].process].server.is_none());
+        let starts = tables
+            .process_ids()
+            .flat_map(|id| tasks(tables, id))
+            .chain(tables.roots.iter().chain(&tables.escaped).copied());
+        let live: Vec<NodeId> =
+            closure(tables, starts.collect(), true).ones().map(|at| NodeId(at as u32)).collect();
+        let roots =
+            tables.roots.iter().copied().filter(|&root| tables[tables[root].process].server.is_none());
         let called = closure(tables, roots.collect(), false);
         let served = closure(tables, tables.process_ids().flat_map(|id| tasks(tables, id)).collect(), false);
-        let (callers, by_process, unknown_code) = (vec![Vec::new(); tables.nodes.len()], FxHashMap::default(), FxHashMap::default());
-        let mut reach = Reach { live: Vec::new(), called, served, callers, by_process, receivers: FxHashMap::default(), unknown_code };
-        let mut unknown = Vec::new();
+        let (callers, by_process, unknown_code) =
+            (vec![Vec::new(); tables.nodes.len()], FxHashMap::default(), FxHashMap::default());
+        let mut reach = Reach {
+            live: Vec::new(),
+            called,
+            served,
+            callers,
+            by_process,
+            runs: FxHashMap::default(),
+            beside: FxHashMap::default(),
+            cancelled: FxHashSet::default(),
+            unknown_code,
+        };
+        let (mut unknown, mut receivers) = (Vec::new(), FxHashMap::<Span, Vec<ProcessId>>::default());
         for &node in &live {
             reach.by_process.entry(tables[node].process).or_default().push(node);
             for effect in &tables[node].effects {
                 match *effect {
                     Effect::Call { callee, span, .. } => reach.callers[callee.0 as usize].push((node, span)),
-                    Effect::Receive(receive) => reach.receivers.entry(receive.keyword).or_default().push(tables[node].process),
+                    Effect::Receive(receive) => {
+                        let (known, process) =
+                            (receivers.entry(receive.keyword).or_default(), tables[node].process);
+                        if !known.contains(&process) {
+                            known.push(process);
+                            reach.runs.entry(process).or_default().push(receive);
+                        }
+                    }
+                    Effect::Cancel(reference) => reach.cancelled.extend(tables.values.forms(reference)),
                     Effect::Unknown(name, span) => unknown.push((node, (name, span))),
                     _ => {}
                 }
             }
+        }
+        let is_helper =
+            |process: &ProcessId| *process > ProcessId::UNKNOWN && tables[*process].server.is_none();
+        for (server, (module, _)) in tables.process_ids().filter_map(|id| Some((id, tables[id].server?))) {
+            let mut written: Vec<_> =
+                module.functions.iter().flat_map(|function| function.receives()).collect();
+            written.retain(|it| !receivers.get(&it.keyword).is_some_and(|all| all.iter().all(is_helper)));
+            reach.beside.insert(server, written);
         }
         reach.unknown_code = reach.leading_to(unknown);
         Reach { live, ..reach }
@@ -78,23 +115,31 @@ impl<'a> Reach<'a> {
         self.called.contains(node.0 as usize)
     }
 
+    pub fn is_cancelled(&self, reference: Value) -> bool {
+        self.cancelled.contains(&reference)
+    }
+
     pub fn is_served(&self, node: NodeId) -> bool {
         self.served.contains(node.0 as usize)
     }
 
-    /// The receives of a server's module, without those that only its helper processes are seen to run.
-    pub fn receives_beside(&self, tables: &Tables<'a>, server: ProcessId) -> impl Iterator<Item = &'a Receive> {
-        let functions = tables[server].server.into_iter().flat_map(|server| &server.0.functions);
-        let is_helper = |process: &ProcessId| *process > ProcessId::UNKNOWN && tables[*process].server.is_none();
-        let receives = functions.flat_map(|function| function.receives());
-        receives.filter(move |receive| !self.receivers.get(&receive.keyword).is_some_and(|all| all.iter().all(is_helper)))
+    pub fn receives_in(&self, process: ProcessId) -> impl Iterator<Item = &'a Receive> {
+        self.runs.get(&process).into_iter().flatten().copied()
+    }
+
+    pub fn receives_beside(&self, server: ProcessId) -> impl Iterator<Item = &'a Receive> {
+        self.beside.get(&server).into_iter().flatten().copied()
     }
 
     pub fn callers(&self, node: NodeId) -> &[(NodeId, Span)] {
         &self.callers[node.0 as usize]
     }
 
-    pub fn effects_in<'t>(&'t self, tables: &'t Tables<'a>, process: ProcessId) -> impl Iterator<Item = &'t Effect<'a>> {
+    pub fn effects_in<'t>(
+        &'t self,
+        tables: &'t Tables<'a>,
+        process: ProcessId,
+    ) -> impl Iterator<Item = &'t Effect<'a>> {
         self.by_process.get(&process).into_iter().flatten().flat_map(move |&node| &tables[node].effects)
     }
 

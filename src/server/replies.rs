@@ -21,6 +21,8 @@ pub struct Replies {
     refused: FxHashMap<RequestId, Vec<(Span, Span, Span, Value)>>,
     /// A match that may fail on one of several forms of a reply.
     doubted: FxHashMap<RequestId, (Span, Value)>,
+    /// The nodes that lead to a send or a spawn.
+    acting: FxHashMap<NodeId, ()>,
 }
 
 /// The caller of a request, by itself and as one of the callers of its server.
@@ -32,9 +34,14 @@ fn callers(context: &Context, request: RequestId) -> [Caller; 2] {
 fn ends_by_itself(context: &Context, handler: NodeId) -> bool {
     let tables = context.tables;
     let Task::Handle(request, state) = tables[handler].task else { return false };
-    let inner = tables[tables[request].server].requests.iter().filter(|&&id| matches!(tables[id].channel, Channel::Inner(_)));
+    let inner = tables[tables[request].server]
+        .requests
+        .iter()
+        .filter(|&&id| matches!(tables[id].channel, Channel::Inner(_)));
     let mut handlers = inner.flat_map(|&id| &tables[id].handlers).map(|&node| &tables[node]);
-    handlers.any(|node| matches!(node.task, Task::Handle(_, own) if own == state) && node.returns().any(|exit| exit.stops))
+    handlers.any(|node| {
+        matches!(node.task, Task::Handle(_, own) if own == state) && node.returns().any(|exit| exit.stops)
+    })
 }
 
 impl Replies {
@@ -49,7 +56,9 @@ impl Replies {
                         replies.deferred.extend(is_late.then_some(caller));
                         given.entry(caller).or_default().extend((!is_refusal).then_some((span, value)));
                     }
-                    Effect::Shelve(caller, span) => _ = replies.debts.entry(caller).or_insert(Debt::Risked(span)),
+                    Effect::Shelve(caller, span) => {
+                        _ = replies.debts.entry(caller).or_insert(Debt::Risked(span))
+                    }
                     Effect::Expect { call, span, ref patterns } => expected.push((call, span, patterns)),
                     Effect::Return(ref exit) => {
                         replies.note_drops(context, node, exit);
@@ -62,6 +71,12 @@ impl Replies {
                 }
             }
         }
+        let acts = |&&node: &&NodeId| {
+            tables[node].effects.iter().any(|it| matches!(it, Effect::Send(_) | Effect::Spawn(_)))
+        };
+        replies.acting = context
+            .reach
+            .leading_to(context.reach.live.iter().filter(acts).map(|&node| (node, ())).collect());
         for (call, taker, patterns) in expected {
             if let [request] = tables[call].requests[..] {
                 let [own, any] = callers(context, request);
@@ -81,9 +96,13 @@ impl Replies {
     /// does, the request may be there to cancel the call.
     fn note_drops(&mut self, context: &Context, node: NodeId, exit: &Return) {
         let tables = context.tables;
-        let is_request = matches!(tables[node].task, Task::Handle(id, _) if tables[id].channel != Channel::Info);
+        let is_request =
+            matches!(tables[node].task, Task::Handle(id, _) if tables[id].channel != Channel::Info);
         let answers = |other: &Return| other.slice.answered && other.slice.removed == exit.slice.removed;
-        let is_lost = is_request && exit.slice.removed.is_some() && tables[node].summary.dispatch.asked.is_some() && tables[node].returns().any(answers);
+        let is_lost = is_request
+            && exit.slice.removed.is_some()
+            && tables[node].summary.dispatch.asked.is_some()
+            && tables[node].returns().any(answers);
         for &caller in &exit.drops {
             let debt = self.debts.entry(caller).or_insert(Debt::Risked(exit.origin));
             if is_lost {
@@ -93,7 +112,14 @@ impl Replies {
     }
 
     /// One pattern alone is how a caller insists on success, so it need only fit one of the replies.
-    fn compare(&mut self, request: RequestId, (call, taker): (Span, Span), patterns: &[&Pattern], given: &[(Span, Option<Value>)], values: &mut Values) {
+    fn compare(
+        &mut self,
+        request: RequestId,
+        (call, taker): (Span, Span),
+        patterns: &[&Pattern],
+        given: &[(Span, Option<Value>)],
+        values: &mut Values,
+    ) {
         let (mut refused, mut doubted) = (Vec::new(), None);
         for &(reply, value) in given {
             let forms = values.forms(value.unwrap_or(Value::OUTSIDE));
@@ -104,7 +130,9 @@ impl Replies {
             };
             match forms.iter().filter(|&&form| !fits(form)).collect::<Vec<_>>()[..] {
                 [] => {}
-                ref all if all.len() == forms.len() => refused.push((call, taker, reply, value.unwrap_or_default())),
+                ref all if all.len() == forms.len() => {
+                    refused.push((call, taker, reply, value.unwrap_or_default()))
+                }
                 [&first, ..] => doubted = doubted.or(Some((taker, first))),
             }
         }
@@ -121,17 +149,29 @@ impl Replies {
     }
 
     /// What each path of these handlers does for the caller, if one waits.
-    pub(super) fn answers(&self, context: &Context, request: RequestId, handlers: &[NodeId], claims: &[Claim], is_known: bool) -> Vec<Answer> {
+    pub(super) fn answers(
+        &self,
+        context: &Context,
+        request: RequestId,
+        handlers: &[NodeId],
+        claims: &[Claim],
+        is_known: bool,
+    ) -> Vec<Answer> {
         let tables = context.tables;
         if tables[request].channel != Channel::Call || !is_known || !claims.iter().any(|claim| claim.waits) {
             return Vec::new();
         }
         // Whoever catches the failure of a call may be counting on the end of the server.
         let expects_end = claims.iter().filter(|claim| claim.waits).all(|claim| claim.is_caught);
+        // It cannot, if the server goes on and has set nothing going that could end it.
+        let may_end_later =
+            handlers.iter().any(|node| self.acting.contains_key(node) || ends_by_itself(context, *node));
         let [own, any] = callers(context, request);
         let kept = match (self.debts.get(&own), self.debts.get(&any)) {
             (Some(&debt), _) => debt,
-            (_, Some(&debt @ Debt::Lost(_))) if self.kept.get(&any).is_some_and(|tags| tags.len() == 1) => debt,
+            (_, Some(&debt @ Debt::Lost(_))) if self.kept.get(&any).is_some_and(|tags| tags.len() == 1) => {
+                debt
+            }
             (_, Some(&(Debt::Lost(at) | Debt::Risked(at)))) => Debt::Risked(at),
             _ if self.deferred.contains(&own) || self.deferred.contains(&any) => Debt::Deferred,
             _ => Debt::Forgotten,
@@ -139,7 +179,8 @@ impl Replies {
         let mut answers: Vec<Answer> = Vec::new();
         // One state has no clause for a call that outside code may make at any time, and that another state answers.
         let is_asked = |node: &NodeId| tables[*node].summary.dispatch.asked.is_some();
-        let is_swallowed = !handlers.iter().any(is_asked) && claims.iter().any(|claim| claim.is_free && claim.sent.is_evidence)
+        let is_swallowed = !handlers.iter().any(is_asked)
+            && claims.iter().any(|claim| claim.is_free && claim.sent.is_evidence)
             && !handlers.iter().any(|&node| ends_by_itself(context, node));
         let mut is_always_returned = true;
         for exit in handlers.iter().flat_map(|&node| tables[node].returns()) {
@@ -150,14 +191,29 @@ impl Replies {
                 _ if is_answered => Debt::Dropped,
                 _ if slice.handed_on || exit.keeps && !exit.stops => kept,
                 // Its `terminate` may answer.
-                _ if exit.keeps => if kept == Debt::Forgotten { kept } else { Debt::Deferred },
+                _ if exit.keeps => {
+                    if kept == Debt::Forgotten {
+                        kept
+                    } else {
+                        Debt::Deferred
+                    }
+                }
                 _ => Debt::Dropped,
             };
-            let is_last_resort = slice.caught.is_some_and(|caught| caught.0 != Regard::Handles) && !is_swallowed;
-            let is_guess = slice.is_guess || (is_last_resort || expects_end) && !is_answered || tables[request].only_in.is_some();
+            let is_last_resort =
+                slice.caught.is_some_and(|caught| caught.0 != Regard::Handles) && !is_swallowed;
+            let is_guess = slice.is_guess
+                || (is_last_resort || expects_end && (may_end_later || debt != Debt::Dropped))
+                    && !is_answered
+                || tables[request].only_in.is_some();
             let answer = Answer { replies: slice.replies, debt, is_guess, origin: exit.origin };
-            let is_alike = |known: &Answer| known.replies.map(|it| it.is_some()) == answer.replies.map(|it| it.is_some());
-            if !answers.iter().any(|known| is_alike(known) && (known.debt, known.is_guess) == (debt, is_guess)) {
+            let is_alike = |known: &Answer| {
+                known.replies.map(|it| it.is_some()) == answer.replies.map(|it| it.is_some())
+            };
+            if !answers
+                .iter()
+                .any(|known| is_alike(known) && (known.debt, known.is_guess) == (debt, is_guess))
+            {
                 answers.push(answer);
             }
         }
@@ -168,8 +224,10 @@ impl Replies {
         }
         // Two replies in different functions need not be on one path, unless no path has fewer or none leaves the reply to other code.
         let module = tables[tables[request].server].server.map(|server| server.0);
-        let clauses = module.iter().flat_map(|module| &module.functions).flat_map(|function| &function.clauses);
-        let is_always_twice = answers.iter().all(|answer| answer.replies[1].is_some() || answer.debt == Debt::Excused);
+        let clauses =
+            module.iter().flat_map(|module| &module.functions).flat_map(|function| &function.clauses);
+        let is_always_twice =
+            answers.iter().all(|answer| answer.replies[1].is_some() || answer.debt == Debt::Excused);
         for answer in answers.iter_mut().filter(|_| !is_always_twice && !is_always_returned) {
             if let [Some(first), Some(second)] = answer.replies {
                 answer.is_guess |= !clauses.clone().any(|clause| clause.holds(first) && clause.holds(second));

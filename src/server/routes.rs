@@ -39,7 +39,8 @@ impl Context<'_, '_> {
                     (_, Channel::Event) => "event ",
                     _ => "",
                 };
-                let (to, text) = (self.tables[server.process].span, values.text(sent.message, sent.span.file.notation()));
+                let (to, text) =
+                    (self.tables[server.process].span, values.text(sent.message, sent.span.file.notation()));
                 let route = |from| Route { from, to, message: format!("{word}{text}"), span: sent.span };
                 routes.extend(self.starts(sent.node).into_iter().map(route));
             }

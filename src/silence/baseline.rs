@@ -29,7 +29,8 @@ enum Fit {
 impl Entry {
     fn fits(&self, diagnostic: &Diagnostic, fit: Fit) -> bool {
         let ([code, _, message], found) = (&self.key, diagnostic.code.name());
-        let is_untaken = |code| [Code::UnexpectedMessage.name(), Code::PayloadMismatch.name()].contains(&code);
+        let is_untaken =
+            |code| [Code::UnexpectedMessage.name(), Code::PayloadMismatch.name()].contains(&code);
         match fit {
             Fit::Exact => code == found && *message == diagnostic.message,
             Fit::Fault if is_untaken(code) => is_untaken(found),
@@ -104,14 +105,23 @@ pub fn apply(
             let others = diagnostic.other_functions.iter().filter(|_| fit == Fit::Fault);
             ![&diagnostic.function].into_iter().chain(others).any(|function| {
                 let entries = left.get_mut(function);
-                entries.and_then(|all| Some(all.remove(all.iter().position(|it| it.fits(diagnostic, fit))?))).is_some()
+                entries
+                    .and_then(|all| Some(all.remove(all.iter().position(|it| it.fits(diagnostic, fit))?)))
+                    .is_some()
             })
         });
     }
     let silenced = count - diagnostics.len();
-    for Entry { key: [code, function, _], span } in left.values().flatten().filter(|entry| is_checked(&entry.key[1])) {
+    for Entry { key: [code, function, _], span } in
+        left.values().flatten().filter(|entry| is_checked(&entry.key[1]))
+    {
         let message = format!("the baseline has a `{code}` in `{function}` that is no longer found");
-        diagnostics.push(Diagnostic::new(Code::UnusedSuppression, *span, message, format!("remove the entry; {HELP}")));
+        diagnostics.push(Diagnostic::new(
+            Code::UnusedSuppression,
+            *span,
+            message,
+            format!("remove the entry; {HELP}"),
+        ));
     }
     silenced
 }

@@ -40,8 +40,12 @@ impl std::ops::BitOr for Facts {
 fn of_role(role: &Role, args: &[Expr]) -> Facts {
     match role {
         Role::Own | Role::Reference | Role::Alias => Facts::LOCAL,
-        Role::Spawn(_) | Role::Monitor | Role::Link | Role::Timer(_) | Role::Acknowledge => Facts::ACTS | Facts::LOCAL,
-        Role::Serve { .. } | Role::Supervise | Role::AskSupervisor | Role::Hibernate => Facts::ACTS | Facts::LOCAL,
+        Role::Spawn(_) | Role::Monitor | Role::Link | Role::Timer(_) | Role::Acknowledge => {
+            Facts::ACTS | Facts::LOCAL
+        }
+        Role::Serve { .. } | Role::Supervise | Role::AskSupervisor | Role::Hibernate => {
+            Facts::ACTS | Facts::LOCAL
+        }
         Role::ProcessFlag if args.first().and_then(Expr::tag).is_some_and(|flag| &**flag == "trap_exit") => {
             Facts::ACTS | Facts::LOCAL
         }
@@ -69,7 +73,10 @@ fn of_expr(flow: &Flow, expr: &Expr) -> Facts {
                     (&[Operation::Register], Facts::ACTS),
                     (&[Operation::Own], Facts::LOCAL),
                 ];
-                kinds.into_iter().filter(|kind| result.uses(kind.0)).fold(Facts::default(), |all, kind| all | kind.1)
+                kinds
+                    .into_iter()
+                    .filter(|kind| result.uses(kind.0))
+                    .fold(Facts::default(), |all, kind| all | kind.1)
             }
             (None, role) => role.map_or(Facts::default(), |role| of_role(role, args)),
         },
@@ -108,7 +115,8 @@ pub fn of_program(flow: &Flow) -> Vec<Facts> {
     while let Some(id) = pending.pop() {
         for caller in flow.index.callers(id) {
             let is_spawned = starts.contains(&(caller, id));
-            let more = facts[caller.0] | Facts(facts[id.0].0 & if is_spawned { !Facts::ENTERS.0 } else { !0 });
+            let more =
+                facts[caller.0] | Facts(facts[id.0].0 & if is_spawned { !Facts::ENTERS.0 } else { !0 });
             if std::mem::replace(&mut facts[caller.0], more) != more {
                 pending.push(caller);
             }

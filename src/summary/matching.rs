@@ -31,7 +31,16 @@ pub struct Matcher<'m> {
 
 impl<'m> Matcher<'m> {
     pub fn new(values: &'m mut Values, variables: &'m [Value]) -> Matcher<'m> {
-        Matcher { values, variables, bound: SmallVec::new(), trusts: false, blurs_numbers: false, is_blind: false, emptied: false, raises: false }
+        Matcher {
+            values,
+            variables,
+            bound: SmallVec::new(),
+            trusts: false,
+            blurs_numbers: false,
+            is_blind: false,
+            emptied: false,
+            raises: false,
+        }
     }
 
     fn known(&self, var: Var) -> Value {
@@ -110,7 +119,9 @@ impl<'m> Matcher<'m> {
                 return self.blindly(value, part, pattern);
             }
             (_, Form::Absent) => Some(false),
-            (Pattern::Literal(Literal::Atom(wanted)), Form::Atom(_)) => Some(self.values.name(value) == Some(wanted)),
+            (Pattern::Literal(Literal::Atom(wanted)), Form::Atom(_)) => {
+                Some(self.values.name(value) == Some(wanted))
+            }
             (Pattern::Literal(Literal::Atom(_)), Form::Tuple(_) | Form::Bag(_)) => Some(false),
             (Pattern::Literal(Literal::Integer(_)), Form::Integer(_)) if self.blurs_numbers => None,
             (Pattern::Literal(Literal::Atom(_)), Form::Kind(Kind::Atom)) => self.trusts.then_some(true),
@@ -135,7 +146,9 @@ impl<'m> Matcher<'m> {
                     self.split(part, pattern).matched != Value::NONE
                 }))
             }
-            (Pattern::Tuple(_), Form::Kind(Kind::Tuple)) => return self.blindly(value, Value::OUTSIDE, pattern),
+            (Pattern::Tuple(_), Form::Kind(Kind::Tuple)) => {
+                return self.blindly(value, Value::OUTSIDE, pattern);
+            }
             (_, Form::Bag(_)) => {
                 let part = self.values.blur(&[value]);
                 return self.blindly(value, part, pattern);
@@ -200,7 +213,8 @@ impl<'m> Matcher<'m> {
             _ => return self.decided(value, Some(false)),
         };
         self.is_blind |= nil == Value::NIL && self.values.unknown(head) > Some(Unknown::Outside);
-        let taken = if self.values.holds(head, Holds::KEPT) { self.values.aged(head, Age::Taken) } else { head };
+        let taken =
+            if self.values.holds(head, Holds::KEPT) { self.values.aged(head, Age::Taken) } else { head };
         let first = self.split(taken, first);
         let others = if first.matched == Value::NONE { first } else { self.list(rest, others, tail) };
         match others.matched {
@@ -218,7 +232,11 @@ impl<'m> Matcher<'m> {
             let key = self.operand(key);
             let found = self.values.look_up(value, key);
             let present = self.values.present(found);
-            let split = if present == Value::NONE { self.decided(found, Some(false)) } else { self.split(present, pattern) };
+            let split = if present == Value::NONE {
+                self.decided(found, Some(false))
+            } else {
+                self.split(present, pattern)
+            };
             if split.matched == Value::NONE {
                 return self.decided(value, Some(false));
             }
@@ -292,14 +310,20 @@ impl<'m> Matcher<'m> {
                         let found = self.values.look_up(map, key);
                         self.values.present(found)
                     }
-                    ("node", &[of]) if matches!(self.values.kind(of), Some(Kind::Tuple | Kind::Atom | Kind::List)) => Value::NONE,
+                    ("node", &[of])
+                        if matches!(self.values.kind(of), Some(Kind::Tuple | Kind::Atom | Kind::List)) =>
+                    {
+                        Value::NONE
+                    }
                     (name, _) => self.values.test(name, &args),
                 };
                 self.raises |= part == Value::NONE;
                 if part == Value::NONE { Value::FALSE } else { part }
             }
             // A field of a record.
-            ExprKind::Block(parts) if let [Expr { kind: ExprKind::Match(pattern, record), .. }, field] = &parts[..] => {
+            ExprKind::Block(parts)
+                if let [Expr { kind: ExprKind::Match(pattern, record), .. }, field] = &parts[..] =>
+            {
                 let record = self.operand(record);
                 self.split(record, pattern);
                 self.operand(field)
@@ -311,7 +335,9 @@ impl<'m> Matcher<'m> {
 
 fn all(answers: impl IntoIterator<Item = Option<bool>>) -> Option<bool> {
     let mut answers = answers.into_iter();
-    answers.try_fold(Some(true), |all, answer| (answer != Some(false)).then_some(all.and(answer))).unwrap_or(Some(false))
+    answers
+        .try_fold(Some(true), |all, answer| (answer != Some(false)).then_some(all.and(answer)))
+        .unwrap_or(Some(false))
 }
 
 impl Values {
@@ -332,7 +358,8 @@ impl Values {
     pub fn test(&mut self, name: &str, args: &[Value]) -> Value {
         let truth = |value: &Value| self.equal(*value, Value::TRUE);
         let not = |answer: Option<bool>| answer.map(|truth| !truth);
-        let is = |kinds: &[Kind]| self.for_all(*args.first()?, |form| Some(kinds.contains(&self.kind(form)?)));
+        let is =
+            |kinds: &[Kind]| self.for_all(*args.first()?, |form| Some(kinds.contains(&self.kind(form)?)));
         Value::boolean(match (name, args) {
             ("and", _) => all(args.iter().map(truth)),
             ("or", _) => not(all(args.iter().map(|arg| not(truth(arg))))),
@@ -355,10 +382,12 @@ impl Values {
                 Form::Kind(Kind::Atom) => None,
                 _ => self.kind(form).map(|_| form == Value::TRUE || form == Value::FALSE),
             }),
-            ("is_record", &[value, tag, ..]) => self.for_all(value, |form| match self.elements(form).first() {
-                Some(&first) => self.equal(first, tag),
-                None => (self.kind(form)? != Kind::Tuple).then_some(false),
-            }),
+            ("is_record", &[value, tag, ..]) => {
+                self.for_all(value, |form| match self.elements(form).first() {
+                    Some(&first) => self.equal(first, tag),
+                    None => (self.kind(form)? != Kind::Tuple).then_some(false),
+                })
+            }
             ("is_map_key" | "is_key", &[key, map]) => match self.look_up(map, key) {
                 Value::ABSENT => Some(false),
                 found => (!self.may_be_absent(found)).then_some(true),

@@ -13,7 +13,7 @@ mod facts;
 pub mod matching;
 pub mod plain;
 #[cfg(test)]
-mod print;
+pub mod print;
 mod relay;
 mod slice;
 mod solver;

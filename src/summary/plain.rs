@@ -3,17 +3,23 @@
 use fixedbitset::FixedBitSet;
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::tables::{Channel, Effect, NodeId, ProcessId, Tables, Task, Via};
-use super::value::Unknown;
-use crate::actor::{FunctionId, Name, Program};
+use super::tables::{Channel, Effect, Node, NodeId, ProcessId, Send, Tables, Task, Via};
+use super::value::{Holds, Unknown};
+use crate::actor::{FunctionId, Name, Program, Server};
+use crate::flow::Flow;
+use crate::flow::index::MAX_SIZE;
 use crate::source::Span;
 
 pub struct Plain {
     /// The functions that are evaluated, and of which no call leads to a receive, or to a send that one may take.
     apart: FixedBitSet,
-    /// The servers that receive or send such messages, in a callback or in a process that they start.
+    /// Those too that are large, and lead there only through other modules, with which they share no pid or reference.
+    distant: FixedBitSet,
+    /// The servers with a callback that is not distant.
     servers: FxHashSet<Name>,
     aims: FxHashMap<Span, Aim>,
+    /// The receives that some process may get to.
+    run: FxHashSet<Span>,
 }
 
 /// What the whole program shows of the sends at one place.
@@ -36,56 +42,128 @@ fn is_init(program: &Program, id: FunctionId) -> bool {
     (&*name.name, name.arity) == ("init", 1) && program.module_of(id).server.is_some()
 }
 
-impl Plain {
-    pub fn new(program: &Program, tables: &Tables) -> Plain {
-        let mut users = vec![Vec::new(); tables.nodes.len()];
-        let mut pending = Vec::new();
-        let is_server = |process: &ProcessId| tables[*process].server.is_some();
-        let is_plain = |process: &ProcessId| *process > ProcessId::UNKNOWN && !is_server(process);
-        let mut aims: FxHashMap<Span, Aim> = FxHashMap::default();
-        for node in tables.node_ids() {
-            for effect in &tables[node].effects {
-                match effect {
-                    Effect::Call { callee: used, .. } | Effect::Spawn(used) => users[used.0 as usize].push(node),
-                    Effect::Receive(_) | Effect::Unknown(..) => pending.push(node),
-                    Effect::Send(send) if send.channel == Channel::Info && matches!(send.via, Via::Process | Via::Alias | Via::Timer(_)) => {
-                        let is_served = send.target.unknown.is_none() && !send.requests.is_empty() && send.target.processes.iter().all(is_server);
-                        pending.extend((!is_served).then_some(node));
+impl Send {
+    fn is_written(&self) -> bool {
+        matches!(self.via, Via::Process | Via::Alias | Via::Timer(_))
+    }
+}
+
+impl Tables<'_> {
+    fn is_plain(&self, process: ProcessId) -> bool {
+        process > ProcessId::UNKNOWN && self[process].server.is_none()
+    }
+
+    /// Whether it is a receive, or may send what one takes.
+    fn meets_receive(&self, effect: &Effect) -> bool {
+        match effect {
+            Effect::Receive(_) | Effect::Unknown(..) => true,
+            Effect::Send(send) if send.channel == Channel::Info && send.is_written() => {
+                send.target.unknown.is_some()
+                    || send.requests.is_empty()
+                    || send.target.processes.iter().any(|&it| self[it].server.is_none())
+            }
+            Effect::Send(send) => send.target.processes.iter().any(|&it| self.is_plain(it)),
+            _ => false,
+        }
+    }
+
+    /// The nodes that lead to such an effect, by calls and spawns of which `counts` holds.
+    fn leading(&self, counts: impl Fn(&Node, &Node) -> bool) -> FixedBitSet {
+        let (mut users, mut pending) = (vec![Vec::new(); self.nodes.len()], Vec::new());
+        for node in self.node_ids() {
+            for effect in &self[node].effects {
+                match *effect {
+                    Effect::Call { callee: used, .. } | Effect::Spawn(used)
+                        if counts(&self[node], &self[used]) =>
+                    {
+                        users[used.0 as usize].push(node);
                     }
-                    Effect::Send(send) if send.target.processes.iter().any(is_plain) => pending.push(node),
+                    _ if self.meets_receive(effect) => pending.push(node),
                     _ => {}
-                }
-                if let Effect::Send(send) = effect && matches!(send.via, Via::Process | Via::Alias | Via::Timer(_)) {
-                    let aim = aims.entry(send.span).or_default();
-                    aim.is_served |= send.channel != Channel::Info && (!send.requests.is_empty() || send.by_convention.is_some());
-                    aim.is_open |= send.target.unknown > Some(Unknown::Outside);
-                    aim.is_for_caller |= send.target.processes.iter().any(|&it| it <= ProcessId::UNKNOWN);
-                    aim.is_early |= tables[node].function.is_some_and(|id| is_init(program, id));
-                    let plain = send.target.processes.iter().filter(|it| is_plain(it)).map(|&it| tables[it].span);
-                    aim.processes.extend(plain);
                 }
             }
         }
-        let mut leads = FixedBitSet::with_capacity(tables.nodes.len());
+        let mut leads = FixedBitSet::with_capacity(self.nodes.len());
         while let Some(node) = pending.pop() {
             if !leads.put(node.0 as usize) {
                 pending.extend(&users[node.0 as usize]);
             }
         }
-        let leading = || leads.ones().map(|at| &tables[NodeId(at as u32)]);
+        leads
+    }
+
+    fn aims(&self, program: &Program) -> FxHashMap<Span, Aim> {
+        let mut aims: FxHashMap<Span, Aim> = FxHashMap::default();
+        for node in &self.nodes {
+            for send in node.sends().filter(|send| send.is_written()) {
+                let (aim, targets) = (aims.entry(send.span).or_default(), send.target.processes.iter());
+                aim.is_served |= send.channel != Channel::Info
+                    && (!send.requests.is_empty() || send.by_convention.is_some());
+                aim.is_open |= send.target.unknown > Some(Unknown::Outside);
+                aim.is_for_caller |= targets.clone().any(|&it| it <= ProcessId::UNKNOWN);
+                aim.is_early |= node.function.is_some_and(|id| is_init(program, id));
+                aim.processes.extend(targets.filter(|&&it| self.is_plain(it)).map(|&it| self[it].span));
+            }
+        }
+        aims
+    }
+}
+
+impl Plain {
+    pub fn new(flow: &Flow, tables: &Tables) -> Plain {
+        let program = flow.program;
+        let module = |node: &Node| node.function.map(|id| program.module_of(id).file);
+        let returns_process = |node: &Node| {
+            node.summary
+                .exits
+                .iter()
+                .any(|exit| tables.values.holds(exit.value, Holds::PROCESS.or(Holds::REF)))
+        };
+        let leading = tables.leading(|_, _| true);
+        let near = tables.leading(|user, used| {
+            module(user) == module(used) || used.is_given_process || returns_process(used)
+        });
+        let is_small = |id: FunctionId| flow.index.size(id) <= MAX_SIZE;
+
         let mut apart = FixedBitSet::with_capacity(program.ids().count());
         apart.extend(tables.nodes.iter().filter_map(|node| Some(node.function?.0)));
-        leading().filter_map(|node| node.function).for_each(|function| apart.remove(function.0));
-        let tasks = leading().filter(|node| !matches!(node.task, Task::Evaluate(_)));
-        Plain { apart, aims, servers: tasks.filter_map(|node| Some(tables[node.process].server?.0.name.clone())).collect() }
+        let (mut distant, mut servers) = (apart.clone(), FxHashSet::default());
+        for at in leading.ones() {
+            let node = &tables[NodeId(at as u32)];
+            if let Some(function) = node.function {
+                apart.remove(function.0);
+                if near.contains(at) || is_small(function) {
+                    distant.remove(function.0);
+                }
+            }
+            if let Some((module, _)) = tables[node.process].server
+                && !matches!(node.task, Task::Evaluate(_))
+                && (near.contains(at) || program.find(&Server::run(&module.name)).is_none_or(is_small))
+            {
+                servers.insert(module.name.clone());
+            }
+        }
+        let effects = tables.nodes.iter().flat_map(|node| &node.effects);
+        let run = effects
+            .filter_map(|it| if let Effect::Receive(receive) = it { Some(receive.keyword) } else { None });
+        Plain { apart, distant, servers, aims: tables.aims(program), run: run.collect() }
     }
 
     pub fn aim(&self, send: Span) -> Option<&Aim> {
         self.aims.get(&send)
     }
 
+    pub fn is_run(&self, receive: Span) -> bool {
+        self.run.contains(&receive)
+    }
+
     pub fn concerns(&self, function: FunctionId) -> bool {
         !self.apart.contains(function.0)
+    }
+
+    /// Whether a call from outside can show more than the calls of the exported functions that it leads to.
+    pub fn is_root(&self, function: FunctionId) -> bool {
+        !self.distant.contains(function.0)
     }
 
     pub fn concerns_server(&self, module: &str) -> bool {

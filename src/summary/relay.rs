@@ -47,7 +47,9 @@ impl Scan {
 
     fn bind(&mut self, pattern: &Pattern, sources: u32) {
         if sources != 0 {
-            pattern.for_each_bound(&mut |var| self.sources.get_mut(var.0 as usize).into_iter().for_each(|it| *it |= sources));
+            pattern.for_each_bound(&mut |var| {
+                self.sources.get_mut(var.0 as usize).into_iter().for_each(|it| *it |= sources)
+            });
         }
     }
 
@@ -55,7 +57,10 @@ impl Scan {
         if let ExprKind::Case(subjects, clauses) = &expr.kind {
             for (at, subject) in subjects.iter().enumerate() {
                 let sources = self.of(subject);
-                clauses.iter().filter_map(|clause| clause.patterns.get(at)).for_each(|it| self.bind(it, sources));
+                clauses
+                    .iter()
+                    .filter_map(|clause| clause.patterns.get(at))
+                    .for_each(|it| self.bind(it, sources));
             }
         }
         expr.for_each_child(&mut |child| self.walk(flow, function, child));
@@ -70,7 +75,8 @@ impl Scan {
                 None => {
                     for (at, arg) in args.iter().enumerate() {
                         if let sources @ 1.. = self.of(arg) {
-                            self.passed.extend(flow.callee(function, name).map(|callee| (callee, at, sources)));
+                            self.passed
+                                .extend(flow.callee(function, name).map(|callee| (callee, at, sources)));
                         }
                     }
                 }

@@ -73,7 +73,10 @@ impl Slice {
         Slice {
             replies: if self.count() < other.count() { other.replies } else { self.replies },
             handed_on: self.handed_on || other.handed_on,
-            is_guess: self.is_guess || other.is_guess || self.count() != other.count() || self.handed_on != other.handed_on,
+            is_guess: self.is_guess
+                || other.is_guess
+                || self.count() != other.count()
+                || self.handed_on != other.handed_on,
             caught: self.caught.zip(other.caught).map(|(own, other)| own.min(other)),
             took,
             removed: owing.filter_map(|slice| slice.removed).next(),
@@ -104,7 +107,11 @@ const MAX_EXITS: usize = 256;
 impl Exit {
     /// No exit at all, if there is no value.
     pub fn of(value: Value, slice: Slice, origin: Span) -> Exits {
-        if value == Value::NONE { Exits::new() } else { Exits::from_buf([Exit { value, slice, origin, reply_to: None }]) }
+        if value == Value::NONE {
+            Exits::new()
+        } else {
+            Exits::from_buf([Exit { value, slice, origin, reply_to: None }])
+        }
     }
 
     pub fn is_like(&self, other: &Exit, by_origin: bool) -> bool {

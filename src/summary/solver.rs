@@ -174,25 +174,46 @@ impl<'a> Solver<'a> {
         for &module in &self.flow.program.modules {
             let Some(server) = &module.server else { continue };
             self.servers.insert(&module.name, ProcessId(self.tables.processes.len() as u32));
-            let process = Process { server: Some((module, server.behaviour)), span: server.keyword, ..Process::default() };
+            let process = Process {
+                server: Some((module, server.behaviour)),
+                span: server.keyword,
+                ..Process::default()
+            };
             self.tables.processes.push(process);
         }
     }
 
     fn add_roots(&mut self) {
         let flow = self.flow;
-        let started: rustc_hash::FxHashSet<FunctionId> = flow.index.starts.iter().map(|start| start.1).collect();
+        let started: rustc_hash::FxHashSet<FunctionId> =
+            flow.index.starts.iter().map(|start| start.1).collect();
         for id in flow.program.ids() {
             let function = flow.program.function(id);
-            if flow.library.conduct(&function.name.module).is_some() && self.server(&function.name.module).is_none() {
+            if flow.library.conduct(&function.name.module).is_some()
+                && self.server(&function.name.module).is_none()
+            {
                 continue;
             }
             // One that a process starts in is exported for that, if what it does hangs on its process.
             let is_inner = started.contains(&id) && self.facts[id.0].has(Facts::LOCAL);
             let acts = self.facts[id.0].has(Facts::ACTS) && !flow.belongs_to_loop(id);
-            if function.exported && !is_inner && (acts || self.becomes(id).is_some() && function.name.arity == 1) {
-                let (args, process) = (vec![Value::OUTSIDE; function.name.arity], self.becomes(id).unwrap_or(ProcessId::CALLER));
-                let entry = Entry { body: Body::Function(id), args: &args, process, need: Need::Effect, message: None, is_exact: true, is_distant: false };
+            if function.exported
+                && !is_inner
+                && (acts || self.becomes(id).is_some() && function.name.arity == 1)
+            {
+                let (args, process) = (
+                    vec![Value::OUTSIDE; function.name.arity],
+                    self.becomes(id).unwrap_or(ProcessId::CALLER),
+                );
+                let entry = Entry {
+                    body: Body::Function(id),
+                    args: &args,
+                    process,
+                    need: Need::Effect,
+                    message: None,
+                    is_exact: true,
+                    is_distant: false,
+                };
                 let root = self.node(&entry);
                 self.tables.roots.push(root);
             }
@@ -220,18 +241,33 @@ impl<'a> Solver<'a> {
     fn add_lost_functions(&mut self) {
         let flow = self.flow;
         let (mut called, mut next) = (fixedbitset::FixedBitSet::with_capacity(self.facts.len()), 0);
-        for id in flow.program.ids().filter(|&id| flow.index.callers(id).next().is_some() && !flow.belongs_to_loop(id)) {
+        for id in flow
+            .program
+            .ids()
+            .filter(|&id| flow.index.callers(id).next().is_some() && !flow.belongs_to_loop(id))
+        {
             called.extend(self.tables.nodes[next..].iter().filter_map(|node| Some(node.function?.0)));
             next = self.tables.nodes.len();
             let function = flow.program.function(id);
-            if self.facts[id.0].has(Facts::ACTS) && !called.contains(id.0) && flow.library.conduct(&function.name.module).is_none() {
+            if self.facts[id.0].has(Facts::ACTS)
+                && !called.contains(id.0)
+                && flow.library.conduct(&function.name.module).is_none()
+            {
                 self.run_lost(Body::Function(id), &vec![Value::OUTSIDE; function.name.arity]);
             }
         }
     }
 
     fn run_lost(&mut self, body: Body, args: &[Value]) {
-        let root = self.node(&Entry { body, args, process: ProcessId::UNKNOWN, need: Need::Effect, message: None, is_exact: true, is_distant: false });
+        let root = self.node(&Entry {
+            body,
+            args,
+            process: ProcessId::UNKNOWN,
+            need: Need::Effect,
+            message: None,
+            is_exact: true,
+            is_distant: false,
+        });
         self.tables.escaped.push(root);
         self.settle();
     }
@@ -243,7 +279,8 @@ impl<'a> Solver<'a> {
             if fun.facts.has(Facts::ACTS) && !fun.is_called {
                 let (body, captured) = (Body::Fun(next as u32), fun.captured.clone());
                 let arity = fun.clauses.first().map_or(0, |clause| clause.patterns.len());
-                let args = std::iter::repeat_n(Value::LOST, arity).chain(captured.into_iter().map(|it| self.tables.values.stored(it)));
+                let args = std::iter::repeat_n(Value::LOST, arity)
+                    .chain(captured.into_iter().map(|it| self.tables.values.stored(it)));
                 let args: Several = args.collect();
                 self.run_lost(body, &args);
             }
@@ -290,7 +327,14 @@ impl<'a> Solver<'a> {
     }
 
     fn add_node(&mut self, task: Task, function: Option<FunctionId>, process: ProcessId) -> NodeId {
-        self.tables.nodes.push(Node { task, function, process, summary: Summary::default(), effects: Vec::new() });
+        self.tables.nodes.push(Node {
+            task,
+            function,
+            process,
+            is_given_process: false,
+            summary: Summary::default(),
+            effects: Vec::new(),
+        });
         self.progress.push(Progress::default());
         let id = NodeId(self.progress.len() as u32 - 1);
         self.outdate(id);
@@ -338,7 +382,7 @@ impl<'a> Solver<'a> {
         for (at, &arg) in entry.args.iter().enumerate() {
             let levels = if entry.message == Some(at as u8) { Some(2) } else { levels };
             outline.extend(levels.map(|levels| values.outline(arg, levels)));
-            outline.extend(values.find(arg, Holds::CURRENT));
+            outline.extend(Some(values.current(arg)).filter(|&from| from != Value::NONE));
         }
         let (body, outline) = (entry.body, values.sequence(&outline));
         Key { body, process, outline, is_result: entry.need == Need::Result, message: entry.message }
@@ -347,7 +391,9 @@ impl<'a> Solver<'a> {
     /// The arguments without the data that the function has no use for. `keeps_atoms` spares those, which select clauses.
     fn sliced(&self, entry: &Entry, keeps_atoms: bool) -> Several {
         let (values, function) = (&self.tables.values, self.function_of(entry.body));
-        let keeps_all = entry.need == Need::Result || matches!(entry.body, Body::Fun(_)) || self.flow.index.size(function) <= SMALL;
+        let keeps_all = entry.need == Need::Result
+            || matches!(entry.body, Body::Fun(_))
+            || self.flow.index.size(function) <= SMALL;
         let slice = |(at, &arg): (usize, &Value)| match () {
             _ if keeps_all || values.holds(arg, Holds::FOLLOWED) || self.relayed[function.0].has(at) => arg,
             _ if entry.message == Some(at as u8) || keeps_atoms && values.name(arg).is_some() => arg,
@@ -362,9 +408,19 @@ impl<'a> Solver<'a> {
         let has_process = entry.args.iter().any(|&arg| self.tables.values.holds(arg, Holds::PROCESS));
         let (process, function) = (&self.tables[entry.process], self.function_of(entry.body));
         match () {
-            _ if !has_process && !self.facts_of(entry.body).has(Facts::LOCAL | Facts::APPLIES) => ProcessId::UNKNOWN,
-            _ if entry.is_distant && entry.process > ProcessId::UNKNOWN && !has_process && self.flow.index.size(function) > LIBRARY => ProcessId::CALLER,
-            _ if entry.process <= ProcessId::UNKNOWN || process.server.is_some() || has_process => entry.process,
+            _ if !has_process && !self.facts_of(entry.body).has(Facts::LOCAL | Facts::APPLIES) => {
+                ProcessId::UNKNOWN
+            }
+            _ if entry.is_distant
+                && entry.process > ProcessId::UNKNOWN
+                && !has_process
+                && self.flow.index.size(function) > LIBRARY =>
+            {
+                ProcessId::CALLER
+            }
+            _ if entry.process <= ProcessId::UNKNOWN || process.server.is_some() || has_process => {
+                entry.process
+            }
             _ if process.span.file == self.flow.program.function(function).span.file => entry.process,
             _ => ProcessId::CALLER,
         }
@@ -374,8 +430,10 @@ impl<'a> Solver<'a> {
     pub fn node(&mut self, entry: &Entry) -> NodeId {
         let (function, process) = (self.function_of(entry.body), self.runner(entry));
         let count = self.key_counts.get(&(entry.body, process)).copied().unwrap_or(0);
-        let is_sender = self.facts_of(entry.body).has(Facts::ACTS) && self.relayed[function.0] != Parameters::default();
-        let coarse = if is_sender && !self.flow.is_recursive(function) { COARSE_KEYS_OF_SENDER } else { COARSE_KEYS };
+        let is_sender =
+            self.facts_of(entry.body).has(Facts::ACTS) && self.relayed[function.0] != Parameters::default();
+        let coarse =
+            if is_sender && !self.flow.is_recursive(function) { COARSE_KEYS_OF_SENDER } else { COARSE_KEYS };
         let mut args = self.sliced(entry, true);
         let mut key = self.key(&Entry { args: &args, ..*entry }, process, Some(2));
         for (limit, levels) in [(FINE_KEYS, Some(0)), (coarse, None)] {
@@ -399,6 +457,7 @@ impl<'a> Solver<'a> {
         for (at, arg) in args.into_iter().enumerate() {
             if let Some(grown) = self.grow(self.progress[node.0 as usize].args[at], arg) {
                 self.progress[node.0 as usize].args[at] = grown;
+                self.tables[node].is_given_process |= self.tables.values.holds(arg, Holds::PROCESS);
                 self.outdate(node);
             }
         }
@@ -431,9 +490,11 @@ impl<'a> Solver<'a> {
             (progress.is_stale, progress.is_running) = (false, true);
             progress.runs += 1;
             let args: Several = progress.args.iter().map(|arg| arg.value).collect();
-            let (need, message) = (if progress.is_result { Need::Result } else { Need::Value }, progress.message);
+            let (need, message) =
+                (if progress.is_result { Need::Result } else { Need::Value }, progress.message);
             self.nesting += 1;
-            let (summary, effects) = Evaluator::run(self, node, &args, need, message.map(|at| args[at as usize]));
+            let (summary, effects) =
+                Evaluator::run(self, node, &args, need, message.map(|at| args[at as usize]));
             self.nesting -= 1;
             self.progress[at].is_running = false;
             self.tables[node].effects = effects;
@@ -448,20 +509,32 @@ impl<'a> Solver<'a> {
         for earlier in &old.exits {
             match new.exits.iter_mut().find(|exit| exit.is_like(earlier, is_result)) {
                 Some(exit) if runs < FREE_RUNS => exit.value = values.join(exit.value, earlier.value),
-                Some(exit) => *exit = super::slice::Exit { value: values.join(exit.value, earlier.value), ..*earlier },
+                Some(exit) => {
+                    *exit = super::slice::Exit { value: values.join(exit.value, earlier.value), ..*earlier }
+                }
                 None if runs < FREE_RUNS => {}
                 None => new.exits.push(*earlier),
             }
         }
         for exit in &mut new.exits {
-            let is_data = !is_result && growths > 2 && exit.slice == Default::default() && !values.holds(exit.value, Holds::FOLLOWED);
-            exit.value = if is_data { values.blur(&[exit.value]) } else { values.widened(exit.value, growths) };
+            let is_data = !is_result
+                && growths > 2
+                && exit.slice == Default::default()
+                && !values.holds(exit.value, Holds::FOLLOWED);
+            exit.value =
+                if is_data { values.blur(&[exit.value]) } else { values.widened(exit.value, growths) };
         }
-        new.exits.sort_by_key(|exit| (exit.origin, exit.slice.count(), exit.slice.handed_on, exit.slice.is_guess, exit.slice.caught));
+        new.exits.sort_by_key(|exit| {
+            (exit.origin, exit.slice.count(), exit.slice.handed_on, exit.slice.is_guess, exit.slice.caught)
+        });
         let thrown = values.join(new.thrown, old.thrown);
         new.thrown = values.limited(thrown, 3, 2);
         if runs >= FREE_RUNS {
-            new.dispatch = { let mut all = old.dispatch; all.include(&new.dispatch); all };
+            new.dispatch = {
+                let mut all = old.dispatch;
+                all.include(&new.dispatch);
+                all
+            };
         }
         if new != *old {
             self.tables[node].summary = new;
@@ -494,8 +567,15 @@ impl<'a> Solver<'a> {
     }
 
     /// Gives a server one form of message.
-    pub fn deliver(&mut self, server: ProcessId, channel: Channel, message: Value, only_in: Option<StateId>) -> RequestId {
-        let (outline, next) = (self.tables.values.outline(message, 2), RequestId(self.tables.requests.len() as u32));
+    pub fn deliver(
+        &mut self,
+        server: ProcessId,
+        channel: Channel,
+        message: Value,
+        only_in: Option<StateId>,
+    ) -> RequestId {
+        let (outline, next) =
+            (self.tables.values.outline(message, 2), RequestId(self.tables.requests.len() as u32));
         let request = *self.requests.entry((server, channel, outline, only_in)).or_insert(next);
         if request == next {
             self.tables.requests.push(Request { server, channel, message, only_in, handlers: Vec::new() });
@@ -521,7 +601,9 @@ impl<'a> Solver<'a> {
         if self.tables[server].stop.is_none() {
             self.tables[server].stop = Some(self.add_node(Task::Stop(server), None, server));
             let is_handler = self.tables[server].server.is_some_and(|it| it.1 == Behaviour::Event);
-            for channel in [Channel::Call, if is_handler { Channel::Event } else { Channel::Cast }, Channel::Info] {
+            for channel in
+                [Channel::Call, if is_handler { Channel::Event } else { Channel::Cast }, Channel::Info]
+            {
                 self.deliver(server, channel, Value::OUTSIDE, None);
             }
         }

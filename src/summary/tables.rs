@@ -122,6 +122,8 @@ pub struct Node<'a> {
     /// The function that it is, that holds the fun, or that the behaviour calls.
     pub function: Option<FunctionId>,
     pub process: ProcessId,
+    /// Some call gives it a pid, a `From` or a fun that has to do with messages.
+    pub is_given_process: bool,
     pub summary: Summary,
     pub effects: Vec<Effect<'a>>,
 }
@@ -170,21 +172,40 @@ pub struct Way {
 }
 
 pub enum Effect<'a> {
-    Call { callee: NodeId, span: Span, way: Way },
+    Call {
+        callee: NodeId,
+        span: Span,
+        way: Way,
+    },
     /// Code that runs in another process.
     Spawn(NodeId),
     /// It waits for the `init` of a server, to which it may give its own pid.
-    Start { server: ProcessId, span: Span, way: Way, names_self: bool },
+    Start {
+        server: ProcessId,
+        span: Span,
+        way: Way,
+        names_self: bool,
+    },
     Send(Box<Send>),
     /// With no value, `From` has gone to code that is trusted to answer it.
-    Reply { caller: Caller, value: Option<Value>, span: Span, is_late: bool, is_refusal: bool },
+    Reply {
+        caller: Caller,
+        value: Option<Value>,
+        span: Span,
+        is_late: bool,
+        is_refusal: bool,
+    },
     /// It puts the `From` of a request into a table.
     Shelve(Caller, Span),
     Link(Value),
     /// It tells its starter that it has started.
     Acknowledge(Span),
     /// It matches the reply to a call against patterns.
-    Expect { call: CallId, span: Span, patterns: Vec<&'a Pattern> },
+    Expect {
+        call: CallId,
+        span: Span,
+        patterns: Vec<&'a Pattern>,
+    },
     Receive(&'a Receive),
     /// It cancels a timer, a monitor or an alias.
     Cancel(Value),
@@ -264,11 +285,15 @@ pub struct Return {
 
 impl<'a> Node<'a> {
     pub fn sends(&self) -> impl Iterator<Item = &Send> {
-        self.effects.iter().filter_map(|effect| if let Effect::Send(send) = effect { Some(&**send) } else { None })
+        self.effects
+            .iter()
+            .filter_map(|effect| if let Effect::Send(send) = effect { Some(&**send) } else { None })
     }
 
     pub fn returns(&self) -> impl Iterator<Item = &Return> + Clone {
-        self.effects.iter().filter_map(|effect| if let Effect::Return(exit) = effect { Some(&**exit) } else { None })
+        self.effects
+            .iter()
+            .filter_map(|effect| if let Effect::Return(exit) = effect { Some(&**exit) } else { None })
     }
 }
 

@@ -118,7 +118,13 @@ impl Machine<'_> {
         }
         // The loop of a server hangs on what its callbacks return.
         let returns_to_loop = state.at_tail_call() && self.returns_to_loop(state);
-        if !given && !self.contracted && !returns_to_loop && !self.plain.concerns(function) && !effects.raises && size > MAX_SIZE_OF_NAMER {
+        if !given
+            && !self.contracted
+            && !returns_to_loop
+            && !self.plain.concerns(function)
+            && !effects.raises
+            && size > MAX_SIZE_OF_NAMER
+        {
             false
         } else if !effects.reaches.is_empty()
             || flow.is_generated(caller.function)

@@ -190,7 +190,9 @@ impl Machine<'_> {
     fn put(&mut self, state: &State, map: &Value, key: Value, value: Value, span: Span) -> Value {
         match map {
             Value::Map(keys, values) if is_key(&key) => match keys.iter().position(|known| *known == key) {
-                None if keys.len() >= MAX_KEYS => self.bury(state, &[map.clone(), value], Some(Kind::Map), span),
+                None if keys.len() >= MAX_KEYS => {
+                    self.bury(state, &[map.clone(), value], Some(Kind::Map), span)
+                }
                 Some(at) => map.with(&[at], &value),
                 None => {
                     Value::Map([&keys[..], &[key]].concat().into(), [&values[..], &[value]].concat().into())

@@ -73,7 +73,11 @@ fn endings(code: &Code, known: &[(bool, bool)]) -> (bool, bool) {
         End::Done | End::Lapse => (true, false),
         End::Crash(_) => (false, true),
         End::Goto(target, ..) => known[target],
-        _ => code.branches().into_iter().map(|it| endings(it, known)).fold((false, false), |a, b| (a.0 || b.0, a.1 || b.1)),
+        _ => code
+            .branches()
+            .into_iter()
+            .map(|it| endings(it, known))
+            .fold((false, false), |a, b| (a.0 || b.0, a.1 || b.1)),
     }
 }
 
@@ -111,7 +115,11 @@ impl Fates {
             End::Crash(_) => Some(Mark::Cut),
             End::Goto(target, ..) if self.crashes[target].is_some() => Some(Mark::Cut),
             // It waits for some answers on its way, and then crashes.
-            End::Goto(target, ..) if self.infers && !self.lives[target] && self.endings[target] == (false, true) => Some(Mark::Cut),
+            End::Goto(target, ..)
+                if self.infers && !self.lives[target] && self.endings[target] == (false, true) =>
+            {
+                Some(Mark::Cut)
+            }
             End::Goto(target, ..) if self.infers && !self.lives[target] => Some(Mark::Ended),
             End::Done | End::Lapse if self.infers => Some(Mark::Ended),
             _ => None,

@@ -19,14 +19,6 @@ const COARSE: usize = 12;
 const BLIND: usize = 48;
 /// The same for a place that all requests to a server pass through.
 const REQUESTS: usize = 400;
-/// The most states of all processes that start at one place, and of all that are checked together.
-const MAX_STATES_OF_PROCESS: usize = 800;
-const MAX_STATES: usize = 8_000;
-/// Code with written contracts gets so many times more.
-const SCALE_OF_CONTRACTS: usize = 4;
-/// The numbers from which less is followed, and data is dropped sooner.
-const SPARING_STATES_OF_PROCESS: usize = 300;
-const SPARING_STATES: usize = 2_000;
 const STATES_OF_SENDER: usize = 1_000;
 const STATES_OF_HELPER: usize = 100;
 
@@ -38,7 +30,8 @@ impl Machine<'_> {
     /// Whether a process without contracts has had its share of exact states.
     pub fn is_sparing(&self, state: &State) -> bool {
         let spent = |own: &super::state::Inbox| {
-            self.inboxes[own.interface].states > SPARING_STATES_OF_PROCESS || self.defs.len() > SPARING_STATES
+            self.inboxes[own.interface].states > self.budget.exact_of_process
+                || self.defs.len() > self.budget.exact_of_world
         };
         !self.contracted && state.inbox.as_ref().is_some_and(spent)
     }
@@ -46,7 +39,8 @@ impl Machine<'_> {
     /// Whether a process is so near its limit that it follows no more calls than it must.
     pub fn is_spent(&self, state: &State) -> bool {
         let spent = |own: &super::state::Inbox| {
-            self.inboxes[own.interface].states > MAX_STATES_OF_PROCESS / 3 || self.defs.len() > MAX_STATES / 3
+            self.inboxes[own.interface].states > self.budget.of_process / 3
+                || self.defs.len() > self.budget.of_world / 3
         };
         !self.contracted && state.inbox.as_ref().is_some_and(spent)
     }
@@ -62,7 +56,7 @@ impl Machine<'_> {
     /// receives by itself is worth more.
     pub fn is_exhausted(&self, function: FunctionId) -> bool {
         let limit = if self.flow.effects(function).direct { STATES_OF_SENDER } else { STATES_OF_HELPER };
-        self.defs.len() > SPARING_STATES_OF_PROCESS
+        self.defs.len() > self.budget.exact_of_process
             && self.spent.get(&function).is_some_and(|&spent| spent > limit)
     }
 
@@ -87,7 +81,6 @@ impl Machine<'_> {
                 .abandon(&state, span, &|| "the server is too large to follow from its supervisor".into());
         }
         let keeps_atoms = passes && self.flow.behaviour_of(place.graph.function) == Some(Behaviour::Statem);
-        let scale = if self.contracted { SCALE_OF_CONTRACTS } else { 1 };
         for level in 0..4 {
             if level > 0 || state.values().any(|value| !fits(value, &mut { MAX_VALUE_SIZE })) {
                 let (before, to_loop) = (state.clone(), self.returns_to_loop(&state));
@@ -129,8 +122,8 @@ impl Machine<'_> {
             if let Some(&known) = sure.or_else(|| self.known.get(&key)) {
                 return End::Goto(known, args, span);
             }
-            let spent = inbox.is_some_and(|inbox| self.inboxes[inbox].states >= MAX_STATES_OF_PROCESS * scale);
-            if spent || self.defs.len() >= MAX_STATES * scale || state.stack.len() > MAX_STACK {
+            let spent = inbox.is_some_and(|inbox| self.inboxes[inbox].states >= self.budget.of_process);
+            if spent || self.defs.len() >= self.budget.of_world || state.stack.len() > MAX_STACK {
                 break;
             }
             let fans_out =
@@ -150,7 +143,7 @@ impl Machine<'_> {
                 *self.spent.entry(place.graph.function).or_default() += 1;
                 // The many short steps of a server's loop are not the process's own doing.
                 let counts = !self.flow.is_generated(place.graph.function)
-                    || self.defs.len() > SPARING_STATES
+                    || self.defs.len() > self.budget.exact_of_world
                     || self.defs.len().is_multiple_of(8);
                 inbox.into_iter().for_each(|inbox| self.inboxes[inbox].states += usize::from(counts));
                 return End::Goto(self.define(key, state, &args), args, span);

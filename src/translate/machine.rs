@@ -9,6 +9,7 @@ use std::collections::VecDeque;
 use rustc_hash::FxHashMap;
 
 use super::Reading;
+use super::budget::Budget;
 use super::code::{Code, Def, DefId, End, Step};
 use super::inbox::Inboxes;
 use super::notes::Notes;
@@ -32,6 +33,7 @@ pub struct Machine<'a> {
     pub inboxes: Inboxes,
     /// Its roots have to do with written contracts.
     pub contracted: bool,
+    pub budget: Budget,
     pub defs: Vec<Def>,
     /// The code of funs that have escaped, each in a process of its own.
     pub escaped: Vec<(Value, Span)>,
@@ -47,7 +49,12 @@ pub struct Machine<'a> {
 }
 
 impl<'a> Machine<'a> {
-    pub fn new(flow: &'a Flow<'a>, plain: &'a Plain, carried: &'a Interfaces, reading: &'a Reading) -> Machine<'a> {
+    pub fn new(
+        flow: &'a Flow<'a>,
+        plain: &'a Plain,
+        carried: &'a Interfaces,
+        reading: &'a Reading,
+    ) -> Machine<'a> {
         Machine {
             flow,
             plain,
@@ -56,6 +63,7 @@ impl<'a> Machine<'a> {
             notes: Notes::default(),
             inboxes: Inboxes::new(flow.contracts.interfaces.len()),
             contracted: false,
+            budget: Budget::AMPLE,
             newborn: VecDeque::new(),
             defs: Vec::new(),
             escaped: Vec::new(),

@@ -4,6 +4,7 @@
 //! reaches Pat: pids become capabilities, `self()` becomes the current name of a mailbox at each use,
 //! and data is left behind.
 
+mod budget;
 mod call;
 mod code;
 mod container;
@@ -127,7 +128,7 @@ pub fn translate(flow: &Flow, plain: &Plain, world: &World, reading: &Reading) -
     let carried: Interfaces =
         flow.contracts.interfaces.iter().flat_map(|interface| interface.carries()).collect();
     let mut machine = Machine::new(flow, plain, &carried, reading);
-    machine.contracted = world.contracted;
+    (machine.contracted, machine.budget) = (world.contracted, world.budget(flow));
     let starts = world.run(&mut machine);
     let mut unit = machine.conclude(starts);
     if !world.contracted && machine.inboxes.all.iter().all(|inbox| !inbox.has_receives()) {
@@ -156,7 +157,11 @@ pub fn translate(flow: &Flow, plain: &Plain, world: &World, reading: &Reading) -
 
     let (rejected, deadlocks) = (emitter.rejected, machine.deadlocks(&unit, &made_twice));
     let routes = machine.routes();
-    let shapes = machine.inboxes.all.into_iter().flat_map(|it| it.shapes.into_iter().map(move |shape| (shape, it.dispatches)));
+    let shapes = machine
+        .inboxes
+        .all
+        .into_iter()
+        .flat_map(|it| it.shapes.into_iter().map(move |shape| (shape, it.dispatches)));
     let messages = shapes.map(|(shape, is_served)| {
         let sender = match shape.via {
             Via::Timer(_) | Via::Interval(_) => Sender::Timer,

@@ -130,6 +130,9 @@ impl Machine<'_> {
             && variables.values().any(|value| !value.handles().is_empty());
         let origin = self.origin_of_child(parent, &graph, relays, span);
         let mut child = self.process(&graph, variables, parent.guess, false, origin.clone());
+        if let Some((own, above)) = child.inbox.as_ref().zip(parent.inbox.as_ref()) {
+            self.inboxes[own.interface].parent.get_or_insert(above.interface);
+        }
         let is_mixed = relays && self.inboxes.known(graph.span, &origin).is_none();
         if graph.effects.uses_names {
             child.names =

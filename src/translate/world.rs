@@ -7,6 +7,7 @@
 use petgraph::unionfind::UnionFind;
 use rustc_hash::{FxHashMap, FxHashSet};
 
+use super::budget::Budget;
 use super::code::Code;
 use super::machine::Machine;
 use crate::actor::{FunctionId, Module, Name, Program, Server};
@@ -18,6 +19,8 @@ use crate::summary::plain::Plain;
 /// How many modules a world takes in for the servers that it sends to, and how large their code may be.
 const MAX_GUESTS: usize = 4;
 const MAX_GUEST_SIZE: u32 = 6_000;
+/// The most expressions, with all that it calls, of a root that is likely to fit the ample budget.
+const MAX_SIZE_FOR_AMPLE: u32 = 10_000;
 
 pub struct World {
     pub number: usize,
@@ -52,7 +55,7 @@ pub fn worlds(flow: &Flow, plain: &Plain) -> Vec<World> {
     let is_wanted = |id: FunctionId| match program.module_of(id) {
         _ if is_contracted(flow, id) => true,
         module if plain.concerns_server(&module.name) => true,
-        _ => !flow.is_generated(id) && plain.concerns(id),
+        _ => !flow.is_generated(id) && plain.is_root(id),
     };
     let entries: Vec<FunctionId> = program.ids().filter(|&id| is_entry(flow, id) && is_wanted(id)).collect();
 
@@ -108,6 +111,18 @@ impl World {
         self.modules.iter().any(test)
     }
 
+    pub fn budget(&self, flow: &Flow) -> Budget {
+        let largest = self.entries.iter().map(|&id| flow.index.size(id)).max().unwrap_or(0);
+        let receives = self.modules(flow.program).iter().any(|module| !module.sites().is_empty());
+        match largest {
+            _ if self.contracted => Budget::AMPLE,
+            ..=MAX_SIZE => Budget::AMPLE,
+            _ if !receives => Budget::CLIENT,
+            ..=MAX_SIZE_FOR_AMPLE => Budget::AMPLE,
+            _ => Budget::LEAN,
+        }
+    }
+
     /// Its modules, by name.
     pub fn modules<'a>(&self, program: &Program<'a>) -> Vec<&'a Module> {
         let mut modules: Vec<_> = self.modules.iter().filter_map(|name| program.module(name)).collect();
@@ -148,7 +163,11 @@ impl World {
             }
             for module in machine.wanted_modules(|module| self.modules.contains(module)) {
                 if guests.len() < MAX_GUESTS && !self.modules.contains(&module) && !guests.contains(&module) {
-                    roots.extend(servers(flow, &module).into_iter().filter(|&id| !flow.belongs_to_loop(id) || machine.plain.concerns_server(&module)));
+                    roots.extend(
+                        servers(flow, &module).into_iter().filter(|&id| {
+                            !flow.belongs_to_loop(id) || machine.plain.concerns_server(&module)
+                        }),
+                    );
                     guests.push(module);
                 }
             }

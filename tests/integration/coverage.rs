@@ -42,14 +42,18 @@ const DESK: &str = "-module(desk).\n-behaviour(gen_server).\n-export([main/0, in
 fn a_send_that_is_not_placed_is_listed_and_withholds_the_verdict() {
     let project = Project::new(&[("desk.erl", DESK)]);
     let report = project.report(&[]);
-    assert_eq!(report["sends"], json!({"placed": 1, "unplaced": [{"file": "desk.erl", "line": 5, "column": 1}]}));
+    assert_eq!(
+        report["sends"],
+        json!({"placed": 1, "unplaced": [{"file": "desk.erl", "line": 5, "column": 1}]})
+    );
     assert_eq!(report["sites"][0]["status"], "unchecked");
     assert!(project.text(&["check", "--show-unchecked"]).contains("unplaced: desk.erl:5"));
 }
 
 #[test]
 fn a_model_of_a_result_places_it() {
-    let model = "version: 1\nreturns:\n  \"[$1 | item($2)]\": [shelf:add/2]\n  \"item($1)\": [shelf:first/1]\n";
+    let model =
+        "version: 1\nreturns:\n  \"[$1 | item($2)]\": [shelf:add/2]\n  \"item($1)\": [shelf:first/1]\n";
     let report = Project::new(&[("desk.erl", DESK), ("shelf.erlmb.yaml", model)]).report(&[]);
     assert_eq!(report["sends"], json!({"placed": 2, "unplaced": []}));
     assert_eq!(report["diagnostics"][0]["message"], "no callback takes `close`");

@@ -59,7 +59,7 @@ fn sarif_fits_its_schema() {
 #[test]
 fn the_examples_of_each_code_behave_as_its_page_says() {
     let pages = entries(&repository("docs/codes"));
-    assert_eq!(pages.len(), 14);
+    assert_eq!(pages.len(), 16);
     for page in pages {
         let (code, project) = (name(&page).trim_end_matches(".md"), Project::new(&[]));
         let text = project.text(&["explain", code]);

@@ -36,10 +36,11 @@ fn each_compiles() {
 /// A cycle of waits is found beside Pat, and Pat does not know which tags are alike.
 #[test]
 fn the_printed_translation_has_a_diagnostic_where_the_program_has_one() {
-    for (path, project) in programs()
-        .iter()
-        .filter(|(_, project)| project.markers("expect").iter().all(|marker| marker.2 != "deadlock"))
-    {
+    let is_beside_pat = |project: &Project| {
+        let expected = project.markers("expect");
+        expected.iter().any(|marker| marker.2 == "deadlock" || is_cycle(&marker.2) && project.has_server())
+    };
+    for (path, project) in programs().iter().filter(|(_, project)| !is_beside_pat(project)) {
         let pat = Project::new(&[("out.pat", &project.text(&["emit-pat"]))]).report(&[]);
         let diagnostics = pat["diagnostics"].as_array().unwrap();
         assert_eq!(diagnostics.is_empty(), project.markers("expect").is_empty(), "{}", path.display());

@@ -40,7 +40,8 @@ fn all_of_otp_is_read_and_its_receives_are_those_that_epp_sees() {
     assert!(count("errors") <= 30 && count("verified") >= 700, "{}", report["summary"]);
     let diagnostics = report["diagnostics"].as_array().unwrap();
     for (file, line) in REAL_ERRORS {
-        let is_it = |it: &serde_json::Value| it["file"].as_str().unwrap().ends_with(file) && it["line"] == line;
+        let is_it =
+            |it: &serde_json::Value| it["file"].as_str().unwrap().ends_with(file) && it["line"] == line;
         assert!(diagnostics.iter().any(is_it), "{file}:{line}");
     }
     let reasons = report["sites"].as_array().unwrap().iter().filter_map(|site| site["reason"].as_str());

@@ -72,15 +72,17 @@ fn without_annotations_no_program_draws_a_diagnostic_and_most_are_verified() {
 }
 
 #[test]
-fn without_annotations_no_variant_is_verified() {
+fn without_annotations_no_variant_with_a_fault_of_its_messages_is_verified() {
     let mut caught = 0;
     for (variant, project) in variants() {
         let summary = &project.without_annotations().report(&[])["summary"];
         let diagnosed = summary["errors"] != 0 || summary["warnings"] != 0;
-        assert!(diagnosed || summary["unchecked"] != 0, "{}", variant.display());
+        // Its worker takes the message and fails in arithmetic, which only the written type of the message rules out.
+        let is_only_a_crash = name(&variant) == "whole_list_as_packet";
+        assert_eq!(diagnosed || summary["unchecked"] != 0, !is_only_a_crash, "{}", variant.display());
         caught += usize::from(diagnosed);
     }
-    assert!(caught >= 27, "{caught}");
+    assert!(caught >= 26, "{caught}");
 }
 
 #[test]

@@ -101,7 +101,10 @@ fn a_hundred_states_are_verified_one_by_one() {
              next() -> gen_statem:call(?MODULE, next).\ncallback_mode() -> state_functions.\ninit([]) -> {{ok, s1, 0}}.\n\
              {}\ns100({{call, From}}, next, D) -> {last}.",
             numbered(99, ", ", |n| format!("s{n}/3")),
-            numbered(99, "\n", |n| format!("s{n}({{call, From}}, next, D) -> {{next_state, s{}, D, {{reply, From, ok}}}}.", n + 1)),
+            numbered(99, "\n", |n| format!(
+                "s{n}({{call, From}}, next, D) -> {{next_state, s{}, D, {{reply, From, ok}}}}.",
+                n + 1
+            )),
         )
     };
     assert_eq!(summary("m.erl", &program("{next_state, s1, D, {reply, From, ok}}")), (100, 0, 0));

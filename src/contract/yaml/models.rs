@@ -46,11 +46,13 @@ impl Reader {
             });
             let template = self.kept(template).map(Arc::new);
             for node in self.list(functions, help) {
-                if let Some(((functions, written), template)) = self.kept(names::functions(node)).zip(template.clone())
+                if let Some(((functions, written), template)) =
+                    self.kept(names::functions(node)).zip(template.clone())
                     && let Err(earlier) = self.models.add_result(functions, template, node.span)
                 {
                     let cause = format!("`{}` already has another result", written.text);
-                    self.mistakes.push(Mistake::new(node.span, cause, "remove one of the two").after(earlier));
+                    self.mistakes
+                        .push(Mistake::new(node.span, cause, "remove one of the two").after(earlier));
                 }
             }
         }

@@ -187,7 +187,7 @@ impl<'l, 'a> Lowerer<'l, 'a> {
             Some(stabs) => stabs.iter().map(|stab| self.clause_with(stab, Self::expr)).collect(),
             None => {
                 let body = Expr { kind: ExprKind::Unknown("unquote".into(), Vec::new()), span: block.span };
-                vec![unguarded(vec![Pattern::Opaque(None, Vec::new()); arity], body)]
+                vec![unguarded(vec![Pattern::Opaque(None, Box::default()); arity], body)]
             }
         }
     }

@@ -34,7 +34,7 @@ impl Lowerer<'_, '_> {
         match (&term.head, term.local()) {
             (Head::Integer(value), _) => Pattern::Literal(Literal::Integer(*value)),
             (Head::Text(_), _) => Pattern::Literal(Literal::Other(Kind::Binary)),
-            (Head::Value(kind), _) => Pattern::Opaque(*kind, Vec::new()),
+            (Head::Value(kind), _) => Pattern::Opaque(*kind, Box::default()),
             (Head::Var(..), _) if term.is_var("_") => Pattern::Wildcard,
             (Head::Var(..), _) => self
                 .find(&term.head, start..)
@@ -50,7 +50,7 @@ impl Lowerer<'_, '_> {
                 }
             }
             (_, Some(("^", [var]))) => {
-                self.find(&var.head, ..start).map_or(Pattern::Opaque(None, Vec::new()), Pattern::Equal)
+                self.find(&var.head, ..start).map_or(Pattern::Opaque(None, Box::default()), Pattern::Equal)
             }
             (_, Some(("=", [left, right]))) => {
                 Pattern::Both(Box::new(self.part(left, start)), Box::new(self.part(right, start)))
@@ -102,7 +102,7 @@ impl Lowerer<'_, '_> {
     fn opaque(&mut self, kind: Option<Kind>, parts: &[Term], start: usize) -> Pattern {
         let mut vars = Vec::new();
         parts.iter().for_each(|part| self.bind_all(part, start, &mut vars));
-        Pattern::Opaque(kind, vars)
+        Pattern::Opaque(kind, vars.into())
     }
 
     fn bind_all(&mut self, term: &Term, start: usize, vars: &mut Vec<Var>) {

@@ -17,7 +17,7 @@ impl Lowerer<'_> {
 
     fn branch(&mut self, node: Node) -> Result<Clause> {
         if node.kind() == "macro_call_expr" {
-            return Ok(unguarded(vec![Pattern::Opaque(None, Vec::new())], self.expr(node)?, node.span()));
+            return Ok(unguarded(vec![Pattern::Opaque(None, Box::default())], self.expr(node)?, node.span()));
         }
         let patterns = self.patterns(node.all("pat"), self.visible)?;
         self.clause(node, patterns)

@@ -38,7 +38,7 @@ impl Lowerer<'_> {
             "string" | "concatables" => match is_empty_string(node)? {
                 Some(true) => Pattern::List(Vec::new(), None),
                 Some(false) => Pattern::Literal(Literal::Text),
-                None => Pattern::Opaque(Some(Kind::List), Vec::new()),
+                None => Pattern::Opaque(Some(Kind::List), Box::default()),
             },
             "tuple" => Pattern::Tuple(self.patterns(node.children(), since)?),
             "list" => {
@@ -63,7 +63,7 @@ impl Lowerer<'_> {
             "record_expr" => self.record_pattern(node, since)?,
             "record_index_expr" => match self.record_index(node) {
                 Some(index) => Pattern::Literal(index),
-                None => Pattern::Opaque(Some(Kind::Integer), Vec::new()),
+                None => Pattern::Opaque(Some(Kind::Integer), Box::default()),
             },
             "binary_op_expr" if node.operator() == "++" => self.prefixed(node, since)?,
             "unary_op_expr" | "binary_op_expr" => match constant::evaluate(node, &|_| false) {
@@ -77,7 +77,7 @@ impl Lowerer<'_> {
                     self.misplaced(annotation, node.span());
                     Pattern::Literal(Literal::Atom("ok".into()))
                 }
-                _ => Pattern::Opaque(Some(Kind::Atom), Vec::new()),
+                _ => Pattern::Opaque(Some(Kind::Atom), Box::default()),
             },
             _ => return Err(node.fault("this is not a pattern")),
         })
@@ -107,7 +107,7 @@ impl Lowerer<'_> {
     ) -> Result<Pattern> {
         let mut vars = Vec::new();
         parts.into_iter().try_for_each(|part| self.bind_all(part, since, &mut vars))?;
-        Ok(Pattern::Opaque(kind, vars))
+        Ok(Pattern::Opaque(kind, vars.into()))
     }
 
     fn bind_all(&mut self, node: Node, since: Mark, vars: &mut Vec<Var>) -> Result<()> {

@@ -91,15 +91,28 @@ impl<'a> Evaluator<'_, 'a> {
         let program = self.solver.flow.program;
         let function = program.find(&name).filter(|&id| program.function(id).exported)?;
         self.solver.tables[self.node].function = Some(function);
-        Some(self.enter_body(Body::Function(function), args, Slice::default(), need, program.function(function).span))
+        Some(self.enter_body(
+            Body::Function(function),
+            args,
+            Slice::default(),
+            need,
+            program.function(function).span,
+        ))
     }
 
-    pub(super) fn start_server(&mut self, role: &Role, args: &[Value], slice: &mut Slice, span: Span) -> Value {
+    pub(super) fn start_server(
+        &mut self,
+        role: &Role,
+        args: &[Value],
+        slice: &mut Slice,
+        span: Span,
+    ) -> Value {
         let Some((name, &module, &argument)) = role.start(args) else { return Value::LOST };
         let (names_self, mut pids) = (self.holds(argument, Holds::OWN), Value::NONE);
         for module in self.values().forms(module) {
             let server = self.values().tag(module).cloned().and_then(|module| self.solver.server(&module));
-            let Some(server) = server.filter(|&id| self.behaviour(id).is_some_and(|it| role.starts(it.1))) else {
+            let Some(server) = server.filter(|&id| self.behaviour(id).is_some_and(|it| role.starts(it.1)))
+            else {
                 self.escape(argument, slice, span);
                 pids = self.values().join(pids, Value::LOST);
                 continue;
@@ -109,7 +122,10 @@ impl<'a> Evaluator<'_, 'a> {
             self.effects.push(Effect::Start { server, span, way: self.way(slice), names_self });
             match name {
                 Some(&manager) if *role == Role::AddHandler => {
-                    self.values().names(manager).into_iter().for_each(|it| self.solver.write(Cell::Handlers(it), pid));
+                    self.values()
+                        .names(manager)
+                        .into_iter()
+                        .for_each(|it| self.solver.write(Cell::Handlers(it), pid));
                     self.register(manager, pid);
                 }
                 Some(&name) => self.register(name, pid),
@@ -137,23 +153,37 @@ impl<'a> Evaluator<'_, 'a> {
         // A name may come before the timeout or the actions.
         let values = self.values();
         let is_name = |arg: Value| {
-            values.kind(arg) == Some(Kind::Pid) || values.tag(arg).is_some_and(|tag| matches!(&**tag, "local" | "global" | "via"))
+            values.kind(arg) == Some(Kind::Pid)
+                || values.tag(arg).is_some_and(|tag| matches!(&**tag, "local" | "global" | "via"))
         };
         let next = rest.last().filter(|&&last| rest.len() > 1 || !is_name(last));
         let fields: Several = state.iter().chain(next).copied().collect();
         let result = values.tagged("ok", &fields);
         let result = if self.process == server { result } else { self.values().shared(result) };
         self.solver.tables[server].is_anonymous = true;
-        let turn = Turn { server, occasion: Occasion::Start, state: Value::OUTSIDE, data: Value::NONE, from: Value::NONE };
+        let turn = Turn {
+            server,
+            occasion: Occasion::Start,
+            state: Value::OUTSIDE,
+            data: Value::NONE,
+            from: Value::NONE,
+        };
         self.act(turn, Exit { value: result, slice, origin: span, reply_to: None }, false);
     }
 
     pub(super) fn start(&mut self, server: ProcessId) {
         let Some((module, _)) = self.behaviour(server) else { return };
         let init = FunctionName { module: module.name.clone(), name: "init".into(), arity: 1 };
-        let enters = self.solver.flow.program.find(&init).is_some_and(|id| self.solver.facts[id.0].has(Facts::ENTERS));
+        let enters =
+            self.solver.flow.program.find(&init).is_some_and(|id| self.solver.facts[id.0].has(Facts::ENTERS));
         let argument = self.read(Cell::Argument(server));
-        let turn = Turn { server, occasion: Occasion::Start, state: Value::OUTSIDE, data: Value::NONE, from: Value::NONE };
+        let turn = Turn {
+            server,
+            occasion: Occasion::Start,
+            state: Value::OUTSIDE,
+            data: Value::NONE,
+            from: Value::NONE,
+        };
         for exit in self.call_back(module, "init", &[argument], Need::Result).unwrap_or_default() {
             self.act(turn, exit, !enters);
         }
@@ -165,7 +195,11 @@ impl<'a> Evaluator<'_, 'a> {
         let Some((module, behaviour)) = self.behaviour(server) else { return };
         let last = self.read(Cell::Last(server));
         let (state, data) = (self.values().element(last, Some(1)), self.values().element(last, Some(2)));
-        let args: &[Value] = if behaviour == Behaviour::Statem { &[Value::OUTSIDE, state, data] } else { &[Value::OUTSIDE, data] };
+        let args: &[Value] = if behaviour == Behaviour::Statem {
+            &[Value::OUTSIDE, state, data]
+        } else {
+            &[Value::OUTSIDE, data]
+        };
         if last != Value::NONE {
             self.call_back(module, "terminate", args, Need::Effect);
         }
@@ -174,12 +208,15 @@ impl<'a> Evaluator<'_, 'a> {
     pub(super) fn handle(&mut self, request: RequestId, state: StateId) {
         let Request { server, channel, .. } = self.solver.tables[request];
         let Some((module, behaviour)) = self.behaviour(server) else { return };
-        let [message, name, data] = [Cell::Message(request), Cell::State(state), Cell::Data(state)].map(|cell| self.read(cell));
+        let [message, name, data] =
+            [Cell::Message(request), Cell::State(state), Cell::Data(state)].map(|cell| self.read(cell));
         let occasion = if channel == Channel::Call { Occasion::Call } else { Occasion::Other };
         self.message = Some(message).filter(|&message| self.solver.tables.values.unknown(message).is_none());
         let from = match occasion {
             Occasion::Call if self.message.is_none() => Value::OUTSIDE,
-            Occasion::Call => self.values().make(Form::From(Caller { server, request: Some(request) }, Age::Current)),
+            Occasion::Call => {
+                self.values().make(Form::From(Caller { server, request: Some(request) }, Age::Current))
+            }
             _ => Value::NONE,
         };
         let word = match channel {
@@ -191,8 +228,12 @@ impl<'a> Evaluator<'_, 'a> {
         };
         let exits = match behaviour {
             Behaviour::Supervisor => return,
-            Behaviour::Server if occasion == Occasion::Call => self.call_back(module, "handle_call", &[message, from, data], Need::Result),
-            Behaviour::Server | Behaviour::Event => self.call_back(module, &format!("handle_{word}"), &[message, data], Need::Result),
+            Behaviour::Server if occasion == Occasion::Call => {
+                self.call_back(module, "handle_call", &[message, from, data], Need::Result)
+            }
+            Behaviour::Server | Behaviour::Event => {
+                self.call_back(module, &format!("handle_{word}"), &[message, data], Need::Result)
+            }
             Behaviour::Statem => {
                 let kind = match channel {
                     Channel::Call => self.values().tagged("call", &[from]),
@@ -200,7 +241,9 @@ impl<'a> Evaluator<'_, 'a> {
                     _ => self.values().atom(word),
                 };
                 match self.values().name(name).cloned() {
-                    _ if !has_mode(module, "state_functions") => self.call_back(module, "handle_event", &[kind, message, name, data], Need::Result),
+                    _ if !has_mode(module, "state_functions") => {
+                        self.call_back(module, "handle_event", &[kind, message, name, data], Need::Result)
+                    }
                     Some(function) => self.call_back(module, &function, &[kind, message, data], Need::Result),
                     None => None,
                 }
@@ -237,11 +280,24 @@ impl<'a> Evaluator<'_, 'a> {
         let mut returns = Vec::new();
         let base = |fit| {
             let drops = SmallVec::new();
-            Return { origin: exit.origin, slice: exit.slice, fit, stops: true, fails: true, keeps: false, drops, data: Value::NONE }
+            Return {
+                origin: exit.origin,
+                slice: exit.slice,
+                fit,
+                stops: true,
+                fails: true,
+                keeps: false,
+                drops,
+                data: Value::NONE,
+            }
         };
         if !refused.is_empty() {
             let value = self.values().subset(&refused);
-            returns.push(base(if refused.len() == forms.len() { Fit::Refused(value) } else { Fit::Mixed(value) }));
+            returns.push(base(if refused.len() == forms.len() {
+                Fit::Refused(value)
+            } else {
+                Fit::Mixed(value)
+            }));
         }
         if is_unknown && is_evidence {
             let mut slice = exit.slice;
@@ -258,7 +314,8 @@ impl<'a> Evaluator<'_, 'a> {
                 returns.push(done);
             }
         }
-        self.effects.extend(returns.into_iter().filter(|_| is_evidence).map(|it| Effect::Return(Box::new(it))));
+        self.effects
+            .extend(returns.into_iter().filter(|_| is_evidence).map(|it| Effect::Return(Box::new(it))));
     }
 
     fn follow(&mut self, turn: Turn, result: Value, &(_, fields, goes_on): &Accepted, done: &mut Return) {
@@ -276,7 +333,11 @@ impl<'a> Evaluator<'_, 'a> {
             }
         }
         let (old, new) = ([turn.state, turn.data], [state, data]);
-        let states = if goes_on && data != Value::NONE { self.go_on(turn, state, data, done.origin) } else { SmallVec::new() };
+        let states = if goes_on && data != Value::NONE {
+            self.go_on(turn, state, data, done.origin)
+        } else {
+            SmallVec::new()
+        };
         self.perform(turn, actions, &states, done);
         let values = self.values();
         let (holds_current, new_data) = (new.iter().any(|&it| values.holds(it, Holds::CURRENT)), data);
@@ -284,7 +345,9 @@ impl<'a> Evaluator<'_, 'a> {
         done.stops = !goes_on;
         let slice = done.slice;
         let puts_back = new.iter().any(|&it| values.holds(it, Holds::TAKEN));
-        let lets_go = !slice.emptied && !slice.answered && old.into_iter().zip(new).any(|(old, new)| values.has_let_go(old, new));
+        let lets_go = !slice.emptied
+            && !slice.answered
+            && old.into_iter().zip(new).any(|(old, new)| values.has_let_go(old, new));
         if goes_on && (slice.owes() && !puts_back || lets_go) {
             let kept = old.into_iter().flat_map(|old| values.find(old, Holds::KEPT));
             done.drops.extend(kept.filter_map(|from| match values.form(from) {
@@ -305,7 +368,8 @@ impl<'a> Evaluator<'_, 'a> {
         let (state, data) = (self.values().aged(state, Age::Kept), self.values().aged(data, Age::Kept));
         let is_statem = behaviour == Behaviour::Statem;
         let by_function = is_statem && has_mode(module, "state_functions");
-        let mut names = if is_statem { self.values().forms(state) } else { Several::from_elem(Value::OUTSIDE, 1) };
+        let mut names =
+            if is_statem { self.values().forms(state) } else { Several::from_elem(Value::OUTSIDE, 1) };
         if by_function && names.iter().any(|&name| self.solver.tables.values.name(name).is_none()) {
             let callbacks = module.server.iter().flat_map(|server| &server.callbacks);
             names = callbacks.map(|callback| self.solver.tables.values.atom(&callback.name)).collect();
@@ -314,7 +378,10 @@ impl<'a> Evaluator<'_, 'a> {
         let states = names.into_iter().map(|name| {
             let id = self.solver.enter_state(turn.server, name, data);
             if enters && (name != turn.state || turn.occasion == Occasion::Start) {
-                let (kind, old) = (self.values().atom("enter"), if turn.occasion == Occasion::Start { name } else { turn.state });
+                let (kind, old) = (
+                    self.values().atom("enter"),
+                    if turn.occasion == Occasion::Start { name } else { turn.state },
+                );
                 self.give(turn.server, (Channel::Inner(kind), old), &[Some(id)], true, span);
             }
             id
@@ -323,15 +390,34 @@ impl<'a> Evaluator<'_, 'a> {
     }
 
     /// An event that the behaviour makes, for one of some states or for any. It `is_sure` if no other could come of it.
-    fn give(&mut self, server: ProcessId, (channel, message): (Channel, Value), states: &[Option<StateId>], is_sure: bool, span: Span) {
+    fn give(
+        &mut self,
+        server: ProcessId,
+        (channel, message): (Channel, Value),
+        states: &[Option<StateId>],
+        is_sure: bool,
+        span: Span,
+    ) {
         let message = self.values().aged(message, Age::Kept);
         let forms = self.values().forms(message);
         let unknown = (!is_sure || states.len() > 1 || forms.len() > 1).then_some(Unknown::Lost);
         for message in forms {
-            let requests = states.iter().map(|&state| self.solver.deliver(server, channel, message, state)).collect();
+            let requests =
+                states.iter().map(|&state| self.solver.deliver(server, channel, message, state)).collect();
             let target = Target { processes: [server].into(), unknown, is_own: true, ..Target::default() };
             let (via, way, by_convention) = (Via::Behaviour, Way::default(), None);
-            let send = Send { span, channel, via, message, target, requests, by_convention, waits: false, way, names_self: false };
+            let send = Send {
+                span,
+                channel,
+                via,
+                message,
+                target,
+                requests,
+                by_convention,
+                waits: false,
+                way,
+                names_self: false,
+            };
             self.effects.push(Effect::Send(Box::new(send)));
         }
     }
@@ -345,7 +431,8 @@ impl<'a> Evaluator<'_, 'a> {
         }
         let before = done.slice;
         for form in values.forms(actions) {
-            let each = if self.values().kind(form) == Some(Kind::List) { self.values().items(form) } else { form };
+            let each =
+                if self.values().kind(form) == Some(Kind::List) { self.values().items(form) } else { form };
             self.perform_one(turn, each, false, states, done);
         }
         // Each of several lists, or a list of any length, may or may not hold the reply.
@@ -355,7 +442,14 @@ impl<'a> Evaluator<'_, 'a> {
         }
     }
 
-    fn perform_one(&mut self, turn: Turn, action: Value, is_sure: bool, states: &[StateId], done: &mut Return) {
+    fn perform_one(
+        &mut self,
+        turn: Turn,
+        action: Value,
+        is_sure: bool,
+        states: &[StateId],
+        done: &mut Return,
+    ) {
         let is_statem = self.behaviour(turn.server).is_some_and(|it| it.1 == Behaviour::Statem);
         let (forms, span) = (self.values().forms(action), done.origin);
         let is_sure = is_sure && forms.len() == 1;
@@ -374,11 +468,23 @@ impl<'a> Evaluator<'_, 'a> {
                     continue;
                 }
                 ("continue", &[_, task]) => (Channel::Continue, task, false),
-                ("next_event", &[_, kind, content]) => (Channel::Inner(values.aged(kind, Age::Kept)), content, false),
-                (_, &[_, time, ..]) if values.is(time, "infinity") || values.is(time, "cancel") || values.is(time, "update") => continue,
-                ("timeout" | "hibernate", &[_, _, content, ..]) if !is_statem => (Channel::Info, content, false),
+                ("next_event", &[_, kind, content]) => {
+                    (Channel::Inner(values.aged(kind, Age::Kept)), content, false)
+                }
+                (_, &[_, time, ..])
+                    if values.is(time, "infinity")
+                        || values.is(time, "cancel")
+                        || values.is(time, "update") =>
+                {
+                    continue;
+                }
+                ("timeout" | "hibernate", &[_, _, content, ..]) if !is_statem => {
+                    (Channel::Info, content, false)
+                }
                 (_, &[kind, _, content, ..]) => (Channel::Inner(kind), content, tag.is_empty()),
-                _ if values.kind(form) == Some(Kind::Integer) && is_statem => (Channel::Inner(timeout), form, false),
+                _ if values.kind(form) == Some(Kind::Integer) && is_statem => {
+                    (Channel::Inner(timeout), form, false)
+                }
                 _ if values.kind(form) == Some(Kind::Integer) => (Channel::Info, timeout, false),
                 _ => {
                     if values.unknown(form).is_some() && is_statem {
@@ -389,7 +495,8 @@ impl<'a> Evaluator<'_, 'a> {
             };
             self.hand_on(form, &mut done.slice);
             done.slice.is_guess |= !is_sure && self.holds(form, Holds::CURRENT);
-            let mut states: SmallVec<[_; 1]> = states.iter().map(|&state| Some(state).filter(|_| is_statem && !is_anywhere)).collect();
+            let mut states: SmallVec<[_; 1]> =
+                states.iter().map(|&state| Some(state).filter(|_| is_statem && !is_anywhere)).collect();
             states.dedup();
             self.give(turn.server, (channel, message), &states, is_sure || !is_statem, span);
         }

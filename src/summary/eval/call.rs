@@ -48,7 +48,9 @@ fn captures(clauses: &[Clause], own_name: Option<Var>) -> Vec<Var> {
                 ExprKind::Match(pattern, _) => of_pattern(pattern, read, bound),
                 ExprKind::Fun(own_name, _) => bound.extend(own_name),
                 ExprKind::Comprehension(.., qualifiers) => {
-                    qualifiers.iter().for_each(|it| it.for_each_pattern(&mut |it| of_pattern(it, read, bound)));
+                    qualifiers
+                        .iter()
+                        .for_each(|it| it.for_each_pattern(&mut |it| of_pattern(it, read, bound)));
                 }
                 _ => {}
             }
@@ -74,15 +76,27 @@ impl<'a> Evaluator<'_, 'a> {
         if id == next {
             let captures = captures(clauses, own_name);
             let (facts, size) = facts::of_fun(self.solver.flow, &self.solver.facts, function, expr);
-            self.solver.funs.push(Fun { function, span: expr.span, own_name, clauses, captures, facts, size, captured: Several::new(), is_called: false });
+            self.solver.funs.push(Fun {
+                function,
+                span: expr.span,
+                own_name,
+                clauses,
+                captures,
+                facts,
+                size,
+                captured: Several::new(),
+                is_called: false,
+            });
         }
-        let captured: Several = self.solver.funs[id as usize].captures.iter().map(|&var| self.variable(var)).collect();
+        let captured: Several =
+            self.solver.funs[id as usize].captures.iter().map(|&var| self.variable(var)).collect();
         self.solver.funs[id as usize].captured.clone_from(&captured);
         self.closure(Body::Fun(id), &captured)
     }
 
     pub(super) fn closure(&mut self, body: Body, captured: &[Value]) -> Value {
-        let (acts, captured) = (self.solver.facts_of(body).has(Facts::ACTS), self.values().sequence(captured));
+        let (acts, captured) =
+            (self.solver.facts_of(body).has(Facts::ACTS), self.values().sequence(captured));
         self.values().make(Form::Fun(body, captured, acts))
     }
 
@@ -102,11 +116,20 @@ impl<'a> Evaluator<'_, 'a> {
     pub(super) fn arity(&self, body: Body) -> usize {
         match body {
             Body::Function(function) => self.solver.flow.program.function(function).name.arity,
-            Body::Fun(fun) => self.solver.funs[fun as usize].clauses.first().map_or(0, |it| it.patterns.len()),
+            Body::Fun(fun) => {
+                self.solver.funs[fun as usize].clauses.first().map_or(0, |it| it.patterns.len())
+            }
         }
     }
 
-    pub(super) fn call_named(&mut self, name: &FunctionName, args: &[Value], slice: Slice, need: Need, span: Span) -> Exits {
+    pub(super) fn call_named(
+        &mut self,
+        name: &FunctionName,
+        args: &[Value],
+        slice: Slice,
+        need: Need,
+        span: Span,
+    ) -> Exits {
         let library = self.solver.flow.library;
         if let Some(result) = library.result(name) {
             let mut slice = slice;
@@ -140,7 +163,9 @@ impl<'a> Evaluator<'_, 'a> {
             || facts.has(Facts::SAVES | Facts::APPLIES) && has(Holds::PROCESS)
             || need == Need::Value && (has(Holds::PROCESS) || size <= MAX_SIZE_FOR_DATA)
             || size <= MAX_SIZE_FOR_TABLES && facts.has(Facts::SAVES | Facts::APPLIES)
-            || size <= MAX_SIZE_FOR_TABLES && need == Need::Value && (facts.has(Facts::LOADS | Facts::LOCAL) || has(Holds::FOLLOWED))
+            || size <= MAX_SIZE_FOR_TABLES
+                && need == Need::Value
+                && (facts.has(Facts::LOADS | Facts::LOCAL) || has(Holds::FOLLOWED))
     }
 
     fn call_body(&mut self, body: Body, args: &[Value], slice: Slice, need: Need, span: Span) -> Exits {
@@ -148,7 +173,8 @@ impl<'a> Evaluator<'_, 'a> {
             return self.enter_body(body, args, slice, need, span);
         }
         let facts = self.solver.facts_of(body);
-        let is_lost = facts.has(Facts::APPLIES | Facts::LOADS | Facts::LOCAL) || args.iter().any(|&arg| self.holds(arg, Holds::LOST));
+        let is_lost = facts.has(Facts::APPLIES | Facts::LOADS | Facts::LOCAL)
+            || args.iter().any(|&arg| self.holds(arg, Holds::LOST));
         if facts.has(Facts::THROWS) {
             self.throw(Value::OUTSIDE);
         }
@@ -158,18 +184,39 @@ impl<'a> Evaluator<'_, 'a> {
         }
     }
 
-    pub(super) fn enter_body(&mut self, body: Body, args: &[Value], slice: Slice, need: Need, span: Span) -> Exits {
-        let message = args.iter().position(|&arg| Some(arg) == self.message).and_then(|at| u8::try_from(at).ok());
+    pub(super) fn enter_body(
+        &mut self,
+        body: Body,
+        args: &[Value],
+        slice: Slice,
+        need: Need,
+        span: Span,
+    ) -> Exits {
+        let message =
+            args.iter().position(|&arg| Some(arg) == self.message).and_then(|at| u8::try_from(at).ok());
         let is_exact = self.function.is_none();
         let file = |function| self.solver.flow.program.module_of(function).file;
         let [home, to] = [self.solver.tables[self.process].span.file, file(self.solver.function_of(body))];
-        let is_distant = need != Need::Result && to != home && self.function.map(file).is_some_and(|from| from != home && from != to);
-        let callee = self.solver.node(&Entry { body, args, process: self.process, need, message, is_exact, is_distant });
+        let is_distant = need != Need::Result
+            && to != home
+            && self.function.map(file).is_some_and(|from| from != home && from != to);
+        let callee = self.solver.node(&Entry {
+            body,
+            args,
+            process: self.process,
+            need,
+            message,
+            is_exact,
+            is_distant,
+        });
         self.effects.push(Effect::Call { callee, span, way: self.way(&slice) });
         let mut exits = self.returned_by(callee, slice, need, span);
         // That a `From` inside a larger term is gone afterwards may only show that the term is not followed.
         let values = &self.solver.tables.values;
-        if args.iter().any(|&arg| values.holds(arg, Holds::CURRENT) && !matches!(values.form(arg), Form::From(..) | Form::Tag(..))) && !is_exact {
+        if args.iter().any(|&arg| {
+            values.holds(arg, Holds::CURRENT) && !matches!(values.form(arg), Form::From(..) | Form::Tag(..))
+        }) && !is_exact
+        {
             exits.iter_mut().for_each(|exit| exit.slice.is_guess |= exit.slice.count() == 0);
         }
         exits
@@ -204,14 +251,23 @@ impl<'a> Evaluator<'_, 'a> {
         forms.collect()
     }
 
-    pub(super) fn apply(&mut self, fun: Value, args: &[Value], slice: Slice, need: Need, span: Span) -> Exits {
+    pub(super) fn apply(
+        &mut self,
+        fun: Value,
+        args: &[Value],
+        slice: Slice,
+        need: Need,
+        span: Span,
+    ) -> Exits {
         let mut exits = Exits::new();
         for (body, args) in self.bodies(fun, args) {
             let more = self.call_body(body, &args, slice, need, span);
             self.add(&mut exits, more, need);
         }
         let values = self.values();
-        if values.unknown(fun).is_some() || values.forms(fun).iter().any(|&it| matches!(values.form(it), Form::Kind(_))) {
+        if values.unknown(fun).is_some()
+            || values.forms(fun).iter().any(|&it| matches!(values.form(it), Form::Kind(_)))
+        {
             let more = self.call_unknown(args, slice, span);
             self.add(&mut exits, more, need);
         }
@@ -219,14 +275,26 @@ impl<'a> Evaluator<'_, 'a> {
     }
 
     /// The functions that a module, a name and a list may stand for, each with its arguments; and whether that is all.
-    pub(super) fn named(&mut self, module: Value, name: Value, list: Value) -> (Vec<(FunctionName, Several)>, bool) {
+    pub(super) fn named(
+        &mut self,
+        module: Value,
+        name: Value,
+        list: Value,
+    ) -> (Vec<(FunctionName, Several)>, bool) {
         let values = &self.solver.tables.values;
         let (modules, names, lists) = (values.forms(module), values.forms(name), values.forms(list));
         let (mut found, mut is_all) = (Vec::new(), true);
-        for ((&module, &name), &list) in modules.iter().flat_map(|m| names.iter().map(move |n| (m, n))).flat_map(|it| lists.iter().map(move |list| (it, list))) {
+        for ((&module, &name), &list) in modules
+            .iter()
+            .flat_map(|m| names.iter().map(move |n| (m, n)))
+            .flat_map(|it| lists.iter().map(move |list| (it, list)))
+        {
             match (values.name(module), values.name(name), values.exact(list)) {
                 (Some(module), Some(name), Some(args)) if found.len() < MAX_TARGETS => {
-                    found.push((FunctionName { module: module.clone(), name: name.clone(), arity: args.len() }, args));
+                    found.push((
+                        FunctionName { module: module.clone(), name: name.clone(), arity: args.len() },
+                        args,
+                    ));
                 }
                 _ => is_all = false,
             }
@@ -235,13 +303,22 @@ impl<'a> Evaluator<'_, 'a> {
         let is_one = found.len() == 1 && is_all;
         found.retain(|(name, _)| match program.find(name) {
             Some(id) => program.function(id).exported,
-            None => is_one || !matches!(&*name.module, "undefined" | "nil") && program.module(&name.module).is_none(),
+            None => {
+                is_one
+                    || !matches!(&*name.module, "undefined" | "nil") && program.module(&name.module).is_none()
+            }
         });
         let is_all = is_all && !found.is_empty();
         (found, is_all)
     }
 
-    pub(super) fn apply_named(&mut self, [module, name, list]: [Value; 3], slice: Slice, need: Need, span: Span) -> Exits {
+    pub(super) fn apply_named(
+        &mut self,
+        [module, name, list]: [Value; 3],
+        slice: Slice,
+        need: Need,
+        span: Span,
+    ) -> Exits {
         let (targets, is_all) = self.named(module, name, list);
         let mut exits = if is_all { Exits::new() } else { self.call_unknown(&[list], slice, span) };
         let was_blind = self.way.is_blind;
@@ -285,14 +362,24 @@ impl<'a> Evaluator<'_, 'a> {
         for fun in self.values().find(value, Holds::FUN) {
             let fun = self.values().stored(fun);
             if let Form::Fun(body, captured, _) = self.values().form(fun) {
-                let args: Several = std::iter::repeat_n(Value::LOST, self.arity(body)).chain(self.values().copy(captured)).collect();
+                let args: Several = std::iter::repeat_n(Value::LOST, self.arity(body))
+                    .chain(self.values().copy(captured))
+                    .collect();
                 self.run_elsewhere(body, &args, ProcessId::UNKNOWN);
             }
         }
     }
 
     pub(super) fn run_elsewhere(&mut self, body: Body, args: &[Value], process: ProcessId) -> NodeId {
-        let node = self.solver.node(&Entry { body, args, process, need: Need::Effect, message: None, is_exact: false, is_distant: false });
+        let node = self.solver.node(&Entry {
+            body,
+            args,
+            process,
+            need: Need::Effect,
+            message: None,
+            is_exact: false,
+            is_distant: false,
+        });
         self.effects.push(Effect::Spawn(node));
         node
     }

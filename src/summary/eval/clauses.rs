@@ -89,10 +89,18 @@ impl<'a> Evaluator<'_, 'a> {
     }
 
     /// `Pattern = Source`, given an exit of the source.
-    pub(super) fn assert(&mut self, pattern: &'a Pattern, source: &Expr, mut exit: Exit, span: Span) -> Option<Exit> {
+    pub(super) fn assert(
+        &mut self,
+        pattern: &'a Pattern,
+        source: &Expr,
+        mut exit: Exit,
+        span: Span,
+    ) -> Option<Exit> {
         match (exit.reply_to, pattern) {
             (Some(call), Pattern::Bind(var)) => self.replies.push((*var, call)),
-            (Some(call), _) if !self.way.is_caught => self.effects.push(Effect::Expect { call, span, patterns: vec![pattern] }),
+            (Some(call), _) if !self.way.is_caught => {
+                self.effects.push(Effect::Expect { call, span, patterns: vec![pattern] })
+            }
             _ => {}
         }
         let Some(split) = self.bind(pattern, exit.value, &mut exit.slice) else {
@@ -117,7 +125,14 @@ impl<'a> Evaluator<'_, 'a> {
         }
     }
 
-    pub(super) fn case(&mut self, subjects: &'a [Expr], clauses: &'a [Clause], slice: Slice, need: Need, span: Span) -> Exits {
+    pub(super) fn case(
+        &mut self,
+        subjects: &'a [Expr],
+        clauses: &'a [Clause],
+        slice: Slice,
+        need: Need,
+        span: Span,
+    ) -> Exits {
         let [subject] = subjects else {
             return self.with(subjects, slice, need, &mut |this, values, slice| {
                 this.select(values, subjects, clauses, slice, need, span)
@@ -142,9 +157,9 @@ impl<'a> Evaluator<'_, 'a> {
     fn asks_about_processes(&self, subject: &Expr, first: usize) -> bool {
         use crate::summary::facts::Facts;
         let mut asks = self.effects[first..].iter().any(|effect| match effect {
-            Effect::Call { callee, .. } => {
-                self.solver.tables[*callee].function.is_some_and(|it| self.solver.facts[it.0].has(Facts::LOADS | Facts::LOCAL))
-            }
+            Effect::Call { callee, .. } => self.solver.tables[*callee]
+                .function
+                .is_some_and(|it| self.solver.facts[it.0].has(Facts::LOADS | Facts::LOCAL)),
             _ => false,
         });
         if let ExprKind::Call(name, args) = &subject.kind {
@@ -185,11 +200,16 @@ impl<'a> Evaluator<'_, 'a> {
     /// Data from outside has the kind that a guard has asked for.
     fn learn_kind(&mut self, test: &Expr) {
         match &test.kind {
-            ExprKind::ShortCircuit(true, left, right) => [left, right].into_iter().for_each(|it| self.learn_kind(it)),
-            ExprKind::Call(name, both) if &*name.name == "and" => both.iter().for_each(|it| self.learn_kind(it)),
+            ExprKind::ShortCircuit(true, left, right) => {
+                [left, right].into_iter().for_each(|it| self.learn_kind(it))
+            }
+            ExprKind::Call(name, both) if &*name.name == "and" => {
+                both.iter().for_each(|it| self.learn_kind(it))
+            }
             ExprKind::Call(name, args)
                 if let [Expr { kind: ExprKind::Var(var), .. }] = args[..]
-                    && let Some(kind @ (Kind::Binary | Kind::Integer | Kind::Float)) = Kind::tested_by(&name.name)
+                    && let Some(kind @ (Kind::Binary | Kind::Integer | Kind::Float)) =
+                        Kind::tested_by(&name.name)
                     && [Value::OUTSIDE, Value::STORED, Value::LOST].contains(&self.variable(var)) =>
             {
                 let value = self.values().of_kind(kind);
@@ -230,7 +250,11 @@ impl<'a> Evaluator<'_, 'a> {
             let Some(entered) = self.enter(&mut after, clause, Trust::Patterns) else { continue };
             if entered.is_guarded {
                 let mut of_message = SmallVec::<[Var; 8]>::new();
-                clause.patterns.get(at).into_iter().for_each(|it| it.for_each_bound(&mut |var| of_message.push(var)));
+                clause
+                    .patterns
+                    .get(at)
+                    .into_iter()
+                    .for_each(|it| it.for_each_bound(&mut |var| of_message.push(var)));
                 guarded += 1;
                 // Guards that follow each other on one request are taken to share out its values.
                 let is_trusted = guarded > 1
@@ -259,7 +283,8 @@ impl<'a> Evaluator<'_, 'a> {
         }
         let (library, address) = (self.solver.flow.library, std::ptr::from_ref(clause) as usize + at);
         let aliases = self.aliases_of_message();
-        let regard = *self.solver.regards.entry(address).or_insert_with(|| library.regard(clause, at, &aliases));
+        let regard =
+            *self.solver.regards.entry(address).or_insert_with(|| library.regard(clause, at, &aliases));
         // A function that only looks at the request is not where that ends up.
         let regard = if need == Need::Result || regard == Regard::Crashes { regard } else { Regard::Handles };
         if regard != Regard::Handles {
@@ -292,22 +317,31 @@ impl<'a> Evaluator<'_, 'a> {
         if needed == Some(None) {
             self.dispatch.falls.get_or_insert(clauses.first().map_or(span, |clause| clause.head));
         }
-        let (mut rest, mut entered) = (Several::from_slice(subjects), SmallVec::<[(&Clause, Entered); 2]>::new());
+        let (mut rest, mut entered) =
+            (Several::from_slice(subjects), SmallVec::<[(&Clause, Entered); 2]>::new());
         for (index, clause) in clauses.iter().enumerate() {
             // A last resort is not where a request ends up that an earlier clause is trusted to take.
-            let is_last_resort = || request.and_then(|at| clause.patterns.get(at)).is_some_and(Pattern::is_catch_all);
-            if needed.flatten().is_some_and(|needed| index >= needed) && is_last_resort() && clause.guard.is_empty() {
+            let is_last_resort =
+                || request.and_then(|at| clause.patterns.get(at)).is_some_and(Pattern::is_catch_all);
+            if needed.flatten().is_some_and(|needed| index >= needed)
+                && is_last_resort()
+                && clause.guard.is_empty()
+            {
                 continue;
             }
             entered.extend(self.enter(&mut rest, clause, Trust::Nothing).map(|it| (clause, it)));
-            if rest.contains(&Value::NONE) || subjects.is_empty() && entered.last().is_some_and(|it| !it.1.is_guarded) {
+            if rest.contains(&Value::NONE)
+                || subjects.is_empty() && entered.last().is_some_and(|it| !it.1.is_guarded)
+            {
                 break;
             }
         }
         if entered.is_empty() {
             let culprit = subjects.iter().copied().find(|&it| self.solver.tables.values.tag(it).is_some());
             let culprit = request.map(|at| subjects[at]).or(culprit).unwrap_or_default();
-            self.dispatch.mismatch.get_or_insert((clauses.first().map_or(span, |clause| clause.head), culprit));
+            self.dispatch
+                .mismatch
+                .get_or_insert((clauses.first().map_or(span, |clause| clause.head), culprit));
         }
         let way = self.way;
         self.way.is_blind |= entered.len() > 1 && entered.iter().any(|it| it.1.is_blind);
@@ -316,7 +350,8 @@ impl<'a> Evaluator<'_, 'a> {
             let ((clause, found), mut slice) = (&entered[at], slice);
             slice.emptied |= found.emptied;
             let mut pairs = subjects.iter().zip(&found.matched);
-            slice.settled |= pairs.any(|(&whole, &matched)| this.holds(whole, Holds::REF) && !this.holds(matched, Holds::REF));
+            slice.settled |= pairs
+                .any(|(&whole, &matched)| this.holds(whole, Holds::REF) && !this.holds(matched, Holds::REF));
             this.set_all(&found.bound, &mut slice);
             if let Some(at) = request {
                 this.take(clause, at, need, &mut slice);
@@ -336,7 +371,11 @@ impl<'a> Evaluator<'_, 'a> {
             this.message = message;
             exits
         };
-        let mut exits = if entered.len() == 1 { branch(self, 0) } else { self.branches(entered.len(), need, &mut branch) };
+        let mut exits = if entered.len() == 1 {
+            branch(self, 0)
+        } else {
+            self.branches(entered.len(), need, &mut branch)
+        };
         // A choice that comes after a reply may well go with whether there has been one.
         if slice.count() == 1 && entered.len() > 1 && exits.iter().any(|exit| exit.slice.count() == 1) {
             exits.iter_mut().for_each(|exit| exit.slice.is_guess |= exit.slice.count() == 2);
@@ -346,7 +385,14 @@ impl<'a> Evaluator<'_, 'a> {
     }
 
     /// Runs the handlers of a `try` whose body may fail in any way, or throw these values.
-    pub(super) fn catch(&mut self, handlers: &'a [Clause], thrown: Value, slice: Slice, need: Need, span: Span) -> Exits {
+    pub(super) fn catch(
+        &mut self,
+        handlers: &'a [Clause],
+        thrown: Value,
+        slice: Slice,
+        need: Need,
+        span: Span,
+    ) -> Exits {
         let [error, exit, throw] = ["error", "exit", "throw"].map(|class| self.values().atom(class));
         let mut uncaught = Several::from_slice(&[throw, thrown, Value::OUTSIDE]);
         for handler in handlers.iter().filter(|_| thrown != Value::NONE) {
@@ -369,6 +415,8 @@ impl<'a> Evaluator<'_, 'a> {
 /// Whether a test asks if a key is in a map, which hangs on what has happened before.
 fn tests_membership(test: &Expr) -> bool {
     let mut found = false;
-    test.walk(&mut |expr| found |= matches!(&expr.kind, ExprKind::Call(name, _) if &*name.name == "is_map_key"));
+    test.walk(&mut |expr| {
+        found |= matches!(&expr.kind, ExprKind::Call(name, _) if &*name.name == "is_map_key")
+    });
     found
 }

@@ -70,7 +70,8 @@ impl<'s, 'a> Evaluator<'s, 'a> {
         need: Need,
         message: Option<Value>,
     ) -> (Summary, Vec<Effect<'a>>) {
-        let (task, function, process) = (solver.tables[node].task, solver.tables[node].function, solver.tables[node].process);
+        let (task, function, process) =
+            (solver.tables[node].task, solver.tables[node].function, solver.tables[node].process);
         let (variables, trail, replies, way, splits, thrown, dispatch, effects) = Default::default();
         #[rustfmt::skip]
         let mut this = Evaluator {
@@ -115,7 +116,11 @@ impl<'s, 'a> Evaluator<'s, 'a> {
     }
 
     fn variable(&self, var: Var) -> Value {
-        self.variables.get(var.0 as usize).copied().filter(|&value| value != Value::NONE).unwrap_or(Value::OUTSIDE)
+        self.variables
+            .get(var.0 as usize)
+            .copied()
+            .filter(|&value| value != Value::NONE)
+            .unwrap_or(Value::OUTSIDE)
     }
 
     fn set(&mut self, var: Var, value: Value) {
@@ -159,7 +164,12 @@ impl<'s, 'a> Evaluator<'s, 'a> {
     }
 
     /// Evaluates alternatives. A variable that each of them sets has any of its values afterwards.
-    fn branches(&mut self, count: usize, need: Need, branch: &mut dyn FnMut(&mut Self, usize) -> Exits) -> Exits {
+    fn branches(
+        &mut self,
+        count: usize,
+        need: Need,
+        branch: &mut dyn FnMut(&mut Self, usize) -> Exits,
+    ) -> Exits {
         let (mut all, mut common) = (Exits::new(), None::<Vec<(Var, Value)>>);
         let mark = self.trail.len();
         for at in 0..count {
@@ -168,7 +178,8 @@ impl<'s, 'a> Evaluator<'s, 'a> {
                 let mut set: Vec<Var> = self.trail[mark..].iter().map(|entry| entry.0).collect();
                 set.sort_unstable();
                 set.dedup();
-                let mut known = common.take().unwrap_or_else(|| set.iter().map(|&var| (var, Value::NONE)).collect());
+                let mut known =
+                    common.take().unwrap_or_else(|| set.iter().map(|&var| (var, Value::NONE)).collect());
                 known.retain(|entry| set.binary_search(&entry.0).is_ok());
                 for (var, value) in &mut known {
                     *value = self.solver.tables.values.join(*value, self.variables[var.0 as usize]);
@@ -183,7 +194,14 @@ impl<'s, 'a> Evaluator<'s, 'a> {
     }
 
     /// Evaluates expressions from left to right, and goes on with their values.
-    fn operands(&mut self, exprs: &[&'a Expr], known: &[Value], mut slice: Slice, need: Need, next: Next<'_, 's, 'a>) -> Exits {
+    fn operands(
+        &mut self,
+        exprs: &[&'a Expr],
+        known: &[Value],
+        mut slice: Slice,
+        need: Need,
+        next: Next<'_, 's, 'a>,
+    ) -> Exits {
         let mut values = Several::from_slice(known);
         for (at, expr) in exprs.iter().enumerate() {
             match &expr.kind {
@@ -206,7 +224,13 @@ impl<'s, 'a> Evaluator<'s, 'a> {
         next(self, &values, slice)
     }
 
-    fn with(&mut self, exprs: impl IntoIterator<Item = &'a Expr>, slice: Slice, need: Need, next: Next<'_, 's, 'a>) -> Exits {
+    fn with(
+        &mut self,
+        exprs: impl IntoIterator<Item = &'a Expr>,
+        slice: Slice,
+        need: Need,
+        next: Next<'_, 's, 'a>,
+    ) -> Exits {
         let exprs: smallvec::SmallVec<[&Expr; 8]> = exprs.into_iter().collect();
         self.operands(&exprs, &[], slice, need, next)
     }
@@ -218,7 +242,9 @@ impl<'s, 'a> Evaluator<'s, 'a> {
         (slice, span): (Slice, Span),
         make: impl Fn(&mut Values, &[Value]) -> Value,
     ) -> Exits {
-        self.with(parts, slice, Need::Value, &mut |this, parts, slice| Exit::of(make(this.values(), parts), slice, span))
+        self.with(parts, slice, Need::Value, &mut |this, parts, slice| {
+            Exit::of(make(this.values(), parts), slice, span)
+        })
     }
 
     fn eval(&mut self, expr: &'a Expr, slice: Slice, need: Need) -> Exits {
@@ -230,9 +256,12 @@ impl<'s, 'a> Evaluator<'s, 'a> {
                 Exits::from_buf([Exit { value: self.variable(*var), slice, origin: span, reply_to }])
             }
             ExprKind::Tuple(parts) => self.build(parts, at, Values::tuple),
-            ExprKind::List(items, tail) => self.build(items.iter().chain(tail.as_deref()), at, |values, parts| {
-                values.list_of(&parts[..items.len()], parts.get(items.len()).copied().unwrap_or(Value::NIL))
-            }),
+            ExprKind::List(items, tail) => {
+                self.build(items.iter().chain(tail.as_deref()), at, |values, parts| {
+                    values
+                        .list_of(&parts[..items.len()], parts.get(items.len()).copied().unwrap_or(Value::NIL))
+                })
+            }
             ExprKind::Map(base, fields) => {
                 let entries = fields.iter().flat_map(|(key, value)| [key, value]);
                 self.build(base.as_deref().into_iter().chain(entries), at, |values, parts| {
@@ -240,38 +269,48 @@ impl<'s, 'a> Evaluator<'s, 'a> {
                     values.put(map, &parts[usize::from(base.is_some())..])
                 })
             }
-            ExprKind::Opaque(kind, parts) => self.build(parts, at, |values, parts| values.built(*kind, parts)),
+            ExprKind::Opaque(kind, parts) => {
+                self.build(parts, at, |values, parts| values.built(*kind, parts))
+            }
             ExprKind::Block(statements) => self.block(statements, slice, need),
             ExprKind::As(_, inner) => self.eval(inner, slice, need),
             ExprKind::Match(pattern, value) => {
                 let exits = self.eval(value, slice, if need == Need::Result { need } else { Need::Value });
-                self.each_of(exits, need, &mut |this, exit| this.assert(pattern, value, exit, span).into_iter().collect())
+                self.each_of(exits, need, &mut |this, exit| {
+                    this.assert(pattern, value, exit, span).into_iter().collect()
+                })
             }
             ExprKind::Case(subjects, clauses) => self.case(subjects, clauses, slice, need, span),
-            ExprKind::ShortCircuit(and, left, right) => self.with([&**left], slice, need, &mut |this, left, slice| {
-                let stop = Value::boolean(Some(!and));
-                let stops = this.values().equal(left[0], stop);
-                let way = this.way;
-                this.way.is_chosen |= stops.is_none();
-                let exits = this.branches(2, need, &mut |this, side| match (side, stops) {
-                    (0, Some(true) | None) => Exit::of(stop, slice, span),
-                    (1, Some(false) | None) => this.eval(right, slice, need),
-                    _ => Exits::new(),
-                });
-                this.way = way;
-                exits
-            }),
-            ExprKind::Call(name, args) => {
-                self.with(args, slice, need, &mut |this, args, slice| this.call_named(name, args, slice, need, span))
+            ExprKind::ShortCircuit(and, left, right) => {
+                self.with([&**left], slice, need, &mut |this, left, slice| {
+                    let stop = Value::boolean(Some(!and));
+                    let stops = this.values().equal(left[0], stop);
+                    let way = this.way;
+                    this.way.is_chosen |= stops.is_none();
+                    let exits = this.branches(2, need, &mut |this, side| match (side, stops) {
+                        (0, Some(true) | None) => Exit::of(stop, slice, span),
+                        (1, Some(false) | None) => this.eval(right, slice, need),
+                        _ => Exits::new(),
+                    });
+                    this.way = way;
+                    exits
+                })
             }
-            ExprKind::Apply(fun, args) => self.with([&**fun].into_iter().chain(args), slice, need, &mut |this, all, slice| {
-                this.apply(all[0], &all[1..], slice, need, span)
+            ExprKind::Call(name, args) => self.with(args, slice, need, &mut |this, args, slice| {
+                this.call_named(name, args, slice, need, span)
             }),
+            ExprKind::Apply(fun, args) => {
+                self.with([&**fun].into_iter().chain(args), slice, need, &mut |this, all, slice| {
+                    this.apply(all[0], &all[1..], slice, need, span)
+                })
+            }
             ExprKind::Fun(own_name, clauses) => Exit::of(self.fun(expr, *own_name, clauses), slice, span),
             ExprKind::FunRef(name) => Exit::of(self.named_fun(name), slice, span),
-            ExprKind::Send(to, message) => self.with([&**to, message], slice, need, &mut |this, both, slice| {
-                Exit::of(both[1], this.send(both[0], both[1], slice, span), span)
-            }),
+            ExprKind::Send(to, message) => {
+                self.with([&**to, message], slice, need, &mut |this, both, slice| {
+                    Exit::of(both[1], this.send(both[0], both[1], slice, span), span)
+                })
+            }
             ExprKind::Receive(receive) => self.receive(receive, slice, need),
             ExprKind::Try(attempt) => self.attempt(attempt, slice, need, span),
             ExprKind::Comprehension(kind, templates, qualifiers) => {
@@ -303,7 +342,17 @@ impl<'s, 'a> Evaluator<'s, 'a> {
                 ExprKind::Match(pattern, value) => {
                     let is_result = result.is_some() && pattern.variable() == result;
                     let is_unused = matches!(**pattern, Pattern::Wildcard);
-                    (Some(&**pattern), &**value, if is_result { need } else if is_unused { Need::Effect } else { Need::Value })
+                    (
+                        Some(&**pattern),
+                        &**value,
+                        if is_result {
+                            need
+                        } else if is_unused {
+                            Need::Effect
+                        } else {
+                            Need::Value
+                        },
+                    )
                 }
                 _ => (None, statement, Need::Effect),
             };
@@ -314,7 +363,8 @@ impl<'s, 'a> Evaluator<'s, 'a> {
             let exits = self.eval(source, slice, wanted);
             if exits.len() > 1 || wanted == Need::Result {
                 return self.each_of(exits, need, &mut |this, exit| {
-                    let mut exits = bind(this, exit).map_or_else(Exits::new, |exit| this.block(rest, exit.slice, need));
+                    let mut exits =
+                        bind(this, exit).map_or_else(Exits::new, |exit| this.block(rest, exit.slice, need));
                     if wanted == Need::Result {
                         exits.iter_mut().for_each(|later| later.origin = exit.origin);
                     }
@@ -335,7 +385,13 @@ impl<'s, 'a> Evaluator<'s, 'a> {
     }
 
     /// The exits of one round of a comprehension.
-    fn qualifiers(&mut self, qualifiers: &'a [Qualifier], templates: &'a [Expr], slice: Slice, need: Need) -> Exits {
+    fn qualifiers(
+        &mut self,
+        qualifiers: &'a [Qualifier],
+        templates: &'a [Expr],
+        slice: Slice,
+        need: Need,
+    ) -> Exits {
         let Some((qualifier, rest)) = qualifiers.split_first() else {
             let need = if need == Need::Effect { need } else { Need::Value };
             return templates.iter().flat_map(|template| self.eval(template, slice, need)).collect();
@@ -355,7 +411,8 @@ impl<'s, 'a> Evaluator<'s, 'a> {
             let Qualifier::Generator { over, pattern, source, .. } = generator else { continue };
             let exits = self.eval(source, slice, Need::Value);
             let Some(exit) = self.merged(exits) else { return Exits::new() };
-            let element = if *over == Kind::Binary { Value::OUTSIDE } else { self.values().items(exit.value) };
+            let element =
+                if *over == Kind::Binary { Value::OUTSIDE } else { self.values().items(exit.value) };
             slice = exit.slice;
             // What a filter lets through is fewer.
             slice.took |= self.holds(element, Holds::KEPT) && need != Need::Effect && !rest.is_empty();
@@ -371,12 +428,17 @@ impl<'s, 'a> Evaluator<'s, 'a> {
         let (outer, was_caught) = (std::mem::take(&mut self.thrown), self.way.is_caught);
         let (mismatch, first) = (self.dispatch.mismatch, self.effects.len());
         self.way.is_caught |= catches;
-        let body = self.eval(&attempt.body, slice, if attempt.success.is_empty() { need } else { Need::Value });
+        let body =
+            self.eval(&attempt.body, slice, if attempt.success.is_empty() { need } else { Need::Value });
         self.way.is_caught = was_caught;
         let thrown = std::mem::replace(&mut self.thrown, outer);
         // The exception may have come before or after whatever the body does with the request.
-        let mut broken = body.iter().fold(slice, |all, exit| Slice { answered: all.answered || exit.slice.answered, ..all });
-        broken.is_guess |= body.iter().any(|exit| exit.slice.count() != slice.count() || exit.slice.handed_on != slice.handed_on)
+        let mut broken = body
+            .iter()
+            .fold(slice, |all, exit| Slice { answered: all.answered || exit.slice.answered, ..all });
+        broken.is_guess |= body
+            .iter()
+            .any(|exit| exit.slice.count() != slice.count() || exit.slice.handed_on != slice.handed_on)
             || self.effects[first..].iter().any(|effect| matches!(effect, Effect::Reply { .. }));
         if catches {
             self.dispatch.mismatch = mismatch;

@@ -14,7 +14,9 @@ impl Values {
         };
         match *self.elements(name) {
             [scope, key] if self.is(scope, "global") => Some((scope, is_constant(key))),
-            [via, registry, key] if self.is(via, "via") => Some((registry, self.name(registry).is_some() && is_constant(key))),
+            [via, registry, key] if self.is(via, "via") => {
+                Some((registry, self.name(registry).is_some() && is_constant(key)))
+            }
             _ => self.name(name).map(|_| (name, true)),
         }
     }
@@ -81,13 +83,16 @@ impl Evaluator<'_, '_> {
         tables[process].names.push(name);
         // Any new value has the readers evaluated again.
         let stamp = tables.values.atom(&count.to_string());
-        let group = tables.values.elements(name).get(2).and_then(|&key| tables.values.elements(key).first().copied());
+        let group =
+            tables.values.elements(name).get(2).and_then(|&key| tables.values.elements(key).first().copied());
         self.solver.write(Cell::Registry(registry), stamp);
         group.into_iter().for_each(|group| self.solver.write(Cell::Group(group), pid));
     }
 
     fn add_named(&mut self, name: Value, target: &mut Target) {
-        let Some((registry, true)) = self.values().registry(name) else { return target.doubt(Unknown::Outside) };
+        let Some((registry, true)) = self.values().registry(name) else {
+            return target.doubt(Unknown::Outside);
+        };
         self.read(Cell::Registry(registry));
         let mut is_known = false;
         for &(known, process) in self.solver.names.get(&registry).into_iter().flatten() {
@@ -125,7 +130,9 @@ impl Evaluator<'_, '_> {
             match values.form(form) {
                 Form::Own(process) | Form::Pid(process) | Form::Ref(process, _) => target.add(process),
                 Form::Unknown(origin) => target.doubt(origin),
-                Form::Kind(Kind::Atom | Kind::Pid | Kind::Tuple | Kind::Reference) => target.doubt(Unknown::Outside),
+                Form::Kind(Kind::Atom | Kind::Pid | Kind::Tuple | Kind::Reference) => {
+                    target.doubt(Unknown::Outside)
+                }
                 _ if values.is_nobody(form) => {}
                 _ if values.registry(form).is_some() => self.add_named(form, &mut target),
                 Form::Tuple(parts) if parts.len() == 2 => {
@@ -139,7 +146,8 @@ impl Evaluator<'_, '_> {
         }
         let values = &self.solver.tables.values;
         let mut someone = forms.iter().filter(|&&form| !values.is_nobody(form)).peekable();
-        target.is_own = someone.peek().is_some() && someone.all(|&form| matches!(values.form(form), Form::Own(_)));
+        target.is_own =
+            someone.peek().is_some() && someone.all(|&form| matches!(values.form(form), Form::Own(_)));
         target
     }
 }

@@ -43,10 +43,13 @@ impl<'a> Evaluator<'_, 'a> {
                 slice.acknowledged = true;
                 self.values().atom("ok")
             }
-            (Role::Serve { .. } | Role::Supervise | Role::AddHandler, _) => self.start_server(role, args, &mut slice, span),
+            (Role::Serve { .. } | Role::Supervise | Role::AddHandler, _) => {
+                self.start_server(role, args, &mut slice, span)
+            }
             (Role::StartManager, _) => {
                 let process = self.process;
-                let manager = if args.is_empty() { self.values().make(Form::Ref(process, span)) } else { Value::LOST };
+                let manager =
+                    if args.is_empty() { self.values().make(Form::Ref(process, span)) } else { Value::LOST };
                 self.values().tagged("ok", &[manager])
             }
             (Role::EnterLoop, _) => {
@@ -58,7 +61,9 @@ impl<'a> Evaluator<'_, 'a> {
             (Role::Apply, &[fun, list]) if let Some(args) = self.values().exact(list) => {
                 return self.apply(fun, &args, slice, need, span);
             }
-            (Role::Apply, &[module, name, list]) => return self.apply_named([module, name, list], slice, need, span),
+            (Role::Apply, &[module, name, list]) => {
+                return self.apply_named([module, name, list], slice, need, span);
+            }
             (Role::Hibernate, &[module, name, list]) => {
                 self.apply_named([module, name, list], slice, Need::Effect, span);
                 Value::NONE
@@ -72,7 +77,9 @@ impl<'a> Evaluator<'_, 'a> {
             (Role::Raise(class), _) => {
                 match (class, args) {
                     (Class::Throw, &[thrown, ..]) => self.throw(thrown),
-                    (Class::Any, &[class, thrown, ..]) if !self.values().name(class).is_some_and(|it| &**it != "throw") => {
+                    (Class::Any, &[class, thrown, ..])
+                        if !self.values().name(class).is_some_and(|it| &**it != "throw") =>
+                    {
                         self.throw(thrown);
                     }
                     _ => {}
@@ -80,7 +87,9 @@ impl<'a> Evaluator<'_, 'a> {
                 Value::NONE
             }
             (Role::Reference | Role::Alias, _) => self.reference(span),
-            (Role::Monitor, &[sort, watched, ref options @ ..]) => self.monitor(sort, watched, options.first().copied(), span),
+            (Role::Monitor, &[sort, watched, ref options @ ..]) => {
+                self.monitor(sort, watched, options.first().copied(), span)
+            }
             (Role::Demonitor | Role::Unalias | Role::CancelTimer { .. }, &[reference, ..]) => {
                 self.effects.push(Effect::Cancel(reference));
                 slice.settled = true;
@@ -105,7 +114,11 @@ impl<'a> Evaluator<'_, 'a> {
                 Value::OUTSIDE
             }
             (Role::Register(registry), &[name, pid, ..]) => {
-                let name = if *registry == Registry::Global { self.values().tagged("global", &[name]) } else { name };
+                let name = if *registry == Registry::Global {
+                    self.values().tagged("global", &[name])
+                } else {
+                    name
+                };
                 self.register(name, pid);
                 if *registry == Registry::Global { self.values().of_kind(Kind::Atom) } else { Value::TRUE }
             }
@@ -116,7 +129,11 @@ impl<'a> Evaluator<'_, 'a> {
                 self.values().list(members)
             }
             (Role::Whereis(registry), &[name]) => {
-                let name = if *registry == Registry::Global { self.values().tagged("global", &[name]) } else { name };
+                let name = if *registry == Registry::Global {
+                    self.values().tagged("global", &[name])
+                } else {
+                    name
+                };
                 let found = [self.whereis(name), self.values().atom("undefined")];
                 self.values().join_all(found)
             }
@@ -145,7 +162,9 @@ impl<'a> Evaluator<'_, 'a> {
     fn signal(&mut self, message: Value, via: Via, span: Span) {
         let own = self.own();
         let target = self.target(own);
-        if self.solver.tables[self.process].server.is_some() || self.holds(message, Holds::FOLLOWED) && self.process > ProcessId::UNKNOWN {
+        if self.solver.tables[self.process].server.is_some()
+            || self.holds(message, Holds::FOLLOWED) && self.process > ProcessId::UNKNOWN
+        {
             self.post(&target, message, Manner::plain(via, span), &mut Slice::default());
         }
     }
@@ -255,14 +274,22 @@ impl<'a> Evaluator<'_, 'a> {
     /// Any clause may get what it asks for from outside, besides what the checked code is seen to send.
     pub(super) fn receive(&mut self, receive: &'a Receive, slice: Slice, need: Need) -> Exits {
         let is_followed = self.process > ProcessId::UNKNOWN;
-        let sent = if is_followed && !receive.clauses.is_empty() { self.read(Cell::Mailbox(self.process)) } else { Value::NONE };
+        let sent = if is_followed && !receive.clauses.is_empty() {
+            self.read(Cell::Mailbox(self.process))
+        } else {
+            Value::NONE
+        };
         let message = self.values().join(sent, Value::OUTSIDE);
         self.effects.extend((!receive.clauses.is_empty()).then_some(Effect::Receive(receive)));
         let (mismatch, request) = (self.dispatch.mismatch, self.message.take());
         let exits = self.branches(2, need, &mut |this, side| match (side, &receive.after) {
             (0, _) => this.select(&[message], &[], &receive.clauses, slice, need, receive.keyword),
             (_, Some((timeout, body))) => this.with([timeout], slice, need, &mut |this, timeout, slice| {
-                if this.values().is(timeout[0], "infinity") { Exits::new() } else { this.eval(body, slice, need) }
+                if this.values().is(timeout[0], "infinity") {
+                    Exits::new()
+                } else {
+                    this.eval(body, slice, need)
+                }
             }),
             _ => Exits::new(),
         });

@@ -54,7 +54,13 @@ impl Evaluator<'_, '_> {
         for form in tags.into_iter().chain(forms) {
             let Form::Tag(caller, age) = self.values().form(form) else { continue };
             let is_refusal = slice.caught.is_some_and(|caught| caught.0 >= Regard::Discards);
-            self.effects.push(Effect::Reply { caller, value: Some(reply), span, is_late: age != Age::Current, is_refusal });
+            self.effects.push(Effect::Reply {
+                caller,
+                value: Some(reply),
+                span,
+                is_late: age != Age::Current,
+                is_refusal,
+            });
             if self.holds(reply, Holds::FOLLOWED) {
                 self.solver.write(Cell::Replies(caller), reply);
             }
@@ -81,11 +87,15 @@ impl Evaluator<'_, '_> {
         let (via, target) = (if is_alias { Via::Alias } else { Via::Process }, self.target(to));
         let mut messages = Several::from_elem(message, 1);
         // Each result of a task is a message of its own.
-        if let &[reference, result] = self.values().elements(message) && is_alias {
+        if let &[reference, result] = self.values().elements(message)
+            && is_alias
+        {
             let results = self.values().forms(result);
             messages = results.into_iter().map(|result| self.values().tuple(&[reference, result])).collect();
         }
-        messages.into_iter().for_each(|message| _ = self.post(&target, message, Manner::plain(via, span), &mut slice));
+        messages
+            .into_iter()
+            .for_each(|message| _ = self.post(&target, message, Manner::plain(via, span), &mut slice));
         slice
     }
 
@@ -102,10 +112,18 @@ impl Evaluator<'_, '_> {
     }
 
     /// Sends each form of a message, and gives the requests that servers may take it for.
-    pub(super) fn post(&mut self, target: &Target, message: Value, manner: Manner, slice: &mut Slice) -> SmallVec<[RequestId; 1]> {
+    pub(super) fn post(
+        &mut self,
+        target: &Target,
+        message: Value,
+        manner: Manner,
+        slice: &mut Slice,
+    ) -> SmallVec<[RequestId; 1]> {
         let (names_self, way) = (self.holds(message, Holds::OWN), self.way(slice));
         let is_all_known = target.unknown.is_none() && !target.processes.is_empty();
-        if !is_all_known || target.processes.iter().any(|&it| it <= crate::summary::tables::ProcessId::UNKNOWN) {
+        if !is_all_known
+            || target.processes.iter().any(|&it| it <= crate::summary::tables::ProcessId::UNKNOWN)
+        {
             self.escape(message, slice, manner.span);
         }
         let (message, mut all) = (self.hand_on(message, slice), SmallVec::new());
@@ -114,7 +132,10 @@ impl Evaluator<'_, '_> {
             let (channel, message) = match *self.values().elements(form) {
                 [first, .., request] if manner.channel == Channel::Info => {
                     let values = &self.solver.tables.values;
-                    match values.name(first).and_then(|first| Envelope::of(first, values.elements(form).len())) {
+                    match values
+                        .name(first)
+                        .and_then(|first| Envelope::of(first, values.elements(form).len()))
+                    {
                         Some(Envelope::Cast) => (Channel::Cast, request),
                         Some(Envelope::Call) => (Channel::Call, request),
                         _ => (Channel::Info, form),
@@ -139,7 +160,18 @@ impl Evaluator<'_, '_> {
                 let by_convention = home.map(|server| self.solver.deliver(server, channel, message, None));
                 all.extend(requests.iter().copied().chain(by_convention));
                 let target = target.clone();
-                let send = Send { span, channel, via, message, target, requests, by_convention, waits, way, names_self };
+                let send = Send {
+                    span,
+                    channel,
+                    via,
+                    message,
+                    target,
+                    requests,
+                    by_convention,
+                    waits,
+                    way,
+                    names_self,
+                };
                 self.effects.push(Effect::Send(Box::new(send)));
             }
         }
@@ -162,7 +194,11 @@ impl Evaluator<'_, '_> {
         let mut target = self.target(all);
         if let Some(module) = module {
             let handler = self.values().tag(module).cloned().and_then(|module| self.solver.server(&module));
-            target = Target { processes: handler.into_iter().collect(), is_own: target.is_own, ..Target::default() };
+            target = Target {
+                processes: handler.into_iter().collect(),
+                is_own: target.is_own,
+                ..Target::default()
+            };
         }
         if target.processes.is_empty() {
             target.unknown = target.unknown.or(Some(Unknown::Outside));
@@ -172,7 +208,9 @@ impl Evaluator<'_, '_> {
 
     /// A call, a cast or an event.
     pub(super) fn request(&mut self, role: &Role, args: &[Value], mut slice: Slice, span: Span) -> Exits {
-        let Some((envelope, to, request)) = role.request(args.len()) else { return self.call_unknown(args, slice, span) };
+        let Some((envelope, to, request)) = role.request(args.len()) else {
+            return self.call_unknown(args, slice, span);
+        };
         let mut target = match role {
             Role::Notify { .. } => self.handlers(args[to], None),
             Role::CallHandler => self.handlers(args[to], Some(args[1])),
@@ -189,8 +227,14 @@ impl Evaluator<'_, '_> {
         let value = match role {
             Role::Call | Role::CallHandler => {
                 let callers = requests.iter().map(|&request| (self.solver.tables[request].server, request));
-                let callers = callers.flat_map(|(server, request)| [Some(request), None].map(|request| Caller { server, request }));
-                let replies: Several = callers.collect::<Vec<_>>().into_iter().map(|caller| self.read(Cell::Replies(caller))).collect();
+                let callers = callers.flat_map(|(server, request)| {
+                    [Some(request), None].map(|request| Caller { server, request })
+                });
+                let replies: Several = callers
+                    .collect::<Vec<_>>()
+                    .into_iter()
+                    .map(|caller| self.read(Cell::Replies(caller)))
+                    .collect();
                 let rest = if requests.is_empty() { Value::LOST } else { Value::OUTSIDE };
                 let value = self.values().join_all(replies.into_iter().chain([rest]));
                 let reply_to = (!requests.is_empty()).then(|| self.solver.call(span, requests));

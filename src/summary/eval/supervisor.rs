@@ -28,7 +28,14 @@ impl Evaluator<'_, '_> {
     }
 
     /// The result of the start function of a child spec, with `more` arguments. `expands` admits the short specs of Elixir.
-    fn start_child(&mut self, supervisor: ProcessId, spec: Value, more: Value, expands: bool, span: Span) -> Value {
+    fn start_child(
+        &mut self,
+        supervisor: ProcessId,
+        spec: Value,
+        more: Value,
+        expands: bool,
+        span: Span,
+    ) -> Value {
         let (mut result, slice) = (Value::NONE, Slice::default());
         for form in self.values().forms(spec) {
             let values = self.values();
@@ -37,7 +44,8 @@ impl Evaluator<'_, '_> {
                 (Form::Map(..), _) => values.look_up(form, key),
                 (_, &[_, start, _, _, _, _]) => start,
                 (Form::Atom(_), parts) | (_, parts @ [_, _]) if expands => {
-                    let (module, argument) = if let &[module, argument] = parts { (module, argument) } else { (form, Value::NIL) };
+                    let (module, argument) =
+                        if let &[module, argument] = parts { (module, argument) } else { (form, Value::NIL) };
                     let call = [module, values.atom("child_spec"), values.list_of(&[argument], Value::NIL)];
                     let exits = self.apply_named(call, slice, Need::Value, span);
                     let long = self.merged(exits).map_or(Value::NONE, |exit| exit.value);
@@ -65,17 +73,32 @@ impl Evaluator<'_, '_> {
         result
     }
 
-    pub(super) fn ask_supervisor(&mut self, name: &FunctionName, args: &[Value], slice: &mut Slice, span: Span) -> Value {
+    pub(super) fn ask_supervisor(
+        &mut self,
+        name: &FunctionName,
+        args: &[Value],
+        slice: &mut Slice,
+        span: Span,
+    ) -> Value {
         let mut target = self.target(args[0]);
-        let is_supervisor = |id: &mut ProcessId| self.solver.tables[*id].server.is_some_and(|it| it.1 == Behaviour::Supervisor);
+        let is_supervisor = |id: &mut ProcessId| {
+            self.solver.tables[*id].server.is_some_and(|it| it.1 == Behaviour::Supervisor)
+        };
         target.processes.retain(is_supervisor);
         let request = self.values().atom(&name.name);
         if !target.processes.is_empty() {
-            self.post(&target, request, Manner { channel: Channel::Call, via: Via::Process, waits: true, span }, slice);
+            self.post(
+                &target,
+                request,
+                Manner { channel: Channel::Call, via: Via::Process, waits: true, span },
+                slice,
+            );
         }
         // The supervisor in whose module the request stands is the one that is meant.
-        let home = self.function.and_then(|it| self.solver.server(&self.solver.flow.program.module_of(it).name));
-        let home = home.filter(|&id| self.solver.tables[id].server.is_some_and(|it| it.1 == Behaviour::Supervisor));
+        let home =
+            self.function.and_then(|it| self.solver.server(&self.solver.flow.program.module_of(it).name));
+        let home =
+            home.filter(|&id| self.solver.tables[id].server.is_some_and(|it| it.1 == Behaviour::Supervisor));
         let mut supervisors = target.processes;
         if supervisors.is_empty() {
             supervisors.push(home.unwrap_or(ProcessId::UNKNOWN));
@@ -86,7 +109,11 @@ impl Evaluator<'_, '_> {
                 ("start_child", &[_, spec]) => {
                     let (spec, template) = (self.hand_on(spec, slice), self.read(Cell::Template(supervisor)));
                     let is_list = self.values().kind(spec) == Some(crate::actor::Kind::List);
-                    let (spec, more) = if template != Value::NONE || is_list { (template, spec) } else { (spec, Value::NIL) };
+                    let (spec, more) = if template != Value::NONE || is_list {
+                        (template, spec)
+                    } else {
+                        (spec, Value::NIL)
+                    };
                     if supervisor == ProcessId::UNKNOWN {
                         self.escape(more, slice, span);
                     }

@@ -57,7 +57,8 @@ impl Values {
         for form in self.forms(data) {
             if self.kind(form) == Some(Kind::List) {
                 let pairs = self.exact(form).unwrap_or_else(|| Several::from_elem(self.items(form), 1));
-                let is_sure = |pair: &Value| self.name(key).is_some() && self.elements(*pair).first() == Some(&key);
+                let is_sure =
+                    |pair: &Value| self.name(key).is_some() && self.elements(*pair).first() == Some(&key);
                 let sure = pairs.iter().position(is_sure).filter(|_| self.exact(form).is_some());
                 let pairs = self.join_all(pairs[..sure.map_or(pairs.len(), |at| at + 1)].iter().copied());
                 let map = self.map_of(pairs);
@@ -72,7 +73,12 @@ impl Values {
     }
 
     /// `found` made into a term where the key is there, and `otherwise` where it is not.
-    fn or_else(&mut self, found: Value, make: impl FnOnce(&mut Values, Value) -> Value, otherwise: Value) -> Value {
+    fn or_else(
+        &mut self,
+        found: Value,
+        make: impl FnOnce(&mut Values, Value) -> Value,
+        otherwise: Value,
+    ) -> Value {
         let present = self.present(found);
         let made = if present == Value::NONE { present } else { make(self, present) };
         if found == present { made } else { self.join(made, otherwise) }
@@ -80,7 +86,13 @@ impl Values {
 }
 
 impl<'a> Evaluator<'_, 'a> {
-    pub(super) fn instantiate(&mut self, template: &Template, args: &[Value], slice: &mut Slice, span: Span) -> Value {
+    pub(super) fn instantiate(
+        &mut self,
+        template: &Template,
+        args: &[Value],
+        slice: &mut Slice,
+        span: Span,
+    ) -> Value {
         let mut each = |this: &mut Self, parts: &[Template]| -> Several {
             parts.iter().map(|part| this.instantiate(part, args, slice, span)).collect()
         };
@@ -117,7 +129,8 @@ impl<'a> Evaluator<'_, 'a> {
                 Value::NONE
             }
             (Operation::Load, &[table, key]) => {
-                let contents: Several = self.cells(table, key).into_iter().map(|cell| self.read(cell)).collect();
+                let contents: Several =
+                    self.cells(table, key).into_iter().map(|cell| self.read(cell)).collect();
                 let rest = if contents.is_empty() { Value::LOST } else { Value::STORED };
                 self.values().join_all(contents.into_iter().chain([rest]))
             }
@@ -166,7 +179,14 @@ impl<'a> Evaluator<'_, 'a> {
         keys.map(|key| Cell::Table(table, key)).collect()
     }
 
-    pub(super) fn move_terms(&mut self, name: &FunctionName, role: &Role, args: &[Value], mut slice: Slice, span: Span) -> Exits {
+    pub(super) fn move_terms(
+        &mut self,
+        name: &FunctionName,
+        role: &Role,
+        args: &[Value],
+        mut slice: Slice,
+        span: Span,
+    ) -> Exits {
         let values = &mut self.solver.tables.values;
         let value = match (role, args) {
             (Role::Test, _) => match values.test(&name.name, args) {
@@ -242,7 +262,11 @@ impl<'a> Evaluator<'_, 'a> {
         };
         let folds = each.gives == Collects::Accumulator;
         let (mut result, mut after) = (if folds { args[1] } else { Value::NONE }, slice);
-        let wanted = if each.gives == Collects::Nothing || need == Need::Effect && !folds { Need::Effect } else { Need::Value };
+        let wanted = if each.gives == Collects::Nothing || need == Need::Effect && !folds {
+            Need::Effect
+        } else {
+            Need::Value
+        };
         for round in (0..if folds { FOLD_ROUNDS } else { 1 }).filter(|_| element != Value::NONE) {
             given.truncate(each.parts.unwrap_or(1));
             given.extend(folds.then_some(result));
@@ -254,7 +278,11 @@ impl<'a> Evaluator<'_, 'a> {
             let grown = self.values().join(result, value);
             let is_settled = grown == result;
             // What still grows after so many rounds is a structure that the fold builds up.
-            result = if folds && round + 1 == FOLD_ROUNDS && !is_settled { self.values().limited(grown, 4, 1) } else { grown };
+            result = if folds && round + 1 == FOLD_ROUNDS && !is_settled {
+                self.values().limited(grown, 4, 1)
+            } else {
+                grown
+            };
             after = slice;
             if is_settled {
                 break;

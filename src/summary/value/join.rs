@@ -50,7 +50,12 @@ impl Values {
         if left == right || left == Value::NONE {
             return right;
         }
-        if left <= Value::LOST && right > Value::ABSENT && self.depth(right) == 0 && !self.holds(right, Holds::FOLLOWED.or(Holds::LOST)) && !matches!(self.form(right), Form::Set(_)) {
+        if left <= Value::LOST
+            && right > Value::ABSENT
+            && self.depth(right) == 0
+            && !self.holds(right, Holds::FOLLOWED.or(Holds::LOST))
+            && !matches!(self.form(right), Form::Set(_))
+        {
             return left;
         }
         if let Some(&known) = self.joins.get(&(left, right)) {
@@ -83,9 +88,12 @@ impl Values {
             forms.retain(|form| *form != Value::NIL);
         }
         // What is not known stands for any data as well.
-        if let first = forms[0] && self.unknown(first).is_some() {
+        if let first = forms[0]
+            && self.unknown(first).is_some()
+        {
             let is_lost = |form: Value| first == Value::LOST && matches!(self.form(form), Form::Fun(..));
-            let matters = |form: Value| self.holds(form, if is_lost(form) { Holds::FROM } else { Holds::FOLLOWED });
+            let matters =
+                |form: Value| self.holds(form, if is_lost(form) { Holds::FROM } else { Holds::FOLLOWED });
             forms.retain(|form| *form == first || *form == Value::ABSENT || matters(*form));
         }
         let whole = self.subset(&forms);
@@ -110,7 +118,8 @@ impl Values {
             (Form::Tag(caller, age), _) => Form::Tag(Caller { request: None, ..caller }, age),
             (Form::Bag(a), Form::Bag(b)) => Form::Bag(self.join(a, b)),
             (Form::Map(a, these), Form::Map(b, those)) => {
-                let mut keys: Several = self[a].iter().step_by(2).chain(self[b].iter().step_by(2)).copied().collect();
+                let mut keys: Several =
+                    self[a].iter().step_by(2).chain(self[b].iter().step_by(2)).copied().collect();
                 keys.sort_unstable();
                 keys.dedup();
                 let mut fields = Several::new();
@@ -153,6 +162,10 @@ impl Values {
     /// The value with no more than so many levels, and no more than `data` of them where nothing is followed.
     pub fn limited(&mut self, value: Value, levels: u8, data: u8) -> Value {
         let levels = if self.holds(value, Holds::FOLLOWED) { levels } else { levels.min(data) };
-        if self.depth(value) <= levels.min(data) { value } else { self.changed(value, Change::Limit(levels, data)) }
+        if self.depth(value) <= levels.min(data) {
+            value
+        } else {
+            self.changed(value, Change::Limit(levels, data))
+        }
     }
 }

@@ -135,8 +135,32 @@ pub struct Values {
     sequences: HashTable<Parts>,
     names: Vec<Name>,
     atoms: FxHashMap<Name, Value>,
-    joins: FxHashMap<(Value, Value), Value>,
-    changes: FxHashMap<(Value, parts::Change), Value>,
+    joins: Memo<(Value, Value)>,
+    changes: Memo<(Value, parts::Change)>,
+}
+
+/// Recent results. It starts afresh when it is full, since few are asked for again much later.
+struct Memo<K>(FxHashMap<K, Value>);
+
+impl<K> Default for Memo<K> {
+    fn default() -> Self {
+        Memo(FxHashMap::default())
+    }
+}
+
+impl<K: Eq + std::hash::Hash> Memo<K> {
+    const CAPACITY: usize = 110_000;
+
+    fn get(&self, key: &K) -> Option<&Value> {
+        self.0.get(key)
+    }
+
+    fn insert(&mut self, key: K, value: Value) {
+        if self.0.len() >= Self::CAPACITY {
+            self.0.clear();
+        }
+        self.0.insert(key, value);
+    }
 }
 
 impl Value {
@@ -224,7 +248,9 @@ impl Values {
         }
         let parts = Parts { start: self.flat.len() as u32, length: values.len() as u32 };
         self.flat.extend_from_slice(values);
-        self.sequences.insert_unique(hash, parts, |it| FxBuildHasher.hash_one(&self.flat[it.start as usize..][..it.len()]));
+        self.sequences.insert_unique(hash, parts, |it| {
+            FxBuildHasher.hash_one(&self.flat[it.start as usize..][..it.len()])
+        });
         parts
     }
 
@@ -349,7 +375,12 @@ impl Values {
 
     pub fn kind(&self, value: Value) -> Option<Kind> {
         Some(match self.form(value) {
-            Form::Set(_) | Form::Unknown(_) | Form::Bag(_) | Form::Absent | Form::Table(_) | Form::Tag(..) => {
+            Form::Set(_)
+            | Form::Unknown(_)
+            | Form::Bag(_)
+            | Form::Absent
+            | Form::Table(_)
+            | Form::Tag(..) => {
                 return None;
             }
             Form::Kind(kind) => kind,

@@ -17,6 +17,8 @@ pub enum Change {
     Share,
     /// Each `From` gets this age.
     Age(Age),
+    /// Only the `From` of the request in hand is left, wherever it was.
+    Current,
 }
 
 impl Values {
@@ -59,7 +61,9 @@ impl Values {
         match self.unknown(value) {
             Some(Unknown::Lost) if self.holds(value, Holds::FROM) => {
                 let mut forms = self.forms(value);
-                forms.retain(|form| matches!(self.form(*form), Form::Unknown(_) | Form::From(..) | Form::Tag(..)));
+                forms.retain(|form| {
+                    matches!(self.form(*form), Form::Unknown(_) | Form::From(..) | Form::Tag(..))
+                });
                 self.subset(&forms)
             }
             origin => origin.map_or(Value::NONE, Value::unknown),
@@ -215,13 +219,16 @@ impl Values {
             (Form::Ref(_, a), Form::Ref(_, b)) => (a != b).then_some(false),
             (Form::Tuple(a), Form::Tuple(b)) if a.len() == b.len() => {
                 let mut pairs = self[a].iter().zip(&self[b]).map(|(&a, &b)| self.equal(a, b));
-                pairs.try_fold(Some(true), |all, same| (same != Some(false)).then_some(all.and(same))).unwrap_or(Some(false))
+                pairs
+                    .try_fold(Some(true), |all, same| (same != Some(false)).then_some(all.and(same)))
+                    .unwrap_or(Some(false))
             }
             (Form::Tuple(_), Form::Tuple(_)) => Some(false),
             _ => {
                 use crate::actor::Kind::{Float, Integer};
                 let kinds = [self.kind(left)?, self.kind(right)?];
-                (kinds[0] != kinds[1] && !kinds.iter().all(|kind| matches!(kind, Integer | Float))).then_some(false)
+                (kinds[0] != kinds[1] && !kinds.iter().all(|kind| matches!(kind, Integer | Float)))
+                    .then_some(false)
             }
         }
     }
@@ -250,6 +257,11 @@ impl Values {
         self.aged(shared, Age::Kept)
     }
 
+    /// The `From`s in a value that are those of the request in hand.
+    pub fn current(&mut self, value: Value) -> Value {
+        if self.holds(value, Holds::CURRENT) { self.changed(value, Change::Current) } else { Value::NONE }
+    }
+
     pub(super) fn changed(&mut self, value: Value, change: Change) -> Value {
         if let Some(&known) = self.changes.get(&(value, change)) {
             return known;
@@ -260,6 +272,11 @@ impl Values {
             (Change::Age(age), Form::From(caller, _)) => self.make(Form::From(caller, age)),
             (Change::Age(age), Form::Tag(caller, _)) => self.make(Form::Tag(caller, age)),
             (Change::Age(age), _) => self.map_children(value, &|values, part| values.aged(part, age)),
+            (Change::Current, Form::From(..) | Form::Tag(..)) => value,
+            (Change::Current, form) => {
+                let found: Several = self.children(form).into_iter().map(|part| self.current(part)).collect();
+                self.join_all(found)
+            }
             (Change::Limit(levels, data), Form::Set(_)) => {
                 self.map_children(value, &|values, part| values.limited(part, levels, data))
             }
@@ -270,9 +287,9 @@ impl Values {
                 let tail = self.limited(tail, levels, data);
                 self.cons(head, tail)
             }
-            (Change::Limit(levels, data), _) => {
-                self.map_children(value, &|values, part| values.limited(part, levels - 1, data.saturating_sub(1)))
-            }
+            (Change::Limit(levels, data), _) => self.map_children(value, &|values, part| {
+                values.limited(part, levels - 1, data.saturating_sub(1))
+            }),
             (Change::Outline(levels), Form::Tuple(parts)) if levels > 0 && parts.len() <= MAX_OUTLINED => {
                 self.map_children(value, &|values, part| values.outline(part, levels - 1))
             }
@@ -311,7 +328,9 @@ impl Values {
     pub fn is_field(&self, form: Value, whole: Value) -> bool {
         whole == form
             || match self.form(whole) {
-                Form::Set(parts) | Form::Tuple(parts) => self[parts].iter().any(|&part| self.is_field(form, part)),
+                Form::Set(parts) | Form::Tuple(parts) => {
+                    self[parts].iter().any(|&part| self.is_field(form, part))
+                }
                 Form::Map(fields, _) => self[fields].chunks(2).any(|field| self.is_field(form, field[1])),
                 _ => false,
             }

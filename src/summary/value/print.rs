@@ -16,10 +16,15 @@ impl Values {
             Form::Own(_) | Form::Pid(_) => notation.variable("Pid"),
             Form::Ref(..) => notation.variable("Ref"),
             Form::From(..) => notation.variable("From"),
-            Form::Map(..) if let Some(name) = self.tag(value) => format!("%{}{{}}", Notation::Elixir.atom(name)),
-            Form::Tuple(parts) if parts.len() > 8 && depth == 0 => format!("{{{}, ...}}", self.part(self[parts][0], notation, 1)),
+            Form::Map(..) if let Some(name) = self.tag(value) => {
+                format!("%{}{{}}", Notation::Elixir.atom(name))
+            }
+            Form::Tuple(parts) if parts.len() > 8 && depth == 0 => {
+                format!("{{{}, ...}}", self.part(self[parts][0], notation, 1))
+            }
             Form::Tuple(parts) if depth == 0 || depth < 3 && self.tag(value).is_some() && parts.len() < 7 => {
-                let parts: Vec<_> = self[parts].iter().map(|&part| self.part(part, notation, depth + 1)).collect();
+                let parts: Vec<_> =
+                    self[parts].iter().map(|&part| self.part(part, notation, depth + 1)).collect();
                 format!("{{{}}}", parts.join(", "))
             }
             Form::Set(forms) if depth == 0 => {

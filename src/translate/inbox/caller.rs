@@ -61,7 +61,8 @@ impl Machine<'_> {
         let others = receives.filter(|receive| parked().all(|parked| parked.span != receive.keyword));
         let subject = Value::tuple([shape.value.clone()]);
         let takes = |patterns: &[Pattern]| {
-            patterns.first().is_some_and(|it| it.tag().is_some()) && matches(&subject, patterns, &Variables::new()).is_some()
+            patterns.first().is_some_and(|it| it.tag().is_some())
+                && matches(&subject, patterns, &Variables::new()).is_some()
         };
         shape.via == Via::Send
             && shape.value.tag().is_some()
@@ -110,7 +111,9 @@ impl Machine<'_> {
             _ if own.iter().any(is_kept) => Claim::Caller,
             Via::Monitor(_) if inbox.is_escaped && !self.is_demonitored(id, shape.via) => Claim::Unknown,
             // What a server sends from its `init` is there before any timeout starts.
-            Via::Send if is_taken && self.plain.aim(shape.span).is_some_and(|aim| aim.is_early) => Claim::Caller,
+            Via::Send if is_taken && self.plain.aim(shape.span).is_some_and(|aim| aim.is_early) => {
+                Claim::Caller
+            }
             Via::Link(Some(linked))
                 if is_taken && !self.inboxes[linked].addressable && !self.inboxes[linked].stashed =>
             {
@@ -149,7 +152,8 @@ impl Machine<'_> {
         let shapes = self.inboxes[inbox].shapes.iter().enumerate().filter(|(_, shape)| shape.is_real());
         let is_unclaimed = |&index: &usize| {
             // A helper that ends takes its monitors with it, however long it loops before.
-            self.inboxes[inbox].is_passing() && matches!(self.inboxes[inbox].shapes[index].via, Via::Monitor(_))
+            self.inboxes[inbox].is_passing()
+                && matches!(self.inboxes[inbox].shapes[index].via, Via::Monitor(_))
                 || results.clone().any(|result| self.claim(inbox, index, result, taken) == Claim::Unknown)
         };
         let unclaimed: Vec<usize> = shapes.map(|(index, _)| index).filter(is_unclaimed).collect();

@@ -17,7 +17,10 @@ use crate::translate::state::{Asked, Source, State};
 fn asks_to_end(message: &str) -> bool {
     let words = "stop stopped quit shutdown close closed terminate exit die done finish finished halt kill cancel end eof \
                  bye goodbye abort leave off down timeout final finalize destroy release";
-    message.to_lowercase().split(|c: char| !c.is_alphabetic()).any(|word| words.split(' ').any(|known| known == word))
+    message
+        .to_lowercase()
+        .split(|c: char| !c.is_alphabetic())
+        .any(|word| words.split(' ').any(|known| known == word))
 }
 
 impl Machine<'_> {
@@ -148,7 +151,8 @@ impl Machine<'_> {
         // Beside a single other clause, a catch-all may well be the work of the process.
         let is_near = |arm: &Arm| shape.value.any(&|part| super::meant::has_tag_of(part, &arm.patterns[0]));
         let is_choosy = receive.dispatches || receive.arms.len() > 2 || receive.arms.iter().any(is_near);
-        let passed = receive.arms.iter().enumerate().filter(|(_, arm)| self.cannot_compare(parked, shape, arm));
+        let passed =
+            receive.arms.iter().enumerate().filter(|(_, arm)| self.cannot_compare(parked, shape, arm));
         let passed = passed.map(|(at, _)| at).collect();
         let (keyword, stops) = (receive.keyword, asks_to_end(&shape.long));
         let mut selection = Selection::of_message(&receive.arms, keyword);

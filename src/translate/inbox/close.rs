@@ -42,14 +42,13 @@ impl Machine<'_> {
             }
             // What a clause waits for in vain may come from the code that is not followed.
             let is_unasked = shape.value.tag().is_some_and(|tag| !self.flow.index.is_mentioned(tag));
-            let meant =
-                self.meant(inbox, shape, false).filter(|_| is_unasked || !self.notes.unchecked.contains_key(&inbox));
+            let meant = self
+                .meant(inbox, shape, false)
+                .filter(|_| is_unasked || !self.notes.unchecked.contains_key(&inbox));
             let unheard_of = matches!(shape.via, Via::Send | Via::Timer(_) | Via::Interval(_))
                 && shape.value.request().references().is_empty()
                 && self.is_unheard_of(&shape.value);
-            if meant.is_some()
-                || unheard_of && !self.inboxes[inbox].called
-            {
+            if meant.is_some() || unheard_of && !self.inboxes[inbox].called {
                 let meant = self.meant(inbox, shape, true);
                 let shape = &mut self.inboxes[inbox].shapes[index];
                 shape.add(Trait::Misspelt);
@@ -101,9 +100,10 @@ impl Machine<'_> {
     /// Whether the process waits for an answer here, and not for whatever comes.
     pub(super) fn awaits_answer(&self, parked: &Parked) -> bool {
         let arms = parked.receive().map_or(&[][..], |receive| &receive.arms);
-        let picks = |arm: &Arm| {
-            self.is_private(parked, arm) || parked.compared(arm).iter().any(|value| value.process().is_some())
-        };
+        // A loop that takes its orders from its parent alone is idle between them.
+        let master = self.inboxes[parked.inbox].parent.filter(|_| parked.state.place.graph.effects.serves);
+        let is_peer = |value: &&Value| value.process().is_some_and(|process| Some(process) != master);
+        let picks = |arm: &Arm| self.is_private(parked, arm) || parked.compared(arm).iter().any(is_peer);
         let shapes = &self.inboxes[parked.inbox].shapes;
         let is_outside =
             |clause: &(usize, Clause)| matches!(shapes[clause.0].via, Via::Asked(_, _, Some(Trait::Outside)));

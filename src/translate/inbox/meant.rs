@@ -105,14 +105,16 @@ impl Machine<'_> {
             && shape.value.tag() != arm.patterns[0].tag().map(|tag| tag.0);
         // The clause waits in vain, and nothing waits for the message.
         let is_orphan = |sent: &Name, wanted: &Name| {
-            !self.flow.index.is_mentioned(sent) && !self.flow.index.senders.contains_key(wanted) && parked.after.is_none()
+            !self.flow.index.is_mentioned(sent)
+                && !self.flow.index.senders.contains_key(wanted)
+                && parked.after.is_none()
         };
         let is_wanted = has_tag_of(&shape.value, &arm.patterns[0])
             || unused && !is_signal && are_alike(&shape.value, &arm.patterns[0], &is_orphan);
         !is_for_another
-                && !is_for_caller
-                && (is_wanted && (unused || is_request)
-                    || unused && (awaits || is_only_answer) && !is_signal && !shape.via.is_runtime())
+            && !is_for_caller
+            && (is_wanted && (unused || is_request)
+                || unused && (awaits || is_only_answer) && !is_signal && !shape.via.is_runtime())
     }
 
     pub(super) fn arm_text(&self, parked: &Parked, arm: &Arm) -> String {
@@ -130,7 +132,8 @@ impl Machine<'_> {
         });
         let candidates = arms.filter_map(|(parked, (at, arm))| {
             let unused = !self.inboxes[inbox].matched.contains(&(parked.span, at));
-            let is_similar = |sent: &Name, wanted: &Name| sent != wanted && similar(sent, &[wanted]).is_some();
+            let is_similar =
+                |sent: &Name, wanted: &Name| sent != wanted && similar(sent, &[wanted]).is_some();
             let is_similar = by_spelling && are_alike(&shape.value, &arm.patterns[0], &is_similar);
             (is_similar || self.is_meant(shape, parked, arm, unused)).then(|| {
                 (parked, arm, unused, difference(&shape.value, &arm.patterns[0], shape.span.file.notation()))

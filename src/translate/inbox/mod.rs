@@ -58,6 +58,8 @@ pub struct Inbox {
     pub handler: Option<FunctionId>,
     /// The places by way of which it is started.
     pub origin: Vec<Span>,
+    /// The process that starts it.
+    pub parent: Option<InterfaceId>,
     /// It receives in a loop.
     pub loops: bool,
     /// Its code may, so that it need not end.

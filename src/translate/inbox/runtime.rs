@@ -5,9 +5,8 @@
 //! either is to make its message optional, as it may have arrived, and to flush it is to remove it.
 
 use super::{Change, Parking, Via};
-use crate::actor::Kind;
 use crate::actor::ExprKind;
-use crate::translate::state::{Frame, Place};
+use crate::actor::Kind;
 use crate::contract::library::Timer;
 use crate::flow::graph::Op;
 use crate::flow::value::{Ref, Value};
@@ -15,6 +14,7 @@ use crate::pat::syntax::Mark;
 use crate::source::Span;
 use crate::translate::code::End;
 use crate::translate::machine::Machine;
+use crate::translate::state::{Frame, Place};
 use crate::translate::state::{Source, State};
 
 /// The options of a call, unless the list is not known.
@@ -58,9 +58,7 @@ impl Machine<'_> {
             return next(self, state, Value::Ref(reference));
         }
         let change = if self.runs_once(&state) { Change::Make(reference) } else { Change::Renew(reference) };
-        self.change(state, change, span, |this, state| {
-            next(this, state, Value::Ref(reference))
-        })
+        self.change(state, change, span, |this, state| next(this, state, Value::Ref(reference)))
     }
 
     /// Whether a process can get to its place only once, so that no reference has been made there before.
@@ -72,7 +70,8 @@ impl Machine<'_> {
             }
             !loops
         };
-        state.stack.len() < 3 && state.stack.iter().flat_map(Frame::places).chain([&state.place]).all(is_straight)
+        state.stack.len() < 3
+            && state.stack.iter().flat_map(Frame::places).chain([&state.place]).all(is_straight)
     }
 
     fn signal_self(&mut self, state: &mut State, message: &Value, via: Via, span: Span) {

@@ -231,7 +231,9 @@ impl Machine<'_> {
                     && !self.inboxes[inbox].is_handler
                     && message.tag().is_none_or(|tag| self.flow.index.takers.contains_key(tag))
             }
-            Destination::Given(_) | Destination::Unknown => !meant && !trusted && !(self.is_unheard_of(message) && self.is_aimed_at(span, inbox)),
+            Destination::Given(_) | Destination::Unknown => {
+                !meant && !trusted && !(self.is_unheard_of(message) && self.is_aimed_at(span, inbox))
+            }
             _ => false,
         };
         let by_name =

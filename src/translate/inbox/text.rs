@@ -31,4 +31,3 @@ pub fn of_message(message: &Value, typed: bool, notation: Notation) -> String {
     }
     part(message.request(), typed, notation, 0)
 }
-

@@ -24,7 +24,10 @@ impl Machine<'_> {
         let is_written = |atom: &Name| {
             let mut found = false;
             for clause in module.functions.iter().flat_map(|function| &function.clauses) {
-                clause.body.walk(&mut |expr| found |= expr.tag() == Some(atom) && !shape.span.range().contains(&expr.span.range().start));
+                clause.body.walk(&mut |expr| {
+                    found |=
+                        expr.tag() == Some(atom) && !shape.span.range().contains(&expr.span.range().start)
+                });
             }
             found
         };
@@ -45,13 +48,19 @@ impl Machine<'_> {
         let mut atoms = message.parts().iter().filter_map(Value::tag).peekable();
         match message.tag() {
             Some(tag) => self.flow.index.is_unheard_of(tag),
-            None => message.envelope().is_none() && atoms.peek().is_some() && atoms.all(|atom| !self.flow.index.is_mentioned(atom)),
+            None => {
+                message.envelope().is_none()
+                    && atoms.peek().is_some()
+                    && atoms.all(|atom| !self.flow.index.is_mentioned(atom))
+            }
         }
     }
 
     /// Whether the values of the whole program place a send at the process of an inbox.
     pub(super) fn is_aimed_at(&self, send: Span, inbox: InterfaceId) -> bool {
-        self.plain.aim(send).is_some_and(|aim| aim.processes.len() == 1 && aim.processes.contains(&self.inboxes[inbox].code))
+        self.plain
+            .aim(send)
+            .is_some_and(|aim| aim.processes.len() == 1 && aim.processes.contains(&self.inboxes[inbox].code))
     }
 
     /// Starts for the sends whose tags are in no pattern, and whose place or destination no root has
@@ -69,7 +78,7 @@ impl Machine<'_> {
                         .ids()
                         .find(|&id| self.is_aimed_at(post.span, id) && !self.inboxes[id].called)
                         && !self.has_bound(post.span)
- && !self.is_handled(&post.tag) =>
+                        && !self.is_handled(&post.tag) =>
                 {
                     Destination::Process(inbox)
                 }
