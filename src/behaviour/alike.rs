@@ -1,8 +1,8 @@
 //! Behaviours that are copies of `gen_server`, such as `gen_server2`. They are known by what their callback modules export.
 
 use super::exported;
-use crate::actor::{Behaviour, Module, Name};
-use crate::contract::library::Library;
+use crate::actor::{Behaviour, ELIXIR, FunctionName, Module, Name};
+use crate::contract::library::{Library, Role};
 
 const CALLBACKS: [(&str, usize); 4] =
     [("init", 1), ("handle_call", 3), ("handle_cast", 2), ("handle_info", 2)];
@@ -17,7 +17,7 @@ fn declared_instead(module: &Module) -> Option<&Name> {
 
 /// Takes such modules for servers, and the functions of their behaviours for those of `gen_server`.
 pub fn recognise(modules: &mut [Module], library: &mut Library) {
-    for module in modules {
+    for module in modules.iter_mut() {
         if let Some(behaviour) = declared_instead(module).filter(|_| Behaviour::of(module, library).is_none())
         {
             library.add_copy(behaviour, Behaviour::Server.name());
@@ -25,4 +25,11 @@ pub fn recognise(modules: &mut [Module], library: &mut Library) {
             module.may_be_other = true;
         }
     }
+    let starts_servers = |behaviour: &Name| {
+        let start = FunctionName { module: behaviour.clone(), name: "start_link".into(), arity: 3 };
+        matches!(library.role(&start), Some(Role::Serve { .. }))
+            && Behaviour::ALL.iter().all(|known| known.name() != &**behaviour)
+            && !behaviour.starts_with(ELIXIR)
+    };
+    modules.iter_mut().for_each(|module| module.may_be_other |= module.behaviours.iter().any(starts_servers));
 }

@@ -4,7 +4,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::placement::Claim;
 use super::{Answer, BadReply, Context, Debt};
-use crate::actor::{Name, Pattern, Regard};
+use crate::actor::{Function, Name, Pattern, Regard};
 use crate::source::Span;
 use crate::summary::matching::Matcher;
 use crate::summary::tables::{CallId, Channel, Effect, Fit, NodeId, RequestId, Return, Task};
@@ -42,6 +42,27 @@ fn ends_by_itself(context: &Context, handler: NodeId) -> bool {
     handlers.any(|node| {
         matches!(node.task, Task::Handle(_, own) if own == state) && node.returns().any(|exit| exit.stops)
     })
+}
+
+impl Context<'_, '_> {
+    /// Whether a helper chooses by a value between a reply and this exit, which is there for the paths that keep `From`.
+    fn is_for_deferring(&self, handlers: &[NodeId], exit: &Return) -> bool {
+        let (tables, Some(&first)) = (self.tables, handlers.first()) else { return false };
+        let Some((module, _)) = tables[tables[first].process].server else { return false };
+        let holds = |function: &Function, span| function.clauses.iter().any(|clause| clause.holds(span));
+        let helper = module.functions.iter().find(|function| holds(function, exit.origin));
+        let Some(helper) = helper.filter(|it| module.callbacks().all(|callback| callback.name != it.name))
+        else {
+            return false;
+        };
+        let mut own = handlers.iter().flat_map(|&node| tables[node].returns());
+        let tasks = self.reach.tasks(tables, tables[first].process);
+        let mut all = tasks.iter().flat_map(|&node| tables[node].returns());
+        own.any(|other| other.slice.replies[0] == Some(other.origin) && holds(helper, other.origin))
+            && all.any(|it| {
+                it.origin == exit.origin && (it.keeps || it.slice.handed_on || it.slice.count() > 0)
+            })
+    }
 }
 
 impl Replies {
@@ -86,7 +107,18 @@ impl Replies {
                 if given.contains_key(&any) && exits.any(|exit| exit.keeps || exit.slice.handed_on) {
                     given_to_it.push((taker, None));
                 }
-                replies.compare(request, (tables[call].span, taker), patterns, &given_to_it, values);
+                let has_atoms = |&part: &Value| {
+                    values.forms(part).iter().filter(|&&it| values.name(it).is_some()).count() > 1
+                };
+                let is_mixed =
+                    given_to_it.len() > 1 && values.elements(tables[request].message).iter().any(has_atoms);
+                replies.compare(
+                    (request, is_mixed),
+                    (tables[call].span, taker),
+                    patterns,
+                    &given_to_it,
+                    values,
+                );
             }
         }
         replies
@@ -111,16 +143,17 @@ impl Replies {
         }
     }
 
-    /// One pattern alone is how a caller insists on success, so it need only fit one of the replies.
+    /// One pattern alone is how a caller insists on success, so it need only fit one of the replies. A request
+    /// `is_mixed` if it stands for several that differ in an atom, so that a reply may be for the others.
     fn compare(
         &mut self,
-        request: RequestId,
+        (request, is_mixed): (RequestId, bool),
         (call, taker): (Span, Span),
         patterns: &[&Pattern],
         given: &[(Span, Option<Value>)],
         values: &mut Values,
     ) {
-        let (mut refused, mut doubted) = (Vec::new(), None);
+        let (mut refused, mut doubted, mut fitting) = (Vec::new(), None, FxHashSet::default());
         for &(reply, value) in given {
             let forms = values.forms(value.unwrap_or(Value::OUTSIDE));
             let mut fits = |form: Value| {
@@ -128,13 +161,18 @@ impl Replies {
                 matcher.blurs_numbers = true;
                 patterns.iter().any(|pattern| matcher.split(form, pattern).matched != Value::NONE)
             };
-            match forms.iter().filter(|&&form| !fits(form)).collect::<Vec<_>>()[..] {
-                [] => {}
-                ref all if all.len() == forms.len() => {
-                    refused.push((call, taker, reply, value.unwrap_or_default()))
-                }
-                [&first, ..] => doubted = doubted.or(Some((taker, first))),
+            let misfits: Vec<Value> = forms.iter().copied().filter(|&form| !fits(form)).collect();
+            if misfits.len() == forms.len() && !is_mixed {
+                refused.push((call, taker, reply, value.unwrap_or_default()));
+            } else {
+                fitting.insert(reply);
+                doubted = doubted.or(misfits.first().map(|&form| (taker, form)));
             }
+        }
+        // What one reply holds may come from other requests, which may go to other servers of this kind.
+        if let Some(&(.., value)) = refused.iter().find(|it| fitting.contains(&it.2)) {
+            doubted = doubted.or(Some((taker, value)));
+            refused.retain(|it| !fitting.contains(&it.2));
         }
         if patterns.len() > 1 || refused.len() == given.len() {
             self.refused.entry(request).or_default().extend(refused);
@@ -200,9 +238,12 @@ impl Replies {
                 }
                 _ => Debt::Dropped,
             };
-            let is_last_resort =
-                slice.caught.is_some_and(|caught| caught.0 != Regard::Handles) && !is_swallowed;
+            let is_last_resort = !is_swallowed
+                && slice
+                    .caught
+                    .is_some_and(|caught| caught.0 != Regard::Handles || handlers.iter().any(is_asked));
             let is_guess = slice.is_guess
+                || !is_answered && debt == Debt::Dropped && context.is_for_deferring(handlers, exit)
                 || (is_last_resort || expects_end && (may_end_later || debt != Debt::Dropped))
                     && !is_answered
                 || tables[request].only_in.is_some();

@@ -58,3 +58,22 @@ fn a_model_of_a_result_places_it() {
     assert_eq!(report["sends"], json!({"placed": 2, "unplaced": []}));
     assert_eq!(report["diagnostics"][0]["message"], "no callback takes `close`");
 }
+
+#[test]
+fn a_role_of_the_user_holds_over_a_built_in_result() {
+    let source = DESK.replace("shelf:first(shelf:add(Pid, [])) ! close", "gb_sets:add(Pid, close)");
+    let model = "version: 1\nroles:\n  - {is: send, functions: [gb_sets:add/2]}\n";
+    let report = Project::new(&[("desk.erl", &source), ("sets.erlmb.yaml", model)]).report(&[]);
+    assert_eq!(report["diagnostics"][0]["message"], "no callback takes `close`");
+}
+
+#[test]
+fn a_private_header_of_one_other_application_is_found() {
+    let source = bell("x", "?TOLL(Other)").replace("-include_lib(\"x\")", "-include(\"tower.hrl\")");
+    let project = Project::new(&[
+        ("bell/src/bell.erl", &source),
+        ("tower/src/tower.erl", "-module(tower)."),
+        ("tower/src/tower.hrl", "-define(TOLL(X), put(last, X))."),
+    ]);
+    assert_eq!(project.report(&[])["summary"]["verified"], 1);
+}

@@ -352,6 +352,11 @@ impl<'a> Evaluator<'_, 'a> {
             let mut pairs = subjects.iter().zip(&found.matched);
             slice.settled |= pairs
                 .any(|(&whole, &matched)| this.holds(whole, Holds::REF) && !this.holds(matched, Holds::REF));
+            let has_taken = |all: &[Value]| all.iter().any(|&value| this.holds(value, Holds::TAKEN));
+            // This is the clause for a collection that had no `From` to give.
+            if has_taken(subjects) && !has_taken(&found.matched) {
+                (slice.took, slice.removed, slice.emptied) = (false, None, true);
+            }
             this.set_all(&found.bound, &mut slice);
             if let Some(at) = request {
                 this.take(clause, at, need, &mut slice);
