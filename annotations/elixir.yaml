@@ -205,7 +205,7 @@ definitions:
     end
     def shutdown(task, _how \\ 5000), do: (:erlang.exit(task.pid, :shutdown); ignore(task))
     def await_many(tasks, _timeout \\ 5000), do: for(task <- tasks, do: await(task))
-    def yield_many(tasks, _timeout \\ 5000), do: for(task <- tasks, do: {task, yield(task)})
+    def yield_many(tasks, timeout \\ 5000), do: for(task <- tasks, do: {task, yield(task, timeout)})
     def async_stream(items, m, f, a, _options \\ []), do: async_stream(items, fn item -> :erlang.apply(m, f, [item | a]) end)
     def async_stream(items, fun, _options \\ []) do
       owner = :erlang.self()

@@ -1,7 +1,7 @@
 //! Behaviours that are copies of `gen_server`, such as `gen_server2`. They are known by what their callback modules export.
 
 use super::exported;
-use crate::actor::{Behaviour, ELIXIR, FunctionName, Module, Name};
+use crate::actor::{Behaviour, FunctionName, Module, Name};
 use crate::contract::library::{Library, Role};
 
 const CALLBACKS: [(&str, usize); 4] =
@@ -29,7 +29,8 @@ pub fn recognise(modules: &mut [Module], library: &mut Library) {
         let start = FunctionName { module: behaviour.clone(), name: "start_link".into(), arity: 3 };
         matches!(library.role(&start), Some(Role::Serve { .. }))
             && Behaviour::ALL.iter().all(|known| known.name() != &**behaviour)
-            && !behaviour.starts_with(ELIXIR)
     };
-    modules.iter_mut().for_each(|module| module.may_be_other |= module.behaviours.iter().any(starts_servers));
+    for module in modules.iter_mut().filter(|module| !module.declares(Behaviour::Server.name())) {
+        module.may_be_other |= module.behaviours.iter().any(starts_servers);
+    }
 }

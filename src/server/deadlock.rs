@@ -179,7 +179,7 @@ impl Search<'_, '_, '_> {
 pub(super) fn search(context: &Context, placement: &Placement) -> (Vec<Cycle>, FxHashMap<NodeId, Span>) {
     let (tables, reach) = (context.tables, context.reach);
     let receives =
-        |&&node: &&NodeId| tables[node].effects.iter().any(|effect| matches!(effect, Effect::Receive(_)));
+        |&&node: &&NodeId| tables[node].effects.iter().any(|effect| matches!(effect, Effect::Receive(..)));
     let receiving = reach.leading_to(reach.live.iter().filter(receives).map(|&node| (node, ())).collect());
     let mut search = Search {
         context,

@@ -2,10 +2,10 @@
 
 use super::placement::Claim;
 use super::{Context, Sent, Taking};
-use crate::actor::{Behaviour, Clause, Expr, ExprKind, Literal, Receive, Regard};
+use crate::actor::{Behaviour, Clause, Regard};
 use crate::source::Span;
 use crate::summary::matching::Matcher;
-use crate::summary::tables::{Channel, Effect, Fit, NodeId, ProcessId, RequestId, Task, Via};
+use crate::summary::tables::{Channel, Effect, Fit, NodeId, Patience, ProcessId, RequestId, Task, Via};
 use crate::summary::value::{Form, Holds, Value, Values};
 
 impl Taking {
@@ -92,13 +92,13 @@ impl Context<'_, '_> {
             .map(|mismatch| mismatch.0)
     }
 
-    /// Whether a receive that runs in a server, or stands in its module, asks for a message.
-    fn is_received(
+    /// The most patient of the receives that ask for a message, and run in a server or stand in its module.
+    fn reception(
         &self,
         process: ProcessId,
         &Sent { message, via, .. }: &Sent,
         values: &mut Values,
-    ) -> bool {
+    ) -> Option<Patience> {
         let mut takes = |clause: &Clause| {
             let Some(pattern) = clause.patterns.first().filter(|pattern| !pattern.is_catch_all()) else {
                 return false;
@@ -108,16 +108,11 @@ impl Context<'_, '_> {
                 || pattern.elements().is_none() && values.holds(message, Holds::REF))
                 && Matcher::new(values, &[]).split(message, pattern).matched != Value::NONE
         };
-        let (run, written) = (self.reach.receives_in(process), self.reach.receives_beside(process));
-        // One that gives up after a while does not take an answer that comes later.
-        let gives_up = |receive: &&Receive| {
-            let is_flush = |timeout: &Expr| matches!(timeout.kind, ExprKind::Literal(Literal::Integer(0)));
-            via == Via::Alias && receive.after.as_ref().is_some_and(|after| !is_flush(&after.0))
-        };
-        run.chain(written)
-            .filter(|receive| !gives_up(receive))
-            .flat_map(|receive| &receive.clauses)
-            .any(&mut takes)
+        let written = self.reach.receives_beside(process).map(|receive| (receive, Patience::of(receive)));
+        let takers =
+            self.reach.receives_in(process).chain(written).filter(|run| run.0.clauses.iter().any(&mut takes));
+        // Only an answer is known to come when it likes.
+        takers.map(|run| if via == Via::Alias { run.1 } else { Patience::Waits }).min()
     }
 
     /// Whether a server goes back to its loop with a monitor on.
@@ -159,7 +154,9 @@ impl Context<'_, '_> {
         let starts = self.tables[server].start.iter().flat_map(|&node| self.tables[node].returns());
         // It does its work in `init`, and ends there.
         let is_gone = starts.map(|exit| exit.stops && exit.fit == Fit::Accepted).min() == Some(true);
-        if channel == Channel::Info && (is_gone || self.is_received(server, sent, values)) {
+        if channel == Channel::Info
+            && (is_gone || self.reception(server, sent, values) == Some(Patience::Waits))
+        {
             return false;
         }
         let fails = taking.crashes() || matches!(taking, Taking::Partly(_));
@@ -222,8 +219,11 @@ impl Context<'_, '_> {
         }
         let mut minded: Vec<Sent> =
             all.iter().filter(|sent| self.minds(request, taking, sent, values)).cloned().collect();
-        minded.sort_by_key(|sent| !sent.is_evidence);
         let server = self.tables[request].server;
+        for sent in minded.iter_mut().filter(|sent| sent.via == Via::Alias) {
+            sent.is_evidence &= self.reception(server, sent, values) != Some(Patience::GivesUpOnSome);
+        }
+        minded.sort_by_key(|sent| !sent.is_evidence);
         let is_cancelled = |sent: &Sent| matches!(sent.via, Via::Timer(it) if sent.is_evidence && self.reach.is_cancelled(it));
         Some(match (taking, minded.first()) {
             (Taking::Partly(_), None) => (Taking::Taken(None), all),

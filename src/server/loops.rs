@@ -160,7 +160,7 @@ impl<'a> Context<'_, 'a> {
                         .processes
                         .iter()
                         .for_each(|&to| sends.entry(to).or_default().push((node, send))),
-                    &Effect::Receive(receive) => {
+                    &Effect::Receive(receive, _) => {
                         let known = runs.entry(tables[node].process).or_default();
                         if known.iter().all(|run| run.receive.keyword != receive.keyword) {
                             let picks =

@@ -26,7 +26,7 @@ use crate::actor::{FunctionId, Module, Name};
 use crate::behaviour::results::Occasion;
 use crate::flow::Flow;
 use crate::source::Span;
-use crate::summary::tables::{Channel, Effect, Fit, NodeId, ProcessId, RequestId, Tables, Task, Via};
+use crate::summary::tables::{Channel, Effect, Fit, NodeId, ProcessId, RequestId, Return, Tables, Task, Via};
 use crate::summary::value::Value;
 use crate::translate::Route;
 
@@ -322,11 +322,16 @@ impl Context<'_, '_> {
             }
         }
         let callback = server.callback(function);
+        let is_shared = |exit: &Return| {
+            let is_own =
+                |id| self.flow.program.function(id).clauses.iter().any(|clause| clause.holds(exit.origin));
+            accepted.contains(&exit.origin) || exit.slice.is_delegated && !function.is_some_and(is_own)
+        };
         let is_always_refused = tables[node].returns().all(|exit| matches!(exit.fit, Fit::Refused(_)));
         for exit in tables[node].returns() {
             match exit.fit {
                 // Code that callbacks share may give each of them only the results that it can use.
-                Fit::Refused(value) if accepted.contains(&exit.origin) && !is_always_refused => {
+                Fit::Refused(value) if is_shared(exit) && !is_always_refused => {
                     callback.doubt(exit.origin, Gap::MayReturn(value));
                 }
                 Fit::Refused(value)

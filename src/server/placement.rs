@@ -5,7 +5,7 @@
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::{Context, Gap, Sent};
+use super::{Context, Gap, Sent, Taking};
 use crate::actor::{Envelope, Name, Pattern};
 use crate::source::Span;
 use crate::summary::matching::Matcher;
@@ -213,7 +213,7 @@ impl<'a> Placer<'_, '_, 'a> {
             .processes
             .iter()
             .filter(|&&it| it > ProcessId::UNKNOWN)
-            .flat_map(|&it| reach.receives_in(it));
+            .flat_map(|&it| reach.receives_in(it).map(|run| run.0));
         let mut clauses =
             reach.receives_beside(tables[request].server).chain(others).flat_map(|receive| &receive.clauses);
         let mut asks = |pattern: &Pattern| {
@@ -231,6 +231,14 @@ impl<'a> Placer<'_, '_, 'a> {
         self.context.taking(request, self.values).is_taken()
     }
 
+    /// Whether a message fails only a match by which its taker insists on another result of the same send.
+    fn is_insisted_against(&self, node: NodeId, send: &Send, request: RequestId) -> bool {
+        let mut siblings = self.context.tables[node].sends().filter(|other| other.span == send.span);
+        send.via == Via::Alias
+            && matches!(self.context.taking(request, self.values), Taking::Mismatched(_))
+            && siblings.any(|other| other.requests.iter().any(|&it| self.takes(it)))
+    }
+
     /// For a server that the values of the target name.
     fn weight_by_value(&mut self, node: NodeId, send: &Send, request: RequestId) -> Weight {
         let (target, tables) = (&send.target, self.context.tables);
@@ -241,6 +249,8 @@ impl<'a> Placer<'_, '_, 'a> {
             .is_some_and(|all| all.iter().any(|head| head.server == tables[request].server));
         if self.takes(request) {
             return Weight::Evidence;
+        } else if self.is_insisted_against(node, send, request) {
+            return Weight::Doubt;
         } else if unknown.is_none() && target.processes.len() == 1 && target.foreign_name.is_none() {
             // Code that several processes share may send it only to those that take it.
             let is_foreign =
@@ -291,17 +301,23 @@ impl<'a> Placer<'_, '_, 'a> {
             && !context.reach.is_called(node)
             && !context.reach.is_served(node);
         let is_looked_up = send.target.unknown > Some(Unknown::Outside) && reached.is_empty() && !is_given;
+        let is_written = |&node: &NodeId| {
+            context.tables[node].function.is_some_and(|id| context.flow.program.function(id).written)
+        };
+        let has_callback = context.tables[request].handlers.iter().any(is_written);
         let related =
             context.module_of(node).and_then(|module| self.servers.get(module)).cloned().unwrap_or_default();
-        let mut others = self.askers(send).into_iter().filter(|&server| server != home);
+        let others: Vec<ProcessId> = self.askers(send).into_iter().filter(|&server| server != home).collect();
         match () {
             _ if send.requests.iter().any(|&other| self.takes(other)) => Weight::Nothing,
-            _ if others.clone().any(|server| related.contains(&server)) => Weight::Nothing,
-            _ if is_inside && others.next().is_some() => Weight::Nothing,
+            _ if others.iter().any(|server| related.contains(server)) => Weight::Nothing,
+            _ if is_inside && !others.is_empty() => Weight::Nothing,
+            // This server takes no such requests at all, and is the one that makes it or knows of one that takes it.
+            _ if !has_callback && (is_inside || !others.is_empty()) => Weight::Nothing,
             // Nothing says what it is, or that this server is the kind of process that takes it.
             _ if self.values.unknown(send.message).is_some() => Weight::Nothing,
             // The target comes from a table or from unknown code, and may well be the server that asks for it.
-            _ if is_looked_up && others.next().is_some() => Weight::Doubt,
+            _ if is_looked_up && !others.is_empty() => Weight::Doubt,
             // A server does not call itself, so this is another process, of which nothing is known.
             _ if is_inside && is_lost && send.waits => Weight::Doubt,
             _ => Weight::Evidence,

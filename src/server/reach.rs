@@ -5,7 +5,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use crate::actor::{Name, Receive};
 use crate::source::Span;
-use crate::summary::tables::{Effect, NodeId, ProcessId, Tables};
+use crate::summary::tables::{Effect, NodeId, Patience, ProcessId, Tables};
 use crate::summary::value::Value;
 
 pub struct Reach<'a> {
@@ -20,7 +20,7 @@ pub struct Reach<'a> {
     /// For each process, the nodes that know that they run in it.
     by_process: FxHashMap<ProcessId, Vec<NodeId>>,
     /// For each process, the receives that it runs.
-    runs: FxHashMap<ProcessId, Vec<&'a Receive>>,
+    runs: FxHashMap<ProcessId, Vec<(&'a Receive, Patience)>>,
     /// For each server, the receives of its module, without those that only its helper processes are seen to run.
     beside: FxHashMap<ProcessId, Vec<&'a Receive>>,
     /// The timers, monitors and aliases that some code ends.
@@ -80,12 +80,16 @@ impl<'a> Reach<'a> {
             for effect in &tables[node].effects {
                 match *effect {
                     Effect::Call { callee, span, .. } => reach.callers[callee.0 as usize].push((node, span)),
-                    Effect::Receive(receive) => {
+                    Effect::Receive(receive, patience) => {
                         let (known, process) =
                             (receivers.entry(receive.keyword).or_default(), tables[node].process);
                         if !known.contains(&process) {
                             known.push(process);
-                            reach.runs.entry(process).or_default().push(receive);
+                        }
+                        let runs = reach.runs.entry(process).or_default();
+                        match runs.iter_mut().find(|run| run.0.keyword == receive.keyword) {
+                            Some(run) => run.1 = run.1.max(patience),
+                            None => runs.push((receive, patience)),
                         }
                     }
                     Effect::Cancel(reference) => reach.cancelled.extend(tables.values.forms(reference)),
@@ -123,7 +127,7 @@ impl<'a> Reach<'a> {
         self.served.contains(node.0 as usize)
     }
 
-    pub fn receives_in(&self, process: ProcessId) -> impl Iterator<Item = &'a Receive> {
+    pub fn receives_in(&self, process: ProcessId) -> impl Iterator<Item = (&'a Receive, Patience)> {
         self.runs.get(&process).into_iter().flatten().copied()
     }
 

@@ -69,6 +69,7 @@ impl Replies {
     pub(super) fn new(context: &Context, values: &mut Values) -> Replies {
         let (tables, mut replies) = (context.tables, Replies::default());
         let mut given: FxHashMap<Caller, Vec<(Span, Option<Value>)>> = FxHashMap::default();
+        let mut sent: FxHashMap<(Span, RequestId), Vec<Value>> = FxHashMap::default();
         let mut expected: Vec<(CallId, Span, &[&Pattern])> = Vec::new();
         for &node in &context.reach.live {
             for effect in &tables[node].effects {
@@ -76,6 +77,11 @@ impl Replies {
                     Effect::Reply { caller, value, span, is_late, is_refusal } => {
                         replies.deferred.extend(is_late.then_some(caller));
                         given.entry(caller).or_default().extend((!is_refusal).then_some((span, value)));
+                    }
+                    Effect::Send(ref send) if send.waits => {
+                        for &request in send.requests.iter().chain(&send.by_convention) {
+                            sent.entry((send.span, request)).or_default().push(send.message);
+                        }
                     }
                     Effect::Shelve(caller, span) => {
                         _ = replies.debts.entry(caller).or_insert(Debt::Risked(span))
@@ -107,11 +113,16 @@ impl Replies {
                 if given.contains_key(&any) && exits.any(|exit| exit.keeps || exit.slice.handed_on) {
                     given_to_it.push((taker, None));
                 }
-                let has_atoms = |&part: &Value| {
-                    values.forms(part).iter().filter(|&&it| values.name(it).is_some()).count() > 1
+                let whole = values.elements(tables[request].message);
+                let is_vaguer = |own: &Value| {
+                    values
+                        .elements(*own)
+                        .iter()
+                        .zip(whole)
+                        .any(|(&part, &all)| values.name(part).is_some() && part != all)
                 };
-                let is_mixed =
-                    given_to_it.len() > 1 && values.elements(tables[request].message).iter().any(has_atoms);
+                let own = sent.get(&(tables[call].span, request));
+                let is_mixed = given_to_it.len() > 1 && own.is_some_and(|all| all.iter().any(is_vaguer));
                 replies.compare(
                     (request, is_mixed),
                     (tables[call].span, taker),

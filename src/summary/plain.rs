@@ -56,7 +56,7 @@ impl Tables<'_> {
     /// Whether it is a receive, or may send what one takes.
     fn meets_receive(&self, effect: &Effect) -> bool {
         match effect {
-            Effect::Receive(_) | Effect::Unknown(..) => true,
+            Effect::Receive(..) | Effect::Unknown(..) => true,
             Effect::Send(send) if send.channel == Channel::Info && send.is_written() => {
                 send.target.unknown.is_some()
                     || send.requests.is_empty()
@@ -145,7 +145,7 @@ impl Plain {
         }
         let effects = tables.nodes.iter().flat_map(|node| &node.effects);
         let run = effects
-            .filter_map(|it| if let Effect::Receive(receive) = it { Some(receive.keyword) } else { None });
+            .filter_map(|it| if let Effect::Receive(receive, _) = it { Some(receive.keyword) } else { None });
         Plain { apart, distant, servers, aims: tables.aims(program), run: run.collect() }
     }
 

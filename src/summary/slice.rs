@@ -27,6 +27,8 @@ pub struct Slice {
     pub emptied: bool,
     /// It has cancelled a reference, or seen that it holds none.
     pub settled: bool,
+    /// It is chosen by the result of a function whose module is not known.
+    pub is_delegated: bool,
     /// It has acknowledged its start.
     pub acknowledged: bool,
 }
@@ -61,6 +63,7 @@ impl Slice {
             answered: self.answered || later.answered,
             emptied: self.emptied || later.emptied,
             settled: self.settled || later.settled,
+            is_delegated: self.is_delegated || later.is_delegated,
             acknowledged: self.acknowledged || later.acknowledged,
             ..self
         }
@@ -83,6 +86,7 @@ impl Slice {
             answered: !took && (self.answered || other.answered),
             emptied: self.emptied && other.emptied,
             settled: self.settled || other.settled,
+            is_delegated: self.is_delegated && other.is_delegated,
             acknowledged: self.acknowledged && other.acknowledged,
         }
     }

@@ -438,7 +438,7 @@ impl<'a> Solver<'a> {
         let mut key = self.key(&Entry { args: &args, ..*entry }, process, Some(2));
         for (limit, levels) in [(FINE_KEYS, Some(0)), (coarse, None)] {
             if count >= limit && !entry.is_exact && !self.keys.contains_key(&key) {
-                args = self.sliced(entry, false);
+                args = self.sliced(entry, is_sender && levels.is_some());
                 key = self.key(&Entry { args: &args, ..*entry }, process, levels);
             }
         }

@@ -4,7 +4,7 @@ use smallvec::SmallVec;
 
 use super::slice::{Exits, Slice};
 use super::value::{Body, Caller, Unknown, Value, Values};
-use crate::actor::{Behaviour, FunctionId, Module, Name, Pattern, Receive, Regard};
+use crate::actor::{Behaviour, ExprKind, FunctionId, Literal, Module, Name, Pattern, Receive, Regard};
 use crate::source::Span;
 
 macro_rules! ids {
@@ -206,12 +206,33 @@ pub enum Effect<'a> {
         span: Span,
         patterns: Vec<&'a Pattern>,
     },
-    Receive(&'a Receive),
+    Receive(&'a Receive, Patience),
     /// It cancels a timer, a monitor or an alias.
     Cancel(Value),
     /// It runs a macro with no definition, or code that is missing.
     Unknown(&'a Name, Span),
     Return(Box<Return>),
+}
+
+/// Whether a receive is still there for an answer that takes its time.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Patience {
+    /// It has no timeout, or is a flush.
+    Waits,
+    /// It gives up on some elements of a list, and what is done about those is not followed.
+    GivesUpOnSome,
+    GivesUp,
+}
+
+impl Patience {
+    /// By the text of a receive alone.
+    pub fn of(receive: &Receive) -> Patience {
+        match receive.after.as_ref().map(|after| &after.0.kind) {
+            None | Some(ExprKind::Literal(Literal::Integer(0))) => Patience::Waits,
+            Some(ExprKind::Literal(Literal::Atom(name))) if &**name == "infinity" => Patience::Waits,
+            Some(_) => Patience::GivesUp,
+        }
+    }
 }
 
 /// How a message comes to be sent.

@@ -114,12 +114,11 @@ impl World {
     pub fn budget(&self, flow: &Flow) -> Budget {
         let largest = self.entries.iter().map(|&id| flow.index.size(id)).max().unwrap_or(0);
         let receives = self.modules(flow.program).iter().any(|module| !module.sites().is_empty());
-        match largest {
-            _ if self.contracted => Budget::AMPLE,
-            ..=MAX_SIZE => Budget::AMPLE,
-            _ if !receives => Budget::CLIENT,
-            ..=MAX_SIZE_FOR_AMPLE => Budget::AMPLE,
-            _ => Budget::LEAN,
+        match receives {
+            _ if self.contracted || largest <= MAX_SIZE => Budget::AMPLE,
+            false => Budget::CLIENT,
+            true if largest <= MAX_SIZE_FOR_AMPLE => Budget::AMPLE,
+            true => Budget::LEAN,
         }
     }
 

@@ -147,7 +147,11 @@ impl<'a> Evaluator<'_, 'a> {
                 let patterns = clauses.iter().filter_map(|clause| clause.patterns.first()).collect();
                 this.effects.push(Effect::Expect { call, span, patterns });
             }
-            this.select(&[exit.value], subjects, clauses, exit.slice, need, span)
+            let mut slice = exit.slice;
+            slice.is_delegated |= need == Need::Result
+                && exit.value == Value::LOST
+                && this.solver.flow.library.role_of(subject) == Some(&Role::Apply);
+            this.select(&[exit.value], subjects, clauses, slice, need, span)
         });
         self.way.is_blind = was_blind;
         exits
@@ -260,7 +264,7 @@ impl<'a> Evaluator<'_, 'a> {
                 let is_trusted = guarded > 1
                     || clause.guard.iter().flatten().all(is_type_test)
                     || guard_variables(clause).iter().any(|var| of_message.contains(var));
-                if is_trusted && !clause.guard.iter().flatten().any(|test| tests_membership(test)) {
+                if is_trusted && !clause.guard.iter().flatten().any(tests_membership) {
                     self.enter(&mut after, clause, Trust::Guard);
                 }
             }

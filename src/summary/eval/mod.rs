@@ -45,6 +45,8 @@ pub struct Evaluator<'s, 'a> {
     /// The request in hand, until a clause has asked for it.
     message: Option<Value>,
     way: Way,
+    /// It is inside a comprehension.
+    is_repeated: bool,
     splits: u32,
     thrown: Value,
     dispatch: Dispatch,
@@ -72,10 +74,12 @@ impl<'s, 'a> Evaluator<'s, 'a> {
     ) -> (Summary, Vec<Effect<'a>>) {
         let (task, function, process) =
             (solver.tables[node].task, solver.tables[node].function, solver.tables[node].process);
-        let (variables, trail, replies, way, splits, thrown, dispatch, effects) = Default::default();
+        let (variables, trail, replies, way, is_repeated, splits, thrown, dispatch, effects) =
+            Default::default();
         #[rustfmt::skip]
         let mut this = Evaluator {
-            solver, node, function, process, variables, trail, replies, message, way, splits, thrown, dispatch, effects,
+            solver, node, function, process, variables, trail, replies, message, way, is_repeated, splits, thrown, dispatch,
+            effects,
         };
         let mut exits = Exits::new();
         match task {
@@ -315,9 +319,10 @@ impl<'s, 'a> Evaluator<'s, 'a> {
             ExprKind::Try(attempt) => self.attempt(attempt, slice, need, span),
             ExprKind::Comprehension(kind, templates, qualifiers) => {
                 let (mark, is_blind) = (self.trail.len(), self.way.is_blind);
+                let was_repeated = std::mem::replace(&mut self.is_repeated, true);
                 let rounds = self.qualifiers(qualifiers, templates, slice, need);
                 self.undo(mark);
-                self.way.is_blind = is_blind;
+                (self.way.is_blind, self.is_repeated) = (is_blind, was_repeated);
                 let (element, slice) = self.repeated(rounds, slice);
                 let result = match kind {
                     Kind::List => self.values().list(element),

@@ -2,12 +2,12 @@
 
 use super::send::Manner;
 use super::{Evaluator, Need};
-use crate::actor::{FunctionName, Kind, Receive};
+use crate::actor::{ExprKind, FunctionName, Kind, Receive};
 use crate::contract::library::{Class, Registry, Role, Spawn, Timer};
 use crate::source::Span;
 use crate::summary::slice::{Exit, Exits, Slice};
 use crate::summary::solver::Cell;
-use crate::summary::tables::{Effect, ProcessId, Via};
+use crate::summary::tables::{Effect, Patience, ProcessId, Via};
 use crate::summary::value::{Body, Form, Holds, Several, Value};
 
 impl<'a> Evaluator<'_, 'a> {
@@ -78,7 +78,7 @@ impl<'a> Evaluator<'_, 'a> {
                 match (class, args) {
                     (Class::Throw, &[thrown, ..]) => self.throw(thrown),
                     (Class::Any, &[class, thrown, ..])
-                        if !self.values().name(class).is_some_and(|it| &**it != "throw") =>
+                        if self.values().name(class).is_none_or(|it| &**it == "throw") =>
                     {
                         self.throw(thrown);
                     }
@@ -99,6 +99,8 @@ impl<'a> Evaluator<'_, 'a> {
                 self.link(other, span);
                 Value::TRUE
             }
+            // It comes back only if the process traps exits.
+            (Role::Kill, &[pid, ..]) if self.holds(pid, Holds::OWN) => Value::LOST,
             (Role::Unlink | Role::Kill, _) => Value::TRUE,
             (Role::Alive, _) => Value::BOOLEAN,
             (Role::ProcessFlag, &[flag, value]) => {
@@ -280,7 +282,14 @@ impl<'a> Evaluator<'_, 'a> {
             Value::NONE
         };
         let message = self.values().join(sent, Value::OUTSIDE);
-        self.effects.extend((!receive.clauses.is_empty()).then_some(Effect::Receive(receive)));
+        let patience = match receive.after.as_ref().map(|after| &after.0.kind) {
+            Some(&ExprKind::Var(var)) if self.solver.tables.values.is(self.variable(var), "infinity") => {
+                Patience::Waits
+            }
+            _ if self.is_repeated => Patience::of(receive).min(Patience::GivesUpOnSome),
+            _ => Patience::of(receive),
+        };
+        self.effects.extend((!receive.clauses.is_empty()).then_some(Effect::Receive(receive, patience)));
         let (mismatch, request) = (self.dispatch.mismatch, self.message.take());
         let exits = self.branches(2, need, &mut |this, side| match (side, &receive.after) {
             (0, _) => this.select(&[message], &[], &receive.clauses, slice, need, receive.keyword),

@@ -232,7 +232,7 @@ impl Machine<'_> {
                     && message.tag().is_none_or(|tag| self.flow.index.takers.contains_key(tag))
             }
             Destination::Given(_) | Destination::Unknown => {
-                !meant && !trusted && !(self.is_unheard_of(message) && self.is_aimed_at(span, inbox))
+                !(meant || trusted || self.is_unheard_of(message) && self.is_aimed_at(span, inbox))
             }
             _ => false,
         };
