@@ -265,6 +265,14 @@ impl ServerWords<'_> {
                 format!("it may reply {}, which a caller does not match", self.term(*value, span)),
                 "give the caller a clause for that",
             ),
+            Gap::MayReplyTwice => (
+                "it gives one caller to two places that may each reply".into(),
+                "let only one of them have `From`",
+            ),
+            Gap::Unprompted => (
+                "a caller is answered only on a message that is not seen to be sent".into(),
+                "check the code that sends it too",
+            ),
             Gap::LostMessage => {
                 ("it is sent a message that is not known".into(), "write the message at the send")
             }

@@ -153,6 +153,9 @@ pub enum Gap {
     UnknownResult,
     MayReturn(Value),
     MayReply(Value),
+    MayReplyTwice,
+    /// It keeps a caller, who is answered only on a message that nothing sends.
+    Unprompted,
     LostMessage,
     LostTarget(Value),
     MayFail,
@@ -290,6 +293,9 @@ impl Context<'_, '_> {
             } else {
                 Vec::new()
             };
+            if let Some((span, gap)) = replies.gap(self, request, &handlers).filter(|_| !answers.is_empty()) {
+                callback.doubt(span, gap);
+            }
             let (bad_replies, doubt) = replies.refused(request);
             doubt.into_iter().for_each(|(span, value)| callback.doubt(span, Gap::MayReply(value)));
             let meant = if is_taken { None } else { self.meant(request, sends[0].message, values) };

@@ -5,8 +5,8 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use crate::actor::{Name, Receive};
 use crate::source::Span;
-use crate::summary::tables::{Effect, NodeId, Patience, ProcessId, Tables};
-use crate::summary::value::Value;
+use crate::summary::tables::{Effect, NodeId, Patience, ProcessId, Tables, Task};
+use crate::summary::value::{Form, Holds, Value};
 
 pub struct Reach<'a> {
     /// In their order. The others were made for values that have grown since.
@@ -15,13 +15,16 @@ pub struct Reach<'a> {
     called: FixedBitSet,
     /// Those that a behaviour runs in the process of a server.
     served: FixedBitSet,
+    /// Those that do not wait for outside code to send to a server whose pid it does not get.
+    prompted: FixedBitSet,
     /// For each node, those that call it, with the place of the call.
     callers: Vec<Vec<(NodeId, Span)>>,
     /// For each process, the nodes that know that they run in it.
     by_process: FxHashMap<ProcessId, Vec<NodeId>>,
     /// For each process, the receives that it runs.
     runs: FxHashMap<ProcessId, Vec<(&'a Receive, Patience)>>,
-    /// For each server, the receives of its module, without those that only its helper processes are seen to run.
+    /// For each server, the receives of its module, without those that only its helper processes are seen to run, and
+    /// those that wait for the answer to a request of their own.
     beside: FxHashMap<ProcessId, Vec<&'a Receive>>,
     /// The timers, monitors and aliases that some code ends.
     cancelled: FxHashSet<Value>,
@@ -49,24 +52,50 @@ fn tasks<'t>(tables: &'t Tables, server: ProcessId) -> impl Iterator<Item = Node
     process.start.into_iter().chain(handlers).chain(process.stop).collect::<Vec<_>>().into_iter()
 }
 
+/// The servers that outside code starts, or gets the pid of from an exported function.
+fn exposed(tables: &Tables, live: &[NodeId]) -> FixedBitSet {
+    let mut exposed = FixedBitSet::with_capacity(tables.processes.len());
+    exposed.insert_range(..);
+    for effect in live.iter().flat_map(|&node| &tables[node].effects) {
+        if let Effect::Start { server, .. } = *effect {
+            exposed.remove(server.0 as usize);
+        }
+    }
+    for exit in tables.roots.iter().flat_map(|&root| &tables[root].summary.exits) {
+        for pid in tables.values.find(exit.value, Holds::PROCESS) {
+            if let Form::Pid(process) = tables.values.form(pid) {
+                exposed.insert(process.0 as usize);
+            }
+        }
+    }
+    exposed
+}
+
 impl<'a> Reach<'a> {
     pub fn new(tables: &Tables<'a>) -> Reach<'a> {
-        let starts = tables
-            .process_ids()
-            .flat_map(|id| tasks(tables, id))
-            .chain(tables.roots.iter().chain(&tables.escaped).copied());
+        let mut starts: Vec<NodeId> = tables.process_ids().flat_map(|id| tasks(tables, id)).collect();
+        let served = closure(tables, starts.clone(), false);
+        starts.extend(tables.roots.iter().chain(&tables.escaped));
         let live: Vec<NodeId> =
-            closure(tables, starts.collect(), true).ones().map(|at| NodeId(at as u32)).collect();
+            closure(tables, starts.clone(), true).ones().map(|at| NodeId(at as u32)).collect();
+        let exposed = exposed(tables, &live);
+        starts.retain(|&node| match tables[node].task {
+            Task::Handle(request, _) if tables[request].message == Value::OUTSIDE => {
+                exposed.contains(tables[request].server.0 as usize)
+            }
+            _ => true,
+        });
+        let prompted = closure(tables, starts, true);
         let roots =
             tables.roots.iter().copied().filter(|&root| tables[tables[root].process].server.is_none());
         let called = closure(tables, roots.collect(), false);
-        let served = closure(tables, tables.process_ids().flat_map(|id| tasks(tables, id)).collect(), false);
         let (callers, by_process, unknown_code) =
             (vec![Vec::new(); tables.nodes.len()], FxHashMap::default(), FxHashMap::default());
         let mut reach = Reach {
             live: Vec::new(),
             called,
             served,
+            prompted,
             callers,
             by_process,
             runs: FxHashMap::default(),
@@ -100,10 +129,15 @@ impl<'a> Reach<'a> {
         }
         let is_helper =
             |process: &ProcessId| *process > ProcessId::UNKNOWN && tables[*process].server.is_none();
+        let is_for_answer = |receive: &Receive| {
+            receive.clauses.iter().flat_map(|clause| &clause.patterns).all(|it| !it.compared().is_empty())
+        };
         for (server, (module, _)) in tables.process_ids().filter_map(|id| Some((id, tables[id].server?))) {
             let mut written: Vec<_> =
                 module.functions.iter().flat_map(|function| function.receives()).collect();
-            written.retain(|it| !receivers.get(&it.keyword).is_some_and(|all| all.iter().all(is_helper)));
+            written.retain(|it| {
+                !receivers.get(&it.keyword).is_some_and(|all| all.iter().all(is_helper) || is_for_answer(it))
+            });
             reach.beside.insert(server, written);
         }
         reach.unknown_code = reach.leading_to(unknown);
@@ -121,6 +155,10 @@ impl<'a> Reach<'a> {
 
     pub fn is_cancelled(&self, reference: Value) -> bool {
         self.cancelled.contains(&reference)
+    }
+
+    pub fn is_prompted(&self, node: NodeId) -> bool {
+        self.prompted.contains(node.0 as usize)
     }
 
     pub fn is_served(&self, node: NodeId) -> bool {

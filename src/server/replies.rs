@@ -3,7 +3,7 @@
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::placement::Claim;
-use super::{Answer, BadReply, Context, Debt};
+use super::{Answer, BadReply, Context, Debt, Gap};
 use crate::actor::{Function, Name, Pattern, Regard};
 use crate::source::Span;
 use crate::summary::matching::Matcher;
@@ -14,6 +14,10 @@ use crate::summary::value::{Caller, Value, Values};
 pub struct Replies {
     /// The requests whose `From` some code answers after it has been kept, or hands to unknown code.
     deferred: FxHashSet<Caller>,
+    /// Of those, a place that does so, if each runs only on a message that nothing sends.
+    unprompted: FxHashMap<Caller, Option<Span>>,
+    /// The paths that answer a kept `From` twice.
+    again: FxHashMap<Caller, Answer>,
     /// Those whose `From` may go unanswered while it is kept.
     debts: FxHashMap<Caller, Debt>,
     /// The tags of the requests whose `From` a server keeps.
@@ -75,8 +79,18 @@ impl Replies {
             for effect in &tables[node].effects {
                 match *effect {
                     Effect::Reply { caller, value, span, is_late, is_refusal } => {
-                        replies.deferred.extend(is_late.then_some(caller));
+                        if is_late {
+                            replies.deferred.insert(caller);
+                            let place = replies.unprompted.entry(caller).or_insert(Some(span));
+                            *place = place.filter(|_| !context.reach.is_prompted(node));
+                        }
                         given.entry(caller).or_default().extend((!is_refusal).then_some((span, value)));
+                    }
+                    Effect::Again { caller, replies: both, is_sure } => {
+                        let (debt, is_guess, origin) = (Debt::Dropped, !is_sure, both[1]);
+                        let answer = Answer { replies: both.map(Some), debt, is_guess, origin };
+                        let known = replies.again.entry(caller).or_insert(answer);
+                        *known = if is_sure { answer } else { *known };
                     }
                     Effect::Send(ref send) if send.waits => {
                         for &request in send.requests.iter().chain(&send.by_convention) {
@@ -197,6 +211,28 @@ impl Replies {
         (refused.collect(), self.doubted.get(&request).copied())
     }
 
+    /// What is in doubt about a `From` that these handlers leave to other code.
+    pub(super) fn gap(
+        &self,
+        context: &Context,
+        request: RequestId,
+        handlers: &[NodeId],
+    ) -> Option<(Span, Gap)> {
+        let both = callers(context, request);
+        let places: Vec<Option<Span>> =
+            both.iter().filter_map(|it| self.unprompted.get(it)).copied().collect();
+        let first = *places.first()?;
+        let mut exits = handlers.iter().flat_map(|&node| context.tables[node].returns());
+        exits.find_map(|Return { slice, keeps, origin, .. }| {
+            let sure = if slice.is_guess { 0 } else { slice.count() };
+            if slice.forwards > 0 && usize::from(slice.forwards) + sure > 1 {
+                return Some((*origin, Gap::MayReplyTwice));
+            }
+            let waits = slice.count() == 0 && *keeps && !places.contains(&None);
+            first.filter(|_| waits).map(|reply| (reply, Gap::Unprompted))
+        })
+    }
+
     /// What each path of these handlers does for the caller, if one waits.
     pub(super) fn answers(
         &self,
@@ -284,6 +320,10 @@ impl Replies {
             if let [Some(first), Some(second)] = answer.replies {
                 answer.is_guess |= !clauses.clone().any(|clause| clause.holds(first) && clause.holds(second));
             }
+        }
+        if answers.iter().any(|answer| answer.debt == Debt::Deferred) {
+            let shared = self.again.get(&any).map(|&answer| Answer { is_guess: true, ..answer });
+            answers.extend(self.again.get(&own).copied().or(shared));
         }
         answers
     }

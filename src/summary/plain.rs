@@ -15,7 +15,7 @@ pub struct Plain {
     apart: FixedBitSet,
     /// Those too that are large, and lead there only through other modules, with which they share no pid or reference.
     distant: FixedBitSet,
-    /// The servers with a callback that is not distant.
+    /// The servers with a callback that is not distant, and the small ones that a module with a receive starts or sends to.
     servers: FxHashSet<Name>,
     aims: FxHashMap<Span, Aim>,
     /// The receives that some process may get to.
@@ -45,6 +45,12 @@ fn is_init(program: &Program, id: FunctionId) -> bool {
 impl Send {
     fn is_written(&self) -> bool {
         matches!(self.via, Via::Process | Via::Alias | Via::Timer(_))
+    }
+}
+
+impl Node<'_> {
+    fn receives(&self) -> bool {
+        self.effects.iter().any(|effect| matches!(effect, Effect::Receive(..)))
     }
 }
 
@@ -124,6 +130,7 @@ impl Plain {
             module(user) == module(used) || used.is_given_process || returns_process(used)
         });
         let is_small = |id: FunctionId| flow.index.size(id) <= MAX_SIZE;
+        let is_small_server = |name: &Name| program.find(&Server::run(name)).is_none_or(is_small);
 
         let mut apart = FixedBitSet::with_capacity(program.ids().count());
         apart.extend(tables.nodes.iter().filter_map(|node| Some(node.function?.0)));
@@ -138,10 +145,20 @@ impl Plain {
             }
             if let Some((module, _)) = tables[node.process].server
                 && !matches!(node.task, Task::Evaluate(_))
-                && (near.contains(at) || program.find(&Server::run(&module.name)).is_none_or(is_small))
+                && (near.contains(at) || is_small_server(&module.name))
             {
                 servers.insert(module.name.clone());
             }
+        }
+        let receivers: FxHashSet<_> = tables.nodes.iter().filter(|it| it.receives()).map(module).collect();
+        for node in tables.nodes.iter().filter(|node| receivers.contains(&module(node))) {
+            let partners = node.effects.iter().flat_map(|effect| match effect {
+                Effect::Start { server, .. } => std::slice::from_ref(server),
+                Effect::Send(send) => &send.target.processes[..],
+                _ => &[],
+            });
+            let partners = partners.filter_map(|&process| Some(&tables[process].server?.0.name));
+            servers.extend(partners.filter(|name| is_small_server(name)).cloned());
         }
         let effects = tables.nodes.iter().flat_map(|node| &node.effects);
         let run = effects

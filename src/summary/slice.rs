@@ -4,7 +4,7 @@ use smallvec::SmallVec;
 
 use super::tables::CallId;
 use super::value::{Value, Values};
-use crate::actor::Regard;
+use crate::actor::{Regard, Var};
 use crate::source::Span;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -13,6 +13,8 @@ pub struct Slice {
     pub replies: [Option<Span>; 2],
     /// Its `From` has been handed to a message, a table or unknown code.
     pub handed_on: bool,
+    /// How many messages have carried that `From` to a known process, up to two.
+    pub forwards: u8,
     /// The path may not exist, or may have another number of replies.
     pub is_guess: bool,
     /// The catch-all that has taken the request.
@@ -23,6 +25,10 @@ pub struct Slice {
     pub removed: Option<Span>,
     /// It has answered a kept `From`, or handed one on.
     pub answered: bool,
+    /// It has surely replied to a kept `From`.
+    pub is_late: bool,
+    /// The variable of this function whose kept `From` it has answered last, and where.
+    pub spent: Option<(Var, Span)>,
     /// It has seen that a place for one is empty.
     pub emptied: bool,
     /// It has cancelled a reference, or seen that it holds none.
@@ -56,11 +62,13 @@ impl Slice {
         later.replies.into_iter().flatten().for_each(|span| self.reply(span));
         Slice {
             handed_on: self.handed_on || later.handed_on,
+            forwards: (self.forwards + later.forwards).min(2),
             is_guess: self.is_guess || later.is_guess,
             caught: later.caught.or(self.caught),
             took: self.took || later.took,
             removed: self.removed.or(later.removed),
             answered: self.answered || later.answered,
+            is_late: self.is_late || later.is_late,
             emptied: self.emptied || later.emptied,
             settled: self.settled || later.settled,
             is_delegated: self.is_delegated || later.is_delegated,
@@ -76,6 +84,7 @@ impl Slice {
         Slice {
             replies: if self.count() < other.count() { other.replies } else { self.replies },
             handed_on: self.handed_on || other.handed_on,
+            forwards: self.forwards.max(other.forwards),
             is_guess: self.is_guess
                 || other.is_guess
                 || self.count() != other.count()
@@ -84,6 +93,8 @@ impl Slice {
             took,
             removed: owing.filter_map(|slice| slice.removed).next(),
             answered: !took && (self.answered || other.answered),
+            is_late: self.is_late && other.is_late,
+            spent: self.spent.filter(|own| other.spent.is_some_and(|it| it.0 == own.0)),
             emptied: self.emptied && other.emptied,
             settled: self.settled || other.settled,
             is_delegated: self.is_delegated && other.is_delegated,

@@ -195,6 +195,12 @@ pub enum Effect<'a> {
         is_late: bool,
         is_refusal: bool,
     },
+    /// It answers the kept `From` in one variable twice. A helper may have answered another, and then that is not sure.
+    Again {
+        caller: Caller,
+        replies: [Span; 2],
+        is_sure: bool,
+    },
     /// It puts the `From` of a request into a table.
     Shelve(Caller, Span),
     Link(Value),

@@ -300,8 +300,8 @@ impl<'s, 'a> Evaluator<'s, 'a> {
                     exits
                 })
             }
-            ExprKind::Call(name, args) => self.with(args, slice, need, &mut |this, args, slice| {
-                this.call_named(name, args, slice, need, span)
+            ExprKind::Call(name, written) => self.with(written, slice, need, &mut |this, args, slice| {
+                this.spending((name, written), args, slice, need, span)
             }),
             ExprKind::Apply(fun, args) => {
                 self.with([&**fun].into_iter().chain(args), slice, need, &mut |this, all, slice| {
@@ -386,7 +386,16 @@ impl<'s, 'a> Evaluator<'s, 'a> {
     fn repeated(&mut self, rounds: Exits, before: Slice) -> (Value, Slice) {
         let Some(round) = self.merged(rounds) else { return (Value::NONE, before) };
         let is_guess = round.slice.is_guess || round.slice.count() != before.count();
-        (round.value, Slice { is_guess, caught: before.caught, ..round.slice })
+        (
+            round.value,
+            Slice {
+                is_guess,
+                caught: before.caught,
+                is_late: before.is_late,
+                spent: before.spent,
+                ..round.slice
+            },
+        )
     }
 
     /// The exits of one round of a comprehension.

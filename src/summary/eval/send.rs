@@ -2,8 +2,8 @@
 
 use smallvec::SmallVec;
 
-use super::Evaluator;
-use crate::actor::{Behaviour, Envelope, Regard};
+use super::{Evaluator, Need};
+use crate::actor::{Behaviour, Envelope, Expr, ExprKind, FunctionName, Regard};
 use crate::contract::library::Role;
 use crate::source::Span;
 use crate::summary::slice::{Exit, Exits, Slice};
@@ -65,12 +65,46 @@ impl Evaluator<'_, '_> {
                 self.solver.write(Cell::Replies(caller), reply);
             }
             slice.answered |= age != Age::Current;
+            slice.is_late |= age != Age::Current;
             has_replied |= age == Age::Current;
         }
         if has_replied {
             slice.reply(span);
             slice.is_guess |= !is_sure;
         }
+    }
+
+    /// A call by name. If all the `From` that it gets is one kept in a variable, it notes a second answer to that.
+    pub(super) fn spending(
+        &mut self,
+        (name, written): (&FunctionName, &[Expr]),
+        args: &[Value],
+        slice: Slice,
+        need: Need,
+        span: Span,
+    ) -> Exits {
+        let mut holders = written.iter().zip(args).filter(|it| self.holds(*it.1, Holds::FROM));
+        let (Some((&Expr { kind: ExprKind::Var(var), .. }, &from)), None) = (holders.next(), holders.next())
+        else {
+            return self.call_named(name, args, slice, need, span);
+        };
+        let values = &self.solver.tables.values;
+        let kept = values.forms(from).into_iter().filter_map(|form| match values.form(form) {
+            Form::From(caller, Age::Kept | Age::Taken) => Some(caller),
+            _ => None,
+        });
+        let callers: SmallVec<[Caller; 2]> = kept.collect();
+        let mut exits = self.call_named(name, args, Slice { is_late: false, ..slice }, need, span);
+        if !callers.is_empty() && exits.iter().any(|exit| exit.slice.is_late) {
+            let first = slice.spent.filter(|spent| spent.0 == var).map(|spent| spent.1);
+            let is_sure = self.solver.flow.library.role(name) == Some(&Role::Reply);
+            for (caller, first) in callers.into_iter().zip(first.into_iter().cycle()) {
+                self.effects.push(Effect::Again { caller, replies: [first, span], is_sure });
+            }
+            exits.iter_mut().filter(|it| it.slice.is_late).for_each(|it| it.slice.spent = Some((var, span)));
+        }
+        exits.iter_mut().for_each(|exit| exit.slice.is_late |= slice.is_late);
+        exits
     }
 
     /// `To ! Message`
@@ -125,6 +159,8 @@ impl Evaluator<'_, '_> {
             || target.processes.iter().any(|&it| it <= crate::summary::tables::ProcessId::UNKNOWN)
         {
             self.escape(message, slice, manner.span);
+        } else if self.holds(message, Holds::CURRENT) {
+            slice.forwards = (slice.forwards + 1).min(2);
         }
         let (message, mut all) = (self.hand_on(message, slice), SmallVec::new());
         let Manner { via, waits, span, .. } = manner;
