@@ -2,7 +2,7 @@
 
 use super::placement::Claim;
 use super::{Context, Sent, Taking};
-use crate::actor::{Behaviour, Clause, Regard};
+use crate::actor::{Behaviour, Clause, Receive, Regard};
 use crate::source::Span;
 use crate::summary::matching::Matcher;
 use crate::summary::tables::{Channel, Effect, Fit, NodeId, Patience, ProcessId, RequestId, Task, Via};
@@ -96,7 +96,7 @@ impl Context<'_, '_> {
     fn reception(
         &self,
         process: ProcessId,
-        &Sent { message, via, .. }: &Sent,
+        &Sent { node, message, via, .. }: &Sent,
         values: &mut Values,
     ) -> Option<Patience> {
         let mut takes = |clause: &Clause| {
@@ -108,7 +108,13 @@ impl Context<'_, '_> {
                 || pattern.elements().is_none() && values.holds(message, Holds::REF))
                 && Matcher::new(values, &[]).split(message, pattern).matched != Value::NONE
         };
-        let written = self.reach.receives_beside(process).map(|receive| (receive, Patience::of(receive)));
+        // Where only clients are seen to wait for an answer, that is no message from a client or from the server to itself.
+        let is_request = [ProcessId::CALLER, process].contains(&self.tables[node].process);
+        let is_for_answer = |receive: &Receive| {
+            receive.clauses.iter().flat_map(|clause| &clause.patterns).all(|it| !it.compared().is_empty())
+        };
+        let written = self.reach.receives_beside(process).filter(|it| !(is_request && is_for_answer(it)));
+        let written = written.map(|receive| (receive, Patience::of(receive)));
         let takers =
             self.reach.receives_in(process).chain(written).filter(|run| run.0.clauses.iter().any(&mut takes));
         // Only an answer is known to come when it likes.

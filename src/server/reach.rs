@@ -23,8 +23,7 @@ pub struct Reach<'a> {
     by_process: FxHashMap<ProcessId, Vec<NodeId>>,
     /// For each process, the receives that it runs.
     runs: FxHashMap<ProcessId, Vec<(&'a Receive, Patience)>>,
-    /// For each server, the receives of its module, without those that only its helper processes are seen to run, and
-    /// those that wait for the answer to a request of their own.
+    /// For each server, the receives of its module, without those that only its helper processes are seen to run.
     beside: FxHashMap<ProcessId, Vec<&'a Receive>>,
     /// The timers, monitors and aliases that some code ends.
     cancelled: FxHashSet<Value>,
@@ -129,15 +128,10 @@ impl<'a> Reach<'a> {
         }
         let is_helper =
             |process: &ProcessId| *process > ProcessId::UNKNOWN && tables[*process].server.is_none();
-        let is_for_answer = |receive: &Receive| {
-            receive.clauses.iter().flat_map(|clause| &clause.patterns).all(|it| !it.compared().is_empty())
-        };
         for (server, (module, _)) in tables.process_ids().filter_map(|id| Some((id, tables[id].server?))) {
             let mut written: Vec<_> =
                 module.functions.iter().flat_map(|function| function.receives()).collect();
-            written.retain(|it| {
-                !receivers.get(&it.keyword).is_some_and(|all| all.iter().all(is_helper) || is_for_answer(it))
-            });
+            written.retain(|it| !receivers.get(&it.keyword).is_some_and(|all| all.iter().all(is_helper)));
             reach.beside.insert(server, written);
         }
         reach.unknown_code = reach.leading_to(unknown);
