@@ -258,13 +258,13 @@ impl Run<'_> {
         worlds.retain(|world| world.contracted || world.has_module(|module| own.contains(module)));
         self.progress.start("Checking", worlds.len());
         let check = |world: &World| {
-            let (mut outcome, routes) = world::check(flow, &plain, world, self.options.rules(), sources);
-            loops.fill_in(&mut outcome.sites);
+            let (outcome, routes) = world::check(flow, &plain, world, self.options.rules(), sources);
             self.progress.advance();
             (outcome, if self.goal == Goal::Everything { routes } else { Vec::new() })
         };
         let (received, routes): (Vec<_>, Vec<_>) = worlds.par_iter().with_max_len(1).map(check).unzip();
         outcomes.extend(received);
+        loops.fill_in(&mut outcomes);
         let mut outcome = diagnostic::of_program(flow.program, flow.contracts, &plain, outcomes, sources);
         outcome.diagnostics.extend(protocol::enforce(stored, &processes));
         outcome.keep_own(sources, &is_foreign);

@@ -1,7 +1,9 @@
 //! The check of the servers of a program.
 
+use std::collections::BTreeMap;
+
 use rayon::prelude::*;
-use rustc_hash::FxHashMap;
+use rustc_hash::FxHashSet;
 
 use crate::diagnostic::{self, Outcome, ServerWords, Site};
 use crate::flow::Flow;
@@ -33,8 +35,9 @@ pub fn check(
     outcomes
 }
 
-/// The verdicts on plain loops, and on the waits with a timeout between their rounds.
-pub struct LoopVerdicts(FxHashMap<Span, (Site, bool)>);
+/// The verdicts on plain loops, and on the waits with a timeout between their rounds. Each says whether its receive is
+/// known to need no sender.
+pub struct LoopVerdicts(BTreeMap<Span, (Site, bool)>);
 
 pub fn check_loops(
     flow: &Flow,
@@ -44,42 +47,42 @@ pub fn check_loops(
     sources: &Sources,
 ) -> LoopVerdicts {
     let words = ServerWords { program: flow.program, tables, sources };
-    let sites: Vec<Site> =
-        loops.all.par_iter().map(|it| words.of_loop(it, &pat::check(it.emit(tables).pat, rules))).collect();
-    let worst = |is_wanted: &dyn Fn(&Loop) -> bool| {
-        loops
-            .all
-            .iter()
-            .zip(&sites)
-            .filter(|(it, _)| is_wanted(it))
-            .map(|it| it.1)
-            .min_by_key(|site| site.status)
-            .cloned()
-    };
-    let own = loops
-        .all
-        .iter()
-        .filter_map(|it| Some((it.keyword, (worst(&|other| other.keyword == it.keyword)?, false))));
-    let timed = loops.timed.iter().filter_map(|(span, processes)| {
-        Some((
-            *span,
-            (Site { span: *span, contract: None, ..worst(&|it| processes.contains(&it.process))? }, true),
-        ))
+    let check = |it: &Loop| words.of_loop(it, &pat::check(it.emit(tables).pat, rules));
+    let [plain, served] = [&loops.all, &loops.of_servers]
+        .map(|all| all.par_iter().map(|it| (it, check(it))).collect::<Vec<(&Loop, Site)>>());
+    let worst =
+        |sites: Vec<&(&Loop, Site)>| sites.into_iter().map(|it| &it.1).min_by_key(|it| it.status).cloned();
+    let own = loops.all.iter().filter_map(|&Loop { keyword, .. }| {
+        let runs: Vec<_> = plain.iter().filter(|it| it.0.keyword == keyword).collect();
+        let is_endless = runs.iter().all(|it| it.0.is_endless);
+        Some((keyword, (worst(runs)?, is_endless)))
+    });
+    let timed = loops.timed.iter().filter_map(|&(span, ref processes)| {
+        let around = plain.iter().filter(|it| processes.contains(&it.0.process));
+        let site = worst(around.chain(served.iter().filter(|it| it.0.keyword == span)).collect())?;
+        Some((span, (Site { span, contract: None, ..site }, true)))
     });
     LoopVerdicts(timed.chain(own).collect())
 }
 
 impl LoopVerdicts {
     /// Decides the sites whose processes are too large to follow state by state.
-    pub fn fill_in(&self, sites: &mut [Site]) {
-        for site in sites.iter_mut().filter(|site| site.reason.as_deref().is_some_and(diagnostic::names_size))
-        {
-            if let Some((verdict, _)) =
-                self.0.get(&site.span).filter(|(_, is_timed)| site.is_idle || *is_timed)
+    pub fn fill_in(&self, outcomes: &mut Vec<Outcome>) {
+        let sites = || outcomes.iter().flat_map(|outcome| &outcome.sites);
+        let reached: FxHashSet<Span> = sites().map(|site| site.span).collect();
+        let idle: FxHashSet<Span> = sites().filter(|site| site.is_idle).map(|site| site.span).collect();
+        for site in outcomes.iter_mut().flat_map(|outcome| &mut outcome.sites) {
+            // With no contract, it has not been reached in this process.
+            let is_idle = site.is_idle || site.contract.is_none() && idle.contains(&site.span);
+            if let Some((verdict, needs_no_sender)) = self.0.get(&site.span)
+                && (is_idle || *needs_no_sender)
+                && site.reason.as_deref().is_some_and(diagnostic::names_size)
             {
                 *site =
                     Site { contract: verdict.contract.clone().or(site.contract.take()), ..verdict.clone() };
             }
         }
+        let unreached = self.0.values().filter(|it| it.1 && !reached.contains(&it.0.span));
+        outcomes.push(Outcome { diagnostics: Vec::new(), sites: unreached.map(|it| it.0.clone()).collect() });
     }
 }

@@ -6,7 +6,7 @@
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::{Callback, Context, Gap, Message, Sent, Taking};
-use crate::actor::{Clause, Envelope, ExprKind, Name, Receive, Regard};
+use crate::actor::{Clause, Envelope, ExprKind, Name, Pattern, Receive, Regard};
 use crate::source::Span;
 use crate::summary::matching::Matcher;
 use crate::summary::tables::{Channel, Effect, NodeId, ProcessId, Send, Via};
@@ -16,6 +16,8 @@ use crate::summary::value::{Unknown, Value, Values};
 pub struct Loop {
     pub keyword: Span,
     pub process: ProcessId,
+    /// Its function never returns, so its process has nothing else to do.
+    pub is_endless: bool,
     pub callback: Callback,
 }
 
@@ -24,6 +26,8 @@ pub struct Loops {
     pub all: Vec<Loop>,
     /// Each receive with a timeout that runs only between the rounds of loops, with the processes that run it.
     pub timed: Vec<(Span, Vec<ProcessId>)>,
+    /// For each of those that a server runs, the loop of that server, with the messages that the receive takes.
+    pub of_servers: Vec<Loop>,
 }
 
 /// A receive as one process runs it.
@@ -39,6 +43,15 @@ fn received(values: &mut Values, send: &Send) -> Value {
         Channel::Call => values.tagged(Envelope::Call.atom(), &[Value::OUTSIDE, send.message]),
         Channel::Cast => values.tagged(Envelope::Cast.atom(), &[send.message]),
         _ => send.message,
+    }
+}
+
+impl Message {
+    fn unanswered((node, send): (NodeId, &Send), message: Value, taking: Taking) -> Message {
+        let sends =
+            vec![Sent { node, span: send.span, via: send.via, message, is_evidence: false, author: None }];
+        let (answers, bad_replies) = Default::default();
+        Message { channel: Channel::Info, taking, meant: None, sends, answers, bad_replies }
     }
 }
 
@@ -120,16 +133,7 @@ impl<'a> Context<'_, 'a> {
             _ if is_for_another && others.is_empty() => return None,
             _ => taking,
         };
-        let sends =
-            vec![Sent { node, span: send.span, via: send.via, message, is_evidence: false, author: None }];
-        Some(Message {
-            channel: Channel::Info,
-            taking,
-            meant: None,
-            sends,
-            answers: Vec::new(),
-            bad_replies: Vec::new(),
-        })
+        Some(Message::unanswered((node, send), message, taking))
     }
 
     /// Whether one loop leads to another, which takes a message that it has left.
@@ -144,6 +148,43 @@ impl<'a> Context<'_, 'a> {
             .filter(|run| self.taking_by_clauses(&run.receive.clauses, message, values).is_taken())
             .peekable();
         takers.peek().is_some() && takers.all(|run| run.receive.after.is_none())
+    }
+
+    /// What the callbacks of a server make of the messages that a receive asks for, since it may have given up on each.
+    /// A receive that takes the requests of its behaviour, or no message that is seen, has no verdict here.
+    fn server_loop(
+        &self,
+        (process, run): (ProcessId, &Run),
+        sends: &[(NodeId, &Send)],
+        values: &mut Values,
+    ) -> Option<Loop> {
+        let (mut callback, mut seen) = (Callback::default(), FxHashSet::default());
+        let clauses = &run.receive.clauses;
+        if clauses.iter().flat_map(|clause| &clause.patterns).any(Pattern::is_catch_all) {
+            return None;
+        }
+        for &(node, send) in sends.iter().filter(|it| seen.insert((it.1.span, it.1.message))) {
+            let message = received(values, send);
+            if values.unknown(message).is_some()
+                || !self.taking_by_clauses(clauses, message, values).is_taken()
+            {
+                continue;
+            } else if send.channel != Channel::Info {
+                return None;
+            }
+            let request = send.requests.iter().find(|&&id| self.tables[id].server == process)?;
+            let taking = match self.taking(*request, values) {
+                Taking::Discarded(clause) => Taking::Taken(clause),
+                other => other,
+            };
+            callback.messages.push(Message::unanswered((node, send), message, taking));
+        }
+        (!callback.messages.is_empty()).then_some(Loop {
+            keyword: run.receive.keyword,
+            process,
+            is_endless: true,
+            callback,
+        })
     }
 
     /// The loops of the processes that the checked code spawns. `astray` has the sends that nothing asks for, by module.
@@ -178,20 +219,20 @@ impl<'a> Context<'_, 'a> {
         }
         let mut timed: std::collections::BTreeMap<Span, Vec<ProcessId>> = Default::default();
         for (&process, runs) in &runs {
-            for run in runs.iter().filter(|run| !run.is_loop && run.receive.after.is_some()) {
+            let is_server = tables[process].server.is_some();
+            let sends = sends.get(&process).map_or(&[][..], Vec::as_slice);
+            for run in runs.iter().filter(|run| (is_server || !run.is_loop) && run.receive.after.is_some()) {
                 timed.entry(run.receive.keyword).or_default().push(process);
+                loops
+                    .of_servers
+                    .extend(is_server.then(|| self.server_loop((process, run), sends, values)).flatten());
             }
-            if process <= ProcessId::UNKNOWN || tables[process].server.is_some() {
+            if process <= ProcessId::UNKNOWN || is_server {
                 continue;
             }
             for run in runs.iter().filter(|run| run.is_loop) {
                 let (mut callback, mut seen) = (Callback::default(), FxHashSet::default());
-                for &(node, send) in sends
-                    .get(&process)
-                    .into_iter()
-                    .flatten()
-                    .filter(|it| seen.insert((it.1.span, it.1.message)))
-                {
+                for &(node, send) in sends.iter().filter(|it| seen.insert((it.1.span, it.1.message))) {
                     match values.unknown(send.message) {
                         None => callback.messages.extend(self.loop_message(run, runs, (node, send), values)),
                         Some(Unknown::Outside) => {}
@@ -207,12 +248,17 @@ impl<'a> Context<'_, 'a> {
                 }
                 // A proof about no messages is worth nothing.
                 if !callback.messages.is_empty() {
-                    loops.all.push(Loop { keyword: run.receive.keyword, process, callback });
+                    let is_endless = tables[run.node].summary.exits.is_empty();
+                    loops.all.push(Loop { keyword: run.receive.keyword, process, is_endless, callback });
                 }
             }
         }
-        let has_loop = |process: &ProcessId| loops.all.iter().any(|it| it.process == *process);
-        loops.timed = timed.into_iter().filter(|(_, processes)| processes.iter().all(has_loop)).collect();
+        let has_loop = |keyword: Span, process: ProcessId| {
+            loops.all.iter().any(|it| it.process == process)
+                || loops.of_servers.iter().any(|it| (it.keyword, it.process) == (keyword, process))
+        };
+        let timed = timed.into_iter().filter(|(keyword, all)| all.iter().all(|&it| has_loop(*keyword, it)));
+        loops.timed = timed.collect();
         loops
     }
 }
