@@ -86,6 +86,13 @@ impl Words<'_> {
                 );
                 new(Code::ProtocolViolation, message, "send one message fewer, or receive each".into())
             }
+            (Cause::Late, _) if inferred.is_some_and(|it| !it.takers.is_empty()) && !left.returns => {
+                let message =
+                    format!("{name} can arrive after the wait for it is over, when no callback takes it");
+                let help = format!("give the server a clause for {name}, or make sure that none comes late");
+                return new(Code::UnexpectedMessage, message, help)
+                    .also(left.at, "only this receive takes it");
+            }
             (Cause::Late, _) => {
                 let place = if left.returns { "in the caller's mailbox" } else { "in the mailbox for ever" };
                 let help = match (sender, left.taker) {

@@ -105,10 +105,15 @@ impl<'a> Verdicts<'a> {
                 verdicts.last_reasons.insert(&doubt.interface, words.at(doubt.span).reason(doubt, sources));
                 continue;
             }
-            verdicts
-                .reasons
-                .entry((&doubt.interface, doubt.guard))
-                .or_insert_with(|| words.at(doubt.span).reason(doubt, sources));
+            // What may be left for the loop of a server is the concern of the receives that should have taken it.
+            let takers = match &doubt.reason {
+                Reason::MayRemain(tag) => words.inferred(tag).map_or(&[][..], |message| &message.takers),
+                _ => &[],
+            };
+            for guard in takers.iter().copied().map(Some).chain([doubt.guard]) {
+                let reason = || words.at(doubt.span).reason(doubt, sources);
+                verdicts.reasons.entry((&doubt.interface, guard)).or_insert_with(reason);
+            }
         }
         verdicts
     }

@@ -62,8 +62,10 @@ impl Words<'_> {
         let Some(code) = self.code else { return false };
         let is_served = |span: &Span| code.translation.served.contains(span);
         match &finding.fault {
-            Fault::Leftover(left) if self.inferred(&left.tag).is_some_and(|it| it.is_served) => {
-                left.taker.as_ref().is_none_or(is_served)
+            Fault::Leftover(left)
+                if let Some(message) = self.inferred(&left.tag).filter(|it| it.is_served) =>
+            {
+                message.takers.is_empty() && left.taker.as_ref().is_none_or(is_served)
             }
             Fault::Leftover(left) => left.taker.as_ref().is_some_and(is_served),
             _ => is_served(&finding.span),

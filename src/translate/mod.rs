@@ -89,6 +89,8 @@ pub struct Message {
     pub sender: Sender,
     /// It goes to a server.
     pub is_served: bool,
+    /// The receives inside the callbacks of that server that take it. The summaries leave such a message to those.
+    pub takers: Vec<Span>,
     pub meant: Option<Meant>,
     /// The call that it is written in, if that is not its send.
     pub author: Option<Span>,
@@ -130,6 +132,7 @@ pub fn translate(flow: &Flow, plain: &Plain, world: &World, reading: &Reading) -
     let mut machine = Machine::new(flow, plain, &carried, reading);
     (machine.contracted, machine.budget) = (world.contracted, world.budget(flow));
     let starts = world.run(&mut machine);
+    let mut takers = machine.inner_takers();
     let mut unit = machine.conclude(starts);
     if !world.contracted && machine.inboxes.all.iter().all(|inbox| !inbox.has_receives()) {
         return Translation { program: joined([].into_iter()), ..Translation::default() };
@@ -173,6 +176,7 @@ pub fn translate(flow: &Flow, plain: &Plain, world: &World, reading: &Reading) -
         let author = parts.filter_map(|part| machine.notes.authors.get(part.tag()?)).next().copied();
         let (meant, crashes_at) =
             (machine.notes.meant.remove(&shape.name), rejected.get(&shape.name).copied());
+        let takers = takers.remove(&shape.name).unwrap_or_default();
         (
             shape.name,
             Message {
@@ -181,6 +185,7 @@ pub fn translate(flow: &Flow, plain: &Plain, world: &World, reading: &Reading) -
                 awaited: shape.awaited,
                 sender,
                 is_served,
+                takers,
                 meant,
                 author,
                 crashes_at,

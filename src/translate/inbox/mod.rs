@@ -240,6 +240,23 @@ impl Parked {
 }
 
 impl Machine<'_> {
+    /// For each tag, the receives that take it inside the callbacks of a server.
+    pub fn inner_takers(&self) -> FxHashMap<Name, Vec<Span>> {
+        let mut takers: FxHashMap<Name, Vec<Span>> = FxHashMap::default();
+        for parked in self.inboxes.parked.iter().filter(|it| !self.notes.served.contains(&it.span)) {
+            let inbox = &self.inboxes[parked.inbox];
+            let clauses = parked.clauses.iter().filter(|_| inbox.dispatches && parked.receive().is_some());
+            let taken: FxHashSet<&str> = clauses.map(|clause| &*inbox.shapes[clause.0].long).collect();
+            // That includes what becomes of a message when its reference is made again.
+            for shape in inbox.shapes.iter().filter(|shape| !taken.is_empty() && taken.contains(&*shape.long))
+            {
+                let known = takers.entry(shape.name.clone()).or_default();
+                known.extend((!known.contains(&parked.span)).then_some(parked.span));
+            }
+        }
+        takers
+    }
+
     fn park(&mut self, state: State, kind: Parking, span: Span, after: Option<(Code, Span, bool)>) -> End {
         let Some(inbox) = state.inbox.as_ref().map(|own| own.interface) else { return End::Never };
         let mut parked =
