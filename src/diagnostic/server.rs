@@ -146,6 +146,9 @@ impl ServerWords<'_> {
             Debt::Dropped => Some((answer.origin, "on this path, `From` is neither answered nor kept")),
             Debt::Forgotten => Some((answer.origin, "`From` is kept here, and no code answers it")),
             Debt::Lost(at) => Some((at, "this takes `From` out of the state, and does not answer it")),
+            Debt::Strayed(at) => {
+                Some((at, "this gets `From` in a message, and neither answers nor keeps it"))
+            }
             _ => None,
         });
         let clause = if let Taking::Taken(clause) = message.taking { clause } else { None };
@@ -302,7 +305,7 @@ impl ServerWords<'_> {
         let (span, cause, remedy) = match (message.taking, risk.map(|answer| answer.debt)) {
             (_, Some(Debt::Risked(at))) if is_reply => (
                 at,
-                format!("the `From` of {name} is kept, and may be let go without a reply"),
+                format!("the `From` of {name} is kept or sent on, and may be let go without a reply"),
                 "answer each caller that is taken out",
             ),
             _ if is_reply => {

@@ -32,7 +32,7 @@ impl Taking {
 }
 
 impl Context<'_, '_> {
-    fn behaviour(&self, server: ProcessId) -> Option<Behaviour> {
+    pub(super) fn behaviour(&self, server: ProcessId) -> Option<Behaviour> {
         self.tables[server].server.map(|server| server.1)
     }
 

@@ -123,6 +123,8 @@ pub enum Debt {
     Risked(Span),
     /// It is kept, and this takes it out and does not answer it.
     Lost(Span),
+    /// It is sent on in a message, and this takes that and does not answer it.
+    Strayed(Span),
     /// The server fails, which the caller gets to know.
     Excused,
 }

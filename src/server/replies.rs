@@ -4,11 +4,11 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::placement::Claim;
 use super::{Answer, BadReply, Context, Debt, Gap};
-use crate::actor::{Function, Name, Pattern, Regard};
+use crate::actor::{Behaviour, Function, Name, Pattern, Regard};
 use crate::source::Span;
 use crate::summary::matching::Matcher;
 use crate::summary::tables::{CallId, Channel, Effect, Fit, NodeId, RequestId, Return, Task};
-use crate::summary::value::{Caller, Value, Values};
+use crate::summary::value::{Caller, Form, Holds, Value, Values};
 
 #[derive(Default)]
 pub struct Replies {
@@ -20,6 +20,8 @@ pub struct Replies {
     again: FxHashMap<Caller, Answer>,
     /// Those whose `From` may go unanswered while it is kept.
     debts: FxHashMap<Caller, Debt>,
+    /// The same for those whose `From` comes in a message, which matters where nothing else holds it.
+    strays: FxHashMap<Caller, Debt>,
     /// The tags of the requests whose `From` a server keeps.
     kept: FxHashMap<Caller, FxHashSet<Option<Name>>>,
     refused: FxHashMap<RequestId, Vec<(Span, Span, Span, Value)>>,
@@ -100,9 +102,13 @@ impl Replies {
                     Effect::Shelve(caller, span) => {
                         _ = replies.debts.entry(caller).or_insert(Debt::Risked(span))
                     }
+                    Effect::Neglect(caller, span) => {
+                        _ = replies.strays.entry(caller).or_insert(Debt::Risked(span))
+                    }
                     Effect::Expect { call, span, ref patterns } => expected.push((call, span, patterns)),
                     Effect::Return(ref exit) => {
                         replies.note_drops(context, node, exit);
+                        replies.note_strays(context, node, exit, values);
                         if let (Task::Handle(request, _), true) = (tables[node].task, exit.keeps) {
                             let tags = replies.kept.entry(callers(context, request)[1]).or_default();
                             tags.insert(values.tag(tables[request].message).cloned());
@@ -168,6 +174,30 @@ impl Replies {
         }
     }
 
+    /// A callback that gets a caller as a part of its message owes the reply, unless it keeps the caller or ends.
+    fn note_strays(&mut self, context: &Context, node: NodeId, exit: &Return, values: &Values) {
+        let tables = context.tables;
+        let Task::Handle(request, _) = tables[node].task else { return };
+        let is_done = exit.slice.is_answered || exit.stops || exit.fit != Fit::Accepted;
+        if is_done
+            || exit.slice.caught.is_some()
+            || context.behaviour(tables[request].server) != Some(Behaviour::Server)
+        {
+            return;
+        }
+        let kept = values.find(exit.data, Holds::FROM);
+        let may_be = |kept: Value, caller: Caller| !matches!(values.form(kept), Form::From(other, _) if other.request.is_some() && other != caller);
+        for &part in values.elements(tables[request].message) {
+            if let Form::From(caller, _) = values.form(part)
+                && !kept.iter().any(|&it| may_be(it, caller))
+            {
+                let is_sure = !exit.slice.is_guess;
+                let debt = if is_sure { Debt::Strayed(exit.origin) } else { Debt::Risked(exit.origin) };
+                self.strays.entry(caller).or_insert(debt);
+            }
+        }
+    }
+
     /// One pattern alone is how a caller insists on success, so it need only fit one of the replies. A request
     /// `is_mixed` if it stands for several that differ in an atom, so that a reply may be for the others.
     fn compare(
@@ -225,7 +255,8 @@ impl Replies {
         let mut exits = handlers.iter().flat_map(|&node| context.tables[node].returns());
         exits.find_map(|Return { slice, keeps, origin, .. }| {
             let sure = if slice.is_guess { 0 } else { slice.count() };
-            if slice.forwards > 0 && usize::from(slice.forwards) + sure > 1 {
+            let is_kept_too = sure > 0 && *keeps && self.deferred.contains(&both[0]);
+            if is_kept_too || slice.forwards > 0 && usize::from(slice.forwards) + sure > 1 {
                 return Some((*origin, Gap::MayReplyTwice));
             }
             let waits = slice.count() == 0 && *keeps && !places.contains(&None);
@@ -274,6 +305,9 @@ impl Replies {
             let debt = match () {
                 _ if exit.fit != Fit::Accepted || exit.fails || exit.stops && expects_end => Debt::Excused,
                 _ if is_answered => Debt::Dropped,
+                _ if kept == Debt::Deferred && slice.holders == 1 && !exit.keeps => {
+                    self.strays.get(&own).copied().unwrap_or(kept)
+                }
                 _ if slice.handed_on || exit.keeps && !exit.stops => kept,
                 // Its `terminate` may answer.
                 _ if exit.keeps => {

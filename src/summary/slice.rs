@@ -13,6 +13,8 @@ pub struct Slice {
     pub replies: [Option<Span>; 2],
     /// Its `From` has been handed to a message, a table or unknown code.
     pub handed_on: bool,
+    /// How often, up to two.
+    pub holders: u8,
     /// How many messages have carried that `From` to a known process, up to two.
     pub forwards: u8,
     /// The path may not exist, or may have another number of replies.
@@ -25,6 +27,8 @@ pub struct Slice {
     pub removed: Option<Span>,
     /// It has answered a kept `From`, or handed one on.
     pub answered: bool,
+    /// It surely has.
+    pub is_answered: bool,
     /// It has surely replied to a kept `From`.
     pub is_late: bool,
     /// The variable of this function whose kept `From` it has answered last, and where.
@@ -48,6 +52,10 @@ impl Slice {
         self.replies[self.count().min(1)].get_or_insert(span);
     }
 
+    pub fn answer_kept(&mut self) {
+        (self.answered, self.is_answered) = (true, true);
+    }
+
     /// Whether it may have let go of a kept `From`.
     pub fn owes(&self) -> bool {
         self.took && !self.answered
@@ -62,12 +70,14 @@ impl Slice {
         later.replies.into_iter().flatten().for_each(|span| self.reply(span));
         Slice {
             handed_on: self.handed_on || later.handed_on,
+            holders: (self.holders + later.holders).min(2),
             forwards: (self.forwards + later.forwards).min(2),
             is_guess: self.is_guess || later.is_guess,
             caught: later.caught.or(self.caught),
             took: self.took || later.took,
             removed: self.removed.or(later.removed),
             answered: self.answered || later.answered,
+            is_answered: self.is_answered || later.is_answered,
             is_late: self.is_late || later.is_late,
             emptied: self.emptied || later.emptied,
             settled: self.settled || later.settled,
@@ -84,6 +94,7 @@ impl Slice {
         Slice {
             replies: if self.count() < other.count() { other.replies } else { self.replies },
             handed_on: self.handed_on || other.handed_on,
+            holders: self.holders.max(other.holders),
             forwards: self.forwards.max(other.forwards),
             is_guess: self.is_guess
                 || other.is_guess
@@ -93,6 +104,7 @@ impl Slice {
             took,
             removed: owing.filter_map(|slice| slice.removed).next(),
             answered: !took && (self.answered || other.answered),
+            is_answered: self.is_answered && other.is_answered,
             is_late: self.is_late && other.is_late,
             spent: self.spent.filter(|own| other.spent.is_some_and(|it| it.0 == own.0)),
             emptied: self.emptied && other.emptied,

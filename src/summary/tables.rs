@@ -201,6 +201,8 @@ pub enum Effect<'a> {
         replies: [Span; 2],
         is_sure: bool,
     },
+    /// A clause of a receive gets a `From` in its message, and has a path that makes no use of it.
+    Neglect(Caller, Span),
     /// It puts the `From` of a request into a table.
     Shelve(Caller, Span),
     Link(Value),

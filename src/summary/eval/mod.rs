@@ -7,6 +7,7 @@ mod behaviour;
 mod call;
 mod clauses;
 mod names;
+mod neglect;
 mod runtime;
 mod send;
 mod supervisor;
@@ -385,17 +386,14 @@ impl<'s, 'a> Evaluator<'s, 'a> {
     /// The values of any number of rounds of a loop, and the slice after them.
     fn repeated(&mut self, rounds: Exits, before: Slice) -> (Value, Slice) {
         let Some(round) = self.merged(rounds) else { return (Value::NONE, before) };
-        let is_guess = round.slice.is_guess || round.slice.count() != before.count();
-        (
-            round.value,
-            Slice {
-                is_guess,
-                caught: before.caught,
-                is_late: before.is_late,
-                spent: before.spent,
-                ..round.slice
-            },
-        )
+        let mut after =
+            Slice { caught: before.caught, is_late: before.is_late, spent: before.spent, ..round.slice };
+        if after.count() != before.count() {
+            // A reply that is surely to the request in hand, and to no other of a list, is sent in every round.
+            after.replies[0].filter(|_| !after.is_guess).into_iter().for_each(|reply| after.reply(reply));
+            after.is_guess = true;
+        }
+        (round.value, after)
     }
 
     /// The exits of one round of a comprehension.

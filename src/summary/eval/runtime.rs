@@ -281,6 +281,7 @@ impl<'a> Evaluator<'_, 'a> {
         } else {
             Value::NONE
         };
+        self.note_neglect(sent, &receive.clauses);
         let message = self.values().join(sent, Value::OUTSIDE);
         let patience = match receive.after.as_ref().map(|after| &after.0.kind) {
             Some(&ExprKind::Var(var)) if self.solver.tables.values.is(self.variable(var), "infinity") => {

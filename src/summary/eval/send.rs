@@ -29,8 +29,12 @@ impl Manner {
 impl Evaluator<'_, '_> {
     /// The value as a message or a table holds it. Whoever finds it there owes the replies in it.
     pub(super) fn hand_on(&mut self, value: Value, slice: &mut Slice) -> Value {
-        slice.handed_on |= self.holds(value, Holds::CURRENT);
-        slice.answered |= self.holds(value, Holds::KEPT.or(Holds::TAKEN));
+        if self.holds(value, Holds::CURRENT) {
+            (slice.handed_on, slice.holders) = (true, (slice.holders + 1).min(2));
+        }
+        if self.holds(value, Holds::KEPT.or(Holds::TAKEN)) {
+            slice.answer_kept();
+        }
         self.values().stored(value)
     }
 
@@ -64,8 +68,10 @@ impl Evaluator<'_, '_> {
             if self.holds(reply, Holds::FOLLOWED) {
                 self.solver.write(Cell::Replies(caller), reply);
             }
-            slice.answered |= age != Age::Current;
-            slice.is_late |= age != Age::Current;
+            if age != Age::Current {
+                slice.answer_kept();
+                slice.is_late = true;
+            }
             has_replied |= age == Age::Current;
         }
         if has_replied {
