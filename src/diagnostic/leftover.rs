@@ -90,8 +90,7 @@ impl Words<'_> {
                 let message =
                     format!("{name} can arrive after the wait for it is over, when no callback takes it");
                 let help = format!("give the server a clause for {name}, or make sure that none comes late");
-                return new(Code::UnexpectedMessage, message, help)
-                    .also(left.at, "only this receive takes it");
+                return new(Code::StaleMessage, message, help).also(left.at, "only this receive takes it");
             }
             (Cause::Late, _) => {
                 let place = if left.returns { "in the caller's mailbox" } else { "in the mailbox for ever" };

@@ -147,7 +147,7 @@ impl ServerWords<'_> {
             Debt::Forgotten => Some((answer.origin, "`From` is kept here, and no code answers it")),
             Debt::Lost(at) => Some((at, "this takes `From` out of the state, and does not answer it")),
             Debt::Strayed(at) => {
-                Some((at, "this gets `From` in a message, and neither answers nor keeps it"))
+                Some((at, "this gets `From` in a message, and on one path neither answers nor keeps it"))
             }
             _ => None,
         });

@@ -32,7 +32,7 @@ impl Taking {
 }
 
 impl Context<'_, '_> {
-    pub(super) fn behaviour(&self, server: ProcessId) -> Option<Behaviour> {
+    fn behaviour(&self, server: ProcessId) -> Option<Behaviour> {
         self.tables[server].server.map(|server| server.1)
     }
 

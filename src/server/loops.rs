@@ -194,6 +194,8 @@ impl<'a> Context<'_, 'a> {
         let mut sends: FxHashMap<ProcessId, Vec<(NodeId, &Send)>> = FxHashMap::default();
         for &node in &self.reach.live {
             let recurs = tables[node].function.is_some_and(|id| self.flow.is_recursive(id));
+            let is_under_contract =
+                tables[node].function.is_some_and(|id| !self.flow.effects(id).reaches.is_empty());
             for effect in &tables[node].effects {
                 match effect {
                     Effect::Send(send) => send
@@ -201,6 +203,8 @@ impl<'a> Context<'_, 'a> {
                         .processes
                         .iter()
                         .for_each(|&to| sends.entry(to).or_default().push((node, send))),
+                    // A written contract says more than that each message is taken.
+                    Effect::Receive(receive, _) if receive.expects.is_some() || is_under_contract => {}
                     &Effect::Receive(receive, _) => {
                         let known = runs.entry(tables[node].process).or_default();
                         if known.iter().all(|run| run.receive.keyword != receive.keyword) {

@@ -4,7 +4,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::placement::Claim;
 use super::{Answer, BadReply, Context, Debt, Gap};
-use crate::actor::{Behaviour, Function, Name, Pattern, Regard};
+use crate::actor::{Function, Name, Pattern, Regard};
 use crate::source::Span;
 use crate::summary::matching::Matcher;
 use crate::summary::tables::{CallId, Channel, Effect, Fit, NodeId, RequestId, Return, Task};
@@ -102,8 +102,9 @@ impl Replies {
                     Effect::Shelve(caller, span) => {
                         _ = replies.debts.entry(caller).or_insert(Debt::Risked(span))
                     }
-                    Effect::Neglect(caller, span) => {
-                        _ = replies.strays.entry(caller).or_insert(Debt::Risked(span))
+                    Effect::Neglect { caller, clause, is_sure } => {
+                        let debt = if is_sure { Debt::Strayed(clause) } else { Debt::Risked(clause) };
+                        replies.strays.entry(caller).or_insert(debt);
                     }
                     Effect::Expect { call, span, ref patterns } => expected.push((call, span, patterns)),
                     Effect::Return(ref exit) => {
@@ -179,10 +180,7 @@ impl Replies {
         let tables = context.tables;
         let Task::Handle(request, _) = tables[node].task else { return };
         let is_done = exit.slice.is_answered || exit.stops || exit.fit != Fit::Accepted;
-        if is_done
-            || exit.slice.caught.is_some()
-            || context.behaviour(tables[request].server) != Some(Behaviour::Server)
-        {
+        if is_done || exit.slice.caught.is_some() {
             return;
         }
         let kept = values.find(exit.data, Holds::FROM);
@@ -305,7 +303,7 @@ impl Replies {
             let debt = match () {
                 _ if exit.fit != Fit::Accepted || exit.fails || exit.stops && expects_end => Debt::Excused,
                 _ if is_answered => Debt::Dropped,
-                _ if kept == Debt::Deferred && slice.holders == 1 && !exit.keeps => {
+                _ if kept == Debt::Deferred && (slice.holders, slice.forwards) == (1, 1) && !exit.keeps => {
                     self.strays.get(&own).copied().unwrap_or(kept)
                 }
                 _ if slice.handed_on || exit.keeps && !exit.stops => kept,

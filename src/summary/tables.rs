@@ -201,8 +201,13 @@ pub enum Effect<'a> {
         replies: [Span; 2],
         is_sure: bool,
     },
-    /// A clause of a receive gets a `From` in its message, and has a path that makes no use of it.
-    Neglect(Caller, Span),
+    /// A clause of a receive gets a `From` in its message, and has a path that makes no use of it. That is sure if
+    /// the clause is the only one for its tag, and takes every such message.
+    Neglect {
+        caller: Caller,
+        clause: Span,
+        is_sure: bool,
+    },
     /// It puts the `From` of a request into a table.
     Shelve(Caller, Span),
     Link(Value),

@@ -111,10 +111,10 @@ fn a_hundred_states_are_verified_one_by_one() {
     assert_eq!(summary("m.erl", &program("{next_state, s1, D}")), (99, 0, 1));
 }
 
-/// Functions that send `tick` to a pid more often than states are followed.
-fn doubling() -> String {
+/// Functions that send `tick` to a pid and then do `more`, more often than states are followed.
+fn doubling(more: &str) -> String {
     let levels = numbered(30, "\n", |n| format!("f{n}(Pid) -> f{0}(Pid), f{0}(Pid), ok.", n + 1));
-    format!("{levels}\nf31(Pid) -> Pid ! tick")
+    format!("{levels}\nf31(Pid) -> Pid ! tick, {more}")
 }
 
 #[test]
@@ -123,7 +123,7 @@ fn an_idle_loop_is_decided_however_much_its_clauses_do() {
         format!(
             "-module(m).\n-export([main/0]).\nmain() -> Pid = spawn(fun loop/0), Pid ! work, Pid ! {last}.\n\
              loop() -> receive work -> f1(self()), loop(); tick -> loop(); stop -> exit(normal) end.\n{}.",
-            doubling()
+            doubling("ok")
         )
     };
     assert_eq!(summary("m.erl", &program("stop")), (1, 0, 0));
@@ -135,8 +135,8 @@ fn a_wait_with_a_timeout_in_a_large_callback_needs_a_clause_for_what_comes_late(
     let program = |taken: &str| {
         let body = format!(
             "work() -> gen_server:call(?MODULE, work).\nhandle_info({taken}, S) -> {{noreply, S}}.\n\
-             handle_call(work, _, S) -> f1(self()), receive tick -> ok after 10 -> ok end, {{reply, ok, S}}.\n{}",
-            doubling()
+             handle_call(work, _, S) -> f1(self()), {{reply, ok, S}}.\n{}",
+            doubling("receive tick -> ok after 10 -> ok end")
         );
         server("work/0, handle_info/2", &body)
     };

@@ -3,7 +3,7 @@
 use super::Evaluator;
 use crate::actor::{Clause, Expr, ExprKind, Var};
 use crate::contract::library::Role;
-use crate::summary::matching::Matcher;
+use crate::summary::matching::{Matcher, Split};
 use crate::summary::tables::Effect;
 use crate::summary::value::{Form, Holds, Value};
 
@@ -37,14 +37,20 @@ impl Evaluator<'_, '_> {
         for clause in clauses {
             let Some(pattern) = clause.patterns.first().filter(|it| it.tag().is_some()) else { continue };
             let mut matcher = Matcher::new(self.values(), &[]);
-            let matched = matcher.split(sent, pattern).matched;
+            let Split { matched, rest, .. } = matcher.split(sent, pattern);
             let bound = matcher.bound;
+            let is_alike =
+                |other: &&Clause| other.patterns.first().is_some_and(|it| it.tag() == pattern.tag());
+            let is_alone = clause.guard.is_empty() && clauses.iter().filter(is_alike).count() == 1;
             let holders: Vec<Var> =
                 bound.iter().filter(|it| self.holds(it.1, Holds::KEPT)).map(|it| it.0).collect();
             if !self.always_reads(&clause.body, &holders) {
                 for from in self.values().find(matched, Holds::KEPT) {
                     if let Form::From(caller, _) = self.values().form(from) {
-                        self.effects.push(Effect::Neglect(caller, clause.head));
+                        let values = &self.solver.tables.values;
+                        let is_part = values.elements(matched).contains(&from);
+                        let is_sure = is_alone && is_part && !values.find(rest, Holds::KEPT).contains(&from);
+                        self.effects.push(Effect::Neglect { caller, clause: clause.head, is_sure });
                     }
                 }
             }

@@ -246,6 +246,8 @@ impl Machine<'_> {
         for parked in self.inboxes.parked.iter().filter(|it| !self.notes.served.contains(&it.span)) {
             let inbox = &self.inboxes[parked.inbox];
             let clauses = parked.clauses.iter().filter(|_| inbox.dispatches && parked.receive().is_some());
+            // The summaries do judge an answer to an alias.
+            let clauses = clauses.filter(|clause| !matches!(inbox.shapes[clause.0].via, Via::Alias(_)));
             let taken: FxHashSet<&str> = clauses.map(|clause| &*inbox.shapes[clause.0].long).collect();
             // That includes what becomes of a message when its reference is made again.
             for shape in inbox.shapes.iter().filter(|shape| !taken.is_empty() && taken.contains(&*shape.long))
