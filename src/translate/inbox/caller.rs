@@ -60,12 +60,15 @@ impl Machine<'_> {
         let receives = modules.flat_map(|module| &module.functions).flat_map(|function| function.receives());
         let others = receives.filter(|receive| parked().all(|parked| parked.span != receive.keyword));
         let subject = Value::tuple([shape.value.clone()]);
+        let is_spelt_alike = |pattern: &Pattern| match shape.value.tag() {
+            Some(_) => pattern.tag().is_some(),
+            None => pattern.tag().is_none() && pattern.elements().is_some(),
+        };
         let takes = |patterns: &[Pattern]| {
-            patterns.first().is_some_and(|it| it.tag().is_some())
+            patterns.first().is_some_and(is_spelt_alike)
                 && matches(&subject, patterns, &Variables::new()).is_some()
         };
         shape.via == Via::Send
-            && shape.value.tag().is_some()
             && shape.references().iter().all(|reference| reference.owner != inbox)
             && others.flat_map(|receive| &receive.clauses).any(|clause| takes(&clause.patterns))
     }

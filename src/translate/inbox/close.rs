@@ -36,8 +36,13 @@ impl Machine<'_> {
                 || taken.contains(&index)
                 || shape.traits.contains(&Trait::Guessed)
                 || theft >= Theft::Unasked
-                || self.inboxes[inbox].called && self.is_taken_later(inbox, shape)
             {
+                continue;
+            } else if self.inboxes[inbox].called && self.is_taken_later(inbox, shape) {
+                // One with a tag is left to the caller, who may ask for it by that.
+                if shape.value.tag().is_none() {
+                    self.inboxes[inbox].shapes[index].add(Trait::Guessed);
+                }
                 continue;
             }
             // What a clause waits for in vain may come from the code that is not followed.
