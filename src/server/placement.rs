@@ -90,8 +90,10 @@ impl<'a> Context<'_, 'a> {
         heads
     }
 
-    fn is_run_by(&self, server: ProcessId, node: NodeId) -> bool {
-        let callers = self.reach.leading_to(vec![(node, ())]);
+    fn is_made_by(&self, server: ProcessId, send: Span) -> bool {
+        let senders =
+            self.reach.live.iter().filter(|&&node| self.tables[node].sends().any(|it| it.span == send));
+        let callers = self.reach.leading_to(senders.map(|&node| (node, ())).collect());
         self.reach.tasks(self.tables, server).iter().any(|task| callers.contains_key(task))
     }
 
@@ -305,7 +307,6 @@ impl<'a> Placer<'_, '_, 'a> {
         let is_given = matches!(context.tables[node].task, Task::Evaluate(Body::Fun(_)))
             && !context.reach.is_called(node)
             && !context.reach.is_served(node);
-        let is_hidden = !is_given && !context.reach.is_called(node);
         let is_looked_up = send.target.unknown > Some(Unknown::Outside) && reached.is_empty() && !is_given;
         let is_written = |&node: &NodeId| {
             context.tables[node].function.is_some_and(|id| context.flow.program.function(id).written)
@@ -317,10 +318,8 @@ impl<'a> Placer<'_, '_, 'a> {
         match () {
             _ if send.requests.iter().any(|&other| self.takes(other)) => Weight::Nothing,
             _ if others.iter().any(|server| related.contains(server)) => Weight::Nothing,
-            // Code that the server runs, or that no client is seen to, may be there to tell the one that asks for it.
-            _ if !others.is_empty() && (is_inside || is_hidden || context.is_run_by(home, node)) => {
-                Weight::Nothing
-            }
+            // A send that the server makes too may be there to tell the one that asks for it.
+            _ if !others.is_empty() && (is_inside || context.is_made_by(home, send.span)) => Weight::Nothing,
             // This server takes no such requests at all, and is the one that makes it or knows of one that takes it.
             _ if !has_callback && (is_inside || !others.is_empty()) => Weight::Nothing,
             // Nothing says what it is, or that this server is the kind of process that takes it.
