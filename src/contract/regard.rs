@@ -1,6 +1,6 @@
 //! What a clause for any message does with one: whether it is a way to take it, or a last resort.
 
-use super::library::{Library, Role};
+use super::library::{Conduct, Library, Role};
 use crate::actor::{Clause, Expr, ExprKind, FunctionName, Literal, Pattern, Regard, Var};
 
 /// The libraries that do nothing but write to a log.
@@ -132,6 +132,24 @@ impl Library {
         });
         let binds = matches!(&statement.kind, ExprKind::Match(pattern, _) if pattern.variable().is_some());
         !sends && !binds && (logs || matches!(statement.kind, ExprKind::Literal(_)))
+    }
+
+    /// Whether an expression does nothing but build a term.
+    pub fn only_builds(&self, expr: &Expr) -> bool {
+        let mut acts = false;
+        expr.walk(&mut |inner| {
+            acts |= match &inner.kind {
+                ExprKind::Call(name, _) => match self.role(name) {
+                    Some(role) => role.is_about_processes() || *role == Role::Apply,
+                    None => self.conduct(&name.module) != Some(Conduct::Pure) && &*name.module != "erlang",
+                },
+                ExprKind::Send(..) | ExprKind::Apply(..) | ExprKind::Receive(_) | ExprKind::Unknown(..) => {
+                    true
+                }
+                _ => false,
+            }
+        });
+        !acts
     }
 
     /// Whether a variable is read other than to log it or to complain of it.

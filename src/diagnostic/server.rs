@@ -276,6 +276,10 @@ impl ServerWords<'_> {
                 "a caller is answered only on a message that is not seen to be sent".into(),
                 "check the code that sends it too",
             ),
+            Gap::Unasked(message) => (
+                format!("only a catch-all takes {}, and no pattern asks for it", self.term(*message, span)),
+                "give it a clause of its own",
+            ),
             Gap::LostMessage => {
                 ("it is sent a message that is not known".into(), "write the message at the send")
             }

@@ -2,7 +2,7 @@
 
 use super::placement::Claim;
 use super::{Context, Sent, Taking};
-use crate::actor::{Behaviour, Clause, Receive, Regard};
+use crate::actor::{Behaviour, Clause, FunctionId, Pattern, Receive, Regard};
 use crate::source::Span;
 use crate::summary::matching::Matcher;
 use crate::summary::tables::{Channel, Effect, Fit, NodeId, Patience, ProcessId, RequestId, Task, Via};
@@ -58,6 +58,11 @@ impl Context<'_, '_> {
                 Taking::Mismatched(span)
             }
             (_, Some(span), _) if is_handled => Taking::Partly(span),
+            (Some((Regard::Discards, span)), ..)
+                if dispatch.asked.is_none() && self.only_puts_off(function, span) =>
+            {
+                Taking::Discarded(Some(span))
+            }
             // One state puts it off or hands it on, and another throws it away.
             (Some((_, span)), ..) if is_handled && dispatch.asked.is_none() => Taking::Ignored(span),
             _ if is_handled => Taking::Taken(dispatch.asked),
@@ -75,10 +80,40 @@ impl Context<'_, '_> {
         }
     }
 
+    /// Whether the last clause of a callback complains of a message, and its other catch-alls only keep that for later.
+    fn only_puts_off(&self, callback: FunctionId, last: Span) -> bool {
+        let library = self.flow.library;
+        let clauses = self.flow.program.function(callback).clauses.iter();
+        let mut catch_alls =
+            clauses.filter(|clause| clause.patterns.first().is_some_and(Pattern::is_catch_all));
+        self.flow.behaviour_of(callback) == Some(Behaviour::Server)
+            && catch_alls
+                .next_back()
+                .is_some_and(|it| it.head == last && library.is_last_resort(it, &it.patterns[0]))
+            && catch_alls.all(|clause| library.only_builds(&clause.body))
+    }
+
     /// The most that any state does with a request.
     pub(super) fn taking(&self, request: RequestId, values: &Values) -> Taking {
         let each = self.tables[request].handlers.iter().map(|&node| self.taking_by(node, values));
         each.min_by_key(|taking| taking.rank()).unwrap_or(Taking::Taken(None))
+    }
+
+    /// A message that a server's own code gives it, whose tag no pattern names, although its callback tells messages apart.
+    pub(super) fn unasked<'s>(
+        &self,
+        handler: NodeId,
+        sends: &'s [Sent],
+        values: &Values,
+    ) -> Option<&'s Sent> {
+        let function = self.flow.program.function(self.tables[handler].function?);
+        let is_general = self.tables[handler].summary.dispatch.asked.is_none() && function.clauses.len() > 2;
+        sends.iter().filter(|_| is_general).find(|sent| {
+            sent.via == Via::Process
+                && !self.reach.is_called(sent.node)
+                && self.module_of(sent.node) == Some(&function.name.module)
+                && values.tag(sent.message).is_some_and(|tag| !self.flow.index.is_mentioned(tag))
+        })
     }
 
     /// A match that fails on every path of a handler.

@@ -158,6 +158,8 @@ pub enum Gap {
     MayReplyTwice,
     /// It keeps a caller, who is answered only on a message that nothing sends.
     Unprompted,
+    /// A catch-all hands on a message of its own module that no pattern asks for.
+    Unasked(Value),
     LostMessage,
     LostTarget(Value),
     MayFail,
@@ -282,6 +284,9 @@ impl Context<'_, '_> {
                 .filter(|_| matches!(taking, Taking::Taken(_)))
             {
                 callback.doubt(span, Gap::MayFail);
+            }
+            if let (Taking::Taken(None), Some(sent)) = (taking, self.unasked(handlers[0], &sends, values)) {
+                callback.doubt(sent.span, Gap::Unasked(sent.message));
             }
             let is_taken = matches!(taking, Taking::Taken(_) | Taking::Partly(_));
             let answers = if is_taken {

@@ -15,7 +15,7 @@ use crate::flow::Flow;
 use crate::source::Span;
 
 /// How many keys a function has in one process that tell atoms inside its arguments apart, and how many that tell
-/// only their tags apart. Past those it has one. A function that sends has a key for every tag.
+/// only their tags apart. Past those it has one. A function that sends, or that is a table, has a key for every tag.
 const FINE_KEYS: u32 = 6;
 const COARSE_KEYS: u32 = 16;
 const COARSE_KEYS_OF_SENDER: u32 = 1_024;
@@ -426,14 +426,23 @@ impl<'a> Solver<'a> {
         }
     }
 
+    /// Whether a small function has a clause for each of many atoms, and none for the rest.
+    fn is_table(&self, body: Body) -> bool {
+        let Body::Function(id) = body else { return false };
+        let clauses = &self.flow.program.function(id).clauses;
+        clauses.len() > COARSE_KEYS as usize
+            && self.flow.index.size(id) <= SMALL
+            && clauses.iter().all(|clause| clause.patterns.first().is_some_and(|it| it.tag().is_some()))
+    }
+
     /// The node for a call, with the arguments added to those that it has had.
     pub fn node(&mut self, entry: &Entry) -> NodeId {
         let (function, process) = (self.function_of(entry.body), self.runner(entry));
         let count = self.key_counts.get(&(entry.body, process)).copied().unwrap_or(0);
         let is_sender =
             self.facts_of(entry.body).has(Facts::ACTS) && self.relayed[function.0] != Parameters::default();
-        let coarse =
-            if is_sender && !self.flow.is_recursive(function) { COARSE_KEYS_OF_SENDER } else { COARSE_KEYS };
+        let has_key_for_tag = (is_sender || self.is_table(entry.body)) && !self.flow.is_recursive(function);
+        let coarse = if has_key_for_tag { COARSE_KEYS_OF_SENDER } else { COARSE_KEYS };
         let mut args = self.sliced(entry, true);
         let mut key = self.key(&Entry { args: &args, ..*entry }, process, Some(2));
         for (limit, levels) in [(FINE_KEYS, Some(0)), (coarse, None)] {

@@ -143,3 +143,15 @@ fn a_wait_with_a_timeout_in_a_large_callback_needs_a_clause_for_what_comes_late(
     assert_eq!(summary("m.erl", &program("tick")), (3, 0, 0));
     assert_eq!(summary("m.erl", &program("tock")), (2, 1, 0));
 }
+
+#[test]
+fn a_request_that_is_missing_from_a_long_table_is_found() {
+    let program = |rows| {
+        let api = numbered(30, "\n", |n| format!("ask{n}() -> gen_server:call(?MODULE, {{ask{n}, 0}})."));
+        let table = numbered(rows, ";\n", |n| format!("code(ask{n}) -> {n}"));
+        let body = format!("{api}\nhandle_call({{Action, _}}, _, S) -> {{reply, code(Action), S}}.\n{table}");
+        server(&numbered(30, ", ", |n| format!("ask{n}/0")), &body)
+    };
+    assert_eq!(summary("m.erl", &program(30)), (1, 0, 0));
+    assert_eq!(summary("m.erl", &program(29)), (0, 0, 1));
+}
