@@ -70,7 +70,7 @@ fn depth(calls: usize) -> Files {
 fn keys(count: usize) -> Files {
     let text = format!(
         "-module(wide).\n-export([main/0]).\n\
-         main() -> spawn(fun() -> receive {{settings, #{{key1 := N}}}} -> N end end) ! {{settings, #{{{}}}}}.\n",
+         main() -> spawn(fun() -> receive {{settings, All}} -> All end end) ! {{settings, #{{{}}}}}.\n",
         numbered(count, ", ", |n| format!("key{n} => {n}")),
     );
     vec![("wide.erl".into(), text)]
