@@ -78,6 +78,11 @@ pub struct Receive {
 }
 
 impl Receive {
+    /// Whether each clause picks out its message by a bound variable, as the wait for an answer does.
+    pub fn picks(&self) -> bool {
+        self.clauses.iter().all(|clause| clause.patterns.iter().any(|it| !it.compared().is_empty()))
+    }
+
     pub fn is_site(&self) -> bool {
         self.written && !self.clauses.is_empty() && self.dispatch.is_none()
     }

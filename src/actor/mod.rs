@@ -148,6 +148,10 @@ pub struct Function {
 }
 
 impl Function {
+    pub fn holds(&self, place: Span) -> bool {
+        self.clauses.iter().any(|clause| clause.holds(place))
+    }
+
     /// Gives back the spare room of its many short lists, which is half of their memory. A copy has none.
     pub fn compact(&mut self) {
         self.clauses = self.clauses.clone();

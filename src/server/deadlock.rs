@@ -45,9 +45,9 @@ struct Edge {
 struct Search<'s, 'c, 'a> {
     context: &'s Context<'c, 'a>,
     /// The nodes that lead to a wait.
-    waiting: FxHashMap<NodeId, ()>,
+    waiting: FxHashSet<NodeId>,
     /// The nodes that lead to a receive.
-    receiving: FxHashMap<NodeId, ()>,
+    receiving: FxHashSet<NodeId>,
     edges: FxHashMap<NodeId, Rc<[Edge]>>,
     cycles: Vec<Cycle>,
 }
@@ -99,7 +99,7 @@ impl Search<'_, '_, '_> {
             for effect in &self.context.tables[node].effects {
                 // A task that receives may be waiting for the process that it has spawned.
                 if let Effect::Spawn(child) = *effect
-                    && self.receiving.contains_key(&task)
+                    && self.receiving.contains(&task)
                     && seen.insert((child, true))
                 {
                     pending.push_back((child, Way { is_blind: true, ..so_far }, through.clone()));
@@ -108,7 +108,7 @@ impl Search<'_, '_, '_> {
                     (edge.way, edge.wait.through) = (both(so_far, edge.way), through.clone());
                     edges.push(edge);
                 } else if let Effect::Call { callee, span, way } = *effect
-                    && (self.waiting.contains_key(&callee) || self.receiving.contains_key(&task))
+                    && (self.waiting.contains(&callee) || self.receiving.contains(&task))
                     && let way = both(so_far, way)
                     && seen.insert((callee, way.is_blind || way.is_caught))
                 {
@@ -178,24 +178,19 @@ impl Search<'_, '_, '_> {
 /// The cycles, and the tasks that call their own server on a path that may not exist.
 pub(super) fn search(context: &Context, placement: &Placement) -> (Vec<Cycle>, FxHashMap<NodeId, Span>) {
     let (tables, reach) = (context.tables, context.reach);
-    let receives =
-        |&&node: &&NodeId| tables[node].effects.iter().any(|effect| matches!(effect, Effect::Receive(..)));
-    let receiving = reach.leading_to(reach.live.iter().filter(receives).map(|&node| (node, ())).collect());
+    let receiving = reach.leading_to_any(|node| tables[node].receives().next().is_some());
     let mut search = Search {
         context,
         receiving,
-        waiting: FxHashMap::default(),
+        waiting: FxHashSet::default(),
         edges: FxHashMap::default(),
         cycles: Vec::new(),
     };
-    let waits =
-        |&&node: &&NodeId| tables[node].effects.iter().any(|effect| search.edge(effect, node).is_some());
-    let ends = reach.live.iter().filter(waits).map(|&node| (node, ())).collect();
-    search.waiting = reach.leading_to(ends);
+    search.waiting = reach
+        .leading_to_any(|node| tables[node].effects.iter().any(|effect| search.edge(effect, node).is_some()));
     let tasks = tables.process_ids().flat_map(|server| reach.tasks(tables, server));
-    let tasks: Vec<NodeId> = tasks
-        .filter(|task| search.waiting.contains_key(task) || search.receiving.contains_key(task))
-        .collect();
+    let tasks: Vec<NodeId> =
+        tasks.filter(|task| search.waiting.contains(task) || search.receiving.contains(task)).collect();
     let (mut blind, mut free) = (FxHashMap::default(), Vec::new());
     for &task in &tasks {
         let is_free = match tables[task].task {

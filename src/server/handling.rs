@@ -2,7 +2,7 @@
 
 use super::placement::Claim;
 use super::{Context, Sent, Taking};
-use crate::actor::{Behaviour, Clause, FunctionId, Pattern, Receive, Regard};
+use crate::actor::{Behaviour, Clause, FunctionId, Pattern, Regard};
 use crate::source::Span;
 use crate::summary::matching::Matcher;
 use crate::summary::tables::{Channel, Effect, Fit, NodeId, Patience, ProcessId, RequestId, Task, Via};
@@ -145,10 +145,7 @@ impl Context<'_, '_> {
         };
         // Where only clients are seen to wait for an answer, that is no message from a client or from the server to itself.
         let is_request = [ProcessId::CALLER, process].contains(&self.tables[node].process);
-        let is_for_answer = |receive: &Receive| {
-            receive.clauses.iter().flat_map(|clause| &clause.patterns).all(|it| !it.compared().is_empty())
-        };
-        let written = self.reach.receives_beside(process).filter(|it| !(is_request && is_for_answer(it)));
+        let written = self.reach.receives_beside(process).filter(|it| !(is_request && it.picks()));
         let written = written.map(|receive| (receive, Patience::of(receive)));
         let takers =
             self.reach.receives_in(process).chain(written).filter(|run| run.0.clauses.iter().any(&mut takes));
@@ -168,15 +165,15 @@ impl Context<'_, '_> {
     fn is_replaced(&self, process: ProcessId, answer: Value, values: &Values) -> bool {
         let mark = values.elements(answer).first().map(|&mark| values.find(mark, Holds::REF));
         let (tables, Some(&[reference])) = (self.tables, mark.as_deref()) else { return false };
-        let makes = |&&node: &&NodeId| tables[node].sends().any(|send| send.via == Via::Monitor(reference));
-        let makers =
-            self.reach.leading_to(self.reach.live.iter().filter(makes).map(|&node| (node, ())).collect());
+        let makers = self
+            .reach
+            .leading_to_any(|node| tables[node].sends().any(|send| send.via == Via::Monitor(reference)));
         let is_request = |node: &NodeId| matches!(tables[*node].task, Task::Handle(id, _) if matches!(tables[id].channel, Channel::Call | Channel::Cast));
         let mut handlers = self
             .reach
             .tasks(tables, process)
             .into_iter()
-            .filter(|node| is_request(node) && makers.contains_key(node));
+            .filter(|node| is_request(node) && makers.contains(node));
         handlers.any(|node| {
             tables[node].returns().all(|exit| !exit.slice.settled && values.is_field(reference, exit.data))
         })

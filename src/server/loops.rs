@@ -158,12 +158,12 @@ impl<'a> Context<'_, 'a> {
         sends: &[(NodeId, &Send)],
         values: &mut Values,
     ) -> Option<Loop> {
-        let (mut callback, mut seen) = (Callback::default(), FxHashSet::default());
+        let mut callback = Callback::default();
         let clauses = &run.receive.clauses;
         if clauses.iter().flat_map(|clause| &clause.patterns).any(Pattern::is_catch_all) {
             return None;
         }
-        for &(node, send) in sends.iter().filter(|it| seen.insert((it.1.span, it.1.message))) {
+        for &(node, send) in sends {
             let message = received(values, send);
             if values.unknown(message).is_some()
                 || !self.taking_by_clauses(clauses, message, values).is_taken()
@@ -192,29 +192,29 @@ impl<'a> Context<'_, 'a> {
         let (tables, mut loops) = (self.tables, Loops::default());
         let mut runs: std::collections::BTreeMap<ProcessId, Vec<Run>> = Default::default();
         let mut sends: FxHashMap<ProcessId, Vec<(NodeId, &Send)>> = FxHashMap::default();
+        let mut seen = FxHashSet::default();
         for &node in &self.reach.live {
             let recurs = tables[node].function.is_some_and(|id| self.flow.is_recursive(id));
             let is_under_contract =
                 tables[node].function.is_some_and(|id| !self.flow.effects(id).reaches.is_empty());
             for effect in &tables[node].effects {
                 match effect {
-                    Effect::Send(send) => send
-                        .target
-                        .processes
-                        .iter()
-                        .for_each(|&to| sends.entry(to).or_default().push((node, send))),
+                    Effect::Send(send) => {
+                        for &to in send
+                            .target
+                            .processes
+                            .iter()
+                            .filter(|&&to| seen.insert((to, send.span, send.message)))
+                        {
+                            sends.entry(to).or_default().push((node, send));
+                        }
+                    }
                     // A written contract says more than that each message is taken.
                     Effect::Receive(receive, _) if receive.expects.is_some() || is_under_contract => {}
                     &Effect::Receive(receive, _) => {
                         let known = runs.entry(tables[node].process).or_default();
                         if known.iter().all(|run| run.receive.keyword != receive.keyword) {
-                            let picks =
-                                |clause: &Clause| clause.patterns.iter().any(|it| !it.compared().is_empty());
-                            known.push(Run {
-                                receive,
-                                node,
-                                is_loop: recurs && !receive.clauses.iter().all(picks),
-                            });
+                            known.push(Run { receive, node, is_loop: recurs && !receive.picks() });
                         }
                     }
                     _ => {}
@@ -231,12 +231,12 @@ impl<'a> Context<'_, 'a> {
                     .of_servers
                     .extend(is_server.then(|| self.server_loop((process, run), sends, values)).flatten());
             }
-            if process <= ProcessId::UNKNOWN || is_server {
+            if !tables.is_plain(process) {
                 continue;
             }
             for run in runs.iter().filter(|run| run.is_loop) {
-                let (mut callback, mut seen) = (Callback::default(), FxHashSet::default());
-                for &(node, send) in sends.iter().filter(|it| seen.insert((it.1.span, it.1.message))) {
+                let mut callback = Callback::default();
+                for &(node, send) in sends {
                     match values.unknown(send.message) {
                         None => callback.messages.extend(self.loop_message(run, runs, (node, send), values)),
                         Some(Unknown::Outside) => {}

@@ -285,7 +285,9 @@ impl Context<'_, '_> {
             {
                 callback.doubt(span, Gap::MayFail);
             }
-            if let (Taking::Taken(None), Some(sent)) = (taking, self.unasked(handlers[0], &sends, values)) {
+            if taking == Taking::Taken(None)
+                && let Some(sent) = self.unasked(handlers[0], &sends, values)
+            {
                 callback.doubt(sent.span, Gap::Unasked(sent.message));
             }
             let is_taken = matches!(taking, Taking::Taken(_) | Taking::Partly(_));
@@ -300,7 +302,9 @@ impl Context<'_, '_> {
             } else {
                 Vec::new()
             };
-            if let Some((span, gap)) = replies.gap(self, request, &handlers).filter(|_| !answers.is_empty()) {
+            if !answers.is_empty()
+                && let Some((span, gap)) = replies.gap(self, request, &handlers)
+            {
                 callback.doubt(span, gap);
             }
             let (bad_replies, doubt) = replies.refused(request);
@@ -336,8 +340,7 @@ impl Context<'_, '_> {
         }
         let callback = server.callback(function);
         let is_shared = |exit: &Return| {
-            let is_own =
-                |id| self.flow.program.function(id).clauses.iter().any(|clause| clause.holds(exit.origin));
+            let is_own = |id| self.flow.program.function(id).holds(exit.origin);
             accepted.contains(&exit.origin) || exit.slice.is_delegated && !function.is_some_and(is_own)
         };
         let is_always_refused = tables[node].returns().all(|exit| matches!(exit.fit, Fit::Refused(_)));

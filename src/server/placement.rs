@@ -91,10 +91,8 @@ impl<'a> Context<'_, 'a> {
     }
 
     fn is_made_by(&self, server: ProcessId, send: Span) -> bool {
-        let senders =
-            self.reach.live.iter().filter(|&&node| self.tables[node].sends().any(|it| it.span == send));
-        let callers = self.reach.leading_to(senders.map(|&node| (node, ())).collect());
-        self.reach.tasks(self.tables, server).iter().any(|task| callers.contains_key(task))
+        let callers = self.reach.leading_to_any(|node| self.tables[node].sends().any(|it| it.span == send));
+        self.reach.tasks(self.tables, server).iter().any(|task| callers.contains(task))
     }
 
     pub(super) fn module_of(&self, node: NodeId) -> Option<&'a Name> {
@@ -228,8 +226,7 @@ impl<'a> Placer<'_, '_, 'a> {
                 && Matcher::new(self.values, &[]).split(send.message, pattern).matched != Value::NONE
         };
         Some(&module.name) == self.context.module_of(node)
-            && sender > ProcessId::UNKNOWN
-            && tables[sender].server.is_none()
+            && tables.is_plain(sender)
             && !clauses.any(|clause| clause.patterns.iter().any(&mut asks))
             && self.values.tag(send.message).is_some()
     }

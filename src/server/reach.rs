@@ -126,12 +126,12 @@ impl<'a> Reach<'a> {
                 }
             }
         }
-        let is_helper =
-            |process: &ProcessId| *process > ProcessId::UNKNOWN && tables[*process].server.is_none();
         for (server, (module, _)) in tables.process_ids().filter_map(|id| Some((id, tables[id].server?))) {
             let mut written: Vec<_> =
                 module.functions.iter().flat_map(|function| function.receives()).collect();
-            written.retain(|it| !receivers.get(&it.keyword).is_some_and(|all| all.iter().all(is_helper)));
+            written.retain(|it| {
+                !receivers.get(&it.keyword).is_some_and(|all| all.iter().all(|&it| tables.is_plain(it)))
+            });
             reach.beside.insert(server, written);
         }
         reach.unknown_code = reach.leading_to(unknown);
@@ -177,6 +177,12 @@ impl<'a> Reach<'a> {
         process: ProcessId,
     ) -> impl Iterator<Item = &'t Effect<'a>> {
         self.by_process.get(&process).into_iter().flatten().flat_map(move |&node| &tables[node].effects)
+    }
+
+    /// Each node whose calls lead to one that passes a test.
+    pub fn leading_to_any(&self, test: impl Fn(NodeId) -> bool) -> FxHashSet<NodeId> {
+        let ends = self.live.iter().filter(|&&node| test(node)).map(|&node| (node, ()));
+        self.leading_to(ends.collect()).into_keys().collect()
     }
 
     /// Each node whose calls lead to one of these, with what is said of the nearest.

@@ -4,7 +4,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::placement::Claim;
 use super::{Answer, BadReply, Context, Debt, Gap};
-use crate::actor::{Function, Name, Pattern, Regard};
+use crate::actor::{Name, Pattern, Regard};
 use crate::source::Span;
 use crate::summary::matching::Matcher;
 use crate::summary::tables::{CallId, Channel, Effect, Fit, NodeId, RequestId, Return, Task};
@@ -13,9 +13,8 @@ use crate::summary::value::{Caller, Form, Holds, Value, Values};
 #[derive(Default)]
 pub struct Replies {
     /// The requests whose `From` some code answers after it has been kept, or hands to unknown code.
-    deferred: FxHashSet<Caller>,
-    /// Of those, a place that does so, if each runs only on a message that nothing sends.
-    unprompted: FxHashMap<Caller, Option<Span>>,
+    /// With a place that does so, if each runs only on a message that nothing sends.
+    deferred: FxHashMap<Caller, Option<Span>>,
     /// The paths that answer a kept `From` twice.
     again: FxHashMap<Caller, Answer>,
     /// Those whose `From` may go unanswered while it is kept.
@@ -28,7 +27,7 @@ pub struct Replies {
     /// A match that may fail on one of several forms of a reply.
     doubted: FxHashMap<RequestId, (Span, Value)>,
     /// The nodes that lead to a send or a spawn.
-    acting: FxHashMap<NodeId, ()>,
+    acting: FxHashSet<NodeId>,
 }
 
 /// The caller of a request, by itself and as one of the callers of its server.
@@ -55,8 +54,7 @@ impl Context<'_, '_> {
     fn is_for_deferring(&self, handlers: &[NodeId], exit: &Return) -> bool {
         let (tables, Some(&first)) = (self.tables, handlers.first()) else { return false };
         let Some((module, _)) = tables[tables[first].process].server else { return false };
-        let holds = |function: &Function, span| function.clauses.iter().any(|clause| clause.holds(span));
-        let helper = module.functions.iter().find(|function| holds(function, exit.origin));
+        let helper = module.functions.iter().find(|function| function.holds(exit.origin));
         let Some(helper) = helper.filter(|it| module.callbacks().all(|callback| callback.name != it.name))
         else {
             return false;
@@ -64,7 +62,7 @@ impl Context<'_, '_> {
         let mut own = handlers.iter().flat_map(|&node| tables[node].returns());
         let tasks = self.reach.tasks(tables, tables[first].process);
         let mut all = tasks.iter().flat_map(|&node| tables[node].returns());
-        own.any(|other| other.slice.replies[0] == Some(other.origin) && holds(helper, other.origin))
+        own.any(|other| other.slice.replies[0] == Some(other.origin) && helper.holds(other.origin))
             && all.any(|it| {
                 it.origin == exit.origin && (it.keeps || it.slice.handed_on || it.slice.count() > 0)
             })
@@ -82,8 +80,7 @@ impl Replies {
                 match *effect {
                     Effect::Reply { caller, value, span, is_late, is_refusal } => {
                         if is_late {
-                            replies.deferred.insert(caller);
-                            let place = replies.unprompted.entry(caller).or_insert(Some(span));
+                            let place = replies.deferred.entry(caller).or_insert(Some(span));
                             *place = place.filter(|_| !context.reach.is_prompted(node));
                         }
                         given.entry(caller).or_default().extend((!is_refusal).then_some((span, value)));
@@ -119,12 +116,9 @@ impl Replies {
                 }
             }
         }
-        let acts = |&&node: &&NodeId| {
+        replies.acting = context.reach.leading_to_any(|node| {
             tables[node].effects.iter().any(|it| matches!(it, Effect::Send(_) | Effect::Spawn(_)))
-        };
-        replies.acting = context
-            .reach
-            .leading_to(context.reach.live.iter().filter(acts).map(|&node| (node, ())).collect());
+        });
         for (call, taker, patterns) in expected {
             if let [request] = tables[call].requests[..] {
                 let [own, any] = callers(context, request);
@@ -247,13 +241,12 @@ impl Replies {
         handlers: &[NodeId],
     ) -> Option<(Span, Gap)> {
         let both = callers(context, request);
-        let places: Vec<Option<Span>> =
-            both.iter().filter_map(|it| self.unprompted.get(it)).copied().collect();
+        let places: Vec<Option<Span>> = both.iter().filter_map(|it| self.deferred.get(it)).copied().collect();
         let first = *places.first()?;
         let mut exits = handlers.iter().flat_map(|&node| context.tables[node].returns());
         exits.find_map(|Return { slice, keeps, origin, .. }| {
             let sure = if slice.is_guess { 0 } else { slice.count() };
-            let is_kept_too = sure > 0 && *keeps && self.deferred.contains(&both[0]);
+            let is_kept_too = sure > 0 && *keeps && self.deferred.contains_key(&both[0]);
             if is_kept_too || slice.forwards > 0 && usize::from(slice.forwards) + sure > 1 {
                 return Some((*origin, Gap::MayReplyTwice));
             }
@@ -279,7 +272,7 @@ impl Replies {
         let expects_end = claims.iter().filter(|claim| claim.waits).all(|claim| claim.is_caught);
         // It cannot, if the server goes on and has set nothing going that could end it.
         let may_end_later =
-            handlers.iter().any(|node| self.acting.contains_key(node) || ends_by_itself(context, *node));
+            handlers.iter().any(|node| self.acting.contains(node) || ends_by_itself(context, *node));
         let [own, any] = callers(context, request);
         let kept = match (self.debts.get(&own), self.debts.get(&any)) {
             (Some(&debt), _) => debt,
@@ -287,7 +280,7 @@ impl Replies {
                 debt
             }
             (_, Some(&(Debt::Lost(at) | Debt::Risked(at)))) => Debt::Risked(at),
-            _ if self.deferred.contains(&own) || self.deferred.contains(&any) => Debt::Deferred,
+            _ if self.deferred.contains_key(&own) || self.deferred.contains_key(&any) => Debt::Deferred,
             _ => Debt::Forgotten,
         };
         let mut answers: Vec<Answer> = Vec::new();

@@ -48,17 +48,7 @@ impl Send {
     }
 }
 
-impl Node<'_> {
-    fn receives(&self) -> bool {
-        self.effects.iter().any(|effect| matches!(effect, Effect::Receive(..)))
-    }
-}
-
 impl Tables<'_> {
-    fn is_plain(&self, process: ProcessId) -> bool {
-        process > ProcessId::UNKNOWN && self[process].server.is_none()
-    }
-
     /// Whether it is a receive, or may send what one takes.
     fn meets_receive(&self, effect: &Effect) -> bool {
         match effect {
@@ -150,7 +140,8 @@ impl Plain {
                 servers.insert(module.name.clone());
             }
         }
-        let receivers: FxHashSet<_> = tables.nodes.iter().filter(|it| it.receives()).map(module).collect();
+        let receivers: FxHashSet<_> =
+            tables.nodes.iter().filter(|it| it.receives().next().is_some()).map(module).collect();
         for node in tables.nodes.iter().filter(|node| receivers.contains(&module(node))) {
             let partners = node.effects.iter().flat_map(|effect| match effect {
                 Effect::Start { server, .. } => std::slice::from_ref(server),
@@ -160,9 +151,7 @@ impl Plain {
             let partners = partners.filter_map(|&process| Some(&tables[process].server?.0.name));
             servers.extend(partners.filter(|name| is_small_server(name)).cloned());
         }
-        let effects = tables.nodes.iter().flat_map(|node| &node.effects);
-        let run = effects
-            .filter_map(|it| if let Effect::Receive(receive, _) = it { Some(receive.keyword) } else { None });
+        let run = tables.nodes.iter().flat_map(Node::receives).map(|receive| receive.keyword);
         Plain { apart, distant, servers, aims: tables.aims(program), run: run.collect() }
     }
 

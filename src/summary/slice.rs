@@ -52,6 +52,10 @@ impl Slice {
         self.replies[self.count().min(1)].get_or_insert(span);
     }
 
+    pub fn forward(&mut self) {
+        self.forwards = (self.forwards + 1).min(2);
+    }
+
     pub fn answer_kept(&mut self) {
         (self.answered, self.is_answered) = (true, true);
     }

@@ -324,6 +324,12 @@ impl<'a> Node<'a> {
             .filter_map(|effect| if let Effect::Send(send) = effect { Some(&**send) } else { None })
     }
 
+    pub fn receives(&self) -> impl Iterator<Item = &'a Receive> {
+        self.effects
+            .iter()
+            .filter_map(|it| if let Effect::Receive(receive, _) = *it { Some(receive) } else { None })
+    }
+
     pub fn returns(&self) -> impl Iterator<Item = &Return> + Clone {
         self.effects
             .iter()
@@ -338,6 +344,11 @@ impl Tables<'_> {
 
     pub fn node_ids(&self) -> impl Iterator<Item = NodeId> + use<> {
         (0..self.nodes.len() as u32).map(NodeId)
+    }
+
+    /// Whether it is a process that the checked code spawns, and no server.
+    pub fn is_plain(&self, process: ProcessId) -> bool {
+        process > ProcessId::UNKNOWN && self[process].server.is_none()
     }
 
     /// Whether there is just one such process, by the one name that it always has.

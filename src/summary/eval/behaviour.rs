@@ -368,21 +368,20 @@ impl<'a> Evaluator<'_, 'a> {
 
     /// Whether a state machine with a function for each state has none for this one, and keeps its module.
     fn names_no_function(&mut self, server: ProcessId, state: Value, actions: Value) -> bool {
-        let values = self.values();
-        let items = values.items(actions);
-        let is_blurred = values.unknown(items).is_some();
-        let mut actions = values.forms(items).into_iter().chain([actions]);
-        if is_blurred || actions.any(|it| values.tag(it).is_some_and(|tag| tag.ends_with("_callback_module")))
-        {
-            return false;
-        }
         let (Some((module, Behaviour::Statem)), Some(name)) =
             (self.behaviour(server), self.solver.tables.values.name(state))
         else {
             return false;
         };
         let function = FunctionName { module: module.name.clone(), name: name.clone(), arity: 3 };
-        has_mode(module, "state_functions") && self.solver.flow.program.find(&function).is_none()
+        if !has_mode(module, "state_functions") || self.solver.flow.program.find(&function).is_some() {
+            return false;
+        }
+        let values = self.values();
+        let items = values.items(actions);
+        let mut actions = values.forms(items).into_iter().chain([actions]);
+        values.unknown(items).is_none()
+            && !actions.any(|it| values.tag(it).is_some_and(|tag| tag.ends_with("_callback_module")))
     }
 
     /// Lets the server go on in each form of a state.
@@ -487,11 +486,12 @@ impl<'a> Evaluator<'_, 'a> {
                 }
                 ("postpone", _) if parts.get(1) != Some(&Value::FALSE) => {
                     (done.slice.caught, done.slice.is_answered) = (None, true);
-                    done.slice.forwards +=
-                        u8::from(is_sure && done.slice.forwards < 2 && self.holds(turn.from, Holds::CURRENT));
                     self.release(turn.from, &mut done.slice, span);
                     // The event comes again as it was, and not as a message that carries its caller.
                     done.slice.holders = 2;
+                    if is_sure && self.holds(turn.from, Holds::CURRENT) {
+                        done.slice.forward();
+                    }
                     continue;
                 }
                 ("continue", &[_, task]) => (Channel::Continue, task, false),
@@ -521,9 +521,11 @@ impl<'a> Evaluator<'_, 'a> {
                 }
             };
             self.hand_on(form, &mut done.slice);
-            done.slice.is_guess |= !is_sure && self.holds(form, Holds::CURRENT);
-            done.slice.forwards +=
-                u8::from(is_sure && self.holds(form, Holds::CURRENT) && done.slice.forwards < 2);
+            match (self.holds(form, Holds::CURRENT), is_sure) {
+                (true, true) => done.slice.forward(),
+                (true, false) => done.slice.is_guess = true,
+                (false, _) => {}
+            }
             let mut states: SmallVec<[_; 1]> =
                 states.iter().map(|&state| Some(state).filter(|_| is_statem && !is_anywhere)).collect();
             states.dedup();

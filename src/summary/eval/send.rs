@@ -166,7 +166,7 @@ impl Evaluator<'_, '_> {
         {
             self.escape(message, slice, manner.span);
         } else if self.holds(message, Holds::CURRENT) {
-            slice.forwards = (slice.forwards + 1).min(2);
+            slice.forward();
         }
         let (message, mut all) = (self.hand_on(message, slice), SmallVec::new());
         let Manner { via, waits, span, .. } = manner;
