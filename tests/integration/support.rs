@@ -182,7 +182,6 @@ impl Project {
     /// Whether some site is a callback. Such a process has its cycles of calls found beside Pat.
     pub fn has_server(&self) -> bool {
         self.text(&["emit-pat"]).contains("Other''")
-            || self.markers("expect").iter().any(|it| it.0.ends_with(".ex"))
     }
 
     /// Checks that the printed translation gets the verdict of the Erlang code.
