@@ -448,9 +448,8 @@ impl<'s, 'a> Evaluator<'s, 'a> {
         let mut broken = body
             .iter()
             .fold(slice, |all, exit| Slice { answered: all.answered || exit.slice.answered, ..all });
-        broken.is_guess |= body
-            .iter()
-            .any(|exit| exit.slice.count() != slice.count() || exit.slice.handed_on != slice.handed_on)
+        let debt = |slice: &Slice| (slice.count(), slice.handed_on, slice.is_answered);
+        broken.is_guess |= body.iter().any(|exit| debt(&exit.slice) != debt(&slice))
             || self.effects[first..].iter().any(|effect| matches!(effect, Effect::Reply { .. }));
         if catches {
             self.dispatch.mismatch = mismatch;

@@ -248,7 +248,9 @@ impl<'a> Evaluator<'_, 'a> {
                 acknowledged = self.values().join(acknowledged, more);
             }
             // A child that is given `From` owes what its parent does not do.
-            slice.answered |= args.iter().any(|&arg| self.holds(arg, Holds::KEPT.or(Holds::TAKEN)));
+            if args.iter().any(|&arg| self.holds(arg, Holds::KEPT.or(Holds::TAKEN))) {
+                slice.answer_kept();
+            }
             if args.iter().any(|&arg| self.holds(arg, Holds::CURRENT)) {
                 let (dispatch, thrown) = (self.dispatch, self.thrown);
                 let ends = self.returned_by(child, slice, Need::Value, span);
