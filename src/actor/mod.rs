@@ -6,6 +6,7 @@
 mod edit;
 mod envelope;
 mod expr;
+mod name;
 mod program;
 mod spelling;
 mod stand_in;
@@ -15,14 +16,12 @@ use std::fmt;
 
 pub use envelope::Envelope;
 pub use expr::*;
+pub use name::{Name, shared_name};
 pub use program::{FunctionId, Program};
 pub use spelling::{ELIXIR, STRUCT, atom, similar};
 pub use types::*;
 
 use crate::source::{FileId, Span};
-
-/// The text of an atom or identifier, without quotes.
-pub type Name = arcstr::ArcStr;
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub struct FunctionName {

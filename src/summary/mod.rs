@@ -19,5 +19,6 @@ mod slice;
 mod solver;
 pub mod tables;
 pub mod value;
+mod wrappers;
 
 pub use self::solver::summarise;

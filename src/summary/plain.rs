@@ -140,6 +140,7 @@ impl Plain {
                 servers.insert(module.name.clone());
             }
         }
+        distant.extend(super::wrappers::redundant(flow, tables, &leading));
         let receivers: FxHashSet<_> =
             tables.nodes.iter().filter(|it| it.receives().next().is_some()).map(module).collect();
         for node in tables.nodes.iter().filter(|node| receivers.contains(&module(node))) {

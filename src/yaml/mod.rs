@@ -2,7 +2,7 @@
 
 mod tree;
 
-pub use self::tree::{Node, Value, parse};
+pub use self::tree::{Node, Value, of_json, parse};
 use crate::actor::similar;
 use crate::source::{Sources, Span};
 

@@ -1,6 +1,7 @@
 //! A YAML document as a tree with spans, so that one mistake does not hide the next.
 
 use std::fmt;
+use std::marker::PhantomData;
 
 use serde::de::{Deserialize, Deserializer, MapAccess, SeqAccess, Visitor};
 use serde_saphyr::{DuplicateKeyPolicy, Error, Location, MessageFormatter, Spanned, UserMessageFormatter};
@@ -34,6 +35,17 @@ pub fn parse(file: &File) -> Result<Node, Mistake> {
     match serde_saphyr::from_str_with_options(&file.text, options) {
         Ok(root) => Ok(placed(root, file)),
         Err(error) => Err(refused(&error, file)),
+    }
+}
+
+/// A document that the build has turned into JSON. It has no places.
+pub fn of_json(text: &str) -> serde_json::Result<Node> {
+    serde_json::from_str(text)
+}
+
+impl<'de> Deserialize<'de> for Node {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Node, D::Error> {
+        Ok(Node { value: deserializer.deserialize_any(Anything(PhantomData))?, span: Span::default() })
     }
 }
 
@@ -156,14 +168,14 @@ struct Parsed(Value<Spanned<Parsed>>);
 
 impl<'de> Deserialize<'de> for Parsed {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Parsed, D::Error> {
-        deserializer.deserialize_any(Anything).map(Parsed)
+        deserializer.deserialize_any(Anything(PhantomData)).map(Parsed)
     }
 }
 
-struct Anything;
+struct Anything<N>(PhantomData<N>);
 
-impl<'de> Visitor<'de> for Anything {
-    type Value = Value<Spanned<Parsed>>;
+impl<'de, N: Deserialize<'de>> Visitor<'de> for Anything<N> {
+    type Value = Value<N>;
 
     fn expecting(&self, f: &mut fmt::Formatter) -> fmt::Result {
         f.write_str("text, a list or a map")

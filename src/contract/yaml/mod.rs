@@ -13,11 +13,14 @@ use rustc_hash::FxHashMap;
 pub use self::contracts::{Entry, ModuleContract, StoredProcess};
 use super::library::{Library, Models};
 use crate::actor::similar;
-use crate::source::{File, Sources, Span};
+use crate::source::{File, Span};
 use crate::yaml::{self, Mistake, Node, Text, Value};
 
-const OTP: &str = include_str!("../../../annotations/otp.yaml");
-const ELIXIR: &str = include_str!("../../../annotations/elixir.yaml");
+/// The files of `annotations`, as `build.rs` leaves them. Those after the first are for Elixir.
+const BUILT_IN: [&str; 2] = [
+    include_str!(concat!(env!("OUT_DIR"), "/otp.json")),
+    include_str!(concat!(env!("OUT_DIR"), "/elixir.json")),
+];
 const KEYS: &[&str] = &["version", "pure", "quiet", "opaque", "roles", "returns", "definitions", "contracts"];
 
 /// What some files say together.
@@ -31,26 +34,27 @@ pub struct Reader {
 
 /// The built-in models, under the user's.
 pub fn library(own: Models, has_elixir: bool) -> Result<Library, String> {
-    Ok(Library::new(
-        own,
-        built_in(&[("otp.yaml", OTP), ("elixir.yaml", ELIXIR)][..1 + usize::from(has_elixir)])?,
-    ))
+    let files = &BUILT_IN[..if has_elixir { BUILT_IN.len() } else { 1 }];
+    let built_in = built_in(files).map_err(|cause| format!("the built-in models are broken: {cause}"))?;
+    Ok(Library::new(own, built_in))
 }
 
-fn built_in(files: &[(&str, &str)]) -> Result<Models, String> {
-    let (sources, mut reader) = (Sources::default(), Reader::default());
-    files.iter().for_each(|&(name, text)| reader.read(&sources.add(name.as_ref(), text.into())));
-    match reader.mistakes.first() {
-        None => Ok(reader.models),
-        Some(Mistake { span, cause, .. }) => {
-            Err(format!("the built-in models are broken: {}: {cause}", sources.place(*span)))
-        }
+fn built_in(files: &[&str]) -> Result<Models, String> {
+    let mut reader = Reader::default();
+    for text in files {
+        reader.document(&yaml::of_json(text).map_err(|cause| cause.to_string())?);
     }
+    reader.mistakes.into_iter().next().map_or(Ok(reader.models), |mistake| Err(mistake.cause))
 }
 
 impl Reader {
     pub fn read(&mut self, file: &File) {
-        let Some(root) = self.kept(yaml::parse(file)) else { return };
+        if let Some(root) = self.kept(yaml::parse(file)) {
+            self.document(&root);
+        }
+    }
+
+    fn document(&mut self, root: &Node) {
         let help = "start the file with `version: 1`";
         if !matches!(root.value, Value::Map(_) | Value::Null) {
             return self.mistakes.push(root.misshapen("a map", help));
@@ -69,7 +73,7 @@ impl Reader {
             Some(other) => self.mistakes.push(other.misshapen("a number", "write `version: 1`")),
             None => self.mistakes.push(Mistake::new(root.span, "this file has no `version`", help)),
         }
-        for (key, node) in self.fields(&root, KEYS, help) {
+        for (key, node) in self.fields(root, KEYS, help) {
             match key {
                 "version" => {}
                 "roles" => self.roles(node),
@@ -166,10 +170,7 @@ mod tests {
     #[test]
     fn broken_built_in_models_are_an_error() {
         assert!(
-            built_in(&[("otp.yaml", "version: 1\nrolls: []")])
-                .err()
-                .unwrap()
-                .contains("otp.yaml:2: there is no key")
+            built_in(&[r#"{"version": 1, "rolls": []}"#]).err().unwrap().contains("there is no key `rolls`")
         );
     }
 
@@ -179,7 +180,9 @@ mod tests {
                    - {is: signal, functions: ['timer:*', 'dep:*/1']}\n\
                    - {is: send, functions: ['timer:post/*']}\n\
                    - {is: port, functions: [timer:post/3]}";
-        let library = library(built_in(&[("own.yaml", own)]).unwrap(), false).unwrap();
+        let mut reader = Reader::default();
+        reader.read(&crate::source::Sources::default().add("own.yaml".as_ref(), own.into()));
+        let library = library(reader.models, false).unwrap();
         assert_eq!(library.conduct("lists"), Some(Conduct::Opaque));
         assert_eq!(role(&library, "timer", "sleep", 1), Some(Role::Signal));
         let post = [1, 2, 3].map(|arity| role(&library, "timer", "post", arity).unwrap());

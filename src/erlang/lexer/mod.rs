@@ -11,7 +11,7 @@ use rustc_hash::FxHashMap;
 
 use super::limits::MODULE_TOKENS;
 use super::token::{Token, TokenKind};
-use crate::actor::Name;
+use crate::actor::{Name, shared_name};
 use crate::source::{File, FileId, Span};
 
 /// Tokens up to and including a full stop, which only the last form of a file can lack.
@@ -128,7 +128,7 @@ impl<'a> Lexer<'a> {
 
     fn word(&mut self, kind: fn(Name) -> TokenKind) -> TokenKind {
         let word = self.read_while(is_name);
-        self.words.entry(word).or_insert_with(|| kind(word.into())).clone()
+        self.words.entry(word).or_insert_with(|| kind(shared_name(word))).clone()
     }
 }
 

@@ -1,7 +1,7 @@
 //! Lowers calls, funs and references to functions.
 
 use super::function::Lowerer;
-use crate::actor::{Expr, ExprKind, FunctionName, Kind};
+use crate::actor::{Expr, ExprKind, FunctionName, Kind, shared_name};
 use crate::erlang::Result;
 use crate::erlang::syntax::Node;
 use crate::erlang::token::TokenKind;
@@ -9,7 +9,7 @@ use crate::erlang::token::TokenKind;
 impl Lowerer<'_> {
     pub fn built_in(&self, name: &str, args: Vec<Expr>) -> ExprKind {
         let module = self.declared.erlang.clone();
-        ExprKind::Call(FunctionName { module, name: name.into(), arity: args.len() }, args.into())
+        ExprKind::Call(FunctionName { module, name: shared_name(name), arity: args.len() }, args.into())
     }
 
     /// The grammar reads `m:f(1)(2)` as `m:(f(1)(2))`, so the module goes to the innermost call.

@@ -53,7 +53,9 @@ impl Lowerer<'_> {
             "binary" => {
                 let parts =
                     node.children().flat_map(|segment| segment.all("element").chain(segment.items("size")));
-                Ok(ExprKind::Opaque(Some(Kind::Binary), self.exprs(parts)?))
+                let mut parts = self.exprs(parts)?;
+                parts.retain(|part| !matches!(part.kind, ExprKind::Literal(_)));
+                Ok(ExprKind::Opaque(Some(Kind::Binary), parts))
             }
             "map_expr" | "map_expr_update" => {
                 let base = node.optional("expr").map(|base| self.boxed(base)).transpose()?;

@@ -2,7 +2,7 @@
 
 use super::declarations::Declarations;
 use super::scope::{Mark, Scope};
-use crate::actor::{Clause, Expects, Expr, ExprKind, Function, Literal, Pattern, Problem};
+use crate::actor::{Clause, Expects, Expr, ExprKind, Function, Literal, Pattern, Problem, shared_name};
 use crate::erlang::limits::{self, Budget};
 use crate::erlang::syntax::{self, Node, Syntax};
 use crate::erlang::{Fault, Result, Signature, token};
@@ -134,7 +134,7 @@ pub fn block(mut statements: Vec<Expr>, span: Span) -> Expr {
 }
 
 pub fn atom(name: &str) -> ExprKind {
-    ExprKind::Literal(Literal::Atom(name.into()))
+    ExprKind::Literal(Literal::Atom(shared_name(name)))
 }
 
 /// A clause that the lowering makes up.
