@@ -40,8 +40,13 @@ roles:
                 DynamicSupervisor.terminate_child/2, DynamicSupervisor.which_children/1, DynamicSupervisor.count_children/1]
 
   - {is: name_option, functions: ["erlmb:name_option/2"]}
-  - {is: {register: group}, functions: ["erlmb:join/2"]}
-  - {is: {whereis: group}, functions: ["erlmb:members/1"]}
+  - {is: {register: group}, functions: ["erlmb:join/*"]}
+  - {is: {whereis: group}, functions: ["erlmb:members/*"]}
+
+  
+  - {is: publish, functions: ["erlmb:publish/*"]}
+  - {is: hook, functions: ["erlmb:hook/2"]}
+  - {is: within, functions: ["erlmb:within/2"]}
 
   - {is: lookup, functions: [Access.get/*, Map.get/*, Keyword.get/*, Keyword.fetch!/2]}
   - {is: elements, functions: [Enum.to_list/1, Map.to_list/1]}
@@ -55,11 +60,14 @@ roles:
   - is: {inspect: integer}
     functions: [Enum.count/1, MapSet.size/1, System.monotonic_time/*, System.system_time/*, System.os_time/*,
                 System.unique_integer/*, "timer:seconds/1", "timer:minutes/1", "timer:hours/1"]
-  - {is: {builds: binary}, functions: [Kernel.to_string/1, Kernel.<>/2, Enum.join/*]}
+  - {is: concatenate, functions: [Kernel.to_string/1, Kernel.<>/2, Atom.to_string/1]}
+  - {is: {builds: binary}, functions: [Enum.join/*]}
   - {is: {builds: map}, functions: [Kernel.struct/*, Kernel.struct!/*, Map.merge/2, Map.take/2, Map.drop/2, Map.new/1]}
   - {is: {builds: list}, functions: [Keyword.merge/2, Keyword.put/3, Keyword.put_new/3, Keyword.take/2, Keyword.delete/2]}
 
 returns:
+  "subscribe($1, $2, $3) | ok": ["erlmb:subscribe/3"]
+  "overlay($1, $2)": ["erlmb:overlay/2"]
   "save(dictionary, $1, $2) | load(dictionary, $1)": [Process.put/2]
   "load(dictionary, $1)": [Process.get/1, Process.delete/1]
   "load(dictionary, $1) | $2": [Process.get/2]
@@ -102,10 +110,10 @@ definitions:
 
   # A callback that the module lacks is left to the model of gen_server. The private one is there for `super`.
   GenServer: |
-    defmacro __using__(_options) do
+    defmacro __using__(options) do
       quote do
         @behaviour :gen_server
-        def child_spec(arg), do: %{id: __MODULE__, start: {__MODULE__, :start_link, [arg]}}
+        def child_spec(arg), do: %{id: __MODULE__, start: unquote(Keyword.get(options, :start)) || {__MODULE__, :start_link, [arg]}}
         def init(arg), do: {:ok, arg}
         defmacrop handle_info(_message, state), do: quote(do: {:noreply, unquote(state)})
         defoverridable child_spec: 1, init: 1, handle_info: 2
@@ -259,10 +267,9 @@ definitions:
     def start_link(options), do: Supervisor.start_link([], options)
     def start_link(module, arg, options \\ []), do: Supervisor.start_link(module, arg, options)
 
-  # The keys of a registry are not told apart.
   Registry: |
-    def register(registry, _key, _value), do: (:erlmb.join(registry, :erlang.self()); :erlmb.any())
-    def lookup(registry, _key), do: for(pid <- :erlmb.members(registry), do: {pid, :erlmb.any()})
+    def register(registry, key, _value), do: (:erlmb.join(registry, :erlang.self(), key); :erlmb.any())
+    def lookup(registry, key), do: for(pid <- :erlmb.members(registry, key), do: {pid, :erlmb.any()})
     def match(registry, key, _pattern, _guards \\ []), do: lookup(registry, key)
     def dispatch(registry, key, handler, _options \\ []) do
       case handler do

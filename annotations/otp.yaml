@@ -354,9 +354,3 @@ returns:
   "save(persistent, $1, $2) | ok": [persistent_term:put/2]
   "load(persistent, $1)": [persistent_term:get/1]
   "load(persistent, $1) | $2": [persistent_term:get/2]
-
-  "register({via, gproc, $1}, self()) | true": [gproc:reg/1, gproc:reg/2, gproc:ensure_reg/1]
-  "register({via, gproc, {n, l, $1}}, self()) | true": [gproc:add_local_name/1]
-  "whereis({via, gproc, $1}) | undefined": [gproc:where/1, gproc:whereis_name/1]
-  "whereis({via, gproc, $1})": [gproc:lookup_pid/1]
-  "whereis({via, gproc, {n, l, $1}}) | undefined": [gproc:lookup_local_name/1]

@@ -14,12 +14,17 @@ pub struct Expr {
     pub span: Span,
 }
 
+/// What stands in a text for a part that is not known.
+pub const HOLE: char = '\u{f8ff}';
+
 #[derive(Clone, Debug, PartialEq)]
 pub enum Literal {
     Atom(Name),
     Integer(i64),
     /// A string that is a list of characters, and not empty.
     Text,
+    /// A binary with this text. In a pattern, a [`HOLE`] at its end stands for any rest.
+    String(Name),
     /// Any other constant: a float, a big integer, a binary sigil.
     Other(Kind),
 }

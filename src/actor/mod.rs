@@ -18,7 +18,7 @@ pub use envelope::Envelope;
 pub use expr::*;
 pub use name::{Name, shared_name};
 pub use program::{FunctionId, Program};
-pub use spelling::{ELIXIR, STRUCT, atom, similar};
+pub use spelling::{ELIXIR, STRUCT, atom, similar, string};
 pub use types::*;
 
 use crate::source::{FileId, Span};
@@ -58,6 +58,10 @@ pub struct Module {
     pub behaviours: Vec<Name>,
     /// It has the callbacks of a `gen_server`, under a behaviour or a macro that may accept other results.
     pub may_be_other: bool,
+    /// That behaviour is said to be a copy, so it may only have added results of its own.
+    pub is_copy: bool,
+    /// The modules that its templates render.
+    pub renders: Vec<Name>,
     pub server: Option<Server>,
 }
 
@@ -93,13 +97,15 @@ pub enum Behaviour {
     Statem,
     Event,
     Supervisor,
+    /// By its position among the models of the library.
+    Modelled(u16),
 }
 
-/// The loop that has been added to a callback module.
+/// What the behaviour of a callback module calls.
 #[derive(Debug)]
 pub struct Server {
     pub behaviour: Behaviour,
-    /// The place of its receive.
+    /// The place of its loop, which is that of the first callback.
     pub keyword: Span,
     /// The callbacks that take messages, and the others that it calls.
     pub callbacks: Vec<FunctionName>,

@@ -1,12 +1,14 @@
 //! How atoms and types are written, and how atoms are mistyped.
 
-use super::{Literal, Name, Pattern, Type};
+use super::{Expr, HOLE, Literal, Name, Pattern, Type};
 use crate::source::Notation;
 
 /// What the name of an Elixir module starts with, as an atom.
 pub const ELIXIR: &str = "Elixir.";
 /// The key under which a map has the name of its struct.
 pub const STRUCT: &str = "__struct__";
+
+const MAX_FIELDS: usize = 3;
 
 impl Notation {
     pub fn atom(self, name: &str) -> String {
@@ -27,6 +29,27 @@ impl Notation {
     /// A variable that stands for a value, by its name in Erlang.
     pub fn variable(self, name: &str) -> String {
         if self == Notation::Elixir { name.to_lowercase() } else { name.into() }
+    }
+
+    /// A map or a struct, by its first keys. Those of a struct are shown only if they hold something that tells it from others.
+    pub fn map(self, name: Option<&Name>, fields: impl Iterator<Item = (Name, String)>) -> String {
+        let is_telling = |(key, value): &(Name, String)| {
+            key != STRUCT && (name.is_none() || !["_", "nil"].contains(&&**value))
+        };
+        let field = |(key, value): (Name, String)| match self {
+            Notation::Erlang if name.is_none() => format!("{} => {value}", atom(&key)),
+            _ => format!("{}: {value}", Notation::Elixir.atom(&key).trim_start_matches(':')),
+        };
+        let mut fields: Vec<String> = fields.filter(is_telling).map(field).collect();
+        fields.sort();
+        if fields.len() > MAX_FIELDS {
+            fields.splice(MAX_FIELDS.., ["...".into()]);
+        }
+        let opening = match name {
+            Some(name) => format!("%{}", Notation::Elixir.atom(name)),
+            None => if self == Notation::Erlang { "#" } else { "%" }.into(),
+        };
+        format!("{opening}{{{}}}", fields.join(", "))
     }
 
     pub fn of_type(self, ty: &Type) -> String {
@@ -66,12 +89,16 @@ impl Pattern {
         match self.request() {
             Pattern::Literal(Literal::Atom(name)) => notation.atom(name),
             Pattern::Literal(Literal::Integer(number)) => number.to_string(),
+            Pattern::Literal(Literal::String(text)) => string(text),
             Pattern::Tuple(parts) => {
                 let parts: Vec<_> = parts.iter().map(|part| part.text(names, notation)).collect();
                 format!("{{{}}}", parts.join(", "))
             }
-            map @ Pattern::Map(_) if let Some((name, _)) = map.tag() => {
-                format!("%{}{{}}", Notation::Elixir.atom(name))
+            map @ Pattern::Map(fields) if notation == Notation::Elixir || map.tag().is_some() => {
+                let name = map.tag().map(|tag| tag.0);
+                let field =
+                    |(key, value): &(Expr, Pattern)| Some((key.tag()?.clone(), value.text(names, notation)));
+                notation.map(name, fields.iter().filter_map(field))
             }
             Pattern::Both(left, right) => if left.takes_all() { right } else { left }.text(names, notation),
             Pattern::Equal(var) => {
@@ -102,6 +129,11 @@ fn escaped(name: &str, notation: Notation) -> String {
         _ => c.to_string(),
     };
     name.chars().map(escape).collect()
+}
+
+/// A text in quotes, with `*` for each part that is not known.
+pub fn string(text: &str) -> String {
+    format!("\"{}\"", escaped(&text.replace(HOLE, "*"), Notation::Elixir))
 }
 
 pub fn atom(name: &str) -> String {

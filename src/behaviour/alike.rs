@@ -1,4 +1,5 @@
-//! Behaviours that are copies of `gen_server`, such as `gen_server2`. They are known by what their callback modules export.
+//! Behaviours that are copies of `gen_server`, such as `gen_server2`. They are declared, or known by what their
+//! callback modules export.
 
 use super::exported;
 use crate::actor::{Behaviour, FunctionName, Module, Name};
@@ -17,9 +18,16 @@ fn declared_instead(module: &Module) -> Option<&Name> {
 
 /// Takes such modules for servers, and the functions of their behaviours for those of `gen_server`.
 pub fn recognise(modules: &mut [Module], library: &mut Library) {
+    let copies: Vec<Name> = library.copies().cloned().collect();
+    copies.iter().for_each(|copy| library.add_copy(copy, Behaviour::Server.name()));
     for module in modules.iter_mut() {
-        if let Some(behaviour) = declared_instead(module).filter(|_| Behaviour::of(module, library).is_none())
-        {
+        let is_new = |name: &&Name| {
+            Behaviour::of(module, library).is_none() && library.behaviours().all(|it| it.1.name != **name)
+        };
+        if copies.iter().any(|copy| module.declares(copy)) {
+            module.behaviours.push(Behaviour::Server.name().into());
+            (module.may_be_other, module.is_copy) = (true, true);
+        } else if let Some(behaviour) = declared_instead(module).filter(is_new) {
             library.add_copy(behaviour, Behaviour::Server.name());
             module.behaviours.push(Behaviour::Server.name().into());
             module.may_be_other = true;
@@ -29,6 +37,7 @@ pub fn recognise(modules: &mut [Module], library: &mut Library) {
         let start = FunctionName { module: behaviour.clone(), name: "start_link".into(), arity: 3 };
         matches!(library.role(&start), Some(Role::Serve { .. }))
             && Behaviour::ALL.iter().all(|known| known.name() != &**behaviour)
+            && library.behaviours().all(|it| it.1.name != *behaviour)
     };
     for module in modules.iter_mut().filter(|module| !module.declares(Behaviour::Server.name())) {
         module.may_be_other |= module.behaviours.iter().any(starts_servers);

@@ -6,7 +6,7 @@ use crate::contract::library::{Library, Role};
 
 const EVENT_TYPES: [&str; 7] = ["call", "cast", "info", "internal", "enter", "timeout", "state_timeout"];
 
-fn any_expr(function: &Function, mut test: impl FnMut(&Expr) -> bool) -> bool {
+pub(super) fn any_expr(function: &Function, mut test: impl FnMut(&Expr) -> bool) -> bool {
     let mut found = false;
     function.clauses.iter().for_each(|clause| clause.body.walk(&mut |expr| found |= test(expr)));
     found
@@ -48,7 +48,10 @@ impl Behaviour {
                         .start(args)
                         .map(|start| start.1)
                         .or(args.first().filter(|_| *role == Role::EnterLoop));
-                    starters.extend((started.and_then(Expr::tag) == Some(&module.name)).then_some(role));
+                    let is_modelled = library.behaviours().any(|it| it.1.name == name.module);
+                    starters.extend(
+                        (started.and_then(Expr::tag) == Some(&module.name) && !is_modelled).then_some(role),
+                    );
                 }
                 false
             });
@@ -59,12 +62,14 @@ impl Behaviour {
         })
     }
 
+    /// That of one which has a model is in the library.
     pub fn name(self) -> &'static str {
         match self {
             Behaviour::Server => "gen_server",
             Behaviour::Statem => "gen_statem",
             Behaviour::Event => "gen_event",
             Behaviour::Supervisor => "supervisor",
+            Behaviour::Modelled(_) => "",
         }
     }
 
@@ -75,6 +80,7 @@ impl Behaviour {
             Behaviour::Statem => include_str!("../../annotations/behaviours/gen_statem_model.erl"),
             Behaviour::Event => include_str!("../../annotations/behaviours/gen_event_model.erl"),
             Behaviour::Supervisor => include_str!("../../annotations/behaviours/supervisor_model.erl"),
+            Behaviour::Modelled(_) => "",
         }
     }
 
@@ -85,7 +91,7 @@ impl Behaviour {
         match self {
             Behaviour::Server => named(&[("handle_call", 3), ("handle_cast", 2), ("handle_info", 2)]),
             Behaviour::Event => named(&[("handle_event", 2), ("handle_call", 2), ("handle_info", 2)]),
-            Behaviour::Supervisor => Vec::new(),
+            Behaviour::Supervisor | Behaviour::Modelled(_) => Vec::new(),
             Behaviour::Statem if has_mode(module, "state_functions") => {
                 module.functions.iter().filter(|function| is_state(module, function)).collect()
             }
@@ -105,6 +111,7 @@ impl Behaviour {
             Behaviour::Server | Behaviour::Event | Behaviour::Supervisor => {
                 clause.patterns.first().filter(|_| callback.name.name.ends_with(word))
             }
+            Behaviour::Modelled(_) => None,
             Behaviour::Statem => {
                 let fits = clause.patterns.first()?.tag().is_none_or(|(tag, _)| &**tag == word);
                 clause.patterns.get(1).filter(|_| fits)

@@ -6,6 +6,7 @@
 pub mod alike;
 mod clauses;
 mod kind;
+mod modelled;
 pub mod results;
 
 pub use self::kind::has_mode;
@@ -131,8 +132,13 @@ impl Copier<'_> {
     }
 }
 
-/// Adds the loop to a module that has the callbacks of a behaviour. `model` gives [`Behaviour::model`], lowered.
+/// Notes the callbacks of a module, and adds the loop if its behaviour is one of OTP's own.
+/// `model` gives [`Behaviour::model`], lowered.
 pub fn add_loop<'m>(module: &mut Module, model: impl FnOnce(Behaviour) -> &'m Module, library: &Library) {
+    let declares_own = Behaviour::ALL.iter().any(|known| module.declares(known.name()));
+    if let Some(server) = modelled::server(module, library).filter(|_| !declares_own) {
+        return module.server = Some(server);
+    }
     let Some(behaviour) = Behaviour::of(module, library) else { return };
     let callbacks = behaviour.callbacks(module);
     let init = exported(module, "init", 1)
@@ -152,4 +158,17 @@ pub fn add_loop<'m>(module: &mut Module, model: impl FnOnce(Behaviour) -> &'m Mo
         others: others.map(|function| function.name.clone()).collect(),
     });
     module.functions.extend(copies);
+}
+
+/// The names of the states of a module, if it has a function for each.
+pub fn state_functions<'m>(module: &'m Module, library: &Library) -> Option<Vec<&'m Name>> {
+    let server = module.server.as_ref()?;
+    let model = library.model(server.behaviour);
+    let has_states = model.map_or_else(
+        || server.behaviour == Behaviour::Statem && has_mode(module, "state_functions"),
+        |model| model.has_state_functions(),
+    );
+    let is_state =
+        |name: &&FunctionName| model.and_then(|it| it.callback_of(name)).is_none_or(|it| it.name.is_none());
+    has_states.then(|| server.callbacks.iter().filter(is_state).map(|function| &function.name).collect())
 }

@@ -1,24 +1,8 @@
-//! What each behaviour accepts from its callbacks.
+//! What each of OTP's own behaviours accepts from its callbacks.
 
-use self::Field::*;
 use crate::actor::Behaviour;
-
-/// What an element of a result is for.
-#[derive(Clone, Copy, PartialEq)]
-pub enum Field {
-    Reply,
-    /// The next state of a state machine.
-    State,
-    Data,
-    /// A timeout, `hibernate` or `{continue, _}`.
-    Next,
-    /// The actions of a state machine.
-    Actions,
-    /// Why the process stops.
-    Reason,
-    Children,
-    Unused,
-}
+use crate::contract::behaviour::Accepted;
+use crate::contract::behaviour::Field::*;
 
 /// What a callback is called for.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -27,9 +11,6 @@ pub enum Occasion {
     Call,
     Other,
 }
-
-/// A tag, the elements after it, and whether the process goes on. With no elements it is a bare atom.
-pub type Accepted = (&'static str, &'static [Field], bool);
 
 const SERVER_START: &[Accepted] = &[
     ("ok", &[Data], true),
@@ -100,7 +81,7 @@ const SUPERVISOR: &[Accepted] = &[
 ];
 
 impl Behaviour {
-    pub fn accepts(self, occasion: Occasion) -> &'static [Accepted] {
+    pub fn accepts(self, occasion: Occasion) -> &'static [Accepted<'static>] {
         match (self, occasion) {
             (Behaviour::Server, Occasion::Start) => SERVER_START,
             (Behaviour::Server, Occasion::Call) => SERVER_CALL,
@@ -111,6 +92,7 @@ impl Behaviour {
             (Behaviour::Event, Occasion::Call) => HANDLER_CALL,
             (Behaviour::Event, Occasion::Other) => HANDLER_OTHER,
             (Behaviour::Supervisor, _) => SUPERVISOR,
+            (Behaviour::Modelled(_), _) => &[],
         }
     }
 

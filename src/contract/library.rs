@@ -6,8 +6,9 @@ use std::sync::Arc;
 use rustc_hash::FxHashMap;
 use serde::Deserialize;
 
+use super::behaviour::{Callback, Field, Model, Trigger};
 use super::template::Template;
-use crate::actor::{Behaviour, Envelope, FunctionName, Name};
+use crate::actor::{Behaviour, ELIXIR, Envelope, FunctionName, Name};
 use crate::source::Span;
 
 /// What a function does. Arguments count from 1.
@@ -41,6 +42,10 @@ pub enum Role {
         #[serde(default)]
         waits: bool,
     },
+    Request(Request),
+    Hook,
+    Within,
+    Publish,
     Apply,
     Hibernate,
     Resume {
@@ -73,6 +78,7 @@ pub enum Role {
     Test,
     Inspect(Gives),
     Builds(Gives),
+    Concatenate,
     Arithmetic,
     Subtract,
     Length,
@@ -121,6 +127,20 @@ pub struct Timer {
     pub wraps: bool,
     pub repeats: bool,
     pub ok: bool,
+}
+
+/// A request to a behaviour that has a model.
+#[derive(Clone, Debug, PartialEq, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Request {
+    pub channel: String,
+    /// The process, or else its callback module. With neither it is the caller.
+    pub to: Option<usize>,
+    pub module: Option<usize>,
+    pub message: usize,
+    /// It comes as `{timeout, Ref, Message}`.
+    #[serde(default)]
+    pub wraps: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Deserialize)]
@@ -200,6 +220,10 @@ impl Role {
             Role::Resume { module, args, .. } => {
                 args.iter().map(|&at| ("args", at)).chain([("module", *module)]).collect()
             }
+            Role::Request(Request { to, module, message, .. }) => {
+                let all = [("to", *to), ("module", *module), ("message", Some(*message))];
+                all.into_iter().filter_map(|(key, at)| Some((key, at?))).collect()
+            }
             Role::Pick(at) => vec![("pick", *at)],
             Role::Each(each) => each.parts.map(|parts| ("parts", parts)).into_iter().collect(),
             _ => Vec::new(),
@@ -234,7 +258,9 @@ impl Role {
 
     pub fn starts(&self, behaviour: Behaviour) -> bool {
         match behaviour {
-            Behaviour::Server | Behaviour::Statem => matches!(self, Role::Serve { .. } | Role::EnterLoop),
+            Behaviour::Server | Behaviour::Statem | Behaviour::Modelled(_) => {
+                matches!(self, Role::Serve { .. } | Role::EnterLoop)
+            }
             Behaviour::Event => *self == Role::AddHandler,
             Behaviour::Supervisor => *self == Role::Supervise,
         }
@@ -249,7 +275,14 @@ impl Role {
         ) || matches!(
             self,
             Timer(_) | Register(_) | Whereis(_) | Hibernate | Reply | NameOption | Lookup | Property
-        ) || self.request(2).is_some()
+        ) || self.is_of_framework()
+            || self.request(2).is_some()
+    }
+
+    /// Whether it has to do with topics or with behaviours that have models, which only the summaries follow.
+    pub fn is_of_framework(&self) -> bool {
+        use Role::*;
+        matches!(self, Request(_) | Hook | Within | Publish)
     }
 
     /// Whether its result says something of its arguments, and of nothing else.
@@ -280,6 +313,9 @@ impl Role {
             Role::Own | Role::QueueNew => 0..=0,
             Role::QueueOut | Role::QueueIsEmpty | Role::QueueToList => 1..=1,
             Role::MapFind | Role::MapTake | Role::MapRemove | Role::QueueIn => 2..=2,
+            Role::Whereis(Registry::Group) => 1..=2,
+            Role::Hook | Role::Within => 2..=2,
+            Role::Publish => 3..=4,
             Role::Whereis(_) | Role::Unalias | Role::Link | Role::Unlink | Role::Alive => 1..=1,
             Role::Kill | Role::Cast | Role::Reply | Role::Notify { .. } | Role::SendRequest => 2..=2,
             Role::MultiCall => 2..=4,
@@ -361,6 +397,9 @@ pub struct Models {
     results: ByFunction<Arc<Template>>,
     /// Elixir code that stands for the functions of a module.
     pub definitions: Vec<(Name, String, Span)>,
+    pub behaviours: Vec<Model>,
+    /// The behaviours that are copies of `gen_server`.
+    pub copies: Vec<Name>,
 }
 
 impl Models {
@@ -388,6 +427,14 @@ impl Models {
 
 /// The user's models, over the built-in ones.
 pub struct Library([Models; 2]);
+
+/// A way to a callback of a behaviour that has a model, by the first such callback.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct Lane {
+    position: u16,
+    /// The callback is given a `From`.
+    pub is_call: bool,
+}
 
 impl Library {
     pub fn new(own: Models, built_in: Models) -> Library {
@@ -421,6 +468,39 @@ impl Library {
             .iter()
             .flat_map(|models| &models.definitions)
             .map(|(module, text, span)| (module, &**text, *span))
+    }
+
+    /// The behaviours that have models. Of two with one name, the first holds.
+    pub fn behaviours(&self) -> impl Iterator<Item = (Behaviour, &Model)> {
+        (0..=u16::MAX).map(Behaviour::Modelled).zip(self.0.iter().flat_map(|models| &models.behaviours))
+    }
+
+    pub fn model(&self, behaviour: Behaviour) -> Option<&Model> {
+        let Behaviour::Modelled(at) = behaviour else { return None };
+        self.0.iter().flat_map(|models| &models.behaviours).nth(at.into())
+    }
+
+    pub fn name_of(&self, behaviour: Behaviour) -> &str {
+        self.model(behaviour).map_or(behaviour.name(), |model| model.name.trim_start_matches(ELIXIR))
+    }
+
+    pub fn copies(&self) -> impl Iterator<Item = &Name> {
+        self.0.iter().flat_map(|models| &models.copies)
+    }
+
+    fn callbacks(&self) -> impl Iterator<Item = &Callback> {
+        self.behaviours().flat_map(|(_, model)| &model.callbacks)
+    }
+
+    pub fn lane(&self, channel: &str) -> Option<Lane> {
+        let is_its =
+            |callback: &Callback| matches!(&callback.trigger, Trigger::Channel(own) if own == channel);
+        let (position, callback) = (0..=u16::MAX).zip(self.callbacks()).find(|it| is_its(it.1))?;
+        Some(Lane { position, is_call: callback.position(Field::From).is_some() })
+    }
+
+    pub fn trigger(&self, lane: Lane) -> &Trigger {
+        self.callbacks().nth(lane.position.into()).map_or(&Trigger::Info, |callback| &callback.trigger)
     }
 
     pub fn conduct(&self, module: &str) -> Option<Conduct> {

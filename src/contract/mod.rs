@@ -2,6 +2,7 @@
 //! each receive.
 
 mod annotations;
+pub mod behaviour;
 mod interface;
 pub mod library;
 mod regard;

@@ -73,8 +73,14 @@ impl Library {
     }
 
     /// What a clause does with a request that its pattern at a position takes, whatever that is. `aliases` are the
-    /// variables that hold the request.
-    pub fn regard(&self, clause: &Clause, at: usize, aliases: &[Var]) -> Regard {
+    /// variables that hold the request. A function that `is_wrapper` only puts its arguments into a result.
+    pub fn regard(
+        &self,
+        clause: &Clause,
+        at: usize,
+        aliases: &[Var],
+        is_wrapper: &dyn Fn(&FunctionName) -> bool,
+    ) -> Regard {
         let Some((last, before)) = clause.body.statements().split_last() else { return Regard::Handles };
         let mut fixed: Vec<Var> = aliases.to_vec();
         clause.patterns[..=at].iter().for_each(|pattern| pattern.for_each_bound(&mut |var| fixed.push(var)));
@@ -102,6 +108,9 @@ impl Library {
                     .any(|arg| matches!(arg.kind, ExprKind::Var(var) if request.contains(&var))) =>
             {
                 return Regard::Handles;
+            }
+            (_, ExprKind::Call(name, args)) if is_wrapper(name) => {
+                args.iter().all(is_plain).then_some(Regard::Discards)
             }
             (Some("stop" | "remove_handler"), _) => None,
             (Some("reply"), ExprKind::Tuple(parts)) | (Some("ok"), ExprKind::Tuple(parts))

@@ -32,10 +32,14 @@ pub enum Operation {
     Save,
     Register,
     Whereis,
+    Subscribe,
+    Subscriber,
+    Publish,
+    Overlay,
 }
 
 /// Each with its name and its number of operands.
-const OPERATIONS: [(&str, Operation, usize); 13] = [
+const OPERATIONS: [(&str, Operation, usize); 17] = [
     ("item", Operation::Item, 1),
     ("taken", Operation::Taken, 1),
     ("key", Operation::Key, 1),
@@ -49,6 +53,10 @@ const OPERATIONS: [(&str, Operation, usize); 13] = [
     ("save", Operation::Save, 3),
     ("register", Operation::Register, 2),
     ("whereis", Operation::Whereis, 1),
+    ("subscribe", Operation::Subscribe, 3),
+    ("subscriber", Operation::Subscriber, 2),
+    ("publish", Operation::Publish, 3),
+    ("overlay", Operation::Overlay, 2),
 ];
 const MAX_NESTING: usize = 32;
 

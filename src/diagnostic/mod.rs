@@ -20,8 +20,9 @@ pub use self::server::ServerWords;
 pub use self::site::{Site, Status};
 pub use self::source::{of_failure, of_source, of_yaml, unreadable_file};
 use self::words::Words;
-use crate::actor::{Module, Program};
+use crate::actor::Module;
 use crate::contract::Contracts;
+use crate::flow::Flow;
 use crate::isolation::Failure;
 use crate::pat::finding::{Fault, Finding, Verdict};
 use crate::source::{Notation, Sources, Span};
@@ -43,6 +44,8 @@ pub struct Diagnostic {
     pub related: Vec<(Span, String)>,
     /// The next step.
     pub help: String,
+    /// Its place is a broadcast, which may be a fault of its own for each message and each subscriber.
+    is_broadcast: bool,
 }
 
 impl Diagnostic {
@@ -57,6 +60,7 @@ impl Diagnostic {
             label: String::new(),
             related: Vec::new(),
             help: help.into(),
+            is_broadcast: false,
         }
     }
 
@@ -76,7 +80,7 @@ impl Diagnostic {
         let code = |code| if code == Code::SelfDeadlock { Code::MissingMessage } else { code };
         let same = (self.span, code(self.code)) == (other.span, code(other.code))
             && (self.message == other.message
-                || !matches!(self.code, Code::TypeMismatch | Code::BadContract));
+                || !matches!(self.code, Code::TypeMismatch | Code::BadContract) && !self.is_broadcast);
         if same && other.code == Code::SelfDeadlock {
             std::mem::swap(self, other);
         } else if same && self.code == Code::MissingMessage {
@@ -127,19 +131,13 @@ pub fn of_failed_world(modules: &[&Module], failure: Failure, sources: &Sources)
 }
 
 /// What is found in a whole program, from what is found in its worlds.
-pub fn of_program(
-    program: &Program,
-    contracts: &Contracts,
-    plain: &Plain,
-    worlds: Vec<Outcome>,
-    sources: &Sources,
-) -> Outcome {
-    let (mut diagnostics, mut reached) = (of_source(program, contracts), Vec::new());
+pub fn of_program(flow: &Flow, plain: &Plain, worlds: Vec<Outcome>, sources: &Sources) -> Outcome {
+    let (mut diagnostics, mut reached) = (of_source(flow.program, flow.contracts), Vec::new());
     for world in worlds {
         diagnostics.extend(world.diagnostics);
         reached.extend(world.sites);
     }
-    Outcome { diagnostics, sites: site::of_program(program, contracts, plain, reached, sources) }
+    Outcome { diagnostics, sites: site::of_program(flow, plain, reached, sources) }
 }
 
 /// Whether a finding is about messages. In a translation, any other is not the user's fault.

@@ -72,7 +72,13 @@ impl Outcome {
             site.reword();
         }
         let order = |span: Span| -> (PathBuf, u32) { (sources.get(span.file).path.clone(), span.start) };
-        self.diagnostics.sort_by_cached_key(|diagnostic| (order(diagnostic.span), diagnostic.code));
+        self.diagnostics.sort_by_cached_key(|diagnostic| {
+            (
+                order(diagnostic.span),
+                diagnostic.code,
+                diagnostic.is_broadcast.then(|| diagnostic.message.clone()),
+            )
+        });
         self.diagnostics.dedup_by(|next, kept| kept.absorbs(next));
         // A receive in a header or a macro is in every module that takes that in, and has its worst verdict.
         self.sites.sort_by_cached_key(|site| (order(site.span), site.status));

@@ -2,30 +2,23 @@
 
 use super::reason::placed;
 use super::{Code, Diagnostic, Outcome, Site, Status};
-use crate::actor::{Behaviour, Program};
-use crate::behaviour::results::{Accepted, Field, Occasion};
+use crate::actor::{Behaviour, ELIXIR};
+use crate::behaviour::results::Occasion;
+use crate::contract::behaviour::{Accepted, Field, Trigger};
+use crate::flow::Flow;
 use crate::pat::finding::{Fault, Finding, Reason, Verdict};
 use crate::server::{
     self, BadReply, BadReturn, Callback, Cycle, Debt, Difference, Gap, Loop, Meaning, Message, Sent, Taking,
     Wait,
 };
 use crate::source::{Notation, Sources, Span};
-use crate::summary::tables::{Channel, Tables, Via};
+use crate::summary::tables::{Channel, Subscription, Tables, Via};
 use crate::summary::value::Value;
 
 pub struct ServerWords<'w> {
-    pub program: &'w Program<'w>,
+    pub flow: &'w Flow<'w>,
     pub tables: &'w Tables<'w>,
     pub sources: &'w Sources,
-}
-
-fn noun(channel: Channel) -> &'static str {
-    match channel {
-        Channel::Call => "a call",
-        Channel::Cast => "a cast",
-        Channel::Info => "a plain message",
-        Channel::Event | Channel::Continue | Channel::Inner(_) => "an event",
-    }
 }
 
 fn result_text(&(tag, fields, _): &Accepted, notation: Notation) -> String {
@@ -37,10 +30,14 @@ fn result_text(&(tag, fields, _): &Accepted, notation: Notation) -> String {
         Field::Actions => "Actions",
         Field::Reason => "Reason",
         Field::Children => "Children",
-        Field::Unused => "_",
+        Field::Socket => "Socket",
+        Field::List => "List",
+        Field::Argument | Field::Message | Field::From | Field::Unused => "_",
     };
-    let parts: Vec<_> =
-        [notation.atom(tag)].into_iter().chain(fields.iter().map(|it| notation.variable(name(it)))).collect();
+    let parts: Vec<_> = [if tag.is_empty() { notation.variable("Commands") } else { notation.atom(tag) }]
+        .into_iter()
+        .chain(fields.iter().map(|it| notation.variable(name(it))))
+        .collect();
     if fields.is_empty() { format!("`{}`", parts[0]) } else { format!("`{{{}}}`", parts.join(", ")) }
 }
 
@@ -49,7 +46,54 @@ impl ServerWords<'_> {
         format!("`{}`", self.tables.values.text(value, at.file.notation()))
     }
 
+    fn noun(&self, channel: Channel) -> String {
+        match channel {
+            Channel::Call => "a call",
+            Channel::Cast => "a cast",
+            Channel::Info => "a plain message",
+            Channel::Named(lane) if let Trigger::Channel(name) = self.flow.library.trigger(lane) => {
+                return format!("a `{name}`");
+            }
+            Channel::Event | Channel::Continue | Channel::Inner(_) | Channel::Named(_) => "an event",
+        }
+        .into()
+    }
+
+    /// A broadcast is for many, so what a subscriber lacks is no sign of a slip in the message.
+    fn unheard(
+        &self,
+        message: &Message,
+        sent: &Sent,
+        subscription: &Subscription,
+        callback: Span,
+    ) -> Diagnostic {
+        let (name, topic) = (self.term(sent.message, sent.span), self.term(subscription.topic, sent.span));
+        let reader = self.tables[subscription.process]
+            .server
+            .map_or("a subscriber", |it| it.0.name.trim_start_matches(ELIXIR));
+        let help = format!("give `{reader}` a clause for {name}, or one that ignores the rest of the topic");
+        let (clauses, lack) = match message.taking {
+            Taking::Untaken(Some(at)) | Taking::Rejected(at) | Taking::Mismatched(at) => {
+                (at, "it crashes on that here")
+            }
+            _ => (callback, "it has no `handle_info`"),
+        };
+        let text = format!("`{reader}` subscribes to {topic}, and has no clause for {name}");
+        let diagnostic = Diagnostic::new(Code::UnexpectedMessage, sent.span, text, help)
+            .label(format!("{name} is broadcast here"));
+        let diagnostic = sent
+            .author
+            .into_iter()
+            .fold(diagnostic, |it, call| it.also(call, format!("{name} is made here")));
+        Diagnostic { is_broadcast: true, ..diagnostic }
+            .also(subscription.span, format!("`{reader}` subscribes here"))
+            .also(clauses, lack)
+    }
+
     fn untaken(&self, message: &Message, sent: &Sent, callback: Span) -> Diagnostic {
+        if let Some(subscription) = sent.subscription {
+            return self.unheard(message, sent, &self.tables[subscription], callback);
+        }
         let (name, channel) = (self.term(sent.message, sent.span), message.channel);
         let label = match sent.via {
             Via::Process | Via::Alias => format!("{name} is sent here"),
@@ -95,7 +139,7 @@ impl ServerWords<'_> {
             }
             (_, Some(meant)) => match meant.difference {
                 Difference::Channel(taken) => {
-                    let (sent, taken) = (noun(channel), noun(taken));
+                    let (sent, taken) = (self.noun(channel), self.noun(taken));
                     let help = format!("send it as {taken}, or add a clause that takes it as {sent}");
                     new(unexpected, format!("{name} is sent as {sent}, and taken only as {taken}"), help)
                 }
@@ -195,9 +239,16 @@ impl ServerWords<'_> {
             .also(bad.origin, "and the behaviour does so again when this is returned");
         }
         let notation = bad.origin.file.notation();
-        let function = callback.function.map(|id| &self.program.function(id).name);
+        let function = callback.function.map(|id| &self.flow.program.function(id).name);
         let name = function.map_or("a callback".into(), |name| format!("`{}/{}`", name.name, name.arity));
-        let mut accepted = behaviour.accepts(bad.occasion).to_vec();
+        let modelled = self
+            .flow
+            .library
+            .model(behaviour)
+            .zip(function)
+            .and_then(|(model, name)| model.callback_of(name));
+        let mut accepted =
+            modelled.map_or_else(|| behaviour.accepts(bad.occasion).to_vec(), |it| it.accepts());
         accepted.dedup_by_key(|result| result.0);
         accepted.truncate(if bad.occasion == Occasion::Call { 4 } else { 3 });
         let help = format!(
@@ -205,7 +256,10 @@ impl ServerWords<'_> {
             super::words::listed(accepted.iter().map(|it| result_text(it, notation)), "or")
         );
         let result = self.tables.values.phrase(bad.value, notation);
-        let text = format!("{name} can return {result}, which `{}` does not accept", behaviour.name());
+        let text = format!(
+            "{name} can return {result}, which `{}` does not accept",
+            self.flow.library.name_of(behaviour)
+        );
         Diagnostic::new(Code::BadReturn, bad.origin, text, help)
             .label("this is returned, and crashes the server")
             .also(bad.clause, "in this clause")
@@ -227,7 +281,7 @@ impl ServerWords<'_> {
         let diagnostics = match (index.map(|index| &callback.messages[index]), meaning, &finding.fault) {
             (_, Some(&Meaning::Message(index)), _) => {
                 let (message, function) =
-                    (&callback.messages[index], callback.function.map(|id| self.program.function(id)));
+                    (&callback.messages[index], callback.function.map(|id| self.flow.program.function(id)));
                 sends(message)
                     .iter()
                     .map(|sent| self.untaken(message, sent, function.map_or(process.span, |it| it.span)))
@@ -290,6 +344,10 @@ impl ServerWords<'_> {
                 ),
                 "check the code that the pid comes from too, or give it a model",
             ),
+            Gap::LostTopic => (
+                "it subscribes to a topic that is not known".into(),
+                "add a clause that ignores the rest of the topic",
+            ),
             Gap::MayFail => (
                 "a match fails for every value that is known to get there".into(),
                 "check the code that sets the state too",
@@ -334,6 +392,11 @@ impl ServerWords<'_> {
                 format!("only a catch-all takes {name}, and makes no use of it"),
                 "give it a clause of its own",
             ),
+            _ if sent.subscription.is_some() => (
+                sent.span,
+                format!("{name}, which it does not take, is broadcast on a topic that may be its own"),
+                "add a clause for it",
+            ),
             _ => (
                 sent.span,
                 format!("{name}, which it does not take, is sent to a pid that may be its own"),
@@ -344,11 +407,10 @@ impl ServerWords<'_> {
     }
 
     /// The tags that a callback asks for or is seen to take, as a pattern.
-    fn contract(&self, callback: &Callback, behaviour: Behaviour) -> String {
-        let clauses = callback.function.into_iter().flat_map(|id| &self.program.function(id).clauses);
-        let asked = clauses.filter_map(|clause| {
-            Some(clause.patterns.get(usize::from(behaviour == Behaviour::Statem))?.tag()?.0)
-        });
+    fn contract(&self, callback: &Callback) -> String {
+        let at = callback.function.map_or(0, |id| self.flow.message_position(id));
+        let clauses = callback.function.into_iter().flat_map(|id| &self.flow.program.function(id).clauses);
+        let asked = clauses.filter_map(|clause| Some(clause.patterns.get(at)?.tag()?.0));
         let taken = callback
             .messages
             .iter()
@@ -417,7 +479,7 @@ impl ServerWords<'_> {
                 ),
             });
         }
-        let behaviour = self.tables[server.process].server.map_or(Behaviour::Server, |it| it.1);
+
         for ((callback, reason), is_faulty) in server.callbacks.iter().zip(reasons).zip(faulty) {
             let Some(function) = callback.function else { continue };
             let status = match reason {
@@ -427,12 +489,11 @@ impl ServerWords<'_> {
                 Some(_) => Status::Unchecked,
                 None => Status::Verified,
             };
-            let (span, contract) =
-                (self.program.function(function).span, Some(self.contract(callback, behaviour)));
+            let (span, contract) = (self.flow.program.function(function).span, Some(self.contract(callback)));
             let reason = reason.filter(|_| status == Status::Unchecked);
             outcome.sites.push(Site {
                 span,
-                function: self.program.function(function).name.to_string(),
+                function: self.flow.program.function(function).name.to_string(),
                 status,
                 contract,
                 reason,
@@ -453,7 +514,7 @@ impl ServerWords<'_> {
         };
         let (status, contract) = (
             if reason.is_some() { Status::Unchecked } else { Status::Verified },
-            self.contract(&served.callback, Behaviour::Server),
+            self.contract(&served.callback),
         );
         Site {
             span: served.keyword,

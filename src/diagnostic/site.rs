@@ -7,8 +7,8 @@ use serde::Serialize;
 use super::reason::{WRITE_CONTRACT, names_size, placed};
 use super::words::Words;
 use super::{Translated, is_exchange};
-use crate::actor::{ELIXIR, ProblemKind, Program};
-use crate::contract::Contracts;
+use crate::actor::{ELIXIR, ProblemKind};
+use crate::flow::Flow;
 use crate::pat::finding::{GuardSite, Reason};
 use crate::pat::syntax::{Name, Wait};
 use crate::source::{Sources, Span};
@@ -184,13 +184,8 @@ pub fn of_world(code: &Translated, words: &Words, sources: &Sources) -> Vec<Site
 }
 
 /// Every receive of the program, with the worst verdict that it has in any process of any world.
-pub fn of_program(
-    program: &Program,
-    contracts: &Contracts,
-    plain: &Plain,
-    reached: Vec<Site>,
-    sources: &Sources,
-) -> Vec<Site> {
+pub fn of_program(flow: &Flow, plain: &Plain, reached: Vec<Site>, sources: &Sources) -> Vec<Site> {
+    let (program, contracts) = (flow.program, flow.contracts);
     let mut found: FxHashMap<Span, Vec<Site>> = FxHashMap::default();
     reached.into_iter().for_each(|site| found.entry(site.span).or_default().push(site));
     let mut sites = Vec::new();
@@ -246,6 +241,14 @@ pub fn of_program(
             });
             sites.push(site.unwrap_or_else(|| unchecked(cause)));
         }
+    }
+    for (callback, behaviour) in
+        program.modules.iter().flat_map(|it| it.unmodelled_callbacks(program, flow.library))
+    {
+        let cause = format!("its behaviour `{}` has no model", behaviour.trim_start_matches(ELIXIR));
+        let reason =
+            placed(&cause, &sources.place(callback.span), "describe it under `behaviours` in a YAML file");
+        sites.push(Site::unchecked(callback.span, callback.name.to_string(), reason));
     }
     for module in &program.shadowed {
         let first =

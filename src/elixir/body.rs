@@ -7,7 +7,7 @@ use super::expand::{Expander, Placing, bind, invoked};
 use super::limits::{MACRO_DEPTH, NESTING, UNROLLED};
 use super::resolve::Callee;
 use super::term::{BLOCK, Head, Term, piped, split_options};
-use super::unit::{Known, Unit};
+use super::unit::{DefKind, Known, Unit};
 use crate::actor::{ELIXIR, Name, Problem, ProblemKind};
 use crate::source::Span;
 
@@ -31,6 +31,8 @@ pub struct Walker<'w, 'a> {
     pub expander: &'w mut Expander<'a>,
     /// The modules that are complete.
     pub units: Vec<Unit>,
+    /// The components in the template beside the file.
+    pub beside: Vec<Term>,
     /// How many expansions, and how many statements, the current statement is in.
     expansions: usize,
     depth: usize,
@@ -74,7 +76,15 @@ impl Open {
 
 impl<'w, 'a> Walker<'w, 'a> {
     pub fn new(known: &'w Known<'a>, expander: &'w mut Expander<'a>) -> Self {
-        Walker { known, expander, units: Vec::new(), expansions: 0, depth: 0, overflows: false }
+        Walker {
+            known,
+            expander,
+            units: Vec::new(),
+            beside: Vec::new(),
+            expansions: 0,
+            depth: 0,
+            overflows: false,
+        }
     }
 
     /// Reads a module, and gives the statements that are only run, with what names mean at its end.
@@ -91,6 +101,9 @@ impl<'w, 'a> Walker<'w, 'a> {
             self.invoke(at.module_of(module), name, &[arg], hook.span, &mut open, &mut env);
         }
         open.end_annotations();
+        if open.unit.behaviours.iter().any(|name| (self.known.is_modelled)(name)) {
+            open.unit.renders = self.beside.iter().filter_map(|component| env.module_of(component)).collect();
+        }
         self.units.push(open.unit);
         (open.script, env)
     }
@@ -265,6 +278,7 @@ impl<'w, 'a> Walker<'w, 'a> {
             "before_compile" => open.hooks.push((value.clone(), env.clone())),
             "behaviour" => open.unit.behaviours.extend(env.module_of(value).map(|module| match &*module {
                 "Elixir.GenServer" => "gen_server".into(),
+                "Elixir.GenStateMachine" => "gen_statem".into(),
                 "Elixir.Supervisor" | "Elixir.DynamicSupervisor" => "supervisor".into(),
                 _ => module,
             })),
@@ -322,6 +336,11 @@ impl<'w, 'a> Walker<'w, 'a> {
             _ => match self.known.callee(&open.unit, env, term) {
                 Some((Callee::Macro(def), args)) => {
                     let code = self.expander.call(def, None, args, Placing::Apart, false, term.span);
+                    self.expansion(&code, term.span, open, env);
+                }
+                Some((Callee::Model(model, def), args)) if def.kind != DefKind::Function => {
+                    let code =
+                        self.expander.call(def, Some(model), args, Placing::At(term.span), false, term.span);
                     self.expansion(&code, term.span, open, env);
                 }
                 Some((Callee::Unknown(name), _)) if !matches!(term.head, Head::Var(..)) => {

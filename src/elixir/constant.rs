@@ -2,9 +2,11 @@
 
 use super::env::Env;
 use super::expand::{Copy, Expander, Placing, bind};
-use super::limits::NESTING;
+use super::limits::{CALL_DEPTH, NESTING};
 use super::term::{BLOCK, Head, Term, piped};
-use crate::actor::{Kind, Name};
+use super::unit::{Def, DefKind};
+use crate::actor::{ELIXIR, Kind, Name};
+use crate::source::Span;
 
 /// Whether a value counts as true, if it is known.
 pub fn truth(value: &Term) -> Option<bool> {
@@ -22,7 +24,7 @@ fn without_code(term: &Term) -> Term {
     }
 }
 
-impl Expander<'_> {
+impl<'a> Expander<'a> {
     /// The value of an expression in the body of a module. Parts that are not known are any value.
     pub fn constant(&mut self, term: &Term, env: &Env) -> Term {
         let name = Name::from("unquote");
@@ -53,6 +55,7 @@ impl Expander<'_> {
         if let Some(module) = env.module_of(term) {
             return Some(Term::leaf(Head::Atom(module), span));
         }
+        let module = env.module.clone();
         let mut parts =
             |this: &mut Self| term.args.iter().map(|arg| this.evaluate(arg, env, copy)).collect::<Vec<_>>();
         let integer = || Term::leaf(Head::Value(Some(Kind::Integer)), span);
@@ -63,7 +66,9 @@ impl Expander<'_> {
             (Head::List | Head::Tuple, _) | (Head::Call(_), Some(("%{}" | "%" | "|" | ".." | "//", _))) => {
                 Some(Term::new(term.head.clone(), parts(self), span))
             }
-            (Head::Var(..), _) => env.binding(&term.head).cloned(),
+            (Head::Var(name, _), _) => {
+                env.binding(&term.head).cloned().or_else(|| self.run(&env.module, name, &[], copy))
+            }
             (Head::Remote(name), _) => {
                 match (&*env.module_of(term.args.first()?)?, &**name, &parts_of(self, term, env, copy)[..]) {
                     ("timer", "seconds" | "minutes" | "hours" | "hms", _) => Some(integer()),
@@ -75,7 +80,9 @@ impl Expander<'_> {
                     ("Elixir.Keyword", "get" | "fetch!", [list, key, default @ ..]) => {
                         lookup(list, key, default.first())
                     }
-                    _ => None,
+                    ("Elixir.Module", "concat", [list]) => concatenated(list.items()?, env, span),
+                    ("Elixir.Module", "concat", parts) => concatenated(parts, env, span),
+                    (module, name, args) => self.run(module, name, args, copy),
                 }
             }
             (_, Some(("+" | "-" | "*" | "div" | "rem", _))) => match (term.local()?.0, &parts(self)[..]) {
@@ -106,8 +113,59 @@ impl Expander<'_> {
                     span,
                 ))
             }
+            (_, Some((test @ ("is_atom" | "is_list" | "is_binary"), [_]))) => {
+                let kind = match parts(self)[0].head {
+                    Head::Atom(_) => "is_atom",
+                    Head::List => "is_list",
+                    Head::Text(_) => "is_binary",
+                    Head::Tuple | Head::Integer(_) => "",
+                    _ => return None,
+                };
+                Some(Term::of_atom(&(kind == test).to_string(), span))
+            }
+            (_, Some(("in", [_, _]))) => {
+                let sides = parts(self);
+                let all: Vec<&Name> = sides[1].items()?.iter().map(Term::atom).collect::<Option<_>>()?;
+                Some(Term::of_atom(&all.contains(&sides[0].atom()?).to_string(), span))
+            }
+            (_, Some(("apply", [_, _, _]))) => {
+                let call = parts(self);
+                self.run(call[0].atom()?, call[1].atom()?, call[2].items()?, copy)
+            }
+            (_, Some((name, args))) if self.function(&module, name, args.len()).is_some() => {
+                let args = parts(self);
+                self.run(&module, name, &args, copy)
+            }
             (_, Some((word, args))) => self.control(word, args, term, env, copy),
             _ => None,
+        }
+    }
+
+    fn function(&self, module: &str, name: &str, arity: usize) -> Option<&'a Def> {
+        self.project.get(module)?.def(name, arity).filter(|def| def.kind == DefKind::Function)
+    }
+
+    /// The result of a function of the project, such as one that gives a `quote`.
+    fn run(&mut self, module: &str, name: &str, args: &[Term], copy: &mut Copy) -> Option<Term> {
+        let def = self.function(module, name, args.len()).filter(|_| self.calls < CALL_DEPTH)?;
+        let (body, mut env) = self.clause_for(def, args, copy)?;
+        self.calls += 1;
+        let value = self.evaluate(body, &mut env, copy);
+        self.calls -= 1;
+        Some(value)
+    }
+
+    /// Whether a clause is entered whose patterns may have matched.
+    pub(super) fn passes(
+        &mut self,
+        fits: Option<bool>,
+        guard: Option<&Term>,
+        env: &mut Env,
+        copy: &mut Copy,
+    ) -> Option<bool> {
+        match guard {
+            Some(guard) if fits == Some(true) => truth(&self.evaluate(guard, env, copy)),
+            _ => fits,
         }
     }
 
@@ -147,6 +205,17 @@ impl Expander<'_> {
                     copy,
                 ))
             }
+            ("case", [subject, sections]) => {
+                let subject = self.evaluate(subject, env, copy);
+                for stab in sections.get("do")?.stabs()? {
+                    let mut inner = env.clone();
+                    let fits = bind(stab.params.first()?, &subject, &mut inner, copy.name);
+                    if self.passes(fits, stab.guard, &mut inner, copy)? {
+                        return Some(self.evaluate(stab.body, &mut inner, copy));
+                    }
+                }
+                None
+            }
             (BLOCK, [before @ .., last]) => {
                 for statement in before {
                     let is_binding = statement.operands("=").is_some();
@@ -169,6 +238,17 @@ impl Expander<'_> {
 /// The values of the arguments of a remote call.
 fn parts_of(expander: &mut Expander, call: &Term, env: &mut Env, copy: &mut Copy) -> Vec<Term> {
     call.args.iter().skip(1).map(|arg| expander.evaluate(arg, env, copy)).collect()
+}
+
+/// `Module.concat`, for which `nil` is no part.
+fn concatenated(parts: &[Term], env: &Env, span: Span) -> Option<Term> {
+    let names: Vec<Name> = parts.iter().map(|part| env.module_of(part)).collect::<Option<_>>()?;
+    let names: Vec<&str> =
+        names.iter().filter(|name| *name != "nil").map(|name| name.trim_start_matches(ELIXIR)).collect();
+    Some(Term::of_atom(
+        &if names.is_empty() { "nil".into() } else { format!("{ELIXIR}{}", names.join(".")) },
+        span,
+    ))
 }
 
 fn lookup(list: &Term, key: &Term, default: Option<&Term>) -> Option<Term> {

@@ -21,6 +21,10 @@ pub enum Placing {
 
 pub struct Expander<'a> {
     sources: &'a Sources,
+    /// The modules whose functions a macro may call.
+    pub(super) project: &'a FxHashMap<Name, Unit>,
+    /// How many such calls are under way.
+    pub(super) calls: usize,
     pub(super) budget: usize,
     pub(super) depth: usize,
     contexts: u32,
@@ -61,6 +65,12 @@ pub fn bind(pattern: &Term, value: &Term, env: &mut Env, name: &Name) -> Option<
         (Head::Atom(_) | Head::Integer(_), _) if matches!(value.head, Head::Atom(_) | Head::Integer(_)) => {
             Some(pattern.head == value.head)
         }
+        (Head::Atom(_), _) if matches!(value.head, Head::List | Head::Tuple | Head::Text(_)) => Some(false),
+        (Head::List | Head::Tuple, _)
+            if matches!(value.head, Head::Atom(_) | Head::Integer(_) | Head::Text(_)) =>
+        {
+            Some(false)
+        }
         (Head::List | Head::Tuple, _)
             if pattern.head == value.head && pattern.args.len() == value.args.len() =>
         {
@@ -80,8 +90,8 @@ pub fn bind(pattern: &Term, value: &Term, env: &mut Env, name: &Name) -> Option<
 }
 
 impl<'a> Expander<'a> {
-    pub fn new(sources: &'a Sources) -> Expander<'a> {
-        Expander { sources, budget: GROWTH, depth: 0, contexts: 0, receives: Vec::new() }
+    pub fn new(sources: &'a Sources, project: &'a FxHashMap<Name, Unit>) -> Expander<'a> {
+        Expander { sources, project, calls: 0, budget: GROWTH, depth: 0, contexts: 0, receives: Vec::new() }
     }
 
     /// Says whether there is room for one more term.
@@ -138,29 +148,34 @@ impl<'a> Expander<'a> {
             .collect();
         let mut copy =
             self.start(&def.name, if model.is_some() { Placing::At(span) } else { placing }, model);
+        let Some((body, mut env)) = self.clause_for(def, &args, &mut copy) else {
+            return Term::leaf(Head::Code(def.name.clone()), span);
+        };
+        statements.push(match def.kind {
+            DefKind::Macro => self.evaluate(body, &mut env, &mut copy),
+            _ => self.copy(body, &env, Holes::Parameters, &mut copy),
+        });
+        if statements.len() == 1 { statements.remove(0) } else { Term::call(BLOCK, statements, span) }
+    }
+
+    /// The body of the clause that takes some arguments, if that is plain, with its parameters bound.
+    pub(super) fn clause_for<'d>(
+        &mut self,
+        def: &'d Def,
+        args: &[Term],
+        copy: &mut Copy,
+    ) -> Option<(&'d Term, Env)> {
         for clause in &def.clauses {
-            let mut env = clause.env.clone();
-            let params = Term::new(Head::Tuple, clause.params.clone(), span);
-            match (
-                bind(&params, &params.with_args(args.clone()), &mut env, &def.name),
-                clause.sections.get("do"),
-            ) {
-                (Some(false), _) => {}
-                (fits, Some(body)) if def.clauses.len() == 1 || fits.is_some() && clause.guard.is_none() => {
-                    statements.push(match def.kind {
-                        DefKind::Macro => self.evaluate(body, &mut env, &mut copy),
-                        _ => self.copy(body, &env, Holes::Parameters, &mut copy),
-                    });
-                    return if statements.len() == 1 {
-                        statements.remove(0)
-                    } else {
-                        Term::call(BLOCK, statements, span)
-                    };
-                }
-                _ => break,
+            let (mut env, params) =
+                (clause.env.clone(), Term::new(Head::Tuple, clause.params.clone(), clause.head));
+            let fits = bind(&params, &params.with_args(args.to_vec()), &mut env, &def.name);
+            match self.passes(fits, clause.guard.as_ref(), &mut env, copy) {
+                Some(false) => {}
+                None if def.clauses.len() > 1 => return None,
+                _ => return Some((clause.sections.get("do")?, env)),
             }
         }
-        Term::leaf(Head::Code(def.name.clone()), span)
+        None
     }
 
     pub(super) fn quote(&mut self, args: &[Term], env: &Env, copy: &mut Copy, span: Span) -> Term {

@@ -8,3 +8,5 @@ pub const MACRO_DEPTH: usize = 64;
 pub const GROWTH: usize = 3_000_000;
 /// Rounds of a `for` in the body of a module that are written out.
 pub const UNROLLED: usize = 64;
+/// Functions that a macro calls, and that call further ones.
+pub const CALL_DEPTH: usize = 8;

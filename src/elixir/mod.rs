@@ -43,8 +43,15 @@ pub struct FrontEnd<'a> {
 }
 
 /// The modules of a file. Its own statements come last, as a module that has the name of the file.
-fn units<'a>(file: &File, term: &Term, known: &Known<'a>, expander: &mut Expander<'a>) -> Vec<Unit> {
+fn units<'a>(
+    file: &File,
+    term: &Term,
+    template: &str,
+    known: &Known<'a>,
+    expander: &mut Expander<'a>,
+) -> Vec<Unit> {
     let mut walker = Walker::new(known, expander);
+    walker.beside = parse::components(template, term.span);
     let name = Name::from(file.path.to_string_lossy());
     let (script, env) = walker.module(name, term, &Env::default());
     let mut units = walker.units;
@@ -64,7 +71,8 @@ impl<'a> FrontEnd<'a> {
         is_modelled: &'a (dyn Fn(&str) -> bool + Sync),
         definitions: impl Iterator<Item = (&'d Name, &'d str, Span)>,
     ) -> FrontEnd<'a> {
-        let (none, mut expander) = (FxHashMap::default(), Expander::new(sources));
+        let none = FxHashMap::default();
+        let mut expander = Expander::new(sources, &none);
         let known = Known { models: &none, project: &none, is_modelled };
         let (mut models, mut broken_models) = (FxHashMap::<Name, Unit>::default(), Vec::new());
         for (name, text, span) in definitions {
@@ -78,12 +86,17 @@ impl<'a> FrontEnd<'a> {
     }
 
     /// Recurses as deep as the code is nested, up to a limit that needs a stack of about 64 MB.
-    pub fn lower(&self, files: &[Arc<File>]) -> (Vec<actor::Module>, Vec<Failure>) {
+    /// `template` gives the text of the HEEx template that goes with a file.
+    pub fn lower(
+        &self,
+        files: &[Arc<File>],
+        template: &(dyn Fn(&File) -> String + Sync),
+    ) -> (Vec<actor::Module>, Vec<Failure>) {
         let none = FxHashMap::default();
         let known = Known { models: &self.models, project: &none, is_modelled: self.is_modelled };
         let outline = |file| {
             let term = parse::file(file);
-            (units(file, &term, &known, &mut Expander::new(self.sources)), (file, term))
+            (units(file, &term, "", &known, &mut Expander::new(self.sources, &none)), (file, term))
         };
         let (read, mut failures): (Vec<_>, Vec<_>) =
             files.par_iter().partition_map(|file| either(isolated("reading", file, || outline(file))));
@@ -92,8 +105,8 @@ impl<'a> FrontEnd<'a> {
         let known = Known { project: &project, ..known };
 
         let lower = |file: &File, term: &Term| {
-            let mut expander = Expander::new(self.sources);
-            let units = units(file, term, &known, &mut expander);
+            let mut expander = Expander::new(self.sources, &project);
+            let units = units(file, term, &template(file), &known, &mut expander);
             let modules: Vec<_> = units
                 .into_iter()
                 .flat_map(|unit| lower::module(unit, file.id, &known, &mut expander))

@@ -13,9 +13,36 @@ pub fn parse(text: &str, place: &dyn Fn(usize, usize) -> Span) -> Term {
     let tree = parser
         .set_language(&tree_sitter_elixir::LANGUAGE.into())
         .ok()
-        .and_then(|()| parser.parse(without_false_operators(text), None));
+        .and_then(|()| parser.parse(mended(text), None));
     let mut reader = Reader { text, place, depth: 0 };
     tree.map_or_else(|| Term::leaf(Head::Error, place(0, 0)), |tree| reader.term(tree.root_node()))
+}
+
+/// The text as the parser gets it, with the same length. The grammar refuses some code that Elixir accepts.
+fn mended(text: &str) -> Vec<u8> {
+    let mut bytes = without_false_operators(text);
+    // A comma after the last keyword of a map update is an error to it. Terms are read from the text itself, so this
+    // does no harm in a string.
+    for (at, _) in text.match_indices(',').filter(|(at, _)| !text[..*at].ends_with(['?', '\\', '~'])) {
+        let mut rest = text[at + 1..].trim_start();
+        while let Some(comment) = rest.strip_prefix('#').filter(|rest| !rest.starts_with('{')) {
+            rest = comment.split_once('\n').map_or("", |it| it.1).trim_start();
+        }
+        if rest.starts_with('}') {
+            bytes[at] = b' ';
+        }
+    }
+    // It takes the second of two backslashes in a sigil such as `~S(\\)` for an escape of the bracket.
+    for (at, _) in text.match_indices(r"\\") {
+        bytes[at..at + 2].copy_from_slice(if is_default_operator(text, at) { br"\\" } else { br"\n" });
+    }
+    bytes
+}
+
+/// Whether two backslashes are not followed at once by what could end a sigil.
+fn is_default_operator(text: &str, at: usize) -> bool {
+    !text[at + 2..].starts_with([')', ']', '}', '>', '/', '|', '"', '\''])
+        || text[..at].ends_with(' ') && text[at + 2..].starts_with(['"', '\''])
 }
 
 /// The grammar takes the start of a line such as `invalid ->` for an operator that goes on with the line before. So the
@@ -56,6 +83,26 @@ fn integer(text: &str) -> Head {
     let radix = [("0x", 16), ("0o", 8), ("0b", 2)].into_iter().find(|known| digits.starts_with(known.0));
     let value = radix.map_or_else(|| digits.parse(), |(_, radix)| i64::from_str_radix(&digits[2..], radix));
     value.map_or(Head::Value(Some(Kind::Integer)), Head::Integer)
+}
+
+/// The modules that a HEEx template gives as `module={Name}`.
+pub fn components(template: &str, span: Span) -> Vec<Term> {
+    let names = template.split("module={").skip(1).filter_map(|rest| Some(rest.split_once('}')?.0.trim()));
+    let is_alias = |name: &&str| {
+        name.starts_with(char::is_uppercase) && name.chars().all(|c| c.is_alphanumeric() || "._".contains(c))
+    };
+    let named = |name: &str| match name.strip_prefix("__MODULE__.") {
+        Some(rest) => Some(Term::call(
+            ".",
+            vec![
+                Term::leaf(Head::Var("__MODULE__".into(), 0), span),
+                Term::leaf(Head::Alias(rest.into()), span),
+            ],
+            span,
+        )),
+        None => Some(name).filter(is_alias).map(|name| Term::leaf(Head::Alias(name.into()), span)),
+    };
+    names.filter_map(named).collect()
 }
 
 /// The character that an escape sequence stands for, or that is written as it is.
@@ -183,18 +230,21 @@ impl<'a> Reader<'a> {
         }
     }
 
-    /// The text between quotes, or else the expressions that are interpolated.
+    /// The text between quotes, or else its pieces and the expressions between them.
     fn content(&mut self, node: Node) -> Result<String, Vec<Term>> {
-        let (mut text, mut parts) = (String::new(), Vec::new());
+        let (mut text, mut parts, span) = (String::new(), Vec::new(), self.span(node));
+        let piece = |text: String| (!text.is_empty()).then(|| Term::leaf(Head::Text(text.into()), span));
         for child in children(node) {
             match child.kind() {
                 "quoted_content" => text += self.text(child),
                 "escape_sequence" => text.extend(character(self.text(child))),
-                "interpolation" => parts.push(self.term(child)),
+                "interpolation" => {
+                    parts.extend(piece(std::mem::take(&mut text)).into_iter().chain([self.term(child)]))
+                }
                 _ => {}
             }
         }
-        if parts.is_empty() { Ok(text) } else { Err(parts) }
+        if parts.is_empty() { Ok(text) } else { Err(parts.into_iter().chain(piece(text)).collect()) }
     }
 
     fn quoted(&mut self, node: Node, kind: Kind, head: impl FnOnce(Name) -> Head) -> Term {
@@ -225,6 +275,7 @@ impl<'a> Reader<'a> {
                     span,
                 )
             }
+            ("H", Ok(text)) => Term::new(Head::Template, components(&text, span), span),
             (_, content) => Term::new(Head::Value(None), content.err().unwrap_or_default(), span),
         }
     }

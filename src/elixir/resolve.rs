@@ -6,6 +6,8 @@ use super::term::{Head, Term};
 use super::unit::{Def, DefKind, Known, Unit};
 use crate::actor::Name;
 
+const ENDPOINT: Name = arcstr::literal!("Elixir.Phoenix.Endpoint");
+
 pub enum Callee<'a> {
     Function(Name, Name),
     /// A definition of the project that is no function.
@@ -86,16 +88,15 @@ impl<'a> Known<'a> {
         if let Some(callee) = imported.or_else(|| self.of_kernel(name, args.len())) {
             return callee;
         }
+        let has_block = args.last().is_some_and(|last| last.get("do").is_some());
         let is_open = unit.gap.is_some() || imports().any(|import| self.is_foreign(&import.module));
         match imports().find(|import| (self.is_modelled)(&import.module)) {
             _ if unit.is_partial || imports().any(|import| self.is_partial(&import.module)) => {
                 Callee::Unknown(Name::default())
             }
-            _ if is_open || args.last().is_some_and(|last| last.get("do").is_some()) => {
-                Callee::Unknown(name.clone())
-            }
-            Some(import) => Callee::Function(import.module.clone(), name.clone()),
-            None => Callee::Function(unit.name.clone(), name.clone()),
+            Some(import) if !is_open && !has_block => Callee::Function(import.module.clone(), name.clone()),
+            _ if is_open || has_block => Callee::Unknown(name.clone()),
+            _ => Callee::Function(unit.name.clone(), name.clone()),
         }
     }
 
@@ -107,6 +108,12 @@ impl<'a> Known<'a> {
             }
             Head::Remote(name) | Head::Field(name) => {
                 let (module, args) = term.args.split_first()?;
+                // `socket.endpoint.subscribe(...)`
+                if matches!(&module.head, Head::Field(field) if field == "endpoint")
+                    && let Some(callee) = self.exported(&ENDPOINT, name, args.len())
+                {
+                    return Some((callee, args));
+                }
                 Some((self.remote(env, &env.module_of(module)?, name, args), args))
             }
             _ => None,

@@ -20,6 +20,8 @@ pub enum Head {
     Text(Name),
     /// A value of this kind that is made of the arguments, in a way that is not followed.
     Value(Option<Kind>),
+    /// A HEEx template, with the components that it renders.
+    Template,
     /// With the number of the expansion that wrote it, which is 0 for the user.
     Var(Name, u32),
     /// With its dots.

@@ -49,6 +49,8 @@ pub struct Unit {
     /// The fields of its struct, with their defaults.
     pub fields: Option<Vec<(Name, Term)>>,
     pub behaviours: Vec<Name>,
+    /// The components in the template beside its file.
+    pub renders: Vec<Name>,
     /// What follows each `@type` and each `@spec`.
     pub types: Vec<(Term, Env)>,
     pub specs: Vec<(Term, Env)>,

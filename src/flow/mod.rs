@@ -21,6 +21,7 @@ use self::index::Index;
 pub use self::reach::Unfollowed;
 use crate::actor::{Behaviour, Expr, ExprKind, FunctionId, FunctionName, Module, Name, Program, Server};
 use crate::contract::Contracts;
+use crate::contract::behaviour::Field;
 use crate::contract::library::{Conduct, Library, Role};
 
 pub struct Flow<'a> {
@@ -109,6 +110,14 @@ impl<'a> Flow<'a> {
         self.program.module_of(function).server.as_ref().map(|server| server.behaviour)
     }
 
+    /// Which argument of a callback is its message.
+    pub fn message_position(&self, function: FunctionId) -> usize {
+        let (behaviour, name) = (self.behaviour_of(function), &self.program.function(function).name);
+        let modelled =
+            behaviour.and_then(|it| self.library.model(it)?.callback_of(name)?.position(Field::Message));
+        modelled.unwrap_or(usize::from(behaviour == Some(Behaviour::Statem)))
+    }
+
     /// Whether a function is there for the loop of a server.
     pub fn belongs_to_loop(&self, function: FunctionId) -> bool {
         let (server, name) =
@@ -131,6 +140,7 @@ impl<'a> Flow<'a> {
                     | Role::SetElement
                     | Role::Append
                     | Role::Builds(_)
+                    | Role::Concatenate
             ),
             None => self.library.conduct(&name.module) == Some(Conduct::Pure),
         }

@@ -131,6 +131,7 @@ impl Value {
             Literal::Atom(name) => Value::Atom(name.clone()),
             Literal::Integer(number) => Value::Int(*number),
             Literal::Text => Value::Text,
+            Literal::String(_) => Value::Kind(Kind::Binary),
             Literal::Other(kind) => Value::Kind(*kind),
         }
     }

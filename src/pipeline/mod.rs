@@ -233,11 +233,13 @@ impl Run<'_> {
             own.contains(&module.name)
                 && (self.goal != Goal::Check || stored.iter().any(|it| it.module == module.name))
         };
-        let processes = if self.goal == Goal::Check && stored.is_empty() {
+        let mut processes = if self.goal == Goal::Check && stored.is_empty() {
             Vec::new()
         } else {
             protocol::processes(flow, is_wanted)
         };
+        let mut tables = summary::summarise(flow);
+        protocol::add_topics(&mut processes, &tables);
         if self.goal == Goal::Contracts {
             let diagnostics = diagnostic::of_source(flow.program, flow.contracts);
             return Found {
@@ -247,7 +249,6 @@ impl Run<'_> {
             };
         }
 
-        let mut tables = summary::summarise(flow);
         let plain = Plain::new(flow, &tables);
         let served = server::translate(flow, &mut tables, self.goal == Goal::Everything);
         let mut outcomes = servers::check(flow, &tables, &served, self.options.rules(), sources);
@@ -265,7 +266,7 @@ impl Run<'_> {
         let (received, routes): (Vec<_>, Vec<_>) = worlds.par_iter().with_max_len(1).map(check).unzip();
         outcomes.extend(received);
         loops.fill_in(&mut outcomes);
-        let mut outcome = diagnostic::of_program(flow.program, flow.contracts, &plain, outcomes, sources);
+        let mut outcome = diagnostic::of_program(flow, &plain, outcomes, sources);
         outcome.diagnostics.extend(protocol::enforce(stored, &processes));
         outcome.keep_own(sources, &is_foreign);
 

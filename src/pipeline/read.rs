@@ -72,7 +72,9 @@ pub fn with_program<T>(
         let broken =
             |&span| Mistake::new(span, "this is not Elixir code", "write `def`s, as in the body of a module");
         mistakes.extend(front_end.broken_models.iter().map(broken));
-        let (lowered, failures) = front_end.lower(&files);
+        let template =
+            |file: &File| project::read(&file.path.with_extension("html.heex")).unwrap_or_default();
+        let (lowered, failures) = front_end.lower(&files, &template);
         modules.extend(lowered);
         diagnostics.extend(unreadable.into_iter().chain(failures.into_iter().map(diagnostic::of_failure)));
     }
@@ -107,7 +109,8 @@ pub fn with_program<T>(
     behaviour::alike::recognise(&mut modules, &mut library);
     let models = Behaviour::ALL.map(|_| OnceLock::new());
     let model = |behaviour: Behaviour| {
-        models[behaviour as usize].get_or_init(|| {
+        let at = Behaviour::ALL.iter().position(|&known| known == behaviour).unwrap_or_default();
+        models[at].get_or_init(|| {
             let file = sources.add(Path::new(behaviour.name()), behaviour.model().into());
             erlang::FrontEnd::new(&headers, &[]).lower(&file)
         })

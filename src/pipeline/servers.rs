@@ -20,7 +20,7 @@ pub fn check(
     rules: pat::Options,
     sources: &Sources,
 ) -> Vec<Outcome> {
-    let words = ServerWords { program: flow.program, tables, sources };
+    let words = ServerWords { flow, tables, sources };
     let check = |server: &Server| {
         let found = isolated("checking", &sources.get(server.module.file), || {
             let mut program = server.emit(flow.program, tables);
@@ -46,7 +46,7 @@ pub fn check_loops(
     rules: pat::Options,
     sources: &Sources,
 ) -> LoopVerdicts {
-    let words = ServerWords { program: flow.program, tables, sources };
+    let words = ServerWords { flow, tables, sources };
     let check = |it: &Loop| words.of_loop(it, &pat::check(it.emit(tables).pat, rules));
     let [plain, served] = [&loops.all, &loops.of_servers]
         .map(|all| all.par_iter().map(|it| (it, check(it))).collect::<Vec<(&Loop, Site)>>());

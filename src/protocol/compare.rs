@@ -157,6 +157,11 @@ fn differences(old: Option<&Process>, new: Option<&Process>) -> Vec<Difference> 
     }
     let Some(new) = new else { return found };
     let note = |breaks, text| Difference { breaks, text, span: old.unwrap_or(new).span };
+    let before = old.map_or(&[][..], |old| &old.topics);
+    for (these, those, verb) in [(&new.topics[..], before, "now"), (before, &new.topics[..], "no longer")] {
+        let changed = these.iter().filter(|topic| !those.contains(topic));
+        found.extend(changed.map(|topic| note(None, format!("it {verb} subscribes to `{topic}`"))));
+    }
     let is_explained = found.iter().any(|it| it.breaks.is_some());
     let lost = old.and_then(|old| only_in(old, new)).filter(|_| !is_explained);
     found.extend(lost.map(|content| {

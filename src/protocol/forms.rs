@@ -12,6 +12,7 @@ pub fn of_literal(literal: &Literal) -> Type {
         Literal::Atom(name) => Type::Atom(name.clone()),
         Literal::Integer(number) => Type::Range(*number, *number),
         Literal::Text => Type::Kind(Kind::List),
+        Literal::String(_) => Type::Kind(Kind::Binary),
         Literal::Other(kind) => Type::Kind(*kind),
     }
 }

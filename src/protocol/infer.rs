@@ -10,10 +10,12 @@ use super::{Offer, Process, clauses, forms};
 use crate::actor::{
     Clause, Envelope, Expr, ExprKind, FunctionId, Module, Name, Receive, Regard, Server, Type,
 };
+use crate::contract::behaviour::{Callback, Field, Trigger};
 use crate::contract::library::Role;
 use crate::flow::Flow;
 use crate::pattern::{Id, Letter, Pattern, Store};
 use crate::source::Span;
+use crate::summary::tables::Tables;
 
 /// The most functions and tags of one process whose equations are solved.
 const MAX_FUNCTIONS: usize = 16;
@@ -291,26 +293,64 @@ fn process(
     offers: Vec<Offer>,
 ) -> Option<Process> {
     let (notation, takes) = (module.file.notation(), Vec::new());
-    let mut process =
-        Process { module: module.name.clone(), name, span, notation, is_written: false, pattern, takes };
+    let mut process = Process {
+        module: module.name.clone(),
+        name,
+        span,
+        notation,
+        is_written: false,
+        pattern,
+        takes,
+        topics: Vec::new(),
+    };
     process.takes = merged(offers, &process);
     (!process.takes.is_empty()).then_some(process)
+}
+
+/// How the messages of a callback are shown, unless they come from outside the BEAM.
+fn envelope_of(callback: &Callback) -> Option<Option<Envelope>> {
+    match &callback.trigger {
+        Trigger::Info => Some(None),
+        Trigger::Cast => Some(Some(Envelope::Cast)),
+        Trigger::Channel(name) if callback.name.as_ref() == Some(name) => None,
+        _ if callback.position(Field::From).is_some() => Some(Some(Envelope::Call)),
+        _ => Some(Some(Envelope::Event)),
+    }
+}
+
+/// Gives each process the topics that it subscribes to.
+pub fn add_topics(processes: &mut [Process], tables: &Tables) {
+    for process in processes {
+        let own =
+            tables.subscriptions.iter().filter(|it| it.is_known && tables[it.process].span == process.span);
+        process.topics = own.map(|it| tables.values.text(it.topic, process.notation)).collect();
+        process.topics.sort();
+        process.topics.dedup();
+    }
 }
 
 fn of_server(flow: &Flow, module: &Module, server: &Server) -> Option<Process> {
     let mut offers = Vec::new();
     for id in server.callbacks.iter().filter_map(|name| flow.program.find(name)) {
         let callback = flow.program.function(id);
+        let modelled =
+            flow.library.model(server.behaviour).and_then(|model| model.callback_of(&callback.name));
         for clause in callback
             .clauses
             .iter()
             .filter(|clause| callback.written && !matches!(clause.body.kind, ExprKind::Unknown(..)))
         {
             for envelope in [Some(Envelope::Call), Some(Envelope::Cast), Some(Envelope::Event), None] {
-                let request = server
-                    .behaviour
-                    .request(callback, clause, envelope)
-                    .filter(|_| envelope != Some(Envelope::Event) || callback.name.arity == 2);
+                let request = match modelled {
+                    Some(it) => clause
+                        .patterns
+                        .get(flow.message_position(id))
+                        .filter(|_| envelope_of(it) == Some(envelope)),
+                    None => server
+                        .behaviour
+                        .request(callback, clause, envelope)
+                        .filter(|_| envelope != Some(Envelope::Event) || callback.name.arity == 2),
+                };
                 let request = request.filter(|request| {
                     offers_any(flow.library.regard_of_callback(clause, request), callback.clauses.len())
                         && !flow.library.is_last_resort(clause, request)
@@ -323,7 +363,13 @@ fn of_server(flow: &Flow, module: &Module, server: &Server) -> Option<Process> {
             }
         }
     }
-    process(module, server.behaviour.name().into(), server.keyword, any_number(&offers), offers)
+    process(
+        module,
+        flow.library.name_of(server.behaviour).into(),
+        server.keyword,
+        any_number(&offers),
+        offers,
+    )
 }
 
 /// A process that runs a function, or a fun in it. Also gives the functions that it receives in.

@@ -10,7 +10,7 @@ mod infer;
 mod stored;
 
 pub use self::compare::{Change, Verdict, changes};
-pub use self::infer::processes;
+pub use self::infer::{add_topics, processes};
 pub use self::stored::{enforce, read};
 use crate::actor::{ELIXIR, Envelope, Name, Type};
 use crate::pattern::Pattern;
@@ -29,6 +29,8 @@ pub struct Process {
     /// Over the [tags](Offer::tag) of its messages.
     pub pattern: Pattern,
     pub takes: Vec<Offer>,
+    /// The topics that it subscribes to, as they are written.
+    pub topics: Vec<String>,
 }
 
 /// One form of message that a process takes.

@@ -33,7 +33,16 @@ pub fn read(stored: &StoredProcess, module: &Module, read_type: ReadType) -> Res
         Mistake::new(stored.pattern.span, format!("this pattern needs {}", error.expected), help)
     })?;
     let (name, span, notation) = (stored.name.text.clone(), stored.name.span, module.file.notation());
-    Ok(Process { module: module.name.clone(), name, span, notation, is_written: true, pattern, takes })
+    Ok(Process {
+        module: module.name.clone(),
+        name,
+        span,
+        notation,
+        is_written: true,
+        pattern,
+        takes,
+        topics: Vec::new(),
+    })
 }
 
 /// A diagnostic for each way in which a process offers less than its stored contract.

@@ -27,6 +27,7 @@ pub fn human(processes: &[Process], sources: &Sources) -> String {
             "inferred"
         };
         _ = writeln!(text, "{bold}{title}{bold:#} ({kind}, {place})\n  pattern  {}", process.pattern);
+        process.topics.iter().for_each(|topic| _ = writeln!(text, "  topic    {}", printable(topic)));
         for offer in &process.takes {
             let answer = if offer.replies.is_empty() {
                 String::new()
@@ -58,6 +59,7 @@ pub fn json(processes: &[Process], sources: &Sources) -> String {
             "line": file.position(process.span.start).0,
             "written": process.is_written,
             "pattern": process.pattern.to_string(),
+            "topics": process.topics,
             "takes": process.takes.iter().map(offer).collect::<Vec<_>>(),
         })
     };

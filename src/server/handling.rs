@@ -2,7 +2,7 @@
 
 use super::placement::Claim;
 use super::{Context, Sent, Taking};
-use crate::actor::{Behaviour, Clause, FunctionId, Pattern, Regard};
+use crate::actor::{Behaviour, Clause, FunctionId, Kind, Pattern, Regard};
 use crate::source::Span;
 use crate::summary::matching::Matcher;
 use crate::summary::tables::{Channel, Effect, Fit, NodeId, Patience, ProcessId, RequestId, Task, Via};
@@ -45,6 +45,8 @@ impl Context<'_, '_> {
             return match request.channel {
                 // The function for the state may be in another callback module.
                 _ if self.behaviour(request.server) == Some(Behaviour::Statem) => Taking::Taken(None),
+                // A hook has taken it.
+                _ if dispatch.asked.is_some() => Taking::Taken(dispatch.asked),
                 Channel::Info => Taking::Discarded(None),
                 _ => Taking::Untaken(None),
             };
@@ -91,6 +93,18 @@ impl Context<'_, '_> {
                 .next_back()
                 .is_some_and(|it| it.head == last && library.is_last_resort(it, &it.patterns[0]))
             && catch_alls.all(|clause| library.only_builds(&clause.body))
+    }
+
+    /// Whether no plain message can crash a server for want of a clause.
+    pub(super) fn has_catch_all(&self, server: ProcessId) -> bool {
+        let requests = self.tables[server].requests.iter().map(|&id| &self.tables[id]);
+        let handlers = requests.filter(|it| it.channel == Channel::Info).flat_map(|it| &it.handlers);
+        handlers.filter_map(|&node| self.tables[node].function).all(|id| {
+            let (at, clauses) = (self.flow.message_position(id), &self.flow.program.function(id).clauses);
+            clauses
+                .iter()
+                .any(|it| it.guard.is_empty() && it.patterns.get(at).is_some_and(Pattern::is_catch_all))
+        })
     }
 
     /// The most that any state does with a request.
@@ -140,7 +154,8 @@ impl Context<'_, '_> {
             };
             (pattern.tag().is_some()
                 || values.tag(message).is_none()
-                || pattern.elements().is_none() && values.holds(message, Holds::REF))
+                || pattern.elements().is_none()
+                    && (values.holds(message, Holds::REF) || values.kind(message) == Some(Kind::Map)))
                 && Matcher::new(values, &[]).split(message, pattern).matched != Value::NONE
         };
         // Where only clients are seen to wait for an answer, that is no message from a client or from the server to itself.
@@ -212,6 +227,7 @@ impl Context<'_, '_> {
             Via::Alias => fails || taking == Taking::Discarded(None),
             // A handler shares its events with others, and a change of state often makes a timeout pointless.
             _ if matches!(channel, Channel::Inner(_) | Channel::Event) => fails,
+            Via::Behaviour if matches!(channel, Channel::Named(_)) => fails,
             _ => true,
         }
     }

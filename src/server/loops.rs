@@ -48,8 +48,15 @@ fn received(values: &mut Values, send: &Send) -> Value {
 
 impl Message {
     fn unanswered((node, send): (NodeId, &Send), message: Value, taking: Taking) -> Message {
-        let sends =
-            vec![Sent { node, span: send.span, via: send.via, message, is_evidence: false, author: None }];
+        let sends = vec![Sent {
+            node,
+            span: send.span,
+            via: send.via,
+            message,
+            is_evidence: false,
+            author: None,
+            subscription: None,
+        }];
         let (answers, bad_replies) = Default::default();
         Message { channel: Channel::Info, taking, meant: None, sends, answers, bad_replies }
     }

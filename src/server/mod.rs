@@ -26,7 +26,9 @@ use crate::actor::{FunctionId, Module, Name};
 use crate::behaviour::results::Occasion;
 use crate::flow::Flow;
 use crate::source::Span;
-use crate::summary::tables::{Channel, Effect, Fit, NodeId, ProcessId, RequestId, Return, Tables, Task, Via};
+use crate::summary::tables::{
+    Channel, Effect, Fit, NodeId, ProcessId, RequestId, Return, SubscriptionId, Tables, Task, Via,
+};
 use crate::summary::value::Value;
 use crate::translate::Route;
 
@@ -77,6 +79,8 @@ pub struct Sent {
     pub is_evidence: bool,
     /// The call that gives the message to the function which sends it.
     pub author: Option<Span>,
+    /// The subscription by which it gets there.
+    pub subscription: Option<SubscriptionId>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -162,6 +166,7 @@ pub enum Gap {
     Unasked(Value),
     LostMessage,
     LostTarget(Value),
+    LostTopic,
     MayFail,
     MayCallItself,
 }
@@ -228,12 +233,26 @@ pub fn translate<'a>(flow: &'a Flow<'a>, tables: &mut Tables<'a>, has_routes: bo
                 server.callback(tables[node].function).doubt(span, Gap::MayCallItself);
             }
         }
+        for lost in tables.subscriptions.iter().filter(|it| it.process == process && !it.is_known) {
+            if !context.has_catch_all(process) {
+                server.doubt(tables, Channel::Info, lost.span, &Gap::LostTopic);
+            }
+        }
         for (channel, span, gap) in placement.gaps(process) {
             server.doubt(tables, *channel, *span, gap);
         }
         if module.may_be_other || module.rewritten_by.is_some() {
             for callback in &mut server.callbacks {
-                for bad in std::mem::take(&mut callback.bad_returns) {
+                let is_doubtful = |bad: &mut BadReturn| {
+                    let is_familiar = values
+                        .tag(bad.value)
+                        .is_some_and(|tag| ["ok", "reply", "noreply", "stop"].contains(&&**tag));
+                    !module.is_copy
+                        || module.rewritten_by.is_some()
+                        || bad.occasion == Occasion::Start
+                        || !is_familiar
+                };
+                for bad in callback.bad_returns.extract_if(.., is_doubtful).collect::<Vec<_>>() {
                     callback.doubt(bad.origin, Gap::MayReturn(bad.value));
                 }
             }
@@ -327,7 +346,7 @@ impl Context<'_, '_> {
     fn add_results(&self, server: &mut Server, node: NodeId, accepted: &FxHashSet<Span>) {
         let (tables, function) = (self.tables, self.tables[node].function);
         let occasion = match tables[node].task {
-            Task::Handle(request, _) if tables[request].channel == Channel::Call => Occasion::Call,
+            Task::Handle(request, _) if tables[request].channel.is_call() => Occasion::Call,
             Task::Start(_) => Occasion::Start,
             _ => Occasion::Other,
         };

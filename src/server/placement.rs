@@ -7,9 +7,12 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::{Context, Gap, Sent, Taking};
 use crate::actor::{Envelope, Name, Pattern};
+use crate::contract::behaviour::Field;
 use crate::source::Span;
 use crate::summary::matching::Matcher;
-use crate::summary::tables::{Channel, Effect, NodeId, ProcessId, RequestId, Send, Task, Via};
+use crate::summary::tables::{
+    Channel, Effect, NodeId, ProcessId, RequestId, Send, SubscriptionId, Task, Via,
+};
 use crate::summary::value::{Body, Unknown, Value, Values};
 
 /// A send that counts for a request.
@@ -79,6 +82,21 @@ impl<'a> Context<'_, 'a> {
             let Some(callback) = self.flow.program.find(name).map(|id| self.flow.program.function(id)) else {
                 continue;
             };
+            if let Some(model) = self.flow.library.model(behaviour).and_then(|model| model.callback_of(name))
+            {
+                let Some((channel, at)) =
+                    Channel::of(&model.trigger, self.flow.library).zip(model.position(Field::Message))
+                else {
+                    continue;
+                };
+                let asking = callback.clauses.iter().filter_map(|it| Some((it.patterns.get(at)?, it.head)));
+                heads.extend(asking.filter(|it| !it.0.is_catch_all()).map(|(pattern, span)| Head {
+                    server,
+                    channel,
+                    pattern,
+                    span,
+                }));
+            }
             for (clause, (channel, envelope)) in
                 callback.clauses.iter().flat_map(|it| channels.map(|channel| (it, channel)))
             {
@@ -243,6 +261,14 @@ impl<'a> Placer<'_, '_, 'a> {
             && siblings.any(|other| other.requests.iter().any(|&it| self.takes(it)))
     }
 
+    /// The surest subscription by which a plain message gets to a server.
+    fn subscription(&self, send: &Send, request: RequestId) -> Option<(SubscriptionId, bool)> {
+        let (tables, all) = (self.context.tables, send.target.subscriptions.iter().copied());
+        let own =
+            all.filter(|it| tables[it.0].process == tables[request].server && send.channel == Channel::Info);
+        own.min_by_key(|it| !it.1)
+    }
+
     /// For a server that the values of the target name.
     fn weight_by_value(&mut self, node: NodeId, send: &Send, request: RequestId) -> Weight {
         let (target, tables) = (&send.target, self.context.tables);
@@ -251,8 +277,23 @@ impl<'a> Placer<'_, '_, 'a> {
         let is_near = tag
             .and_then(|tag| self.heads.get(tag))
             .is_some_and(|all| all.iter().any(|head| head.server == tables[request].server));
-        if self.takes(request) {
+        let taking = self.context.taking(request, self.values);
+        if taking.is_taken() {
             return Weight::Evidence;
+        } else if let Some((_, is_sure)) = self.subscription(send, request) {
+            // To ignore the rest of a topic is normal. To take nothing of it is not.
+            let is_deaf = taking == Taking::Discarded(None) && !tables[tables[request].server].has_hooks;
+            return match taking.crashes() || is_deaf {
+                true if is_sure => Weight::Evidence,
+                true => Weight::Doubt,
+                false => Weight::Nothing,
+            };
+        } else if target.is_hosts && (taking == Taking::Discarded(None) || !target.subscriptions.is_empty()) {
+            return if taking.crashes() { Weight::Doubt } else { Weight::Nothing };
+        } else if target.is_hosts && unknown.is_none() && send.requests.iter().any(|&other| self.takes(other))
+        {
+            // A component may well send it only in the hosts that ask for it.
+            return if taking.crashes() { Weight::Doubt } else { Weight::Nothing };
         } else if self.is_insisted_against(node, send, request) {
             return Weight::Doubt;
         } else if unknown.is_none() && target.processes.len() == 1 && target.foreign_name.is_none() {
@@ -341,7 +382,9 @@ impl<'a> Placer<'_, '_, 'a> {
         weights.retain(|weight| weight.1 != Weight::Nothing);
         let is_lost = |value: Value| self.values.unknown(value) > Some(Unknown::Outside);
         for &(request, weight) in &weights {
-            if is_lost(send.message) && !self.handles_anything(request) {
+            let subscription = self.subscription(send, request).map(|it| it.0);
+            let is_shrugged_off = subscription.is_some() && context.has_catch_all(tables[request].server);
+            if is_lost(send.message) && !is_shrugged_off && !self.handles_anything(request) {
                 placement.gaps.entry(tables[request].server).or_default().push((
                     send.channel,
                     send.span,
@@ -357,6 +400,7 @@ impl<'a> Placer<'_, '_, 'a> {
                 message: send.message,
                 is_evidence: weight == Weight::Evidence,
                 author,
+                subscription,
             };
             let is_free = matches!(send.via, Via::Timer(_)) || tables.roots.binary_search(&node).is_ok();
             placement.claims.entry(request).or_default().push(Claim {
@@ -401,14 +445,13 @@ impl<'a> Placer<'_, '_, 'a> {
     /// Whether the last clause of each callback for a request does something with whatever it gets.
     fn handles_anything(&self, request: RequestId) -> bool {
         let (tables, flow) = (self.context.tables, self.context.flow);
-        let at = usize::from(
-            tables[tables[request].server].server.is_some_and(|it| it.1 == crate::actor::Behaviour::Statem),
-        );
+
         tables[request].handlers.iter().all(|&node| {
+            let at = tables[node].function.map_or(0, |id| flow.message_position(id));
             let last = tables[node].function.and_then(|id| flow.program.function(id).clauses.last());
             last.is_some_and(|clause| {
                 clause.patterns.get(at).is_some_and(Pattern::is_catch_all)
-                    && flow.library.regard(clause, at, &[]) == crate::actor::Regard::Handles
+                    && flow.library.regard(clause, at, &[], &|_| false) == crate::actor::Regard::Handles
             })
         })
     }

@@ -265,7 +265,7 @@ impl Replies {
         is_known: bool,
     ) -> Vec<Answer> {
         let tables = context.tables;
-        if tables[request].channel != Channel::Call || !is_known || !claims.iter().any(|claim| claim.waits) {
+        if !tables[request].channel.is_call() || !is_known || !claims.iter().any(|claim| claim.waits) {
             return Vec::new();
         }
         // Whoever catches the failure of a call may be counting on the end of the server.

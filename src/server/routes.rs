@@ -37,11 +37,17 @@ impl Context<'_, '_> {
                     (_, Channel::Call) => "call ",
                     (_, Channel::Cast) => "cast ",
                     (_, Channel::Event) => "event ",
+                    (_, Channel::Named(lane)) if lane.is_call => "call ",
+                    (_, Channel::Named(_)) => "event ",
                     _ => "",
                 };
+                let topic =
+                    sent.subscription.map(|id| values.text(self.tables[id].topic, sent.span.file.notation()));
+                let topic = topic.map(|topic| format!(" on {topic}")).unwrap_or_default();
                 let (to, text) =
                     (self.tables[server.process].span, values.text(sent.message, sent.span.file.notation()));
-                let route = |from| Route { from, to, message: format!("{word}{text}"), span: sent.span };
+                let route =
+                    |from| Route { from, to, message: format!("{word}{text}{topic}"), span: sent.span };
                 routes.extend(self.starts(sent.node).into_iter().map(route));
             }
         }

@@ -49,6 +49,8 @@ fn of_role(role: &Role, args: &[Expr]) -> Facts {
         Role::ProcessFlag if args.first().and_then(Expr::tag).is_some_and(|flag| &**flag == "trap_exit") => {
             Facts::ACTS | Facts::LOCAL
         }
+        Role::Request(_) | Role::Hook => Facts::ACTS | Facts::LOCAL,
+        Role::Within | Role::Publish => Facts::ACTS,
         Role::EnterLoop => Facts::ACTS | Facts::LOCAL | Facts::ENTERS,
         Role::Send | Role::SendGlobal | Role::Reply | Role::Register(_) | Role::AddHandler => Facts::ACTS,
         Role::Demonitor | Role::Unalias | Role::CancelTimer { .. } => Facts::SAVES,
@@ -68,9 +70,12 @@ fn of_expr(flow: &Flow, expr: &Expr) -> Facts {
         ExprKind::Call(name, args) => match (flow.library.result(name), flow.library.role(name)) {
             (Some(result), _) => {
                 let kinds: [(&[Operation], _); 4] = [
-                    (&[Operation::Load, Operation::Whereis, Operation::Table], Facts::LOADS),
+                    (
+                        &[Operation::Load, Operation::Whereis, Operation::Subscriber, Operation::Table],
+                        Facts::LOADS,
+                    ),
                     (&[Operation::Save], Facts::SAVES),
-                    (&[Operation::Register], Facts::ACTS),
+                    (&[Operation::Register, Operation::Subscribe, Operation::Publish], Facts::ACTS),
                     (&[Operation::Own], Facts::LOCAL),
                 ];
                 kinds

@@ -3,7 +3,8 @@
 use smallvec::SmallVec;
 
 use super::value::{Age, Form, Holds, Several, Unknown, Value, Values};
-use crate::actor::{Expr, ExprKind, Kind, Literal, Pattern, Var};
+use crate::actor::{Expr, ExprKind, HOLE, Kind, Literal, Pattern, Var};
+use crate::source::Notation;
 
 /// The part of a value that may match a pattern, and the part that may not.
 #[derive(Clone, Copy)]
@@ -125,6 +126,14 @@ impl<'m> Matcher<'m> {
             (Pattern::Literal(Literal::Atom(_)), Form::Tuple(_) | Form::Bag(_)) => Some(false),
             (Pattern::Literal(Literal::Integer(_)), Form::Integer(_)) if self.blurs_numbers => None,
             (Pattern::Literal(Literal::Atom(_)), Form::Kind(Kind::Atom)) => self.trusts.then_some(true),
+            (Pattern::Literal(Literal::String(wanted)), Form::Text(_))
+                if wanted
+                    .strip_suffix(HOLE)
+                    .zip(self.values.spelling(value))
+                    .is_some_and(|(start, text)| text.starts_with(start)) =>
+            {
+                Some(true)
+            }
             (Pattern::Literal(literal), _) => {
                 let wanted = self.values.literal(literal);
                 self.values.equal(value, wanted)
@@ -246,13 +255,13 @@ impl<'m> Matcher<'m> {
             if rest != Value::NONE {
                 rests.extend([key, rest]);
             }
-            if split.matched != found && self.values.name(key).is_some() {
+            if split.matched != found && self.values.is_constant(key) {
                 matched.extend([key, split.matched]);
             }
         }
         let rest = match rests[..] {
             [] => Value::NONE,
-            [key, _] if self.values.name(key).is_some() => self.values.put(value, &rests),
+            [key, _] if self.values.is_constant(key) => self.values.put(value, &rests),
             _ => value,
         };
         Split { matched: if matched.is_empty() { value } else { self.values.put(value, &matched) }, rest }
@@ -278,6 +287,13 @@ impl<'m> Matcher<'m> {
         if self.raises { Some(false) } else { self.values.equal(value, Value::TRUE) }
     }
 
+    fn short_circuit(&mut self, operator: &str, left: &Expr, right: &Expr) -> Value {
+        let (left, raises) = (self.operand(left), self.raises);
+        let sides = [left, self.operand(right)];
+        self.raises = raises;
+        self.values.test(operator, &sides)
+    }
+
     /// The value of an expression that may stand in a guard.
     fn operand(&mut self, expr: &Expr) -> Value {
         match &expr.kind {
@@ -297,10 +313,14 @@ impl<'m> Matcher<'m> {
                 self.values.tuple(&parts)
             }
             ExprKind::ShortCircuit(and, left, right) => {
-                let (left, raises) = (self.operand(left), self.raises);
-                let sides = [left, self.operand(right)];
-                self.raises = raises;
-                self.values.test(if *and { "and" } else { "or" }, &sides)
+                self.short_circuit(if *and { "and" } else { "or" }, left, right)
+            }
+            // In Elixir, those of a guard do not go on to their right sides without need either.
+            ExprKind::Call(name, sides)
+                if let ("and" | "or", [left, right], Notation::Elixir) =
+                    (&*name.name, &sides[..], expr.span.file.notation()) =>
+            {
+                self.short_circuit(&name.name, left, right)
             }
             ExprKind::Call(name, args) if &*name.module == "erlang" => {
                 let args: Several = args.iter().map(|arg| self.operand(arg)).collect();

@@ -43,6 +43,7 @@ impl Tables<'_> {
     fn channel_text(&self, channel: Channel) -> String {
         match channel {
             Channel::Inner(kind) => self.values.text(kind, Notation::Erlang),
+            Channel::Named(_) => "named".into(),
             _ => format!("{channel:?}").to_lowercase(),
         }
     }

@@ -4,9 +4,11 @@
 use rayon::prelude::*;
 
 use super::facts::Facts;
-use crate::actor::{Expr, ExprKind, FunctionId, Pattern, Var};
+use crate::actor::{Expr, ExprKind, FunctionId, Kind, Pattern, Var};
 use crate::contract::library::Role;
+use crate::contract::template::Operation;
 use crate::flow::Flow;
+use crate::source::Notation;
 
 /// A set of parameters, by their positions. The last bit stands for all from there on.
 #[derive(Clone, Copy, Default, PartialEq)]
@@ -38,6 +40,9 @@ impl Scan {
             ExprKind::Var(Var(var)) => sources = self.sources.get(*var as usize).copied().unwrap_or(0),
             ExprKind::Tuple(_) | ExprKind::List(..) | ExprKind::Map(..) | ExprKind::Match(..) => {
                 expr.for_each_child(&mut |part| sources |= self.of(part));
+            }
+            ExprKind::Opaque(Some(Kind::Binary), parts) if expr.span.file.notation() == Notation::Elixir => {
+                parts.iter().for_each(|part| sources |= self.of(part));
             }
             ExprKind::Block(parts) => sources = parts.last().map_or(0, |last| self.of(last)),
             _ => {}
@@ -72,6 +77,12 @@ impl Scan {
                     args.iter().for_each(|arg| self.relayed |= self.of(arg));
                 }
                 Some(_) => {}
+                None if flow.library.result(name).is_some_and(|it| {
+                    it.uses(&[Operation::Subscribe, Operation::Publish, Operation::Subscriber])
+                }) =>
+                {
+                    args.iter().for_each(|arg| self.relayed |= self.of(arg));
+                }
                 None => {
                     for (at, arg) in args.iter().enumerate() {
                         if let sources @ 1.. = self.of(arg) {

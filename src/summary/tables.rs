@@ -2,9 +2,11 @@
 
 use smallvec::SmallVec;
 
-use super::slice::{Exits, Slice};
+use super::slice::{Exit, Exits, Slice};
 use super::value::{Body, Caller, Unknown, Value, Values};
 use crate::actor::{Behaviour, ExprKind, FunctionId, Literal, Module, Name, Pattern, Receive, Regard};
+use crate::contract::behaviour::{Callback, Trigger};
+use crate::contract::library::{Lane, Library};
 use crate::source::Span;
 
 macro_rules! ids {
@@ -33,6 +35,7 @@ ids! {
     RequestId in requests of Request;
     NodeId in nodes of Node<'a>;
     CallId in calls of Call;
+    SubscriptionId in subscriptions of Subscription;
 }
 
 /// A state of a state machine, or the only one of another server.
@@ -46,6 +49,7 @@ pub struct Tables<'a> {
     pub requests: Vec<Request>,
     pub nodes: Vec<Node<'a>>,
     pub calls: Vec<Call>,
+    pub subscriptions: Vec<Subscription>,
     /// The exported functions, as outside code calls them.
     pub roots: Vec<NodeId>,
     /// The funs and functions that only code which is not followed can call.
@@ -75,6 +79,21 @@ pub struct Process<'a> {
     /// It is also started with no name, or with one that is not known.
     pub is_anonymous: bool,
     pub has_computed_name: bool,
+    /// Some funs see its messages before its callbacks do.
+    pub has_hooks: bool,
+    /// If its callbacks run in the processes of others: those, and whether they are known to.
+    pub hosts: Option<(Vec<ProcessId>, bool)>,
+}
+
+/// A place where a process joins a topic or a group.
+pub struct Subscription {
+    pub process: ProcessId,
+    pub topic: Value,
+    pub span: Span,
+    /// It joins this topic, and not just one of several that this is among.
+    pub is_sure: bool,
+    /// The topic has a constant part that tells it from others.
+    pub is_known: bool,
 }
 
 /// How a message gets to a callback.
@@ -88,6 +107,37 @@ pub enum Channel {
     Continue,
     /// An event of this type that a state machine gives to itself.
     Inner(Value),
+    /// To a callback of a behaviour that has a model.
+    Named(Lane),
+}
+
+impl Channel {
+    pub fn is_call(self) -> bool {
+        matches!(self, Channel::Call | Channel::Named(Lane { is_call: true, .. }))
+    }
+
+    pub fn of(trigger: &Trigger, library: &Library) -> Option<Channel> {
+        Some(match trigger {
+            Trigger::Call => Channel::Call,
+            Trigger::Cast => Channel::Cast,
+            Trigger::Info => Channel::Info,
+            Trigger::Continue => Channel::Continue,
+            Trigger::Channel(name) => Channel::Named(library.lane(name)?),
+            Trigger::Start | Trigger::Stop => return None,
+        })
+    }
+
+    /// The callback that it leads to in a behaviour that has a model.
+    pub fn callback(self, behaviour: Behaviour, library: &Library) -> Option<&Callback> {
+        library.model(behaviour)?.on(match self {
+            Channel::Call => &Trigger::Call,
+            Channel::Cast => &Trigger::Cast,
+            Channel::Info => &Trigger::Info,
+            Channel::Continue => &Trigger::Continue,
+            Channel::Named(lane) => library.trigger(lane),
+            Channel::Event | Channel::Inner(_) => return None,
+        })
+    }
 }
 
 /// The messages of one outline that a server gets by one channel.
@@ -272,6 +322,10 @@ pub struct Target {
     pub is_remote: bool,
     /// It is a name that no checked code registers.
     pub foreign_name: Option<Value>,
+    /// The subscriptions by which it reaches its processes, each with whether it surely does.
+    pub subscriptions: SmallVec<[(SubscriptionId, bool); 1]>,
+    /// It is the processes in which the callbacks of a component run.
+    pub is_hosts: bool,
 }
 
 /// A send of one form of message.
@@ -315,6 +369,14 @@ pub struct Return {
     pub drops: SmallVec<[Caller; 1]>,
     /// The new data of the server.
     pub data: Value,
+}
+
+impl Return {
+    /// One that ends its server.
+    pub fn of(exit: &Exit, fit: Fit) -> Return {
+        let (origin, slice, drops) = (exit.origin, exit.slice, SmallVec::new());
+        Return { origin, slice, fit, stops: true, fails: true, keeps: false, drops, data: Value::NONE }
+    }
 }
 
 impl<'a> Node<'a> {

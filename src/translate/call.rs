@@ -6,7 +6,8 @@ use super::code::End;
 use super::machine::Machine;
 use super::state::{Asked, Frame, State};
 use crate::actor::{Behaviour, FunctionId, FunctionName, Type};
-use crate::contract::library::Conduct;
+use crate::contract::library::{Conduct, Role};
+use crate::contract::template::Operation;
 use crate::flow::Unfollowed;
 use crate::flow::graph::{Callee, Graph, Op, Operand};
 use crate::flow::index::MAX_SIZE;
@@ -246,7 +247,18 @@ impl Machine<'_> {
         let callee = || name.map_or("a function that is not known".into(), |name| format!("`{name}`"));
         let remedy = if name.is_some() { "; check its source too, or give it a model" } else { "" };
         let reason = || format!("its pid is passed to {}, and not followed there{remedy}", callee());
-        let conduct = name.and_then(|name| self.flow.library.conduct(&name.module));
+        let library = self.flow.library;
+        // Whoever broadcasts on a topic may send to those who join it.
+        let joins = name
+            .and_then(|name| library.result(name))
+            .is_some_and(|it| it.uses(&[Operation::Subscribe, Operation::Publish]));
+        let is_framework =
+            joins || name.and_then(|name| library.role(name)).is_some_and(Role::is_of_framework);
+        let conduct = if is_framework {
+            Some(Conduct::Opaque)
+        } else {
+            name.and_then(|name| library.conduct(&name.module))
+        };
         if conduct == Some(Conduct::Pure) {
             let result = if args.iter().any(|arg| matches!(arg, Value::Fun(..) | Value::FunRef(_))) {
                 args.iter().for_each(|arg| self.stash(&state, arg, span, &reason));

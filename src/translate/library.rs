@@ -9,7 +9,7 @@ use super::machine::Machine;
 use super::registry::{key, name_option};
 use super::state::{Frame, Source, State};
 use crate::actor::{FunctionName, Kind, Server};
-use crate::contract::library::{Class, Registry, Role, Spawn};
+use crate::contract::library::{Class, Gives, Registry, Role, Spawn};
 use crate::flow::graph::Operand;
 use crate::flow::predicate;
 use crate::flow::value::Value;
@@ -75,7 +75,7 @@ impl Machine<'_> {
                     span,
                 )
             }
-            (Role::Whereis(Registry::Group), [name]) => {
+            (Role::Whereis(Registry::Group), [name, ..]) => {
                 let member = key(Registry::Group, name).map_or(name.unknown_part(), Value::Named);
                 self.answer(state, Value::summary(member, None, false), span)
             }
@@ -238,6 +238,8 @@ impl Machine<'_> {
                 self.expose_process(&mut state, span, &format!("`{name}`"));
                 self.call_unknown(state, Some(name), &args, span)
             }
+            (Role::Concatenate, _) => self.move_terms(state, &Role::Builds(Gives::Binary), &args, span),
+            _ if role.is_of_framework() => self.call_unknown(state, Some(name), &args, span),
             (Role::Send | Role::Native | Role::Each(_), _) => {
                 self.call_unknown(state, Some(name), &args, span)
             }

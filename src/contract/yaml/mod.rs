@@ -3,6 +3,7 @@
 //! A tree with spans is read as `models` and `contracts`. A part with a
 //! mistake is reported and left out, and the other parts are still read.
 
+mod behaviours;
 mod contracts;
 mod models;
 mod names;
@@ -16,12 +17,16 @@ use crate::actor::similar;
 use crate::source::{File, Span};
 use crate::yaml::{self, Mistake, Node, Text, Value};
 
-/// The files of `annotations`, as `build.rs` leaves them. Those after the first are for Elixir.
-const BUILT_IN: [&str; 2] = [
+/// The files of `annotations`, as `build.rs` leaves them. Those after the second are for Elixir.
+const BUILT_IN: [&str; 5] = [
     include_str!(concat!(env!("OUT_DIR"), "/otp.json")),
+    include_str!(concat!(env!("OUT_DIR"), "/erlang_libraries.json")),
     include_str!(concat!(env!("OUT_DIR"), "/elixir.json")),
+    include_str!(concat!(env!("OUT_DIR"), "/elixir_libraries.json")),
+    include_str!(concat!(env!("OUT_DIR"), "/phoenix.json")),
 ];
-const KEYS: &[&str] = &["version", "pure", "quiet", "opaque", "roles", "returns", "definitions", "contracts"];
+const KEYS: &[&str] =
+    &["version", "pure", "quiet", "opaque", "roles", "returns", "definitions", "behaviours", "contracts"];
 
 /// What some files say together.
 #[derive(Default)]
@@ -34,7 +39,7 @@ pub struct Reader {
 
 /// The built-in models, under the user's.
 pub fn library(own: Models, has_elixir: bool) -> Result<Library, String> {
-    let files = &BUILT_IN[..if has_elixir { BUILT_IN.len() } else { 1 }];
+    let files = &BUILT_IN[..if has_elixir { BUILT_IN.len() } else { 2 }];
     let built_in = built_in(files).map_err(|cause| format!("the built-in models are broken: {cause}"))?;
     Ok(Library::new(own, built_in))
 }
@@ -79,6 +84,7 @@ impl Reader {
                 "roles" => self.roles(node),
                 "returns" => self.returns(node),
                 "definitions" => self.definitions(node),
+                "behaviours" => self.behaviours(node),
                 "contracts" => self.modules(node),
                 class => self.class(class, node),
             }

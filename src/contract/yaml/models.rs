@@ -4,7 +4,8 @@ use std::sync::Arc;
 
 use super::{Mistake, Reader, names, typed};
 use crate::contract::library::{Conduct, MAX_ARITY, Role};
-use crate::contract::template::Template;
+use crate::contract::template::{Expected, Template};
+use crate::source::Span;
 use crate::yaml::Node;
 
 impl Reader {
@@ -40,10 +41,7 @@ impl Reader {
     pub(super) fn returns(&mut self, node: &Node) {
         let help = "an entry of `returns` looks like `\"{ok, item($1)} | empty\": [pool:peek/1]`";
         for (key, functions) in self.map(node, help) {
-            let template = Template::parse(&key.text).map_err(|(expected, rest)| {
-                let place = if rest.is_empty() { "its end".into() } else { format!("`{rest}`") };
-                Mistake::new(key.span, format!("this result needs {expected} at {place}"), help)
-            });
+            let template = Template::parse(&key.text).map_err(|it| malformed(it, key.span, help));
             let template = self.kept(template).map(Arc::new);
             for node in self.list(functions, help) {
                 if let Some(((functions, written), template)) =
@@ -92,6 +90,11 @@ impl Reader {
             Mistake::new(node.span, cause, "remove one of the two").after(earlier)
         })
     }
+}
+
+pub(super) fn malformed((expected, rest): Expected, span: Span, help: &str) -> Mistake {
+    let place = if rest.is_empty() { "its end".into() } else { format!("`{rest}`") };
+    Mistake::new(span, format!("this result needs {expected} at {place}"), help)
 }
 
 fn role(node: &Node) -> Result<Role, Mistake> {

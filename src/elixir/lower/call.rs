@@ -9,6 +9,8 @@ use crate::elixir::resolve::Callee;
 use crate::elixir::term::{Head, Term};
 use crate::source::Span;
 
+/// What stands for the module of a function that some import or macro has brought in.
+const IMPORTED: &str = "Elixir.(imported)";
 /// The most arguments that a function can have.
 const MAX_ARITY: i64 = 255;
 
@@ -23,6 +25,16 @@ impl Lowerer<'_, '_> {
         };
         let (model, def) = match callee {
             Callee::Form(name) => return self.form(&name, args, term),
+            // Without a block, a macro can do no more than a function that is not known.
+            Callee::Unknown(name) if !name.is_empty() && args.iter().all(|arg| arg.get("do").is_none()) => {
+                let module = match &term.head {
+                    Head::Remote(_) | Head::Field(_) => {
+                        term.args.first().and_then(|it| self.env.module_of(it))
+                    }
+                    _ => None,
+                };
+                return built_in(module.as_deref().unwrap_or(IMPORTED), &name, self.macro_arguments(args));
+            }
             Callee::Unknown(name) => return ExprKind::Unknown(name, self.macro_arguments(args)),
             Callee::Function(module, name) => {
                 return match (&*module, &*name, args) {

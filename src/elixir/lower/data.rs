@@ -34,7 +34,12 @@ impl Lowerer<'_, '_> {
             ("%{}", _) => self.map(args),
             ("%", [name, map]) => self.structure(name, &map.args, span),
             ("<<>>", _) => {
-                ExprKind::Opaque(Some(Kind::Binary), args.iter().map(|it| self.expr(segment(it))).collect())
+                // A segment is not the text of its value, unless that is a string as it stands.
+                let part = |it: &Term| match self.expr(segment(it)) {
+                    text if matches!(it.head, Head::Text(_)) => text,
+                    other => Expr { span: other.span, kind: ExprKind::Opaque(None, vec![other]) },
+                };
+                ExprKind::Opaque(Some(Kind::Binary), args.iter().map(part).collect())
             }
             ("[]", _) => built_in("Elixir.Access", "get", self.exprs(args)),
             ("..", [first, last]) => self.range(first, last, &Term::of_atom("nil", span), span),
@@ -140,7 +145,7 @@ impl Lowerer<'_, '_> {
         let (module, map) = (self.env.module_of(&name), self.map(args));
         let own = self.unit.fields.as_deref().filter(|_| module.as_ref() == Some(&self.unit.name));
         let declared = own.or_else(|| self.known.fields(module.as_ref()?));
-        match (map, module.zip(declared)) {
+        match (map, module.clone().zip(declared)) {
             (update @ ExprKind::Map(Some(_), _), _) => update,
             (ExprKind::Map(None, written), Some((module, declared))) => {
                 let mut defaults = vec![(constant(STRUCT, span), constant(&module, span))];
@@ -154,6 +159,10 @@ impl Lowerer<'_, '_> {
                     defaults.push((constant(key, span), value));
                 }
                 ExprKind::Map(None, defaults.into_iter().chain(written).collect())
+            }
+            (ExprKind::Map(None, written), None) if let Some(module) = module => {
+                let fields = [(constant(STRUCT, span), constant(&module, span))].into_iter().chain(written);
+                ExprKind::Map(Some(Box::new(Expr { kind: UNKNOWN, span })), fields.collect())
             }
             (ExprKind::Map(None, written), None) => {
                 ExprKind::Opaque(Some(Kind::Map), written.into_iter().map(|field| field.1).collect())

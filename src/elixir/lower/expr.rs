@@ -80,7 +80,11 @@ impl Lowerer<'_, '_> {
         }
         match &term.head {
             Head::Integer(value) => ExprKind::Literal(Literal::Integer(*value)),
-            Head::Text(_) => ExprKind::Literal(Literal::Other(Kind::Binary)),
+            Head::Text(text) => ExprKind::Literal(Literal::String(text.clone())),
+            Head::Template => {
+                self.renders.extend(term.args.iter().filter_map(|component| self.env.module_of(component)));
+                UNKNOWN
+            }
             Head::Value(Some(Kind::List)) if term.args.is_empty() => ExprKind::Literal(Literal::Text),
             Head::Value(kind) => ExprKind::Opaque(*kind, self.exprs(&term.args)),
             Head::Var(..) if let Some(var) = self.find(&term.head, ..) => ExprKind::Var(var),

@@ -1,7 +1,7 @@
 //! Lowers one function: its variables, its clauses and their bodies, with the annotations in those.
 
 use crate::actor::{
-    Clause, Expects, Expr, ExprKind, Function, FunctionName, Literal, Name, Pattern, Problem, Var,
+    Clause, Expects, Expr, ExprKind, Function, FunctionName, Literal, Module, Name, Pattern, Problem, Var,
 };
 use crate::elixir::define::{bad_annotation, interface};
 use crate::elixir::env::Env;
@@ -21,6 +21,7 @@ pub struct Lowerer<'l, 'a> {
     pub expander: &'l mut Expander<'a>,
     pub companions: &'l mut Vec<Unit>,
     problems: &'l mut Vec<Problem>,
+    pub renders: &'l mut Vec<Name>,
     pub env: Env,
     /// What `super` calls.
     pub overrides: Option<Name>,
@@ -61,7 +62,7 @@ impl<'l, 'a> Lowerer<'l, 'a> {
         known: &'l Known<'a>,
         expander: &'l mut Expander<'a>,
         companions: &'l mut Vec<Unit>,
-        problems: &'l mut Vec<Problem>,
+        Module { problems, renders, .. }: &'l mut Module,
     ) -> Self {
         let (env, overrides, bound, names, in_guard, depth, expansions, overflow, expects) =
             Default::default();
@@ -71,6 +72,7 @@ impl<'l, 'a> Lowerer<'l, 'a> {
             expander,
             companions,
             problems,
+            renders,
             env,
             overrides,
             bound,

@@ -35,6 +35,7 @@ pub fn module<'a>(
         problems: std::mem::take(&mut unit.problems),
         behaviours: unit.behaviours.clone(),
         types: types::definitions(&unit),
+        renders: unit.renders.clone(),
         ..Module::default()
     };
     let (mut specs, mut companions, mut gap) = (types::specs(&unit), Vec::new(), unit.gap.clone());
@@ -48,7 +49,7 @@ pub fn module<'a>(
     for def in unit.defs.iter().filter(|def| def.kind == DefKind::Function) {
         let name = FunctionName { module: unit.name.clone(), name: def.name.clone(), arity: def.arity };
         let unreadable = skipped.remove(&name);
-        let lowerer = Lowerer::new(&unit, known, expander, &mut companions, &mut module.problems);
+        let lowerer = Lowerer::new(&unit, known, expander, &mut companions, &mut module);
         match unreadable.map_or_else(|| lowerer.function(name.clone(), def), Err) {
             Ok(mut function) => {
                 function.specs = specs.remove(&(def.name.clone(), def.arity)).unwrap_or_default();
@@ -73,7 +74,7 @@ pub fn module<'a>(
             gap::open(function, &Name::default(), span);
         }
     }
-    gap.into_iter().for_each(|(name, span)| gap::open_callbacks(&mut module, &name, span));
+    gap.into_iter().for_each(|(name, span)| gap::open_callbacks(&mut module, &name, span, known.is_modelled));
     let companions = companions.into_iter().flat_map(|unit| self::module(unit, file, known, expander));
     std::iter::once(module).chain(companions).collect()
 }

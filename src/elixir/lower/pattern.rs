@@ -2,7 +2,7 @@
 
 use super::data::segment;
 use super::function::{Lowerer, constant};
-use crate::actor::{Kind, Literal, Pattern, STRUCT, Var};
+use crate::actor::{HOLE, Kind, Literal, Pattern, STRUCT, Var};
 use crate::elixir::expand::Placing;
 use crate::elixir::resolve::Callee;
 use crate::elixir::term::{Head, Term};
@@ -33,7 +33,7 @@ impl Lowerer<'_, '_> {
         }
         match (&term.head, term.local()) {
             (Head::Integer(value), _) => Pattern::Literal(Literal::Integer(*value)),
-            (Head::Text(_), _) => Pattern::Literal(Literal::Other(Kind::Binary)),
+            (Head::Text(text), _) => Pattern::Literal(Literal::String(text.clone())),
             (Head::Value(kind), _) => Pattern::Opaque(*kind, Box::default()),
             (Head::Var(..), _) if term.is_var("_") => Pattern::Wildcard,
             (Head::Var(..), _) => self
@@ -63,7 +63,14 @@ impl Lowerer<'_, '_> {
             (_, Some(("%", [name, map]))) => self.fields_of(Some(name), &map.args, start),
             (_, Some(("<<>>" | "<>", parts))) => {
                 let values: Vec<Term> = parts.iter().map(|part| segment(part).clone()).collect();
-                self.opaque(Some(Kind::Binary), &values, start)
+                let rest = self.opaque(Some(Kind::Binary), &values, start);
+                match parts.first().map(|first| self.unquoted(first).unwrap_or(first.clone()).head) {
+                    Some(Head::Text(prefix)) if parts.len() > 1 => {
+                        let prefix = Pattern::Literal(Literal::String(format!("{prefix}{HOLE}").into()));
+                        Pattern::Both(Box::new(prefix), Box::new(rest))
+                    }
+                    _ => rest,
+                }
             }
             (_, Some(("++", [front, tail]))) if front.head == Head::List => {
                 Pattern::List(self.parts(&front.args, start), Some(Box::new(self.part(tail, start))))

@@ -17,7 +17,7 @@ fn a_send_takes_a_whole_match_as_its_message() {
 fn terms() {
     assert_eq!(
         expr(r#"{"", "a" "", ~"b", [1, 2 | A], <<A:B/binary-unit:8, 1>>, A#{k := 1}, #{}}"#),
-        "{[], Text, Binary, [1, 2 | A$0], Binary<A$0, B$1, 1>, A$0#{k => 1}, #{}}"
+        "{[], Text, Binary, [1, 2 | A$0], Binary<A$0, B$1>, A$0#{k => 1}, #{}}"
     );
 }
 

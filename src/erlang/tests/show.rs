@@ -16,6 +16,7 @@ fn literal(literal: &Literal) -> String {
         Literal::Atom(name) => name.to_string(),
         Literal::Integer(value) => value.to_string(),
         Literal::Text => "Text".into(),
+        Literal::String(text) => format!("{text:?}"),
         Literal::Other(kind) => format!("{kind:?}"),
     }
 }

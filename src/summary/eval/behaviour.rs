@@ -3,9 +3,10 @@
 use smallvec::SmallVec;
 
 use super::{Evaluator, Need};
-use crate::actor::{Behaviour, FunctionName, Kind, Module};
-use crate::behaviour::has_mode;
-use crate::behaviour::results::{Accepted, Field, Occasion};
+use crate::actor::{Behaviour, FunctionId, FunctionName, Kind, Module};
+use crate::behaviour::results::Occasion;
+use crate::behaviour::{has_mode, state_functions};
+use crate::contract::behaviour::{Accepted, Callback, Field, Trigger};
 use crate::contract::library::Role;
 use crate::source::Span;
 use crate::summary::facts::Facts;
@@ -16,12 +17,27 @@ use crate::summary::value::{Age, Body, Caller, Form, Holds, Several, Unknown, Va
 
 /// What a callback has been called with.
 #[derive(Clone, Copy)]
-struct Turn {
-    server: ProcessId,
-    occasion: Occasion,
-    state: Value,
-    data: Value,
-    from: Value,
+pub struct Turn<'a> {
+    pub server: ProcessId,
+    pub occasion: Occasion,
+    /// In a behaviour that has a model.
+    pub callback: Option<&'a Callback>,
+    pub state: Value,
+    pub data: Value,
+    pub from: Value,
+}
+
+impl Turn<'_> {
+    fn start(server: ProcessId) -> Self {
+        Turn {
+            server,
+            occasion: Occasion::Start,
+            callback: None,
+            state: Value::OUTSIDE,
+            data: Value::NONE,
+            from: Value::NONE,
+        }
+    }
 }
 
 impl Values {
@@ -34,18 +50,30 @@ impl Values {
         }
     }
 
-    fn accepted(&self, form: Value, all: &'static [Accepted]) -> Option<&'static Accepted> {
-        let (tag, parts) = (self.tag(form)?, self.elements(form));
+    fn fits(&self, value: Value, field: Field) -> bool {
+        let may_be =
+            |kind| self.forms(value).into_iter().any(|form| self.kind(form).is_none_or(|own| own == kind));
+        match field {
+            Field::Next => self.forms(value).into_iter().any(|form| self.is_next(form)),
+            Field::List => may_be(Kind::List),
+            Field::Socket => may_be(Kind::Map),
+            _ => true,
+        }
+    }
+
+    fn accepted<'r>(&self, form: Value, all: &[Accepted<'r>]) -> Option<Accepted<'r>> {
+        let parts = self.elements(form);
+        let tag = self
+            .tag(form)
+            .map(|tag| &**tag)
+            .or(parts.first().filter(|&&first| self.fits(first, Field::List)).map(|_| ""))?;
         let fits = |(tag_of, fields, _): &&Accepted| {
-            let is_next = |(&field, &part): (&Field, &Value)| {
-                field != Field::Next || self.forms(part).into_iter().any(|form| self.is_next(form))
-            };
-            *tag_of == &**tag
+            *tag_of == tag
                 && fields.len() == parts.len().saturating_sub(1)
                 && (self.kind(form) == Some(Kind::Atom)) == fields.is_empty()
-                && fields.iter().zip(parts.iter().skip(1)).all(is_next)
+                && fields.iter().zip(parts.iter().skip(1)).all(|(&field, &part)| self.fits(part, field))
         };
-        all.iter().find(fits)
+        all.iter().find(fits).copied()
     }
 
     /// Whether a form may be any result at all, as far as is known.
@@ -85,11 +113,34 @@ impl<'a> Evaluator<'_, 'a> {
         self.solver.tables[server].server
     }
 
+    pub(super) fn callback_id(&self, module: &Module, name: &str, arity: usize) -> Option<FunctionId> {
+        let (program, name) = (
+            self.solver.flow.program,
+            FunctionName { module: module.name.clone(), name: name.into(), arity },
+        );
+        program.find(&name).filter(|&id| program.function(id).exported)
+    }
+
+    /// Whether the results of its callbacks name states.
+    fn has_states(&self, server: ProcessId) -> bool {
+        self.behaviour(server).is_some_and(|(_, behaviour)| {
+            self.solver
+                .flow
+                .library
+                .model(behaviour)
+                .map_or(behaviour == Behaviour::Statem, |it| it.has_state_functions())
+        })
+    }
+
     /// Calls a callback, unless the module lacks it.
-    fn call_back(&mut self, module: &Module, name: &str, args: &[Value], need: Need) -> Option<Exits> {
-        let name = FunctionName { module: module.name.clone(), name: name.into(), arity: args.len() };
-        let program = self.solver.flow.program;
-        let function = program.find(&name).filter(|&id| program.function(id).exported)?;
+    pub(super) fn call_back(
+        &mut self,
+        module: &Module,
+        name: &str,
+        args: &[Value],
+        need: Need,
+    ) -> Option<Exits> {
+        let (program, function) = (self.solver.flow.program, self.callback_id(module, name, args.len())?);
         self.solver.tables[self.node].function = Some(function);
         Some(self.enter_body(
             Body::Function(function),
@@ -148,7 +199,7 @@ impl<'a> Evaluator<'_, 'a> {
         let Some((server, (_, behaviour))) = server.and_then(|id| Some((id, self.behaviour(id)?))) else {
             return args.iter().for_each(|&arg| self.escape(arg, &mut slice, span));
         };
-        let count = if behaviour == Behaviour::Statem { 2 } else { 1 };
+        let count = if self.has_states(server) { 2 } else { 1 };
         let Some((state, rest)) = args[2..].split_at_checked(count) else { return };
         // A name may come before the timeout or the actions.
         let values = self.values();
@@ -161,29 +212,25 @@ impl<'a> Evaluator<'_, 'a> {
         let result = values.tagged("ok", &fields);
         let result = if self.process == server { result } else { self.values().shared(result) };
         self.solver.tables[server].is_anonymous = true;
-        let turn = Turn {
-            server,
-            occasion: Occasion::Start,
-            state: Value::OUTSIDE,
-            data: Value::NONE,
-            from: Value::NONE,
-        };
+        let callback = self.solver.flow.library.model(behaviour).and_then(|model| model.on(&Trigger::Start));
+        let turn = Turn { callback, ..Turn::start(server) };
         self.act(turn, Exit { value: result, slice, origin: span, reply_to: None }, false);
     }
 
     pub(super) fn start(&mut self, server: ProcessId) {
-        let Some((module, _)) = self.behaviour(server) else { return };
+        let Some((module, behaviour)) = self.behaviour(server) else { return };
+        if let Some(model) = self.solver.flow.library.model(behaviour) {
+            let argument = self.read(Cell::Argument(server));
+            return match model.on(&Trigger::Start) {
+                Some(start) => self.run_callback(module, start, Turn::start(server), argument),
+                None => _ = self.solver.enter_state(server, Value::OUTSIDE, Value::OUTSIDE),
+            };
+        }
         let init = FunctionName { module: module.name.clone(), name: "init".into(), arity: 1 };
         let enters =
             self.solver.flow.program.find(&init).is_some_and(|id| self.solver.facts[id.0].has(Facts::ENTERS));
         let argument = self.read(Cell::Argument(server));
-        let turn = Turn {
-            server,
-            occasion: Occasion::Start,
-            state: Value::OUTSIDE,
-            data: Value::NONE,
-            from: Value::NONE,
-        };
+        let turn = Turn::start(server);
         for exit in self.call_back(module, "init", &[argument], Need::Result).unwrap_or_default() {
             self.act(turn, exit, !enters);
         }
@@ -195,6 +242,19 @@ impl<'a> Evaluator<'_, 'a> {
         let Some((module, behaviour)) = self.behaviour(server) else { return };
         let last = self.read(Cell::Last(server));
         let (state, data) = (self.values().element(last, Some(1)), self.values().element(last, Some(2)));
+        if let Some(model) = self.solver.flow.library.model(behaviour) {
+            if let Some(Callback { name: Some(name), params, .. }) =
+                model.on(&Trigger::Stop).filter(|_| last != Value::NONE)
+            {
+                let arg = |field: &Field| match field {
+                    Field::State => state,
+                    Field::Data | Field::Socket => data,
+                    _ => Value::OUTSIDE,
+                };
+                self.call_back(module, name, &params.iter().map(arg).collect::<Several>(), Need::Effect);
+            }
+            return;
+        }
         let args: &[Value] = if behaviour == Behaviour::Statem {
             &[Value::OUTSIDE, state, data]
         } else {
@@ -210,7 +270,7 @@ impl<'a> Evaluator<'_, 'a> {
         let Some((module, behaviour)) = self.behaviour(server) else { return };
         let [message, name, data] =
             [Cell::Message(request), Cell::State(state), Cell::Data(state)].map(|cell| self.read(cell));
-        let occasion = if channel == Channel::Call { Occasion::Call } else { Occasion::Other };
+        let occasion = if channel.is_call() { Occasion::Call } else { Occasion::Other };
         self.message = Some(message).filter(|&message| self.solver.tables.values.unknown(message).is_none());
         let from = match occasion {
             Occasion::Call if self.message.is_none() => Value::OUTSIDE,
@@ -224,10 +284,17 @@ impl<'a> Evaluator<'_, 'a> {
             Channel::Cast => "cast",
             Channel::Event => "event",
             Channel::Continue => "continue",
-            Channel::Info | Channel::Inner(_) => "info",
+            Channel::Info | Channel::Inner(_) | Channel::Named(_) => "info",
         };
+        let turn = Turn { server, occasion, callback: None, state: name, data, from };
         let exits = match behaviour {
             Behaviour::Supervisor => return,
+            Behaviour::Modelled(_) => {
+                let callback = channel.callback(behaviour, self.solver.flow.library);
+                return callback
+                    .into_iter()
+                    .for_each(|callback| self.run_callback(module, callback, turn, message));
+            }
             Behaviour::Server if occasion == Occasion::Call => {
                 self.call_back(module, "handle_call", &[message, from, data], Need::Result)
             }
@@ -250,21 +317,21 @@ impl<'a> Evaluator<'_, 'a> {
             }
         };
         self.message = None;
-        let turn = Turn { server, occasion, state: name, data, from };
         exits.unwrap_or_default().into_iter().for_each(|exit| self.act(turn, exit, true));
         self.act_on_thrown(turn);
     }
 
     /// What a callback throws is its result.
-    fn act_on_thrown(&mut self, turn: Turn) {
+    fn act_on_thrown(&mut self, turn: Turn<'a>) {
         let (value, origin) = (self.thrown, self.solver.tables[turn.server].span);
         self.act(turn, Exit { value, slice: Slice::default(), origin, reply_to: None }, false);
     }
 
     /// Acts on each form of a result. One that `is_evidence` is noted for the verdict.
-    fn act(&mut self, turn: Turn, exit: Exit, is_evidence: bool) {
+    pub(super) fn act(&mut self, turn: Turn<'a>, exit: Exit, is_evidence: bool) {
         let Some((_, behaviour)) = self.behaviour(turn.server) else { return };
-        let all = behaviour.accepts(turn.occasion);
+        let modelled = turn.callback.map(Callback::accepts);
+        let all = modelled.as_deref().unwrap_or(behaviour.accepts(turn.occasion));
         let forms = self.values().forms(exit.value);
         let values = &self.solver.tables.values;
         // The result of a `catch` that is returned as it is stands for the crash that it has caught.
@@ -272,25 +339,13 @@ impl<'a> Evaluator<'_, 'a> {
             values.accepted(form, all).is_none()
                 && !values.may_be_accepted(form, all)
                 && values.tag(form).is_none_or(|tag| &**tag != "EXIT")
-                && !behaviour.may_decline(turn.occasion)
+                && !turn.callback.map_or(behaviour.may_decline(turn.occasion), |it| it.may_decline)
         };
         let refused: Several = forms.iter().copied().filter(is_refused).collect();
         let is_unknown = forms.iter().any(|&form| values.may_be_accepted(form, all));
         let is_one = forms.len() == 1;
         let mut returns = Vec::new();
-        let base = |fit| {
-            let drops = SmallVec::new();
-            Return {
-                origin: exit.origin,
-                slice: exit.slice,
-                fit,
-                stops: true,
-                fails: true,
-                keeps: false,
-                drops,
-                data: Value::NONE,
-            }
-        };
+        let base = |fit| Return::of(&exit, fit);
         if !refused.is_empty() {
             let value = self.values().subset(&refused);
             returns.push(base(if refused.len() == forms.len() {
@@ -318,18 +373,18 @@ impl<'a> Evaluator<'_, 'a> {
             .extend(returns.into_iter().filter(|_| is_evidence).map(|it| Effect::Return(Box::new(it))));
     }
 
-    fn follow(&mut self, turn: Turn, result: Value, &(_, fields, goes_on): &Accepted, done: &mut Return) {
+    fn follow(&mut self, turn: Turn<'a>, result: Value, (_, fields, goes_on): Accepted, done: &mut Return) {
         let (mut state, mut data, mut actions, mut is_normal) = (turn.state, turn.data, Value::NIL, true);
         let parts = Several::from_slice(self.values().elements(result));
         for (&field, &part) in fields.iter().zip(parts.iter().skip(1)) {
             match field {
                 Field::Reply => self.reply(turn.from, part, &mut done.slice, done.origin),
                 Field::State => state = part,
-                Field::Data => data = part,
+                Field::Data | Field::Socket => data = part,
                 Field::Next | Field::Actions => actions = part,
                 Field::Reason => is_normal = self.values().is(part, "normal"),
                 Field::Children => self.supervise(turn.server, part, done.origin),
-                Field::Unused => {}
+                _ => {}
             }
         }
         let (old, new) = ([turn.state, turn.data], [state, data]);
@@ -385,16 +440,25 @@ impl<'a> Evaluator<'_, 'a> {
     }
 
     /// Lets the server go on in each form of a state.
-    fn go_on(&mut self, turn: Turn, state: Value, data: Value, span: Span) -> SmallVec<[StateId; 1]> {
+    pub(super) fn go_on(
+        &mut self,
+        turn: Turn<'a>,
+        state: Value,
+        data: Value,
+        span: Span,
+    ) -> SmallVec<[StateId; 1]> {
         let Some((module, behaviour)) = self.behaviour(turn.server) else { return SmallVec::new() };
         let (state, data) = (self.values().aged(state, Age::Kept), self.values().aged(data, Age::Kept));
         let is_statem = behaviour == Behaviour::Statem;
-        let by_function = is_statem && has_mode(module, "state_functions");
-        let mut names =
-            if is_statem { self.values().forms(state) } else { Several::from_elem(Value::OUTSIDE, 1) };
-        if by_function && names.iter().any(|&name| self.solver.tables.values.name(name).is_none()) {
-            let callbacks = module.server.iter().flat_map(|server| &server.callbacks);
-            names = callbacks.map(|callback| self.solver.tables.values.atom(&callback.name)).collect();
+        let mut names = if self.has_states(turn.server) {
+            self.values().forms(state)
+        } else {
+            Several::from_elem(Value::OUTSIDE, 1)
+        };
+        if names.iter().any(|&name| self.solver.tables.values.name(name).is_none())
+            && let Some(all) = state_functions(module, self.solver.flow.library)
+        {
+            names = all.into_iter().map(|name| self.solver.tables.values.atom(name)).collect();
         }
         let enters = is_statem && has_mode(module, "state_enter");
         let states = names.into_iter().map(|name| {
@@ -445,7 +509,7 @@ impl<'a> Evaluator<'_, 'a> {
     }
 
     /// Carries out the actions of a state machine, or the one thing that a `gen_server` is told to do next.
-    fn perform(&mut self, turn: Turn, actions: Value, states: &[StateId], done: &mut Return) {
+    fn perform(&mut self, turn: Turn<'a>, actions: Value, states: &[StateId], done: &mut Return) {
         let values = self.values();
         let is_one = values.forms(actions).len() == 1 && values.kind(actions) != Some(Kind::List);
         if let Some(actions) = values.exact(actions).or(is_one.then(|| Several::from_elem(actions, 1))) {
@@ -466,7 +530,7 @@ impl<'a> Evaluator<'_, 'a> {
 
     fn perform_one(
         &mut self,
-        turn: Turn,
+        turn: Turn<'a>,
         action: Value,
         is_sure: bool,
         states: &[StateId],
@@ -475,6 +539,10 @@ impl<'a> Evaluator<'_, 'a> {
         let is_statem = self.behaviour(turn.server).is_some_and(|it| it.1 == Behaviour::Statem);
         let (forms, span) = (self.values().forms(action), done.origin);
         let is_sure = is_sure && forms.len() == 1;
+        let (library, has_states) = (self.solver.flow.library, self.has_states(turn.server));
+        let lane =
+            self.behaviour(turn.server).and_then(|it| library.lane(library.model(it.1)?.timeouts.as_ref()?));
+        let timeouts = lane.map_or(Channel::Info, Channel::Named);
         for form in forms {
             let values = self.values();
             let (tag, timeout) = (values.tag(form).cloned().unwrap_or_default(), values.atom("timeout"));
@@ -512,7 +580,7 @@ impl<'a> Evaluator<'_, 'a> {
                 _ if values.kind(form) == Some(Kind::Integer) && is_statem => {
                     (Channel::Inner(timeout), form, false)
                 }
-                _ if values.kind(form) == Some(Kind::Integer) => (Channel::Info, timeout, false),
+                _ if values.kind(form) == Some(Kind::Integer) => (timeouts, timeout, false),
                 _ => {
                     if values.unknown(form).is_some() && is_statem {
                         self.release(turn.from, &mut done.slice, span);
@@ -527,9 +595,9 @@ impl<'a> Evaluator<'_, 'a> {
                 (false, _) => {}
             }
             let mut states: SmallVec<[_; 1]> =
-                states.iter().map(|&state| Some(state).filter(|_| is_statem && !is_anywhere)).collect();
+                states.iter().map(|&state| Some(state).filter(|_| has_states && !is_anywhere)).collect();
             states.dedup();
-            self.give(turn.server, (channel, message), &states, is_sure || !is_statem, span);
+            self.give(turn.server, (channel, message), &states, is_sure || !has_states, span);
         }
     }
 }

@@ -3,13 +3,17 @@
 use smallvec::SmallVec;
 
 use super::{Evaluator, Need};
-use crate::actor::{Clause, Expr, ExprKind, Kind, Pattern, Regard, Var};
+use crate::actor::{Clause, Expr, ExprKind, FunctionName, Kind, Pattern, Regard, Var};
 use crate::contract::library::{Conduct, Role};
 use crate::source::Span;
+use crate::summary::facts::Facts;
 use crate::summary::matching::{Matcher, Split};
 use crate::summary::slice::{Exit, Exits, Slice};
 use crate::summary::tables::Effect;
 use crate::summary::value::{Form, Holds, Several, Value};
+
+/// The most expressions of a function such as `noreply/1`, which only makes the result of a callback.
+const MAX_SIZE_OF_RESULT: u32 = 4;
 
 type Bound = SmallVec<[(Var, Value); 8]>;
 
@@ -159,7 +163,6 @@ impl<'a> Evaluator<'_, 'a> {
 
     /// Whether a subject is a test of what a table, a registry or another function says.
     fn asks_about_processes(&self, subject: &Expr, first: usize) -> bool {
-        use crate::summary::facts::Facts;
         let mut asks = self.effects[first..].iter().any(|effect| match effect {
             Effect::Call { callee, .. } => self.solver.tables[*callee]
                 .function
@@ -280,6 +283,19 @@ impl<'a> Evaluator<'_, 'a> {
     fn take(&mut self, clause: &'a Clause, at: usize, need: Need, slice: &mut Slice) {
         let Some(pattern) = clause.patterns.get(at) else { return };
         let var = pattern.variable();
+        // `{Ref, Result}` is there for an answer, and not for a tag that nothing asks for.
+        let is_unheard_of = self
+            .message
+            .and_then(|it| self.solver.tables.values.tag(it))
+            .is_some_and(|tag| !self.solver.flow.index.is_mentioned(tag));
+        if is_unheard_of
+            && let Some([Pattern::Bind(first), _]) = pattern.elements()
+            && clause.patterns.iter().any(|it| it.compared().contains(first))
+        {
+            self.dispatch.caught =
+                self.dispatch.caught.into_iter().chain([(Regard::Ignores, clause.head)]).min();
+            return (self.message, slice.caught) = (None, Some((Regard::Ignores, clause.head)));
+        }
         if !pattern.is_catch_all() || var.is_some_and(|var| asks_by_guard(clause, var)) {
             self.dispatch.asked.get_or_insert(clause.head);
             (self.message, slice.caught) = (None, None);
@@ -287,8 +303,16 @@ impl<'a> Evaluator<'_, 'a> {
         }
         let (library, address) = (self.solver.flow.library, std::ptr::from_ref(clause) as usize + at);
         let aliases = self.aliases_of_message();
-        let regard =
-            *self.solver.regards.entry(address).or_insert_with(|| library.regard(clause, at, &aliases));
+        let is_idle = |name: &FunctionName| {
+            let callee = self.solver.flow.program.find(name);
+            callee.is_some_and(|id| {
+                self.solver.flow.index.size(id) <= MAX_SIZE_OF_RESULT
+                    && self.solver.facts[id.0] == Facts::default()
+            })
+        };
+        let known = self.solver.regards.get(&address).copied();
+        let regard = known.unwrap_or_else(|| library.regard(clause, at, &aliases, &is_idle));
+        self.solver.regards.insert(address, regard);
         // A function that only looks at the request is not where that ends up.
         let regard = if need == Need::Result || regard == Regard::Crashes { regard } else { Regard::Handles };
         if regard != Regard::Handles {
@@ -347,6 +371,15 @@ impl<'a> Evaluator<'_, 'a> {
                 .mismatch
                 .get_or_insert((clauses.first().map_or(span, |clause| clause.head), culprit));
         }
+        // A helper that turns what unknown code has returned into a result has clauses for all who call it.
+        let sorts = |at: usize| {
+            entered.iter().filter(|it| it.0.patterns.get(at).is_some_and(|it| it.tag().is_some())).count() > 1
+        };
+        let is_delegated = need == Need::Result
+            && written.is_empty()
+            && request.is_none()
+            && subjects.iter().enumerate().any(|(at, &it)| it == Value::LOST && sorts(at));
+        let slice = Slice { is_delegated: slice.is_delegated || is_delegated, ..slice };
         let way = self.way;
         self.way.is_blind |= entered.len() > 1 && entered.iter().any(|it| it.1.is_blind);
         self.way.is_chosen |= entered.len() > 1 && request.is_none() && !entered[0].1.is_guarded;

@@ -6,12 +6,14 @@
 mod behaviour;
 mod call;
 mod clauses;
+mod modelled;
 mod names;
 mod neglect;
 mod runtime;
 mod send;
 mod supervisor;
 mod terms;
+mod topics;
 
 pub use self::call::Fun;
 use super::slice::{Exit, Exits, Slice};
@@ -19,7 +21,7 @@ use super::solver::{Cell, Solver};
 use super::tables::{CallId, Dispatch, Effect, NodeId, ProcessId, Summary, Task, Way};
 use super::value::{Body, Holds, Several, Value, Values};
 use crate::actor::{Expr, ExprKind, FunctionId, Kind, Pattern, Qualifier, Try, Var};
-use crate::source::Span;
+use crate::source::{Notation, Span};
 
 /// How often one evaluation goes on along several paths, before it takes them for one.
 const MAX_SPLITS: u32 = 200;
@@ -273,6 +275,9 @@ impl<'s, 'a> Evaluator<'s, 'a> {
                     let map = if base.is_some() { parts[0] } else { values.map_of(Value::NONE) };
                     values.put(map, &parts[usize::from(base.is_some())..])
                 })
+            }
+            ExprKind::Opaque(Some(Kind::Binary), parts) if span.file.notation() == Notation::Elixir => {
+                self.build(parts, at, Values::concatenated)
             }
             ExprKind::Opaque(kind, parts) => {
                 self.build(parts, at, |values, parts| values.built(*kind, parts))

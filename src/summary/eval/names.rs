@@ -37,13 +37,13 @@ impl Values {
 }
 
 impl Target {
-    fn add(&mut self, process: ProcessId) {
+    pub(super) fn add(&mut self, process: ProcessId) {
         if !self.processes.contains(&process) {
             self.processes.push(process);
         }
     }
 
-    fn doubt(&mut self, origin: Unknown) {
+    pub(super) fn doubt(&mut self, origin: Unknown) {
         self.unknown = self.unknown.max(Some(origin));
     }
 }
@@ -79,13 +79,12 @@ impl Evaluator<'_, '_> {
             return;
         }
         known.push((name, process));
-        let count = known.len() as i64;
+
         tables[process].names.push(name);
-        // Any new value has the readers evaluated again.
-        let stamp = tables.values.atom(&count.to_string());
+
         let group =
             tables.values.elements(name).get(2).and_then(|&key| tables.values.elements(key).first().copied());
-        self.solver.write(Cell::Registry(registry), stamp);
+        self.solver.touch(Cell::Registry(registry));
         group.into_iter().for_each(|group| self.solver.write(Cell::Group(group), pid));
     }
 
@@ -129,6 +128,10 @@ impl Evaluator<'_, '_> {
             let values = &self.solver.tables.values;
             match values.form(form) {
                 Form::Own(process) | Form::Pid(process) | Form::Ref(process, _) => target.add(process),
+                Form::Member(subscription, is_sure) => {
+                    target.add(self.solver.tables[subscription].process);
+                    target.subscriptions.push((subscription, is_sure));
+                }
                 Form::Unknown(origin) => target.doubt(origin),
                 Form::Kind(Kind::Atom | Kind::Pid | Kind::Tuple | Kind::Reference) => {
                     target.doubt(Unknown::Outside)

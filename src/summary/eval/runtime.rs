@@ -110,6 +110,12 @@ impl<'a> Evaluator<'_, 'a> {
                 Value::OUTSIDE
             }
             (Role::Timer(timer), _) => self.start_timer(*timer, args, &mut slice, span),
+            (Role::Register(Registry::Group), &[group, pid, key, ..]) if self.values().is_topic(key) => {
+                self.subscribe(group, key, pid, span);
+                let (pid, keyed) = (self.values().stored(pid), self.values().tagged("keyed", &[group]));
+                self.solver.write(Cell::Group(keyed), pid);
+                Value::OUTSIDE
+            }
             (Role::Register(Registry::Group), &[group, pid, ..]) => {
                 let pid = self.values().stored(pid);
                 self.solver.write(Cell::Group(group), pid);
@@ -124,12 +130,26 @@ impl<'a> Evaluator<'_, 'a> {
                 self.register(name, pid);
                 if *registry == Registry::Global { self.values().of_kind(Kind::Atom) } else { Value::TRUE }
             }
-            (Role::Whereis(Registry::Group), &[group]) => {
-                let is_known = self.values().name(group).is_some();
-                let members = if is_known { self.read(Cell::Group(group)) } else { Value::LOST };
-                let members = self.values().join(members, Value::STORED);
+            (Role::Whereis(Registry::Group), &[group, ref key @ ..]) => {
+                let keyed = self.values().tagged("keyed", &[group]);
+                let members = match key {
+                    _ if self.values().name(group).is_none() => [Value::LOST; 2],
+                    &[key] if self.values().is_topic(key) => {
+                        [self.read(Cell::Group(group)), self.members(group, key)]
+                    }
+                    _ => [group, keyed].map(|group| self.read(Cell::Group(group))),
+                };
+                let members = self.values().join_all(members.into_iter().chain([Value::STORED]));
                 self.values().list(members)
             }
+
+            (Role::Publish, &[registry, topic, message, ref except @ ..]) => {
+                self.publish([registry, topic, message], except.first().copied(), &mut slice, span);
+                self.values().atom("ok")
+            }
+            (Role::Request(request), _) => return self.request_by_channel(request, args, slice, span),
+            (Role::Hook, &[callback, fun]) => self.attach_hook(callback, fun),
+            (Role::Within, &[module, fun]) => self.run_within(module, fun, &mut slice, span),
             (Role::Whereis(registry), &[name]) => {
                 let name = if *registry == Registry::Global {
                     self.values().tagged("global", &[name])

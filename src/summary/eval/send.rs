@@ -4,6 +4,7 @@ use smallvec::SmallVec;
 
 use super::{Evaluator, Need};
 use crate::actor::{Behaviour, Envelope, Expr, ExprKind, FunctionName, Regard};
+use crate::behaviour::exported;
 use crate::contract::library::Role;
 use crate::source::Span;
 use crate::summary::slice::{Exit, Exits, Slice};
@@ -143,12 +144,20 @@ impl Evaluator<'_, '_> {
     fn by_convention(&self, target: &Target, channel: Channel) -> Option<crate::summary::tables::ProcessId> {
         let (module, tables) = (self.solver.flow.program.module_of(self.function?), &self.solver.tables);
         let server = self.solver.server(&module.name)?;
-        let serves = matches!(tables[server].server?.1, Behaviour::Server | Behaviour::Statem);
+        let serves = match tables[server].server?.1 {
+            Behaviour::Server | Behaviour::Statem => matches!(channel, Channel::Call | Channel::Cast),
+            behaviour => {
+                channel != Channel::Info
+                    && channel.callback(behaviour, self.solver.flow.library).is_some_and(|it| {
+                        it.name.as_ref().is_none_or(|name| exported(module, name, it.params.len()).is_some())
+                    })
+            }
+        };
         let may_be_its_name = |name| tables.values.is(name, &module.name);
         let is_open = target.unknown.is_some()
             || target.foreign_name.is_some_and(may_be_its_name)
             || target.processes.is_empty() && target.foreign_name.is_none();
-        (serves && is_open && matches!(channel, Channel::Call | Channel::Cast)).then_some(server)
+        (serves && is_open).then_some(server)
     }
 
     /// Sends each form of a message, and gives the requests that servers may take it for.
@@ -159,6 +168,8 @@ impl Evaluator<'_, '_> {
         manner: Manner,
         slice: &mut Slice,
     ) -> SmallVec<[RequestId; 1]> {
+        let hosts = self.hosts(target, manner.channel);
+        let target = hosts.as_ref().unwrap_or(target);
         let (names_self, way) = (self.holds(message, Holds::OWN), self.way(slice));
         let is_all_known = target.unknown.is_none() && !target.processes.is_empty();
         if !is_all_known
@@ -190,6 +201,9 @@ impl Evaluator<'_, '_> {
                 for &process in &target.processes {
                     match self.solver.tables[process].server {
                         Some((_, Behaviour::Supervisor)) => {}
+                        Some((_, behaviour))
+                            if matches!(channel, Channel::Named(_))
+                                && channel.callback(behaviour, self.solver.flow.library).is_none() => {}
                         Some(_) => requests.push(self.solver.deliver(process, channel, message, None)),
                         None if channel != Channel::Info => self.escape(message, slice, span),
                         None => {}
@@ -267,25 +281,28 @@ impl Evaluator<'_, '_> {
         let manner = Manner { channel, via: Via::Process, waits: role.waits(), span };
         let requests = self.post(&target, args[request], manner, &mut slice);
         let value = match role {
-            Role::Call | Role::CallHandler => {
-                let callers = requests.iter().map(|&request| (self.solver.tables[request].server, request));
-                let callers = callers.flat_map(|(server, request)| {
-                    [Some(request), None].map(|request| Caller { server, request })
-                });
-                let replies: Several = callers
-                    .collect::<Vec<_>>()
-                    .into_iter()
-                    .map(|caller| self.read(Cell::Replies(caller)))
-                    .collect();
-                let rest = if requests.is_empty() { Value::LOST } else { Value::OUTSIDE };
-                let value = self.values().join_all(replies.into_iter().chain([rest]));
-                let reply_to = (!requests.is_empty()).then(|| self.solver.call(span, requests));
-                return Exits::from_buf([Exit { value, slice, origin: span, reply_to }]);
-            }
+            Role::Call | Role::CallHandler => return self.await_reply(requests, slice, span),
             Role::Cast | Role::Notify { .. } => self.values().atom("ok"),
             Role::Broadcast => self.values().atom("abcast"),
             _ => Value::LOST,
         };
         Exit::of(value, slice, span)
+    }
+
+    pub(super) fn await_reply(
+        &mut self,
+        requests: SmallVec<[RequestId; 1]>,
+        slice: Slice,
+        span: Span,
+    ) -> Exits {
+        let callers = requests.iter().map(|&request| (self.solver.tables[request].server, request));
+        let callers = callers
+            .flat_map(|(server, request)| [Some(request), None].map(|request| Caller { server, request }));
+        let replies: Several =
+            callers.collect::<Vec<_>>().into_iter().map(|caller| self.read(Cell::Replies(caller))).collect();
+        let rest = if requests.is_empty() { Value::LOST } else { Value::OUTSIDE };
+        let value = self.values().join_all(replies.into_iter().chain([rest]));
+        let reply_to = (!requests.is_empty()).then(|| self.solver.call(span, requests));
+        Exits::from_buf([Exit { value, slice, origin: span, reply_to }])
     }
 }

@@ -38,6 +38,17 @@ impl Values {
         }
     }
 
+    /// A map with the entries of another put into it.
+    fn overlaid(&mut self, map: Value, over: Value) -> Value {
+        match self.form(over) {
+            Form::Map(fields, Value::NONE) if self[fields].iter().all(|&part| !self.may_be_absent(part)) => {
+                let entries = self.copy(fields);
+                self.put(map, &entries)
+            }
+            _ => self.built(Some(Kind::Map), &[map, over]),
+        }
+    }
+
     fn set_element(&mut self, at: Option<usize>, tuple: Value, value: Value) -> Value {
         let changed = self.forms(tuple).into_iter().map(|form| match (self.form(form), at) {
             (Form::Tuple(parts), Some(at)) if at < parts.len() => {
@@ -128,6 +139,16 @@ impl<'a> Evaluator<'_, 'a> {
                 self.register(name, pid);
                 Value::NONE
             }
+            (Operation::Subscribe, &[registry, topic, pid]) => {
+                self.subscribe(registry, topic, pid, span);
+                Value::NONE
+            }
+            (Operation::Subscriber, &[registry, topic]) => self.members(registry, topic),
+            (Operation::Publish, &[registry, topic, message]) => {
+                self.publish([registry, topic, message], None, slice, span);
+                Value::NONE
+            }
+            (Operation::Overlay, &[map, over]) => self.values().overlaid(map, over),
             (Operation::Load, &[table, key]) => {
                 let contents: Several =
                     self.cells(table, key).into_iter().map(|cell| self.read(cell)).collect();
@@ -158,7 +179,7 @@ impl<'a> Evaluator<'_, 'a> {
                     Operation::Key => values.element(items, Some(0)),
                     Operation::Value => values.element(items, Some(1)),
                     Operation::Bag => values.make(Form::Bag(items)),
-                    Operation::Map => values.map_of(items),
+                    Operation::Map => values.to_map(collection),
                     _ => {
                         slice.took |= operation == Operation::Fewer && values.holds(items, Holds::KEPT);
                         items
@@ -199,6 +220,7 @@ impl<'a> Evaluator<'_, 'a> {
                 let entries = [values.element(added, Some(0)), values.element(added, Some(1))];
                 if values.holds(added, Holds::LOST) { values.put(both, &entries) } else { both }
             }
+            (Role::Concatenate, _) => values.concatenated(args),
             (Role::Builds(gives), _) => values.built(kind(*gives), args),
             (Role::Arithmetic | Role::Subtract | Role::Length, _) => Value::INTEGER,
             (Role::Sequence, _) => values.list(Value::INTEGER),

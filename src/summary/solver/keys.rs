@@ -30,11 +30,16 @@ pub(super) struct Key {
 
 impl Solver<'_> {
     fn key(&mut self, entry: &Entry, process: ProcessId, levels: Option<u8>) -> Key {
+        let relayed = self.relayed[self.function_of(entry.body).0];
         let values = &mut self.tables.values;
         let mut outline = Several::new();
         for (at, &arg) in entry.args.iter().enumerate() {
-            let levels = if entry.message == Some(at as u8) { Some(2) } else { levels };
-            outline.extend(levels.map(|levels| values.outline(arg, levels)));
+            let is_message = entry.message == Some(at as u8) || levels == Some(2) && relayed.has(at);
+            outline.extend(if is_message {
+                Some(values.shape(arg, 2))
+            } else {
+                levels.map(|levels| values.outline(arg, levels))
+            });
             outline.extend(Some(values.current(arg)).filter(|&from| from != Value::NONE));
         }
         let (body, outline) = (entry.body, values.sequence(&outline));

@@ -34,6 +34,10 @@ pub enum Cell {
     Registry(Value),
     Group(Value),
     Handlers(Value),
+    /// Grows when a topic of this registry is joined.
+    Topics(Value),
+    /// The funs that see what is for the callback of this name. Those of [`ProcessId::UNKNOWN`] may be any server's.
+    Hooks(ProcessId, Value),
     Mailbox(ProcessId),
     Acknowledged(ProcessId),
     Traps(ProcessId),
@@ -94,6 +98,10 @@ pub struct Solver<'a> {
     pub regards: FxHashMap<usize, Regard>,
     /// By registry.
     pub names: FxHashMap<Value, Vec<(Value, ProcessId)>>,
+    /// By registry.
+    pub topics: FxHashMap<Value, Vec<SubscriptionId>>,
+    /// The hooks that are attached somewhere, each with the name of its callback and whether that is in a known server.
+    pub hooks: Vec<(Value, Value, bool)>,
     servers: FxHashMap<&'a str, ProcessId>,
     spawned: FxHashMap<(Span, Body), ProcessId>,
     requests: FxHashMap<(ProcessId, Channel, Value, Option<StateId>), RequestId>,
@@ -210,6 +218,12 @@ impl<'a> Solver<'a> {
             self.tables[request].message = grown.value;
         }
         let (_, readers) = self.cells.insert(cell, (grown, Vec::new())).unwrap_or_default();
+        readers.into_iter().for_each(|reader| self.outdate(reader));
+    }
+
+    /// Has the readers of a cell evaluated again, when what it stands for has grown.
+    pub fn touch(&mut self, cell: Cell) {
+        let (_, readers) = self.cells.remove(&cell).unwrap_or_default();
         readers.into_iter().for_each(|reader| self.outdate(reader));
     }
 

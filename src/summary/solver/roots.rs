@@ -1,25 +1,27 @@
 //! Where the evaluation starts: at what outside code can call, and then at what nothing is seen to reach.
 
-use super::{Entry, Solver};
-use crate::actor::{Behaviour, FunctionId};
+use super::{Cell, Entry, Solver};
+use crate::actor::FunctionId;
 use crate::flow::Flow;
 use crate::summary::eval::Need;
 use crate::summary::facts::{self, Facts};
 use crate::summary::relay;
 use crate::summary::tables::{Process, ProcessId, Tables};
-use crate::summary::value::{Body, Several, Value};
+use crate::summary::value::{Body, Form, Several, Value};
 
 pub fn summarise<'a>(flow: &'a Flow<'a>) -> Tables<'a> {
     let (tables, funs, fun_ids, regards, names, servers, spawned, requests) = Default::default();
     let (states, calls, keys, key_counts, cells, progress, queue, nesting) = Default::default();
+    let (topics, hooks) = Default::default();
     let facts = facts::of_program(flow);
     let relayed = relay::of_program(flow, &facts);
     #[rustfmt::skip]
     let mut solver = Solver {
-        flow, facts, relayed, tables, funs, fun_ids, regards, names, servers, spawned, requests, states, calls, keys,
+        flow, facts, relayed, tables, funs, fun_ids, regards, names, topics, hooks, servers, spawned, requests, states, calls, keys,
         key_counts, cells, progress, queue, nesting,
     };
     solver.add_servers();
+    solver.find_hosts();
     solver.add_roots();
     solver.settle();
     // What the checked code does not start, outside code does.
@@ -36,6 +38,7 @@ pub fn summarise<'a>(flow: &'a Flow<'a>) -> Tables<'a> {
     solver.settle();
     solver.add_lost_functions();
     solver.add_lost_funs();
+    solver.add_lost_hooks();
     solver.tables
 }
 
@@ -93,11 +96,10 @@ impl Solver<'_> {
 
     /// A state that nothing is seen to lead to still has its callbacks checked.
     fn add_unreached_states(&mut self, server: ProcessId) {
-        let Some((module, behaviour)) = self.tables[server].server else { return };
+        let Some((module, _)) = self.tables[server].server else { return };
         let mut names = Several::new();
-        if behaviour == Behaviour::Statem && crate::behaviour::has_mode(module, "state_functions") {
-            let callbacks = module.server.iter().flat_map(|server| &server.callbacks);
-            names.extend(callbacks.map(|callback| self.tables.values.atom(&callback.name)));
+        if let Some(states) = crate::behaviour::state_functions(module, self.flow.library) {
+            names.extend(states.into_iter().map(|name| self.tables.values.atom(name)));
         } else if self.tables[server].states.is_empty() {
             names.push(Value::OUTSIDE);
         }
@@ -127,6 +129,17 @@ impl Solver<'_> {
                 self.run_lost(Body::Function(id), &vec![Value::OUTSIDE; function.name.arity]);
             }
         }
+    }
+
+    /// A hook that no server is seen to attach may be in any.
+    fn add_lost_hooks(&mut self) {
+        let values = &self.tables.values;
+        let body = |fun: Value| if let Form::Fun(body, ..) = values.form(fun) { Some(body) } else { None };
+        let mut lost = self.hooks.clone();
+        lost.retain(|&(_, fun, _)| self.hooks.iter().all(|other| !other.2 || body(other.1) != body(fun)));
+        lost.into_iter()
+            .for_each(|(callback, fun, _)| self.write(Cell::Hooks(ProcessId::UNKNOWN, callback), fun));
+        self.settle();
     }
 
     fn run_lost(&mut self, body: Body, args: &[Value]) {

@@ -4,7 +4,7 @@ use smallvec::SmallVec;
 
 use super::keys::FINE_KEYS;
 use super::{Cell, Solver};
-use crate::actor::Behaviour;
+use crate::actor::{Behaviour, Module};
 use crate::source::Span;
 use crate::summary::tables::{Call, CallId, Channel, ProcessId, Request, RequestId, StateId, Task};
 use crate::summary::value::Value;
@@ -40,7 +40,7 @@ impl Solver<'_> {
         only_in: Option<StateId>,
     ) -> RequestId {
         let (outline, next) =
-            (self.tables.values.outline(message, 2), RequestId(self.tables.requests.len() as u32));
+            (self.tables.values.shape(message, 2), RequestId(self.tables.requests.len() as u32));
         let request = *self.requests.entry((server, channel, outline, only_in)).or_insert(next);
         if request == next {
             self.tables.requests.push(Request { server, channel, message, only_in, handlers: Vec::new() });
@@ -49,6 +49,43 @@ impl Solver<'_> {
         }
         self.write(Cell::Message(request), message);
         request
+    }
+
+    /// The ways by which outside code can get to the callbacks of a server.
+    fn channels(&self, server: ProcessId) -> Vec<Channel> {
+        let (library, behaviour) = (self.flow.library, self.tables[server].server.map(|it| it.1));
+        let Some(model) = behaviour.and_then(|it| library.model(it)) else {
+            let plain = if behaviour == Some(Behaviour::Event) { Channel::Event } else { Channel::Cast };
+            return vec![Channel::Call, plain, Channel::Info];
+        };
+        let all = model.callbacks.iter().filter_map(|callback| Channel::of(&callback.trigger, library));
+        all.filter(|&channel| channel != Channel::Continue).collect()
+    }
+
+    /// Finds the servers whose templates render each component, by themselves or through other components.
+    pub(super) fn find_hosts(&mut self) {
+        let (program, library) = (self.flow.program, self.flow.library);
+        let model_of = |module: &Module| library.model(module.server.as_ref()?.behaviour);
+        for component in self.tables.process_ids() {
+            let Some((module, _)) = self.tables[component].server else { continue };
+            let Some(kind) = model_of(module).and_then(|model| model.host.as_ref()) else { continue };
+            let is_host = |module: &Module| model_of(module).is_some_and(|model| model.name == *kind);
+            let (mut outer, mut next, mut is_known) = (vec![module], 0, true);
+            while let Some(&inner) = outer.get(next) {
+                let mut renderers =
+                    program.modules.iter().filter(|it| it.renders.contains(&inner.name)).peekable();
+                is_known &= is_host(inner) || inner.server.is_some() && renderers.peek().is_some();
+                for renderer in renderers.filter(|_| !is_host(inner)) {
+                    if outer.iter().all(|known| known.name != renderer.name) {
+                        outer.push(renderer);
+                    }
+                }
+                next += 1;
+            }
+            let hosts = if is_known { &outer } else { &program.modules }.iter().filter(|it| is_host(it));
+            let hosts = hosts.filter_map(|host| self.server(&host.name)).collect();
+            self.tables[component].hosts = Some((hosts, is_known));
+        }
     }
 
     /// Lets a server be in a state with some data. From its first state on, outside code may send it anything.
@@ -65,10 +102,7 @@ impl Solver<'_> {
         self.tables[server].requests.clone().into_iter().for_each(|request| self.add_handler(request, state));
         if self.tables[server].stop.is_none() {
             self.tables[server].stop = Some(self.add_node(Task::Stop(server), None, server));
-            let is_handler = self.tables[server].server.is_some_and(|it| it.1 == Behaviour::Event);
-            for channel in
-                [Channel::Call, if is_handler { Channel::Event } else { Channel::Cast }, Channel::Info]
-            {
+            for channel in self.channels(server) {
                 self.deliver(server, channel, Value::OUTSIDE, None);
             }
         }

@@ -1,6 +1,7 @@
 //! The least value that stands for two, and the limits that keep the values finite.
 
 use super::parts::Change;
+use super::text::MAX_TEXTS;
 use super::{Age, Body, Caller, Form, Holds, Several, Value, Values};
 use crate::actor::Kind;
 use crate::summary::tables::ProcessId;
@@ -64,6 +65,16 @@ impl Values {
         let forms = self.forms(left).into_iter().chain(self.forms(right));
         let mut classed: Vec<(Class, Value)> = forms.map(|form| (self.class(form), form)).collect();
         classed.sort_unstable();
+        classed.dedup();
+        let texts = classed.iter().filter(|it| self.spelling(it.1).is_some()).count();
+        if texts > MAX_TEXTS
+            || texts > 0 && classed.iter().any(|it| self.form(it.1) == Form::Kind(Kind::Binary))
+        {
+            let any = self.of_kind(Kind::Binary);
+            classed.retain(|it| self.spelling(it.1).is_none());
+            classed.push((self.class(any), any));
+            classed.sort_unstable();
+        }
         let mut forms = Several::new();
         for alike in classed.chunk_by(|a, b| a.0 == b.0) {
             let merged = alike.iter().fold(alike[0].1, |all, form| self.merge(all, form.1));

@@ -6,6 +6,7 @@
 mod join;
 mod parts;
 mod print;
+mod text;
 
 use std::hash::BuildHasher;
 
@@ -13,7 +14,8 @@ use hashbrown::HashTable;
 use rustc_hash::{FxBuildHasher, FxHashMap};
 use smallvec::SmallVec;
 
-use super::tables::{ProcessId, RequestId};
+pub use self::text::Likeness;
+use super::tables::{ProcessId, RequestId, SubscriptionId};
 use crate::actor::{FunctionId, Kind, Literal, Name};
 use crate::source::Span;
 
@@ -74,6 +76,8 @@ pub enum Form {
     Kind(Kind),
     Atom(u32),
     Integer(i64),
+    /// A binary, in whose text a hole stands for each part that is not known.
+    Text(u32),
     Tuple(Parts),
     Nil,
     Cons(Value, Value),
@@ -90,6 +94,8 @@ pub enum Form {
     /// The pid of the running process.
     Own(ProcessId),
     Pid(ProcessId),
+    /// The pid of one who has joined a topic, and whether that surely is the topic which was looked up.
+    Member(SubscriptionId, bool),
     /// A reference, a monitor, an alias or a timer, by the process and the place that make it.
     Ref(ProcessId, Span),
     Table(Value),
@@ -264,7 +270,7 @@ impl Values {
             Form::Unknown(Unknown::Lost) => Holds::LOST,
             Form::Fun(.., true) => PROCESS.or(Holds::FUN),
             Form::Own(_) => PROCESS.or(Holds::OWN),
-            Form::Pid(_) => PROCESS,
+            Form::Pid(_) | Form::Member(..) => PROCESS,
             Form::Ref(..) => Holds::FOLLOWED.or(Holds::REF),
             Form::Table(_) => Holds::FOLLOWED,
             Form::From(_, age) | Form::Tag(_, age) => PROCESS.or(match age {
@@ -326,6 +332,7 @@ impl Values {
                 let rest = self.list(Value::INTEGER);
                 self.cons(Value::INTEGER, rest)
             }
+            Literal::String(text) => self.string(text),
             Literal::Other(kind) => self.of_kind(*kind),
         }
     }
@@ -390,7 +397,8 @@ impl Values {
             Form::Nil | Form::Cons(..) | Form::List(_) => Kind::List,
             Form::Map(..) => Kind::Map,
             Form::Fun(..) => Kind::Fun,
-            Form::Own(_) | Form::Pid(_) => Kind::Pid,
+            Form::Own(_) | Form::Pid(_) | Form::Member(..) => Kind::Pid,
+            Form::Text(_) => Kind::Binary,
             Form::Ref(..) => Kind::Reference,
         })
     }

@@ -6,6 +6,8 @@ use super::{Age, Form, Holds, Several, Unknown, Value, Values};
 const MAX_EXACT: usize = 16;
 /// The largest tuple whose elements tell one call from another. A larger one is a record.
 const MAX_OUTLINED: usize = 5;
+/// The same for the keys of a map in a message.
+const MAX_OUTLINED_KEYS: usize = 8;
 /// The most constant keys that a map is followed by.
 const MAX_KEYS: usize = 128;
 
@@ -13,6 +15,8 @@ const MAX_KEYS: usize = 128;
 pub enum Change {
     Limit(u8, u8),
     Outline(u8),
+    /// The same, with the keys of maps.
+    Shape(u8),
     /// It is for another process, which may still owe the reply to the request in hand.
     Share,
     /// Each `From` gets this age.
@@ -128,6 +132,24 @@ impl Values {
         self.make(Form::Map(fields, pairs))
     }
 
+    /// The map of a collection of pairs. Those of a list that is written out are surely in it.
+    pub fn to_map(&mut self, pairs: Value) -> Value {
+        let entries = self.exact(pairs).filter(|all| all.iter().all(|&pair| self.elements(pair).len() == 2));
+        match (self.form(pairs), entries) {
+            (Form::Map(..), _) if self.tag(pairs).is_none() => pairs,
+            (_, Some(entries)) => {
+                let entries: Several =
+                    entries.iter().flat_map(|&pair| self.elements(pair)).copied().collect();
+                let empty = self.map_of(Value::NONE);
+                self.put(empty, &entries)
+            }
+            _ => {
+                let items = self.items(pairs);
+                self.map_of(items)
+            }
+        }
+    }
+
     /// The value without the chance that it is absent.
     pub fn present(&mut self, value: Value) -> Value {
         let mut forms = self.forms(value);
@@ -156,7 +178,7 @@ impl Values {
                 continue;
             }
             let mut found = Several::from_elem(Value::ABSENT, 1);
-            if self.name(key).is_none() {
+            if !self.is_constant(key) {
                 let fields = self[fields].chunks(2).filter(|field| self.equal(field[0], key) != Some(false));
                 found.extend(fields.map(|field| field[1]));
             }
@@ -189,7 +211,7 @@ impl Values {
             for entry in entries.chunks_exact(2) {
                 match fields.binary_search_by_key(&entry[0], |field| field[0]) {
                     Ok(at) => fields[at][1] = entry[1],
-                    Err(at) if self.name(entry[0]).is_some() && fields.len() < MAX_KEYS => {
+                    Err(at) if self.is_constant(entry[0]) && fields.len() < MAX_KEYS => {
                         fields.insert(at, [entry[0], entry[1]]);
                     }
                     Err(_) if entry[1] == Value::ABSENT => {}
@@ -214,6 +236,7 @@ impl Values {
             }
             (_, Form::Set(_)) => self.equal(right, left),
             (Form::Atom(_), Form::Atom(_)) | (Form::Integer(_), Form::Integer(_)) => Some(left == right),
+            (Form::Text(_), Form::Text(_)) => self.equal_texts(left, right),
             (Form::Nil, Form::Nil) | (Form::Own(_), Form::Own(_)) => Some(true),
             (Form::Nil, Form::Cons(..)) | (Form::Cons(..), Form::Nil) => Some(false),
             (Form::Ref(_, a), Form::Ref(_, b)) => (a != b).then_some(false),
@@ -236,9 +259,18 @@ impl Values {
     /// What tells a value from others as the key of a table: its tags, pids and funs, so many levels down.
     pub fn outline(&mut self, value: Value, levels: u8) -> Value {
         match self.form(value) {
-            Form::Atom(_) | Form::Own(_) | Form::Pid(_) | Form::Table(_) | Form::Unknown(_) => value,
+            Form::Atom(_) | Form::Text(_) | Form::Table(_) | Form::Unknown(_) => value,
+            Form::Own(_) | Form::Pid(_) | Form::Member(..) => value,
             Form::Tuple(_) | Form::Fun(..) | Form::Map(..) => self.changed(value, Change::Outline(levels)),
             _ => Value::ABSENT,
+        }
+    }
+
+    /// What tells a message from others: its outline, with the keys of its maps and the constants under them.
+    pub fn shape(&mut self, value: Value, levels: u8) -> Value {
+        match self.form(value) {
+            Form::Tuple(_) | Form::Map(..) if levels > 0 => self.changed(value, Change::Shape(levels)),
+            _ => self.outline(value, levels),
         }
     }
 
@@ -293,10 +325,19 @@ impl Values {
             (Change::Outline(levels), Form::Tuple(parts)) if levels > 0 && parts.len() <= MAX_OUTLINED => {
                 self.map_children(value, &|values, part| values.outline(part, levels - 1))
             }
+            (Change::Shape(levels), Form::Tuple(parts)) if parts.len() <= MAX_OUTLINED => {
+                self.map_children(value, &|values, part| values.shape(part, levels - 1))
+            }
+            (Change::Shape(levels), Form::Map(fields, _)) if fields.len() <= 2 * MAX_OUTLINED_KEYS => {
+                let fields: Several =
+                    self.copy(fields).into_iter().map(|part| self.shape(part, levels - 1)).collect();
+                let fields = self.sequence(&fields);
+                self.make(Form::Map(fields, Value::NONE))
+            }
             (Change::Outline(levels), Form::Fun(..)) => self.map_children(value, &|values, part| {
                 if levels > 0 { values.outline(part, levels - 1) } else { Value::ABSENT }
             }),
-            (Change::Outline(_), form) => {
+            (Change::Outline(_) | Change::Shape(_), form) => {
                 let size = if let Form::Tuple(parts) = form { parts.len() as i64 } else { -1 };
                 let head = [self.tag_value(value).unwrap_or(Value::ABSENT), self.make(Form::Integer(size))];
                 self.tuple(&head)

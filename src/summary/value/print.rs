@@ -13,11 +13,17 @@ impl Values {
     fn part(&self, value: Value, notation: Notation, depth: usize) -> String {
         match self.form(value) {
             Form::Atom(_) => notation.atom(self.name(value).map_or("", |name| name)),
-            Form::Own(_) | Form::Pid(_) => notation.variable("Pid"),
+            Form::Text(_) => crate::actor::string(self.spelling(value).unwrap_or_default()),
+            Form::Own(_) | Form::Pid(_) | Form::Member(..) => notation.variable("Pid"),
             Form::Ref(..) => notation.variable("Ref"),
             Form::From(..) => notation.variable("From"),
-            Form::Map(..) if let Some(name) = self.tag(value) => {
-                format!("%{}{{}}", Notation::Elixir.atom(name))
+            Form::Map(fields, _) if self.tag(value).is_some() || fields.len() > 0 && depth < 2 => {
+                let field = |field: &[Value]| {
+                    let is_shown = depth == 0 && (self.is_constant(field[1]) || self.tag(value).is_none());
+                    let text = if is_shown { self.part(field[1], notation, depth + 2) } else { "_".into() };
+                    Some((self.name(field[0]).filter(|_| field[1] != Value::ABSENT)?.clone(), text))
+                };
+                notation.map(self.tag(value), self[fields].chunks(2).filter_map(field))
             }
             Form::Tuple(parts) if parts.len() > 8 && depth == 0 => {
                 format!("{{{}, ...}}", self.part(self[parts][0], notation, 1))
