@@ -43,7 +43,6 @@ roles:
   - {is: {register: group}, functions: ["erlmb:join/*"]}
   - {is: {whereis: group}, functions: ["erlmb:members/*"]}
 
-  
   - {is: publish, functions: ["erlmb:publish/*"]}
   - {is: hook, functions: ["erlmb:hook/2"]}
   - {is: within, functions: ["erlmb:within/2"]}

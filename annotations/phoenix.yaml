@@ -257,7 +257,7 @@ definitions:
     defmacro scope(options, block), do: quote(do: Phoenix.Router.scope("", unquote(if(is_list(options), do: options, else: [])), unquote(block)))
     defmacro scope(path, name, _options, block), do: quote(do: Phoenix.Router.scope(unquote(path), unquote(name), unquote(block)))
     defmacro scope(_path, name, block) do
-      name = if is_atom(name), do: name, else: Keyword.get(name, :alias)
+      name = if is_list(name), do: Keyword.get(name, :alias), else: name
       quote do
         outer = @erlmb_scope
         @erlmb_scope Module.concat(outer, unquote(name))

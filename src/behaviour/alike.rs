@@ -3,7 +3,8 @@
 
 use super::exported;
 use crate::actor::{Behaviour, FunctionName, Module, Name};
-use crate::contract::library::{Library, Role};
+use crate::contract::library::Library;
+use crate::contract::role::Role;
 
 const CALLBACKS: [(&str, usize); 4] =
     [("init", 1), ("handle_call", 3), ("handle_cast", 2), ("handle_info", 2)];

@@ -2,7 +2,8 @@
 
 use super::exported;
 use crate::actor::{Behaviour, Clause, Envelope, Expr, ExprKind, Function, Module, Pattern};
-use crate::contract::library::{Library, Role};
+use crate::contract::library::Library;
+use crate::contract::role::Role;
 
 const EVENT_TYPES: [&str; 7] = ["call", "cast", "info", "internal", "enter", "timeout", "state_timeout"];
 

@@ -1,6 +1,7 @@
 //! What a clause for any message does with one: whether it is a way to take it, or a last resort.
 
-use super::library::{Conduct, Library, Role};
+use super::library::{Conduct, Library};
+use super::role::Role;
 use crate::actor::{Clause, Expr, ExprKind, FunctionName, Literal, Pattern, Regard, Var};
 
 /// The libraries that do nothing but write to a log.

@@ -118,7 +118,7 @@ impl<'a> Expander<'a> {
                     Head::Atom(_) => "is_atom",
                     Head::List => "is_list",
                     Head::Text(_) => "is_binary",
-                    Head::Tuple | Head::Integer(_) => "",
+                    Head::Tuple | Head::Integer(_) | Head::Alias(_) => "",
                     _ => return None,
                 };
                 Some(Term::of_atom(&(kind == test).to_string(), span))

@@ -7,7 +7,7 @@ use super::Flow;
 use super::graph::{self, Arm, Callee, Graph, Node, NodeId, Op, Operand, Receive};
 use crate::actor::{Clause, Expr, ExprKind, FunctionId, Kind, Literal, Pattern, Qualifier, Regard, Try, Var};
 use crate::contract::InterfaceId;
-use crate::contract::library::{Collects, Each, Role};
+use crate::contract::role::{Collects, Each, Role};
 use crate::source::Span;
 
 struct Builder<'a> {

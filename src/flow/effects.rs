@@ -11,7 +11,7 @@ use super::index::{Index, MAX_SIZE, Post};
 use super::reach::Reach;
 use crate::actor::{Clause, Expr, ExprKind, FunctionId, FunctionName, Literal, Name, Server};
 use crate::contract::Interfaces;
-use crate::contract::library::Role;
+use crate::contract::role::Role;
 
 /// The size of a function that only wraps a term or a send.
 const SMALL: u32 = 80;

@@ -22,7 +22,8 @@ pub use self::reach::Unfollowed;
 use crate::actor::{Behaviour, Expr, ExprKind, FunctionId, FunctionName, Module, Name, Program, Server};
 use crate::contract::Contracts;
 use crate::contract::behaviour::Field;
-use crate::contract::library::{Conduct, Library, Role};
+use crate::contract::library::{Conduct, Library};
+use crate::contract::role::Role;
 
 pub struct Flow<'a> {
     pub program: &'a Program<'a>,

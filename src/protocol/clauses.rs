@@ -7,7 +7,7 @@ use rustc_hash::FxHashMap;
 
 use super::{Offer, forms};
 use crate::actor::{Clause, Envelope, Expr, ExprKind, FunctionId, Kind, Pattern, Type, Var};
-use crate::contract::library::Role;
+use crate::contract::role::Role;
 use crate::flow::Flow;
 
 const MAX_FORMS: usize = 256;

@@ -11,7 +11,7 @@ use crate::actor::{
     Clause, Envelope, Expr, ExprKind, FunctionId, Module, Name, Receive, Regard, Server, Type,
 };
 use crate::contract::behaviour::{Callback, Field, Trigger};
-use crate::contract::library::Role;
+use crate::contract::role::Role;
 use crate::flow::Flow;
 use crate::pattern::{Id, Letter, Pattern, Store};
 use crate::source::Span;

@@ -4,7 +4,7 @@
 use rayon::prelude::*;
 
 use crate::actor::{Expr, ExprKind, FunctionId};
-use crate::contract::library::{Class, Role};
+use crate::contract::role::{Class, Role};
 use crate::contract::template::Operation;
 use crate::flow::Flow;
 

@@ -5,7 +5,7 @@ use rayon::prelude::*;
 
 use super::facts::Facts;
 use crate::actor::{Expr, ExprKind, FunctionId, Kind, Pattern, Var};
-use crate::contract::library::Role;
+use crate::contract::role::Role;
 use crate::contract::template::Operation;
 use crate::flow::Flow;
 use crate::source::Notation;

@@ -7,7 +7,7 @@ use super::code::End;
 use super::machine::Machine;
 use super::state::State;
 use crate::actor::Kind;
-use crate::contract::library::Role;
+use crate::contract::role::Role;
 use crate::flow::graph::{Callee, Op};
 use crate::flow::value::{Handle, Value};
 use crate::pat::syntax::Mark;

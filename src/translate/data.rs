@@ -5,7 +5,7 @@ use super::container::is_map_of_callers;
 use super::machine::Machine;
 use super::state::State;
 use crate::actor::Kind;
-use crate::contract::library::{Gives, Role};
+use crate::contract::role::{Gives, Role};
 use crate::flow::graph::Operand;
 use crate::flow::predicate;
 use crate::flow::value::Value;

@@ -9,7 +9,7 @@ use super::machine::Machine;
 use super::registry::{key, name_option};
 use super::state::{Frame, Source, State};
 use crate::actor::{FunctionName, Kind, Server};
-use crate::contract::library::{Class, Gives, Registry, Role, Spawn};
+use crate::contract::role::{Class, Gives, Registry, Role, Spawn};
 use crate::flow::graph::Operand;
 use crate::flow::predicate;
 use crate::flow::value::Value;

@@ -4,7 +4,7 @@ use super::machine::Machine;
 use super::state::State;
 use crate::actor::{Kind, Name};
 use crate::contract::InterfaceId;
-use crate::contract::library::Registry;
+use crate::contract::role::Registry;
 use crate::flow::value::Value;
 use crate::source::Span;
 

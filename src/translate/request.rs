@@ -9,7 +9,7 @@ use super::registry::{peer, written};
 use super::server::handler_key;
 use super::state::State;
 use crate::actor::{Envelope, FunctionName, Var};
-use crate::contract::library::Role;
+use crate::contract::role::Role;
 use crate::flow::graph::{Callee, Op, Operand, UNFOLLOWED};
 use crate::flow::value::{Pid, Value};
 use crate::pat::syntax::Mark;

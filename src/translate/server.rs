@@ -5,7 +5,7 @@ use super::machine::Machine;
 use super::registry::{group_of_server, key_of_server};
 use super::state::{Frame, Place, State};
 use crate::actor::{Behaviour, FunctionName, Name, Pattern, Server};
-use crate::contract::library::Role;
+use crate::contract::role::Role;
 use crate::flow::graph::{Arm, Op};
 use crate::flow::matching::matches;
 use crate::flow::value::Value;

@@ -129,6 +129,10 @@ impl Project {
         })
     }
 
+    pub fn assert_marked(&self) {
+        self.differences().inspect(|differences| panic!("{differences}"));
+    }
+
     /// Takes the contracts out of the modules, and keeps their lines where they are.
     pub fn without_annotations(self) -> Project {
         for file in entries(self.path()) {

@@ -128,13 +128,13 @@ fn files_are_found_once_and_in_any_encoding() {
 #[test]
 fn a_look_alike_of_gen_server_is_checked_by_its_roles() {
     let source = "-module(m).\n-export([start/0, read/1, init/1, handle_call/3]).\n\
-        start() -> gen_server2:start_link(?MODULE, 0, []).\n\
-        read(Pid) -> gen_server2:call(Pid, fetch).\n\
+        start() -> fast_server:start_link(?MODULE, 0, []).\n\
+        read(Pid) -> fast_server:call(Pid, fetch).\n\
         init(N) -> {ok, N}.\nhandle_call(read, _, N) -> {reply, N, N}.\n";
     let project = Project::new(&[("m.erl", source)]);
     assert_eq!(column(&project.report(&[]), "diagnostics", &["line"]), [""; 0]);
-    let roles = "[{is: {serve: {link: true}}, functions: [gen_server2:start_link/*]}, \
-        {is: call, functions: [gen_server2:call/*]}]";
+    let roles = "[{is: {serve: {link: true}}, functions: [fast_server:start_link/*]}, \
+        {is: call, functions: [fast_server:call/*]}]";
     project.write("dep.erlmb.yaml", format!("version: 1\nroles: {roles}"));
     assert_eq!(column(&project.report(&[]), "diagnostics", &["line"]), ["4"]);
 }

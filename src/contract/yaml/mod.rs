@@ -156,7 +156,8 @@ fn repeated(key: &str, span: Span, first: Span) -> Mistake {
 mod tests {
     use super::*;
     use crate::actor::FunctionName;
-    use crate::contract::library::{Class, Conduct, Gives, Role};
+    use crate::contract::library::Conduct;
+    use crate::contract::role::{Class, Gives, Role};
 
     fn role(library: &Library, module: &str, name: &str, arity: usize) -> Option<Role> {
         library.role(&FunctionName { module: module.into(), name: name.into(), arity }).cloned()

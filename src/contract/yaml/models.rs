@@ -3,7 +3,8 @@
 use std::sync::Arc;
 
 use super::{Mistake, Reader, names, typed};
-use crate::contract::library::{Conduct, MAX_ARITY, Role};
+use crate::contract::library::Conduct;
+use crate::contract::role::{MAX_ARITY, Role};
 use crate::contract::template::{Expected, Template};
 use crate::source::Span;
 use crate::yaml::Node;

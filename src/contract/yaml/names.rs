@@ -2,7 +2,8 @@
 
 use super::{Mistake, Text};
 use crate::actor::{ELIXIR, InterfaceName, Name};
-use crate::contract::library::{Functions, MAX_ARITY};
+use crate::contract::library::Functions;
+use crate::contract::role::MAX_ARITY;
 use crate::source::Span;
 use crate::yaml::Node;
 

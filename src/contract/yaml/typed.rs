@@ -7,7 +7,7 @@ use serde::de::{self, DeserializeSeed, Deserializer, IntoDeserializer, Visitor};
 use serde::{Deserialize, forward_to_deserialize_any};
 
 use super::{Mistake, repeated};
-use crate::contract::library::Role;
+use crate::contract::role::Role;
 use crate::source::Span;
 use crate::yaml::{Node, Value};
 

@@ -4,7 +4,8 @@ use smallvec::SmallVec;
 
 use super::{Evaluator, Need};
 use crate::actor::{Clause, Expr, ExprKind, FunctionName, Kind, Pattern, Regard, Var};
-use crate::contract::library::{Conduct, Role};
+use crate::contract::library::Conduct;
+use crate::contract::role::Role;
 use crate::source::Span;
 use crate::summary::facts::Facts;
 use crate::summary::matching::{Matcher, Split};

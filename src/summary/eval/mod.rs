@@ -3,12 +3,14 @@
 //! Paths that meet become one, unless they have done different things with the request in hand. So the work
 //! follows the size of the function, and not the number of its paths.
 
+mod actions;
 mod behaviour;
 mod call;
 mod clauses;
 mod modelled;
 mod names;
 mod neglect;
+mod results;
 mod runtime;
 mod send;
 mod supervisor;

@@ -6,7 +6,7 @@ use super::{Evaluator, Need};
 use crate::actor::{Module, Regard};
 use crate::behaviour::results::Occasion;
 use crate::contract::behaviour::{Callback, Field};
-use crate::contract::library::Request;
+use crate::contract::role::Request;
 use crate::source::Span;
 use crate::summary::slice::{Exit, Exits, Slice};
 use crate::summary::solver::Cell;

@@ -2,7 +2,7 @@
 
 use super::Evaluator;
 use crate::actor::{Clause, Expr, ExprKind, Var};
-use crate::contract::library::Role;
+use crate::contract::role::Role;
 use crate::summary::matching::{Matcher, Split};
 use crate::summary::tables::Effect;
 use crate::summary::value::{Form, Holds, Value};

@@ -3,7 +3,7 @@
 use super::send::Manner;
 use super::{Evaluator, Need};
 use crate::actor::{ExprKind, FunctionName, Kind, Receive};
-use crate::contract::library::{Class, Registry, Role, Spawn, Timer};
+use crate::contract::role::{Class, Registry, Role, Spawn, Timer};
 use crate::source::Span;
 use crate::summary::slice::{Exit, Exits, Slice};
 use crate::summary::solver::Cell;

@@ -5,7 +5,7 @@ use smallvec::SmallVec;
 use super::{Evaluator, Need};
 use crate::actor::{Behaviour, Envelope, Expr, ExprKind, FunctionName, Regard};
 use crate::behaviour::exported;
-use crate::contract::library::Role;
+use crate::contract::role::Role;
 use crate::source::Span;
 use crate::summary::slice::{Exit, Exits, Slice};
 use crate::summary::solver::Cell;

@@ -2,7 +2,7 @@
 
 use super::{Evaluator, Need};
 use crate::actor::{FunctionName, Kind};
-use crate::contract::library::{Collects, Each, Gives, Role};
+use crate::contract::role::{Collects, Each, Gives, Role};
 use crate::contract::template::{Operation, Template};
 use crate::source::Span;
 use crate::summary::slice::{Exit, Exits, Slice};

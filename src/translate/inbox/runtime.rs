@@ -7,7 +7,7 @@
 use super::{Change, Parking, Via};
 use crate::actor::ExprKind;
 use crate::actor::Kind;
-use crate::contract::library::Timer;
+use crate::contract::role::Timer;
 use crate::flow::graph::Op;
 use crate::flow::value::{Ref, Value};
 use crate::pat::syntax::Mark;

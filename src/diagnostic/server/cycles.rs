@@ -1,0 +1,45 @@
+//! Words for the cycles of waits among servers.
+
+use super::ServerWords;
+use crate::diagnostic::{Code, Diagnostic};
+use crate::server::{Cycle, Wait};
+
+impl ServerWords<'_> {
+    fn waits(&self, wait: &Wait) -> String {
+        match wait.request {
+            Some(request) => {
+                format!("a process waits here for the answer to {}", self.term(request, wait.span))
+            }
+            None => "a process waits here until the `init` of its child has returned".into(),
+        }
+    }
+
+    pub fn cycle(&self, cycle: &Cycle) -> Option<Diagnostic> {
+        let first = cycle.first()?;
+        let mut diagnostic = if cycle.len() == 1 {
+            let help = "call the code that handles the request directly, or send a cast";
+            Diagnostic::new(Code::SelfDeadlock, first.span, "a server calls itself", help)
+                .label("it cannot take this request while it waits for the reply")
+        } else {
+            let help = match cycle.iter().any(|wait| wait.request.is_none()) {
+                true => "make the call after `init` has returned, as in `handle_continue`",
+                false => "let one of them go on without waiting, or pass along what it would be asked for",
+            };
+            Diagnostic::new(
+                Code::Deadlock,
+                first.span,
+                crate::diagnostic::deadlock::headline(cycle.len()),
+                help,
+            )
+            .label(self.waits(first))
+        };
+        for wait in cycle {
+            diagnostic = diagnostic.also(wait.span, self.waits(wait));
+            diagnostic = wait
+                .through
+                .iter()
+                .fold(diagnostic, |it, &call| it.also(call, "it gets there through this call"));
+        }
+        Some(diagnostic)
+    }
+}

@@ -1,0 +1,110 @@
+//! Words for why a callback is unchecked.
+
+use super::ServerWords;
+use crate::diagnostic::reason::placed;
+use crate::server::{Debt, Gap, Message, Taking};
+use crate::source::Span;
+
+impl ServerWords<'_> {
+    pub(super) fn gap(&self, span: Span, gap: &Gap) -> String {
+        let (cause, remedy) = match gap {
+            Gap::UnknownCode(name) => (crate::diagnostic::reason::unknown_code(name, span), ""),
+            Gap::Rewritten(name) => (
+                format!("`{name}` rewrites its module before that is compiled"),
+                "check the code that it makes",
+            ),
+            Gap::UnknownResult => {
+                ("what it returns is not known".into(), "check the code that gives the result too")
+            }
+            Gap::MayReturn(value) => (
+                format!("it may return {}, which its behaviour does not accept", self.term(*value, span)),
+                "match each result by itself",
+            ),
+            Gap::MayReply(value) => (
+                format!("it may reply {}, which a caller does not match", self.term(*value, span)),
+                "give the caller a clause for that",
+            ),
+            Gap::MayReplyTwice => (
+                "it gives one caller to two places that may each reply".into(),
+                "let only one of them have `From`",
+            ),
+            Gap::Unprompted => (
+                "a caller is answered only on a message that is not seen to be sent".into(),
+                "check the code that sends it too",
+            ),
+            Gap::Unasked(message) => (
+                format!("only a catch-all takes {}, and no pattern asks for it", self.term(*message, span)),
+                "give it a clause of its own",
+            ),
+            Gap::LostMessage => {
+                ("it is sent a message that is not known".into(), "write the message at the send")
+            }
+            Gap::LostTarget(message) => (
+                format!(
+                    "{} is sent to a pid that is not followed, and may be for this server",
+                    self.term(*message, span)
+                ),
+                "check the code that the pid comes from too, or give it a model",
+            ),
+            Gap::LostTopic => (
+                "it subscribes to a topic that is not known".into(),
+                "add a clause that ignores the rest of the topic",
+            ),
+            Gap::MayFail => (
+                "a match fails for every value that is known to get there".into(),
+                "check the code that sets the state too",
+            ),
+            Gap::MayCallItself => {
+                ("it may call its own server".into(), "call the code that handles the request directly")
+            }
+        };
+        placed(&cause, &self.sources.place(span), remedy)
+    }
+
+    /// Why the checker is in doubt about a message.
+    pub(super) fn doubt(&self, message: &Message, is_reply: bool) -> String {
+        let (sent, risk) =
+            (&message.sends[0], message.answers.iter().find(|answer| matches!(answer.debt, Debt::Risked(_))));
+        let name = self.term(sent.message, sent.span);
+        let (span, cause, remedy) = match (message.taking, risk.map(|answer| answer.debt)) {
+            (_, Some(Debt::Risked(at))) if is_reply => (
+                at,
+                format!("the `From` of {name} is kept or sent on, and may be let go without a reply"),
+                "answer each caller that is taken out",
+            ),
+            _ if is_reply => {
+                let at = message
+                    .answers
+                    .iter()
+                    .find(|answer| answer.is_guess)
+                    .map_or(sent.span, |answer| answer.origin);
+                (
+                    at,
+                    format!("{name} is answered twice or not at all, on a path that may not exist"),
+                    "reply at one place on each path",
+                )
+            }
+            (Taking::Partly(at), _) => (
+                at,
+                format!("{name} may arrive in a state that has no clause for it"),
+                "add one that takes the rest",
+            ),
+            (Taking::Ignored(at), _) => (
+                at,
+                format!("only a catch-all takes {name}, and makes no use of it"),
+                "give it a clause of its own",
+            ),
+            _ if sent.subscription.is_some() => (
+                sent.span,
+                format!("{name}, which it does not take, is broadcast on a topic that may be its own"),
+                "add a clause for it",
+            ),
+            _ => (
+                sent.span,
+                format!("{name}, which it does not take, is sent to a pid that may be its own"),
+                "add a clause for it",
+            ),
+        };
+        placed(&cause, &self.sources.place(span), remedy)
+    }
+}

@@ -1,0 +1,138 @@
+//! The actions in a result, and the events that a behaviour makes of them.
+
+use smallvec::SmallVec;
+
+use super::Evaluator;
+use super::behaviour::Turn;
+use crate::actor::{Behaviour, Kind};
+use crate::source::Span;
+use crate::summary::tables::{Channel, Effect, ProcessId, Return, Send, StateId, Target, Via, Way};
+use crate::summary::value::{Age, Holds, Several, Unknown, Value};
+
+impl<'a> Evaluator<'_, 'a> {
+    /// An event that the behaviour makes, for one of some states or for any. It `is_sure` if no other could come of it.
+    pub(super) fn give(
+        &mut self,
+        server: ProcessId,
+        (channel, message): (Channel, Value),
+        states: &[Option<StateId>],
+        is_sure: bool,
+        span: Span,
+    ) {
+        let message = self.values().aged(message, Age::Kept);
+        let forms = self.values().forms(message);
+        let unknown = (!is_sure || states.len() > 1 || forms.len() > 1).then_some(Unknown::Lost);
+        for message in forms {
+            let requests =
+                states.iter().map(|&state| self.solver.deliver(server, channel, message, state)).collect();
+            let target = Target { processes: [server].into(), unknown, is_own: true, ..Target::default() };
+            let (via, way, by_convention) = (Via::Behaviour, Way::default(), None);
+            let send = Send {
+                span,
+                channel,
+                via,
+                message,
+                target,
+                requests,
+                by_convention,
+                waits: false,
+                way,
+                names_self: false,
+            };
+            self.effects.push(Effect::Send(Box::new(send)));
+        }
+    }
+
+    /// Carries out the actions of a state machine, or the one thing that a `gen_server` is told to do next.
+    pub(super) fn perform(&mut self, turn: Turn<'a>, actions: Value, states: &[StateId], done: &mut Return) {
+        let values = self.values();
+        let is_one = values.forms(actions).len() == 1 && values.kind(actions) != Some(Kind::List);
+        if let Some(actions) = values.exact(actions).or(is_one.then(|| Several::from_elem(actions, 1))) {
+            return actions.into_iter().for_each(|action| self.perform_one(turn, action, true, states, done));
+        }
+        let before = done.slice;
+        for form in values.forms(actions) {
+            let each =
+                if self.values().kind(form) == Some(Kind::List) { self.values().items(form) } else { form };
+            self.perform_one(turn, each, false, states, done);
+        }
+        // Each of several lists, or a list of any length, may or may not hold the reply.
+        if done.slice.count() > before.count() {
+            done.slice.replies = before.replies;
+            self.release(turn.from, &mut done.slice, done.origin);
+        }
+    }
+
+    fn perform_one(
+        &mut self,
+        turn: Turn<'a>,
+        action: Value,
+        is_sure: bool,
+        states: &[StateId],
+        done: &mut Return,
+    ) {
+        let is_statem = self.behaviour(turn.server).is_some_and(|it| it.1 == Behaviour::Statem);
+        let (forms, span) = (self.values().forms(action), done.origin);
+        let is_sure = is_sure && forms.len() == 1;
+        let (library, has_states) = (self.solver.flow.library, self.has_states(turn.server));
+        let lane =
+            self.behaviour(turn.server).and_then(|it| library.lane(library.model(it.1)?.timeouts.as_ref()?));
+        let timeouts = lane.map_or(Channel::Info, Channel::Named);
+        for form in forms {
+            let values = self.values();
+            let (tag, timeout) = (values.tag(form).cloned().unwrap_or_default(), values.atom("timeout"));
+            let parts = Several::from_slice(values.elements(form));
+            let (channel, message, is_anywhere) = match (&*tag, &parts[..]) {
+                ("reply", &[_, from, reply]) => {
+                    self.reply(from, reply, &mut done.slice, span);
+                    continue;
+                }
+                ("postpone", _) if parts.get(1) != Some(&Value::FALSE) => {
+                    (done.slice.caught, done.slice.is_answered) = (None, true);
+                    self.release(turn.from, &mut done.slice, span);
+                    // The event comes again as it was, and not as a message that carries its caller.
+                    done.slice.holders = 2;
+                    if is_sure && self.holds(turn.from, Holds::CURRENT) {
+                        done.slice.forward();
+                    }
+                    continue;
+                }
+                ("continue", &[_, task]) => (Channel::Continue, task, false),
+                ("next_event", &[_, kind, content]) => {
+                    (Channel::Inner(values.aged(kind, Age::Kept)), content, false)
+                }
+                (_, &[_, time, ..])
+                    if values.is(time, "infinity")
+                        || values.is(time, "cancel")
+                        || values.is(time, "update") =>
+                {
+                    continue;
+                }
+                ("timeout" | "hibernate", &[_, _, content, ..]) if !is_statem => {
+                    (Channel::Info, content, false)
+                }
+                (_, &[kind, _, content, ..]) => (Channel::Inner(kind), content, tag.is_empty()),
+                _ if values.kind(form) == Some(Kind::Integer) && is_statem => {
+                    (Channel::Inner(timeout), form, false)
+                }
+                _ if values.kind(form) == Some(Kind::Integer) => (timeouts, timeout, false),
+                _ => {
+                    if values.unknown(form).is_some() && is_statem {
+                        self.release(turn.from, &mut done.slice, span);
+                    }
+                    continue;
+                }
+            };
+            self.hand_on(form, &mut done.slice);
+            match (self.holds(form, Holds::CURRENT), is_sure) {
+                (true, true) => done.slice.forward(),
+                (true, false) => done.slice.is_guess = true,
+                (false, _) => {}
+            }
+            let mut states: SmallVec<[_; 1]> =
+                states.iter().map(|&state| Some(state).filter(|_| has_states && !is_anywhere)).collect();
+            states.dedup();
+            self.give(turn.server, (channel, message), &states, is_sure || !has_states, span);
+        }
+    }
+}
