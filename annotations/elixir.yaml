@@ -26,12 +26,14 @@ roles:
   - {is: process_flag, functions: [Process.flag/2]}
   - {is: hibernate, functions: [Process.hibernate/3]}
   - {is: port, functions: [Port.open/2]}
+  - {is: disown, functions: [Port.connect/2]}
   - {is: signal, functions: [Node.monitor/*, Port.monitor/1]}
   - {is: {raise: exit}, functions: [System.halt/*]}
 
   - {is: call, functions: [GenServer.call/*]}
   - {is: cast, functions: [GenServer.cast/2]}
   - {is: reply, functions: [GenServer.reply/2]}
+  - {is: {system: {stops: true}}, functions: [GenServer.stop/*, Agent.stop/*]}
   - {is: multi_call, functions: [GenServer.multi_call/*]}
   - {is: broadcast, functions: [GenServer.abcast/*]}
   - is: ask_supervisor
@@ -212,7 +214,16 @@ definitions:
     end
     def shutdown(task, _how \\ 5000), do: (:erlang.exit(task.pid, :shutdown); ignore(task))
     def await_many(tasks, _timeout \\ 5000), do: for(task <- tasks, do: await(task))
-    def yield_many(tasks, timeout \\ 5000), do: for(task <- tasks, do: {task, yield(task, timeout)})
+    def yield_many(tasks, options \\ 5000) do
+      timeout = if is_list(options), do: Keyword.get(options, :timeout, 5000), else: options
+      for task <- tasks do
+        case is_list(options) && Keyword.get(options, :on_timeout, :nothing) do
+          :kill_task -> {task, yield(task, timeout) || shutdown(task)}
+          :ignore -> {task, yield(task, timeout) || ignore(task)}
+          _nothing -> {task, yield(task, timeout)}
+        end
+      end
+    end
     def async_stream(items, m, f, a, _options \\ []), do: async_stream(items, fn item -> :erlang.apply(m, f, [item | a]) end)
     def async_stream(items, fun, _options \\ []) do
       owner = :erlang.self()
@@ -271,9 +282,10 @@ definitions:
     def lookup(registry, key), do: for(pid <- :erlmb.members(registry, key), do: {pid, :erlmb.any()})
     def match(registry, key, _pattern, _guards \\ []), do: lookup(registry, key)
     def dispatch(registry, key, handler, _options \\ []) do
-      case handler do
-        {m, f, a} -> :erlang.apply(m, f, [lookup(registry, key) | a])
-        fun -> fun.(lookup(registry, key))
+      case {lookup(registry, key), handler} do
+        {[], _} -> nil
+        {entries, {m, f, a}} -> :erlang.apply(m, f, [entries | a])
+        {entries, fun} -> fun.(entries)
       end
       :ok
     end

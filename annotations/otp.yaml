@@ -98,6 +98,10 @@ roles:
     functions: [gen_event:call/*]
   - is: reply
     functions: [gen_server:reply/2, gen_statem:reply/2]
+  - is: {system: {stops: true}}
+    functions: [gen_server:stop/*, gen_statem:stop/*, gen_fsm:stop/*, proc_lib:stop/*]
+  - is: {system: {}}
+    functions: [sys:get_state/*, sys:get_status/*, sys:replace_state/*, sys:suspend/*]
   - is: supervise
     functions: [supervisor:start_link/*]
   - is: ask_supervisor
@@ -163,10 +167,12 @@ roles:
 
   - is: port
     functions: [erlang:open_port/2]
+  - is: disown
+    functions: [erlang:port_connect/2, gen_tcp:controlling_process/2, ssl:controlling_process/2]
 
   # The runtime, a port or a socket may send to the caller from here on.
   - is: signal
-    functions: [erlang:monitor_node/*, erlang:port_close/1, erlang:port_command/*, erlang:port_connect/2,
+    functions: [erlang:monitor_node/*, erlang:port_close/1, erlang:port_command/*,
                 erlang:port_control/3, erlang:spawn_request/*, erlang:trace/3, erlang:trace_delivered/1,
                 erlang:system_monitor/*, erlang:system_profile/*, erlang:garbage_collect/2,
                 erlang:check_process_code/3, erlang:suspend_process/2, ets:give_away/3, io:request/*,
@@ -281,7 +287,9 @@ roles:
   - is: {each: {gives: accepted}}
     functions: [lists:filter/2]
   - is: {each: {gives: accumulator}}
-    functions: [lists:foldl/3, lists:foldr/3]
+    functions: [lists:foldl/3]
+  - is: {each: {gives: accumulator, backwards: true}}
+    functions: [lists:foldr/3]
   - is: {each: {gives: unknown}}
     functions: [lists:flatmap/2, lists:filtermap/2, lists:partition/2]
   - is: {each: {gives: unknown, stops: true}}

@@ -81,6 +81,11 @@ const SUPERVISOR: &[Accepted] = &[
 ];
 
 impl Behaviour {
+    /// Whether a term that is thrown with this tag is meant as the result of a callback that goes on.
+    pub fn is_result_tag(tag: &str) -> bool {
+        matches!(tag, "reply" | "noreply" | "next_state" | "keep_state" | "keep_state_and_data")
+    }
+
     pub fn accepts(self, occasion: Occasion) -> &'static [Accepted<'static>] {
         match (self, occasion) {
             (Behaviour::Server, Occasion::Start) => SERVER_START,

@@ -6,6 +6,7 @@ use rustc_hash::FxHashMap;
 
 use super::behaviour::{Callback, Field, Model, Trigger};
 use super::role::Role;
+use super::source::{Source, SourceId};
 use super::template::Template;
 use crate::actor::{Behaviour, ELIXIR, FunctionName, Name};
 use crate::source::Span;
@@ -26,6 +27,13 @@ pub struct Functions {
     pub module: Name,
     pub name: Option<Name>,
     pub arity: Option<usize>,
+}
+
+impl Functions {
+    fn include(&self, function: &FunctionName) -> bool {
+        self.name.as_ref().is_none_or(|name| *name == function.name)
+            && self.arity.is_none_or(|arity| arity == function.arity)
+    }
 }
 
 /// What is said of functions, by module, name and arity, with where each entry is written. The empty name
@@ -74,9 +82,19 @@ pub struct Models {
     pub behaviours: Vec<Model>,
     /// The behaviours that are copies of `gen_server`.
     pub copies: Vec<Name>,
+    sources: Vec<Source>,
+    /// The sources that each function starts, by their positions.
+    starters: FxHashMap<Name, Vec<(Functions, usize)>>,
 }
 
 impl Models {
+    pub fn add_source(&mut self, source: Source, functions: Vec<Functions>) {
+        for it in functions {
+            self.starters.entry(it.module.clone()).or_default().push((it, self.sources.len()));
+        }
+        self.sources.push(source);
+    }
+
     /// Fails with the place of an earlier entry that says something else.
     pub fn add_conduct(&mut self, module: Name, conduct: Conduct, span: Span) -> Result<(), Span> {
         let (known, earlier) = *self.conduct.entry(module).or_insert((conduct, span));
@@ -156,6 +174,23 @@ impl Library {
 
     pub fn name_of(&self, behaviour: Behaviour) -> &str {
         self.model(behaviour).map_or(behaviour.name(), |model| model.name.trim_start_matches(ELIXIR))
+    }
+
+    pub fn sources(&self) -> impl Iterator<Item = (SourceId, &Source)> {
+        (0..).map(SourceId).zip(self.0.iter().flat_map(|models| &models.sources))
+    }
+
+    pub fn source(&self, id: SourceId) -> &Source {
+        let [own, built_in] = &self.0;
+        own.sources.get(id.0).unwrap_or_else(|| &built_in.sources[id.0 - own.sources.len()])
+    }
+
+    /// The sources of messages that a call of a function may start.
+    pub fn started_by<'l>(&'l self, function: &'l FunctionName) -> impl Iterator<Item = SourceId> {
+        self.0.iter().zip([0, self.0[0].sources.len()]).flat_map(move |(models, first)| {
+            let starters = models.starters.get(&function.module).into_iter().flatten();
+            starters.filter(|it| it.0.include(function)).map(move |it| SourceId(first + it.1))
+        })
     }
 
     pub fn copies(&self) -> impl Iterator<Item = &Name> {

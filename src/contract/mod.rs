@@ -8,6 +8,7 @@ pub mod library;
 mod regard;
 pub mod role;
 pub mod sidecar;
+pub mod source;
 pub mod template;
 pub mod yaml;
 

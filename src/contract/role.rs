@@ -38,6 +38,10 @@ pub enum Role {
         waits: bool,
     },
     Request(Request),
+    System {
+        #[serde(default)]
+        stops: bool,
+    },
     Hook,
     Within,
     Publish,
@@ -70,6 +74,7 @@ pub enum Role {
     NameOption,
     Signal,
     Port,
+    Disown,
     Test,
     Inspect(Gives),
     Builds(Gives),
@@ -156,6 +161,9 @@ pub struct Each {
     /// It may stop before the last element.
     #[serde(default)]
     pub stops: bool,
+    /// It starts at the last element.
+    #[serde(default)]
+    pub backwards: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Deserialize)]
@@ -255,7 +263,14 @@ impl Role {
         use Role::*;
         matches!(
             self,
-            Send | SendGlobal | Spawn(_) | Serve { .. } | Supervise | AskSupervisor | AddHandler | EnterLoop
+            Send | SendGlobal
+                | System { .. }
+                | Spawn(_)
+                | Serve { .. }
+                | Supervise
+                | AskSupervisor
+                | AddHandler
+                | EnterLoop
         ) || matches!(
             self,
             Timer(_) | Register(_) | Whereis(_) | Hibernate | Reply | NameOption | Lookup | Property
@@ -321,7 +336,9 @@ impl Role {
             Role::Hibernate | Role::SetElement | Role::MapPut => 3..=3,
             Role::Each(Each { gives: Collects::Accumulator, .. }) => 3..=3,
             Role::Each(_) => 2..=2,
-            Role::Test | Role::AskSupervisor | Role::CancelTimer { .. } => 1..=MAX_ARITY,
+            Role::Test | Role::System { .. } | Role::AskSupervisor | Role::CancelTimer { .. } => {
+                1..=MAX_ARITY
+            }
             Role::Send | Role::Register(_) => 2..=MAX_ARITY,
             Role::Spawn(spawn) => {
                 spawn.at + 2 * usize::from(spawn.mfa) + usize::from(spawn.options)..=MAX_ARITY

@@ -36,10 +36,11 @@ pub enum Operation {
     Subscriber,
     Publish,
     Overlay,
+    Integer,
 }
 
 /// Each with its name and its number of operands.
-const OPERATIONS: [(&str, Operation, usize); 17] = [
+const OPERATIONS: [(&str, Operation, usize); 18] = [
     ("item", Operation::Item, 1),
     ("taken", Operation::Taken, 1),
     ("key", Operation::Key, 1),
@@ -57,6 +58,7 @@ const OPERATIONS: [(&str, Operation, usize); 17] = [
     ("subscriber", Operation::Subscriber, 2),
     ("publish", Operation::Publish, 3),
     ("overlay", Operation::Overlay, 2),
+    ("integer", Operation::Integer, 0),
 ];
 const MAX_NESTING: usize = 32;
 
@@ -75,7 +77,10 @@ impl<'t> Parser<'t> {
     }
 
     fn word(&mut self) -> &'t str {
-        let end = self.rest.find(|c: char| !c.is_ascii_alphanumeric() && c != '_').unwrap_or(self.rest.len());
+        let end = self
+            .rest
+            .find(|c: char| !c.is_ascii_alphanumeric() && !matches!(c, '_' | '-'))
+            .unwrap_or(self.rest.len());
         let (word, rest) = self.rest.split_at(end);
         self.rest = rest;
         word
@@ -133,6 +138,20 @@ impl Template {
         let mut parser = Parser { rest: text, depth: 0 };
         let template = parser.either()?;
         if parser.rest.is_empty() { Ok(template) } else { Err(("`|` or the end", parser.rest)) }
+    }
+
+    /// Each term of a choice, or the one term.
+    pub fn options(self) -> Vec<Template> {
+        if let Template::Either(options) = self { options } else { vec![self] }
+    }
+
+    /// The atom that it is, or that its tuple starts with.
+    pub fn tag(&self) -> Option<&Name> {
+        match self {
+            Template::Atom(tag) => Some(tag),
+            Template::Tuple(parts) if let Some(Template::Atom(tag)) = parts.first() => Some(tag),
+            _ => None,
+        }
     }
 
     pub fn uses(&self, any_of: &[Operation]) -> bool {

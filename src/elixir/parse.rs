@@ -34,14 +34,15 @@ fn mended(text: &str) -> Vec<u8> {
     }
     // It takes the second of two backslashes in a sigil such as `~S(\\)` for an escape of the bracket.
     for (at, _) in text.match_indices(r"\\") {
-        bytes[at..at + 2].copy_from_slice(if is_default_operator(text, at) { br"\\" } else { br"\n" });
+        bytes[at..at + 2].copy_from_slice(if is_operator(text, at) { br"\\" } else { br"\n" });
     }
     bytes
 }
 
-/// Whether two backslashes are not followed at once by what could end a sigil.
-fn is_default_operator(text: &str, at: usize) -> bool {
+/// Whether two backslashes are an atom, or are not followed at once by what could end a sigil.
+fn is_operator(text: &str, at: usize) -> bool {
     !text[at + 2..].starts_with([')', ']', '}', '>', '/', '|', '"', '\''])
+        || text[..at].strip_suffix(':').is_some_and(|before| before.ends_with([' ', '[', '{', '(']))
         || text[..at].ends_with(' ') && text[at + 2..].starts_with(['"', '\''])
 }
 

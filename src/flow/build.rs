@@ -5,7 +5,9 @@ use std::sync::Arc;
 
 use super::Flow;
 use super::graph::{self, Arm, Callee, Graph, Node, NodeId, Op, Operand, Receive};
-use crate::actor::{Clause, Expr, ExprKind, FunctionId, Kind, Literal, Pattern, Qualifier, Regard, Try, Var};
+use crate::actor::{
+    Clause, Expr, ExprKind, FunctionId, FunctionName, Kind, Literal, Pattern, Qualifier, Regard, Try, Var,
+};
 use crate::contract::InterfaceId;
 use crate::contract::role::{Collects, Each, Role};
 use crate::source::Span;
@@ -449,6 +451,11 @@ impl Builder<'_> {
             };
             this.node(Op::Call { result, callee: Callee::Fun(Operand::Var(fun)), args, next }, span)
         });
+        if each.backwards {
+            let reverse = FunctionName { module: "lists".into(), name: "reverse".into(), arity: 1 };
+            let (callee, args) = (Callee::Named(reverse), vec![Operand::Var(list)]);
+            head = self.node(Op::Call { result: list, callee, args, next: head }, span);
+        }
         if each.parts.is_some() {
             head = self.node(
                 Op::Assign(list, Operand::Opaque(Some(Kind::List), vec![Operand::Var(list)]), head),

@@ -262,6 +262,7 @@ impl Flow<'_> {
                 Some(
                     Role::Signal
                     | Role::Port
+                    | Role::Disown
                     | Role::Monitor
                     | Role::Demonitor
                     | Role::Unalias

@@ -32,6 +32,7 @@ pub fn check(
     let mut outcomes: Vec<Outcome> = translation.servers.par_iter().map(check).collect();
     let diagnostics = translation.cycles.iter().filter_map(|cycle| words.cycle(cycle)).collect();
     outcomes.push(Outcome { diagnostics, sites: Vec::new() });
+    outcomes.extend(translation.thefts.iter().map(|theft| words.theft(theft)));
     outcomes
 }
 

@@ -12,7 +12,7 @@ use super::placement::Placement;
 use crate::actor::{Behaviour, FunctionId};
 use crate::source::Span;
 use crate::summary::tables::{Effect, NodeId, ProcessId, Task, Way};
-use crate::summary::value::Value;
+use crate::summary::value::{Form, Value, Values};
 
 /// One process of a cycle.
 #[derive(Clone)]
@@ -23,6 +23,8 @@ pub struct Wait {
     /// The callback that waits, and the calls that lead from that to the wait.
     pub callback: Option<FunctionId>,
     pub through: Vec<Span>,
+    /// It is a supervisor, which has yet to start the server that is called.
+    pub is_for_later: bool,
 }
 
 /// A cycle of one wait is a server that calls itself.
@@ -38,6 +40,8 @@ struct Edge {
     is_own: bool,
     /// The one who waits has given its pid to the other.
     names_self: bool,
+    /// The clauses of the other's `init` that do not run for it.
+    unfit: u32,
     /// What the other runs for it.
     next: Vec<NodeId>,
 }
@@ -56,7 +60,16 @@ impl Search<'_, '_, '_> {
     fn edge(&self, effect: &Effect, task: NodeId) -> Option<Edge> {
         let tables = self.context.tables;
         let (span, request, way, to, is_own, names_self, next) = match effect {
-            Effect::Start { server, span, way, names_self } => {
+            Effect::System { target, request, stops, span, way }
+                if let (&[to], None, false) = (&target.processes[..], target.unknown, target.is_remote) =>
+            {
+                let next = Vec::from_iter(tables[to].stop.filter(|_| *stops));
+                // What is caught around a stop is that the process has gone already.
+                let way = Way { is_caught: way.is_caught && (!stops || target.is_own), ..*way };
+                tables[to].server?;
+                (*span, Some(*request), way, to, target.is_own, false, next)
+            }
+            Effect::Start { server, span, way, names_self, .. } => {
                 (*span, None, *way, *server, false, *names_self, Vec::from_iter(tables[*server].start))
             }
             Effect::Send(send) if send.waits && !send.target.is_remote && send.target.unknown.is_none() => {
@@ -74,8 +87,10 @@ impl Search<'_, '_, '_> {
             }
             _ => return None,
         };
-        let wait = Wait { span, request, callback: tables[task].function, through: Vec::new() };
-        Some(Edge { wait, way, from: tables[task].process, to, is_own, names_self, next })
+        let wait =
+            Wait { span, request, callback: tables[task].function, through: Vec::new(), is_for_later: false };
+        let unfit = if let Effect::Start { unfit, .. } = *effect { unfit } else { 0 };
+        Some(Edge { wait, way, from: tables[task].process, to, is_own, names_self, unfit, next })
     }
 
     /// The waits of one task of a server, each by its surest way.
@@ -140,7 +155,7 @@ impl Search<'_, '_, '_> {
             .iter()
             .filter(|edge| !edge.way.is_blind && !edge.way.is_caught && edge.to != edge.from)
         {
-            if edge.way.has_replied && !chain.is_empty() {
+            if chain.last().is_some_and(|last| edge.way.has_replied || !self.runs_for(last, edge)) {
                 continue;
             }
             let blocked = chain.iter().position(|earlier| earlier.from == edge.to);
@@ -166,6 +181,42 @@ impl Search<'_, '_, '_> {
         }
     }
 
+    /// Whether a wait is in a clause that runs for what the one before it has asked.
+    fn runs_for(&self, before: &Edge, edge: &Edge) -> bool {
+        let place = edge.wait.through.first().copied().unwrap_or(edge.wait.span);
+        let clauses =
+            edge.wait.callback.iter().flat_map(|&id| &self.context.flow.program.function(id).clauses);
+        !(0..u32::BITS).zip(clauses).any(|(at, clause)| before.unfit & 1 << at != 0 && clause.holds(place))
+    }
+
+    /// Finds each `init` that calls a server  which its supervisor starts later.
+    fn check_order(&mut self, children: &[Value], list: Span, starts: &[Edge], values: &Values) {
+        let tables = self.context.tables;
+        let process =
+            |&pid: &Value| if let Form::Pid(process) = values.form(pid) { Some(process) } else { None };
+        let children: Vec<ProcessId> = children.iter().filter_map(process).collect();
+        for (at, &child) in children.iter().enumerate() {
+            let (Some(init), Some(start)) = (tables[child].start, starts.iter().find(|it| it.to == child))
+            else {
+                continue;
+            };
+            for edge in self.edges(init).iter() {
+                let is_sure = !edge.way.is_blind && !edge.way.is_caught && self.runs_for(start, edge);
+                let is_later = children.iter().position(|&it| it == edge.to) > Some(at);
+                if is_sure && is_later && edge.wait.request.is_some() && tables.is_single(edge.to) {
+                    let order = Wait {
+                        span: list,
+                        request: None,
+                        callback: None,
+                        through: Vec::new(),
+                        is_for_later: true,
+                    };
+                    self.add(&[edge.clone(), Edge { wait: order, ..start.clone() }]);
+                }
+            }
+        }
+    }
+
     /// Whether the process that makes a call has the pid of the one that waits for it in `first`.
     fn knows_pid(&self, first: &Edge, back: &Edge) -> bool {
         let gives_pid = |effect: &Effect| matches!(effect, Effect::Start { server, names_self: true, .. } if *server == back.from);
@@ -176,7 +227,11 @@ impl Search<'_, '_, '_> {
 }
 
 /// The cycles, and the tasks that call their own server on a path that may not exist.
-pub(super) fn search(context: &Context, placement: &Placement) -> (Vec<Cycle>, FxHashMap<NodeId, Span>) {
+pub(super) fn search(
+    context: &Context,
+    placement: &Placement,
+    values: &Values,
+) -> (Vec<Cycle>, FxHashMap<NodeId, Span>) {
     let (tables, reach) = (context.tables, context.reach);
     let receiving = reach.leading_to_any(|node| tables[node].receives().next().is_some());
     let mut search = Search {
@@ -222,6 +277,11 @@ pub(super) fn search(context: &Context, placement: &Placement) -> (Vec<Cycle>, F
             reach.effects_in(tables, supervisor).filter(|effect| matches!(effect, Effect::Start { .. }));
         let edges: Vec<Edge> =
             starts.filter_map(|start| search.edge(start, tables[supervisor].start?)).collect();
+        for effect in reach.effects_in(tables, supervisor) {
+            if let Effect::Children(children, list) = effect {
+                search.check_order(children, *list, &edges, values);
+            }
+        }
         for edge in edges.into_iter().filter(|edge| !edge.way.is_blind) {
             for &init in &edge.next {
                 search.follow(init, &mut vec![edge.clone()], &mut FxHashSet::default());

@@ -3,9 +3,10 @@
 use super::placement::Claim;
 use super::{Context, Sent, Taking};
 use crate::actor::{Behaviour, Clause, FunctionId, Kind, Pattern, Regard};
+use crate::contract::source::SourceId;
 use crate::source::Span;
 use crate::summary::matching::Matcher;
-use crate::summary::tables::{Channel, Effect, Fit, NodeId, Patience, ProcessId, RequestId, Task, Via};
+use crate::summary::tables::{Channel, Effect, Fit, NodeId, Patience, ProcessId, RequestId, Send, Task, Via};
 use crate::summary::value::{Form, Holds, Value, Values};
 
 impl Taking {
@@ -21,7 +22,7 @@ impl Taking {
     fn rank(self) -> u8 {
         match self {
             Taking::Taken(_) => 0,
-            Taking::Partly(_) | Taking::Outlived(_) | Taking::Replaced(_) => 1,
+            Taking::Partly(_) | Taking::Outlived(_) | Taking::Replaced(_) | Taking::Stranded(..) => 1,
             Taking::Ignored(_) => 2,
             Taking::Discarded(_) => 3,
             Taking::Mismatched(_) => 4,
@@ -32,12 +33,12 @@ impl Taking {
 }
 
 impl Context<'_, '_> {
-    fn behaviour(&self, server: ProcessId) -> Option<Behaviour> {
+    pub(super) fn behaviour(&self, server: ProcessId) -> Option<Behaviour> {
         self.tables[server].server.map(|server| server.1)
     }
 
     /// In one state.
-    fn taking_by(&self, node: NodeId, values: &Values) -> Taking {
+    pub(super) fn taking_by(&self, node: NodeId, values: &Values) -> Taking {
         let (handler, dispatch) = (&self.tables[node], self.tables[node].summary.dispatch);
         let Task::Handle(request, _) = handler.task else { return Taking::Taken(None) };
         let request = &self.tables[request];
@@ -142,7 +143,7 @@ impl Context<'_, '_> {
     }
 
     /// The most patient of the receives that ask for a message, and run in a server or stand in its module.
-    fn reception(
+    pub(super) fn reception(
         &self,
         process: ProcessId,
         &Sent { node, message, via, .. }: &Sent,
@@ -176,13 +177,13 @@ impl Context<'_, '_> {
             || exits.any(|exit| values.find(exit.data, Holds::REF).contains(&reference))
     }
 
-    /// Whether a request can put a new reference for this answer into a field, with no look at the one that is there.
-    fn is_replaced(&self, process: ProcessId, answer: Value, values: &Values) -> bool {
-        let mark = values.elements(answer).first().map(|&mark| values.find(mark, Holds::REF));
-        let (tables, Some(&[reference])) = (self.tables, mark.as_deref()) else { return false };
-        let makers = self
-            .reach
-            .leading_to_any(|node| tables[node].sends().any(|send| send.via == Via::Monitor(reference)));
+    /// Whether a request can put a new reference for this message into a field, with no look at the one that is there.
+    fn is_replaced(&self, process: ProcessId, sent: &Sent, values: &Values) -> bool {
+        let marked =
+            values.elements(sent.message).iter().take(2).flat_map(|&mark| values.find(mark, Holds::REF));
+        let (tables, &[reference]) = (self.tables, &marked.collect::<Vec<_>>()[..]) else { return false };
+        let makes = |send: &Send| matches!(send.via, Via::Monitor(it) | Via::Timer(it) if it == reference);
+        let makers = self.reach.leading_to_any(|node| tables[node].sends().any(makes));
         let is_request = |node: &NodeId| matches!(tables[*node].task, Task::Handle(id, _) if matches!(tables[id].channel, Channel::Call | Channel::Cast));
         let mut handlers = self
             .reach
@@ -199,6 +200,19 @@ impl Context<'_, '_> {
         let pids = values.find(signal, Holds::FOLLOWED).into_iter();
         pids.filter(|&pid| matches!(values.form(pid), Form::Pid(id) if self.tables[id].server.is_none()))
             .collect()
+    }
+
+    /// Whether a server keeps what a source has given it, and gets its messages from no checked code.
+    fn owns(&self, server: ProcessId, source: SourceId, values: &Values) -> bool {
+        let (tables, source) = (self.tables, self.flow.library.source(source));
+        let is_asked = |message: Value| source.asked.iter().any(|term| term.tag() == values.tag(message));
+        let is_relayed = tables[server].requests.iter().any(|&request| is_asked(tables[request].message))
+            && self.reach.live.iter().flat_map(|&node| tables[node].sends()).any(|send| {
+                send.via == Via::Process && send.target.processes.contains(&server) && is_asked(send.message)
+            });
+        let hands_over = source.asked.is_empty()
+            && self.reach.effects_in(tables, server).any(|effect| matches!(effect, Effect::Disown));
+        !is_relayed && !hands_over
     }
 
     /// Whether it does harm that a server does not take a message which comes in this way.
@@ -223,7 +237,16 @@ impl Context<'_, '_> {
                     && self.reach.effects_in(self.tables, server).any(is_linked);
                 fails && !is_task && self.keeps(server, reference, values)
             }
-            Via::Link => fails && !self.workers(sent.message, values).is_empty(),
+            Via::Link => {
+                taking.crashes() && values.holds(sent.message, Holds::FOLLOWED)
+                    || fails && !self.workers(sent.message, values).is_empty()
+            }
+            Via::Library { source, is_needed } => {
+                let is_lost = is_needed && matches!(taking, Taking::Discarded(_));
+                (fails || is_lost)
+                    && self.reception(server, sent, values).is_none()
+                    && self.owns(server, source, values)
+            }
             Via::Alias => fails || taking == Taking::Discarded(None),
             // A handler shares its events with others, and a change of state often makes a timeout pointless.
             _ if matches!(channel, Channel::Inner(_) | Channel::Event) => fails,
@@ -277,6 +300,7 @@ impl Context<'_, '_> {
         for sent in minded.iter_mut().filter(|sent| sent.via == Via::Alias) {
             sent.is_evidence &= self.reception(server, sent, values) != Some(Patience::GivesUpOnSome);
         }
+        minded.iter_mut().for_each(|sent| sent.is_evidence &= !self.tables[server].changes_module);
         minded.sort_by_key(|sent| !sent.is_evidence);
         let is_cancelled = |sent: &Sent| matches!(sent.via, Via::Timer(it) if sent.is_evidence && self.reach.is_cancelled(it));
         Some(match (taking, minded.first()) {
@@ -288,9 +312,17 @@ impl Context<'_, '_> {
                 (Taking::Outlived(span), minded)
             }
             (Taking::Partly(span), Some(sent))
-                if sent.via == Via::Alias && self.is_replaced(server, sent.message, values) =>
+                if sent.is_evidence
+                    && matches!(sent.via, Via::Alias | Via::Timer(_) | Via::Monitor(_))
+                    && self.behaviour(server) != Some(Behaviour::Statem)
+                    && self.is_replaced(server, sent, values) =>
             {
                 (Taking::Replaced(span), minded)
+            }
+            (Taking::Partly(_), Some(_))
+                if let Some(stranded) = self.stranded(request, handlers, claims, values) =>
+            {
+                stranded
             }
             _ => (taking, minded),
         })

@@ -3,6 +3,7 @@
 use super::Context;
 use crate::actor::{Pattern, similar};
 use crate::source::Span;
+use crate::summary::heads::heads;
 use crate::summary::matching::Matcher;
 use crate::summary::tables::{Channel, RequestId};
 use crate::summary::value::{Value, Values};
@@ -48,7 +49,7 @@ impl Context<'_, '_> {
     pub(super) fn meant(&self, request: RequestId, message: Value, values: &mut Values) -> Option<Meant> {
         let (request, sent) = (&self.tables[request], values.tag(message)?.clone());
         let mut candidates = Vec::new();
-        for head in self.heads(request.server) {
+        for head in heads(self.flow, self.tables, request.server) {
             let Some((tag, _)) = head.pattern.tag() else { continue };
             let is_same_channel = head.channel == request.channel;
             let (rank, difference) = match difference(values, message, head.pattern) {

@@ -12,6 +12,8 @@ mod placement;
 mod reach;
 mod replies;
 mod routes;
+mod states;
+mod theft;
 
 use rustc_hash::FxHashSet;
 
@@ -22,6 +24,7 @@ pub use self::meant::{Difference, Meant};
 pub use self::placement::Sends;
 use self::placement::{Claim, Placement};
 use self::reach::Reach;
+pub use self::theft::{Loot, Theft};
 use crate::actor::{FunctionId, Module, Name};
 use crate::behaviour::results::Occasion;
 use crate::flow::Flow;
@@ -36,6 +39,7 @@ pub struct Translation<'a> {
     pub servers: Vec<Server<'a>>,
     pub loops: Loops,
     pub cycles: Vec<Cycle>,
+    pub thefts: Vec<Theft>,
     pub sends: Sends,
     pub routes: Vec<Route>,
 }
@@ -93,6 +97,8 @@ pub enum Taking {
     Outlived(Span),
     /// The same, after another has taken the place of its reference in the state.
     Replaced(Span),
+    /// It can come in this state, where the clauses here do not take it.
+    Stranded(Span, Value),
     /// A catch-all does work in which it has no part.
     Ignored(Span),
     /// A catch-all throws it away. With none, that is the default of the behaviour.
@@ -127,6 +133,8 @@ pub enum Debt {
     Risked(Span),
     /// It is kept, and this takes it out and does not answer it.
     Lost(Span),
+    /// It is kept, and this puts the next caller in its place.
+    Overwritten(Span),
     /// It is sent on in a message, and this takes that and does not answer it.
     Strayed(Span),
     /// The server fails, which the caller gets to know.
@@ -141,6 +149,8 @@ pub struct BadReturn {
     pub clause: Span,
     /// Where `init` has acknowledged its start itself, if that is what is wrong with returning.
     pub acknowledgement: Option<Span>,
+    /// The value is a state that has no function.
+    pub is_state: bool,
 }
 
 pub struct BadReply {
@@ -215,7 +225,7 @@ pub fn translate<'a>(flow: &'a Flow<'a>, tables: &mut Tables<'a>, has_routes: bo
     let context = Context { flow, tables, reach: &reach };
     let placement = Placement::new(&context, &mut values);
     let replies = replies::Replies::new(&context, &mut values);
-    let (cycles, blind) = deadlock::search(&context, &placement);
+    let (cycles, blind) = deadlock::search(&context, &placement, &values);
     let mut servers = Vec::new();
     for process in tables.process_ids() {
         let Some((module, _)) = tables[process].server else { continue };
@@ -268,9 +278,10 @@ pub fn translate<'a>(flow: &'a Flow<'a>, tables: &mut Tables<'a>, has_routes: bo
     let routes =
         servers.iter().filter(|_| has_routes).flat_map(|server| context.routes(server, &values)).collect();
     let loops = context.loops(&placement.astray, &mut values);
+    let thefts = context.thefts(&placement);
     let sends = placement.sends;
     tables.values = values;
-    Translation { servers, loops, cycles, sends, routes }
+    Translation { servers, loops, cycles, thefts, sends, routes }
 }
 
 impl Context<'_, '_> {
@@ -366,10 +377,10 @@ impl Context<'_, '_> {
         for exit in tables[node].returns() {
             match exit.fit {
                 // Code that callbacks share may give each of them only the results that it can use.
-                Fit::Refused(value) if is_shared(exit) && !is_always_refused => {
+                Fit::Refused(value) | Fit::Stateless(value) if is_shared(exit) && !is_always_refused => {
                     callback.doubt(exit.origin, Gap::MayReturn(value));
                 }
-                Fit::Refused(value)
+                Fit::Refused(value) | Fit::Stateless(value)
                     if callback.bad_returns.iter().all(|known| known.origin != exit.origin) =>
                 {
                     let clause = function.map_or(exit.origin, |it| self.clause_around(it, exit.origin, node));
@@ -379,6 +390,7 @@ impl Context<'_, '_> {
                         occasion,
                         clause,
                         acknowledgement: None,
+                        is_state: matches!(exit.fit, Fit::Stateless(_)),
                     });
                 }
                 Fit::Accepted if exit.slice.acknowledged && !exit.stops && occasion == Occasion::Start => {
@@ -393,6 +405,7 @@ impl Context<'_, '_> {
                         occasion,
                         clause: exit.origin,
                         acknowledgement,
+                        is_state: false,
                     };
                     callback.bad_returns.extend(acknowledgement.map(|_| bad));
                 }

@@ -6,9 +6,9 @@
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::{Context, Gap, Sent, Taking};
-use crate::actor::{Envelope, Name, Pattern};
-use crate::contract::behaviour::Field;
+use crate::actor::{Name, Pattern};
 use crate::source::Span;
+use crate::summary::heads::{Head, heads};
 use crate::summary::matching::Matcher;
 use crate::summary::tables::{
     Channel, Effect, NodeId, ProcessId, RequestId, Send, SubscriptionId, Task, Via,
@@ -30,14 +30,6 @@ pub struct Sends {
     pub placed: Vec<Span>,
     /// Those whose target is lost on some path, and is not known by convention.
     pub unplaced: Vec<Span>,
-}
-
-/// What the head of a callback asks for.
-pub struct Head<'a> {
-    pub server: ProcessId,
-    pub channel: Channel,
-    pub pattern: &'a Pattern,
-    pub span: Span,
 }
 
 #[derive(Default)]
@@ -68,46 +60,6 @@ struct Placer<'p, 'c, 'a> {
 }
 
 impl<'a> Context<'_, 'a> {
-    /// What the callbacks of a server ask for.
-    pub(super) fn heads(&self, server: ProcessId) -> Vec<Head<'a>> {
-        let Some((module, behaviour)) = self.tables[server].server else { return Vec::new() };
-        let channels = [
-            (Channel::Call, Some(Envelope::Call)),
-            (Channel::Cast, Some(Envelope::Cast)),
-            (Channel::Event, Some(Envelope::Event)),
-            (Channel::Info, None),
-        ];
-        let mut heads = Vec::new();
-        for name in module.server.iter().flat_map(|server| &server.callbacks) {
-            let Some(callback) = self.flow.program.find(name).map(|id| self.flow.program.function(id)) else {
-                continue;
-            };
-            if let Some(model) = self.flow.library.model(behaviour).and_then(|model| model.callback_of(name))
-            {
-                let Some((channel, at)) =
-                    Channel::of(&model.trigger, self.flow.library).zip(model.position(Field::Message))
-                else {
-                    continue;
-                };
-                let asking = callback.clauses.iter().filter_map(|it| Some((it.patterns.get(at)?, it.head)));
-                heads.extend(asking.filter(|it| !it.0.is_catch_all()).map(|(pattern, span)| Head {
-                    server,
-                    channel,
-                    pattern,
-                    span,
-                }));
-            }
-            for (clause, (channel, envelope)) in
-                callback.clauses.iter().flat_map(|it| channels.map(|channel| (it, channel)))
-            {
-                let pattern =
-                    behaviour.request(callback, clause, envelope).filter(|pattern| !pattern.is_catch_all());
-                heads.extend(pattern.map(|pattern| Head { server, channel, pattern, span: clause.head }));
-            }
-        }
-        heads
-    }
-
     fn is_made_by(&self, server: ProcessId, send: Span) -> bool {
         let callers = self.reach.leading_to_any(|node| self.tables[node].sends().any(|it| it.span == send));
         self.reach.tasks(self.tables, server).iter().any(|task| callers.contains(task))
@@ -173,7 +125,7 @@ impl<'a> Placer<'_, '_, 'a> {
     fn survey(&mut self) {
         let (context, tables) = (self.context, self.context.tables);
         for server in tables.process_ids() {
-            for head in context.heads(server) {
+            for head in heads(context.flow, tables, server) {
                 if let Some((tag, _)) = head.pattern.tag() {
                     self.heads.entry(tag).or_default().push(head);
                 }
@@ -410,7 +362,7 @@ impl<'a> Placer<'_, '_, 'a> {
                 is_free,
             });
         }
-        if matches!(send.via, Via::Monitor(_) | Via::Link | Via::Behaviour) {
+        if send.via.is_implicit() {
             return;
         }
         let is_unplaced = send.target.unknown == Some(Unknown::Lost) && weights.is_empty();

@@ -171,12 +171,16 @@ impl<'a> Reach<'a> {
         &self.callers[node.0 as usize]
     }
 
+    pub fn nodes_in(&self, process: ProcessId) -> &[NodeId] {
+        self.by_process.get(&process).map_or(&[], Vec::as_slice)
+    }
+
     pub fn effects_in<'t>(
         &'t self,
         tables: &'t Tables<'a>,
         process: ProcessId,
     ) -> impl Iterator<Item = &'t Effect<'a>> {
-        self.by_process.get(&process).into_iter().flatten().flat_map(move |&node| &tables[node].effects)
+        self.nodes_in(process).iter().flat_map(move |&node| &tables[node].effects)
     }
 
     /// Each node whose calls lead to one that passes a test.

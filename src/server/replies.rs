@@ -105,7 +105,7 @@ impl Replies {
                     }
                     Effect::Expect { call, span, ref patterns } => expected.push((call, span, patterns)),
                     Effect::Return(ref exit) => {
-                        replies.note_drops(context, node, exit);
+                        replies.note_drops(context, node, exit, values);
                         replies.note_strays(context, node, exit, values);
                         if let (Task::Handle(request, _), true) = (tables[node].task, exit.keeps) {
                             let tags = replies.kept.entry(callers(context, request)[1]).or_default();
@@ -152,7 +152,7 @@ impl Replies {
 
     /// To take a caller out and not answer it is a fault if another path for the same request does answer it. Where none
     /// does, the request may be there to cancel the call.
-    fn note_drops(&mut self, context: &Context, node: NodeId, exit: &Return) {
+    fn note_drops(&mut self, context: &Context, node: NodeId, exit: &Return, values: &Values) {
         let tables = context.tables;
         let is_request =
             matches!(tables[node].task, Task::Handle(id, _) if tables[id].channel != Channel::Info);
@@ -161,10 +161,30 @@ impl Replies {
             && exit.slice.removed.is_some()
             && tables[node].summary.dispatch.asked.is_some()
             && tables[node].returns().any(answers);
+        // The result of a task is the last that is heard of the work for a caller.
+        let is_result = |id: RequestId| {
+            tables[id].channel == Channel::Info
+                && values
+                    .elements(tables[id].message)
+                    .first()
+                    .is_some_and(|&it| matches!(values.form(it), Form::Ref(..)))
+        };
+        let is_abandoned = matches!(tables[node].task, Task::Handle(id, _) if is_result(id))
+            && tables[node].summary.dispatch.asked.is_some()
+            && tables[node].returns().all(|it| it.slice.owes() && !it.slice.emptied);
+        // It has one path, so it has not looked whether the place is free.
+        let overwrites = matches!(tables[node].task, Task::Handle(id, _) if tables[id].channel.is_call())
+            && exit.keeps
+            && !exit.slice.took
+            && tables[node].returns().count() == 1;
         for &caller in &exit.drops {
             let debt = self.debts.entry(caller).or_insert(Debt::Risked(exit.origin));
-            if is_lost {
+            if is_lost || is_abandoned {
                 *debt = Debt::Lost(exit.origin);
+            } else if overwrites
+                && matches!(tables[node].task, Task::Handle(id, _) if caller.request == Some(id))
+            {
+                *debt = Debt::Overwritten(exit.origin);
             }
         }
     }
@@ -275,6 +295,12 @@ impl Replies {
             handlers.iter().any(|node| self.acting.contains(node) || ends_by_itself(context, *node));
         let [own, any] = callers(context, request);
         let kept = match (self.debts.get(&own), self.debts.get(&any)) {
+            // Only callers that know nothing of each other come at the same time.
+            (Some(&Debt::Overwritten(at)), _)
+                if !claims.iter().any(|claim| claim.is_free) || !tables.is_single(own.server) =>
+            {
+                Debt::Risked(at)
+            }
             (Some(&debt), _) => debt,
             (_, Some(&debt @ Debt::Lost(_))) if self.kept.get(&any).is_some_and(|tags| tags.len() == 1) => {
                 debt

@@ -32,7 +32,7 @@ impl Context<'_, '_> {
         for message in server.callbacks.iter().flat_map(|callback| &callback.messages) {
             for sent in message.sends.iter().filter(|sent| sent.is_evidence) {
                 let word = match (sent.via, message.channel) {
-                    (Via::Monitor(_) | Via::Link | Via::Behaviour, _) => continue,
+                    (via, _) if via.is_implicit() => continue,
                     (Via::Timer(_), _) => "timer ",
                     (_, Channel::Call) => "call ",
                     (_, Channel::Cast) => "cast ",

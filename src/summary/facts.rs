@@ -3,9 +3,9 @@
 
 use rayon::prelude::*;
 
-use crate::actor::{Expr, ExprKind, FunctionId};
+use crate::actor::{Expr, ExprKind, FunctionId, FunctionName};
 use crate::contract::role::{Class, Role};
-use crate::contract::template::Operation;
+use crate::contract::template::{Operation, Template};
 use crate::flow::Flow;
 
 #[derive(Clone, Copy, Default, PartialEq)]
@@ -40,6 +40,7 @@ impl std::ops::BitOr for Facts {
 fn of_role(role: &Role, args: &[Expr]) -> Facts {
     match role {
         Role::Own | Role::Reference | Role::Alias => Facts::LOCAL,
+        Role::Disown => Facts::LOCAL | Facts::SAVES,
         Role::Spawn(_) | Role::Monitor | Role::Link | Role::Timer(_) | Role::Acknowledge => {
             Facts::ACTS | Facts::LOCAL
         }
@@ -50,7 +51,7 @@ fn of_role(role: &Role, args: &[Expr]) -> Facts {
             Facts::ACTS | Facts::LOCAL
         }
         Role::Request(_) | Role::Hook => Facts::ACTS | Facts::LOCAL,
-        Role::Within | Role::Publish => Facts::ACTS,
+        Role::Within | Role::Publish | Role::System { .. } => Facts::ACTS,
         Role::EnterLoop => Facts::ACTS | Facts::LOCAL | Facts::ENTERS,
         Role::Send | Role::SendGlobal | Role::Reply | Role::Register(_) | Role::AddHandler => Facts::ACTS,
         Role::Demonitor | Role::Unalias | Role::CancelTimer { .. } => Facts::SAVES,
@@ -63,29 +64,46 @@ fn of_role(role: &Role, args: &[Expr]) -> Facts {
     }
 }
 
+/// Whether the tag of an option is written among some arguments.
+fn mentions(args: &[Expr], option: &Template) -> bool {
+    let mut found = false;
+    args.iter().for_each(|arg| arg.walk(&mut |expr| found |= expr.tag() == option.tag()));
+    found
+}
+
 fn of_expr(flow: &Flow, expr: &Expr) -> Facts {
     match &expr.kind {
         ExprKind::Send(..) | ExprKind::Unknown(..) => Facts::ACTS,
         ExprKind::Receive(receive) if !receive.clauses.is_empty() => Facts::ACTS | Facts::LOCAL,
-        ExprKind::Call(name, args) => match (flow.library.result(name), flow.library.role(name)) {
-            (Some(result), _) => {
-                let kinds: [(&[Operation], _); 4] = [
-                    (
-                        &[Operation::Load, Operation::Whereis, Operation::Subscriber, Operation::Table],
-                        Facts::LOADS,
-                    ),
-                    (&[Operation::Save], Facts::SAVES),
-                    (&[Operation::Register, Operation::Subscribe, Operation::Publish], Facts::ACTS),
-                    (&[Operation::Own], Facts::LOCAL),
-                ];
-                kinds
-                    .into_iter()
-                    .filter(|kind| result.uses(kind.0))
-                    .fold(Facts::default(), |all, kind| all | kind.1)
-            }
-            (None, role) => role.map_or(Facts::default(), |role| of_role(role, args)),
-        },
+        ExprKind::Call(name, args) if flow.library.started_by(name).next().is_some() => {
+            let sources = flow.library.started_by(name).map(|id| flow.library.source(id));
+            let mut starts = sources
+                .filter(|source| source.given.is_empty() || source.given.iter().any(|it| mentions(args, it)));
+            of_call(flow, name, args) | starts.next().map_or(Facts::default(), |_| Facts::ACTS | Facts::LOCAL)
+        }
+        ExprKind::Call(name, args) => of_call(flow, name, args),
         _ => Facts::default(),
+    }
+}
+
+fn of_call(flow: &Flow, name: &FunctionName, args: &[Expr]) -> Facts {
+    match (flow.library.result(name), flow.library.role(name)) {
+        (Some(result), _) => {
+            let kinds: [(&[Operation], _); 4] = [
+                (
+                    &[Operation::Load, Operation::Whereis, Operation::Subscriber, Operation::Table],
+                    Facts::LOADS,
+                ),
+                (&[Operation::Save], Facts::SAVES),
+                (&[Operation::Register, Operation::Subscribe, Operation::Publish], Facts::ACTS),
+                (&[Operation::Own], Facts::LOCAL),
+            ];
+            kinds
+                .into_iter()
+                .filter(|kind| result.uses(kind.0))
+                .fold(Facts::default(), |all, kind| all | kind.1)
+        }
+        (None, role) => role.map_or(Facts::default(), |role| of_role(role, args)),
     }
 }
 

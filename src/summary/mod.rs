@@ -10,6 +10,7 @@
 
 mod eval;
 mod facts;
+pub mod heads;
 pub mod matching;
 pub mod plain;
 #[cfg(test)]

@@ -7,6 +7,7 @@ use super::value::{Body, Caller, Unknown, Value, Values};
 use crate::actor::{Behaviour, ExprKind, FunctionId, Literal, Module, Name, Pattern, Receive, Regard};
 use crate::contract::behaviour::{Callback, Trigger};
 use crate::contract::library::{Lane, Library};
+use crate::contract::source::SourceId;
 use crate::source::Span;
 
 macro_rules! ids {
@@ -70,6 +71,8 @@ pub struct Process<'a> {
     /// The function or fun that it starts in, or the first callback.
     pub span: Span,
     pub states: Vec<StateId>,
+    /// The name of each of those.
+    pub state_names: Vec<Value>,
     pub requests: Vec<RequestId>,
     /// What runs its `init`, and its `terminate`.
     pub start: Option<NodeId>,
@@ -81,6 +84,11 @@ pub struct Process<'a> {
     pub has_computed_name: bool,
     /// Some funs see its messages before its callbacks do.
     pub has_hooks: bool,
+    /// It may go on in another callback module.
+    pub changes_module: bool,
+    /// Its supervisor's end or its parent's comes as a message.
+    pub is_linked: bool,
+    pub traps_exits: bool,
     /// If its callbacks run in the processes of others: those, and whether they are known to.
     pub hosts: Option<(Vec<ProcessId>, bool)>,
 }
@@ -183,6 +191,8 @@ pub struct Node<'a> {
 pub struct Summary {
     pub exits: Exits,
     pub thrown: Value,
+    /// Where it throws a term that it has written, and what it has done by then.
+    pub throw: Option<Box<Exit>>,
     pub dispatch: Dispatch,
 }
 
@@ -235,6 +245,18 @@ pub enum Effect<'a> {
         span: Span,
         way: Way,
         names_self: bool,
+        /// The clauses of `init` that cannot take its argument, as bits.
+        unfit: u32,
+    },
+    /// A supervisor starts these one after the other.
+    Children(Vec<Value>, Span),
+    /// It waits for the behaviour of a server to answer a request, or to end.
+    System {
+        target: Box<Target>,
+        request: Value,
+        stops: bool,
+        span: Span,
+        way: Way,
     },
     Send(Box<Send>),
     /// With no value, `From` has gone to code that is trusted to answer it.
@@ -261,6 +283,8 @@ pub enum Effect<'a> {
     /// It puts the `From` of a request into a table.
     Shelve(Caller, Span),
     Link(Value),
+    /// It gives a port or a socket to another process.
+    Disown,
     /// It tells its starter that it has started.
     Acknowledge(Span),
     /// It matches the reply to a call against patterns.
@@ -309,6 +333,18 @@ pub enum Via {
     Link,
     /// The behaviour makes it from the result of a callback.
     Behaviour,
+    /// The runtime or a library sends it. One that `is_needed` must not be thrown away.
+    Library {
+        source: SourceId,
+        is_needed: bool,
+    },
+}
+
+impl Via {
+    /// Whether no checked code sends it.
+    pub fn is_implicit(self) -> bool {
+        matches!(self, Via::Monitor(_) | Via::Link | Via::Behaviour | Via::Library { .. })
+    }
 }
 
 #[derive(Clone, Default)]
@@ -352,6 +388,8 @@ pub enum Fit {
     Refused(Value),
     /// Some of its forms are refused, and they may not all come by this path.
     Mixed(Value),
+    /// It names this state, which has no function.
+    Stateless(Value),
     Unknown,
 }
 
@@ -369,13 +407,25 @@ pub struct Return {
     pub drops: SmallVec<[Caller; 1]>,
     /// The new data of the server.
     pub data: Value,
+    /// The states in which it may go on.
+    pub states: SmallVec<[StateId; 1]>,
 }
 
 impl Return {
     /// One that ends its server.
     pub fn of(exit: &Exit, fit: Fit) -> Return {
-        let (origin, slice, drops) = (exit.origin, exit.slice, SmallVec::new());
-        Return { origin, slice, fit, stops: true, fails: true, keeps: false, drops, data: Value::NONE }
+        let (origin, slice, drops, states) = (exit.origin, exit.slice, SmallVec::new(), SmallVec::new());
+        Return {
+            origin,
+            slice,
+            fit,
+            stops: true,
+            fails: true,
+            keeps: false,
+            drops,
+            data: Value::NONE,
+            states,
+        }
     }
 }
 

@@ -26,7 +26,7 @@ impl Machine<'_> {
         span: Span,
     ) -> End {
         let yes = Value::atom("true");
-        if matches!(role, Role::Monitor | Role::Alias | Role::Signal | Role::Port) {
+        if matches!(role, Role::Monitor | Role::Alias | Role::Signal | Role::Port | Role::Disown) {
             self.signal(&state, name, span);
         }
         match (role, &args[..]) {
@@ -234,13 +234,13 @@ impl Machine<'_> {
             (Role::Length, [list]) if list.kind().is_some_and(|kind| kind != Kind::List) => {
                 self.misuse(state, span)
             }
-            (Role::Signal | Role::Monitor, _) => {
+            (Role::Signal | Role::Disown | Role::Monitor, _) => {
                 self.expose_process(&mut state, span, &format!("`{name}`"));
                 self.call_unknown(state, Some(name), &args, span)
             }
             (Role::Concatenate, _) => self.move_terms(state, &Role::Builds(Gives::Binary), &args, span),
             _ if role.is_of_framework() => self.call_unknown(state, Some(name), &args, span),
-            (Role::Send | Role::Native | Role::Each(_), _) => {
+            (Role::Send | Role::Native | Role::Each(_) | Role::System { .. }, _) => {
                 self.call_unknown(state, Some(name), &args, span)
             }
             (Role::MapGet | Role::MapFind | Role::MapTake | Role::MapRemove, [_, map])

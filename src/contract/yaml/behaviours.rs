@@ -82,11 +82,8 @@ impl Reader {
             self.mistakes.push(Mistake::new(head.span, cause, CALLBACK));
             return None;
         }
-        let may_decline = match settings.get("may_decline") {
-            None => false,
-            Some(Node { value: Value::Bool(truth), .. }) => *truth,
-            Some(other) => self.kept(Err(other.misshapen("`true` or `false`", CALLBACK)))?,
-        };
+        let may_decline =
+            settings.get("may_decline").map_or(Some(false), |node| self.flag(node, CALLBACK))?;
         Some(Callback { name, params, trigger, results: self.results(settings), may_decline })
     }
 

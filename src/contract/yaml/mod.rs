@@ -7,6 +7,7 @@ mod behaviours;
 mod contracts;
 mod models;
 mod names;
+mod sources;
 mod typed;
 
 use rustc_hash::FxHashMap;
@@ -17,16 +18,27 @@ use crate::actor::similar;
 use crate::source::{File, Span};
 use crate::yaml::{self, Mistake, Node, Text, Value};
 
-/// The files of `annotations`, as `build.rs` leaves them. Those after the second are for Elixir.
-const BUILT_IN: [&str; 5] = [
+/// The files of `annotations`, as `build.rs` leaves them. Those after the third are for Elixir.
+const BUILT_IN: [&str; 6] = [
     include_str!(concat!(env!("OUT_DIR"), "/otp.json")),
     include_str!(concat!(env!("OUT_DIR"), "/erlang_libraries.json")),
+    include_str!(concat!(env!("OUT_DIR"), "/sources.json")),
     include_str!(concat!(env!("OUT_DIR"), "/elixir.json")),
     include_str!(concat!(env!("OUT_DIR"), "/elixir_libraries.json")),
     include_str!(concat!(env!("OUT_DIR"), "/phoenix.json")),
 ];
-const KEYS: &[&str] =
-    &["version", "pure", "quiet", "opaque", "roles", "returns", "definitions", "behaviours", "contracts"];
+const KEYS: &[&str] = &[
+    "version",
+    "pure",
+    "quiet",
+    "opaque",
+    "roles",
+    "returns",
+    "definitions",
+    "behaviours",
+    "sources",
+    "contracts",
+];
 
 /// What some files say together.
 #[derive(Default)]
@@ -39,7 +51,7 @@ pub struct Reader {
 
 /// The built-in models, under the user's.
 pub fn library(own: Models, has_elixir: bool) -> Result<Library, String> {
-    let files = &BUILT_IN[..if has_elixir { BUILT_IN.len() } else { 2 }];
+    let files = &BUILT_IN[..if has_elixir { BUILT_IN.len() } else { 3 }];
     let built_in = built_in(files).map_err(|cause| format!("the built-in models are broken: {cause}"))?;
     Ok(Library::new(own, built_in))
 }
@@ -85,6 +97,7 @@ impl Reader {
                 "returns" => self.returns(node),
                 "definitions" => self.definitions(node),
                 "behaviours" => self.behaviours(node),
+                "sources" => self.sources(node),
                 "contracts" => self.modules(node),
                 class => self.class(class, node),
             }

@@ -10,6 +10,9 @@ impl ServerWords<'_> {
             Some(request) => {
                 format!("a process waits here for the answer to {}", self.term(request, wait.span))
             }
+            None if wait.is_for_later => {
+                "the supervisor starts that server only after this `init` has returned".into()
+            }
             None => "a process waits here until the `init` of its child has returned".into(),
         }
     }
@@ -20,6 +23,15 @@ impl ServerWords<'_> {
             let help = "call the code that handles the request directly, or send a cast";
             Diagnostic::new(Code::SelfDeadlock, first.span, "a server calls itself", help)
                 .label("it cannot take this request while it waits for the reply")
+        } else if cycle.iter().any(|wait| wait.is_for_later) {
+            let help = "start that server earlier in the list of children";
+            Diagnostic::new(
+                Code::Deadlock,
+                first.span,
+                "`init` calls a server that has not been started yet",
+                help,
+            )
+            .label(self.waits(first))
         } else {
             let help = match cycle.iter().any(|wait| wait.request.is_none()) {
                 true => "make the call after `init` has returned, as in `handle_continue`",

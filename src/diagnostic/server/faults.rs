@@ -85,11 +85,16 @@ impl ServerWords<'_> {
             Via::Monitor(_) => format!("this monitor causes {name}"),
             Via::Link => format!("this link causes {name}"),
             Via::Behaviour => format!("this result causes {name}"),
+            Via::Library { source, .. } if self.flow.library.source(source).has_functions => {
+                format!("this call causes {name}")
+            }
+            Via::Library { .. } => format!("what sends this also sends {name}"),
         };
         let new =
             |code, text: String, help: String| Diagnostic::new(code, sent.span, text, help).label(&label);
+        let otherwise = if sent.via.is_implicit() { "" } else { ", or do not send it" };
         let (unexpected, add) =
-            (Code::UnexpectedMessage, format!("give the receiver a clause for {name}, or do not send it"));
+            (Code::UnexpectedMessage, format!("give the receiver a clause for {name}{otherwise}"));
         let differs = |how: String| {
             new(
                 Code::PayloadMismatch,
@@ -116,6 +121,16 @@ impl ServerWords<'_> {
                 );
                 return new(unexpected, text, help)
                     .also(clauses, "these clauses take it only for the reference in the state");
+            }
+            (Taking::Stranded(clauses, state), _) => {
+                let state = self.term(state, sent.span);
+                let help = format!("give {state} a clause that takes or postpones {name}");
+                return new(
+                    unexpected,
+                    format!("{name} can arrive in the state {state}, which has no clause for it"),
+                    help,
+                )
+                .also(clauses, format!("in {state}, it crashes here"));
             }
             (Taking::Mismatched(at), _) => {
                 new(unexpected, format!("{name} crashes the process that takes it"), add)
@@ -174,6 +189,9 @@ impl ServerWords<'_> {
             Debt::Dropped => Some((answer.origin, "on this path, `From` is neither answered nor kept")),
             Debt::Forgotten => Some((answer.origin, "`From` is kept here, and no code answers it")),
             Debt::Lost(at) => Some((at, "this takes `From` out of the state, and does not answer it")),
+            Debt::Overwritten(at) => {
+                Some((at, "this puts the next caller in its place, and does not answer it"))
+            }
             Debt::Strayed(at) => {
                 Some((at, "this gets `From` in a message, and on one path neither answers nor keeps it"))
             }
@@ -230,6 +248,18 @@ impl ServerWords<'_> {
         let notation = bad.origin.file.notation();
         let function = callback.function.map(|id| &self.flow.program.function(id).name);
         let name = function.map_or("a callback".into(), |name| format!("`{}/{}`", name.name, name.arity));
+        if bad.is_state {
+            let state = self.term(bad.value, bad.origin);
+            let text = format!("{name} can go to the state {state}, which has no function");
+            return Diagnostic::new(
+                Code::BadReturn,
+                bad.origin,
+                text,
+                format!("correct the name, or export a function for {state}"),
+            )
+            .label("after this, the next event crashes the server")
+            .also(bad.clause, "in this clause");
+        }
         let modelled = self
             .flow
             .library

@@ -3,6 +3,7 @@
 mod cycles;
 mod faults;
 mod reasons;
+mod theft;
 
 use super::reason::placed;
 use super::{Diagnostic, Outcome, Site, Status};

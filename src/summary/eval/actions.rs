@@ -97,6 +97,10 @@ impl<'a> Evaluator<'_, 'a> {
                     }
                     continue;
                 }
+                ("change_callback_module" | "push_callback_module", _) => {
+                    self.solver.tables[turn.server].changes_module = true;
+                    continue;
+                }
                 ("continue", &[_, task]) => (Channel::Continue, task, false),
                 ("next_event", &[_, kind, content]) => {
                     (Channel::Inner(values.aged(kind, Age::Kept)), content, false)

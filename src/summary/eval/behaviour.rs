@@ -8,6 +8,7 @@ use crate::contract::behaviour::{Callback, Field, Trigger};
 use crate::contract::role::Role;
 use crate::source::Span;
 use crate::summary::facts::Facts;
+use crate::summary::matching::Matcher;
 use crate::summary::slice::{Exit, Exits, Slice};
 use crate::summary::solver::Cell;
 use crate::summary::tables::*;
@@ -100,7 +101,9 @@ impl<'a> Evaluator<'_, 'a> {
             };
             let (argument, pid) = (self.hand_on(argument, slice), self.pid(server));
             self.solver.start(server, argument);
-            self.effects.push(Effect::Start { server, span, way: self.way(slice), names_self });
+            let unfit = self.unfit_clauses(server, argument);
+            self.effects.push(Effect::Start { server, span, way: self.way(slice), names_self, unfit });
+            self.solver.tables[server].is_linked |= *role == Role::Serve { link: true };
             match name {
                 Some(&manager) if *role == Role::AddHandler => {
                     self.values()
@@ -121,6 +124,17 @@ impl<'a> Evaluator<'_, 'a> {
         }
         let results = [self.values().tagged("ok", &[pids]), self.values().tagged("error", &[Value::OUTSIDE])];
         self.values().join_all(results)
+    }
+
+    /// The first clauses of `init` that cannot take an argument, as bits.
+    fn unfit_clauses(&mut self, server: ProcessId, argument: Value) -> u32 {
+        let init = self.behaviour(server).and_then(|it| self.callback_id(it.0, "init", 1));
+        let clauses = init.into_iter().flat_map(|id| &self.solver.flow.program.function(id).clauses);
+        let mut matcher = Matcher::new(&mut self.solver.tables.values, &[]);
+        let unfit = (0..u32::BITS)
+            .zip(clauses)
+            .filter(|it| matcher.split(argument, &it.1.patterns[0]).matched == Value::NONE);
+        unfit.fold(0, |bits, (at, _)| bits | 1 << at)
     }
 
     /// `enter_loop(Module, Options, State, ...)`
@@ -149,6 +163,7 @@ impl<'a> Evaluator<'_, 'a> {
 
     pub(super) fn start(&mut self, server: ProcessId) {
         let Some((module, behaviour)) = self.behaviour(server) else { return };
+        self.start_asked_sources(server);
         if let Some(model) = self.solver.flow.library.model(behaviour) {
             let argument = self.read(Cell::Argument(server));
             return match model.on(&Trigger::Start) {

@@ -131,6 +131,7 @@ impl<'a> Evaluator<'_, 'a> {
         span: Span,
     ) -> Exits {
         let library = self.solver.flow.library;
+        self.call_sources(name, args, span);
         if let Some(result) = library.result(name) {
             let mut slice = slice;
             let value = self.instantiate(result, args, &mut slice, span);
@@ -231,6 +232,9 @@ impl<'a> Evaluator<'_, 'a> {
             Exit { slice: slice.then(&exit.slice), origin, ..*exit }
         };
         let (exits, thrown): (Exits, _) = (summary.exits.iter().map(after).collect(), summary.thrown);
+        if let Some(&throw) = summary.throw.as_deref() {
+            self.throw_from(Exit { slice: slice.then(&throw.slice), ..throw });
+        }
         self.throw(thrown);
         if exits.len() < 2 || slice == Slice::default() {
             return exits;

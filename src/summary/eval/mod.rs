@@ -13,6 +13,7 @@ mod neglect;
 mod results;
 mod runtime;
 mod send;
+mod sources;
 mod supervisor;
 mod terms;
 mod topics;
@@ -54,6 +55,7 @@ pub struct Evaluator<'s, 'a> {
     is_repeated: bool,
     splits: u32,
     thrown: Value,
+    throw: Option<Box<Exit>>,
     dispatch: Dispatch,
     effects: Vec<Effect<'a>>,
 }
@@ -79,12 +81,12 @@ impl<'s, 'a> Evaluator<'s, 'a> {
     ) -> (Summary, Vec<Effect<'a>>) {
         let (task, function, process) =
             (solver.tables[node].task, solver.tables[node].function, solver.tables[node].process);
-        let (variables, trail, replies, way, is_repeated, splits, thrown, dispatch, effects) =
+        let (variables, trail, replies, way, is_repeated, splits, thrown, throw, dispatch, effects) =
             Default::default();
         #[rustfmt::skip]
         let mut this = Evaluator {
-            solver, node, function, process, variables, trail, replies, message, way, is_repeated, splits, thrown, dispatch,
-            effects,
+            solver, node, function, process, variables, trail, replies, message, way, is_repeated, splits, thrown, throw,
+            dispatch, effects,
         };
         let mut exits = Exits::new();
         match task {
@@ -94,7 +96,7 @@ impl<'s, 'a> Evaluator<'s, 'a> {
             Task::Stop(server) => this.stop(server),
         }
         this.effects.shrink_to_fit();
-        (Summary { exits, thrown: this.thrown, dispatch: this.dispatch }, this.effects)
+        (Summary { exits, thrown: this.thrown, throw: this.throw, dispatch: this.dispatch }, this.effects)
     }
 
     fn body(&mut self, body: Body, args: &[Value], need: Need) -> Exits {
@@ -476,6 +478,15 @@ impl<'s, 'a> Evaluator<'s, 'a> {
             let cleaned = this.eval(cleanup, exit.slice, Need::Effect);
             cleaned.into_iter().map(|later| Exit { slice: later.slice, ..exit }).collect()
         })
+    }
+
+    /// Notes a place that throws what may be the result of a callback.
+    fn throw_from(&mut self, exit: Exit) {
+        match &mut self.throw {
+            _ if self.way.is_caught => {}
+            Some(known) => known.absorb(&exit, &mut self.solver.tables.values),
+            None => self.throw = Some(Box::new(exit)),
+        }
     }
 
     fn throw(&mut self, value: Value) {

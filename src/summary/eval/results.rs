@@ -50,6 +50,14 @@ impl Values {
         all.iter().find(fits).copied()
     }
 
+    /// Whether a result has the record or the map of its server where the timeout goes.
+    fn puts_data_last(&self, form: Value, (_, fields, _): Accepted, data: Value) -> bool {
+        fields.last() == Some(&Field::Next)
+            && self.elements(form).last() == Some(&data)
+            && self.forms(data).into_iter().all(|it| self.unknown(it).is_some() || !self.is_next(it))
+            && self.forms(data).into_iter().any(|it| !self.is_next(it))
+    }
+
     /// Whether a form may be any result at all, as far as is known.
     fn may_be_accepted(&self, form: Value, all: &[Accepted]) -> bool {
         match self.form(form) {
@@ -87,6 +95,9 @@ impl<'a> Evaluator<'_, 'a> {
     pub(super) fn act_on_thrown(&mut self, turn: Turn<'a>) {
         let (value, origin) = (self.thrown, self.solver.tables[turn.server].span);
         self.act(turn, Exit { value, slice: Slice::default(), origin, reply_to: None }, false);
+        if let Some(exit) = self.throw.take().filter(|_| turn.occasion == Occasion::Call) {
+            self.act(turn, *exit, true);
+        }
     }
 
     /// Acts on each form of a result. One that `is_evidence` is noted for the verdict.
@@ -98,7 +109,7 @@ impl<'a> Evaluator<'_, 'a> {
         let values = &self.solver.tables.values;
         // The result of a `catch` that is returned as it is stands for the crash that it has caught.
         let is_refused = |&form: &Value| {
-            values.accepted(form, all).is_none()
+            values.accepted(form, all).is_none_or(|it| values.puts_data_last(form, it, turn.data))
                 && !values.may_be_accepted(form, all)
                 && values.tag(form).is_none_or(|tag| &**tag != "EXIT")
                 && !turn.callback.map_or(behaviour.may_decline(turn.occasion), |it| it.may_decline)
@@ -122,7 +133,7 @@ impl<'a> Evaluator<'_, 'a> {
             self.go_on(turn, Value::OUTSIDE, Value::LOST, exit.origin);
             returns.push(base(Fit::Unknown));
         }
-        for form in forms {
+        for form in forms.into_iter().filter(|form| !refused.contains(form)) {
             if let Some(accepted) = self.values().accepted(form, all) {
                 let mut done = base(Fit::Accepted);
                 self.follow(turn, form, accepted, &mut done);
@@ -156,9 +167,11 @@ impl<'a> Evaluator<'_, 'a> {
             SmallVec::new()
         };
         self.perform(turn, actions, &states, done);
+        done.states = states;
         done.slice.is_answered |= self.holds(state, Holds::KEPT);
         if goes_on && self.names_no_function(turn.server, state, actions) {
-            done.fit = Fit::Mixed(result);
+            let may_change = self.solver.tables[turn.server].changes_module;
+            done.fit = if may_change { Fit::Mixed(result) } else { Fit::Stateless(state) };
         }
         let values = self.values();
         let (holds_current, new_data) = (new.iter().any(|&it| values.holds(it, Holds::CURRENT)), data);

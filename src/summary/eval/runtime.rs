@@ -2,7 +2,7 @@
 
 use super::send::Manner;
 use super::{Evaluator, Need};
-use crate::actor::{ExprKind, FunctionName, Kind, Receive};
+use crate::actor::{Behaviour, ExprKind, FunctionName, Kind, Receive};
 use crate::contract::role::{Class, Registry, Role, Spawn, Timer};
 use crate::source::Span;
 use crate::summary::slice::{Exit, Exits, Slice};
@@ -76,7 +76,12 @@ impl<'a> Evaluator<'_, 'a> {
             }
             (Role::Raise(class), _) => {
                 match (class, args) {
-                    (Class::Throw, &[thrown, ..]) => self.throw(thrown),
+                    (Class::Throw, &[thrown, ..]) => {
+                        self.throw(thrown);
+                        if self.values().tag(thrown).is_some_and(|tag| Behaviour::is_result_tag(tag)) {
+                            self.throw_from(Exit { value: thrown, slice, origin: span, reply_to: None });
+                        }
+                    }
                     (Class::Any, &[class, thrown, ..])
                         if self.values().name(class).is_none_or(|it| &**it == "throw") =>
                     {
@@ -106,6 +111,7 @@ impl<'a> Evaluator<'_, 'a> {
             (Role::ProcessFlag, &[flag, value]) => {
                 if self.values().is(flag, "trap_exit") && value != Value::FALSE {
                     self.solver.write(Cell::Traps(self.process), Value::TRUE);
+                    self.solver.tables[self.process].traps_exits = true;
                 }
                 Value::OUTSIDE
             }
@@ -148,6 +154,11 @@ impl<'a> Evaluator<'_, 'a> {
                 self.values().atom("ok")
             }
             (Role::Request(request), _) => return self.request_by_channel(request, args, slice, span),
+            (&Role::System { stops }, &[server, ..]) => {
+                let (target, request) = (Box::new(self.target(server)), self.values().atom(&name.name));
+                self.effects.push(Effect::System { target, request, stops, span, way: self.way(&slice) });
+                return self.call_unknown(&args[1..], slice, span);
+            }
             (Role::Hook, &[callback, fun]) => self.attach_hook(callback, fun),
             (Role::Within, &[module, fun]) => self.run_within(module, fun, &mut slice, span),
             (Role::Whereis(registry), &[name]) => {
@@ -158,6 +169,10 @@ impl<'a> Evaluator<'_, 'a> {
                 };
                 let found = [self.whereis(name), self.values().atom("undefined")];
                 self.values().join_all(found)
+            }
+            (Role::Disown, _) => {
+                self.effects.push(Effect::Disown);
+                return self.call_unknown(args, slice, span);
             }
             (Role::Port, _) => self.values().of_kind(Kind::Port),
             (Role::Each(each), _) => return self.each(*each, args, slice, need, span),
@@ -272,9 +287,9 @@ impl<'a> Evaluator<'_, 'a> {
                 slice.answer_kept();
             }
             if args.iter().any(|&arg| self.holds(arg, Holds::CURRENT)) {
-                let (dispatch, thrown) = (self.dispatch, self.thrown);
+                let before = (self.dispatch, self.thrown, self.throw.clone());
                 let ends = self.returned_by(child, slice, Need::Value, span);
-                (self.dispatch, self.thrown) = (dispatch, thrown);
+                (self.dispatch, self.thrown, self.throw) = before;
                 slice.handed_on |= ends.is_empty();
                 self.add(&mut exits, ends, Need::Value);
             }

@@ -6,8 +6,18 @@ use crate::actor::{Behaviour, FunctionName};
 use crate::source::Span;
 use crate::summary::slice::Slice;
 use crate::summary::solver::Cell;
-use crate::summary::tables::{Channel, ProcessId, Via};
-use crate::summary::value::{Form, Several, Value};
+use crate::summary::tables::{Channel, Effect, ProcessId, Via};
+use crate::summary::value::{Form, Several, Value, Values};
+
+impl Values {
+    /// The pids in the result of a start function.
+    fn started(&mut self, result: Value) -> Value {
+        let mut successes = self.forms(result);
+        successes.retain(|form| self.tag(*form).is_some_and(|tag| &**tag == "ok"));
+        let successes = self.subset(&successes);
+        self.element(successes, Some(1))
+    }
+}
 
 impl Evaluator<'_, '_> {
     /// Acts on the `{Flags, Specs}` that `init` has returned.
@@ -18,13 +28,16 @@ impl Evaluator<'_, '_> {
         let strategies = [values.element(flags, Some(0)), values.look_up(flags, key)];
         let is_template = strategies.iter().any(|&strategy| values.forms(strategy).contains(&simple));
         let specs = values.exact(specs).unwrap_or_else(|| Several::from_elem(values.items(specs), 1));
+        let mut children = Vec::new();
         for spec in specs {
             if is_template {
                 self.solver.write(Cell::Template(supervisor), spec);
             } else {
-                self.start_child(supervisor, spec, Value::NIL, true, span);
+                let started = self.start_child(supervisor, spec, Value::NIL, true, span);
+                children.push(self.values().started(started));
             }
         }
+        self.effects.extend((children.len() > 1).then_some(Effect::Children(children, span)));
     }
 
     /// The result of the start function of a child spec, with `more` arguments. `expands` admits the short specs of Elixir.
@@ -64,11 +77,7 @@ impl Evaluator<'_, '_> {
             result = self.values().join(result, started);
         }
         let result = self.values().stored(result);
-        let values = self.values();
-        let mut successes = values.forms(result);
-        successes.retain(|form| values.tag(*form).is_some_and(|tag| &**tag == "ok"));
-        let successes = values.subset(&successes);
-        let pids = values.element(successes, Some(1));
+        let pids = self.values().started(result);
         self.solver.write(Cell::Children(supervisor), pids);
         result
     }

@@ -133,6 +133,7 @@ impl<'a> Evaluator<'_, 'a> {
     fn operate(&mut self, operation: Operation, operands: &[Value], slice: &mut Slice, span: Span) -> Value {
         match (operation, operands) {
             (Operation::Own, _) => self.own(),
+            (Operation::Integer, _) => Value::INTEGER,
             (Operation::Table, &[name]) => self.values().make(Form::Table(name)),
             (Operation::Whereis, &[name]) => self.whereis(name),
             (Operation::Register, &[name, pid]) => {

@@ -99,6 +99,7 @@ impl Solver<'_> {
             return state;
         }
         self.tables[server].states.push(state);
+        self.tables[server].state_names.push(name);
         self.tables[server].requests.clone().into_iter().for_each(|request| self.add_handler(request, state));
         if self.tables[server].stop.is_none() {
             self.tables[server].stop = Some(self.add_node(Task::Stop(server), None, server));

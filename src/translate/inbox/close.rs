@@ -6,8 +6,9 @@ use super::caller::Claim;
 use super::stolen::Theft;
 use super::unmatched::asks_for;
 use super::{Change, Parked, Parking, Shape, Via};
+use crate::actor::Literal;
 use crate::contract::InterfaceId;
-use crate::flow::graph::{Arm, Op};
+use crate::flow::graph::{Arm, Op, Operand};
 use crate::flow::value::{Ref, Value};
 use crate::pat::syntax::{Manner, Name, Trait, Wait};
 use crate::pattern::Pattern;
@@ -180,10 +181,15 @@ impl Machine<'_> {
         else {
             return;
         };
+        let is_flush = receive
+            .after
+            .as_ref()
+            .is_some_and(|after| matches!(after.0, Operand::Literal(Literal::Integer(0))));
         for (at, arm) in receive.arms.iter().enumerate() {
             let parked = &self.inboxes.parked[id];
             let untrapped = asks_for(arm, "EXIT")
                 && self.inboxes[inbox].links
+                && !is_flush
                 && parked.arms[at].0.is_empty()
                 && parked.state.inbox.as_ref().is_some_and(|own| own.traps == Some(false));
             if untrapped
@@ -209,7 +215,7 @@ impl Machine<'_> {
                 .iter()
                 .any(|clause| self.inboxes[inbox].shapes[clause.0].traits.contains(&Trait::Signal));
             if asks_for(arm, "EXIT") {
-                if self.inboxes[inbox].links {
+                if self.inboxes[inbox].links && !is_flush {
                     self.doubt_inbox(
                         inbox,
                         arm.head,

@@ -1,0 +1,126 @@
+//! Whether a message can come while a state machine is in a state that has no clause for it.
+
+use rustc_hash::FxHashSet;
+
+use super::placement::Claim;
+use super::{Context, Sent, Taking};
+use crate::summary::tables::{Channel, Fit, NodeId, ProcessId, RequestId, Return, StateId, Task, Via};
+use crate::summary::value::Values;
+
+impl Context<'_, '_> {
+    fn state_of(&self, handler: NodeId) -> Option<StateId> {
+        if let Task::Handle(_, state) = self.tables[handler].task { Some(state) } else { None }
+    }
+
+    /// The exits by which a task goes on in one known state.
+    fn steps(&self, task: NodeId) -> impl Iterator<Item = (&Return, StateId)> {
+        self.tables[task].returns().filter(|exit| exit.fit == Fit::Accepted).filter_map(|exit| {
+            match exit.states[..] {
+                [next] => Some((exit, next)),
+                _ => None,
+            }
+        })
+    }
+
+    /// The states that follow from these, by steps that pass a test.
+    fn following(
+        &self,
+        server: ProcessId,
+        mut pending: Vec<StateId>,
+        passes: impl Fn(NodeId, &Return) -> bool,
+    ) -> FxHashSet<StateId> {
+        let (tasks, mut found) = (self.reach.tasks(self.tables, server), FxHashSet::default());
+        while let Some(state) = pending.pop() {
+            if found.insert(state) {
+                for &task in tasks.iter().filter(|&&task| self.state_of(task) == Some(state)) {
+                    pending.extend(self.steps(task).filter(|step| passes(task, step.0)).map(|step| step.1));
+                }
+            }
+        }
+        found
+    }
+
+    /// Whether a state waits for messages, and is not just passed through.
+    fn lingers(&self, server: ProcessId, state: StateId) -> bool {
+        let tables = self.tables;
+        self.reach.tasks(tables, server).into_iter().any(|task| {
+            matches!(tables[task].task, Task::Handle(request, own)
+                if own == state && !matches!(tables[request].channel, Channel::Inner(_)))
+                && tables[task].summary.dispatch.asked.is_some()
+        })
+    }
+
+    /// The states in which a timer or a monitor of the server's own is still on.
+    fn states_while_on(&self, request: RequestId, sent: &Sent) -> FxHashSet<StateId> {
+        let (tables, server) = (self.tables, self.tables[request].server);
+        let makers = self.reach.leading_to_any(|node| node == sent.node);
+        let firsts =
+            self.reach.tasks(tables, server).into_iter().filter(|task| makers.contains(task)).filter_map(
+                |task| {
+                    // Which exit goes with the path that starts it is not known.
+                    let mut nexts =
+                        tables[task].returns().filter(|exit| !exit.stops).flat_map(|exit| &exit.states);
+                    nexts.next().filter(|&first| nexts.all(|other| other == first)).copied()
+                },
+            );
+        let may_end = matches!(sent.via, Via::Timer(it) | Via::Monitor(it) if self.reach.is_cancelled(it));
+        self.following(server, firsts.collect(), |task, exit| {
+            !(tables[request].handlers.contains(&task) || may_end && exit.slice.settled)
+        })
+    }
+
+    /// The states in which a request from outside can come. One that a single state takes is part of a protocol that
+    /// its callers keep to.
+    fn states_at_any_time(&self, request: RequestId, values: &Values) -> FxHashSet<StateId> {
+        let (tables, server) = (self.tables, self.tables[request].server);
+        let takers = tables[request]
+            .handlers
+            .iter()
+            .filter(|&&it| matches!(self.taking_by(it, values), Taking::Taken(Some(_))));
+        let takers: Vec<StateId> = takers.filter_map(|&it| self.state_of(it)).collect();
+        if takers.len() < 2 { FxHashSet::default() } else { self.following(server, takers, |_, _| true) }
+    }
+
+    /// One of these handlers that fails on a request in a state where that can come, with the send that shows it.
+    pub(super) fn stranded(
+        &self,
+        request: RequestId,
+        handlers: &[NodeId],
+        claims: &[Claim],
+        values: &mut Values,
+    ) -> Option<(Taking, Vec<Sent>)> {
+        let server = self.tables[request].server;
+        if self.tables[server].states.len() < 2 || self.tables[server].changes_module {
+            return None;
+        }
+        claims.iter().filter(|claim| claim.sent.is_evidence && !claim.is_caught).find_map(
+            |Claim { sent, is_free, .. }| {
+                let states = match sent.via {
+                    Via::Timer(_) | Via::Monitor(_) if self.reception(server, sent, values).is_none() => {
+                        self.states_while_on(request, sent)
+                    }
+                    Via::Process
+                        if *is_free && self.tables[sent.node].sends().all(|it| it.span == sent.span) =>
+                    {
+                        self.states_at_any_time(request, values)
+                    }
+                    _ => return None,
+                };
+                handlers.iter().find_map(|&handler| {
+                    let state = self
+                        .state_of(handler)
+                        .filter(|it| states.contains(it) && self.lingers(server, *it))?;
+                    let at = self.tables[server].states.iter().position(|&it| it == state)?;
+                    let name =
+                        Some(self.tables[server].state_names[at]).filter(|&it| values.tag(it).is_some())?;
+                    match self.taking_by(handler, values) {
+                        Taking::Untaken(Some(span)) | Taking::Rejected(span) => {
+                            Some((Taking::Stranded(span, name), vec![sent.clone()]))
+                        }
+                        _ => None,
+                    }
+                })
+            },
+        )
+    }
+}
