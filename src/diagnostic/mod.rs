@@ -45,7 +45,7 @@ pub struct Diagnostic {
     /// The next step.
     pub help: String,
     /// Its place is a broadcast, which may be a fault of its own for each message and each subscriber.
-    is_broadcast: bool,
+    has_siblings: bool,
 }
 
 impl Diagnostic {
@@ -60,7 +60,7 @@ impl Diagnostic {
             label: String::new(),
             related: Vec::new(),
             help: help.into(),
-            is_broadcast: false,
+            has_siblings: false,
         }
     }
 
@@ -80,7 +80,7 @@ impl Diagnostic {
         let code = |code| if code == Code::SelfDeadlock { Code::MissingMessage } else { code };
         let same = (self.span, code(self.code)) == (other.span, code(other.code))
             && (self.message == other.message
-                || !matches!(self.code, Code::TypeMismatch | Code::BadContract) && !self.is_broadcast);
+                || !matches!(self.code, Code::TypeMismatch | Code::BadContract) && !self.has_siblings);
         if same && other.code == Code::SelfDeadlock {
             std::mem::swap(self, other);
         } else if same && self.code == Code::MissingMessage {

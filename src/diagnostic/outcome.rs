@@ -76,7 +76,7 @@ impl Outcome {
             (
                 order(diagnostic.span),
                 diagnostic.code,
-                diagnostic.is_broadcast.then(|| diagnostic.message.clone()),
+                diagnostic.has_siblings.then(|| diagnostic.message.clone()),
             )
         });
         self.diagnostics.dedup_by(|next, kept| kept.absorbs(next));

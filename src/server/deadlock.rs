@@ -12,7 +12,7 @@ use super::placement::Placement;
 use crate::actor::{Behaviour, FunctionId};
 use crate::source::Span;
 use crate::summary::tables::{Effect, NodeId, ProcessId, Task, Way};
-use crate::summary::value::{Form, Value, Values};
+use crate::summary::value::{Form, Unknown, Value, Values};
 
 /// One process of a cycle.
 #[derive(Clone)]
@@ -38,6 +38,8 @@ struct Edge {
     to: ProcessId,
     /// The target is `self()`.
     is_own: bool,
+    /// Outside code may give it another target, so it counts only where the first has given it its own pid.
+    is_open: bool,
     /// The one who waits has given its pid to the other.
     names_self: bool,
     /// The clauses of the other's `init` that do not run for it.
@@ -72,7 +74,9 @@ impl Search<'_, '_, '_> {
             Effect::Start { server, span, way, names_self, .. } => {
                 (*span, None, *way, *server, false, *names_self, Vec::from_iter(tables[*server].start))
             }
-            Effect::Send(send) if send.waits && !send.target.is_remote && send.target.unknown.is_none() => {
+            Effect::Send(send)
+                if send.waits && !send.target.is_remote && send.target.unknown <= Some(Unknown::Outside) =>
+            {
                 let own = tables[task].process;
                 // An event goes to every handler, and a call to one of its targets.
                 let is_event = send.channel == crate::summary::tables::Channel::Event;
@@ -90,7 +94,8 @@ impl Search<'_, '_, '_> {
         let wait =
             Wait { span, request, callback: tables[task].function, through: Vec::new(), is_for_later: false };
         let unfit = if let Effect::Start { unfit, .. } = *effect { unfit } else { 0 };
-        Some(Edge { wait, way, from: tables[task].process, to, is_own, names_self, unfit, next })
+        let is_open = matches!(effect, Effect::Send(send) if send.target.unknown.is_some());
+        Some(Edge { wait, way, from: tables[task].process, to, is_own, is_open, names_self, unfit, next })
     }
 
     /// The waits of one task of a server, each by its surest way.
@@ -164,11 +169,13 @@ impl Search<'_, '_, '_> {
                 // Of several processes that run one module, it is the same one if that has passed on its own pid.
                 Some(first)
                     if edge.wait.request.is_some()
-                        && (tables.is_single(edge.to) || self.knows_pid(&chain[first], edge)) =>
+                        && (tables.is_single(edge.to) && !edge.is_open
+                            || self.knows_pid(&chain[first], edge)) =>
                 {
                     self.add(&chain[first..]);
                 }
                 Some(_) => {}
+                None if edge.is_open => {}
                 None => {
                     for &next in &edge.next {
                         if seen.insert(next) {
@@ -201,7 +208,8 @@ impl Search<'_, '_, '_> {
                 continue;
             };
             for edge in self.edges(init).iter() {
-                let is_sure = !edge.way.is_blind && !edge.way.is_caught && self.runs_for(start, edge);
+                let is_sure =
+                    !edge.is_open && !edge.way.is_blind && !edge.way.is_caught && self.runs_for(start, edge);
                 let is_later = children.iter().position(|&it| it == edge.to) > Some(at);
                 if is_sure && is_later && edge.wait.request.is_some() && tables.is_single(edge.to) {
                     let order = Wait {
@@ -252,8 +260,10 @@ pub(super) fn search(
             Task::Handle(request, _) => placement.claims(request).iter().any(|claim| claim.is_free),
             _ => false,
         };
-        for edge in
-            search.edges(task).iter().filter(|edge| edge.wait.request.is_some() && !edge.way.is_caught)
+        for edge in search
+            .edges(task)
+            .iter()
+            .filter(|edge| edge.wait.request.is_some() && !edge.way.is_caught && !edge.is_open)
         {
             let is_single = tables.is_single(edge.to);
             match () {

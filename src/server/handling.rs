@@ -6,7 +6,9 @@ use crate::actor::{Behaviour, Clause, FunctionId, Kind, Pattern, Regard};
 use crate::contract::source::SourceId;
 use crate::source::Span;
 use crate::summary::matching::Matcher;
-use crate::summary::tables::{Channel, Effect, Fit, NodeId, Patience, ProcessId, RequestId, Send, Task, Via};
+use crate::summary::tables::{
+    Channel, Effect, Fit, NodeId, Patience, ProcessId, RequestId, Return, Send, Task, Via,
+};
 use crate::summary::value::{Form, Holds, Value, Values};
 
 impl Taking {
@@ -22,7 +24,7 @@ impl Taking {
     fn rank(self) -> u8 {
         match self {
             Taking::Taken(_) => 0,
-            Taking::Partly(_) | Taking::Outlived(_) | Taking::Replaced(_) | Taking::Stranded(..) => 1,
+            Taking::Partly(_) | Taking::Outlived(_) | Taking::Replaced(_) | Taking::Stranded => 1,
             Taking::Ignored(_) => 2,
             Taking::Discarded(_) => 3,
             Taking::Mismatched(_) => 4,
@@ -191,7 +193,11 @@ impl Context<'_, '_> {
             .into_iter()
             .filter(|node| is_request(node) && makers.contains(node));
         handlers.any(|node| {
-            tables[node].returns().all(|exit| !exit.slice.settled && values.is_field(reference, exit.data))
+            let replaces = |exit: &Return| {
+                exit.slice.renewed && !exit.slice.settled && values.is_field(reference, exit.data)
+            };
+            let mut exits = tables[node].returns().peekable();
+            tables[node].summary.dispatch.falls.is_none() && exits.peek().is_some() && exits.all(replaces)
         })
     }
 
@@ -200,6 +206,20 @@ impl Context<'_, '_> {
         let pids = values.find(signal, Holds::FOLLOWED).into_iter();
         pids.filter(|&pid| matches!(values.form(pid), Form::Pid(id) if self.tables[id].server.is_none()))
             .collect()
+    }
+
+    /// Whether a server does its work in `init`, and ends there.
+    fn is_gone_at_once(&self, server: ProcessId) -> bool {
+        let starts = self.tables[server].start.iter().flat_map(|&node| self.tables[node].returns());
+        starts.map(|exit| exit.stops && exit.fit == Fit::Accepted).min() == Some(true)
+    }
+
+    /// Whether a server goes back to its loop after it has run a node, or another process runs that.
+    fn goes_on_after(&self, server: ProcessId, node: NodeId) -> bool {
+        let (callers, tasks) =
+            (self.reach.leading_to(vec![(node, ())]), self.reach.tasks(self.tables, server));
+        let mut own = tasks.into_iter().filter(|task| callers.contains_key(task)).peekable();
+        own.peek().is_none() || own.any(|task| self.tables[task].returns().any(|exit| !exit.stops))
     }
 
     /// Whether a server keeps what a source has given it, and gets its messages from no checked code.
@@ -218,11 +238,9 @@ impl Context<'_, '_> {
     /// Whether it does harm that a server does not take a message which comes in this way.
     fn minds(&self, request: RequestId, taking: Taking, sent: &Sent, values: &mut Values) -> bool {
         let (server, channel) = (self.tables[request].server, self.tables[request].channel);
-        let starts = self.tables[server].start.iter().flat_map(|&node| self.tables[node].returns());
-        // It does its work in `init`, and ends there.
-        let is_gone = starts.map(|exit| exit.stops && exit.fit == Fit::Accepted).min() == Some(true);
+
         if channel == Channel::Info
-            && (is_gone || self.reception(server, sent, values) == Some(Patience::Waits))
+            && (self.is_gone_at_once(server) || self.reception(server, sent, values) == Some(Patience::Waits))
         {
             return false;
         }
@@ -237,13 +255,18 @@ impl Context<'_, '_> {
                     && self.reach.effects_in(self.tables, server).any(is_linked);
                 fails && !is_task && self.keeps(server, reference, values)
             }
-            Via::Link => {
-                taking.crashes() && values.holds(sent.message, Holds::FOLLOWED)
-                    || fails && !self.workers(sent.message, values).is_empty()
+            Via::Link if self.workers(sent.message, values).is_empty() => {
+                let runs =
+                    |pid: Value| matches!(values.form(pid), Form::Pid(id) if !self.is_gone_at_once(id));
+                taking.crashes()
+                    && values.find(sent.message, Holds::FOLLOWED).into_iter().any(runs)
+                    && self.goes_on_after(server, sent.node)
             }
+            Via::Link => fails,
             Via::Library { source, is_needed } => {
                 let is_lost = is_needed && matches!(taking, Taking::Discarded(_));
                 (fails || is_lost)
+                    && self.goes_on_after(server, sent.node)
                     && self.reception(server, sent, values).is_none()
                     && self.owns(server, source, values)
             }

@@ -56,6 +56,7 @@ impl Message {
             is_evidence: false,
             author: None,
             subscription: None,
+            state: None,
         }];
         let (answers, bad_replies) = Default::default();
         Message { channel: Channel::Info, taking, meant: None, sends, answers, bad_replies }

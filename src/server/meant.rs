@@ -63,8 +63,8 @@ impl Context<'_, '_> {
         }
         let (_, head, difference) = candidates.into_iter().min_by_key(|candidate| candidate.0)?;
         Some(Meant {
-            clause: head.span,
-            wanted: head.pattern.text(&[], head.span.file.notation()),
+            clause: head.clause.head,
+            wanted: head.pattern.text(&[], head.clause.head.file.notation()),
             difference,
         })
     }

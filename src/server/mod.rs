@@ -85,6 +85,8 @@ pub struct Sent {
     pub author: Option<Span>,
     /// The subscription by which it gets there.
     pub subscription: Option<SubscriptionId>,
+    /// The state in which it is stranded, with the clauses of that.
+    pub state: Option<(Value, Span)>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -97,8 +99,8 @@ pub enum Taking {
     Outlived(Span),
     /// The same, after another has taken the place of its reference in the state.
     Replaced(Span),
-    /// It can come in this state, where the clauses here do not take it.
-    Stranded(Span, Value),
+    /// It can come in the state that each of its sends names, which has no clause for it.
+    Stranded,
     /// A catch-all does work in which it has no part.
     Ignored(Span),
     /// A catch-all throws it away. With none, that is the default of the behaviour.

@@ -353,6 +353,7 @@ impl<'a> Placer<'_, '_, 'a> {
                 is_evidence: weight == Weight::Evidence,
                 author,
                 subscription,
+                state: None,
             };
             let is_free = matches!(send.via, Via::Timer(_)) || tables.roots.binary_search(&node).is_ok();
             placement.claims.entry(request).or_default().push(Claim {

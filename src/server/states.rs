@@ -81,7 +81,7 @@ impl Context<'_, '_> {
         if takers.len() < 2 { FxHashSet::default() } else { self.following(server, takers, |_, _| true) }
     }
 
-    /// One of these handlers that fails on a request in a state where that can come, with the send that shows it.
+    /// A send of a request, once for each state in which it can come and one of these handlers fails on it.
     pub(super) fn stranded(
         &self,
         request: RequestId,
@@ -106,7 +106,7 @@ impl Context<'_, '_> {
                     }
                     _ => return None,
                 };
-                handlers.iter().find_map(|&handler| {
+                let sends = handlers.iter().filter_map(|&handler| {
                     let state = self
                         .state_of(handler)
                         .filter(|it| states.contains(it) && self.lingers(server, *it))?;
@@ -115,11 +115,12 @@ impl Context<'_, '_> {
                         Some(self.tables[server].state_names[at]).filter(|&it| values.tag(it).is_some())?;
                     match self.taking_by(handler, values) {
                         Taking::Untaken(Some(span)) | Taking::Rejected(span) => {
-                            Some((Taking::Stranded(span, name), vec![sent.clone()]))
+                            Some(Sent { state: Some((name, span)), ..sent.clone() })
                         }
                         _ => None,
                     }
-                })
+                });
+                Some((Taking::Stranded, sends.collect::<Vec<_>>())).filter(|it| !it.1.is_empty())
             },
         )
     }

@@ -1,17 +1,16 @@
 //! What the callbacks of a server ask for, by their text.
 
 use super::tables::{Channel, ProcessId, Tables};
-use crate::actor::{Envelope, Pattern};
+use crate::actor::{Clause, Envelope, Pattern};
 use crate::contract::behaviour::Field;
 use crate::flow::Flow;
-use crate::source::Span;
 
 /// What the head of a callback asks for.
 pub struct Head<'a> {
     pub server: ProcessId,
     pub channel: Channel,
     pub pattern: &'a Pattern,
-    pub span: Span,
+    pub clause: &'a Clause,
 }
 
 pub fn heads<'a>(flow: &'a Flow<'a>, tables: &Tables<'a>, server: ProcessId) -> Vec<Head<'a>> {
@@ -33,12 +32,12 @@ pub fn heads<'a>(flow: &'a Flow<'a>, tables: &Tables<'a>, server: ProcessId) -> 
             else {
                 continue;
             };
-            let asking = callback.clauses.iter().filter_map(|it| Some((it.patterns.get(at)?, it.head)));
-            heads.extend(asking.filter(|it| !it.0.is_catch_all()).map(|(pattern, span)| Head {
+            let asking = callback.clauses.iter().filter_map(|it| Some((it.patterns.get(at)?, it)));
+            heads.extend(asking.filter(|it| !it.0.is_catch_all()).map(|(pattern, clause)| Head {
                 server,
                 channel,
                 pattern,
-                span,
+                clause,
             }));
         }
         for (clause, (channel, envelope)) in
@@ -46,7 +45,7 @@ pub fn heads<'a>(flow: &'a Flow<'a>, tables: &Tables<'a>, server: ProcessId) -> 
         {
             let pattern =
                 behaviour.request(callback, clause, envelope).filter(|pattern| !pattern.is_catch_all());
-            heads.extend(pattern.map(|pattern| Head { server, channel, pattern, span: clause.head }));
+            heads.extend(pattern.map(|pattern| Head { server, channel, pattern, clause }));
         }
     }
     heads

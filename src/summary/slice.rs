@@ -37,6 +37,8 @@ pub struct Slice {
     pub emptied: bool,
     /// It has cancelled a reference, or seen that it holds none.
     pub settled: bool,
+    /// It surely has started a timer or a monitor.
+    pub renewed: bool,
     /// It is chosen by the result of a function whose module is not known.
     pub is_delegated: bool,
     /// It has acknowledged its start.
@@ -85,6 +87,7 @@ impl Slice {
             is_late: self.is_late || later.is_late,
             emptied: self.emptied || later.emptied,
             settled: self.settled || later.settled,
+            renewed: self.renewed || later.renewed,
             is_delegated: self.is_delegated || later.is_delegated,
             acknowledged: self.acknowledged || later.acknowledged,
             ..self
@@ -113,6 +116,7 @@ impl Slice {
             spent: self.spent.filter(|own| other.spent.is_some_and(|it| it.0 == own.0)),
             emptied: self.emptied && other.emptied,
             settled: self.settled || other.settled,
+            renewed: self.renewed && other.renewed,
             is_delegated: self.is_delegated && other.is_delegated,
             acknowledged: self.acknowledged && other.acknowledged,
         }

@@ -69,7 +69,7 @@ impl ServerWords<'_> {
             .author
             .into_iter()
             .fold(diagnostic, |it, call| it.also(call, format!("{name} is made here")));
-        Diagnostic { is_broadcast: true, ..diagnostic }
+        Diagnostic { has_siblings: true, ..diagnostic }
             .also(subscription.span, format!("`{reader}` subscribes here"))
             .also(clauses, lack)
     }
@@ -122,15 +122,12 @@ impl ServerWords<'_> {
                 return new(unexpected, text, help)
                     .also(clauses, "these clauses take it only for the reference in the state");
             }
-            (Taking::Stranded(clauses, state), _) => {
+            _ if let Some((state, clauses)) = sent.state => {
                 let state = self.term(state, sent.span);
                 let help = format!("give {state} a clause that takes or postpones {name}");
-                return new(
-                    unexpected,
-                    format!("{name} can arrive in the state {state}, which has no clause for it"),
-                    help,
-                )
-                .also(clauses, format!("in {state}, it crashes here"));
+                let text = format!("{name} can arrive in the state {state}, which has no clause for it");
+                return Diagnostic { has_siblings: true, ..new(unexpected, text, help) }
+                    .also(clauses, format!("in {state}, it crashes here"));
             }
             (Taking::Mismatched(at), _) => {
                 new(unexpected, format!("{name} crashes the process that takes it"), add)

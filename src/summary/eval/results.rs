@@ -52,10 +52,17 @@ impl Values {
 
     /// Whether a result has the record or the map of its server where the timeout goes.
     fn puts_data_last(&self, form: Value, (_, fields, _): Accepted, data: Value) -> bool {
-        fields.last() == Some(&Field::Next)
-            && self.elements(form).last() == Some(&data)
-            && self.forms(data).into_iter().all(|it| self.unknown(it).is_some() || !self.is_next(it))
-            && self.forms(data).into_iter().any(|it| !self.is_next(it))
+        let Some(&last) = self.elements(form).last().filter(|_| fields.last() == Some(&Field::Next)) else {
+            return false;
+        };
+        let is_record =
+            |it: Value| matches!(self.form(it), Form::Tuple(_) | Form::Map(..)) && !self.is_next(it);
+        let is_data = |it: Value| {
+            is_record(it)
+                && self.forms(data).into_iter().any(|own| is_record(own) && self.tag(own) == self.tag(it))
+        };
+        self.forms(last).into_iter().any(is_data)
+            && self.forms(last).into_iter().all(|it| self.unknown(it).is_some() || !self.is_next(it))
     }
 
     /// Whether a form may be any result at all, as far as is known.

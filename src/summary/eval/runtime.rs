@@ -93,6 +93,7 @@ impl<'a> Evaluator<'_, 'a> {
             }
             (Role::Reference | Role::Alias, _) => self.reference(span),
             (Role::Monitor, &[sort, watched, ref options @ ..]) => {
+                slice.renewed = true;
                 self.monitor(sort, watched, options.first().copied(), span)
             }
             (Role::Demonitor | Role::Unalias | Role::CancelTimer { .. }, &[reference, ..]) => {
@@ -239,6 +240,7 @@ impl<'a> Evaluator<'_, 'a> {
         for message in messages.iter_mut().filter(|_| timer.wraps) {
             *message = self.values().tagged("timeout", &[reference, *message]);
         }
+        slice.renewed = true;
         let target = self.target(to);
         for message in messages {
             self.post(&target, message, Manner::plain(Via::Timer(reference), span), slice);

@@ -72,17 +72,23 @@ impl<'a> Evaluator<'_, 'a> {
         }
     }
 
-    /// The first clause of a server that asks for one of these.
+    /// The first clause of a server that asks for one of these, and does more than to log it.
     fn asking(&mut self, heads: &[Head], terms: &[Template]) -> Option<Span> {
+        let library = self.solver.flow.library;
+        let is_of_use = |head: &&Head| {
+            let mut is_used = false;
+            head.pattern.for_each_bound(&mut |var| is_used |= library.uses(&head.clause.body, var));
+            is_used
+        };
         let asks = |head: &&Head| {
             terms.iter().filter(|term| head.pattern.tag().is_some_and(|it| Some(it.0) == term.tag())).any(
                 |term| {
-                    let message = self.instantiate(term, &[], &mut Slice::default(), head.span);
+                    let message = self.instantiate(term, &[], &mut Slice::default(), head.clause.head);
                     Matcher::new(self.values(), &[]).split(message, head.pattern).matched != Value::NONE
                 },
             )
         };
-        heads.iter().find(asks).map(|head| head.span)
+        heads.iter().filter(is_of_use).find(asks).map(|head| head.clause.head)
     }
 
     fn start_source(&mut self, id: SourceId, server: ProcessId, call: Option<Span>) {
