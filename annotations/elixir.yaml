@@ -26,7 +26,7 @@ roles:
   - {is: process_flag, functions: [Process.flag/2]}
   - {is: hibernate, functions: [Process.hibernate/3]}
   - {is: port, functions: [Port.open/2]}
-  - {is: disown, functions: [Port.connect/2]}
+  - {is: signal, functions: [Port.connect/2]}
   - {is: signal, functions: [Node.monitor/*, Port.monitor/1]}
   - {is: {raise: exit}, functions: [System.halt/*]}
 

@@ -71,6 +71,8 @@ roles:
     functions: [gen_server:start/*, gen_statem:start/*]
   - is: {serve: {link: true}}
     functions: [gen_server:start_link/*, gen_statem:start_link/*]
+  - is: {serve: {monitor: true}}
+    functions: [gen_server:start_monitor/*, gen_statem:start_monitor/*]
   - is: enter_loop
     functions: [gen_server:enter_loop/*, gen_statem:enter_loop/*]
   - is: call
@@ -82,7 +84,7 @@ roles:
   - is: broadcast
     functions: [gen_server:abcast/*]
   - is: send_request
-    functions: [gen_server:send_request/2, gen_statem:send_request/2]
+    functions: [gen_server:send_request/*, gen_statem:send_request/*]
   - is: await_response
     functions: [gen_server:receive_response/2, gen_server:wait_response/2, gen_statem:receive_response/*,
                 gen_statem:wait_response/*]
@@ -163,16 +165,16 @@ roles:
   - is: {cancel_timer: {tells: true}}
     functions: [erlang:cancel_timer/1]
   - is: {cancel_timer: {}}
-    functions: [erlang:cancel_timer/2, timer:cancel/1]
+    functions: [erlang:cancel_timer/2]
+  - is: {cancel_timer: {ok: true}}
+    functions: [timer:cancel/1]
 
   - is: port
     functions: [erlang:open_port/2]
-  - is: disown
-    functions: [erlang:port_connect/2, gen_tcp:controlling_process/2, ssl:controlling_process/2]
 
   # The runtime, a port or a socket may send to the caller from here on.
   - is: signal
-    functions: [erlang:monitor_node/*, erlang:port_close/1, erlang:port_command/*,
+    functions: [erlang:monitor_node/*, erlang:port_close/1, erlang:port_connect/2, erlang:port_command/*,
                 erlang:port_control/3, erlang:spawn_request/*, erlang:trace/3, erlang:trace_delivered/1,
                 erlang:system_monitor/*, erlang:system_profile/*, erlang:garbage_collect/2,
                 erlang:check_process_code/3, erlang:suspend_process/2, ets:give_away/3, io:request/*,

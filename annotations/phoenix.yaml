@@ -9,6 +9,7 @@ quiet: [Phoenix.Controller, Phoenix.Endpoint, Phoenix.Presence, Phoenix.PubSub, 
 
 behaviours:
   Phoenix.LiveView:
+    hooks: true
     returns: "{noreply, Socket}"
     callbacks:
       "mount(_, _, Socket)": {on: start, returns: "{ok, Socket} | {ok, Socket, _}"}
@@ -21,6 +22,7 @@ behaviours:
       "terminate(Reason, Socket)": {on: stop}
 
   Phoenix.LiveDashboard.PageBuilder:
+    hooks: true
     returns: "{noreply, Socket}"
     callbacks:
       "mount(_, _, Socket)": {on: start, returns: "{ok, Socket} | {ok, Socket, _}"}
@@ -32,6 +34,7 @@ behaviours:
 
   Phoenix.LiveComponent:
     runs_in: Phoenix.LiveView
+    hooks: true
     returns: "{noreply, Socket}"
     callbacks:
       "mount(Socket)": {on: start, returns: "{ok, Socket} | {ok, Socket, _}"}

@@ -18,12 +18,18 @@ sources:
     given: "{active, integer()}"
     asked: "{udp, _, _, _, _}"
     needs: "{udp_passive, _}"
-  - {functions: [gen_tcp:connect/*], given: "{active, true} | {active, once}", sends: "{tcp_closed, _}"}
-  - {functions: [ssl:connect/*], given: "{active, true} | {active, once}", sends: "{ssl_closed, _}"}
+  - functions: [gen_tcp:connect/*]
+    given: &active "{active, true} | {active, once}"
+    sends: "{tcp_closed, _}"
+    unless: [gen_tcp:controlling_process/2]
+  - {functions: [ssl:connect/*], given: *active, sends: "{ssl_closed, _}", unless: [ssl:controlling_process/2]}
 
-  - {functions: &ports [erlang:open_port/2, Port.open/2], given: exit_status, sends: "{_, {exit_status, _}}"}
-  - {functions: *ports, given: eof, sends: "{_, eof}"}
-  - {functions: *ports, link: true, sends: "{EXIT, _, _}"}
+  - functions: &ports [erlang:open_port/2, Port.open/2]
+    given: exit_status
+    sends: "{_, {exit_status, _}}"
+    unless: &gives_away [erlang:port_connect/2, Port.connect/2]
+  - {functions: *ports, given: eof, sends: "{_, eof}", unless: *gives_away}
+  - {functions: *ports, link: true, sends: "{EXIT, _, _}", unless: *gives_away}
   - {functions: [System.cmd/*, System.shell/*], link: true, sends: "{EXIT, _, normal}"}
 
   - {functions: [net_kernel:monitor_nodes/1], given: "true", sends: "{nodeup, _} | {nodedown, _}"}
@@ -36,6 +42,20 @@ sources:
   - {functions: [mnesia:subscribe/1], given: activity, sends: "{mnesia_activity_event, _}"}
   - {functions: [mnesia:subscribe/1], given: "{table, _} | {table, _, _}", sends: "{mnesia_table_event, _}"}
   - {functions: [gen_event:add_sup_handler/3], sends: "{gen_event_EXIT, _, _}"}
+
+  # The answer to a request comes as a message, unless it is waited for to the end or given up.
+  - functions: [gen_server:send_request/*, gen_statem:send_request/*]
+    varies: true
+    sends: "{[_], _}"
+    unless: [gen_server:receive_response/*, gen_server:wait_response/*, gen_statem:receive_response/*, gen_statem:wait_response/*]
+  - functions: [gen_server:wait_response/*, gen_statem:wait_response/*]
+    given: integer()
+    varies: true
+    sends: "{[_], _}"
+    unless: [gen_server:receive_response/*, gen_server:wait_response/*, gen_statem:receive_response/*, gen_statem:wait_response/*]
+  - functions: [erpc:send_request/*]
+    sends: "{DOWN, _, process, _, _}"
+    unless: [erpc:receive_response/*, erpc:wait_response/*]
 
   - {functions: [httpc:request/*], given: "{sync, false}", asked: "{http, _}", sends: "{http, {_, {error, _}}}"}
   - {asked: "{hackney_response, _, _}", sends: "{hackney_response, _, done} | {hackney_response, _, {error, _}}"}

@@ -65,6 +65,8 @@ pub struct Model {
     pub timeouts: Option<Name>,
     /// The behaviour in whose processes its callbacks run.
     pub host: Option<Name>,
+    /// The `hook` role can put funs before its callbacks.
+    pub has_hooks: bool,
     /// An export that shows a module to have this behaviour.
     pub known_by: Option<(Name, usize)>,
 }

@@ -83,14 +83,19 @@ pub struct Models {
     /// The behaviours that are copies of `gen_server`.
     pub copies: Vec<Name>,
     sources: Vec<Source>,
-    /// The sources that each function starts, by their positions.
-    starters: FxHashMap<Name, Vec<(Functions, usize)>>,
+    /// The sources that the functions of each module start and end, by their positions.
+    starters: BySource,
+    enders: BySource,
 }
 
+type BySource = FxHashMap<Name, Vec<(Functions, usize)>>;
+
 impl Models {
-    pub fn add_source(&mut self, source: Source, functions: Vec<Functions>) {
-        for it in functions {
-            self.starters.entry(it.module.clone()).or_default().push((it, self.sources.len()));
+    pub fn add_source(&mut self, source: Source, starters: Vec<Functions>, enders: Vec<Functions>) {
+        for (known, functions) in [(&mut self.starters, starters), (&mut self.enders, enders)] {
+            for it in functions {
+                known.entry(it.module.clone()).or_default().push((it, self.sources.len()));
+            }
         }
         self.sources.push(source);
     }
@@ -187,9 +192,21 @@ impl Library {
 
     /// The sources of messages that a call of a function may start.
     pub fn started_by<'l>(&'l self, function: &'l FunctionName) -> impl Iterator<Item = SourceId> {
+        self.sources_in(|models| &models.starters, function)
+    }
+
+    pub fn ended_by<'l>(&'l self, function: &'l FunctionName) -> impl Iterator<Item = SourceId> {
+        self.sources_in(|models| &models.enders, function)
+    }
+
+    fn sources_in<'l>(
+        &'l self,
+        table: fn(&Models) -> &BySource,
+        function: &'l FunctionName,
+    ) -> impl Iterator<Item = SourceId> {
         self.0.iter().zip([0, self.0[0].sources.len()]).flat_map(move |(models, first)| {
-            let starters = models.starters.get(&function.module).into_iter().flatten();
-            starters.filter(|it| it.0.include(function)).map(move |it| SourceId(first + it.1))
+            let listed = table(models).get(&function.module).into_iter().flatten();
+            listed.filter(|it| it.0.include(function)).map(move |it| SourceId(first + it.1))
         })
     }
 

@@ -46,12 +46,16 @@ impl Library {
         if let ExprKind::Call(name, _) = &expr.kind { self.role(name) } else { None }
     }
 
+    pub fn is_logger(&self, name: &FunctionName) -> bool {
+        LOGGERS.contains(&&*name.module)
+    }
+
     /// Whether a function only writes to a log, or looks at its arguments.
     pub fn logs(&self, name: &FunctionName) -> bool {
         let mut words = name.name.split('_');
         let first = words.next().unwrap_or_default();
         matches!(self.role(name), Some(Role::Inspect(_)))
-            || LOGGERS.contains(&&*name.module)
+            || self.is_logger(name)
             || LOGGING_FIRST.contains(&first)
             || first != "handle" && words.chain([first]).any(|word| LOGGING.contains(&word))
     }

@@ -19,6 +19,8 @@ pub enum Role {
     Serve {
         #[serde(default)]
         link: bool,
+        #[serde(default)]
+        monitor: bool,
     },
     EnterLoop,
     Supervise,
@@ -68,13 +70,15 @@ pub enum Role {
     CancelTimer {
         #[serde(default)]
         tells: bool,
+        /// It stops only the timers that give `{ok, Ref}`.
+        #[serde(default)]
+        ok: bool,
     },
     Register(Registry),
     Whereis(Registry),
     NameOption,
     Signal,
     Port,
-    Disown,
     Test,
     Inspect(Gives),
     Builds(Gives),
@@ -316,8 +320,8 @@ impl Role {
             Role::Hook | Role::Within => 2..=2,
             Role::Publish => 3..=4,
             Role::Whereis(_) | Role::Unalias | Role::Link | Role::Unlink | Role::Alive => 1..=1,
-            Role::Kill | Role::Cast | Role::Reply | Role::Notify { .. } | Role::SendRequest => 2..=2,
-            Role::MultiCall => 2..=4,
+            Role::Kill | Role::Cast | Role::Reply | Role::Notify { .. } => 2..=2,
+            Role::MultiCall | Role::SendRequest => 2..=4,
             Role::Broadcast => 2..=3,
             Role::AwaitResponse => 1..=2,
             Role::AddHandler => 3..=3,

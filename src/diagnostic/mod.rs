@@ -29,7 +29,7 @@ use crate::source::{Notation, Sources, Span};
 use crate::summary::plain::Plain;
 use crate::translate::Translation;
 
-#[derive(Debug)]
+#[derive(Debug, Clone)]
 pub struct Diagnostic {
     pub code: Code,
     pub severity: Severity,
@@ -44,7 +44,7 @@ pub struct Diagnostic {
     pub related: Vec<(Span, String)>,
     /// The next step.
     pub help: String,
-    /// Its place is a broadcast, which may be a fault of its own for each message and each subscriber.
+    /// Its place may be a fault of its own for each message, and for each subscriber or state that gets that.
     has_siblings: bool,
 }
 
@@ -78,6 +78,11 @@ impl Diagnostic {
     /// Takes in another report of one fault at one place, which other callers or paths led to.
     pub fn absorbs(&mut self, other: &mut Diagnostic) -> bool {
         let code = |code| if code == Code::SelfDeadlock { Code::MissingMessage } else { code };
+        // That a message crashes a server says more than that it can stay behind.
+        if self.span == other.span && (self.code, other.code) == (Code::UnexpectedMessage, Code::StaleMessage)
+        {
+            return true;
+        }
         let same = (self.span, code(self.code)) == (other.span, code(other.code))
             && (self.message == other.message
                 || !matches!(self.code, Code::TypeMismatch | Code::BadContract) && !self.has_siblings);

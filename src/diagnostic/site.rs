@@ -36,6 +36,18 @@ pub struct Site {
 }
 
 impl Site {
+    /// A receive that a search beside its own check has found fault with.
+    pub fn faulty(span: Span) -> Site {
+        Site {
+            span,
+            function: String::new(),
+            status: Status::Faulty,
+            contract: None,
+            reason: None,
+            is_idle: false,
+        }
+    }
+
     pub(super) fn unchecked(span: Span, function: String, reason: String) -> Site {
         Site {
             span,

@@ -9,7 +9,7 @@ use rayon::prelude::*;
 use super::Flow;
 use super::index::{Index, MAX_SIZE, Post};
 use super::reach::Reach;
-use crate::actor::{Clause, Expr, ExprKind, FunctionId, FunctionName, Literal, Name, Server};
+use crate::actor::{Clause, Expr, ExprKind, Function, FunctionId, FunctionName, Literal, Name, Server};
 use crate::contract::Interfaces;
 use crate::contract::role::Role;
 
@@ -129,9 +129,22 @@ fn mark_recursive(locals: &mut [Local]) {
     }
 }
 
-/// The function that literal arguments name as a module, a function and a list.
-fn mfa(args: &[Expr]) -> Option<FunctionName> {
-    match (&args.first()?.kind, &args.get(1)?.kind, &args.get(2)?.kind) {
+/// The expression that a variable of a function is bound to, or else the expression itself.
+fn definition<'e>(function: &'e Function, expr: &'e Expr) -> &'e Expr {
+    let (ExprKind::Var(var), mut found) = (&expr.kind, expr) else { return expr };
+    for clause in &function.clauses {
+        clause.body.walk(&mut |inner| match &inner.kind {
+            ExprKind::Match(pattern, value) if pattern.variable() == Some(*var) => found = value,
+            _ => {}
+        });
+    }
+    found
+}
+
+/// The function that the arguments of a call in `caller` spell out as a module, a function and a list.
+fn mfa(caller: &Function, args: &[Expr]) -> Option<FunctionName> {
+    args[..args.len().min(2)].iter().try_for_each(|arg| arg.tag().map(drop))?;
+    match (&args.first()?.kind, &args.get(1)?.kind, &definition(caller, args.get(2)?).kind) {
         (
             ExprKind::Literal(Literal::Atom(module)),
             ExprKind::Literal(Literal::Atom(name)),
@@ -262,7 +275,6 @@ impl Flow<'_> {
                 Some(
                     Role::Signal
                     | Role::Port
-                    | Role::Disown
                     | Role::Monitor
                     | Role::Demonitor
                     | Role::Unalias
@@ -270,14 +282,14 @@ impl Flow<'_> {
                 ) => (own.messages, own.own_mailbox) = (true, true),
                 Some(Role::Link | Role::Unlink) => own.messages = true,
                 Some(role @ (Role::Apply | Role::Hibernate)) => {
-                    let target = mfa(args).as_ref().and_then(callee);
+                    let target = mfa(self.program.function(function), args).as_ref().and_then(callee);
                     local.calls.extend(target.map(|id| (id, position)));
                     local.starts.extend(target.filter(|_| *role == Role::Hibernate));
                 }
                 Some(Role::Spawn(spawn)) => {
                     (own.messages, own.spawns, own.own_mailbox) = (true, true, spawn.monitor);
                     let start = args.get(spawn.at - 1..).unwrap_or_default();
-                    let target = mfa(start).as_ref().and_then(callee);
+                    let target = mfa(self.program.function(function), start).as_ref().and_then(callee);
                     local.calls.extend(target.map(|id| (id, Position::Spawned)));
                     spawned = start
                         .first()

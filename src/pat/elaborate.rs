@@ -359,7 +359,7 @@ impl Elaboration<'_> {
             self.bind(clause.rest, rest);
             let name: Name = match &clause.head {
                 Head::Empty => "free".into(),
-                Head::After(_) => "@after".into(),
+                Head::After(..) => "@after".into(),
                 Head::Receive { tag, params, .. } => {
                     let payload = self.payload(interface, tag, params.len(), false, clause.span);
                     self.broken |=

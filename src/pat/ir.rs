@@ -215,7 +215,7 @@ pub struct Clause {
 pub enum Head {
     Receive { manner: syntax::Manner, tag: Ident, params: Vec<Binder> },
     Empty,
-    After(Vec<(Name, Pattern)>),
+    After(Vec<(Name, Pattern)>, super::syntax::Manner),
 }
 
 impl Context {

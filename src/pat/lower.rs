@@ -432,9 +432,9 @@ impl Lowering<'_> {
                 (Head::Receive { manner: *manner, tag: tag.clone(), params }, self.bind(rest))
             }
             syntax::Head::Empty(rest) => (Head::Empty, self.bind(rest)),
-            syntax::Head::After(rest, changes) => {
+            syntax::Head::After(rest, changes, manner) => {
                 let changes = changes.iter().map(|(tag, new)| (tag.name.clone(), new.clone()));
-                (Head::After(changes.collect()), self.bind(rest))
+                (Head::After(changes.collect(), *manner), self.bind(rest))
             }
             syntax::Head::Free => (Head::Empty, self.fresh("".into(), span, true)),
         };

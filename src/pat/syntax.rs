@@ -169,7 +169,7 @@ pub enum Head {
     Empty(Ident),
     /// A timeout: the mailbox goes on with all that it may hold or still get.
     /// Tags that are listed count as other patterns from here on.
-    After(Ident, Vec<(Ident, Pattern)>),
+    After(Ident, Vec<(Ident, Pattern)>, Manner),
 }
 
 /// What it means if a guard with an inferred pattern finds nothing that it takes.

@@ -92,7 +92,7 @@ pub struct GuardFacts {
 pub enum Takes {
     Message(Name, Manner),
     Empty,
-    After(Vec<(Name, Pattern)>),
+    After(Vec<(Name, Pattern)>, Manner),
 }
 
 #[derive(Debug, Default)]

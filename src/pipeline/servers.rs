@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use rayon::prelude::*;
 use rustc_hash::FxHashSet;
 
-use crate::diagnostic::{self, Outcome, ServerWords, Site};
+use crate::diagnostic::{self, Diagnostic, Outcome, ServerWords, Site};
 use crate::flow::Flow;
 use crate::isolation::isolated;
 use crate::pat;
@@ -38,7 +38,10 @@ pub fn check(
 
 /// The verdicts on plain loops, and on the waits with a timeout between their rounds. Each says whether its receive is
 /// known to need no sender.
-pub struct LoopVerdicts(BTreeMap<Span, (Site, bool)>);
+pub struct LoopVerdicts {
+    sites: BTreeMap<Span, (Site, bool)>,
+    faults: Vec<(Span, Diagnostic)>,
+}
 
 pub fn check_loops(
     flow: &Flow,
@@ -48,6 +51,12 @@ pub fn check_loops(
     sources: &Sources,
 ) -> LoopVerdicts {
     let words = ServerWords { flow, tables, sources };
+    let faults = loops.faulty.iter().flat_map(|it| {
+        let mut program = it.emit(tables);
+        let verdict = pat::check(std::mem::take(&mut program.pat), rules);
+        words.faults_of_loop(it, &program, &verdict).into_iter().map(|fault| (it.keyword, fault))
+    });
+    let faults = faults.collect();
     let check = |it: &Loop| words.of_loop(it, &pat::check(it.emit(tables).pat, rules));
     let [plain, served] = [&loops.all, &loops.of_servers]
         .map(|all| all.par_iter().map(|it| (it, check(it))).collect::<Vec<(&Loop, Site)>>());
@@ -63,7 +72,7 @@ pub fn check_loops(
         let site = worst(around.chain(served.iter().filter(|it| it.0.keyword == span)).collect())?;
         Some((span, (Site { span, contract: None, ..site }, true)))
     });
-    LoopVerdicts(timed.chain(own).collect())
+    LoopVerdicts { sites: timed.chain(own).collect(), faults }
 }
 
 impl LoopVerdicts {
@@ -75,7 +84,7 @@ impl LoopVerdicts {
         for site in outcomes.iter_mut().flat_map(|outcome| &mut outcome.sites) {
             // With no contract, it has not been reached in this process.
             let is_idle = site.is_idle || site.contract.is_none() && idle.contains(&site.span);
-            if let Some((verdict, needs_no_sender)) = self.0.get(&site.span)
+            if let Some((verdict, needs_no_sender)) = self.sites.get(&site.span)
                 && (is_idle || *needs_no_sender)
                 && site.reason.as_deref().is_some_and(diagnostic::names_size)
             {
@@ -83,7 +92,12 @@ impl LoopVerdicts {
                     Site { contract: verdict.contract.clone().or(site.contract.take()), ..verdict.clone() };
             }
         }
-        let unreached = self.0.values().filter(|it| it.1 && !reached.contains(&it.0.span));
+        let unreached = self.sites.values().filter(|it| it.1 && !reached.contains(&it.0.span));
         outcomes.push(Outcome { diagnostics: Vec::new(), sites: unreached.map(|it| it.0.clone()).collect() });
+        for (span, fault) in &self.faults {
+            let is_known = outcomes.iter().flat_map(|it| &it.diagnostics).any(|it| it.span == fault.span);
+            let diagnostics = Vec::from_iter((!is_known).then(|| fault.clone()));
+            outcomes.push(Outcome { diagnostics, sites: vec![Site::faulty(*span)] });
+        }
     }
 }

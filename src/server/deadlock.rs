@@ -18,13 +18,21 @@ use crate::summary::value::{Form, Unknown, Value, Values};
 #[derive(Clone)]
 pub struct Wait {
     pub span: Span,
-    /// The request that it waits to have answered. With none, it waits for the `init` of a child.
+    /// The request that it waits to have answered. With none, it waits for a child.
     pub request: Option<Value>,
     /// The callback that waits, and the calls that lead from that to the wait.
     pub callback: Option<FunctionId>,
     pub through: Vec<Span>,
-    /// It is a supervisor, which has yet to start the server that is called.
-    pub is_for_later: bool,
+    pub child: Child,
+}
+
+/// What a process waits for, if that is no answer.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Child {
+    Starts,
+    /// The same, while the server that is called has yet to be started.
+    StartsFirst,
+    Ends,
 }
 
 /// A cycle of one wait is a server that calls itself.
@@ -40,16 +48,21 @@ struct Edge {
     is_own: bool,
     /// Outside code may give it another target, so it counts only where the first has given it its own pid.
     is_open: bool,
+    /// It waits for the end of another. What is caught around that is that the other has gone already.
+    stops_other: bool,
     /// The one who waits has given its pid to the other.
     names_self: bool,
     /// The clauses of the other's `init` that do not run for it.
     unfit: u32,
+    /// The calls on its way that hang on what is not known.
+    blind: Vec<Span>,
     /// What the other runs for it.
     next: Vec<NodeId>,
 }
 
 struct Search<'s, 'c, 'a> {
     context: &'s Context<'c, 'a>,
+    placement: &'s Placement,
     /// The nodes that lead to a wait.
     waiting: FxHashSet<NodeId>,
     /// The nodes that lead to a receive.
@@ -66,10 +79,9 @@ impl Search<'_, '_, '_> {
                 if let (&[to], None, false) = (&target.processes[..], target.unknown, target.is_remote) =>
             {
                 let next = Vec::from_iter(tables[to].stop.filter(|_| *stops));
-                // What is caught around a stop is that the process has gone already.
-                let way = Way { is_caught: way.is_caught && (!stops || target.is_own), ..*way };
+
                 tables[to].server?;
-                (*span, Some(*request), way, to, target.is_own, false, next)
+                (*span, Some(*request), *way, to, target.is_own, false, next)
             }
             Effect::Start { server, span, way, names_self, .. } => {
                 (*span, None, *way, *server, false, *names_self, Vec::from_iter(tables[*server].start))
@@ -91,11 +103,29 @@ impl Search<'_, '_, '_> {
             }
             _ => return None,
         };
-        let wait =
-            Wait { span, request, callback: tables[task].function, through: Vec::new(), is_for_later: false };
+        let wait = Wait {
+            span,
+            request,
+            callback: tables[task].function,
+            through: Vec::new(),
+            child: Child::Starts,
+        };
+        let stops_other = matches!(effect, Effect::System { stops: true, .. }) && !is_own;
         let unfit = if let Effect::Start { unfit, .. } = *effect { unfit } else { 0 };
         let is_open = matches!(effect, Effect::Send(send) if send.target.unknown.is_some());
-        Some(Edge { wait, way, from: tables[task].process, to, is_own, is_open, names_self, unfit, next })
+        Some(Edge {
+            wait,
+            way,
+            from: tables[task].process,
+            to,
+            is_own,
+            is_open,
+            stops_other,
+            names_self,
+            unfit,
+            blind: Vec::from_iter(way.is_blind.then_some(span)),
+            next,
+        })
     }
 
     /// The waits of one task of a server, each by its surest way.
@@ -110,8 +140,8 @@ impl Search<'_, '_, '_> {
             has_replied: a.has_replied || b.has_replied,
             is_caught: a.is_caught || b.is_caught,
         };
-        let mut pending = std::collections::VecDeque::from([(task, Way::default(), Vec::new())]);
-        while let Some((node, so_far, through)) = pending.pop_front() {
+        let mut pending = std::collections::VecDeque::from([(task, Way::default(), Vec::new(), Vec::new())]);
+        while let Some((node, so_far, through, blind)) = pending.pop_front() {
             // The code of another module has branches for its other callers.
             let is_shared = self.context.module_of(node) != self.context.module_of(task);
             let both =
@@ -122,18 +152,31 @@ impl Search<'_, '_, '_> {
                     && self.receiving.contains(&task)
                     && seen.insert((child, true))
                 {
-                    pending.push_back((child, Way { is_blind: true, ..so_far }, through.clone()));
+                    pending.push_back((
+                        child,
+                        Way { is_blind: true, ..so_far },
+                        through.clone(),
+                        vec![self.context.tables[self.context.tables[task].process].span],
+                    ));
                 }
                 if let Some(mut edge) = self.edge(effect, task) {
                     (edge.way, edge.wait.through) = (both(so_far, edge.way), through.clone());
+                    edge.blind.extend(&blind);
+                    edge.way.is_caught &= !edge.stops_other;
                     edges.push(edge);
                 } else if let Effect::Call { callee, span, way } = *effect
                     && (self.waiting.contains(&callee) || self.receiving.contains(&task))
+                    && let is_blind = both(Way::default(), way).is_blind
                     && let way = both(so_far, way)
                     && seen.insert((callee, way.is_blind || way.is_caught))
                 {
                     let through = through.iter().copied().chain((node != task).then_some(span)).collect();
-                    pending.push_back((callee, way, through));
+                    pending.push_back((
+                        callee,
+                        way,
+                        through,
+                        blind.iter().copied().chain(is_blind.then_some(span)).collect(),
+                    ));
                 }
             }
         }
@@ -155,11 +198,14 @@ impl Search<'_, '_, '_> {
     /// Follows what a task waits for, until that comes back to a process which is waiting in `chain`.
     fn follow(&mut self, task: NodeId, chain: &mut Vec<Edge>, seen: &mut FxHashSet<NodeId>) {
         let tables = self.context.tables;
-        for edge in self
-            .edges(task)
-            .iter()
-            .filter(|edge| !edge.way.is_blind && !edge.way.is_caught && edge.to != edge.from)
-        {
+        for edge in self.edges(task).iter().filter(|edge| !edge.way.is_caught && edge.to != edge.from) {
+            if edge.way.is_blind
+                && !chain
+                    .last()
+                    .is_some_and(|last| last.from == edge.to && self.is_for_sender(task, last, edge))
+            {
+                continue;
+            }
             if chain.last().is_some_and(|last| edge.way.has_replied || !self.runs_for(last, edge)) {
                 continue;
             }
@@ -169,13 +215,13 @@ impl Search<'_, '_, '_> {
                 // Of several processes that run one module, it is the same one if that has passed on its own pid.
                 Some(first)
                     if edge.wait.request.is_some()
-                        && (tables.is_single(edge.to) && !edge.is_open
+                        && (tables.is_single(edge.to) && !edge.is_open && !chain[first].is_open
                             || self.knows_pid(&chain[first], edge)) =>
                 {
                     self.add(&chain[first..]);
                 }
                 Some(_) => {}
-                None if edge.is_open => {}
+                None if edge.is_open && !(edge.names_self && chain.len() == 1) => {}
                 None => {
                     for &next in &edge.next {
                         if seen.insert(next) {
@@ -217,12 +263,55 @@ impl Search<'_, '_, '_> {
                         request: None,
                         callback: None,
                         through: Vec::new(),
-                        is_for_later: true,
+                        child: Child::StartsFirst,
                     };
                     self.add(&[edge.clone(), Edge { wait: order, ..start.clone() }]);
                 }
             }
         }
+    }
+
+    /// Finds the `terminate` that calls the supervisor which waits for it. It runs then only if its server traps exits.
+    fn check_shutdown(&mut self, start: &Edge) {
+        let (tables, flow) = (self.context.tables, self.context.flow);
+        let Some(stop) = tables[start.to].stop.filter(|_| tables[start.to].traps_exits) else { return };
+        let clauses = tables[stop].function.into_iter().flat_map(|id| &flow.program.function(id).clauses);
+        let Some(clause) = clauses.into_iter().find(|it| {
+            it.patterns[0].is_catch_all()
+                || it.patterns[0].tag().is_some_and(|it| &**it.0 == "shutdown" && it.1.is_none())
+        }) else {
+            return;
+        };
+        if !clause.guard.is_empty()
+            || clause.patterns[0].variable().is_some_and(|reason| flow.library.uses(&clause.body, reason))
+        {
+            return;
+        }
+        for edge in self.edges(stop).iter().filter(|it| it.to == start.from && it.wait.request.is_some()) {
+            let place = edge.wait.through.first().copied().unwrap_or(edge.wait.span);
+            if clause.holds(place) && !edge.is_open && !edge.way.is_blind && tables.is_single(edge.to) {
+                let wait = Wait { child: Child::Ends, callback: None, ..start.wait.clone() };
+                self.add(&[edge.clone(), Edge { wait, ..start.clone() }]);
+            }
+        }
+    }
+
+    /// Whether a wait, in a handler for a request that holds the pid of its waiting sender, is for that sender in code that
+    /// nothing else runs. Then it is a fault whatever its path hangs on.
+    fn is_for_sender(&self, task: NodeId, asking: &Edge, back: &Edge) -> bool {
+        let (tables, reach) = (self.context.tables, self.context.reach);
+        let Task::Handle(request, _) = tables[task].task else { return false };
+        let claims = self.placement.claims(request);
+        let is_only_sender = claims.iter().all(|claim| claim.sent.span == asking.wait.span);
+        let holds = |node: NodeId| {
+            back.blind.iter().any(|&place| {
+                tables[node].function.is_some_and(|id| self.context.flow.program.function(id).holds(place))
+            })
+        };
+        let others = reach.leading_to_any(holds);
+        let mut starts = reach.tasks(tables, back.from).into_iter().chain(tables.roots.iter().copied());
+        asking.names_self && back.to == asking.from && is_only_sender && !back.is_open
+&& starts.all(|start| !others.contains(&start) || matches!(tables[start].task, Task::Handle(id, _) if id == request || tables[id].message == Value::OUTSIDE))
     }
 
     /// Whether the process that makes a call has the pid of the one that waits for it in `first`.
@@ -244,6 +333,7 @@ pub(super) fn search(
     let receiving = reach.leading_to_any(|node| tables[node].receives().next().is_some());
     let mut search = Search {
         context,
+        placement,
         receiving,
         waiting: FxHashSet::default(),
         edges: FxHashMap::default(),
@@ -293,6 +383,7 @@ pub(super) fn search(
             }
         }
         for edge in edges.into_iter().filter(|edge| !edge.way.is_blind) {
+            search.check_shutdown(&edge);
             for &init in &edge.next {
                 search.follow(init, &mut vec![edge.clone()], &mut FxHashSet::default());
             }

@@ -2,10 +2,12 @@
 
 use super::placement::Claim;
 use super::{Context, Sent, Taking};
-use crate::actor::{Behaviour, Clause, FunctionId, Kind, Pattern, Regard};
+use crate::actor::{Behaviour, Clause, Expr, FunctionId, Kind, Pattern, Regard};
+use crate::contract::role::Role;
 use crate::contract::source::SourceId;
 use crate::source::Span;
 use crate::summary::matching::Matcher;
+use crate::summary::slice::References;
 use crate::summary::tables::{
     Channel, Effect, Fit, NodeId, Patience, ProcessId, RequestId, Return, Send, Task, Via,
 };
@@ -24,7 +26,12 @@ impl Taking {
     fn rank(self) -> u8 {
         match self {
             Taking::Taken(_) => 0,
-            Taking::Partly(_) | Taking::Outlived(_) | Taking::Replaced(_) | Taking::Stranded => 1,
+            Taking::Partly(_)
+            | Taking::Outlived(_)
+            | Taking::Replaced(_)
+            | Taking::Stranded
+            | Taking::Unreached(_)
+            | Taking::Late(_) => 1,
             Taking::Ignored(_) => 2,
             Taking::Discarded(_) => 3,
             Taking::Mismatched(_) => 4,
@@ -171,6 +178,31 @@ impl Context<'_, '_> {
         takers.map(|run| if via == Via::Alias { run.1 } else { Patience::Waits }).min()
     }
 
+    /// The one receive of a server that asks for what a helper process sends, if it has a timeout and goes on after that.
+    fn gives_up_on(&self, server: ProcessId, sent: &Sent, values: &mut Values) -> Option<Span> {
+        let (tables, library) = (self.tables, self.flow.library);
+        let mut takers = self.reach.receives_in(server).filter(|run| {
+            run.0.keyword.file == sent.span.file
+                && self.taking_by_clauses(&run.0.clauses, sent.message, values).is_taken()
+        });
+        let (Some((receive, Patience::GivesUp)), None) = (takers.next(), takers.next()) else { return None };
+        let ends = |result: &Expr| {
+            matches!(library.role_of(result), Some(Role::Raise(_)))
+                || result.tag().is_some_and(|tag| &**tag == "stop")
+        };
+        let last = receive.after.as_ref()?.1.statements().last()?;
+        let spawns = |node: &&NodeId| {
+            tables[**node].receives().any(|it| it.keyword == receive.keyword)
+  && tables[**node].effects.iter().any(|it| matches!(*it, Effect::Spawn(child) if tables[child].process == tables[sent.node].process))
+        };
+        let waiter = *self.reach.nodes_in(server).iter().find(spawns)?;
+        let is_aimed = |send: &Send| {
+            send.span == sent.span && send.target.processes[..] == [server] && send.target.unknown.is_none()
+        };
+        (tables[sent.node].sends().any(is_aimed) && !ends(last) && self.goes_on_after(server, waiter))
+            .then_some(receive.keyword)
+    }
+
     /// Whether a server goes back to its loop with a monitor on.
     fn keeps(&self, process: ProcessId, reference: Value, values: &Values) -> bool {
         let tasks = self.reach.tasks(self.tables, process);
@@ -193,10 +225,13 @@ impl Context<'_, '_> {
             .into_iter()
             .filter(|node| is_request(node) && makers.contains(node));
         handlers.any(|node| {
+            let own = References::among(values, reference);
             let replaces = |exit: &Return| {
-                exit.slice.renewed && !exit.slice.settled && values.is_field(reference, exit.data)
+                exit.slice.renewed.meets(own)
+                    && !exit.slice.settled.meets(own)
+                    && values.is_field(reference, exit.data)
             };
-            let mut exits = tables[node].returns().peekable();
+            let mut exits = tables[node].returns().filter(|exit| !exit.slice.has_failed).peekable();
             tables[node].summary.dispatch.falls.is_none() && exits.peek().is_some() && exits.all(replaces)
         })
     }
@@ -218,21 +253,25 @@ impl Context<'_, '_> {
     fn goes_on_after(&self, server: ProcessId, node: NodeId) -> bool {
         let (callers, tasks) =
             (self.reach.leading_to(vec![(node, ())]), self.reach.tasks(self.tables, server));
-        let mut own = tasks.into_iter().filter(|task| callers.contains_key(task)).peekable();
-        own.peek().is_none() || own.any(|task| self.tables[task].returns().any(|exit| !exit.stops))
+        let own = tasks.into_iter().filter(|task| callers.contains_key(task));
+        own.flat_map(|task| self.tables[task].returns())
+            .map(|exit| !exit.stops || exit.fit != Fit::Accepted)
+            .max()
+            != Some(false)
     }
 
     /// Whether a server keeps what a source has given it, and gets its messages from no checked code.
-    fn owns(&self, server: ProcessId, source: SourceId, values: &Values) -> bool {
-        let (tables, source) = (self.tables, self.flow.library.source(source));
+    fn owns(&self, server: ProcessId, id: SourceId, sent: &Sent, values: &Values) -> bool {
+        let (tables, source) = (self.tables, self.flow.library.source(id));
         let is_asked = |message: Value| source.asked.iter().any(|term| term.tag() == values.tag(message));
         let is_relayed = tables[server].requests.iter().any(|&request| is_asked(tables[request].message))
             && self.reach.live.iter().flat_map(|&node| tables[node].sends()).any(|send| {
                 send.via == Via::Process && send.target.processes.contains(&server) && is_asked(send.message)
             });
-        let hands_over = source.asked.is_empty()
-            && self.reach.effects_in(tables, server).any(|effect| matches!(effect, Effect::Disown));
-        !is_relayed && !hands_over
+        // The call that starts it ends it too, if it can come again.
+        let recurs = tables[sent.node].function.is_some_and(|it| self.flow.is_recursive(it));
+        let ends = |effect: &Effect| matches!(*effect, Effect::EndSource(own, span) if own == id && (span != sent.span || recurs));
+        !is_relayed && !self.reach.effects_in(tables, server).any(ends)
     }
 
     /// Whether it does harm that a server does not take a message which comes in this way.
@@ -268,7 +307,7 @@ impl Context<'_, '_> {
                 (fails || is_lost)
                     && self.goes_on_after(server, sent.node)
                     && self.reception(server, sent, values).is_none()
-                    && self.owns(server, source, values)
+                    && self.owns(server, source, sent, values)
             }
             Via::Alias => fails || taking == Taking::Discarded(None),
             // A handler shares its events with others, and a change of state often makes a timeout pointless.
@@ -314,7 +353,10 @@ impl Context<'_, '_> {
             }
         };
         let all: Vec<Sent> = claims.iter().map(|claim| claim.sent.clone()).collect();
-        if matches!(taking, Taking::Taken(_)) {
+        let astray = claims.iter().filter(|claim| claim.own_name.is_some());
+        if let Some(name) = astray.clone().find_map(|claim| claim.own_name) {
+            return Some((Taking::Unreached(name), astray.map(|claim| claim.sent.clone()).collect()));
+        } else if matches!(taking, Taking::Taken(_)) {
             return Some((taking, all));
         }
         let mut minded: Vec<Sent> =
@@ -325,10 +367,29 @@ impl Context<'_, '_> {
         }
         minded.iter_mut().for_each(|sent| sent.is_evidence &= !self.tables[server].changes_module);
         minded.sort_by_key(|sent| !sent.is_evidence);
+        // A clause is evidence of the same source as a call is.
+        let has_functions = |sent: &Sent| match sent.via {
+            Via::Library { source, .. } => Some(self.flow.library.source(source).has_functions),
+            _ => None,
+        };
+        if minded.iter().any(|sent| has_functions(sent) == Some(true)) {
+            minded.retain(|sent| has_functions(sent) != Some(false));
+        }
         let is_cancelled = |sent: &Sent| matches!(sent.via, Via::Timer(it) if sent.is_evidence && self.reach.is_cancelled(it));
         Some(match (taking, minded.first()) {
             (Taking::Partly(_), None) => (Taking::Taken(None), all),
-            (_, None) => return None,
+            (_, None) => {
+                let late = |sent: Sent| {
+                    Some((
+                        Taking::Late(self.gives_up_on(server, &sent, values)?),
+                        vec![Sent { is_evidence: true, ..sent }],
+                    ))
+                };
+                return all
+                    .into_iter()
+                    .filter(|sent| taking.crashes() && sent.via == Via::Process)
+                    .find_map(late);
+            }
             (Taking::Partly(span), Some(sent))
                 if is_cancelled(sent) && self.behaviour(server) == Some(Behaviour::Server) =>
             {

@@ -28,6 +28,8 @@ pub struct Loops {
     pub timed: Vec<(Span, Vec<ProcessId>)>,
     /// For each of those that a server runs, the loop of that server, with the messages that the receive takes.
     pub of_servers: Vec<Loop>,
+    /// Each receive of a plain process with the messages that it should not throw away.
+    pub faulty: Vec<Loop>,
 }
 
 /// A receive as one process runs it.
@@ -65,7 +67,12 @@ impl Message {
 
 impl<'a> Context<'_, 'a> {
     /// What the clauses of a receive make of a message. A part that is not known is trusted to be as they expect.
-    fn taking_by_clauses(&self, clauses: &[Clause], message: Value, values: &mut Values) -> Taking {
+    pub(super) fn taking_by_clauses(
+        &self,
+        clauses: &[Clause],
+        message: Value,
+        values: &mut Values,
+    ) -> Taking {
         let (mut rest, mut asked) = (message, None);
         for clause in clauses {
             let Some(pattern) = clause.patterns.first() else { continue };
@@ -120,6 +127,7 @@ impl<'a> Context<'_, 'a> {
         let is_shared = send.target.processes.len() > 1 || send.target.unknown.is_some();
         let is_for_another =
             is_shared && values.tag(message).is_some_and(|tag| !self.flow.index.is_unheard_of(tag));
+
         let taking = match taking {
             Taking::Taken(_) => taking,
             // A signal that no clause picks out is thrown away, and so is an answer that comes late.
@@ -142,6 +150,67 @@ impl<'a> Context<'_, 'a> {
             _ => taking,
         };
         Some(Message::unanswered((node, send), message, taking))
+    }
+
+    /// A message that the last resort of a receive complains of, if that is a fault: it has an atom that no pattern names, or
+    /// it is the `'DOWN'` that the loop before this one asks for.
+    fn thrown_away(
+        &self,
+        own: &Run,
+        runs: &[Run],
+        (node, send): (NodeId, &Send),
+        values: &mut Values,
+    ) -> Option<Message> {
+        let last = own.receive.clauses.last()?;
+        let clause = last.head;
+        if !self.flow.library.is_last_resort(last, &last.patterns[0]) || send.channel != Channel::Info {
+            return None;
+        }
+        let mut message = Message::unanswered((node, send), send.message, Taking::Discarded(Some(clause)));
+        message.sends[0].is_evidence = true;
+        match send.via {
+            Via::Monitor(reference) if own.is_loop && !self.reach.is_cancelled(reference) => {
+                let earlier = self.reach.leading_to(vec![(own.node, ())]);
+                let tag = values.tag(send.message).cloned();
+                let asks = |run: &Run| {
+                    run.receive.clauses.iter().any(|it| it.patterns[0].tag().map(|it| it.0) == tag.as_ref())
+                };
+                let is_asked_before =
+                    runs.iter().any(|run| run.is_loop && earlier.contains_key(&run.node) && asks(run));
+                let is_on = earlier.contains_key(&node)
+                    && self.tables[node].function.is_some_and(|it| !self.flow.is_recursive(it));
+                let is_discarded =
+                    self.taking_by_clauses(&own.receive.clauses, send.message, values) == message.taking;
+                if !is_on || !is_asked_before || !is_discarded || asks(own) {
+                    return None;
+                }
+                let name =
+                    values.atom(&self.flow.program.function(self.tables[own.node].function?).name.name);
+                message.sends[0].state = Some((name, clause));
+                Some(message)
+            }
+            Via::Process
+                if send.target.processes.len() == 1 && send.target.unknown != Some(Unknown::Lost) =>
+            {
+                let parts = values.elements(send.message);
+                let at = parts.iter().take(2).position(|&part| values.name(part).is_some());
+                let atom = values.name(at.map_or(send.message, |at| parts[at]))?;
+                let may_take = |clause: &Clause| match (clause.patterns[0].elements(), at) {
+                    (Some(wanted), Some(at)) => {
+                        wanted.len() == parts.len()
+                            && wanted[at].takes_all()
+                            && clause.patterns[0].tag().is_none()
+                    }
+                    _ => {
+                        clause.patterns[0].takes_all()
+                            && !self.flow.library.is_last_resort(clause, &clause.patterns[0])
+                    }
+                };
+                let is_taken = runs.iter().flat_map(|run| &run.receive.clauses).any(may_take);
+                (!is_taken && !self.flow.index.is_mentioned(atom)).then_some(message)
+            }
+            _ => None,
+        }
     }
 
     /// Whether one loop leads to another, which takes a message that it has left.
@@ -241,6 +310,19 @@ impl<'a> Context<'_, 'a> {
             }
             if !tables.is_plain(process) {
                 continue;
+            }
+            for run in runs {
+                let messages: Vec<Message> =
+                    sends.iter().filter_map(|&send| self.thrown_away(run, runs, send, values)).collect();
+                if !messages.is_empty() {
+                    let callback = Callback { messages, ..Callback::default() };
+                    loops.faulty.push(Loop {
+                        keyword: run.receive.keyword,
+                        process,
+                        is_endless: false,
+                        callback,
+                    });
+                }
             }
             for run in runs.iter().filter(|run| run.is_loop) {
                 let mut callback = Callback::default();

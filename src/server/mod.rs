@@ -17,7 +17,7 @@ mod theft;
 
 use rustc_hash::FxHashSet;
 
-pub use self::deadlock::{Cycle, Wait};
+pub use self::deadlock::{Child, Cycle, Wait};
 pub use self::emit::{Meaning, Program};
 pub use self::loops::{Loop, Loops};
 pub use self::meant::{Difference, Meant};
@@ -101,6 +101,10 @@ pub enum Taking {
     Replaced(Span),
     /// It can come in the state that each of its sends names, which has no clause for it.
     Stranded,
+    /// It goes to a name of another scope than this one, which its server has.
+    Unreached(Value),
+    /// It comes when the receive here has given up on it.
+    Late(Span),
     /// A catch-all does work in which it has no part.
     Ignored(Span),
     /// A catch-all throws it away. With none, that is the default of the behaviour.
@@ -137,6 +141,8 @@ pub enum Debt {
     Lost(Span),
     /// It is kept, and this puts the next caller in its place.
     Overwritten(Span),
+    /// It is kept inside a term, and this replies to that term.
+    Misaddressed(Span),
     /// It is sent on in a message, and this takes that and does not answer it.
     Strayed(Span),
     /// The server fails, which the caller gets to know.
@@ -280,7 +286,7 @@ pub fn translate<'a>(flow: &'a Flow<'a>, tables: &mut Tables<'a>, has_routes: bo
     let routes =
         servers.iter().filter(|_| has_routes).flat_map(|server| context.routes(server, &values)).collect();
     let loops = context.loops(&placement.astray, &mut values);
-    let thefts = context.thefts(&placement);
+    let thefts = context.thefts(&placement, &values);
     let sends = placement.sends;
     tables.values = values;
     Translation { servers, loops, cycles, thefts, sends, routes }
@@ -306,7 +312,7 @@ impl Context<'_, '_> {
                 .handlers
                 .iter()
                 .copied()
-                .filter(|&it| tables[it].function == function)
+                .filter(|&it| tables[it].function == function && self.can_run(it))
                 .collect();
             let Some((taking, sends)) = self.judge(whole, &handlers, claims, values) else { continue };
             let callback = server.callback(function);

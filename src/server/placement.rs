@@ -3,6 +3,8 @@
 //! A send is placed by the values of its target. A call or a cast that stands in the module of a server is for that
 //! server, unless the values place it elsewhere.
 
+use std::collections::BTreeMap;
+
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::{Context, Gap, Sent, Taking};
@@ -22,6 +24,8 @@ pub struct Claim {
     pub is_caught: bool,
     /// Outside code or a timer may cause it at any time.
     pub is_free: bool,
+    /// The name that the server has, if it is sent to the same atom in another scope.
+    pub own_name: Option<Value>,
 }
 
 /// The sends of the checked code, by their places.
@@ -57,6 +61,8 @@ struct Placer<'p, 'c, 'a> {
     reached: FxHashMap<Span, FxHashSet<ProcessId>>,
     /// For each module, the servers that it starts or is.
     servers: FxHashMap<&'a Name, Vec<ProcessId>>,
+    /// The broadcast that shows a subscriber to be deaf to its topic.
+    unheard: FxHashSet<(Span, RequestId)>,
 }
 
 impl<'a> Context<'_, 'a> {
@@ -103,9 +109,10 @@ impl Placement {
 
     pub(super) fn new(context: &Context, values: &mut Values) -> Placement {
         let (tables, mut placement) = (context.tables, Placement::default());
-        let (heads, reached, servers) = Default::default();
-        let mut placer = Placer { context, values, heads, reached, servers };
+        let (heads, reached, servers, unheard) = Default::default();
+        let mut placer = Placer { context, values, heads, reached, servers, unheard };
         placer.survey();
+        placer.find_deaf();
         for &node in &context.reach.live {
             for send in tables[node].sends() {
                 placer.place(node, send, &mut placement);
@@ -201,6 +208,57 @@ impl<'a> Placer<'_, '_, 'a> {
             && self.values.tag(send.message).is_some()
     }
 
+    fn name_in_other_scope(&self, send: &Send, request: RequestId) -> Option<Value> {
+        let (tables, server) = (self.context.tables, self.context.tables[request].server);
+        let (asked, &own) = (send.target.foreign_name?, tables[server].names.first()?);
+        let is_global = |name: Value, key: Value| matches!(*self.values.elements(name), [scope, it] if it == key && self.values.is(scope, "global"));
+        let is_sure = tables.is_single(server) && send.target.processes.is_empty() && !send.way.is_caught;
+        (is_sure && (is_global(own, asked) || is_global(asked, own))).then_some(own)
+    }
+
+    /// Finds each subscriber that takes nothing of its topic, and has a clause for a message like one there which nothing sends.
+    fn find_deaf(&mut self) {
+        let (context, tables) = (self.context, self.context.tables);
+        let sends = || context.reach.live.iter().flat_map(|&node| tables[node].sends());
+        let mut heard: BTreeMap<SubscriptionId, Vec<(&Send, RequestId, bool)>> = BTreeMap::new();
+        for send in sends().filter(|send| !send.target.subscriptions.is_empty()) {
+            for &request in &send.requests {
+                if let Some((id, is_sure)) = self.subscription(send, request) {
+                    heard.entry(id).or_default().push((send, request, is_sure));
+                }
+            }
+        }
+        heard.retain(|_, all| {
+            all.iter().all(|it| matches!(context.taking(it.1, self.values), Taking::Discarded(Some(_))))
+        });
+        for (id, all) in heard {
+            for head in heads(context.flow, tables, tables[id].process)
+                .into_iter()
+                .filter(|it| it.channel == Channel::Info)
+            {
+                let tag = head.pattern.tag().map(|it| it.0);
+                let alike: Vec<_> = all
+                    .iter()
+                    .filter(|it| it.2 && tag.is_some() && self.values.tag(it.0.message) == tag)
+                    .collect();
+                let mut is_taken = |send: &Send| {
+                    (send.target.processes.contains(&head.server)
+                        || send.target.unknown == Some(Unknown::Lost))
+                        && self.values.tag(send.message) == tag
+                        && Matcher::new(self.values, &[]).split(send.message, head.pattern).matched
+                            != Value::NONE
+                };
+                if alike.is_empty() || sends().any(&mut is_taken) {
+                    continue;
+                }
+                let wanted = head.pattern.text(&[], head.clause.head.file.notation());
+                let text = |send: &Send| self.values.text(send.message, head.clause.head.file.notation());
+                let nearest = alike.into_iter().min_by_key(|it| strsim::levenshtein(&text(it.0), &wanted));
+                self.unheard.extend(nearest.map(|it| (it.0.span, it.1)));
+            }
+        }
+    }
+
     fn takes(&self, request: RequestId) -> bool {
         self.context.taking(request, self.values).is_taken()
     }
@@ -234,7 +292,8 @@ impl<'a> Placer<'_, '_, 'a> {
             return Weight::Evidence;
         } else if let Some((_, is_sure)) = self.subscription(send, request) {
             // To ignore the rest of a topic is normal. To take nothing of it is not.
-            let is_deaf = taking == Taking::Discarded(None) && !tables[tables[request].server].has_hooks;
+            let is_deaf = taking == Taking::Discarded(None) && !tables[tables[request].server].has_hooks
+                || self.unheard.contains(&(send.span, request));
             return match taking.crashes() || is_deaf {
                 true if is_sure => Weight::Evidence,
                 true => Weight::Doubt,
@@ -360,6 +419,7 @@ impl<'a> Placer<'_, '_, 'a> {
                 sent,
                 waits: send.waits,
                 is_caught: send.way.is_caught,
+                own_name: self.name_in_other_scope(send, request),
                 is_free,
             });
         }

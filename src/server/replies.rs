@@ -4,7 +4,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::placement::Claim;
 use super::{Answer, BadReply, Context, Debt, Gap};
-use crate::actor::{Name, Pattern, Regard};
+use crate::actor::{Kind, Name, Pattern, Regard, Var};
 use crate::source::Span;
 use crate::summary::matching::Matcher;
 use crate::summary::tables::{CallId, Channel, Effect, Fit, NodeId, RequestId, Return, Task};
@@ -29,6 +29,9 @@ pub struct Replies {
     /// The nodes that lead to a send or a spawn.
     acting: FxHashSet<NodeId>,
 }
+
+/// The patterns for a reply, and their variable that holds a reference.
+type Expectation<'e> = (&'e [&'e Pattern], Option<Var>);
 
 /// The caller of a request, by itself and as one of the callers of its server.
 fn callers(context: &Context, request: RequestId) -> [Caller; 2] {
@@ -74,7 +77,8 @@ impl Replies {
         let (tables, mut replies) = (context.tables, Replies::default());
         let mut given: FxHashMap<Caller, Vec<(Span, Option<Value>)>> = FxHashMap::default();
         let mut sent: FxHashMap<(Span, RequestId), Vec<Value>> = FxHashMap::default();
-        let mut expected: Vec<(CallId, Span, &[&Pattern])> = Vec::new();
+        let mut expected: Vec<(CallId, Span, Expectation)> = Vec::new();
+        let mut misreplies = Vec::new();
         for &node in &context.reach.live {
             for effect in &tables[node].effects {
                 match *effect {
@@ -103,7 +107,10 @@ impl Replies {
                         let debt = if is_sure { Debt::Strayed(clause) } else { Debt::Risked(clause) };
                         replies.strays.entry(caller).or_insert(debt);
                     }
-                    Effect::Expect { call, span, ref patterns } => expected.push((call, span, patterns)),
+                    Effect::Expect { call, span, ref patterns, mark } => {
+                        expected.push((call, span, (patterns, mark)))
+                    }
+                    Effect::Misreply(caller, span) => misreplies.push((caller, Debt::Misaddressed(span))),
                     Effect::Return(ref exit) => {
                         replies.note_drops(context, node, exit, values);
                         replies.note_strays(context, node, exit, values);
@@ -116,6 +123,7 @@ impl Replies {
                 }
             }
         }
+        replies.debts.extend(misreplies);
         replies.acting = context.reach.leading_to_any(|node| {
             tables[node].effects.iter().any(|it| matches!(it, Effect::Send(_) | Effect::Spawn(_)))
         });
@@ -164,10 +172,9 @@ impl Replies {
         // The result of a task is the last that is heard of the work for a caller.
         let is_result = |id: RequestId| {
             tables[id].channel == Channel::Info
-                && values
-                    .elements(tables[id].message)
-                    .first()
-                    .is_some_and(|&it| matches!(values.form(it), Form::Ref(..)))
+                && values.elements(tables[id].message).first().is_some_and(|&it| {
+                    values.forms(it).iter().any(|&it| matches!(values.form(it), Form::Ref(..)))
+                })
         };
         let is_abandoned = matches!(tables[node].task, Task::Handle(id, _) if is_result(id))
             && tables[node].summary.dispatch.asked.is_some()
@@ -210,21 +217,24 @@ impl Replies {
         }
     }
 
-    /// One pattern alone is how a caller insists on success, so it need only fit one of the replies. A request
+    /// One pattern alone is how a caller insists on success, so it need only fit one of the replies, unless all
+    /// that it asks for is the reference of its request. A request
     /// `is_mixed` if it stands for several that differ in an atom, so that a reply may be for the others.
     fn compare(
         &mut self,
         (request, is_mixed): (RequestId, bool),
         (call, taker): (Span, Span),
-        patterns: &[&Pattern],
+        (patterns, mark): Expectation,
         given: &[(Span, Option<Value>)],
         values: &mut Values,
     ) {
         let (mut refused, mut doubted, mut fitting) = (Vec::new(), None, FxHashSet::default());
+        let mut variables = vec![Value::NONE; mark.map_or(0, |var| var.0 as usize)];
+        variables.extend(mark.map(|_| values.of_kind(Kind::Reference)));
         for &(reply, value) in given {
             let forms = values.forms(value.unwrap_or(Value::OUTSIDE));
             let mut fits = |form: Value| {
-                let mut matcher = Matcher::new(values, &[]);
+                let mut matcher = Matcher::new(values, &variables);
                 matcher.blurs_numbers = true;
                 patterns.iter().any(|pattern| matcher.split(form, pattern).matched != Value::NONE)
             };
@@ -241,7 +251,10 @@ impl Replies {
             doubted = doubted.or(Some((taker, value)));
             refused.retain(|it| !fitting.contains(&it.2));
         }
-        if patterns.len() > 1 || refused.len() == given.len() {
+        if patterns.len() > 1
+            || mark.is_some() && patterns.iter().all(|it| it.tag().is_none())
+            || refused.len() == given.len()
+        {
             self.refused.entry(request).or_default().extend(refused);
             doubted.into_iter().for_each(|doubt| _ = self.doubted.entry(request).or_insert(doubt));
         }
@@ -302,10 +315,12 @@ impl Replies {
                 Debt::Risked(at)
             }
             (Some(&debt), _) => debt,
-            (_, Some(&debt @ Debt::Lost(_))) if self.kept.get(&any).is_some_and(|tags| tags.len() == 1) => {
+            (_, Some(&debt @ (Debt::Lost(_) | Debt::Misaddressed(_))))
+                if self.kept.get(&any).is_some_and(|tags| tags.len() == 1) =>
+            {
                 debt
             }
-            (_, Some(&(Debt::Lost(at) | Debt::Risked(at)))) => Debt::Risked(at),
+            (_, Some(&(Debt::Lost(at) | Debt::Misaddressed(at) | Debt::Risked(at)))) => Debt::Risked(at),
             _ if self.deferred.contains_key(&own) || self.deferred.contains_key(&any) => Debt::Deferred,
             _ => Debt::Forgotten,
         };

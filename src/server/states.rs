@@ -4,7 +4,10 @@ use rustc_hash::FxHashSet;
 
 use super::placement::Claim;
 use super::{Context, Sent, Taking};
-use crate::summary::tables::{Channel, Fit, NodeId, ProcessId, RequestId, Return, StateId, Task, Via};
+use crate::summary::slice::References;
+use crate::summary::tables::{
+    Channel, Fit, NodeId, ProcessId, Request, RequestId, Return, StateId, Task, Via,
+};
 use crate::summary::value::Values;
 
 impl Context<'_, '_> {
@@ -46,26 +49,73 @@ impl Context<'_, '_> {
         self.reach.tasks(tables, server).into_iter().any(|task| {
             matches!(tables[task].task, Task::Handle(request, own)
                 if own == state && !matches!(tables[request].channel, Channel::Inner(_)))
-                && tables[task].summary.dispatch.asked.is_some()
+                && self.can_run(task)
+                && tables[task].returns().any(|exit| exit.fit == Fit::Accepted)
         })
     }
 
+    /// Whether a handler is for a state in which its request can come. An inserted event goes before any message, so
+    /// none comes in a state that is entered only with one.
+    pub(super) fn can_run(&self, handler: NodeId) -> bool {
+        let (tables, Task::Handle(request, state)) = (self.tables, self.tables[handler].task) else {
+            return true;
+        };
+        let server = &tables[tables[request].server];
+        let is_message = |request: RequestId| !matches!(tables[request].channel, Channel::Inner(_));
+        let first_exits = server.start.iter().flat_map(|&start| tables[start].returns());
+        if server.states.len() < 2 || !is_message(request) || first_exits.count() == 0 {
+            return true;
+        }
+        let others = server.requests.iter().flat_map(|&id| &tables[id].handlers).chain(&server.start).filter(|&&task| {
+!matches!(tables[task].task, Task::Handle(request, own) if own == state && is_message(request))
+});
+        let exits = others.flat_map(|&task| tables[task].returns());
+        let mut entries =
+            exits.filter(|exit| exit.fit == Fit::Unknown || exit.states.contains(&state)).peekable();
+        entries.peek().is_none() || entries.any(|exit| !exit.inserts)
+    }
+
+    /// The states in which an event comes that a result has set going for later: a generic timeout, or one that it postpones.
+    fn states_after_result(&self, request: RequestId, sent: &Sent, values: &Values) -> FxHashSet<StateId> {
+        let (tables, &Request { server, channel, only_in, ref handlers, .. }) =
+            (self.tables, &self.tables[request]);
+        match (channel, only_in) {
+            (Channel::Inner(kind), None) if values.name(kind).is_some() => {
+                let tasks = self
+                    .reach
+                    .tasks(tables, server)
+                    .into_iter()
+                    .filter(|&task| self.state_of(task) == self.state_of(sent.node));
+                tasks.flat_map(|task| self.steps(task)).map(|step| step.1).collect()
+            }
+            (Channel::Inner(kind), None) if !tables[server].cancels_timeouts => {
+                // To set it again replaces its content.
+                let resets = |task: NodeId| tables[task].sends().any(|it| it.channel == Channel::Inner(kind));
+                let firsts =
+                    self.steps(sent.node).filter(|step| step.0.origin == sent.span).map(|step| step.1);
+                self.following(server, firsts.collect(), |task, _| !handlers.contains(&task) && !resets(task))
+            }
+            _ => FxHashSet::default(),
+        }
+    }
+
     /// The states in which a timer or a monitor of the server's own is still on.
-    fn states_while_on(&self, request: RequestId, sent: &Sent) -> FxHashSet<StateId> {
+    fn states_while_on(&self, request: RequestId, sent: &Sent, own: References) -> FxHashSet<StateId> {
         let (tables, server) = (self.tables, self.tables[request].server);
         let makers = self.reach.leading_to_any(|node| node == sent.node);
         let firsts =
             self.reach.tasks(tables, server).into_iter().filter(|task| makers.contains(task)).filter_map(
                 |task| {
-                    // Which exit goes with the path that starts it is not known.
-                    let mut nexts =
-                        tables[task].returns().filter(|exit| !exit.stops).flat_map(|exit| &exit.states);
+                    // Which of these exits goes with the path that starts it is not known.
+                    let exits =
+                        tables[task].returns().filter(|exit| !exit.stops && exit.slice.started.meets(own));
+                    let mut nexts = exits.flat_map(|exit| &exit.states);
                     nexts.next().filter(|&first| nexts.all(|other| other == first)).copied()
                 },
             );
-        let may_end = matches!(sent.via, Via::Timer(it) | Via::Monitor(it) if self.reach.is_cancelled(it));
+
         self.following(server, firsts.collect(), |task, exit| {
-            !(tables[request].handlers.contains(&task) || may_end && exit.slice.settled)
+            !(tables[request].handlers.contains(&task) || exit.slice.settled.meets(own))
         })
     }
 
@@ -96,8 +146,9 @@ impl Context<'_, '_> {
         claims.iter().filter(|claim| claim.sent.is_evidence && !claim.is_caught).find_map(
             |Claim { sent, is_free, .. }| {
                 let states = match sent.via {
-                    Via::Timer(_) | Via::Monitor(_) if self.reception(server, sent, values).is_none() => {
-                        self.states_while_on(request, sent)
+                    Via::Behaviour => self.states_after_result(request, sent, values),
+                    Via::Timer(it) | Via::Monitor(it) if self.reception(server, sent, values).is_none() => {
+                        self.states_while_on(request, sent, References::among(values, it))
                     }
                     Via::Process
                         if *is_free && self.tables[sent.node].sends().all(|it| it.span == sent.span) =>

@@ -1,5 +1,5 @@
-//! The receives inside a callback that take what is meant for the behaviour. Each has a clause for all that it takes,
-//! so mailbox types see no fault.
+//! The receives that ask for what is meant for their behaviour, or for another process. Each has a clause for all
+//! that it takes, so mailbox types see no fault.
 
 use rustc_hash::FxHashSet;
 
@@ -7,14 +7,15 @@ use super::Context;
 use super::placement::Placement;
 use crate::actor::{Behaviour, Clause, Envelope, Expr, ExprKind, FunctionId, Pattern, Receive, Regard, Var};
 use crate::source::Span;
-use crate::summary::tables::{Channel, ProcessId, Task};
+use crate::summary::tables::{Channel, Effect, NodeId, ProcessId, Send, Task, Via};
+use crate::summary::value::{Body, Form, Holds, Value, Values};
 
 pub struct Theft {
     pub receive: Span,
     pub clause: Span,
     pub loot: Loot,
-    /// The callback that runs it.
-    pub callback: FunctionId,
+    /// The callback that runs it, or the monitor that it waits on.
+    pub origin: Span,
 }
 
 #[derive(Clone, Copy)]
@@ -23,6 +24,8 @@ pub enum Loot {
     Requests(Span),
     /// A call, whose caller it forgets.
     Caller,
+    /// The end of a monitor that another process has set.
+    Monitor,
     /// The order of its parent to end.
     Shutdown,
 }
@@ -138,14 +141,68 @@ impl Context<'_, '_> {
                 if let Some((clause, loot)) =
                     found.filter(|_| thefts.iter().all(|it| it.receive != receive.keyword))
                 {
-                    thefts.push(Theft { receive: receive.keyword, clause: clause.head, loot, callback });
+                    thefts.push(Theft {
+                        receive: receive.keyword,
+                        clause: clause.head,
+                        loot,
+                        origin: self.flow.program.function(callback).span,
+                    });
                 }
             }
         }
     }
 
-    pub(super) fn thefts(&self, placement: &Placement) -> Vec<Theft> {
+    /// A wait on a monitor of another process, unless some send may bring a message with its reference here.
+    fn foreign_wait(
+        &self,
+        node: NodeId,
+        receive: &Receive,
+        reference: Value,
+        values: &Values,
+    ) -> Option<Theft> {
+        let (tables, waiter) = (self.tables, self.tables[node].process);
+        let [reference] = values.find(reference, Holds::REF)[..] else { return None };
+        let Form::Ref(owner, origin) = values.form(reference) else { return None };
+        let is_apart = match (tables[owner].server, tables[waiter].server) {
+            (Some((_, behaviour)), None) => {
+                behaviour != Behaviour::Supervisor && waiter != ProcessId::UNKNOWN
+            }
+            // The code of another module runs as any caller, which may be the waiting process.
+            (None, None) => {
+                tables.is_plain(waiter)
+                    && owner != waiter
+                    && owner != ProcessId::UNKNOWN
+                    && origin.file == tables[waiter].span.file
+            }
+            _ => false,
+        };
+        let sends = || self.reach.live.iter().flat_map(|&node| tables[node].sends());
+        let may_bring = |send: &Send| {
+            (send.target.unknown.is_some() || send.target.processes.contains(&waiter))
+                && !matches!(send.via, Via::Monitor(_) | Via::Alias)
+                && values.find(send.message, Holds::REF).contains(&reference)
+        };
+        let is_made_here_too = self.reach.nodes_in(waiter).iter().any(|&it| {
+            tables[it].function.is_some_and(|id| self.flow.program.function(id).holds(origin))
+                && matches!(tables[it].task, Task::Evaluate(Body::Function(_)))
+        });
+        (is_apart && !is_made_here_too && !sends().any(may_bring)).then_some(Theft {
+            receive: receive.keyword,
+            clause: receive.keyword,
+            loot: Loot::Monitor,
+            origin,
+        })
+    }
+
+    pub(super) fn thefts(&self, placement: &Placement, values: &Values) -> Vec<Theft> {
         let mut thefts = Vec::new();
+        for &node in &self.reach.live {
+            for effect in &self.tables[node].effects {
+                if let Effect::Watch(receive, reference) = *effect {
+                    thefts.extend(self.foreign_wait(node, receive, reference, values));
+                }
+            }
+        }
         self.tables.process_ids().for_each(|server| self.thefts_in(server, placement, &mut thefts));
         thefts
     }

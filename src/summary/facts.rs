@@ -40,7 +40,7 @@ impl std::ops::BitOr for Facts {
 fn of_role(role: &Role, args: &[Expr]) -> Facts {
     match role {
         Role::Own | Role::Reference | Role::Alias => Facts::LOCAL,
-        Role::Disown => Facts::LOCAL | Facts::SAVES,
+
         Role::Spawn(_) | Role::Monitor | Role::Link | Role::Timer(_) | Role::Acknowledge => {
             Facts::ACTS | Facts::LOCAL
         }
@@ -80,6 +80,9 @@ fn of_expr(flow: &Flow, expr: &Expr) -> Facts {
             let mut starts = sources
                 .filter(|source| source.given.is_empty() || source.given.iter().any(|it| mentions(args, it)));
             of_call(flow, name, args) | starts.next().map_or(Facts::default(), |_| Facts::ACTS | Facts::LOCAL)
+        }
+        ExprKind::Call(name, args) if flow.library.ended_by(name).next().is_some() => {
+            of_call(flow, name, args) | Facts::LOCAL | Facts::SAVES
         }
         ExprKind::Call(name, args) => of_call(flow, name, args),
         _ => Facts::default(),

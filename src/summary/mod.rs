@@ -13,10 +13,9 @@ mod facts;
 pub mod heads;
 pub mod matching;
 pub mod plain;
-#[cfg(test)]
 pub mod print;
 mod relay;
-mod slice;
+pub mod slice;
 mod solver;
 pub mod tables;
 pub mod value;

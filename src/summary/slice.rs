@@ -3,7 +3,7 @@
 use smallvec::SmallVec;
 
 use super::tables::CallId;
-use super::value::{Value, Values};
+use super::value::{Form, Holds, Value, Values};
 use crate::actor::{Regard, Var};
 use crate::source::Span;
 
@@ -35,14 +35,59 @@ pub struct Slice {
     pub spent: Option<(Var, Span)>,
     /// It has seen that a place for one is empty.
     pub emptied: bool,
-    /// It has cancelled a reference, or seen that it holds none.
-    pub settled: bool,
-    /// It surely has started a timer or a monitor.
-    pub renewed: bool,
+    /// The references that it may have cancelled, or seen that it does not hold.
+    pub settled: References,
+    /// The timers and monitors that it may have started, and those that it surely has.
+    pub started: References,
+    pub renewed: References,
+    /// It is the path for the failure of a call that has no reference to look at.
+    pub has_failed: bool,
     /// It is chosen by the result of a function whose module is not known.
     pub is_delegated: bool,
     /// It has acknowledged its start.
     pub acknowledged: bool,
+}
+
+/// A set of references, by a hash of the places that make them. So it may seem to have more than it does.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct References(u32);
+
+impl References {
+    pub const ALL: References = References(u32::MAX);
+
+    fn at(span: Span) -> References {
+        References(1 << (span.start % 31))
+    }
+
+    pub fn among(values: &Values, value: Value) -> References {
+        let each = values.find(value, Holds::REF).into_iter().map(|it| match values.form(it) {
+            Form::Ref(_, span) => References::at(span),
+            _ => References::default(),
+        });
+        each.fold(References::default(), |all, more| all | more)
+    }
+
+    pub fn meets(self, other: References) -> bool {
+        self.0 & other.0 != 0
+    }
+
+    pub fn without(self, other: References) -> References {
+        References(self.0 & !other.0)
+    }
+}
+
+impl std::ops::BitOr for References {
+    type Output = References;
+
+    fn bitor(self, other: References) -> References {
+        References(self.0 | other.0)
+    }
+}
+
+impl std::ops::BitOrAssign for References {
+    fn bitor_assign(&mut self, other: References) {
+        self.0 |= other.0;
+    }
 }
 
 impl Slice {
@@ -52,6 +97,12 @@ impl Slice {
 
     pub fn reply(&mut self, span: Span) {
         self.replies[self.count().min(1)].get_or_insert(span);
+    }
+
+    /// Notes the timer or the monitor that is made at a place.
+    pub fn start(&mut self, span: Span) {
+        self.started |= References::at(span);
+        self.renewed |= References::at(span);
     }
 
     pub fn forward(&mut self) {
@@ -86,8 +137,10 @@ impl Slice {
             is_answered: self.is_answered || later.is_answered,
             is_late: self.is_late || later.is_late,
             emptied: self.emptied || later.emptied,
-            settled: self.settled || later.settled,
-            renewed: self.renewed || later.renewed,
+            settled: self.settled | later.settled,
+            started: self.started | later.started,
+            renewed: self.renewed | later.renewed,
+            has_failed: self.has_failed || later.has_failed,
             is_delegated: self.is_delegated || later.is_delegated,
             acknowledged: self.acknowledged || later.acknowledged,
             ..self
@@ -115,8 +168,10 @@ impl Slice {
             is_late: self.is_late && other.is_late,
             spent: self.spent.filter(|own| other.spent.is_some_and(|it| it.0 == own.0)),
             emptied: self.emptied && other.emptied,
-            settled: self.settled || other.settled,
-            renewed: self.renewed && other.renewed,
+            settled: self.settled | other.settled,
+            started: self.started | other.started,
+            renewed: References(self.renewed.0 & other.renewed.0),
+            has_failed: self.has_failed && other.has_failed,
             is_delegated: self.is_delegated && other.is_delegated,
             acknowledged: self.acknowledged && other.acknowledged,
         }

@@ -4,7 +4,7 @@ use smallvec::SmallVec;
 
 use super::slice::{Exit, Exits, Slice};
 use super::value::{Body, Caller, Unknown, Value, Values};
-use crate::actor::{Behaviour, ExprKind, FunctionId, Literal, Module, Name, Pattern, Receive, Regard};
+use crate::actor::{Behaviour, ExprKind, FunctionId, Literal, Module, Name, Pattern, Receive, Regard, Var};
 use crate::contract::behaviour::{Callback, Trigger};
 use crate::contract::library::{Lane, Library};
 use crate::contract::source::SourceId;
@@ -84,6 +84,8 @@ pub struct Process<'a> {
     pub has_computed_name: bool,
     /// Some funs see its messages before its callbacks do.
     pub has_hooks: bool,
+    /// Some result of it may cancel a timeout of a state machine.
+    pub cancels_timeouts: bool,
     /// It may go on in another callback module.
     pub changes_module: bool,
     /// Its supervisor's end or its parent's comes as a message.
@@ -283,8 +285,12 @@ pub enum Effect<'a> {
     /// It puts the `From` of a request into a table.
     Shelve(Caller, Span),
     Link(Value),
-    /// It gives a port or a socket to another process.
-    Disown,
+    /// It gives away or takes what a source sends.
+    EndSource(SourceId, Span),
+    /// It gives a reply to a term that only holds the `From` of this caller.
+    Misreply(Caller, Span),
+    /// Each clause of a receive picks by this reference, and one of them its `'DOWN'`.
+    Watch(&'a Receive, Value),
     /// It tells its starter that it has started.
     Acknowledge(Span),
     /// It matches the reply to a call against patterns.
@@ -292,6 +298,8 @@ pub enum Effect<'a> {
         call: CallId,
         span: Span,
         patterns: Vec<&'a Pattern>,
+        /// The variable that a pattern compares the reply with, if it holds a reference.
+        mark: Option<Var>,
     },
     Receive(&'a Receive, Patience),
     /// It cancels a timer, a monitor or an alias.
@@ -407,6 +415,8 @@ pub struct Return {
     pub drops: SmallVec<[Caller; 1]>,
     /// The new data of the server.
     pub data: Value,
+    /// It surely inserts an event, which comes before any message.
+    pub inserts: bool,
     /// The states in which it may go on.
     pub states: SmallVec<[StateId; 1]>,
 }
@@ -422,6 +432,7 @@ impl Return {
             stops: true,
             fails: true,
             keeps: false,
+            inserts: false,
             drops,
             data: Value::NONE,
             states,

@@ -26,7 +26,7 @@ impl Machine<'_> {
         span: Span,
     ) -> End {
         let yes = Value::atom("true");
-        if matches!(role, Role::Monitor | Role::Alias | Role::Signal | Role::Port | Role::Disown) {
+        if matches!(role, Role::Monitor | Role::Alias | Role::Signal | Role::Port) {
             self.signal(&state, name, span);
         }
         match (role, &args[..]) {
@@ -97,6 +97,9 @@ impl Machine<'_> {
                     known => known.unwrap_or(name.unknown_part()),
                 };
                 self.answer(state, pid, span)
+            }
+            (Role::Serve { monitor: true, .. }, _) | (Role::SendRequest, [_, _, _, ..]) => {
+                self.call_unknown(state, Some(name), &args, span)
             }
             (Role::Serve { .. } | Role::Supervise | Role::AddHandler, _) => {
                 self.start_server(state, name, role, &args, span)
@@ -206,7 +209,12 @@ impl Machine<'_> {
                 self.answer(state, Value::Any, span)
             }
             (Role::Timer(timer), _) => self.start_timer(state, *timer, &args, span),
-            (Role::CancelTimer { tells }, [timer, chosen @ ..]) => {
+            (Role::CancelTimer { ok: true, .. }, [timer, ..])
+                if timer.reference().is_some_and(|it| self.inboxes.bare_timers.contains(&it.site)) =>
+            {
+                self.answer(state, Value::Any, span)
+            }
+            (Role::CancelTimer { tells, .. }, [timer, chosen @ ..]) => {
                 let is_async = |option: &Value| option.tag().is_some_and(|tag| &**tag == "async");
                 if options(chosen.first()).is_none_or(|chosen| chosen.iter().any(is_async)) {
                     self.inboxes.escaped.extend(timer.reference().map(|timer| timer.site));
@@ -234,7 +242,7 @@ impl Machine<'_> {
             (Role::Length, [list]) if list.kind().is_some_and(|kind| kind != Kind::List) => {
                 self.misuse(state, span)
             }
-            (Role::Signal | Role::Disown | Role::Monitor, _) => {
+            (Role::Signal | Role::Monitor, _) => {
                 self.expose_process(&mut state, span, &format!("`{name}`"));
                 self.call_unknown(state, Some(name), &args, span)
             }

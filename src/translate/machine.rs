@@ -14,7 +14,7 @@ use super::code::{Code, Def, DefId, End, Step};
 use super::inbox::Inboxes;
 use super::notes::Notes;
 use super::state::{Frame, Key, Place, Shown, State};
-use crate::actor::{FunctionId, Var};
+use crate::actor::{FunctionId, FunctionName, Receive, Var};
 use crate::contract::{InterfaceId, Interfaces};
 use crate::flow::graph::{Callee, NodeId, Op, Operand};
 use crate::flow::value::{Handle, Value};
@@ -201,7 +201,10 @@ impl<'a> Machine<'a> {
                     return self.send_operands(state, to, message, (*result, *next), span);
                 }
                 Op::Call { callee: Callee::Named(name), .. }
-                    if graph.effects.serves && state.is_last_call() && self.flow.only_computes(name) =>
+                    if graph.effects.serves
+                        && state.is_last_call()
+                        && (self.flow.only_computes(name)
+                            || self.logs_timeout(graph.function, name, span)) =>
                 {
                     return self.lapse(state, span);
                 }
@@ -222,6 +225,15 @@ impl<'a> Machine<'a> {
             }
             state.place.node = next;
         }
+    }
+
+    /// Whether a call writes to a log, as the last thing that an `after` does.
+    fn logs_timeout(&self, function: FunctionId, name: &FunctionName, span: Span) -> bool {
+        let is_last = |receive: &&Receive| {
+            receive.after.as_ref().and_then(|it| it.1.statements().last()).is_some_and(|it| it.span == span)
+        };
+        self.flow.library.is_logger(name)
+            && self.flow.program.function(function).receives().iter().any(is_last)
     }
 
     /// Goes on at a node with a value in a variable.

@@ -75,7 +75,7 @@ impl Machine<'_> {
             }
             None => {}
         }
-        if matches!(role, Role::Serve { link: true } | Role::Supervise) {
+        if matches!(role, Role::Serve { link: true, .. } | Role::Supervise) {
             self.link(&mut state, &pid, span);
         }
         self.await_start(state, span)

@@ -28,9 +28,11 @@ impl Reader {
 
     fn behaviour(&mut self, name: Name, node: &Node, help: &str) -> Model {
         let mut model = Model { name, ..Model::default() };
-        for (key, value) in
-            self.fields(node, &["callbacks", "returns", "stops", "timeouts", "runs_in", "known_by"], help)
-        {
+        for (key, value) in self.fields(
+            node,
+            &["callbacks", "returns", "stops", "timeouts", "runs_in", "known_by", "hooks"],
+            help,
+        ) {
             match key {
                 "timeouts" => {
                     model.timeouts = self.kept(value.text("a channel", help)).map(|it| it.text.into())
@@ -38,6 +40,7 @@ impl Reader {
                 "runs_in" => {
                     model.host = self.kept(value.text("a behaviour", help).and_then(|it| names::module(&it)))
                 }
+                "hooks" => model.has_hooks = self.flag(value, help).unwrap_or_default(),
                 "known_by" => {
                     let function = value.text("a function", help).and_then(|it| names::local(&it));
                     model.known_by = self.kept(function).map(|(name, arity, _)| (name, arity));

@@ -9,17 +9,19 @@ use crate::yaml::{Node, Value};
 
 const HELP: &str =
     "an entry of `sources` looks like `- {functions: [feed:open/1], sends: \"{feed_closed, _}\"}`";
-const KEYS: &[&str] = &["functions", "given", "asked", "sends", "needs", "to", "link", "varies"];
+const KEYS: &[&str] = &["functions", "given", "asked", "sends", "needs", "to", "link", "varies", "unless"];
 
 impl Reader {
     pub(super) fn sources(&mut self, node: &Node) {
         for entry in self.list(node, HELP) {
-            let (mut source, mut functions, mistakes) = (Source::default(), Vec::new(), self.mistakes.len());
+            let (mut source, mistakes) = (Source::default(), self.mistakes.len());
+            let (mut functions, mut enders) = (Vec::new(), Vec::new());
             for (key, node) in self.fields(entry, KEYS, HELP) {
                 match key {
-                    "functions" => {
+                    "functions" | "unless" => {
+                        let all = if key == "unless" { &mut enders } else { &mut functions };
                         for function in self.list(node, HELP) {
-                            functions.extend(self.kept(names::functions(function)).map(|it| it.0));
+                            all.extend(self.kept(names::functions(function)).map(|it| it.0));
                         }
                     }
                     "given" => source.given = self.terms(node),
@@ -38,7 +40,7 @@ impl Reader {
                 Some(lack) => {
                     self.mistakes.push(Mistake::new(entry.span, format!("this source needs {lack}"), HELP))
                 }
-                None => self.models.add_source(source, functions),
+                None => self.models.add_source(source, functions, enders),
             }
         }
     }

@@ -2,7 +2,7 @@
 
 use super::ServerWords;
 use crate::diagnostic::{Code, Diagnostic};
-use crate::server::{Cycle, Wait};
+use crate::server::{Child, Cycle, Wait};
 
 impl ServerWords<'_> {
     fn waits(&self, wait: &Wait) -> String {
@@ -10,7 +10,10 @@ impl ServerWords<'_> {
             Some(request) => {
                 format!("a process waits here for the answer to {}", self.term(request, wait.span))
             }
-            None if wait.is_for_later => {
+            None if wait.child == Child::Ends => {
+                "its supervisor starts it here, and takes no request while it waits for its end".into()
+            }
+            None if wait.child == Child::StartsFirst => {
                 "the supervisor starts that server only after this `init` has returned".into()
             }
             None => "a process waits here until the `init` of its child has returned".into(),
@@ -23,7 +26,7 @@ impl ServerWords<'_> {
             let help = "call the code that handles the request directly, or send a cast";
             Diagnostic::new(Code::SelfDeadlock, first.span, "a server calls itself", help)
                 .label("it cannot take this request while it waits for the reply")
-        } else if cycle.iter().any(|wait| wait.is_for_later) {
+        } else if cycle.iter().any(|wait| wait.child == Child::StartsFirst) {
             let help = "start that server earlier in the list of children";
             Diagnostic::new(
                 Code::Deadlock,
@@ -34,6 +37,9 @@ impl ServerWords<'_> {
             .label(self.waits(first))
         } else {
             let help = match cycle.iter().any(|wait| wait.request.is_none()) {
+                true if cycle.iter().any(|wait| wait.child == Child::Ends) => {
+                    "make the call from another process, or not in `terminate`"
+                }
                 true => "make the call after `init` has returned, as in `handle_continue`",
                 false => "let one of them go on without waiting, or pass along what it would be asked for",
             };

@@ -60,6 +60,22 @@ impl ServerWords<'_> {
             Taking::Untaken(Some(at)) | Taking::Rejected(at) | Taking::Mismatched(at) => {
                 (at, "it crashes on that here")
             }
+            Taking::Discarded(Some(at)) | Taking::Ignored(at) if let Some(meant) = &message.meant => {
+                let text = format!(
+                    "`{reader}` takes nothing of {topic}: {name} is broadcast there, and it asks for `{}`",
+                    meant.wanted
+                );
+                return Diagnostic::new(
+                    Code::UnexpectedMessage,
+                    sent.span,
+                    text,
+                    "make the broadcast and the clause agree",
+                )
+                .label(format!("{name} is broadcast here"))
+                .also(subscription.span, format!("`{reader}` subscribes here"))
+                .also(meant.clause, "nothing sends what this clause asks for")
+                .also(at, "and this throws the rest away");
+            }
             _ => (callback, "it has no `handle_info`"),
         };
         let text = format!("`{reader}` subscribes to {topic}, and has no clause for {name}");
@@ -112,6 +128,19 @@ impl ServerWords<'_> {
                 return new(unexpected, text, help)
                     .also(clauses, "these clauses take it only while it is awaited");
             }
+            (Taking::Unreached(own), _) => {
+                let own = self.term(own, sent.span);
+                let text = format!(
+                    "{name} is sent to a name that no process has, since its server is registered as {own}"
+                );
+                return new(unexpected, text, format!("send it to {own}; a global name is not a local one"));
+            }
+            (Taking::Late(receive), _) => {
+                let text =
+                    format!("{name} can arrive after the wait for it is over, when no callback takes it");
+                let help = format!("give the server a clause for {name}, or make sure that none comes late");
+                return new(unexpected, text, help).also(receive, "only this receive takes it");
+            }
             (Taking::Replaced(clauses), _) => {
                 let help = format!(
                     "end the earlier one before starting another, or add a clause that ignores a late {name}"
@@ -124,10 +153,12 @@ impl ServerWords<'_> {
             }
             _ if let Some((state, clauses)) = sent.state => {
                 let state = self.term(state, sent.span);
+                let fate =
+                    if message.taking == Taking::Stranded { "it crashes" } else { "it is thrown away" };
                 let help = format!("give {state} a clause that takes or postpones {name}");
                 let text = format!("{name} can arrive in the state {state}, which has no clause for it");
                 return Diagnostic { has_siblings: true, ..new(unexpected, text, help) }
-                    .also(clauses, format!("in {state}, it crashes here"));
+                    .also(clauses, format!("in {state}, {fate} here"));
             }
             (Taking::Mismatched(at), _) => {
                 new(unexpected, format!("{name} crashes the process that takes it"), add)
@@ -188,6 +219,9 @@ impl ServerWords<'_> {
             Debt::Lost(at) => Some((at, "this takes `From` out of the state, and does not answer it")),
             Debt::Overwritten(at) => {
                 Some((at, "this puts the next caller in its place, and does not answer it"))
+            }
+            Debt::Misaddressed(at) => {
+                Some((at, "this replies to a term that holds `From`, and not to `From` itself"))
             }
             Debt::Strayed(at) => {
                 Some((at, "this gets `From` in a message, and on one path neither answers nor keeps it"))

@@ -162,6 +162,16 @@ impl ServerWords<'_> {
         outcome
     }
 
+    pub fn faults_of_loop(&self, served: &Loop, pat: &server::Program, verdict: &Verdict) -> Vec<Diagnostic> {
+        let each = |finding: &Finding| {
+            let Fault::Leftover(left) = &finding.fault else { return None };
+            let &Meaning::Message(index) = pat.meanings.get(&left.tag)? else { return None };
+            let message = &served.callback.messages[index];
+            Some(self.untaken(message, &message.sends[0], served.keyword))
+        };
+        verdict.findings.iter().filter_map(each).collect()
+    }
+
     pub fn of_loop(&self, served: &Loop, verdict: &Verdict) -> Site {
         let Callback { gap, messages, .. } = &served.callback;
         let culprit = messages.iter().find(|message| !matches!(message.taking, Taking::Taken(_)));

@@ -1,7 +1,7 @@
-//! Words for a receive that takes what is meant for its behaviour.
+//! Words for a receive that takes what is meant for its behaviour, or for another process.
 
 use super::ServerWords;
-use crate::diagnostic::{Code, Diagnostic, Outcome, Site, Status};
+use crate::diagnostic::{Code, Diagnostic, Outcome, Site};
 use crate::server::{Loot, Theft};
 
 impl ServerWords<'_> {
@@ -23,6 +23,12 @@ impl ServerWords<'_> {
                 "leave the call in the mailbox, or reply to it",
                 "the caller is left waiting",
             ),
+            Loot::Monitor => new(
+                Code::MissingMessage,
+                "this waits for an answer that goes to another process",
+                "wait in the process that has started the task or set the monitor",
+                "nothing with that reference is sent here",
+            ),
             Loot::Shutdown => new(
                 Code::ProtocolViolation,
                 "this receive takes the `'EXIT'` by which the parent ends its server",
@@ -30,18 +36,15 @@ impl ServerWords<'_> {
                 "this clause takes that of any process, and goes on",
             ),
         };
-        let callback = self.flow.program.function(theft.callback).span;
-        let site = Site {
-            span: theft.receive,
-            function: String::new(),
-            status: Status::Faulty,
-            contract: None,
-            reason: None,
-            is_idle: false,
+        let origin = if let Loot::Monitor = theft.loot {
+            "another process starts it here"
+        } else {
+            "it runs inside this callback"
         };
+
         Outcome {
-            diagnostics: vec![diagnostic.also(callback, "it runs inside this callback")],
-            sites: vec![site],
+            diagnostics: vec![diagnostic.also(theft.origin, origin)],
+            sites: vec![Site::faulty(theft.receive)],
         }
     }
 }

@@ -10,7 +10,9 @@ use crate::erlang::{Fault, Result, Signature, token};
 use crate::source::Span;
 
 /// Parse transforms that change nothing about the messages of a module.
-const HARMLESS_TRANSFORMS: &[&str] = &["eunit_autoexport", "ms_transform", "qlc", "lager_transform"];
+const HARMLESS_TRANSFORMS: &[&str] = &["eunit_autoexport", "ms_transform", "qlc"];
+/// It makes calls of `lager` into events for its manager, which matters only to the handlers of that.
+const LAGER: &str = "lager_transform";
 
 #[derive(Default)]
 pub struct Declarations<'a> {
@@ -23,6 +25,7 @@ pub struct Declarations<'a> {
     pub records: FxHashMap<Name, Record<'a>>,
     /// The first parse transform whose effect is unknown.
     pub transform: Option<(Name, Span)>,
+    pub lager: Option<(Name, Span)>,
     /// Each with its place in an `-export`.
     pub exports: FxHashMap<Signature, Span>,
     pub export_all: bool,
@@ -64,6 +67,9 @@ impl<'a> Declarations<'a> {
                 }
                 (Some("parse_transform"), Some(name)) if HARMLESS_TRANSFORMS.contains(&&*name) => {
                     self.export_tests |= &*name == "eunit_autoexport";
+                }
+                (Some("parse_transform"), Some(name)) if &*name == LAGER => {
+                    self.lager = Some((name, option.span()))
                 }
                 (Some("parse_transform"), name) => {
                     let written =

@@ -157,7 +157,8 @@ impl Lowering<'_> {
     fn finish(mut self) -> Module {
         self.module.functions.shrink_to_fit();
         self.module.types.iter_mut().for_each(|definition| definition.body = definition.body.clone());
-        self.module.rewritten_by = self.declared.transform.clone();
+        let lager = self.declared.lager.clone().filter(|_| self.module.declares("gen_event"));
+        self.module.rewritten_by = self.declared.transform.clone().or(lager);
         // A header that is included twice, or code that a macro repeats, has each problem once.
         let mut seen = FxHashSet::default();
         self.module.problems.retain(|problem| {

@@ -52,7 +52,7 @@ pub fn bound(expr: &Expr, at: usize) -> Vec<&Name> {
 pub fn binders(clause: &Clause) -> Vec<&Name> {
     match &clause.head {
         Head::Receive { params, rest, .. } => params.iter().chain([rest]).map(|name| &name.name).collect(),
-        Head::Empty(rest) | Head::After(rest, _) => vec![&rest.name],
+        Head::Empty(rest) | Head::After(rest, ..) => vec![&rest.name],
         Head::Free => Vec::new(),
     }
 }

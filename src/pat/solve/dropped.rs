@@ -6,6 +6,7 @@ use super::leftover::AGAINST;
 use super::order::Dropped;
 use crate::pat::finding::LimitKind;
 use crate::pat::syntax::{Manner, Trait};
+use crate::pat::term::Takes;
 use crate::pattern::Letter;
 use crate::pattern::outline::Block;
 use crate::source::Span;
@@ -36,7 +37,11 @@ impl Inference<'_> {
                 // Outside code knows that a server has ended only if it has asked for that.
                 let outside =
                     || self.handled[&guard].iter().copied().filter(|&tag| self.is(Trait::Outside, tag));
-                for (manner, clause) in outside().filter_map(|tag| self.manner(guard, tag)) {
+                let timeout = self.group.facts(guard).clauses.iter().find_map(|(takes, span)| match takes {
+                    Takes::After(_, manner) => Some((*manner, *span)),
+                    _ => None,
+                });
+                for (manner, clause) in outside().filter_map(|tag| self.manner(guard, tag)).chain(timeout) {
                     if matches!(manner, Manner::Lapses | Manner::MayLapse) && self.recurs(guard) {
                         outside().for_each(|tag| note(tag, clause, manner == Manner::Lapses));
                     }

@@ -92,7 +92,7 @@ impl<'a> Inference<'a> {
         let (mut changes, mut done) = (FxHashMap::default(), FxHashMap::default());
         for guard in group.guards.clone() {
             for (takes, _) in &group.facts(guard).clauses {
-                let Takes::After(changed) = takes else { continue };
+                let Takes::After(changed, _) = takes else { continue };
                 let change = |(tag, new): &(Name, _)| {
                     let new = group.written(new);
                     (group.letter(tag), group.store.outline(new, &mut done).hull())
@@ -317,7 +317,7 @@ impl<'a> Inference<'a> {
         let clauses = self.group.facts(guard).clauses.iter().map(|(takes, _)| match takes {
             Takes::Empty if self.is_fed(guard) => Gate::Shut,
             Takes::Empty => gate(&self.stuck(guard), 0),
-            Takes::After(_) => gate(self.remains(guard, None, arrival).blocks(), flag::GUESS),
+            Takes::After(..) => gate(self.remains(guard, None, arrival).blocks(), flag::GUESS),
             Takes::Message(tag, manner) => {
                 let tag = self.group.known_letter(tag);
                 let rest = self.remains(guard, tag, arrival);

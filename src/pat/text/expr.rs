@@ -245,7 +245,14 @@ impl Parser<'_> {
                         parser.expect("=")?;
                         Ok((tag, parser.pattern(false)?))
                     };
-                    Head::After(rest, if self.is("[") { self.list("[", "]", change)? } else { Vec::new() })
+                    let changes = if self.is("[") { self.list("[", "]", change)? } else { Vec::new() };
+                    let mut lapses =
+                        Manner::NAMES.iter().filter(|it| matches!(it.1, Manner::Lapses | Manner::MayLapse));
+                    Head::After(
+                        rest,
+                        changes,
+                        lapses.find(|it| self.eat(it.0)).map_or(Manner::Plain, |it| it.1),
+                    )
                 }
                 _ if self.eat("fail") => {
                     self.annotation()?;

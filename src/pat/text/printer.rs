@@ -237,11 +237,17 @@ impl Printer<'_, '_> {
                 let head = match &clause.head {
                     Head::Free => "free".to_owned(),
                     Head::Empty(rest) => format!("empty({})", rest.name),
-                    Head::After(rest, changes) if changes.is_empty() => format!("@after({})", rest.name),
-                    Head::After(rest, changes) => {
+                    Head::After(rest, changes, manner) => {
                         let changes: Vec<_> =
                             changes.iter().map(|(tag, new)| format!("{} = {new}", tag.name)).collect();
-                        format!("@after({}) [{}]", rest.name, changes.join(", "))
+                        let mut head = format!("@after({})", rest.name);
+                        if !changes.is_empty() {
+                            head += &format!(" [{}]", changes.join(", "));
+                        }
+                        if *manner != Manner::Plain {
+                            head += &format!(" {}", spelling(&Manner::NAMES, *manner));
+                        }
+                        head
                     }
                     Head::Receive { manner, tag, params, rest } => {
                         let word = spelling(&Manner::NAMES, *manner);

@@ -49,7 +49,7 @@ impl Typing<'_> {
         let takes = |clause: &Clause| match &clause.head {
             Head::Receive { tag, manner, .. } => Takes::Message(tag.name.clone(), *manner),
             Head::Empty => Takes::Empty,
-            Head::After(changes) => Takes::After(changes.clone()),
+            Head::After(changes, manner) => Takes::After(changes.clone(), *manner),
         };
         self.out.guards.push(GuardFacts {
             wait: guard.wait,
@@ -63,7 +63,7 @@ impl Typing<'_> {
             tags: tags.collect(),
             takes_empty: empty.is_some(),
             idles: empty.is_some_and(idles),
-            times_out: guard.clauses.iter().any(|clause| matches!(clause.head, Head::After(_))),
+            times_out: guard.clauses.iter().any(|clause| matches!(clause.head, Head::After(..))),
             holds: Vec::new(),
         });
 
@@ -115,7 +115,7 @@ impl Typing<'_> {
         let mut env = self.check(&clause.body, ty);
         let rest = match &clause.head {
             Head::Receive { tag, .. } => Term::Remains(guard, Some(tag.name.clone())),
-            Head::After(_) => Term::Remains(guard, None),
+            Head::After(..) => Term::Remains(guard, None),
             Head::Empty => Term::Fresh(clause.span),
         };
         let rest = self.receiving(interface, rest);

@@ -6,10 +6,26 @@ use super::Evaluator;
 use super::behaviour::Turn;
 use crate::actor::{Behaviour, Kind};
 use crate::source::Span;
-use crate::summary::tables::{Channel, Effect, ProcessId, Return, Send, StateId, Target, Via, Way};
-use crate::summary::value::{Age, Holds, Several, Unknown, Value};
+use crate::summary::tables::{
+    Channel, Effect, ProcessId, Request, Return, Send, StateId, Target, Task, Via, Way,
+};
+use crate::summary::value::{Age, Holds, Several, Unknown, Value, Values};
+
+fn ends_timeout(values: &Values, time: Value) -> bool {
+    ["infinity", "cancel", "update"].iter().any(|word| values.is(time, word))
+}
 
 impl<'a> Evaluator<'_, 'a> {
+    /// An event that was made for one state and is postponed there comes again in another.
+    fn retry_inserted(&mut self, is_sure: bool, span: Span) {
+        if let Task::Handle(id, _) = self.solver.tables[self.node].task
+            && let Request { server, channel: channel @ Channel::Inner(_), message, .. } =
+                self.solver.tables[id]
+        {
+            self.give(server, (channel, message), &[None], is_sure, span);
+        }
+    }
+
     /// An event that the behaviour makes, for one of some states or for any. It `is_sure` if no other could come of it.
     pub(super) fn give(
         &mut self,
@@ -95,6 +111,7 @@ impl<'a> Evaluator<'_, 'a> {
                     if is_sure && self.holds(turn.from, Holds::CURRENT) {
                         done.slice.forward();
                     }
+                    self.retry_inserted(is_sure, span);
                     continue;
                 }
                 ("change_callback_module" | "push_callback_module", _) => {
@@ -103,25 +120,31 @@ impl<'a> Evaluator<'_, 'a> {
                 }
                 ("continue", &[_, task]) => (Channel::Continue, task, false),
                 ("next_event", &[_, kind, content]) => {
+                    done.inserts |= is_sure;
                     (Channel::Inner(values.aged(kind, Age::Kept)), content, false)
                 }
-                (_, &[_, time, ..])
-                    if values.is(time, "infinity")
-                        || values.is(time, "cancel")
-                        || values.is(time, "update") =>
+                (_, &[kind, time, ..])
+                    if values.forms(time).into_iter().all(|it| ends_timeout(values, it)) =>
                 {
+                    let is_generic = !values.elements(kind).is_empty();
+                    self.solver.tables[turn.server].cancels_timeouts |= is_generic;
                     continue;
                 }
                 ("timeout" | "hibernate", &[_, _, content, ..]) if !is_statem => {
                     (Channel::Info, content, false)
                 }
-                (_, &[kind, _, content, ..]) => (Channel::Inner(kind), content, tag.is_empty()),
+                (_, &[kind, time, content, ..]) => {
+                    let may_end = values.forms(time).into_iter().any(|it| ends_timeout(values, it));
+                    self.solver.tables[turn.server].cancels_timeouts |= may_end && tag.is_empty();
+                    (Channel::Inner(kind), content, tag.is_empty())
+                }
                 _ if values.kind(form) == Some(Kind::Integer) && is_statem => {
                     (Channel::Inner(timeout), form, false)
                 }
                 _ if values.kind(form) == Some(Kind::Integer) => (timeouts, timeout, false),
                 _ => {
                     if values.unknown(form).is_some() && is_statem {
+                        self.solver.tables[turn.server].cancels_timeouts = true;
                         self.release(turn.from, &mut done.slice, span);
                     }
                     continue;

@@ -103,7 +103,7 @@ impl<'a> Evaluator<'_, 'a> {
             self.solver.start(server, argument);
             let unfit = self.unfit_clauses(server, argument);
             self.effects.push(Effect::Start { server, span, way: self.way(slice), names_self, unfit });
-            self.solver.tables[server].is_linked |= *role == Role::Serve { link: true };
+            self.solver.tables[server].is_linked |= matches!(role, Role::Serve { link: true, .. });
             match name {
                 Some(&manager) if *role == Role::AddHandler => {
                     self.values()
@@ -119,10 +119,21 @@ impl<'a> Evaluator<'_, 'a> {
         }
         if *role == Role::AddHandler {
             return Value::OUTSIDE;
-        } else if matches!(role, Role::Serve { link: true } | Role::Supervise) {
+        } else if matches!(role, Role::Serve { link: true, .. } | Role::Supervise) {
             self.link(pids, span);
         }
-        let results = [self.values().tagged("ok", &[pids]), self.values().tagged("error", &[Value::OUTSIDE])];
+        let (mut started, mut failure) = (pids, Value::OUTSIDE);
+        if let Role::Serve { monitor: true, .. } = role {
+            let sort = self.values().atom("process");
+            let reference = self.monitor(sort, pids, None, span);
+            slice.start(span);
+            started = self.values().tuple(&[pids, reference]);
+        }
+        if name.is_some_and(|&name| !self.values().is(name, "nil")) {
+            let running = self.values().tagged("already_started", &[pids]);
+            failure = self.values().join(failure, running);
+        }
+        let results = [self.values().tagged("ok", &[started]), self.values().tagged("error", &[failure])];
         self.values().join_all(results)
     }
 

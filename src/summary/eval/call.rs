@@ -7,7 +7,7 @@ use crate::source::Span;
 use crate::summary::facts::{self, Facts};
 use crate::summary::slice::{Exit, Exits, Slice};
 use crate::summary::solver::Entry;
-use crate::summary::tables::{Effect, NodeId, ProcessId};
+use crate::summary::tables::{Effect, NodeId, ProcessId, Task};
 use crate::summary::value::{Body, Form, Holds, Several, Value};
 
 /// The most expressions, with all that it calls, of a function that is evaluated only for the data that it returns.
@@ -195,7 +195,7 @@ impl<'a> Evaluator<'_, 'a> {
     ) -> Exits {
         let message =
             args.iter().position(|&arg| Some(arg) == self.message).and_then(|at| u8::try_from(at).ok());
-        let is_exact = self.function.is_none();
+        let is_exact = !matches!(self.solver.tables[self.node].task, Task::Evaluate(_));
         let file = |function| self.solver.flow.program.module_of(function).file;
         let [home, to] = [self.solver.tables[self.process].span.file, file(self.solver.function_of(body))];
         let is_distant = need != Need::Result

@@ -9,7 +9,9 @@ use crate::contract::role::Role;
 use crate::source::Span;
 use crate::summary::facts::Facts;
 use crate::summary::matching::{Matcher, Split};
+use crate::summary::slice::References;
 use crate::summary::slice::{Exit, Exits, Slice};
+use crate::summary::tables::CallId;
 use crate::summary::tables::Effect;
 use crate::summary::value::{Form, Holds, Several, Value};
 
@@ -103,9 +105,7 @@ impl<'a> Evaluator<'_, 'a> {
     ) -> Option<Exit> {
         match (exit.reply_to, pattern) {
             (Some(call), Pattern::Bind(var)) => self.replies.push((*var, call)),
-            (Some(call), _) if !self.way.is_caught => {
-                self.effects.push(Effect::Expect { call, span, patterns: vec![pattern] })
-            }
+            (Some(call), _) => self.expect(call, vec![pattern], span),
             _ => {}
         }
         let Some(split) = self.bind(pattern, exit.value, &mut exit.slice) else {
@@ -118,6 +118,16 @@ impl<'a> Evaluator<'_, 'a> {
             _ => {}
         }
         Some(Exit { value: split.matched, ..exit })
+    }
+
+    /// Notes the patterns that the reply to a call must match.
+    fn expect(&mut self, call: CallId, patterns: Vec<&'a Pattern>, span: Span) {
+        let mut compared = patterns.iter().flat_map(|pattern| pattern.compared());
+        let mark =
+            compared.find(|&var| matches!(self.solver.tables.values.form(self.variable(var)), Form::Ref(..)));
+        if !self.catches_errors {
+            self.effects.push(Effect::Expect { call, span, patterns, mark });
+        }
     }
 
     /// A `From` that a library function has taken out of a collection is owed its reply from where it is matched.
@@ -148,9 +158,9 @@ impl<'a> Evaluator<'_, 'a> {
         let was_blind = self.way.is_blind;
         self.way.is_blind |= self.asks_about_processes(subject, first);
         let exits = self.each_of(exits, need, &mut |this, exit| {
-            if let Some(call) = exit.reply_to.filter(|_| !this.way.is_caught) {
+            if let Some(call) = exit.reply_to {
                 let patterns = clauses.iter().filter_map(|clause| clause.patterns.first()).collect();
-                this.effects.push(Effect::Expect { call, span, patterns });
+                this.expect(call, patterns, span);
             }
             let mut slice = exit.slice;
             slice.is_delegated |= need == Need::Result
@@ -179,6 +189,16 @@ impl<'a> Evaluator<'_, 'a> {
             asks |= &*name.module == "erlang" && args.iter().any(is_call);
         }
         asks
+    }
+
+    fn is_call_without_references(&self, subjects: &[Expr]) -> bool {
+        let [call @ Expr { kind: ExprKind::Call(..), .. }] = subjects else { return false };
+        let mut has_reference = false;
+        call.walk(&mut |it| {
+            has_reference |=
+                matches!(it.kind, ExprKind::Var(var) if self.holds(self.variable(var), Holds::REF))
+        });
+        !has_reference
     }
 
     /// Tries one clause, and leaves in `rest` what may not match it.
@@ -299,6 +319,7 @@ impl<'a> Evaluator<'_, 'a> {
         }
         if !pattern.is_catch_all() || var.is_some_and(|var| asks_by_guard(clause, var)) {
             self.dispatch.asked.get_or_insert(clause.head);
+            pattern.for_each_bound(&mut |var| self.parts.push(var));
             (self.message, slice.caught) = (None, None);
             return;
         }
@@ -381,15 +402,24 @@ impl<'a> Evaluator<'_, 'a> {
             && request.is_none()
             && subjects.iter().enumerate().any(|(at, &it)| it == Value::LOST && sorts(at));
         let slice = Slice { is_delegated: slice.is_delegated || is_delegated, ..slice };
+        let is_success = |clause: &Clause| {
+            clause.patterns.first().and_then(Pattern::tag).is_some_and(|tag| &**tag.0 == "ok")
+        };
+        let is_attempt = clauses.iter().any(is_success) && self.is_call_without_references(written);
         let way = self.way;
         self.way.is_blind |= entered.len() > 1 && entered.iter().any(|it| it.1.is_blind);
         self.way.is_chosen |= entered.len() > 1 && request.is_none() && !entered[0].1.is_guarded;
         let mut branch = |this: &mut Self, at: usize| {
             let ((clause, found), mut slice) = (&entered[at], slice);
             slice.emptied |= found.emptied;
-            let mut pairs = subjects.iter().zip(&found.matched);
-            slice.settled |= pairs
-                .any(|(&whole, &matched)| this.holds(whole, Holds::REF) && !this.holds(matched, Holds::REF));
+            slice.has_failed |= is_attempt && !is_success(clause);
+            for (&whole, &matched) in
+                subjects.iter().zip(&found.matched).filter(|(whole, matched)| whole != matched)
+            {
+                let [whole, matched] =
+                    [whole, matched].map(|it| References::among(&this.solver.tables.values, it));
+                slice.settled |= whole.without(matched);
+            }
             let has_taken = |all: &[Value]| all.iter().any(|&value| this.holds(value, Holds::TAKEN));
             // This is the clause for a collection that had no `From` to give.
             if has_taken(subjects) && !has_taken(&found.matched) {
@@ -419,6 +449,12 @@ impl<'a> Evaluator<'_, 'a> {
         } else {
             self.branches(entered.len(), need, &mut branch)
         };
+        // Whoever sends the request may choose any branch, and again the next time.
+        if !written.is_empty()
+            && written.iter().all(|it| matches!(it.kind, ExprKind::Var(var) if self.parts.contains(&var)))
+        {
+            exits.iter_mut().for_each(|exit| exit.slice.renewed |= exit.slice.started.without(slice.started));
+        }
         // A choice that comes after a reply may well go with whether there has been one.
         if slice.count() == 1 && entered.len() > 1 && exits.iter().any(|exit| exit.slice.count() == 1) {
             exits.iter_mut().for_each(|exit| exit.slice.is_guess |= exit.slice.count() == 2);

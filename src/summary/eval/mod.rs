@@ -51,6 +51,10 @@ pub struct Evaluator<'s, 'a> {
     /// The request in hand, until a clause has asked for it.
     message: Option<Value>,
     way: Way,
+    /// A match that fails would be caught.
+    catches_errors: bool,
+    /// The variables that hold parts of the request in hand.
+    parts: Vec<Var>,
     /// It is inside a comprehension.
     is_repeated: bool,
     splits: u32,
@@ -83,9 +87,10 @@ impl<'s, 'a> Evaluator<'s, 'a> {
             (solver.tables[node].task, solver.tables[node].function, solver.tables[node].process);
         let (variables, trail, replies, way, is_repeated, splits, thrown, throw, dispatch, effects) =
             Default::default();
+        let (catches_errors, parts) = Default::default();
         #[rustfmt::skip]
         let mut this = Evaluator {
-            solver, node, function, process, variables, trail, replies, message, way, is_repeated, splits, thrown, throw,
+            solver, node, function, process, variables, trail, replies, message, way, catches_errors, parts, is_repeated, splits, thrown, throw,
             dispatch, effects,
         };
         let mut exits = Exits::new();
@@ -449,9 +454,12 @@ impl<'s, 'a> Evaluator<'s, 'a> {
         let (outer, was_caught) = (std::mem::take(&mut self.thrown), self.way.is_caught);
         let (mismatch, first) = (self.dispatch.mismatch, self.effects.len());
         self.way.is_caught |= catches;
+        let caught_errors = self.catches_errors;
+        self.catches_errors |=
+            attempt.handlers.iter().any(|it| it.patterns[0].tag().is_none_or(|class| &**class.0 == "error"));
         let body =
             self.eval(&attempt.body, slice, if attempt.success.is_empty() { need } else { Need::Value });
-        self.way.is_caught = was_caught;
+        (self.way.is_caught, self.catches_errors) = (was_caught, caught_errors);
         let thrown = std::mem::replace(&mut self.thrown, outer);
         // The exception may have come before or after whatever the body does with the request.
         let mut broken = body

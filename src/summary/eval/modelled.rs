@@ -37,7 +37,11 @@ impl<'a> Evaluator<'_, 'a> {
             return;
         };
         let (stage, mut seen) = (self.values().atom(&name), None);
-        for owner in [turn.server, ProcessId::UNKNOWN] {
+        let has_hooks = self
+            .behaviour(turn.server)
+            .and_then(|it| self.solver.flow.library.model(it.1))
+            .is_some_and(|it| it.has_hooks);
+        for owner in [turn.server, ProcessId::UNKNOWN].into_iter().filter(|_| has_hooks) {
             let hooks = self.read(Cell::Hooks(owner, stage));
             for hook in self.values().forms(hooks) {
                 let (data, asked) = self.run_hook(hook, &args(&turn), turn, owner == turn.server);

@@ -4,7 +4,7 @@ use smallvec::SmallVec;
 
 use super::Evaluator;
 use super::behaviour::Turn;
-use crate::actor::{Behaviour, FunctionName, Kind};
+use crate::actor::{Behaviour, Expr, ExprKind, FunctionName, Kind, Pattern};
 use crate::behaviour::results::Occasion;
 use crate::behaviour::{has_mode, state_functions};
 use crate::contract::behaviour::{Accepted, Callback, Field};
@@ -107,17 +107,48 @@ impl<'a> Evaluator<'_, 'a> {
         }
     }
 
+    /// Whether the last result of a clause of the callback, at this place, has an atom and then the variable for its data,
+    /// which is no timeout.
+    fn ends_in_own_data(&self, origin: Span) -> bool {
+        let Some(function) = self.solver.tables[self.node].function else { return false };
+        let clauses = &self.solver.flow.program.function(function).clauses;
+        let Some(clause) = clauses.iter().find(|clause| clause.holds(origin)) else { return false };
+        let mut pending = vec![&clause.body];
+        while let Some(expr) = pending.pop() {
+            if let ExprKind::Tuple(parts) = &expr.kind
+                && let [_, .., before, Expr { kind: ExprKind::Var(var), .. }] = &parts[..]
+                && expr.span == origin
+            {
+                let is_data = clause.patterns.last().and_then(Pattern::variable) == Some(*var);
+                return is_data
+                    && matches!(before.kind, ExprKind::Literal(_))
+                    && self.has_compound_data(self.process);
+            }
+            pending.extend(expr.results());
+        }
+        false
+    }
+
+    /// Whether `init` gives a record or a map.
+    fn has_compound_data(&self, server: ProcessId) -> bool {
+        let tables = &self.solver.tables;
+        let mut starts = tables[server].start.into_iter().flat_map(|node| tables[node].returns());
+        starts.any(|exit| matches!(tables.values.form(exit.data), Form::Tuple(_) | Form::Map(..)))
+    }
+
     /// Acts on each form of a result. One that `is_evidence` is noted for the verdict.
     pub(super) fn act(&mut self, turn: Turn<'a>, exit: Exit, is_evidence: bool) {
         let Some((_, behaviour)) = self.behaviour(turn.server) else { return };
         let modelled = turn.callback.map(Callback::accepts);
         let all = modelled.as_deref().unwrap_or(behaviour.accepts(turn.occasion));
         let forms = self.values().forms(exit.value);
+        let is_swapped = self.ends_in_own_data(exit.origin);
         let values = &self.solver.tables.values;
         // The result of a `catch` that is returned as it is stands for the crash that it has caught.
         let is_refused = |&form: &Value| {
-            values.accepted(form, all).is_none_or(|it| values.puts_data_last(form, it, turn.data))
-                && !values.may_be_accepted(form, all)
+            values.accepted(form, all).is_none_or(|it| {
+                values.puts_data_last(form, it, turn.data) || is_swapped && it.1.last() == Some(&Field::Next)
+            }) && !values.may_be_accepted(form, all)
                 && values.tag(form).is_none_or(|tag| &**tag != "EXIT")
                 && !turn.callback.map_or(behaviour.may_decline(turn.occasion), |it| it.may_decline)
         };

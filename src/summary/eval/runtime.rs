@@ -2,9 +2,10 @@
 
 use super::send::Manner;
 use super::{Evaluator, Need};
-use crate::actor::{Behaviour, ExprKind, FunctionName, Kind, Receive};
+use crate::actor::{Behaviour, ExprKind, FunctionName, Kind, Pattern, Receive};
 use crate::contract::role::{Class, Registry, Role, Spawn, Timer};
 use crate::source::Span;
+use crate::summary::slice::References;
 use crate::summary::slice::{Exit, Exits, Slice};
 use crate::summary::solver::Cell;
 use crate::summary::tables::{Effect, Patience, ProcessId, Via};
@@ -93,12 +94,18 @@ impl<'a> Evaluator<'_, 'a> {
             }
             (Role::Reference | Role::Alias, _) => self.reference(span),
             (Role::Monitor, &[sort, watched, ref options @ ..]) => {
-                slice.renewed = true;
+                slice.start(span);
                 self.monitor(sort, watched, options.first().copied(), span)
             }
+            (Role::CancelTimer { ok: true, .. }, &[timer, ..]) if self.is_bare_timer(timer) => Value::OUTSIDE,
             (Role::Demonitor | Role::Unalias | Role::CancelTimer { .. }, &[reference, ..]) => {
                 self.effects.push(Effect::Cancel(reference));
-                slice.settled = true;
+                let values = self.values();
+                slice.settled |= if values.unknown(reference).is_some() {
+                    References::ALL
+                } else {
+                    References::among(values, reference)
+                };
                 if matches!(role, Role::CancelTimer { .. }) { Value::OUTSIDE } else { Value::BOOLEAN }
             }
             (Role::Link, &[other]) => {
@@ -117,6 +124,14 @@ impl<'a> Evaluator<'_, 'a> {
                 Value::OUTSIDE
             }
             (Role::Timer(timer), _) => self.start_timer(*timer, args, &mut slice, span),
+            (Role::Register(Registry::Group), &[group, pid, _, ..])
+                if self.values().unknown(group).is_some()
+                    || self.values().kind(group) == Some(Kind::Atom)
+                        && self.values().name(group).is_none() =>
+            {
+                self.subscribe(group, Value::LOST, pid, span);
+                Value::OUTSIDE
+            }
             (Role::Register(Registry::Group), &[group, pid, key, ..]) if self.values().is_topic(key) => {
                 self.subscribe(group, key, pid, span);
                 let (pid, keyed) = (self.values().stored(pid), self.values().tagged("keyed", &[group]));
@@ -171,10 +186,7 @@ impl<'a> Evaluator<'_, 'a> {
                 let found = [self.whereis(name), self.values().atom("undefined")];
                 self.values().join_all(found)
             }
-            (Role::Disown, _) => {
-                self.effects.push(Effect::Disown);
-                return self.call_unknown(args, slice, span);
-            }
+
             (Role::Port, _) => self.values().of_kind(Kind::Port),
             (Role::Each(each), _) => return self.each(*each, args, slice, need, span),
             (Role::Signal | Role::Native | Role::Apply | Role::AwaitResponse, _) => {
@@ -183,6 +195,13 @@ impl<'a> Evaluator<'_, 'a> {
             _ => return self.move_terms(name, role, args, slice, span),
         };
         Exit::of(value, slice, span)
+    }
+
+    fn is_bare_timer(&self, timer: Value) -> bool {
+        let values = &self.solver.tables.values;
+        let made = values.find(timer, Holds::REF);
+        let is_bare = |&it: &Value| matches!(values.form(it), Form::Ref(_, span) if self.solver.bare_timers.contains(&span));
+        !made.is_empty() && made.iter().all(is_bare)
     }
 
     fn reference(&mut self, span: Span) -> Value {
@@ -207,7 +226,13 @@ impl<'a> Evaluator<'_, 'a> {
         }
     }
 
-    fn monitor(&mut self, sort: Value, watched: Value, options: Option<Value>, span: Span) -> Value {
+    pub(super) fn monitor(
+        &mut self,
+        sort: Value,
+        watched: Value,
+        options: Option<Value>,
+        span: Span,
+    ) -> Value {
         let reference = self.reference(span);
         let tag = match self.option(options, "tag") {
             Some(option) => self.values().element(option, Some(1)),
@@ -240,7 +265,8 @@ impl<'a> Evaluator<'_, 'a> {
         for message in messages.iter_mut().filter(|_| timer.wraps) {
             *message = self.values().tagged("timeout", &[reference, *message]);
         }
-        slice.renewed = true;
+        slice.start(span);
+        self.solver.bare_timers.extend((!timer.ok).then_some(span));
         let target = self.target(to);
         for message in messages {
             self.post(&target, message, Manner::plain(Via::Timer(reference), span), slice);
@@ -312,6 +338,17 @@ impl<'a> Evaluator<'_, 'a> {
         exits.into_iter().map(|exit| Exit { value, origin: span, reply_to: None, ..exit }).collect()
     }
 
+    fn note_watch(&mut self, receive: &'a Receive) {
+        let patterns = || receive.clauses.iter().flat_map(|clause| &clause.patterns);
+        let down = patterns().find(|it| it.tag().is_some_and(|tag| &**tag.0 == "DOWN"));
+        if let Some([_, Pattern::Equal(var), ..]) = down.and_then(Pattern::elements)
+            && receive.after.is_none()
+            && patterns().all(|it| it.compared().contains(var))
+        {
+            self.effects.push(Effect::Watch(receive, self.variable(*var)));
+        }
+    }
+
     /// Any clause may get what it asks for from outside, besides what the checked code is seen to send.
     pub(super) fn receive(&mut self, receive: &'a Receive, slice: Slice, need: Need) -> Exits {
         let is_followed = self.process > ProcessId::UNKNOWN;
@@ -321,6 +358,7 @@ impl<'a> Evaluator<'_, 'a> {
             Value::NONE
         };
         self.note_neglect(sent, &receive.clauses);
+        self.note_watch(receive);
         let message = self.values().join(sent, Value::OUTSIDE);
         let patience = match receive.after.as_ref().map(|after| &after.0.kind) {
             Some(&ExprKind::Var(var)) if self.solver.tables.values.is(self.variable(var), "infinity") => {

@@ -55,6 +55,7 @@ impl Evaluator<'_, '_> {
         let tag = self.values().element(from, Some(1));
         let tags = self.values().forms(tag);
         let is_sure = forms.len() == 1;
+        self.note_misreply(&forms, span);
         let mut has_replied = false;
         for form in tags.into_iter().chain(forms) {
             let Form::Tag(caller, age) = self.values().form(form) else { continue };
@@ -78,6 +79,20 @@ impl Evaluator<'_, '_> {
         if has_replied {
             slice.reply(span);
             slice.is_guess |= !is_sure;
+        }
+    }
+
+    /// Notes a reply to a larger tuple, of which a kept `From` is one element.
+    fn note_misreply(&mut self, forms: &[Value], span: Span) {
+        let values = &self.solver.tables.values;
+        if forms.iter().any(|&form| matches!(values.form(form), Form::From(..))) {
+            return;
+        }
+        let tuples = forms.iter().map(|&form| values.elements(form)).filter(|parts| parts.len() > 2);
+        for from in tuples.flatten().flat_map(|&part| values.forms(part)) {
+            if let Form::From(caller, _) = values.form(from) {
+                self.effects.push(Effect::Misreply(caller, span));
+            }
         }
     }
 

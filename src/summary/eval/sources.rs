@@ -10,7 +10,7 @@ use crate::summary::heads::{Head, heads};
 use crate::summary::matching::Matcher;
 use crate::summary::slice::Slice;
 use crate::summary::solver::Cell;
-use crate::summary::tables::{Channel, ProcessId, Via};
+use crate::summary::tables::{Channel, Effect, ProcessId, Via};
 use crate::summary::value::{Value, Values};
 
 impl Values {
@@ -45,6 +45,7 @@ impl<'a> Evaluator<'_, 'a> {
     /// Starts the sources of a function.
     pub(super) fn call_sources(&mut self, name: &FunctionName, args: &[Value], span: Span) {
         let library = self.solver.flow.library;
+        self.effects.extend(library.ended_by(name).map(|id| Effect::EndSource(id, span)));
         for id in library.started_by(name) {
             let (source, values) = (library.source(id), self.values());
             let option = values.given(args, &source.given);

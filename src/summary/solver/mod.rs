@@ -100,6 +100,8 @@ pub struct Solver<'a> {
     pub names: FxHashMap<Value, Vec<(Value, ProcessId)>>,
     /// By registry.
     pub topics: FxHashMap<Value, Vec<SubscriptionId>>,
+    /// The places of the timers that give their reference bare, and not as `{ok, Ref}`.
+    pub bare_timers: rustc_hash::FxHashSet<Span>,
     /// The hooks that are attached somewhere, each with the name of its callback and whether that is in a known server.
     pub hooks: Vec<(Value, Value, bool)>,
     servers: FxHashMap<&'a str, ProcessId>,

@@ -12,12 +12,12 @@ use crate::summary::value::{Body, Form, Several, Value};
 pub fn summarise<'a>(flow: &'a Flow<'a>) -> Tables<'a> {
     let (tables, funs, fun_ids, regards, names, servers, spawned, requests) = Default::default();
     let (states, calls, keys, key_counts, cells, progress, queue, nesting) = Default::default();
-    let (topics, hooks) = Default::default();
+    let (topics, bare_timers, hooks) = Default::default();
     let facts = facts::of_program(flow);
     let relayed = relay::of_program(flow, &facts);
     #[rustfmt::skip]
     let mut solver = Solver {
-        flow, facts, relayed, tables, funs, fun_ids, regards, names, topics, hooks, servers, spawned, requests, states, calls, keys,
+        flow, facts, relayed, tables, funs, fun_ids, regards, names, topics, bare_timers, hooks, servers, spawned, requests, states, calls, keys,
         key_counts, cells, progress, queue, nesting,
     };
     solver.add_servers();

@@ -161,6 +161,8 @@ pub struct Inboxes {
     pub escaped: FxHashSet<u32>,
     /// Those of them that have left the checked code, and are not just in a term that is not followed.
     pub released: FxHashSet<u32>,
+    /// The sites of the timers that give their reference bare, and not as `{ok, Ref}`.
+    pub bare_timers: FxHashSet<u32>,
     /// The sends that have had a known destination.
     aimed: FxHashSet<Span>,
 }

@@ -182,6 +182,7 @@ impl Machine<'_> {
             } else {
                 Via::Timer(reference.reference())
             };
+            this.inboxes.bare_timers.extend(reference.reference().filter(|_| !timer.ok).map(|it| it.site));
             let result = if timer.ok { Value::tuple([Value::atom("ok"), reference]) } else { reference };
             this.send(state, (&to, via), None, &message, span, &mut |this, state| {
                 this.answer(state, result.clone(), span)

@@ -294,6 +294,10 @@ impl Machine<'_> {
         let to_itself = state.inbox.as_ref().is_some_and(|own| own.handle == to.1);
         let message = if to_itself { message.clone() } else { state.resolved(message) };
         let message = self.trimmed(state, &message, span);
+        // A signal that a process puts back is still that signal.
+        let mut signals =
+            self.inboxes[to.0].shapes.iter().filter(|it| to_itself && it.traits.contains(&Trait::Signal));
+        let via = signals.find(|it| it.value == message).map_or(via, |it| it.via);
         if !via.is_runtime() {
             let asks = state.is_named_in(&message);
             state.note_send(if asks { Asked::Checked } else { Asked::No });
