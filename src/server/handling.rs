@@ -162,7 +162,12 @@ impl Context<'_, '_> {
             let Some(pattern) = clause.patterns.first().filter(|pattern| !pattern.is_catch_all()) else {
                 return false;
             };
+            let mut is_guarded_for = false;
+            for test in clause.guard.iter().flatten() {
+                test.walk(&mut |it| is_guarded_for |= it.tag() == values.tag(message));
+            }
             (pattern.tag().is_some()
+                || is_guarded_for
                 || values.tag(message).is_none()
                 || pattern.elements().is_none()
                     && (values.holds(message, Holds::REF) || values.kind(message) == Some(Kind::Map)))
@@ -253,11 +258,13 @@ impl Context<'_, '_> {
     fn goes_on_after(&self, server: ProcessId, node: NodeId) -> bool {
         let (callers, tasks) =
             (self.reach.leading_to(vec![(node, ())]), self.reach.tasks(self.tables, server));
-        let own = tasks.into_iter().filter(|task| callers.contains_key(task));
-        own.flat_map(|task| self.tables[task].returns())
+        let own: Vec<NodeId> = tasks.into_iter().filter(|task| callers.contains_key(task)).collect();
+        let is_last = own.iter().any(|&task| self.tables[task].task == Task::Stop(server));
+        own.iter()
+            .flat_map(|&task| self.tables[task].returns())
             .map(|exit| !exit.stops || exit.fit != Fit::Accepted)
             .max()
-            != Some(false)
+            .unwrap_or(!is_last)
     }
 
     /// Whether a server keeps what a source has given it, and gets its messages from no checked code.

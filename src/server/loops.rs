@@ -162,7 +162,8 @@ impl<'a> Context<'_, 'a> {
         values: &mut Values,
     ) -> Option<Message> {
         let last = own.receive.clauses.last()?;
-        let clause = last.head;
+        // Beside a single other clause, it may well be the work of the process.
+        let clause = own.receive.clauses.get(2..)?.last()?.head;
         if !self.flow.library.is_last_resort(last, &last.patterns[0]) || send.channel != Channel::Info {
             return None;
         }

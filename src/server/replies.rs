@@ -329,7 +329,8 @@ impl Replies {
         let is_asked = |node: &NodeId| tables[*node].summary.dispatch.asked.is_some();
         let is_swallowed = !handlers.iter().any(is_asked)
             && claims.iter().any(|claim| claim.is_free && claim.sent.is_evidence)
-            && !handlers.iter().any(|&node| ends_by_itself(context, node));
+            && !handlers.iter().any(|&node| ends_by_itself(context, node))
+            && context.can_swallow(request, handlers);
         let mut is_always_returned = true;
         for exit in handlers.iter().flat_map(|&node| tables[node].returns()) {
             is_always_returned &= exit.slice.replies.iter().flatten().last() == Some(&exit.origin);

@@ -4,6 +4,7 @@ use rustc_hash::FxHashSet;
 
 use super::placement::Claim;
 use super::{Context, Sent, Taking};
+use crate::summary::heads::heads;
 use crate::summary::slice::References;
 use crate::summary::tables::{
     Channel, Fit, NodeId, ProcessId, Request, RequestId, Return, StateId, Task, Via,
@@ -46,11 +47,16 @@ impl Context<'_, '_> {
     /// Whether a state waits for messages, and is not just passed through.
     fn lingers(&self, server: ProcessId, state: StateId) -> bool {
         let tables = self.tables;
+        let heads = heads(self.flow, tables, server);
+        let asks = |id| {
+            let function = self.flow.program.function(id);
+            function.name.arity == 3 && heads.iter().any(|head| function.holds(head.clause.head))
+        };
         self.reach.tasks(tables, server).into_iter().any(|task| {
             matches!(tables[task].task, Task::Handle(request, own)
                 if own == state && !matches!(tables[request].channel, Channel::Inner(_)))
                 && self.can_run(task)
-                && tables[task].returns().any(|exit| exit.fit == Fit::Accepted)
+                && (tables[task].summary.dispatch.asked.is_some() || tables[task].function.is_some_and(asks))
         })
     }
 
@@ -80,7 +86,9 @@ impl Context<'_, '_> {
         let (tables, &Request { server, channel, only_in, ref handlers, .. }) =
             (self.tables, &self.tables[request]);
         match (channel, only_in) {
-            (Channel::Inner(kind), None) if values.name(kind).is_some() => {
+            (Channel::Inner(kind), None)
+                if values.name(kind).is_some() || values.tag(kind).is_none_or(|tag| &**tag != "timeout") =>
+            {
                 let tasks = self
                     .reach
                     .tasks(tables, server)
@@ -129,6 +137,29 @@ impl Context<'_, '_> {
             .filter(|&&it| matches!(self.taking_by(it, values), Taking::Taken(Some(_))));
         let takers: Vec<StateId> = takers.filter_map(|&it| self.state_of(it)).collect();
         if takers.len() < 2 { FxHashSet::default() } else { self.following(server, takers, |_, _| true) }
+    }
+
+    /// Whether a call that these handlers throw away can come after it has been taken in another state, and in one that the
+    /// server does not just end in.
+    pub(super) fn can_swallow(&self, request: RequestId, handlers: &[NodeId]) -> bool {
+        let (tables, server) = (self.tables, self.tables[request].server);
+        let takers =
+            tables[request].handlers.iter().filter(|&&it| tables[it].summary.dispatch.asked.is_some());
+        let later = self.following(server, takers.filter_map(|&it| self.state_of(it)).collect(), |_, _| true);
+        let only_ends = |state: StateId| {
+            let tasks = self
+                .reach
+                .tasks(tables, server)
+                .into_iter()
+                .filter(|&task| self.state_of(task) == Some(state));
+            let exits: Vec<&Return> = tasks.flat_map(|task| tables[task].returns()).collect();
+            exits.iter().any(|exit| exit.stops)
+                && exits.iter().all(|exit| exit.states.iter().all(|&next| next == state))
+        };
+        handlers
+            .iter()
+            .filter_map(|&it| self.state_of(it))
+            .any(|state| later.contains(&state) && !only_ends(state))
     }
 
     /// A send of a request, once for each state in which it can come and one of these handlers fails on it.

@@ -54,8 +54,6 @@ fn the_printed_translation_has_a_diagnostic_where_the_program_has_one() {
 
 #[test]
 fn the_runtime_behaves_as_it_is_modelled() {
-    let project = Project::of(&[&repository("fixtures/runtime")]);
-    project.compile();
-    assert_eq!(project.evaluate("io:write(runtime_facts:check())"), "14");
-    assert_eq!(project.elixir("IO.write(LibraryFacts.check())"), "11");
+    let printed = Project::new(&[]).tool(&mut std::process::Command::new(repository("scripts/check-runtime")));
+assert_eq!(printed, "66 facts hold\n");
 }

@@ -21,6 +21,7 @@ impl<'a> Evaluator<'_, 'a> {
         if let Task::Handle(id, _) = self.solver.tables[self.node].task
             && let Request { server, channel: channel @ Channel::Inner(_), message, .. } =
                 self.solver.tables[id]
+            && self.values().tag(message).is_some()
         {
             self.give(server, (channel, message), &[None], is_sure, span);
         }
