@@ -240,9 +240,6 @@ impl Run<'_> {
         };
         let mut tables = summary::summarise(flow);
         protocol::add_topics(&mut processes, &tables);
-        if std::env::var("DUMP").is_ok() {
-            eprintln!("{}{}", tables.servers_text(), tables.summaries_text(flow.program));
-        }
         if self.goal == Goal::Contracts {
             let diagnostics = diagnostic::of_source(flow.program, flow.contracts);
             return Found {

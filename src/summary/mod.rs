@@ -13,6 +13,7 @@ mod facts;
 pub mod heads;
 pub mod matching;
 pub mod plain;
+#[cfg(test)]
 pub mod print;
 mod relay;
 pub mod slice;

@@ -225,6 +225,10 @@ impl Machine<'_> {
             (Role::Kill, [pid, reason]) => {
                 if *reason != Value::atom("normal") {
                     self.note_end(pid.process(), Value::Any);
+                    state
+                        .inbox
+                        .iter()
+                        .for_each(|own| self.inboxes[own.interface].victims.extend(pid.process()));
                 }
                 self.answer(state, yes, span)
             }

@@ -199,3 +199,37 @@ behaviours:
 "#;
     Project::new(&[("a.erl", "-module(a).\n"), ("bad.erlmb.yaml", model)]).assert_marked();
 }
+
+#[test]
+fn a_library_of_ones_own_can_be_a_source_of_messages() {
+    let model = "version: 1\nsources:\n  - {functions: [feed:open/1], given: push, sends: \"{feed_closed, _}\", unless: [feed:give/2]}\n";
+    let reader = |start: &str| {
+        format!(
+            "-module(reader).
+-export([start/0, init/1, handle_info/2]).
+start() -> gen_server:start(?MODULE, [], []).
+init([]) -> self() ! tick, {start}
+handle_info(tick, Feed) -> {{noreply, Feed}}.
+"
+        )
+    };
+    for start in [
+        "{ok, feed:open([push])}. % expect: unexpected-message",
+        "{ok, feed:open([pull])}.",
+        "{ok, feed:give(feed:open([push]), other)}.",
+    ] {
+        Project::new(&[("feed.erlmb.yaml", model), ("reader.erl", &reader(start))]).assert_marked();
+    }
+}
+
+#[test]
+fn an_event_handler_that_lager_rewrites_is_unchecked() {
+    let handler = "-module(backend).
+-behaviour(gen_event).
+-compile({parse_transform, lager_transform}).
+-export([init/1, handle_event/2]).
+init([]) -> {ok, []}.
+handle_event(_, State) -> lager:notice(\"again\"), {ok, State}. % unchecked: lager_transform
+";
+    Project::new(&[("backend.erl", handler)]).assert_marked();
+}

@@ -279,3 +279,27 @@ fn contracts_diff_and_graph_show_topics() {
     let diff = diff.split("Since HEAD").next().unwrap().to_owned();
     insta::assert_snapshot!([contracts, graph, diff].join("\n"));
 }
+
+#[test]
+fn a_subscriber_that_takes_nothing_of_its_topic_waits_for_the_wrong_event() {
+    let events = |marker| {
+        format!(
+            "defmodule Shop.Events do\n  def open, do: ShopWeb.Endpoint.broadcast(\"cart\", \"opened\", %{{}}) {marker}\nend\n"
+        )
+    };
+    let view = |event| {
+        view(&format!(
+            r##"
+  def mount(_params, _session, socket) do
+    ShopWeb.Endpoint.subscribe("cart")
+    {{:ok, socket}}
+  end
+
+  def handle_info(%Phoenix.Socket.Broadcast{{event: "{event}"}}, socket), do: {{:noreply, assign(socket, open: true)}}
+  def handle_info(_other, socket), do: {{:noreply, socket}}"##
+        ))
+    };
+    shop(&[("events.ex", &events("")), ("view.ex", &view("opened"))]).assert_marked();
+    shop(&[("events.ex", &events("# expect: unexpected-message")), ("view.ex", &view("open"))])
+        .assert_marked();
+}

@@ -82,6 +82,20 @@ impl Machine<'_> {
         })
     }
 
+    /// Whether a message stays only if it is sent in one instant: just before its sender is killed, or by the end of a
+    /// process that is not seen to end, just before its monitor is taken off.
+    fn is_instant_race(&self, inbox: InterfaceId, shape: &Shape) -> bool {
+        let keeps_down = |&id: &usize| matches!(self.inboxes.parked[id].kind, Parking::Change(Change::Stop { source: source @ Source::Monitor(Some(_)), flush: false }) if shape.via.comes_from(source));
+        match shape.via {
+            Via::Send => shape.sender.is_some_and(|sender| self.inboxes[inbox].victims.contains(&sender)),
+            Via::Monitor(_) => {
+                shape.value.parts().iter().all(|part| part.process().is_none())
+                    && self.inboxes[inbox].parked.iter().any(keeps_down)
+            }
+            _ => false,
+        }
+    }
+
     /// The claim on a shape when the function returns `result`.
     pub(super) fn claim(
         &self,
@@ -112,6 +126,7 @@ impl Machine<'_> {
                 Claim::Caller
             }
             _ if own.iter().any(is_kept) => Claim::Caller,
+            _ if is_taken && self.is_instant_race(id, shape) => Claim::Unknown,
             Via::Monitor(_) if inbox.is_escaped && !self.is_demonitored(id, shape.via) => Claim::Unknown,
             // What a server sends from its `init` is there before any timeout starts.
             Via::Send if is_taken && self.plain.aim(shape.span).is_some_and(|aim| aim.is_early) => {

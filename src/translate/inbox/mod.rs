@@ -84,6 +84,8 @@ pub struct Inbox {
     pub ends: Vec<Value>,
     /// It monitors a process that has called it.
     pub watches_callers: bool,
+    /// The processes that it kills.
+    pub victims: Vec<InterfaceId>,
     /// It links to other processes.
     pub links: bool,
     /// Those of them whose failure ends it too.
