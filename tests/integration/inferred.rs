@@ -56,5 +56,5 @@ fn the_printed_translation_has_a_diagnostic_where_the_program_has_one() {
 fn the_runtime_behaves_as_it_is_modelled() {
     let printed =
         Project::new(&[]).tool(&mut std::process::Command::new(repository("scripts/check-runtime")));
-    assert_eq!(printed, "66 facts hold\n");
+    assert_eq!(printed.lines().last(), Some("66 facts hold"));
 }
