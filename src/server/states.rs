@@ -11,6 +11,12 @@ use crate::summary::tables::{
 };
 use crate::summary::value::Values;
 
+/// Whether there are exits, and each of them inserts an event.
+fn all_insert<'a>(exits: impl Iterator<Item = &'a Return>) -> bool {
+    let mut exits = exits.peekable();
+    exits.peek().is_some() && exits.all(|exit| exit.inserts)
+}
+
 impl Context<'_, '_> {
     fn state_of(&self, handler: NodeId) -> Option<StateId> {
         if let Task::Handle(_, state) = self.tables[handler].task { Some(state) } else { None }
@@ -52,12 +58,29 @@ impl Context<'_, '_> {
             let function = self.flow.program.function(id);
             function.name.arity == 3 && heads.iter().any(|head| function.holds(head.clause.head))
         };
-        self.reach.tasks(tables, server).into_iter().any(|task| {
-            matches!(tables[task].task, Task::Handle(request, own)
-                if own == state && !matches!(tables[request].channel, Channel::Inner(_)))
-                && self.can_run(task)
-                && (tables[task].summary.dispatch.asked.is_some() || tables[task].function.is_some_and(asks))
-        })
+        // A result that cannot be read may lead anywhere, which is no evidence that it leads here.
+        let named = self.entries(server, state).filter(|exit| exit.states[..] == [state]);
+        !all_insert(named)
+            && self.reach.tasks(tables, server).into_iter().any(|task| {
+                self.takes_message_in(task, state)
+                    && (tables[task].summary.dispatch.asked.is_some()
+                        || tables[task].function.is_some_and(asks))
+            })
+    }
+
+    fn takes_message_in(&self, task: NodeId, state: StateId) -> bool {
+        matches!(self.tables[task].task, Task::Handle(request, own)
+            if own == state && !matches!(self.tables[request].channel, Channel::Inner(_)))
+    }
+
+    /// The exits that may lead to a state before it has taken any message.
+    fn entries(&self, server: ProcessId, state: StateId) -> impl Iterator<Item = &Return> {
+        let (tables, server) = (self.tables, &self.tables[server]);
+        let tasks = server.requests.iter().flat_map(|&id| &tables[id].handlers).chain(&server.start);
+        tasks
+            .filter(move |&&task| !self.takes_message_in(task, state))
+            .flat_map(|&task| tables[task].returns())
+            .filter(move |exit| exit.fit == Fit::Unknown || exit.states.contains(&state))
     }
 
     /// Whether a handler is for a state in which its request can come. An inserted event goes before any message, so
@@ -66,19 +89,11 @@ impl Context<'_, '_> {
         let (tables, Task::Handle(request, state)) = (self.tables, self.tables[handler].task) else {
             return true;
         };
-        let server = &tables[tables[request].server];
-        let is_message = |request: RequestId| !matches!(tables[request].channel, Channel::Inner(_));
-        let first_exits = server.start.iter().flat_map(|&start| tables[start].returns());
-        if server.states.len() < 2 || !is_message(request) || first_exits.count() == 0 {
-            return true;
-        }
-        let others = server.requests.iter().flat_map(|&id| &tables[id].handlers).chain(&server.start).filter(|&&task| {
-!matches!(tables[task].task, Task::Handle(request, own) if own == state && is_message(request))
-});
-        let exits = others.flat_map(|&task| tables[task].returns());
-        let mut entries =
-            exits.filter(|exit| exit.fit == Fit::Unknown || exit.states.contains(&state)).peekable();
-        entries.peek().is_none() || entries.any(|exit| !exit.inserts)
+        let server = tables[request].server;
+        tables[server].states.len() < 2
+            || !self.takes_message_in(handler, state)
+            || tables[server].start.iter().all(|&start| tables[start].returns().next().is_none())
+            || !all_insert(self.entries(server, state))
     }
 
     /// The states in which an event comes that a result has set going for later: a generic timeout, or one that it postpones.

@@ -73,24 +73,27 @@ impl Machine<'_> {
             && others.flat_map(|receive| &receive.clauses).any(|clause| takes(&clause.patterns))
     }
 
-    fn is_demonitored(&self, inbox: InterfaceId, via: Via) -> bool {
-        self.inboxes[inbox].parked.iter().any(|&id| match self.inboxes.parked[id].kind {
-            Parking::Change(Change::Stop { source: source @ Source::Monitor(Some(_)), .. }) => {
-                via.comes_from(source)
+    /// For each place that takes this monitor off, whether it flushes.
+    fn demonitors(&self, inbox: InterfaceId, via: Via) -> impl Iterator<Item = bool> {
+        self.inboxes[inbox].parked.iter().filter_map(move |&id| match self.inboxes.parked[id].kind {
+            Parking::Change(Change::Stop { source: source @ Source::Monitor(Some(_)), flush }) => {
+                via.comes_from(source).then_some(flush)
             }
-            _ => false,
+            _ => None,
         })
     }
 
     /// Whether a message stays only if it is sent in one instant: just before its sender is killed, or by the end of a
     /// process that is not seen to end, just before its monitor is taken off.
     fn is_instant_race(&self, inbox: InterfaceId, shape: &Shape) -> bool {
-        let keeps_down = |&id: &usize| matches!(self.inboxes.parked[id].kind, Parking::Change(Change::Stop { source: source @ Source::Monitor(Some(_)), flush: false }) if shape.via.comes_from(source));
+        let own = &self.inboxes[inbox];
+        let mut answerers = own.shapes.iter().filter(|it| it.via == Via::Send).filter_map(|it| it.sender);
         match shape.via {
-            Via::Send => shape.sender.is_some_and(|sender| self.inboxes[inbox].victims.contains(&sender)),
+            Via::Send => shape.sender.is_some_and(|sender| own.victims.contains(&sender)),
             Via::Monitor(_) => {
                 shape.value.parts().iter().all(|part| part.process().is_none())
-                    && self.inboxes[inbox].parked.iter().any(keeps_down)
+                    && self.demonitors(inbox, shape.via).any(|flushes| !flushes)
+                    && !answerers.any(|sender| self.inboxes[sender].ends.contains(&Value::atom("normal")))
             }
             _ => false,
         }
@@ -127,7 +130,9 @@ impl Machine<'_> {
             }
             _ if own.iter().any(is_kept) => Claim::Caller,
             _ if is_taken && self.is_instant_race(id, shape) => Claim::Unknown,
-            Via::Monitor(_) if inbox.is_escaped && !self.is_demonitored(id, shape.via) => Claim::Unknown,
+            Via::Monitor(_) if inbox.is_escaped && self.demonitors(id, shape.via).next().is_none() => {
+                Claim::Unknown
+            }
             // What a server sends from its `init` is there before any timeout starts.
             Via::Send if is_taken && self.plain.aim(shape.span).is_some_and(|aim| aim.is_early) => {
                 Claim::Caller
@@ -147,7 +152,7 @@ impl Machine<'_> {
             // The caller never learns of a helper that the call itself has waited for.
             Via::Send if self.is_from_helper(id, shape, taken) => Claim::Function,
             _ if is_taken || taken.iter().any(|&other| shares_reference(&shapes[other])) => Claim::Function,
-            Via::Monitor(_) if self.is_demonitored(id, shape.via) => Claim::Function,
+            Via::Monitor(_) if self.demonitors(id, shape.via).next().is_some() => Claim::Function,
             // With the reference gone, only the pid tells the caller what the message is about.
             Via::Monitor(_) => match shape.value.parts().iter().find_map(Value::process) {
                 Some(watched) if !inbox.has_parameters && !self.inboxes[watched].ends.is_empty() => {
