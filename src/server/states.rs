@@ -11,10 +11,10 @@ use crate::summary::tables::{
 };
 use crate::summary::value::Values;
 
-/// Whether there are exits, and each of them inserts an event.
-fn all_insert<'a>(exits: impl Iterator<Item = &'a Return>) -> bool {
+/// Whether there are exits, and each of them passes a test.
+fn all_of<'a>(exits: impl Iterator<Item = &'a Return>, passes: impl Fn(&Return) -> bool) -> bool {
     let mut exits = exits.peekable();
-    exits.peek().is_some() && exits.all(|exit| exit.inserts)
+    exits.peek().is_some() && exits.all(passes)
 }
 
 impl Context<'_, '_> {
@@ -60,7 +60,7 @@ impl Context<'_, '_> {
         };
         // A result that cannot be read may lead anywhere, which is no evidence that it leads here.
         let named = self.entries(server, state).filter(|exit| exit.states[..] == [state]);
-        !all_insert(named)
+        !all_of(named, |exit| exit.inserts != Some(false))
             && self.reach.tasks(tables, server).into_iter().any(|task| {
                 self.takes_message_in(task, state)
                     && (tables[task].summary.dispatch.asked.is_some()
@@ -93,7 +93,7 @@ impl Context<'_, '_> {
         tables[server].states.len() < 2
             || !self.takes_message_in(handler, state)
             || tables[server].start.iter().all(|&start| tables[start].returns().next().is_none())
-            || !all_insert(self.entries(server, state))
+            || !all_of(self.entries(server, state), |exit| exit.inserts == Some(true))
     }
 
     /// The states in which an event comes that a result has set going for later: a generic timeout, or one that it postpones.

@@ -415,8 +415,8 @@ pub struct Return {
     pub drops: SmallVec<[Caller; 1]>,
     /// The new data of the server.
     pub data: Value,
-    /// It surely inserts an event, which comes before any message.
-    pub inserts: bool,
+    /// Whether it inserts an event, which comes before any message, if that is known.
+    pub inserts: Option<bool>,
     /// The states in which it may go on.
     pub states: SmallVec<[StateId; 1]>,
 }
@@ -432,7 +432,7 @@ impl Return {
             stops: true,
             fails: true,
             keeps: false,
-            inserts: false,
+            inserts: Some(false),
             drops,
             data: Value::NONE,
             states,

@@ -9,10 +9,26 @@ use crate::source::Span;
 use crate::summary::tables::{
     Channel, Effect, ProcessId, Request, Return, Send, StateId, Target, Task, Via, Way,
 };
-use crate::summary::value::{Age, Holds, Several, Unknown, Value, Values};
+use crate::summary::value::{Age, Form, Holds, Several, Unknown, Value, Values};
 
 fn ends_timeout(values: &Values, time: Value) -> bool {
     ["infinity", "cancel", "update"].iter().any(|word| values.is(time, word))
+}
+
+/// Whether some actions have an event to insert, if all their forms agree on that.
+fn inserts_event(values: &Values, actions: Value) -> Option<bool> {
+    let of_form = |form| match values.form(form) {
+        Form::Cons(head, tail) => match (inserts_event(values, head), inserts_event(values, tail)) {
+            (Some(true), _) | (_, Some(true)) => Some(true),
+            (head, tail) => head.and(tail),
+        },
+        Form::List(item) => inserts_event(values, item).filter(|inserts| !inserts),
+        Form::Unknown(_) => None,
+        _ => Some(values.tag(form).is_some_and(|tag| &**tag == "next_event")),
+    };
+    let mut answers = values.forms(actions).into_iter().map(of_form);
+    let first = answers.next()?;
+    first.filter(|_| answers.all(|other| other == first))
 }
 
 impl<'a> Evaluator<'_, 'a> {
@@ -63,6 +79,7 @@ impl<'a> Evaluator<'_, 'a> {
     /// Carries out the actions of a state machine, or the one thing that a `gen_server` is told to do next.
     pub(super) fn perform(&mut self, turn: Turn<'a>, actions: Value, states: &[StateId], done: &mut Return) {
         let values = self.values();
+        done.inserts = inserts_event(values, actions);
         let is_one = values.forms(actions).len() == 1 && values.kind(actions) != Some(Kind::List);
         if let Some(actions) = values.exact(actions).or(is_one.then(|| Several::from_elem(actions, 1))) {
             return actions.into_iter().for_each(|action| self.perform_one(turn, action, true, states, done));
@@ -121,7 +138,6 @@ impl<'a> Evaluator<'_, 'a> {
                 }
                 ("continue", &[_, task]) => (Channel::Continue, task, false),
                 ("next_event", &[_, kind, content]) => {
-                    done.inserts |= is_sure;
                     (Channel::Inner(values.aged(kind, Age::Kept)), content, false)
                 }
                 (_, &[kind, time, ..])
