@@ -162,8 +162,10 @@ pub enum Pattern {
     List(Vec<Pattern>, Option<Box<Pattern>>),
     Map(Vec<(Expr, Pattern)>),
     Both(Box<Pattern>, Box<Pattern>),
-    /// Matches some terms of that kind and binds unknown parts of them: a binary, an unknown record.
+    /// Matches some terms of that kind and binds unknown parts of them, as a binary does.
     Opaque(Option<Kind>, Box<[Var]>),
+    /// The same for the tuples with this tag: a record whose fields are not known.
+    Record(Name, Box<[Var]>),
 }
 
 impl Expr {
@@ -351,7 +353,7 @@ impl Pattern {
     pub fn for_each_bound(&self, visit: &mut dyn FnMut(Var)) {
         match self {
             Pattern::Bind(var) => visit(*var),
-            Pattern::Opaque(_, vars) => vars.iter().copied().for_each(visit),
+            Pattern::Opaque(_, vars) | Pattern::Record(_, vars) => vars.iter().copied().for_each(visit),
             Pattern::Tuple(parts) => parts.iter().for_each(|part| part.for_each_bound(visit)),
             Pattern::List(items, tail) => {
                 items.iter().chain(tail.as_deref()).for_each(|it| it.for_each_bound(visit))

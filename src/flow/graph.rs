@@ -200,7 +200,7 @@ pub fn pattern_variables(pattern: &Pattern, bound: &mut BTreeSet<Var>, read: &mu
         }
         Pattern::Bind(var) => _ = bound.insert(*var),
         Pattern::Equal(var) => _ = read.insert(*var),
-        Pattern::Opaque(_, vars) => bound.extend(vars),
+        Pattern::Opaque(_, vars) | Pattern::Record(_, vars) => bound.extend(vars),
     }
 }
 

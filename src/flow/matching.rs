@@ -177,8 +177,10 @@ impl Matcher<'_> {
             (Pattern::Map(fields), _) => {
                 return self.blindly(value, Kind::Map, fields.iter().map(|field| &field.1));
             }
-            (Pattern::Opaque(kind, vars), _) => {
-                self.blindly(value, kind.or(value.kind()).unwrap_or(Kind::Tuple), [].into_iter())?;
+            (Pattern::Record(name, _), _) if value.tag().is_some_and(|tag| tag != name) => return None,
+            (Pattern::Opaque(_, vars) | Pattern::Record(_, vars), _) => {
+                let kind = if let Pattern::Opaque(kind, _) = pattern { kind.or(value.kind()) } else { None };
+                self.blindly(value, kind.unwrap_or(Kind::Tuple), [].into_iter())?;
                 self.outcome.bound.extend(vars.iter().map(|&var| (var, value.unknown_part())));
             }
         }

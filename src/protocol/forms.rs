@@ -51,6 +51,7 @@ pub fn of_pattern(pattern: &Pattern, clause: &Clause) -> Type {
             None => Type::Kind(Kind::Map),
         },
         Pattern::Both(left, right) => of_pattern(if left.takes_all() { right } else { left }, clause),
+        Pattern::Record(..) => Type::Kind(Kind::Tuple),
         Pattern::Opaque(kind, _) => kind.map_or(Type::Any, Type::Kind),
         Pattern::Wildcard | Pattern::Equal(_) | Pattern::Falsy => Type::Any,
     }

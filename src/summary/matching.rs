@@ -106,7 +106,9 @@ impl<'m> Matcher<'m> {
                 items.iter().chain(tail.as_deref()).for_each(|inner| _ = self.split(part, inner));
             }
             Pattern::Map(fields) => fields.iter().for_each(|field| _ = self.split(part, &field.1)),
-            Pattern::Opaque(_, vars) => self.bound.extend(vars.iter().map(|&var| (var, Value::OUTSIDE))),
+            Pattern::Opaque(_, vars) | Pattern::Record(_, vars) => {
+                self.bound.extend(vars.iter().map(|&var| (var, Value::OUTSIDE)))
+            }
             _ => {}
         }
         self.decided(value, self.trusts.then_some(true))
@@ -164,7 +166,7 @@ impl<'m> Matcher<'m> {
             }
             (Pattern::List(items, tail), _) => return self.list(value, items, tail.as_deref()),
             (Pattern::Map(fields), Form::Map(..)) => return self.map(value, fields),
-            (Pattern::Opaque(kind, vars), _) if kind.is_none() || *kind == self.values.kind(value) => {
+            (Pattern::Opaque(_, vars) | Pattern::Record(_, vars), _) if self.may_be(value, pattern) => {
                 let part = self.values.blur(&[value]);
                 self.bound.extend(vars.iter().map(|&var| (var, part)));
                 self.trusts.then_some(true)
@@ -172,6 +174,18 @@ impl<'m> Matcher<'m> {
             _ => Some(false),
         };
         self.decided(value, holds)
+    }
+
+    /// Whether a form has what little an opaque pattern asks for.
+    fn may_be(&self, value: Value, pattern: &Pattern) -> bool {
+        let own = self.values.kind(value);
+        match pattern {
+            Pattern::Opaque(Some(kind), _) => own == Some(*kind),
+            Pattern::Record(name, _) => {
+                own == Some(Kind::Tuple) && self.values.tag(value).is_none_or(|tag| tag == name)
+            }
+            _ => true,
+        }
     }
 
     fn tuple(&mut self, value: Value, parts: super::value::Parts, patterns: &[Pattern]) -> Split {

@@ -170,6 +170,10 @@ impl ServerWords<'_> {
                     let help = format!("send it as {taken}, or add a clause that takes it as {sent}");
                     new(unexpected, format!("{name} is sent as {sent}, and taken only as {taken}"), help)
                 }
+                // A library spells its own messages.
+                Difference::Tag if matches!(sent.via, Via::Library { .. }) => {
+                    new(unexpected, format!("no callback takes {name}"), add)
+                }
                 Difference::Tag => new(
                     unexpected,
                     format!("no callback takes {name}"),

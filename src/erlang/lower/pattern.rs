@@ -105,9 +105,17 @@ impl Lowerer<'_> {
         parts: impl IntoIterator<Item = Node<'n>>,
         since: Mark,
     ) -> Result<Pattern> {
+        Ok(Pattern::Opaque(kind, self.bound_in(parts, since)?))
+    }
+
+    pub fn bound_in<'n>(
+        &mut self,
+        parts: impl IntoIterator<Item = Node<'n>>,
+        since: Mark,
+    ) -> Result<Box<[Var]>> {
         let mut vars = Vec::new();
         parts.into_iter().try_for_each(|part| self.bind_all(part, since, &mut vars))?;
-        Ok(Pattern::Opaque(kind, vars.into()))
+        Ok(vars.into())
     }
 
     fn bind_all(&mut self, node: Node, since: Mark, vars: &mut Vec<Var>) -> Result<()> {

@@ -1,7 +1,7 @@
 //! Turns records into tuples.
 //!
 //! `R#r.b` becomes `begin {r, _, V} = R, V end`, and an update likewise takes the tuple apart and
-//! builds another. A record with no definition, or a use that names a field it lacks, is opaque.
+//! builds another. A record with no definition, or a use that names a field it lacks, is opaque, but a pattern keeps its tag.
 
 use rustc_hash::FxHashMap;
 
@@ -160,7 +160,11 @@ impl<'a> Lowerer<'a> {
         let Some((record, given)) =
             self.used_record(node)?.and_then(|record| Some((record, record.given(node)?)))
         else {
-            return self.opaque(Some(Kind::Tuple), written_values(node), since);
+            let vars = self.bound_in(written_values(node), since)?;
+            return Ok(match node.get("name")?.get("name")?.atom() {
+                Some(name) => Pattern::Record(name, vars),
+                None => Pattern::Opaque(Some(Kind::Tuple), vars),
+            });
         };
         let fields = given
             .into_iter()

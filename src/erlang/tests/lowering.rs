@@ -116,7 +116,7 @@ fn records_are_tuples() {
         with_record("{#r.c, record_info(size, r), record_info(fields, r), is_record(R, r)}"),
         "{4, 4, [a, b, c], is_record(R$0, r, 4)}"
     );
-    assert_eq!(with_record("#q{a = X} = R#q{a = R#r.z}"), "Tuple<X$1> = Tuple<R$0, <R$0>>");
+    assert_eq!(with_record("#q{a = X} = R#q{a = R#r.z}"), "#q{X$1} = Tuple<R$0, <R$0>>");
 }
 
 #[test]

@@ -155,6 +155,7 @@ impl Show<'_> {
                 )
             }
             Pattern::Both(left, right) => format!("({} = {})", show(left), show(right)),
+            Pattern::Record(name, vars) => format!("#{name}{{{}}}", join(vars, ", ", |var| self.var(*var))),
             Pattern::Opaque(kind, vars) => opaque(*kind, join(vars, ", ", |var| self.var(*var))),
         }
     }
