@@ -142,6 +142,14 @@ impl Context<'_, '_> {
         })
     }
 
+    /// Whether the checked code calls a function, and only from callbacks, which know when to.
+    fn is_for_servers(&self, node: NodeId) -> bool {
+        let (tables, reach) = (self.tables, &self.reach);
+        let alike = reach.live.iter().filter(|&&it| tables[it].function == tables[node].function);
+        let mut callers = alike.flat_map(|&it| reach.callers(it)).peekable();
+        callers.peek().is_some() && callers.all(|it| reach.is_served(it.0) && !reach.is_called(it.0))
+    }
+
     /// The states in which a request from outside can come. One that a single state takes is part of a protocol that
     /// its callers keep to.
     fn states_at_any_time(&self, request: RequestId, values: &Values) -> FxHashSet<StateId> {
@@ -197,7 +205,9 @@ impl Context<'_, '_> {
                         self.states_while_on(request, sent, References::among(values, it))
                     }
                     Via::Process
-                        if *is_free && self.tables[sent.node].sends().all(|it| it.span == sent.span) =>
+                        if *is_free
+                            && self.tables[sent.node].sends().all(|it| it.span == sent.span)
+                            && !self.is_for_servers(sent.node) =>
                     {
                         self.states_at_any_time(request, values)
                     }
