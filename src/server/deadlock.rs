@@ -310,8 +310,15 @@ impl Search<'_, '_, '_> {
         };
         let others = reach.leading_to_any(holds);
         let mut starts = reach.tasks(tables, back.from).into_iter().chain(tables.roots.iter().copied());
-        asking.names_self && back.to == asking.from && is_only_sender && !back.is_open
-&& starts.all(|start| !others.contains(&start) || matches!(tables[start].task, Task::Handle(id, _) if id == request || tables[id].message == Value::OUTSIDE))
+        let is_own = |start: NodeId| match tables[start].task {
+            Task::Handle(id, _) => id == request || tables[id].message == Value::OUTSIDE,
+            _ => false,
+        };
+        asking.names_self
+            && back.to == asking.from
+            && is_only_sender
+            && !back.is_open
+            && starts.all(|start| !others.contains(&start) || is_own(start))
     }
 
     /// Whether the process that makes a call has the pid of the one that waits for it in `first`.

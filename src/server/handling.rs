@@ -196,9 +196,13 @@ impl Context<'_, '_> {
                 || result.tag().is_some_and(|tag| &**tag == "stop")
         };
         let last = receive.after.as_ref()?.1.statements().last()?;
+        let starts_sender = |effect: &Effect| match *effect {
+            Effect::Spawn(child) => tables[child].process == tables[sent.node].process,
+            _ => false,
+        };
         let spawns = |node: &&NodeId| {
             tables[**node].receives().any(|it| it.keyword == receive.keyword)
-  && tables[**node].effects.iter().any(|it| matches!(*it, Effect::Spawn(child) if tables[child].process == tables[sent.node].process))
+                && tables[**node].effects.iter().any(starts_sender)
         };
         let waiter = *self.reach.nodes_in(server).iter().find(spawns)?;
         let is_aimed = |send: &Send| {

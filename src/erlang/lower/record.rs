@@ -1,7 +1,8 @@
 //! Turns records into tuples.
 //!
 //! `R#r.b` becomes `begin {r, _, V} = R, V end`, and an update likewise takes the tuple apart and
-//! builds another. A record with no definition, or a use that names a field it lacks, is opaque, but a pattern keeps its tag.
+//! builds another. A record with no definition, or a use that names a field it lacks, is opaque,
+//! but a pattern keeps its tag.
 
 use rustc_hash::FxHashMap;
 

@@ -180,7 +180,7 @@ impl<'a> Evaluator<'_, 'a> {
                     Operation::Key => values.element(items, Some(0)),
                     Operation::Value => values.element(items, Some(1)),
                     Operation::Bag => values.make(Form::Bag(items)),
-                    Operation::Map => values.to_map(collection),
+                    Operation::Map => values.map_of_pairs(collection),
                     _ => {
                         slice.took |= operation == Operation::Fewer && values.holds(items, Holds::KEPT);
                         items

@@ -133,7 +133,7 @@ impl Values {
     }
 
     /// The map of a collection of pairs. Those of a list that is written out are surely in it.
-    pub fn to_map(&mut self, pairs: Value) -> Value {
+    pub fn map_of_pairs(&mut self, pairs: Value) -> Value {
         let entries = self.exact(pairs).filter(|all| all.iter().all(|&pair| self.elements(pair).len() == 2));
         match (self.form(pairs), entries) {
             (Form::Map(..), _) if self.tag(pairs).is_none() => pairs,
