@@ -47,12 +47,12 @@ sources:
   - functions: [gen_server:send_request/*, gen_statem:send_request/*]
     varies: true
     sends: "{[_], _}"
-    unless: [gen_server:receive_response/*, gen_server:wait_response/*, gen_statem:receive_response/*, gen_statem:wait_response/*]
+    unless: &awaits [gen_server:receive_response/*, gen_server:wait_response/*, gen_statem:receive_response/*, gen_statem:wait_response/*]
   - functions: [gen_server:wait_response/*, gen_statem:wait_response/*]
     given: integer()
     varies: true
     sends: "{[_], _}"
-    unless: [gen_server:receive_response/*, gen_server:wait_response/*, gen_statem:receive_response/*, gen_statem:wait_response/*]
+    unless: *awaits
   - functions: [erpc:send_request/*]
     sends: "{DOWN, _, process, _, _}"
     unless: [erpc:receive_response/*, erpc:wait_response/*]

@@ -79,7 +79,6 @@ impl Search<'_, '_, '_> {
                 if let (&[to], None, false) = (&target.processes[..], target.unknown, target.is_remote) =>
             {
                 let next = Vec::from_iter(tables[to].stop.filter(|_| *stops));
-
                 tables[to].server?;
                 (*span, Some(*request), *way, to, target.is_own, false, next)
             }
@@ -303,11 +302,7 @@ impl Search<'_, '_, '_> {
         let Task::Handle(request, _) = tables[task].task else { return false };
         let claims = self.placement.claims(request);
         let is_only_sender = claims.iter().all(|claim| claim.sent.span == asking.wait.span);
-        let holds = |node: NodeId| {
-            back.blind.iter().any(|&place| {
-                tables[node].function.is_some_and(|id| self.context.flow.program.function(id).holds(place))
-            })
-        };
+        let holds = |node: NodeId| back.blind.iter().any(|&place| self.context.holds_place(node, place));
         let others = reach.leading_to_any(holds);
         let mut starts = reach.tasks(tables, back.from).into_iter().chain(tables.roots.iter().copied());
         let is_own = |start: NodeId| match tables[start].task {

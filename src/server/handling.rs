@@ -1,7 +1,7 @@
 //! Whether a server takes a request, and whether it is a fault if it does not.
 
 use super::placement::Claim;
-use super::{Context, Sent, Taking};
+use super::{Context, Sent, Taking, all_of};
 use crate::actor::{Behaviour, Clause, Expr, FunctionId, Kind, Pattern, Regard};
 use crate::contract::role::Role;
 use crate::contract::source::SourceId;
@@ -240,8 +240,8 @@ impl Context<'_, '_> {
                     && !exit.slice.settled.meets(own)
                     && values.is_field(reference, exit.data)
             };
-            let mut exits = tables[node].returns().filter(|exit| !exit.slice.has_failed).peekable();
-            tables[node].summary.dispatch.falls.is_none() && exits.peek().is_some() && exits.all(replaces)
+            let exits = tables[node].returns().filter(|exit| !exit.slice.has_failed);
+            tables[node].summary.dispatch.falls.is_none() && all_of(exits, replaces)
         })
     }
 
@@ -255,14 +255,13 @@ impl Context<'_, '_> {
     /// Whether a server does its work in `init`, and ends there.
     fn is_gone_at_once(&self, server: ProcessId) -> bool {
         let starts = self.tables[server].start.iter().flat_map(|&node| self.tables[node].returns());
-        starts.map(|exit| exit.stops && exit.fit == Fit::Accepted).min() == Some(true)
+        all_of(starts, |exit| exit.stops && exit.fit == Fit::Accepted)
     }
 
     /// Whether a server goes back to its loop after it has run a node, or another process runs that.
     fn goes_on_after(&self, server: ProcessId, node: NodeId) -> bool {
-        let (callers, tasks) =
-            (self.reach.leading_to(vec![(node, ())]), self.reach.tasks(self.tables, server));
-        let own: Vec<NodeId> = tasks.into_iter().filter(|task| callers.contains_key(task)).collect();
+        let (callers, tasks) = (self.reach.leading_to_node(node), self.reach.tasks(self.tables, server));
+        let own: Vec<NodeId> = tasks.into_iter().filter(|task| callers.contains(task)).collect();
         let is_last = own.iter().any(|&task| self.tables[task].task == Task::Stop(server));
         own.iter()
             .flat_map(|&task| self.tables[task].returns())
@@ -276,7 +275,7 @@ impl Context<'_, '_> {
         let (tables, source) = (self.tables, self.flow.library.source(id));
         let is_asked = |message: Value| source.asked.iter().any(|term| term.tag() == values.tag(message));
         let is_relayed = tables[server].requests.iter().any(|&request| is_asked(tables[request].message))
-            && self.reach.live.iter().flat_map(|&node| tables[node].sends()).any(|send| {
+            && self.reach.sends(tables).any(|send| {
                 send.via == Via::Process && send.target.processes.contains(&server) && is_asked(send.message)
             });
         // The call that starts it ends it too, if it can come again.
@@ -288,7 +287,6 @@ impl Context<'_, '_> {
     /// Whether it does harm that a server does not take a message which comes in this way.
     fn minds(&self, request: RequestId, taking: Taking, sent: &Sent, values: &mut Values) -> bool {
         let (server, channel) = (self.tables[request].server, self.tables[request].channel);
-
         if channel == Channel::Info
             && (self.is_gone_at_once(server) || self.reception(server, sent, values) == Some(Patience::Waits))
         {

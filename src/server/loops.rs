@@ -5,7 +5,7 @@
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::{Callback, Context, Gap, Message, Sent, Taking};
+use super::{Callback, Context, Gap, Message, Sent, Taking, all_of};
 use crate::actor::{Clause, Envelope, ExprKind, Name, Pattern, Receive, Regard};
 use crate::source::Span;
 use crate::summary::matching::Matcher;
@@ -171,14 +171,14 @@ impl<'a> Context<'_, 'a> {
         message.sends[0].is_evidence = true;
         match send.via {
             Via::Monitor(reference) if own.is_loop && !self.reach.is_cancelled(reference) => {
-                let earlier = self.reach.leading_to(vec![(own.node, ())]);
+                let earlier = self.reach.leading_to_node(own.node);
                 let tag = values.tag(send.message).cloned();
                 let asks = |run: &Run| {
                     run.receive.clauses.iter().any(|it| it.patterns[0].tag().map(|it| it.0) == tag.as_ref())
                 };
                 let is_asked_before =
-                    runs.iter().any(|run| run.is_loop && earlier.contains_key(&run.node) && asks(run));
-                let is_on = earlier.contains_key(&node)
+                    runs.iter().any(|run| run.is_loop && earlier.contains(&run.node) && asks(run));
+                let is_on = earlier.contains(&node)
                     && self.tables[node].function.is_some_and(|it| !self.flow.is_recursive(it));
                 let is_discarded =
                     self.taking_by_clauses(&own.receive.clauses, send.message, values) == message.taking;
@@ -217,15 +217,14 @@ impl<'a> Context<'_, 'a> {
     /// Whether one loop leads to another, which takes a message that it has left.
     fn is_next(&self, own: &Run, other: &Run, message: Value, values: &mut Values) -> bool {
         self.taking_by_clauses(&other.receive.clauses, message, values).is_taken()
-            && self.reach.leading_to(vec![(other.node, ())]).contains_key(&own.node)
+            && self.reach.leading_to_node(other.node).contains(&own.node)
     }
 
     fn is_awaited(&self, runs: &[Run], message: Value, values: &mut Values) -> bool {
-        let mut takers = runs
+        let takers = runs
             .iter()
-            .filter(|run| self.taking_by_clauses(&run.receive.clauses, message, values).is_taken())
-            .peekable();
-        takers.peek().is_some() && takers.all(|run| run.receive.after.is_none())
+            .filter(|run| self.taking_by_clauses(&run.receive.clauses, message, values).is_taken());
+        all_of(takers, |run| run.receive.after.is_none())
     }
 
     /// What the callbacks of a server make of the messages that a receive asks for, since it may have given up on each.

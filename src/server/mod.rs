@@ -292,6 +292,12 @@ pub fn translate<'a>(flow: &'a Flow<'a>, tables: &mut Tables<'a>, has_routes: bo
     Translation { servers, loops, cycles, thefts, sends, routes }
 }
 
+/// Whether there are items, and each of them passes a test.
+fn all_of<T>(items: impl Iterator<Item = T>, passes: impl FnMut(T) -> bool) -> bool {
+    let mut items = items.peekable();
+    items.peek().is_some() && items.all(passes)
+}
+
 impl Context<'_, '_> {
     fn add_request(
         &self,

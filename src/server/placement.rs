@@ -75,6 +75,11 @@ impl<'a> Context<'_, 'a> {
         Some(&self.flow.program.module_of(self.tables[node].function?).name)
     }
 
+    /// Whether a place is in the function of a node.
+    pub(super) fn holds_place(&self, node: NodeId, place: Span) -> bool {
+        self.tables[node].function.is_some_and(|id| self.flow.program.function(id).holds(place))
+    }
+
     /// The call that spells out the tag of a message, if the function that sends it does not.
     fn author(&self, node: NodeId, tag: &Name) -> Option<Span> {
         let spells = |node: NodeId| {
@@ -219,7 +224,7 @@ impl<'a> Placer<'_, '_, 'a> {
     /// Finds each subscriber that takes nothing of its topic, and has a clause for a message like one there which nothing sends.
     fn find_deaf(&mut self) {
         let (context, tables) = (self.context, self.context.tables);
-        let sends = || context.reach.live.iter().flat_map(|&node| tables[node].sends());
+        let sends = || context.reach.sends(tables);
         let mut heard: BTreeMap<SubscriptionId, Vec<(&Send, RequestId, bool)>> = BTreeMap::new();
         for send in sends().filter(|send| !send.target.subscriptions.is_empty()) {
             for &request in &send.requests {

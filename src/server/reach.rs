@@ -5,7 +5,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use crate::actor::{Name, Receive};
 use crate::source::Span;
-use crate::summary::tables::{Effect, NodeId, Patience, ProcessId, Tables, Task};
+use crate::summary::tables::{Effect, NodeId, Patience, ProcessId, Send, Tables, Task};
 use crate::summary::value::{Form, Holds, Value};
 
 pub struct Reach<'a> {
@@ -181,6 +181,16 @@ impl<'a> Reach<'a> {
         process: ProcessId,
     ) -> impl Iterator<Item = &'t Effect<'a>> {
         self.nodes_in(process).iter().flat_map(move |&node| &tables[node].effects)
+    }
+
+    /// Every send of the nodes in use.
+    pub fn sends<'t>(&'t self, tables: &'t Tables<'a>) -> impl Iterator<Item = &'t Send> {
+        self.live.iter().flat_map(|&node| tables[node].sends())
+    }
+
+    /// This node, and each whose calls lead to it.
+    pub fn leading_to_node(&self, node: NodeId) -> FxHashSet<NodeId> {
+        self.leading_to(vec![(node, ())]).into_keys().collect()
     }
 
     /// Each node whose calls lead to one that passes a test.

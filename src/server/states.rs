@@ -3,7 +3,7 @@
 use rustc_hash::FxHashSet;
 
 use super::placement::Claim;
-use super::{Context, Sent, Taking};
+use super::{Context, Sent, Taking, all_of};
 use crate::summary::heads::heads;
 use crate::summary::slice::References;
 use crate::summary::tables::{
@@ -11,15 +11,14 @@ use crate::summary::tables::{
 };
 use crate::summary::value::Values;
 
-/// Whether there are exits, and each of them passes a test.
-fn all_of<'a>(exits: impl Iterator<Item = &'a Return>, passes: impl Fn(&Return) -> bool) -> bool {
-    let mut exits = exits.peekable();
-    exits.peek().is_some() && exits.all(passes)
-}
-
 impl Context<'_, '_> {
     fn state_of(&self, handler: NodeId) -> Option<StateId> {
         if let Task::Handle(_, state) = self.tables[handler].task { Some(state) } else { None }
+    }
+
+    /// What a server runs in one state, or outside any.
+    fn tasks_in(&self, server: ProcessId, state: Option<StateId>) -> impl Iterator<Item = NodeId> {
+        self.reach.tasks(self.tables, server).into_iter().filter(move |&task| self.state_of(task) == state)
     }
 
     /// The exits by which a task goes on in one known state.
@@ -104,11 +103,7 @@ impl Context<'_, '_> {
             (Channel::Inner(kind), None)
                 if values.name(kind).is_some() || values.tag(kind).is_none_or(|tag| &**tag != "timeout") =>
             {
-                let tasks = self
-                    .reach
-                    .tasks(tables, server)
-                    .into_iter()
-                    .filter(|&task| self.state_of(task) == self.state_of(sent.node));
+                let tasks = self.tasks_in(server, self.state_of(sent.node));
                 tasks.flat_map(|task| self.steps(task)).map(|step| step.1).collect()
             }
             (Channel::Inner(kind), None) if !tables[server].cancels_timeouts => {
@@ -146,8 +141,7 @@ impl Context<'_, '_> {
     fn is_for_servers(&self, node: NodeId) -> bool {
         let (tables, reach) = (self.tables, &self.reach);
         let alike = reach.live.iter().filter(|&&it| tables[it].function == tables[node].function);
-        let mut callers = alike.flat_map(|&it| reach.callers(it)).peekable();
-        callers.peek().is_some() && callers.all(|it| reach.is_served(it.0) && !reach.is_called(it.0))
+        all_of(alike.flat_map(|&it| reach.callers(it)), |it| reach.is_served(it.0) && !reach.is_called(it.0))
     }
 
     /// The states in which a request from outside can come. One that a single state takes is part of a protocol that
@@ -170,11 +164,7 @@ impl Context<'_, '_> {
             tables[request].handlers.iter().filter(|&&it| tables[it].summary.dispatch.asked.is_some());
         let later = self.following(server, takers.filter_map(|&it| self.state_of(it)).collect(), |_, _| true);
         let only_ends = |state: StateId| {
-            let tasks = self
-                .reach
-                .tasks(tables, server)
-                .into_iter()
-                .filter(|&task| self.state_of(task) == Some(state));
+            let tasks = self.tasks_in(server, Some(state));
             let exits: Vec<&Return> = tasks.flat_map(|task| tables[task].returns()).collect();
             exits.iter().any(|exit| exit.stops)
                 && exits.iter().all(|exit| exit.states.iter().all(|&next| next == state))

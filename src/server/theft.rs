@@ -113,10 +113,10 @@ impl Context<'_, '_> {
         for &node in self.reach.nodes_in(server) {
             for (receive, function) in tables[node].receives().zip(tables[node].function.into_iter().cycle())
             {
-                let callers = self.reach.leading_to(vec![(node, ())]);
+                let callers = self.reach.leading_to_node(node);
                 // What a callback takes that ends its server is lost anyway.
                 let goes_on = |task: &&_| {
-                    callers.contains_key(*task)
+                    callers.contains(*task)
                         && matches!(tables[**task].task, Task::Handle(..))
                         && tables[**task].returns().any(|exit| !exit.stops)
                 };
@@ -176,17 +176,15 @@ impl Context<'_, '_> {
             }
             _ => false,
         };
-        let sends = || self.reach.live.iter().flat_map(|&node| tables[node].sends());
         let may_bring = |send: &Send| {
             (send.target.unknown.is_some() || send.target.processes.contains(&waiter))
                 && !matches!(send.via, Via::Monitor(_) | Via::Alias)
                 && values.find(send.message, Holds::REF).contains(&reference)
         };
         let is_made_here_too = self.reach.nodes_in(waiter).iter().any(|&it| {
-            tables[it].function.is_some_and(|id| self.flow.program.function(id).holds(origin))
-                && matches!(tables[it].task, Task::Evaluate(Body::Function(_)))
+            self.holds_place(it, origin) && matches!(tables[it].task, Task::Evaluate(Body::Function(_)))
         });
-        (is_apart && !is_made_here_too && !sends().any(may_bring)).then_some(Theft {
+        (is_apart && !is_made_here_too && !self.reach.sends(tables).any(may_bring)).then_some(Theft {
             receive: receive.keyword,
             clause: receive.keyword,
             loot: Loot::Monitor,

@@ -40,7 +40,6 @@ impl std::ops::BitOr for Facts {
 fn of_role(role: &Role, args: &[Expr]) -> Facts {
     match role {
         Role::Own | Role::Reference | Role::Alias => Facts::LOCAL,
-
         Role::Spawn(_) | Role::Monitor | Role::Link | Role::Timer(_) | Role::Acknowledge => {
             Facts::ACTS | Facts::LOCAL
         }

@@ -9,10 +9,8 @@ use crate::contract::role::Role;
 use crate::source::Span;
 use crate::summary::facts::Facts;
 use crate::summary::matching::{Matcher, Split};
-use crate::summary::slice::References;
-use crate::summary::slice::{Exit, Exits, Slice};
-use crate::summary::tables::CallId;
-use crate::summary::tables::Effect;
+use crate::summary::slice::{Exit, Exits, References, Slice};
+use crate::summary::tables::{CallId, Effect};
 use crate::summary::value::{Form, Holds, Several, Value};
 
 /// The most expressions of a function such as `noreply/1`, which only makes the result of a callback.

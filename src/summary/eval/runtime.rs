@@ -5,8 +5,7 @@ use super::{Evaluator, Need};
 use crate::actor::{Behaviour, ExprKind, FunctionName, Kind, Pattern, Receive};
 use crate::contract::role::{Class, Registry, Role, Spawn, Timer};
 use crate::source::Span;
-use crate::summary::slice::References;
-use crate::summary::slice::{Exit, Exits, Slice};
+use crate::summary::slice::{Exit, Exits, References, Slice};
 use crate::summary::solver::Cell;
 use crate::summary::tables::{Effect, Patience, ProcessId, Via};
 use crate::summary::value::{Body, Form, Holds, Several, Value};
@@ -186,7 +185,6 @@ impl<'a> Evaluator<'_, 'a> {
                 let found = [self.whereis(name), self.values().atom("undefined")];
                 self.values().join_all(found)
             }
-
             (Role::Port, _) => self.values().of_kind(Kind::Port),
             (Role::Each(each), _) => return self.each(*each, args, slice, need, span),
             (Role::Signal | Role::Native | Role::Apply | Role::AwaitResponse, _) => {
