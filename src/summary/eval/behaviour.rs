@@ -167,6 +167,7 @@ impl<'a> Evaluator<'_, 'a> {
         let result = values.tagged("ok", &fields);
         let result = if self.process == server { result } else { self.values().shared(result) };
         self.solver.tables[server].is_anonymous = true;
+        self.start_asked_sources(server);
         let callback = self.solver.flow.library.model(behaviour).and_then(|model| model.on(&Trigger::Start));
         let turn = Turn { callback, ..Turn::start(server) };
         self.act(turn, Exit { value: result, slice, origin: span, reply_to: None }, false);
