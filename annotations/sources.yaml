@@ -1,5 +1,5 @@
 # The messages that the runtime and common libraries send, in the format of docs/yaml.md.
-# fixtures/runtime runs those of OTP and Elixir.
+# fixtures/runtime runs those of OTP and Elixir, and fixtures/clients those of gun and hackney.
 version: 1
 
 sources:

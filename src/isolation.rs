@@ -69,6 +69,16 @@ mod tests {
     }
 
     #[test]
+    fn a_failure_in_a_summary_costs_the_callbacks_that_lead_there() {
+        let server = "-module(bad). -behaviour(gen_server). -export([init/1, handle_cast/2, handle_call/3]).
+            init(_) -> {ok, 0}. handle_cast(_, S) -> planted_failure(), {noreply, S}.
+            handle_call(_, _, S) -> {reply, ok, S}. planted_failure() -> self() ! a. %";
+        let (sites, messages) = findings("no phase", ("bad.erl", server));
+        assert_eq!(sites, [json!("unchecked"), json!("verified"), json!("verified")]);
+        assert_eq!(messages, [json!("internal error while summarising this file: planted")]);
+    }
+
+    #[test]
     fn a_failure_in_checking_leaves_the_sites_of_one_module_unchecked() {
         let message = || vec![json!("internal error while checking this file: planted")];
         for file in [ERLANG, ELIXIR] {

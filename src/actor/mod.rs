@@ -131,7 +131,22 @@ pub fn generated(name: &str) -> Name {
     format!("{GENERATED}{name}").into()
 }
 
+/// The functions of the model of a behaviour that the translation knows.
+#[derive(PartialEq)]
+pub enum Stage {
+    Loop,
+    Terminate,
+}
+
 impl FunctionName {
+    pub fn stage(&self) -> Option<Stage> {
+        match self.name.strip_prefix(GENERATED)? {
+            "loop" => Some(Stage::Loop),
+            "terminate" => Some(Stage::Terminate),
+            _ => None,
+        }
+    }
+
     pub fn is_generated(&self) -> bool {
         self.name.starts_with(GENERATED)
     }

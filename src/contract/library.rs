@@ -5,6 +5,7 @@ use std::sync::Arc;
 use rustc_hash::FxHashMap;
 
 use super::behaviour::{Callback, Field, Model, Trigger};
+use super::release::Release;
 use super::role::Role;
 use super::source::{Source, SourceId};
 use super::template::Template;
@@ -123,7 +124,10 @@ impl Models {
 }
 
 /// The user's models, over the built-in ones.
-pub struct Library([Models; 2]);
+pub struct Library {
+    models: [Models; 2],
+    pub release: Release,
+}
 
 /// A way to a callback of a behaviour that has a model, by the first such callback.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -135,25 +139,25 @@ pub struct Lane {
 
 impl Library {
     pub fn new(own: Models, built_in: Models) -> Library {
-        Library([own, built_in])
+        Library { models: [own, built_in], release: Release::NEWEST }
     }
 
     pub fn role(&self, function: &FunctionName) -> Option<&Role> {
-        self.0
+        self.models
             .iter()
             .find_map(|models| models.roles.get(function, |role| role.arities().contains(&function.arity)))
     }
 
     /// Gives the functions of a module the roles of their namesakes in another, unless they have roles already.
     pub fn add_copy(&mut self, copy: &Name, original: &str) {
-        let roles = &mut self.0[1].roles.0;
+        let roles = &mut self.models[1].roles.0;
         if let Some(known) = roles.get(original).cloned() {
             roles.entry(copy.clone()).or_insert(known);
         }
     }
 
     pub fn result(&self, function: &FunctionName) -> Option<&Template> {
-        let [own, built_in] = &self.0;
+        let [own, built_in] = &self.models;
         let has_own_role =
             || own.roles.get(function, |role| role.arities().contains(&function.arity)).is_some();
         let built_in = || built_in.results.get(function, |_| true).filter(|_| !has_own_role());
@@ -161,7 +165,7 @@ impl Library {
     }
 
     pub fn definitions(&self) -> impl Iterator<Item = (&Name, &str, Span)> {
-        self.0
+        self.models
             .iter()
             .flat_map(|models| &models.definitions)
             .map(|(module, text, span)| (module, &**text, *span))
@@ -169,12 +173,12 @@ impl Library {
 
     /// The behaviours that have models. Of two with one name, the first holds.
     pub fn behaviours(&self) -> impl Iterator<Item = (Behaviour, &Model)> {
-        (0..=u16::MAX).map(Behaviour::Modelled).zip(self.0.iter().flat_map(|models| &models.behaviours))
+        (0..=u16::MAX).map(Behaviour::Modelled).zip(self.models.iter().flat_map(|models| &models.behaviours))
     }
 
     pub fn model(&self, behaviour: Behaviour) -> Option<&Model> {
         let Behaviour::Modelled(at) = behaviour else { return None };
-        self.0.iter().flat_map(|models| &models.behaviours).nth(at.into())
+        self.models.iter().flat_map(|models| &models.behaviours).nth(at.into())
     }
 
     pub fn name_of(&self, behaviour: Behaviour) -> &str {
@@ -182,11 +186,11 @@ impl Library {
     }
 
     pub fn sources(&self) -> impl Iterator<Item = (SourceId, &Source)> {
-        (0..).map(SourceId).zip(self.0.iter().flat_map(|models| &models.sources))
+        (0..).map(SourceId).zip(self.models.iter().flat_map(|models| &models.sources))
     }
 
     pub fn source(&self, id: SourceId) -> &Source {
-        let [own, built_in] = &self.0;
+        let [own, built_in] = &self.models;
         own.sources.get(id.0).unwrap_or_else(|| &built_in.sources[id.0 - own.sources.len()])
     }
 
@@ -204,14 +208,14 @@ impl Library {
         table: fn(&Models) -> &BySource,
         function: &'l FunctionName,
     ) -> impl Iterator<Item = SourceId> {
-        self.0.iter().zip([0, self.0[0].sources.len()]).flat_map(move |(models, first)| {
+        self.models.iter().zip([0, self.models[0].sources.len()]).flat_map(move |(models, first)| {
             let listed = table(models).get(&function.module).into_iter().flatten();
             listed.filter(|it| it.0.include(function)).map(move |it| SourceId(first + it.1))
         })
     }
 
     pub fn copies(&self) -> impl Iterator<Item = &Name> {
-        self.0.iter().flat_map(|models| &models.copies)
+        self.models.iter().flat_map(|models| &models.copies)
     }
 
     fn callbacks(&self) -> impl Iterator<Item = &Callback> {
@@ -230,6 +234,6 @@ impl Library {
     }
 
     pub fn conduct(&self, module: &str) -> Option<Conduct> {
-        self.0.iter().find_map(|models| Some(models.conduct.get(module)?.0))
+        self.models.iter().find_map(|models| Some(models.conduct.get(module)?.0))
     }
 }

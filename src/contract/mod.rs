@@ -6,6 +6,7 @@ pub mod behaviour;
 mod interface;
 pub mod library;
 mod regard;
+pub mod release;
 pub mod role;
 pub mod sidecar;
 pub mod source;

@@ -15,7 +15,6 @@ mod words;
 
 pub use self::code::{Code, Severity};
 pub use self::outcome::{Outcome, Owners};
-pub use self::reason::{names_size, names_unknown_code};
 pub use self::server::ServerWords;
 pub use self::site::{Site, Status};
 pub use self::source::{of_failure, of_source, of_yaml, unreadable_file};

@@ -41,6 +41,6 @@ impl Diagnostic {
 
 impl Site {
     pub fn reword(&mut self) {
-        self.reason.iter_mut().for_each(|reason| reword(reason, self.span));
+        self.reason.iter_mut().for_each(|reason| reword(&mut reason.text, self.span));
     }
 }

@@ -2,7 +2,8 @@
 
 use super::words::Words;
 use crate::pat::finding::{Doubt, Reason};
-use crate::source::{Notation, Sources, Span};
+use crate::source::Sources;
+use crate::translate::Lack;
 
 pub const WRITE_CONTRACT: &str = "state the protocol with an interface type and `?expects`";
 
@@ -12,36 +13,16 @@ pub fn placed(cause: &str, place: &str, remedy: &str) -> String {
     format!("{cause} ({place}){}{remedy}", if remedy.is_empty() { "" } else { "; " })
 }
 
-const MISSING_CODE: &str = "code that it runs is missing or cannot be read";
-const MACRO: &str = "the macro `?";
-
-/// Whether a reason is one that a header could remove.
-pub fn names_unknown_code(reason: &str) -> bool {
-    reason.contains(MISSING_CODE) || reason.contains(MACRO)
+/// Why a site is unchecked.
+#[derive(Clone, Debug)]
+pub struct Why {
+    pub text: String,
+    pub lack: Lack,
 }
 
-/// Whether a reason is that a process is not followed state by state, or not exactly.
-pub fn names_size(reason: &str) -> bool {
-    [
-        "too large to follow",
-        "more states than are followed",
-        "too many forms to follow",
-        "only on a path that may not exist",
-    ]
-    .iter()
-    .any(|words| reason.contains(words))
-}
-
-/// The cause and the remedy for a macro with no definition, or with no name for code that is missing.
-pub fn unknown_code(name: &str, span: Span) -> String {
-    match span.file.notation() {
-        _ if name.is_empty() => format!("{MISSING_CODE}; fix that first"),
-        Notation::Erlang => format!("{MACRO}{name}` is not defined; pass its header with -I"),
-        Notation::Elixir => {
-            format!(
-                "`{name}` may be a macro that adds clauses or messages; check its source too, or give it a model"
-            )
-        }
+impl From<String> for Why {
+    fn from(text: String) -> Why {
+        Why { text, lack: Lack::Other }
     }
 }
 
@@ -50,9 +31,20 @@ pub fn ill_typed(place: &str) -> String {
 }
 
 impl Words<'_> {
-    pub fn reason(&self, doubt: &Doubt, sources: &Sources) -> String {
+    pub fn reason(&self, doubt: &Doubt, sources: &Sources) -> Why {
         let loss = self.code.and_then(|code| code.translation.losses.get(&doubt.span));
-        let cause = match (&doubt.reason, loss) {
+        let lack = match &doubt.reason {
+            Reason::Stated(_) => {
+                self.code.and_then(|code| code.translation.lacks.get(&doubt.interface).copied())
+            }
+            Reason::Guessed | Reason::Lost if let Some(lack @ Lack::Code(_)) = loss.map(|it| it.lack) => {
+                Some(lack)
+            }
+            Reason::Guessed | Reason::Undecided => Some(Lack::Exactness),
+            Reason::Lost => loss.map(|it| it.lack),
+            _ => None,
+        };
+        let cause = match (&doubt.reason, loss.map(|it| &it.words)) {
             (Reason::Stated(words), _) => words.to_string(),
             (Reason::Lost, Some(loss)) => loss.clone(),
             (Reason::Guessed, Some(loss)) => format!("it fails only on a path that may not exist: {loss}"),
@@ -121,6 +113,6 @@ impl Words<'_> {
             }
             Some(_) => WRITE_CONTRACT,
         };
-        placed(&cause, &sources.place(doubt.span), remedy)
+        Why { text: placed(&cause, &sources.place(doubt.span), remedy), lack: lack.unwrap_or_default() }
     }
 }

@@ -4,7 +4,7 @@
 use rustc_hash::{FxHashMap, FxHashSet};
 use serde::Serialize;
 
-use super::reason::{WRITE_CONTRACT, names_size, placed};
+use super::reason::{WRITE_CONTRACT, Why, placed};
 use super::words::Words;
 use super::{Translated, is_exchange};
 use crate::actor::{ELIXIR, ProblemKind};
@@ -13,6 +13,7 @@ use crate::pat::finding::{GuardSite, Reason};
 use crate::pat::syntax::{Name, Wait};
 use crate::source::{Sources, Span};
 use crate::summary::plain::Plain;
+use crate::translate::Lack;
 
 /// From worst to best.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize)]
@@ -30,7 +31,7 @@ pub struct Site {
     pub status: Status,
     pub contract: Option<String>,
     /// Why it is unchecked.
-    pub reason: Option<String>,
+    pub reason: Option<Why>,
     /// Its process may wait there for ever with nothing to do.
     pub is_idle: bool,
 }
@@ -48,13 +49,21 @@ impl Site {
         }
     }
 
-    pub(super) fn unchecked(span: Span, function: String, reason: String) -> Site {
+    pub fn reason(&self) -> Option<&str> {
+        self.reason.as_ref().map(|why| &*why.text)
+    }
+
+    pub fn lack(&self) -> Option<Lack> {
+        self.reason.as_ref().map(|why| why.lack)
+    }
+
+    pub(super) fn unchecked(span: Span, function: String, reason: impl Into<Why>) -> Site {
         Site {
             span,
             function,
             status: Status::Unchecked,
             contract: None,
-            reason: Some(reason),
+            reason: Some(reason.into()),
             is_idle: false,
         }
     }
@@ -64,10 +73,10 @@ struct Verdicts<'a> {
     words: &'a Words<'a>,
     faulty: FxHashSet<Span>,
     /// By interface, and by keyword for those that touch one receive.
-    reasons: FxHashMap<(&'a Name, Option<Span>), String>,
-    last_reasons: FxHashMap<&'a Name, String>,
+    reasons: FxHashMap<(&'a Name, Option<Span>), Why>,
+    last_reasons: FxHashMap<&'a Name, Why>,
     /// The reason for every site, when a fault cannot be tied to an interface.
-    general: Option<String>,
+    general: Option<Why>,
 }
 
 impl<'a> Verdicts<'a> {
@@ -86,10 +95,9 @@ impl<'a> Verdicts<'a> {
                 true => super::reason::ill_typed(&place),
                 false => format!("its mailbox has a fault ({place}); fix that first"),
             };
-            finding
-                .interfaces
-                .iter()
-                .for_each(|interface| _ = verdicts.reasons.entry((interface, None)).or_insert(cause.clone()));
+            finding.interfaces.iter().for_each(|interface| {
+                _ = verdicts.reasons.entry((interface, None)).or_insert(cause.clone().into())
+            });
             verdicts.faulty.extend(
                 words
                     .receiver(finding)
@@ -98,9 +106,9 @@ impl<'a> Verdicts<'a> {
             );
             if finding.interfaces.is_empty() {
                 verdicts.general.get_or_insert(if internal {
-                    cause
+                    cause.into()
                 } else {
-                    format!("the program has an error ({place})")
+                    format!("the program has an error ({place})").into()
                 });
             }
         }
@@ -145,7 +153,7 @@ impl<'a> Verdicts<'a> {
             _ if self.faulty.contains(&guard.keyword) => (Status::Faulty, None),
             Some(reason) => (Status::Unchecked, Some(reason.clone())),
             None if guard.interface.is_none() => {
-                (Status::Unchecked, Some("its definition has an error".into()))
+                (Status::Unchecked, Some("its definition has an error".to_owned().into()))
             }
             None => (Status::Verified, None),
         };
@@ -187,7 +195,8 @@ pub fn of_world(code: &Translated, words: &Words, sources: &Sources) -> Vec<Site
     let guards = shown(words).filter(|guard| seen.insert((guard.keyword, &guard.interface)));
     let unguarded = code.translation.unguarded.iter();
     let unguarded = unguarded.map(|(&span, (at, cause))| {
-        Site::unchecked(span, String::new(), placed(cause, &sources.place(*at), WRITE_CONTRACT))
+        let text = placed(&cause.words, &sources.place(*at), WRITE_CONTRACT);
+        Site::unchecked(span, String::new(), Why { text, lack: cause.lack })
     });
     let mut sites: Vec<Site> =
         guards.map(|guard| verdicts.site(guard, String::new())).chain(unguarded).collect();
@@ -242,7 +251,7 @@ pub fn of_program(flow: &Flow, plain: &Plain, reached: Vec<Site>, sources: &Sour
             // An exchange that is verified by itself does not hang on the size of a process that makes it too.
             let is_proved =
                 !expects && verdicts.iter().any(|site| site.status == Status::Verified && !site.is_idle);
-            let counts = |site: &&Site| !(is_proved && site.reason.as_deref().is_some_and(names_size));
+            let counts = |site: &&Site| !(is_proved && site.lack() == Some(Lack::Exactness));
             let worst = verdicts.iter().filter(counts).min_by_key(|site| site.status);
             let worst = worst.filter(|site| site.status == Status::Faulty || !expects || written.is_some());
             let site = worst.map(|site| Site {

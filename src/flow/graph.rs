@@ -205,7 +205,7 @@ pub fn pattern_variables(pattern: &Pattern, bound: &mut BTreeSet<Var>, read: &mu
 }
 
 impl Node {
-    fn successors(&self) -> Vec<NodeId> {
+    pub fn successors(&self) -> Vec<NodeId> {
         let arms = |arms: &[Arm]| arms.iter().map(|arm| arm.next).collect::<Vec<_>>();
         let mut next = match &self.op {
             Op::Assign(.., next)

@@ -254,6 +254,8 @@ impl Run<'_> {
         let mut outcomes = servers::check(flow, &tables, &served, self.options.rules(), sources);
         let loops = servers::check_loops(flow, &tables, &served.loops, self.options.rules(), sources);
         let server::Translation { routes: served, sends, .. } = served;
+        let diagnostics = tables.failures.drain(..).map(diagnostic::of_failure).collect();
+        outcomes.push(Outcome { diagnostics, sites: Vec::new() });
         drop(tables);
         let mut worlds = worlds(flow, &plain);
         worlds.retain(|world| world.contracted || world.has_module(|module| own.contains(module)));

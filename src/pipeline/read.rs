@@ -7,6 +7,7 @@ use rayon::prelude::*;
 
 use super::{Error, Progress};
 use crate::actor::{Behaviour, Module, Program};
+use crate::contract::release::Release;
 use crate::contract::{self, Contracts, sidecar};
 use crate::diagnostic::{self, Diagnostic};
 use crate::flow::Flow;
@@ -65,6 +66,7 @@ pub fn with_program<T>(
         || of(Language::Erlang).partition_map(lower),
     );
     let mut library = library.map_err(Error)?;
+    library.release = Release::among(&workspace.defines);
     if has_elixir {
         let (files, unreadable): (Vec<_>, Vec<_>) = of(Language::Elixir).partition_map(loaded);
         let is_modelled = |module: &str| library.conduct(module).is_some();

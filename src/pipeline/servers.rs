@@ -12,6 +12,7 @@ use crate::pat;
 use crate::server::{Loop, Loops, Server, Translation};
 use crate::source::{Sources, Span};
 use crate::summary::tables::Tables;
+use crate::translate::Lack;
 
 pub fn check(
     flow: &Flow,
@@ -41,6 +42,7 @@ pub fn check(
 pub struct LoopVerdicts {
     sites: BTreeMap<Span, (Site, bool)>,
     faults: Vec<(Span, Diagnostic)>,
+    doubts: Vec<Site>,
 }
 
 pub fn check_loops(
@@ -72,7 +74,8 @@ pub fn check_loops(
         let site = worst(around.chain(served.iter().filter(|it| it.0.keyword == span)).collect())?;
         Some((span, (Site { span, contract: None, ..site }, true)))
     });
-    LoopVerdicts { sites: timed.chain(own).collect(), faults }
+    let doubts = loops.doubtful.iter().map(|it| Site { contract: None, ..check(it) }).collect();
+    LoopVerdicts { sites: timed.chain(own).collect(), faults, doubts }
 }
 
 impl LoopVerdicts {
@@ -86,7 +89,7 @@ impl LoopVerdicts {
             let is_idle = site.is_idle || site.contract.is_none() && idle.contains(&site.span);
             if let Some((verdict, needs_no_sender)) = self.sites.get(&site.span)
                 && (is_idle || *needs_no_sender)
-                && site.reason.as_deref().is_some_and(diagnostic::names_size)
+                && site.lack() == Some(Lack::Exactness)
             {
                 *site =
                     Site { contract: verdict.contract.clone().or(site.contract.take()), ..verdict.clone() };
@@ -94,6 +97,7 @@ impl LoopVerdicts {
         }
         let unreached = self.sites.values().filter(|it| it.1 && !reached.contains(&it.0.span));
         outcomes.push(Outcome { diagnostics: Vec::new(), sites: unreached.map(|it| it.0.clone()).collect() });
+        outcomes.push(Outcome { diagnostics: Vec::new(), sites: self.doubts.clone() });
         for (span, fault) in &self.faults {
             let is_known = outcomes.iter().flat_map(|it| &it.diagnostics).any(|it| it.span == fault.span);
             let diagnostics = Vec::from_iter((!is_known).then(|| fault.clone()));

@@ -9,6 +9,7 @@ pub mod git;
 mod headers;
 mod layout;
 mod paths;
+mod release;
 #[cfg(test)]
 mod tests;
 mod workspace;

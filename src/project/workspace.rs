@@ -7,7 +7,8 @@ use rustc_hash::FxHashSet;
 use super::config::Config;
 use super::discover::{add_yaml, discover};
 use super::layout::{self, Define, Layout};
-use super::{Input, Language, paths};
+use super::{Input, Language, paths, release};
+use crate::contract::release::Release;
 
 const BASELINE: &str = "erlmb-baseline.yaml";
 
@@ -87,6 +88,8 @@ impl Workspace {
         }
         add_yaml(&mut inputs, &[&config.contracts[..], &request.contracts].concat())?;
 
+        let release = release::pinned(&root).map(|number| (Release::MACRO.into(), Some(number.to_string())));
+        layout.defines.splice(..0, release);
         layout.defines.retain(|own| request.defines.iter().all(|given| given.0 != own.0));
         Ok(Workspace {
             baseline: paths::relative(config.baseline.as_ref().unwrap_or(&root.join(BASELINE)), &here),

@@ -3,9 +3,10 @@
 use std::collections::BTreeSet;
 
 use crate::actor::Program;
-use crate::diagnostic::{Site, names_unknown_code};
+use crate::diagnostic::Site;
 use crate::server::Sends;
 use crate::source::{Sources, Span};
+use crate::translate::Lack;
 
 #[derive(Debug, Default)]
 pub struct Coverage {
@@ -32,13 +33,12 @@ impl Coverage {
         let placed = placed.difference(&unplaced).count();
         let mut unplaced = Vec::from_iter(unplaced);
         unplaced.sort_by_cached_key(|span| (sources.get(span.file).path.clone(), span.start));
-        let reasons = sites.iter().filter_map(|site| site.reason.as_deref());
-        let reasons: Vec<&str> = reasons.filter(|reason| names_unknown_code(reason)).collect();
-        let costly =
-            program.modules.iter().filter(|module| !module.missing_headers.is_empty()).filter(|module| {
-                let place = format!("({}:", sources.get(module.file).path.display());
-                reasons.iter().any(|reason| reason.contains(&place))
-            });
+        let lacking = sites.iter().filter_map(|site| match site.lack()? {
+            Lack::Code(span) => Some(span.file),
+            _ => None,
+        });
+        let lacking: BTreeSet<_> = lacking.collect();
+        let costly = program.modules.iter().filter(|module| lacking.contains(&module.file));
         Coverage {
             placed,
             unplaced,

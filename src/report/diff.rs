@@ -26,7 +26,7 @@ fn heading(change: &Change) -> String {
 }
 
 fn why(site: &Site) -> &str {
-    site.reason.as_deref().unwrap_or("it is faulty")
+    site.reason().unwrap_or("it is faulty")
 }
 
 fn list(out: &mut String, indent: &str, items: Vec<String>) {

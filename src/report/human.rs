@@ -47,7 +47,7 @@ impl Report {
         for site in self.sites.iter().filter(|site| show_unchecked && site.status == Status::Unchecked) {
             let place = printable(&self.sources.place(site.span));
             let (function, reason) =
-                (printable(&site.function), printable(site.reason.as_deref().unwrap_or_default()));
+                (printable(&site.function), printable(site.reason().unwrap_or_default()));
             _ = writeln!(text, "{bold}unchecked{bold:#}: {place} in {function}\n  {reason}\n");
         }
         let Coverage { placed, unplaced, missing_headers } = &self.coverage;

@@ -88,7 +88,7 @@ impl Report {
 
     pub(super) fn site_entry<'a>(&self, site: &'a diagnostic::Site) -> Site<'a> {
         let Position { file, line, .. } = self.position(site.span, site.span.start);
-        let (contract, reason) = (site.contract.as_deref(), site.reason.as_deref());
+        let (contract, reason) = (site.contract.as_deref(), site.reason());
         Site { file, line, function: &site.function, status: site.status, contract, reason }
     }
 

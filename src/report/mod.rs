@@ -46,7 +46,7 @@ impl Report {
             let related = related.iter_mut().map(|related| &mut related.1);
             [message, label, help].into_iter().chain(related).for_each(text::shorten);
         }
-        sites.iter_mut().flat_map(|site| &mut site.reason).for_each(text::shorten);
+        sites.iter_mut().flat_map(|site| &mut site.reason).for_each(|why| text::shorten(&mut why.text));
         let with_status = |status| sites.iter().filter(|site| site.status == status).count();
         let errors = diagnostics.iter().filter(|diagnostic| diagnostic.severity == Severity::Error).count();
         let summary = Summary {

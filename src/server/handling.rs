@@ -36,7 +36,7 @@ impl Taking {
             Taking::Discarded(_) => 3,
             Taking::Mismatched(_) => 4,
             Taking::Rejected(_) => 5,
-            Taking::Untaken(_) => 6,
+            Taking::Untaken(_) | Taking::Unreceived => 6,
         }
     }
 }
@@ -304,8 +304,8 @@ impl Context<'_, '_> {
                 fails && !is_task && self.keeps(server, reference, values)
             }
             Via::Link if self.workers(sent.message, values).is_empty() => {
-                let runs =
-                    |pid: Value| matches!(values.form(pid), Form::Pid(id) if !self.is_gone_at_once(id));
+                let leaves_exit = !self.flow.library.release.takes_exit_of_failed_start();
+                let runs = |pid: Value| matches!(values.form(pid), Form::Pid(id) if !self.is_gone_at_once(id) || leaves_exit);
                 taking.crashes()
                     && values.find(sent.message, Holds::FOLLOWED).into_iter().any(runs)
                     && self.goes_on_after(server, sent.node)

@@ -30,6 +30,8 @@ pub struct Loops {
     pub of_servers: Vec<Loop>,
     /// Each receive of a plain process with the messages that it should not throw away.
     pub faulty: Vec<Loop>,
+    /// The receives that may be stuck with a message which no checked code sends.
+    pub doubtful: Vec<Loop>,
 }
 
 /// A receive as one process runs it.
@@ -50,10 +52,14 @@ fn received(values: &mut Values, send: &Send) -> Value {
 
 impl Message {
     fn unanswered((node, send): (NodeId, &Send), message: Value, taking: Taking) -> Message {
+        Message::plain(node, (send.span, send.via), message, taking)
+    }
+
+    pub(super) fn plain(node: NodeId, (span, via): (Span, Via), message: Value, taking: Taking) -> Message {
         let sends = vec![Sent {
             node,
-            span: send.span,
-            via: send.via,
+            span,
+            via,
             message,
             is_evidence: false,
             author: None,
@@ -334,7 +340,7 @@ impl<'a> Context<'_, 'a> {
                     }
                 }
                 if let Some(&(name, span)) = self.reach.unknown_code.get(&run.node) {
-                    callback.doubt(span, Gap::UnknownCode(name.clone()));
+                    callback.doubt(span, Gap::of_unknown(name));
                 }
                 if let Some(&(span, message)) = self.module_of(run.node).and_then(|module| astray.get(module))
                 {

@@ -12,6 +12,7 @@ mod placement;
 mod reach;
 mod replies;
 mod routes;
+mod sources;
 mod states;
 mod theft;
 
@@ -115,6 +116,8 @@ pub enum Taking {
     Mismatched(Span),
     /// With the clauses of which none takes it, unless there is no such callback.
     Untaken(Option<Span>),
+    /// A receive with no timeout has no clause for it, and waits on.
+    Unreceived,
 }
 
 /// What one path does for a caller.
@@ -173,6 +176,10 @@ pub struct BadReply {
 pub enum Gap {
     /// A macro with no definition, or code that is missing.
     UnknownCode(Name),
+    /// A bug in erlmb has ended the evaluation of code that it runs.
+    Failed,
+    /// A receive does not take this, which a socket, a port or a library may send.
+    Unheard(Value),
     Rewritten(Name),
     UnknownResult,
     MayReturn(Value),
@@ -187,6 +194,12 @@ pub enum Gap {
     LostTopic,
     MayFail,
     MayCallItself,
+}
+
+impl Gap {
+    fn of_unknown(name: Option<&Name>) -> Gap {
+        name.cloned().map_or(Gap::Failed, Gap::UnknownCode)
+    }
 }
 
 impl Answer {
@@ -285,7 +298,8 @@ pub fn translate<'a>(flow: &'a Flow<'a>, tables: &mut Tables<'a>, has_routes: bo
     }
     let routes =
         servers.iter().filter(|_| has_routes).flat_map(|server| context.routes(server, &values)).collect();
-    let loops = context.loops(&placement.astray, &mut values);
+    let mut loops = context.loops(&placement.astray, &mut values);
+    context.add_sources(&mut loops, &mut values);
     let thefts = context.thefts(&placement, &values);
     let sends = placement.sends;
     tables.values = values;
@@ -377,8 +391,8 @@ impl Context<'_, '_> {
         };
         if let Some(&(name, span)) = self.reach.unknown_code.get(&node) {
             match tables[node].task {
-                Task::Handle(..) => server.callback(function).doubt(span, Gap::UnknownCode(name.clone())),
-                Task::Start(_) => server.doubt(tables, Channel::Info, span, &Gap::UnknownCode(name.clone())),
+                Task::Handle(..) => server.callback(function).doubt(span, Gap::of_unknown(name)),
+                Task::Start(_) => server.doubt(tables, Channel::Info, span, &Gap::of_unknown(name)),
                 _ => {}
             }
         }

@@ -28,7 +28,7 @@ pub struct Reach<'a> {
     /// The timers, monitors and aliases that some code ends.
     cancelled: FxHashSet<Value>,
     /// The nodes that lead to a macro with no definition or to missing code.
-    pub unknown_code: FxHashMap<NodeId, (&'a Name, Span)>,
+    pub unknown_code: FxHashMap<NodeId, (Option<&'a Name>, Span)>,
 }
 
 fn closure(tables: &Tables, mut pending: Vec<NodeId>, spawns: bool) -> FixedBitSet {

@@ -3,7 +3,7 @@
 use smallvec::SmallVec;
 
 use super::tables::CallId;
-use super::value::{Form, Holds, Value, Values};
+use super::value::{Holds, Value, Values};
 use crate::actor::{Regard, Var};
 use crate::source::Span;
 
@@ -48,23 +48,16 @@ pub struct Slice {
     pub acknowledged: bool,
 }
 
-/// A set of references, by a hash of the places that make them. So it may seem to have more than it does.
+/// A set of the timers and monitors of one process, each by its number among those. From the 32nd on they share one.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct References(u32);
 
 impl References {
     pub const ALL: References = References(u32::MAX);
 
-    fn at(span: Span) -> References {
-        References(1 << (span.start % 31))
-    }
-
     pub fn among(values: &Values, value: Value) -> References {
-        let each = values.find(value, Holds::REF).into_iter().map(|it| match values.form(it) {
-            Form::Ref(_, span) => References::at(span),
-            _ => References::default(),
-        });
-        each.fold(References::default(), |all, more| all | more)
+        let numbers = values.find(value, Holds::REF).into_iter().filter_map(|it| values.number_of(it));
+        References(numbers.fold(0, |all, number| all | 1 << number.min(31)))
     }
 
     pub fn meets(self, other: References) -> bool {
@@ -99,10 +92,12 @@ impl Slice {
         self.replies[self.count().min(1)].get_or_insert(span);
     }
 
-    /// Notes the timer or the monitor that is made at a place.
-    pub fn start(&mut self, span: Span) {
-        self.started |= References::at(span);
-        self.renewed |= References::at(span);
+    /// Notes a timer or a monitor that is made.
+    pub fn start(&mut self, values: &mut Values, reference: Value) {
+        values.number(reference);
+        let made = References::among(values, reference);
+        self.started |= made;
+        self.renewed |= made;
     }
 
     pub fn forward(&mut self) {

@@ -8,6 +8,7 @@ use crate::actor::{Behaviour, ExprKind, FunctionId, Literal, Module, Name, Patte
 use crate::contract::behaviour::{Callback, Trigger};
 use crate::contract::library::{Lane, Library};
 use crate::contract::source::SourceId;
+use crate::isolation::Failure;
 use crate::source::Span;
 
 macro_rules! ids {
@@ -55,6 +56,7 @@ pub struct Tables<'a> {
     pub roots: Vec<NodeId>,
     /// The funs and functions that only code which is not followed can call.
     pub escaped: Vec<NodeId>,
+    pub failures: Vec<Failure>,
 }
 
 impl ProcessId {
@@ -285,6 +287,8 @@ pub enum Effect<'a> {
     /// It puts the `From` of a request into a table.
     Shelve(Caller, Span),
     Link(Value),
+    /// It starts a source for a process that is no server.
+    StartSource(SourceId, ProcessId, Span),
     /// It gives away or takes what a source sends.
     EndSource(SourceId, Span),
     /// It gives a reply to a term that only holds the `From` of this caller.
@@ -304,8 +308,8 @@ pub enum Effect<'a> {
     Receive(&'a Receive, Patience),
     /// It cancels a timer, a monitor or an alias.
     Cancel(Value),
-    /// It runs a macro with no definition, or code that is missing.
-    Unknown(&'a Name, Span),
+    /// It runs a macro with no definition, or code that is missing. With no name, its evaluation has failed.
+    Unknown(Option<&'a Name>, Span),
     Return(Box<Return>),
 }
 

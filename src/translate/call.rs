@@ -1,5 +1,6 @@
 //! Calls of functions and funs.
 
+use super::cause::Cause;
 use std::sync::Arc;
 
 use super::code::End;
@@ -14,7 +15,7 @@ use crate::flow::graph::{Callee, Graph, Op, Operand};
 use crate::flow::index::MAX_SIZE;
 use crate::flow::matching::Variables;
 use crate::flow::value::Value;
-use crate::source::{Notation, Span};
+use crate::source::Span;
 
 /// The largest function of another module that is followed for the sake of a pid that it is given.
 const MAX_SIZE_WITH_PID: u32 = 3_000;
@@ -54,22 +55,11 @@ impl Machine<'_> {
                 self.call(state, &fun, args, span)
             }
             Callee::Unknown(name) => {
-                let reason = || match span.file.notation() {
-                    _ if name.is_empty() => {
-                        "code that it runs is missing or cannot be read; fix that first".into()
-                    }
-                    Notation::Erlang => {
-                        format!("the macro `?{name}` is not defined; pass its header with -I")
-                    }
-                    Notation::Elixir => format!(
-                        "`{name}` may be a macro that adds clauses or messages; \
-                            check its source too, or give it a model"
-                    ),
-                };
+                let reason = || Cause::unknown_code(name, span);
                 state.values().chain(&args).for_each(|value| self.lose(&state, value, span, &reason));
                 self.disturb(&state, |_| true, span, &reason);
                 self.share_inbox(&state, Unfollowed::Unknown, span, &reason);
-                self.start_guessing(&mut state, span, &reason());
+                self.start_guessing(&mut state, span, reason());
                 self.answer(state, Value::Any, span)
             }
         }
@@ -194,11 +184,11 @@ impl Machine<'_> {
     fn pass_over(&mut self, mut state: State, function: FunctionId, args: &[Value], span: Span) -> End {
         let (written, effects) = (self.flow.program.function(function), self.flow.effects(function));
         let reason = || {
-            format!(
+            Cause::inexact(format!(
                 "`{}` is too large to follow from here; \
                     say what it does in a model, or give it `-new` or `-use`",
                 written.name
-            )
+            ))
         };
         let unseen = effects.involved
             && (effects.plain_receive || effects.spawns)
@@ -231,7 +221,7 @@ impl Machine<'_> {
         self.answer_or_raise(state, result, span)
     }
 
-    pub fn hand_out(&mut self, state: &mut State, args: &[Value], span: Span, reason: &dyn Fn() -> String) {
+    pub fn hand_out(&mut self, state: &mut State, args: &[Value], span: Span, reason: &dyn Fn() -> Cause) {
         args.iter().for_each(|arg| self.lose(state, arg, span, reason));
         if args.iter().any(|arg| state.is_named_in(&state.resolved(arg))) {
             state.inbox.iter_mut().for_each(|own| own.asked = Asked::Outside);
@@ -247,7 +237,7 @@ impl Machine<'_> {
     ) -> End {
         let callee = || name.map_or("a function that is not known".into(), |name| format!("`{name}`"));
         let remedy = if name.is_some() { "; check its source too, or give it a model" } else { "" };
-        let reason = || format!("its pid is passed to {}, and not followed there{remedy}", callee());
+        let reason = || format!("its pid is passed to {}, and not followed there{remedy}", callee()).into();
         let library = self.flow.library;
         // Whoever broadcasts on a topic may send to those who join it.
         let joins = name
@@ -275,7 +265,7 @@ impl Machine<'_> {
             let hands_over = conduct.is_none() || name.is_some_and(|name| &*name.name == "enter_loop");
             if hands_over && state.is_last_call() {
                 self.share_inbox(&state, Unfollowed::Unknown, span, &|| {
-                    format!("its process goes on in {}{remedy}", callee())
+                    format!("its process goes on in {}{remedy}", callee()).into()
                 });
             }
         }

@@ -1,5 +1,6 @@
 //! What a process does with handles, in the shape of Pat but with no names or types yet.
 
+use super::ending::Work;
 use crate::contract::InterfaceId;
 use crate::flow::value::{Handle, Slot, Value};
 use crate::pat::syntax::{Manner, Mark, Name, Wait};
@@ -78,6 +79,12 @@ pub enum Arg {
     Wrong(String),
 }
 
+impl Arg {
+    pub fn handles(&self) -> &[Handle] {
+        if let Arg::Handles(handles) = self { handles } else { &[] }
+    }
+}
+
 #[derive(Clone, Debug, Default)]
 pub enum End {
     Done,
@@ -133,8 +140,7 @@ pub struct Clause {
     pub is_request: bool,
     /// It uses parts of a message that is of a known form and comes from a process.
     pub has_payload: bool,
-    /// Its message has a name that asks a process to end.
-    pub stops: bool,
+    pub work: Work,
     /// It takes any message, and has no use for it.
     pub ignores: bool,
     /// Its message goes to the callbacks of a server, as a signal or an answer that the server has caused.
@@ -150,7 +156,7 @@ impl Clause {
             picks: Vec::new(),
             is_request: false,
             has_payload: false,
-            stops: true,
+            work: Work::None,
             ignores: false,
             is_callback_signal: false,
         }

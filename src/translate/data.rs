@@ -171,7 +171,7 @@ impl Machine<'_> {
 
     /// A term that holds these values in a way that is not followed.
     pub fn bury(&mut self, state: &State, values: &[Value], kind: Option<Kind>, span: Span) -> Value {
-        let reason = || "its pid is put into a term whose shape is not known".to_owned();
+        let reason = || "its pid is put into a term whose shape is not known".into();
         values.iter().for_each(|value| self.stash(state, value, span, &reason));
         let is_given = |value: &Value| value.any(&Value::is_given);
         let is_lost = |value: &Value| {

@@ -145,9 +145,8 @@ impl Machine<'_> {
     ) {
         let to = Value::Pid(pid.clone().into());
         if via != Via::Send {
-            let reason = || {
-                "timers are not modelled under written contracts; remove those, and they are inferred".into()
-            };
+            let reason =
+                || "timers are not modelled under written contracts; remove those, and they are inferred";
             pid.mailboxes.iter().for_each(|mailbox| self.notes.doubt(mailbox.0, span, reason));
             self.mark(Mark::Guess, to.handles(), span);
         }

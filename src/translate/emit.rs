@@ -4,7 +4,7 @@
 use rustc_hash::FxHashMap;
 
 use super::code::{self, Arg, Code, DefId, End, Step};
-use super::fate::{Fates, Next};
+use super::fate::Fates;
 use super::machine::Machine;
 use super::names::Names;
 use super::notes::Notes;
@@ -397,18 +397,8 @@ impl<'a> Emitter<'a> {
                 Manner::Discards
             }
             _ if clause.picks.iter().any(is_one_of_many) => Manner::Picks,
-            _ if clause.is_request && !clause.stops => self.ending(guard, clause).unwrap_or(plain),
+            _ if clause.is_request => self.fates.ending(guard, clause).unwrap_or(plain),
             _ => plain,
-        }
-    }
-
-    /// How a clause of an idle server ends its process, if it may.
-    fn ending(&self, guard: &code::Guard, clause: &code::Clause) -> Option<Manner> {
-        match self.fates.next(&clause.body) {
-            _ if guard.wait != Some(Wait::Idle) => None,
-            Next { lapses: true, .. } => Some(Manner::Lapses),
-            Next { ends: true, .. } => Some(Manner::MayLapse),
-            _ => None,
         }
     }
 
@@ -425,7 +415,7 @@ impl<'a> Emitter<'a> {
                 code::Head::After(changes) => Head::After(
                     rest,
                     changes.iter().map(|(tag, new)| (ident(tag, span), new.clone())).collect(),
-                    self.ending(guard, clause).unwrap_or(Manner::Plain),
+                    self.fates.ending(guard, clause).unwrap_or(Manner::Plain),
                 ),
                 code::Head::Receive(manner, tag, parts) => {
                     let manner =

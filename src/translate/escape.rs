@@ -1,5 +1,6 @@
 //! Pids and funs that leave the code that is followed.
 
+use super::cause::Cause;
 use super::code::Step;
 use super::machine::Machine;
 use super::state::State;
@@ -24,12 +25,12 @@ impl Machine<'_> {
     }
 
     /// Loses sight of a value, so that the written mailboxes in it cannot be verified.
-    pub fn lose(&mut self, state: &State, value: &Value, span: Span, reason: &dyn Fn() -> String) {
+    pub fn lose(&mut self, state: &State, value: &Value, span: Span, reason: &dyn Fn() -> Cause) {
         self.escape(state, value, span, Some(reason), false);
     }
 
     /// Loses sight of a value in a term that stays with the code that is followed.
-    pub fn stash(&mut self, state: &State, value: &Value, span: Span, reason: &dyn Fn() -> String) {
+    pub fn stash(&mut self, state: &State, value: &Value, span: Span, reason: &dyn Fn() -> Cause) {
         self.escape(state, value, span, Some(reason), true);
     }
 
@@ -38,7 +39,7 @@ impl Machine<'_> {
         state: &State,
         value: &Value,
         span: Span,
-        reason: Option<&dyn Fn() -> String>,
+        reason: Option<&dyn Fn() -> Cause>,
         local: bool,
     ) {
         if value.any(&|part| {
@@ -67,10 +68,10 @@ impl Machine<'_> {
         state: Option<&State>,
         value: &Value,
         span: Span,
-        reason: Option<&dyn Fn() -> String>,
+        reason: Option<&dyn Fn() -> Cause>,
         local: bool,
     ) {
-        let in_fun = || "its pid is in a fun whose calls are not followed".to_owned();
+        let in_fun = || "its pid is in a fun whose calls are not followed".into();
         self.inboxes
             .escaped
             .extend(value.reference().filter(|_| !local || reason.is_some()).map(|reference| reference.site));
@@ -126,8 +127,7 @@ impl Machine<'_> {
             Unfollowed::Unknown => return,
         };
         if let Some(state) = state.filter(|_| here && effects.own_mailbox) {
-            let reason =
-                || "a fun that may use its mailbox is passed to code that is not followed".to_owned();
+            let reason = || "a fun that may use its mailbox is passed to code that is not followed".into();
             self.disturb(state, |_| true, span, &reason);
             self.share_inbox(state, code.clone(), span, &reason);
         }
@@ -137,7 +137,7 @@ impl Machine<'_> {
     }
 
     /// Code that is not followed may cause any message in the inbox of the process, and take some.
-    pub fn share_inbox(&mut self, state: &State, code: Unfollowed, span: Span, reason: &dyn Fn() -> String) {
+    pub fn share_inbox(&mut self, state: &State, code: Unfollowed, span: Span, reason: &dyn Fn() -> Cause) {
         let ends = self.is_terminating(state);
         if let Some(own) = &state.inbox {
             let inbox = &mut self.inboxes[own.interface];
@@ -154,7 +154,7 @@ impl Machine<'_> {
         state: &State,
         touches: impl Fn(InterfaceId) -> bool,
         span: Span,
-        reason: &dyn Fn() -> String,
+        reason: &dyn Fn() -> Cause,
     ) {
         for mailbox in state.mailboxes.iter().filter(|mailbox| touches(mailbox.interface)) {
             self.mark(Mark::Guess, vec![mailbox.handle], span);
@@ -163,11 +163,13 @@ impl Machine<'_> {
     }
 
     /// Nothing is known of what becomes of the messages of an interface, or of the pids in them.
-    pub fn doubt_receiver(&mut self, interface: InterfaceId, span: Span, reason: &dyn Fn() -> String) {
+    pub fn doubt_receiver(&mut self, interface: InterfaceId, span: Span, reason: &dyn Fn() -> Cause) {
         self.notes.doubt(interface, span, reason);
         for carried in self.flow.contracts[interface].carries() {
             let name = &self.flow.contracts[interface].name;
-            self.notes.doubt(carried, span, || format!("its pid is sent to a `{name}`, where {}", reason()));
+            let Cause { lack, words } = reason();
+            let words = format!("its pid is sent to a `{name}`, where {words}");
+            self.notes.doubt(carried, span, || Cause { lack, words });
         }
     }
 

@@ -62,8 +62,9 @@ impl Machine<'_> {
             ))
         };
         let doubts = self.notes.unchecked.iter();
-        let mut statements: Vec<_> =
-            doubts.map(|(&id, (span, reason))| state(Intrinsic::Unchecked, id, reason, *span)).collect();
+        let mut statements: Vec<_> = doubts
+            .map(|(&id, (span, reason))| state(Intrinsic::Unchecked, id, &reason.words, *span))
+            .collect();
         for &id in &self.notes.fed {
             let declared = &self.flow.contracts[id];
             let tags = (0..declared.messages.len()).map(|index| names::tag(declared, index));

@@ -1,13 +1,14 @@
 //! Turns states into definitions, and keeps their number within bounds. Where one place collects too
 //! many states, their values are made less exact until they repeat.
 
+use super::cause::Cause;
 use rustc_hash::FxHashMap;
 
 use super::code::{Code, Def, DefId, End, Param};
 use super::machine::Machine;
 use super::state::{Asked, Frame, Key, Place, State};
-use crate::actor::{Behaviour, FunctionId, Kind};
-use crate::flow::graph::NodeId;
+use crate::actor::{Behaviour, FunctionId, Kind, Literal, Pattern};
+use crate::flow::graph::{Arm, NodeId, Op, Operand};
 use crate::flow::index::MAX_SIZE;
 use crate::flow::value::{Handle, Slot, Value};
 use crate::pat::syntax::Mark;
@@ -22,7 +23,6 @@ const REQUESTS: usize = 400;
 const STATES_OF_SENDER: usize = 1_000;
 const STATES_OF_HELPER: usize = 100;
 
-const MAX_STACK: usize = 1_000;
 /// The most nested terms that one value keeps.
 const MAX_VALUE_SIZE: usize = 400;
 
@@ -31,7 +31,7 @@ impl Machine<'_> {
     pub fn is_sparing(&self, state: &State) -> bool {
         let spent = |own: &super::state::Inbox| {
             self.inboxes[own.interface].states > self.budget.exact_of_process
-                || self.defs.len() > self.budget.exact_of_world
+                || self.charged > self.budget.exact_of_world
         };
         !self.contracted && state.inbox.as_ref().is_some_and(spent)
     }
@@ -40,7 +40,7 @@ impl Machine<'_> {
     pub fn is_spent(&self, state: &State) -> bool {
         let spent = |own: &super::state::Inbox| {
             self.inboxes[own.interface].states > self.budget.of_process / 3
-                || self.defs.len() > self.budget.of_world / 3
+                || self.charged > self.budget.of_world / 3
         };
         !self.contracted && state.inbox.as_ref().is_some_and(spent)
     }
@@ -56,7 +56,7 @@ impl Machine<'_> {
     /// receives by itself is worth more.
     pub fn is_exhausted(&self, function: FunctionId) -> bool {
         let limit = if self.flow.effects(function).direct { STATES_OF_SENDER } else { STATES_OF_HELPER };
-        self.defs.len() > self.budget.exact_of_process
+        self.charged > self.budget.exact_of_process
             && self.spent.get(&function).is_some_and(|&spent| spent > limit)
     }
 
@@ -77,8 +77,9 @@ impl Machine<'_> {
         let (is_head, passes) = (self.is_head_of_loop(&place), self.passes_requests(&state));
 
         if is_head && inbox.is_some_and(|inbox| self.inboxes[inbox].only_starts) {
-            return self
-                .abandon(&state, span, &|| "the server is too large to follow from its supervisor".into());
+            return self.abandon(&state, span, &|| {
+                Cause::inexact("the server is too large to follow from its supervisor")
+            });
         }
         let keeps_atoms = passes && self.flow.behaviour_of(place.graph.function) == Some(Behaviour::Statem);
         for level in 0..4 {
@@ -111,7 +112,7 @@ impl Machine<'_> {
                 self.start_guessing(
                     &mut state,
                     place.node().span,
-                    "the data of the process takes too many forms to follow",
+                    Cause::inexact("the data of the process takes too many forms to follow"),
                 );
             }
             let (mut key, args) = numbered(&state);
@@ -123,7 +124,8 @@ impl Machine<'_> {
                 return End::Goto(known, args, span);
             }
             let spent = inbox.is_some_and(|inbox| self.inboxes[inbox].states >= self.budget.of_process);
-            if spent || self.defs.len() >= self.budget.of_world || state.stack.len() > MAX_STACK {
+            let is_free = self.is_first_visit(&state);
+            if !is_free && (spent || self.charged >= self.budget.of_world) {
                 break;
             }
             let fans_out =
@@ -138,18 +140,54 @@ impl Machine<'_> {
                 _ if self.is_sparing(&state) => [1, 1, COARSE, BLIND],
                 _ => [COARSE, if self.contracted { 3 * COARSE } else { COARSE }, 2 * BLIND, BLIND],
             };
-            if count[level] < limits[level] {
-                self.counts.entry(places).or_default()[level] += 1;
-                *self.spent.entry(place.graph.function).or_default() += 1;
-                // The many short steps of a server's loop are not the process's own doing.
-                let counts = !self.flow.is_generated(place.graph.function)
-                    || self.defs.len() > self.budget.exact_of_world
-                    || self.defs.len().is_multiple_of(8);
-                inbox.into_iter().for_each(|inbox| self.inboxes[inbox].states += usize::from(counts));
+            if is_free {
+                self.visited.insert((self.choice_at(&state), inbox));
+            } else if count[level] < limits[level] {
+                self.counts.entry(places.clone()).or_default()[level] += 1;
+                self.charge_state(&state);
+            }
+            if is_free || count[level] < limits[level] {
                 return End::Goto(self.define(key, state, &args), args, span);
             }
         }
         self.give_up(&state, place.node().span)
+    }
+
+    fn charge_state(&mut self, state: &State) {
+        let function = state.place.graph.function;
+        self.charged += 1;
+        *self.spent.entry(function).or_default() += 1;
+        // The many short steps of a server's loop are not the process's own doing.
+        let counts = !self.flow.is_generated(function)
+            || self.charged > self.budget.exact_of_world
+            || self.charged.is_multiple_of(8);
+        state.inbox.iter().for_each(|own| self.inboxes[own.interface].states += usize::from(counts));
+    }
+
+    /// The place of a state, or the clause that it is sure to enter there by an atom.
+    fn choice_at(&self, state: &State) -> Place {
+        let Op::Branch(subjects, arms) = &state.place.node().op else { return state.place.clone() };
+        let is_named = |arm: &&Arm| {
+            subjects.iter().zip(&arm.patterns).any(|pair| match pair {
+                (Operand::Var(var), Pattern::Literal(Literal::Atom(name))) => {
+                    matches!(state.variables.get(var), Some(Value::Atom(atom)) if atom == name)
+                }
+                _ => false,
+            })
+        };
+        // The number of a clause is that of no node.
+        let node = arms.iter().find(is_named).map_or(state.place.node, |arm| !arm.next);
+        Place { graph: state.place.graph.clone(), node }
+    }
+
+    /// Whether a process is at a place of its own module for the first time, where it exchanges messages or holds a pid.
+    /// That costs nothing, so budgets bound how often code is followed again and not how long it is.
+    fn is_first_visit(&self, state: &State) -> bool {
+        let (graph, inbox) = (&state.place.graph, state.inbox.as_ref().map(|own| own.interface));
+        inbox.is_none_or(|inbox| self.inboxes[inbox].code.file == graph.span.file)
+            && !self.flow.is_generated(graph.function)
+            && (graph.effects.direct || graph.effects.messages && !state.held().is_empty())
+            && !self.visited.contains(&(self.choice_at(state), inbox))
     }
 
     fn define(&mut self, key: Key, mut state: State, args: &[Handle]) -> DefId {
@@ -174,7 +212,9 @@ impl Machine<'_> {
 
     fn cut_down(&mut self, state: &State, value: &Value, budget: &mut usize, span: Span) -> Value {
         if value.parts().len() > *budget {
-            self.stash(state, value, span, &|| "its pid is in a term that is too large to follow".into());
+            self.stash(state, value, span, &|| {
+                Cause::inexact("its pid is in a term that is too large to follow")
+            });
             return value.kind().map_or(Value::Any, Value::Kind);
         }
         *budget -= value.parts().len();
@@ -186,7 +226,7 @@ impl Machine<'_> {
             return value.clone();
         }
         self.stash(state, value, span, &|| {
-            "its pid is held by a process whose data takes too many forms to follow".into()
+            Cause::inexact("its pid is held by a process whose data takes too many forms to follow")
         });
         Value::Any
     }

@@ -115,7 +115,7 @@ impl Machine<'_> {
                 self.enter(State { variables, starter: None, ..state }, graph, span)
             }
             (Role::EnterLoop, _) => self.leave_process(&state, span, &|| {
-                format!("its process goes on in `{name}`; check the callback module too")
+                format!("its process goes on in `{name}`; check the callback module too").into()
             }),
             _ if *role == Role::AskSupervisor || role.request(args.len()).is_some() => {
                 self.request(state, name, role, &args, span)
@@ -287,6 +287,7 @@ impl Machine<'_> {
                     "the messages that `{name}` causes are not modelled under written contracts; \
                     remove those, and they are inferred"
                 )
+                .into()
             });
         }
     }

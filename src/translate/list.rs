@@ -68,7 +68,7 @@ impl Machine<'_> {
         let shallow = |element: &Value| depth(element) <= 6;
         let Some(element) = elements.try_fold(first, |joined, next| joined.join(&next)).filter(shallow)
         else {
-            let reason = || "its pid is in a list whose elements differ in shape".to_owned();
+            let reason = || "its pid is in a list whose elements differ in shape".into();
             lists.iter().for_each(|list| self.stash(state, list, span, &reason));
             return Value::summary(Value::Any, None, nonempty);
         };

@@ -4,9 +4,10 @@
 //! a jump to it. So a function is translated once for each way in which it is called, and a branch on
 //! a known value is no branch.
 
+use super::cause::Cause;
 use std::collections::VecDeque;
 
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::Reading;
 use super::budget::Budget;
@@ -39,7 +40,10 @@ pub struct Machine<'a> {
     pub escaped: Vec<(Value, Span)>,
     steps: Vec<(Step, Span)>,
     pub handles: u32,
-    /// The states in each function so far.
+    /// The places that each process has been at, of those whose first state is free.
+    pub visited: FxHashSet<(Place, Option<InterfaceId>)>,
+    /// The other states so far: all of them, and those in each function.
+    pub charged: usize,
     pub spent: FxHashMap<FunctionId, usize>,
     pub known: FxHashMap<Key, DefId>,
     pub counts: FxHashMap<(Vec<Place>, Option<InterfaceId>), [usize; 4]>,
@@ -69,6 +73,8 @@ impl<'a> Machine<'a> {
             escaped: Vec::new(),
             steps: Vec::new(),
             handles: 0,
+            visited: FxHashSet::default(),
+            charged: 0,
             spent: FxHashMap::default(),
             known: FxHashMap::default(),
             counts: FxHashMap::default(),
@@ -114,9 +120,9 @@ impl<'a> Machine<'a> {
     }
 
     /// From here on the path may not exist, because of `cause`.
-    pub fn start_guessing(&mut self, state: &mut State, span: Span, cause: &str) {
+    pub fn start_guessing(&mut self, state: &mut State, span: Span, cause: impl Into<Cause>) {
         if state.guess.is_none() {
-            self.notes.losses.entry(span).or_insert_with(|| cause.to_owned());
+            self.notes.losses.entry(span).or_insert_with(|| cause.into());
             state.guess = Some(Shown(span));
             let own = state.own().into_iter().map(|own| own.1);
             let handles = own.chain(state.held().into_iter().map(|(handle, _)| handle)).collect();
@@ -136,7 +142,7 @@ impl<'a> Machine<'a> {
 
     /// Stops following a process. All that it could still touch is unchecked.
     pub fn give_up(&mut self, state: &State, span: Span) -> End {
-        let reason = || "the process has more states than are followed".to_owned();
+        let reason = || Cause::inexact("the process has more states than are followed");
         let places = state.stack.iter().flat_map(Frame::places).chain([&state.place]);
         let mut touched: Interfaces =
             places.flat_map(|place| place.graph.effects.reaches.iter().copied()).collect();
@@ -153,12 +159,12 @@ impl<'a> Machine<'a> {
     }
 
     /// The process goes on in code that is not known.
-    pub fn leave_process(&mut self, state: &State, span: Span, reason: &dyn Fn() -> String) -> End {
+    pub fn leave_process(&mut self, state: &State, span: Span, reason: &dyn Fn() -> Cause) -> End {
         self.share_inbox(state, Unfollowed::Unknown, span, reason);
         self.abandon(state, span, reason)
     }
 
-    pub fn abandon(&mut self, state: &State, span: Span, reason: &dyn Fn() -> String) -> End {
+    pub fn abandon(&mut self, state: &State, span: Span, reason: &dyn Fn() -> Cause) -> End {
         if let Some(own) = &state.inbox {
             self.notes.doubt(own.interface, span, reason);
         }

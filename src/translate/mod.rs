@@ -6,12 +6,14 @@
 
 mod budget;
 mod call;
+mod cause;
 mod code;
 mod container;
 mod data;
 mod deadlock;
 mod declared;
 pub mod emit;
+mod ending;
 mod escape;
 mod fate;
 mod guards;
@@ -40,6 +42,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use rustc_hash::FxHashMap;
 
+pub use self::cause::{Cause, Lack};
 pub use self::deadlock::{Bond, Link};
 use self::emit::Emitter;
 use self::inbox::Via;
@@ -67,7 +70,9 @@ pub struct Translation {
     /// The guards that stand for the loop of a behaviour or for the wait in a call. What they take is not judged here.
     pub served: BTreeSet<Span>,
     /// Why each place that has a mark got it.
-    pub losses: FxHashMap<Span, String>,
+    pub losses: FxHashMap<Span, Cause>,
+    /// What is lacking for each interface that the program states to be unchecked.
+    pub lacks: FxHashMap<Name, Lack>,
     /// Interfaces for which a [`Reading`] makes a difference.
     pub compared: Interfaces,
 }
@@ -192,8 +197,10 @@ pub fn translate(flow: &Flow, plain: &Plain, world: &World, reading: &Reading) -
             },
         )
     });
+    let lacks = machine.notes.unchecked.iter().map(|(id, loss)| (names[id.0].0.clone(), loss.1.lack));
     Translation {
         program,
+        lacks: lacks.collect(),
         interfaces: names.into_iter().map(|name| name.0).collect(),
         messages: messages.collect(),
         deadlocks,

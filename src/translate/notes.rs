@@ -1,5 +1,6 @@
 //! What the translation learns beside the code, and what follows from it once all roots have run.
 
+use super::cause::Cause;
 use std::collections::{BTreeMap, BTreeSet};
 
 use rustc_hash::{FxHashMap, FxHashSet};
@@ -9,8 +10,8 @@ use crate::contract::{InterfaceId, Interfaces};
 use crate::flow::Flow;
 use crate::source::Span;
 
-/// A place where knowledge was lost, and how, as a phrase for the user.
-pub type Loss = (Span, String);
+/// A place where knowledge was lost, and how.
+pub type Loss = (Span, Cause);
 
 #[derive(PartialEq, Eq, PartialOrd, Ord)]
 pub enum Post {
@@ -34,7 +35,7 @@ pub struct Notes {
     /// Interfaces of which a pid has left the code that is followed.
     pub exposed: Interfaces,
     /// Interfaces of processes to which the runtime or unknown code may send.
-    pub foreign: BTreeMap<InterfaceId, Loss>,
+    pub foreign: BTreeMap<InterfaceId, (Span, String)>,
     /// Tags that are sent to a destination that is not known.
     pub strays: Vec<(Name, Span)>,
     /// Tags of the sends in branches that no call in the program takes.
@@ -58,9 +59,9 @@ pub struct Notes {
     pub visited_sends: FxHashSet<Span>,
     pub visited_clauses: FxHashSet<Span>,
     /// Why each place makes a path a guess, or loses a pid.
-    pub losses: FxHashMap<Span, String>,
+    pub losses: FxHashMap<Span, Cause>,
     /// Inboxes whose receives are not verified, though all evidence on them stands.
-    pub withheld: Vec<(InterfaceId, Span, String)>,
+    pub withheld: Vec<(InterfaceId, Span, Cause)>,
     /// By the tag of each wrong message.
     pub meant: FxHashMap<Name, super::Meant>,
     /// Written interfaces on which outside code feeds a receive that has no pattern.
@@ -72,8 +73,8 @@ pub struct Notes {
 }
 
 impl Notes {
-    pub fn doubt(&mut self, interface: InterfaceId, span: Span, reason: impl FnOnce() -> String) {
-        self.unchecked.entry(interface).or_insert_with(|| (span, reason()));
+    pub fn doubt<C: Into<Cause>>(&mut self, interface: InterfaceId, span: Span, reason: impl FnOnce() -> C) {
+        self.unchecked.entry(interface).or_insert_with(|| (span, reason().into()));
     }
 
     /// Whether a function must be run as a root: no other root has entered it, or outside code could
@@ -164,9 +165,7 @@ impl Notes {
         }
         for (told_apart, mailbox, span) in std::mem::take(&mut self.selections) {
             if made_twice.contains(&told_apart) || self.addressed.contains(&told_apart) {
-                self.doubt(mailbox, span, || {
-                    "a clause takes only the messages that hold one particular pid".into()
-                });
+                self.doubt(mailbox, span, || "a clause takes only the messages that hold one particular pid");
             }
         }
         for id in flow.contracts.ids().filter(|&id| flow.contracts[id].incomplete) {

@@ -95,7 +95,7 @@ impl Machine<'_> {
         span: Span,
     ) -> Vec<Handle> {
         let misplaced =
-            || format!("its pid is sent in a part of `{tag}` that is not declared with its interface");
+            || format!("its pid is sent in a part of `{tag}` that is not declared with its interface").into();
         match (field, value) {
             (Field::Data(_), _) => {
                 self.lose(state, value, span, &misplaced);

@@ -114,7 +114,7 @@ impl Machine<'_> {
             )
         });
         let Some((graph, variables)) = resolved else {
-            let reason = || "its pid is given to a process whose code is not known".to_owned();
+            let reason = || "its pid is given to a process whose code is not known".into();
             given.iter().for_each(|value| self.lose(parent, value, span, &reason));
             parent.note_send(if given.iter().any(|value| parent.is_named_in(value)) {
                 Asked::Unknown

@@ -1,5 +1,6 @@
 //! Receives. One with a contract becomes a guard, with a clause for each tag that it takes.
 
+use super::cause::Cause;
 use super::code::{Clause, Code, End, Guard, Head, Step};
 use super::machine::Machine;
 use super::names;
@@ -53,7 +54,7 @@ impl Machine<'_> {
             Some((expected, Some(at))) => self.guard(state, receive, Some(expected), at, after),
             Some((expected, None)) => {
                 let name = &self.flow.contracts[expected.interface].name;
-                let reason = format!("it runs in a process that has no `{name}` at that point");
+                let reason = Cause::from(format!("it runs in a process that has no `{name}` at that point"));
                 self.doubt_receiver(expected.interface, receive.keyword, &|| reason.clone());
                 self.notes.unguarded.entry(receive.keyword).or_insert((receive.keyword, reason));
                 self.plain(state, receive, after, is_sure)
@@ -133,9 +134,11 @@ impl Machine<'_> {
         let mut awaited = receive.arms.iter().filter_map(|arm| arm.patterns[0].tag());
         let answered = awaited.all(|(tag, _)| self.flow.index.senders.contains_key(tag));
         if state.mailboxes[at].asked_itself && after.is_none() {
-            self.notes.doubt(id, keyword, || {
-                "the process may wait for an answer to a request that it sent to itself".into()
-            });
+            self.notes.doubt(
+                id,
+                keyword,
+                || "the process may wait for an answer to a request that it sent to itself",
+            );
         }
         state.mailboxes.iter_mut().for_each(|mailbox| mailbox.asked_itself = false);
         match state.mailboxes[at].senders {
@@ -153,6 +156,7 @@ impl Machine<'_> {
                         "a receive on `{}` could take a `{tag}` that is meant for `{name}`",
                         interface.name
                     )
+                    .into()
                 };
                 [id, other].into_iter().for_each(|each| self.doubt_receiver(each, keyword, &reason));
             }
@@ -279,7 +283,7 @@ impl Machine<'_> {
         self.notes.taken.insert((mailbox.interface, message.tag.clone()));
         if selection.partial {
             self.doubt_receiver(mailbox.interface, span, &|| {
-                format!("the clauses may not take every `{}`", message.tag)
+                format!("the clauses may not take every `{}`", message.tag).into()
             });
         }
         self.notes

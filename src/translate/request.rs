@@ -111,6 +111,7 @@ impl Machine<'_> {
         if own.is_none() || self.is_spent(&state) || !reaches {
             self.hand_out(&mut state, args, span, &|| {
                 format!("its pid is passed to `{function}`, and not followed there; check the server too")
+                    .into()
             });
             self.expose_process(&mut state, span, &format!("`{function}`"));
             return self.answer_or_raise(
@@ -156,7 +157,9 @@ impl Machine<'_> {
                 self.answer(state, args[0].clone(), span)
             }
             _ => {
-                self.hand_out(&mut state, args, span, &|| format!("its reference is passed to `{function}`"));
+                self.hand_out(&mut state, args, span, &|| {
+                    format!("its reference is passed to `{function}`").into()
+                });
                 self.expose_process(&mut state, span, &format!("`{function}`"));
                 self.answer(state, Value::atom(UNFOLLOWED), span)
             }

@@ -4,7 +4,7 @@ use super::code::End;
 use super::machine::Machine;
 use super::registry::{group_of_server, key_of_server};
 use super::state::{Frame, Place, State};
-use crate::actor::{Behaviour, FunctionName, Name, Pattern, Server};
+use crate::actor::{Behaviour, FunctionName, Name, Pattern, Server, Stage};
 use crate::contract::role::Role;
 use crate::flow::graph::{Arm, Op};
 use crate::flow::matching::matches;
@@ -101,16 +101,14 @@ impl Machine<'_> {
     pub fn is_terminating(&self, state: &State) -> bool {
         let mut places = state.stack.iter().flat_map(Frame::places).chain([&state.place]);
         places.any(|place| {
-            self.flow.is_generated(place.graph.function)
-                && self.flow.program.function(place.graph.function).name.name.ends_with("terminate")
+            self.flow.program.function(place.graph.function).name.stage() == Some(Stage::Terminate)
         })
     }
 
     pub fn is_head_of_loop(&self, place: &Place) -> bool {
         place.node == place.graph.entry
-            && self.flow.is_generated(place.graph.function)
             && !place.graph.is_fun
-            && self.flow.program.function(place.graph.function).name.name.ends_with("loop")
+            && self.flow.program.function(place.graph.function).name.stage() == Some(Stage::Loop)
     }
 
     /// Whether the next receive of a server is that of its loop, which is not for an answer.

@@ -113,14 +113,15 @@ impl Machine<'_> {
     /// Starts a function or fun whose first variables are in place.
     pub fn enter(&mut self, mut state: State, graph: Arc<Graph>, span: Span) -> End {
         if let Some((transform, at)) = &self.flow.program.module_of(graph.function).rewritten_by {
-            let reason = || format!("`{transform}` rewrites code that touches it before that is compiled");
+            let reason =
+                || format!("`{transform}` rewrites code that touches it before that is compiled").into();
             graph.effects.reaches.iter().for_each(|&interface| self.doubt_receiver(interface, *at, &reason));
             state.variables.values().for_each(|value| self.lose(&state, value, *at, &reason));
             if let Some(own) = state.inbox.as_ref().filter(|_| graph.effects.own_mailbox) {
                 self.notes.doubt(own.interface, *at, reason);
                 self.share_inbox(&state, Unfollowed::Unknown, *at, &reason);
             }
-            self.start_guessing(&mut state, *at, &reason());
+            self.start_guessing(&mut state, *at, reason());
         }
         if !graph.is_fun {
             self.notes.entered.insert(graph.function);

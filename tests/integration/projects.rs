@@ -150,3 +150,18 @@ fn a_baseline_hides_old_findings_wherever_they_move() {
     project.write("erlmb-baseline.yaml", "version: 1\nfindings: [{code: deadlock}]");
     assert!(complaint(&project).contains("erlmb-baseline.yaml:2: this entry has no `function`"));
 }
+
+#[test]
+fn the_models_follow_the_release_that_the_project_pins() {
+    let server = "-module(m).\n-behaviour(gen_server).\n-export([init/1, handle_info/2]).\n\
+        init(_) -> {ok, 0}.\nhandle_info(tick, S) -> {noreply, S, {timeout, 10, tick}}.\n";
+    let guarded = "-module(g).\n-export([f/0]).\n-if(?OTP_RELEASE < 27).\nf() -> receive a -> ok end.\n\
+        -else.\nf() -> ok.\n-endif.\n";
+    let outcome = |pin: (&str, &str)| {
+        let report = Project::new(&[("src/m.erl", server), ("src/g.erl", guarded), pin]).report(&[]);
+        (report["diagnostics"][0]["code"].clone(), report["sites"].as_array().unwrap().len())
+    };
+    assert_eq!(outcome((".tool-versions", "elixir 1.16\nerlang 26.2.5\n")), ("bad-return".into(), 2));
+    assert_eq!(outcome(("mise.toml", "[tools]\nerlang = \"27\"\n")), ("bad-return".into(), 1));
+    assert_eq!(outcome((".tool-versions", "erlang latest\n")), (serde_json::Value::Null, 1));
+}

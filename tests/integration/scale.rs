@@ -155,3 +155,49 @@ fn a_request_that_is_missing_from_a_long_table_is_found() {
     assert_eq!(summary("m.erl", &program(30)), (1, 0, 0));
     assert_eq!(summary("m.erl", &program(29)), (0, 0, 1));
 }
+
+#[test]
+fn a_plain_loop_with_five_hundred_clauses_is_verified() {
+    let program = format!(
+        "-module(m).\n-export([start/0, {}]).\nstart() -> spawn(fun loop/0).\n{}\n\
+         call(Pid, Ask) -> Ref = make_ref(), Pid ! {{Ask, self(), Ref}}, receive {{Ref, V}} -> V end.\n\
+         loop() -> receive {} end.",
+        numbered(500, ", ", |n| format!("ask{n}/1")),
+        numbered(500, "\n", |n| format!("ask{n}(Pid) -> call(Pid, ask{n}).")),
+        numbered(500, "; ", |n| format!("{{ask{n}, From, Ref}} -> From ! {{Ref, {n}}}, loop()")),
+    );
+    assert_eq!(summary("m.erl", &program), (2, 0, 0));
+}
+
+#[test]
+fn the_states_of_a_plain_process_are_verified_as_functions_and_as_atoms() {
+    let program = |count: usize, state: &dyn Fn(usize) -> String, separator: &str| {
+        format!(
+            "-module(m).\n-export([main/0]).\n\
+             main() -> Pid = spawn(fun() -> {} end), {}, Pid ! {{done, self()}}, receive ok -> ok end.\n\
+             {}{separator}{} -> receive {{done, From}} -> From ! ok end.",
+            state(1),
+            numbered(count, ", ", |n| format!("Pid ! step{n}")),
+            numbered(count, separator, |n| format!(
+                "{} -> receive step{n} -> {} end",
+                state(n),
+                state(n + 1)
+            )),
+            state(count + 1),
+        )
+    };
+    assert_eq!(summary("m.erl", &program(500, &|n| format!("s{n}()"), ".\n")), (502, 0, 0));
+    assert_eq!(summary("m.erl", &program(100, &|n| format!("s(a{n})"), ";\n")), (102, 0, 0));
+}
+
+#[test]
+fn three_hundred_requests_in_a_row_and_one_a_thousand_calls_down_are_verified() {
+    let program = format!(
+        "-module(m).\n-export([main/0]).\nmain() -> Pid = spawn(fun loop/0), {}, f1(Pid), Pid ! stop.\n{}\n\
+         f1001(Pid) -> Ref = make_ref(), Pid ! {{ask, self(), Ref}}, receive {{Ref, V}} -> V end.\n\
+         loop() -> receive {{ask, From, Ref}} -> From ! {{Ref, 1}}, loop(); stop -> ok end.",
+        numbered(300, ", ", |_| "f1001(Pid)".into()),
+        numbered(1000, "\n", |n| format!("f{n}(Pid) -> 1 + f{}(Pid).", n + 1)),
+    );
+    assert_eq!(summary("m.erl", &program), (2, 0, 0));
+}

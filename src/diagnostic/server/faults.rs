@@ -135,6 +135,10 @@ impl ServerWords<'_> {
                 );
                 return new(unexpected, text, format!("send it to {own}; a global name is not a local one"));
             }
+            (Taking::Unreceived, _) => {
+                return new(unexpected, format!("no receive takes {name}"), add)
+                    .also(callback, "once that has come, it waits here for ever");
+            }
             (Taking::Late(receive), _) => {
                 let text =
                     format!("{name} can arrive after the wait for it is over, when no callback takes it");

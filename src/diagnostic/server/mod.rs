@@ -92,7 +92,7 @@ impl ServerWords<'_> {
         cycles: &[Cycle],
     ) -> Outcome {
         let mut outcome = Outcome::default();
-        let mut reasons: Vec<Option<String>> = server
+        let mut reasons: Vec<Option<super::reason::Why>> = server
             .callbacks
             .iter()
             .map(|it| it.gap.as_ref().map(|(span, gap)| self.gap(*span, gap)))
@@ -108,11 +108,13 @@ impl ServerWords<'_> {
                             &self.sources.place(finding.span),
                             "reply on every path",
                         )
+                        .into()
                     });
                     outcome.diagnostics.extend(diagnostics);
                 }
-                None => reasons
-                    .fill(Some(crate::diagnostic::reason::ill_typed(&self.sources.place(finding.span)))),
+                None => reasons.fill(Some(
+                    crate::diagnostic::reason::ill_typed(&self.sources.place(finding.span)).into(),
+                )),
             }
         }
         for doubt in &verdict.doubts {
@@ -135,7 +137,8 @@ impl ServerWords<'_> {
                     "its pattern is too large to decide",
                     &self.sources.place(doubt.span),
                     "split the server",
-                ),
+                )
+                .into(),
             });
         }
 
@@ -179,7 +182,7 @@ impl ServerWords<'_> {
             (Some((span, gap)), _) => Some(self.gap(*span, gap)),
             _ if verdict.findings.is_empty() && verdict.doubts.is_empty() => None,
             (_, Some(message)) => Some(self.doubt(message, false)),
-            _ => Some(crate::diagnostic::reason::ill_typed(&self.sources.place(served.keyword))),
+            _ => Some(crate::diagnostic::reason::ill_typed(&self.sources.place(served.keyword)).into()),
         };
         let (status, contract) = (
             if reason.is_some() { Status::Unchecked } else { Status::Verified },

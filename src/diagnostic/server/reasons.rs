@@ -1,14 +1,23 @@
 //! Words for why a callback is unchecked.
 
 use super::ServerWords;
-use crate::diagnostic::reason::placed;
+use crate::diagnostic::reason::{Why, placed};
 use crate::server::{Debt, Gap, Message, Taking};
 use crate::source::Span;
+use crate::translate::Cause;
 
 impl ServerWords<'_> {
-    pub(super) fn gap(&self, span: Span, gap: &Gap) -> String {
+    pub(super) fn gap(&self, span: Span, gap: &Gap) -> Why {
         let (cause, remedy) = match gap {
-            Gap::UnknownCode(name) => (crate::diagnostic::reason::unknown_code(name, span), ""),
+            Gap::UnknownCode(name) => {
+                let Cause { lack, words } = Cause::unknown_code(name, span);
+                return Why { text: placed(&words, &self.sources.place(span), ""), lack };
+            }
+            Gap::Failed => ("erlmb has had an internal error".into(), "report it"),
+            Gap::Unheard(message) => (
+                format!("it has no clause for {}, which may come while it waits", self.term(*message, span)),
+                "add one",
+            ),
             Gap::Rewritten(name) => (
                 format!("`{name}` rewrites its module before that is compiled"),
                 "check the code that it makes",
@@ -58,11 +67,11 @@ impl ServerWords<'_> {
                 ("it may call its own server".into(), "call the code that handles the request directly")
             }
         };
-        placed(&cause, &self.sources.place(span), remedy)
+        placed(&cause, &self.sources.place(span), remedy).into()
     }
 
     /// Why the checker is in doubt about a message.
-    pub(super) fn doubt(&self, message: &Message, is_reply: bool) -> String {
+    pub(super) fn doubt(&self, message: &Message, is_reply: bool) -> Why {
         let (sent, risk) =
             (&message.sends[0], message.answers.iter().find(|answer| matches!(answer.debt, Debt::Risked(_))));
         let name = self.term(sent.message, sent.span);
@@ -105,6 +114,6 @@ impl ServerWords<'_> {
                 "add a clause for it",
             ),
         };
-        placed(&cause, &self.sources.place(span), remedy)
+        placed(&cause, &self.sources.place(span), remedy).into()
     }
 }

@@ -224,7 +224,11 @@ impl Inference<'_> {
                         && content.iter().any(|block| block.range(tag).1 == ANY)
                         && !self.is(Trait::Timer, tag)
                         && !always;
+                    // A timer of an earlier loop may die with a process that is winding down.
+                    let is_of_loop =
+                        |guard| self.group.facts(guard).wait == Some(Wait::Idle) && self.recurs(guard);
                     let may_be_taken = self.is(Trait::Unclaimed, tag)
+                        || !returns && self.is(Trait::Timer, tag) && self.takers(tag).any(is_of_loop)
                         || future.is_some_and(|future| future.may_take.contains(tag as usize));
                     let sure =
                         flags & if always { flag::GUESS } else { AGAINST } == 0 && !counted && !may_be_taken;

@@ -126,7 +126,7 @@ impl<'a> Evaluator<'_, 'a> {
         if let Role::Serve { monitor: true, .. } = role {
             let sort = self.values().atom("process");
             let reference = self.monitor(sort, pids, None, span);
-            slice.start(span);
+            slice.start(self.values(), reference);
             started = self.values().tuple(&[pids, reference]);
         }
         if name.is_some_and(|&name| !self.values().is(name, "nil")) {

@@ -106,6 +106,8 @@ impl<'s, 'a> Evaluator<'s, 'a> {
 
     fn body(&mut self, body: Body, args: &[Value], need: Need) -> Exits {
         let function = self.solver.flow.program.function(self.solver.function_of(body));
+        #[cfg(test)]
+        assert!(&*function.name.name != "planted_failure", "planted");
         self.variables = vec![Value::NONE; function.variables.len()];
         let Body::Fun(id) = body else {
             return self.select(args, &[], &function.clauses, Slice::default(), need, function.span);
@@ -347,7 +349,7 @@ impl<'s, 'a> Evaluator<'s, 'a> {
                 Exit::of(result, slice, span)
             }
             ExprKind::Unknown(name, args) => self.with(args, slice, need, &mut |this, args, slice| {
-                this.effects.push(Effect::Unknown(name, span));
+                this.effects.push(Effect::Unknown(Some(name), span));
                 this.call_unknown(args, slice, span)
             }),
         }

@@ -24,6 +24,11 @@ impl Values {
         }
     }
 
+    /// Whether a result surely ends in `{timeout, Time, Message}` or its kin.
+    fn ends_in_action(&self, form: Value) -> bool {
+        self.elements(form).last().is_some_and(|&last| self.is_next(last) && self.elements(last).len() > 2)
+    }
+
     fn fits(&self, value: Value, field: Field) -> bool {
         let may_be =
             |kind| self.forms(value).into_iter().any(|form| self.kind(form).is_none_or(|own| own == kind));
@@ -143,11 +148,14 @@ impl<'a> Evaluator<'_, 'a> {
         let all = modelled.as_deref().unwrap_or(behaviour.accepts(turn.occasion));
         let forms = self.values().forms(exit.value);
         let is_swapped = self.ends_in_own_data(exit.origin);
-        let values = &self.solver.tables.values;
+        let (values, release) = (&self.solver.tables.values, self.solver.flow.library.release);
         // The result of a `catch` that is returned as it is stands for the crash that it has caught.
         let is_refused = |&form: &Value| {
             values.accepted(form, all).is_none_or(|it| {
-                values.puts_data_last(form, it, turn.data) || is_swapped && it.1.last() == Some(&Field::Next)
+                let has_next = it.1.last() == Some(&Field::Next);
+                values.puts_data_last(form, it, turn.data)
+                    || has_next
+                        && (is_swapped || !release.has_timeout_actions() && values.ends_in_action(form))
             }) && !values.may_be_accepted(form, all)
                 && values.tag(form).is_none_or(|tag| &**tag != "EXIT")
                 && !turn.callback.map_or(behaviour.may_decline(turn.occasion), |it| it.may_decline)

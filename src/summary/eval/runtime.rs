@@ -93,7 +93,8 @@ impl<'a> Evaluator<'_, 'a> {
             }
             (Role::Reference | Role::Alias, _) => self.reference(span),
             (Role::Monitor, &[sort, watched, ref options @ ..]) => {
-                slice.start(span);
+                let reference = self.reference(span);
+                slice.start(self.values(), reference);
                 self.monitor(sort, watched, options.first().copied(), span)
             }
             (Role::CancelTimer { ok: true, .. }, &[timer, ..]) if self.is_bare_timer(timer) => Value::OUTSIDE,
@@ -263,7 +264,7 @@ impl<'a> Evaluator<'_, 'a> {
         for message in messages.iter_mut().filter(|_| timer.wraps) {
             *message = self.values().tagged("timeout", &[reference, *message]);
         }
-        slice.start(span);
+        slice.start(self.values(), reference);
         self.solver.bare_timers.extend((!timer.ok).then_some(span));
         let target = self.target(to);
         for message in messages {

@@ -1,4 +1,4 @@
-//! What the runtime and libraries send to a server.
+//! What the runtime and libraries send to a process.
 
 use super::Evaluator;
 use super::send::Manner;
@@ -59,9 +59,12 @@ impl<'a> Evaluator<'_, 'a> {
             // To be its own heir does nothing.
             if let ([server], None, false) =
                 (&target.processes[..], target.unknown, target.is_own && source.to != Receiver::Caller)
-                && self.solver.tables[*server].server.is_some()
             {
-                self.start_source(id, *server, Some(span));
+                if self.solver.tables[*server].server.is_some() {
+                    self.start_source(id, *server, Some(span));
+                } else if !source.is_link || self.read(Cell::Traps(*server)) != Value::NONE {
+                    self.effects.push(Effect::StartSource(id, *server, span));
+                }
             }
         }
     }

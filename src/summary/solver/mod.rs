@@ -18,6 +18,7 @@ use super::tables::*;
 use super::value::{Body, Caller, Holds, Several, Value, Values};
 use crate::actor::{FunctionId, Regard};
 use crate::flow::Flow;
+use crate::isolation::{Failure, attempt};
 use crate::source::Span;
 
 /// How many evaluations may wait for their callees. A deeper call is put off, and its caller evaluated again.
@@ -257,14 +258,27 @@ impl<'a> Solver<'a> {
             let args: Several = progress.args.iter().map(|arg| arg.value).collect();
             let (need, message) =
                 (if progress.is_result { Need::Result } else { Need::Value }, progress.message);
+            let nesting = self.nesting;
             self.nesting += 1;
-            let (summary, effects) =
-                Evaluator::run(self, node, &args, need, message.map(|at| args[at as usize]));
-            self.nesting -= 1;
+            let run =
+                attempt(|| Evaluator::run(self, node, &args, need, message.map(|at| args[at as usize])));
+            let (summary, effects) = run.unwrap_or_else(|cause| self.fail(node, cause));
+            self.nesting = nesting;
             self.progress[at].is_running = false;
             self.tables[node].effects = effects;
             self.publish(node, summary);
         }
+    }
+
+    /// What stands for an evaluation that a bug in erlmb has ended: it may return anything.
+    fn fail(&mut self, node: NodeId, cause: String) -> (Summary, Vec<Effect<'a>>) {
+        let (function, process) = (self.tables[node].function, self.tables[node].process);
+        let span = function.map_or(self.tables[process].span, |id| self.flow.program.function(id).span);
+        if self.tables.failures.iter().all(|known| known.file != span.file) {
+            self.tables.failures.push(Failure { file: span.file, phase: "summarising", cause });
+        }
+        let exits = super::slice::Exit::of(Value::LOST, Default::default(), span);
+        (Summary { exits, ..Summary::default() }, vec![Effect::Unknown(None, span)])
     }
 
     /// Takes a new summary. Its values only grow, so that the evaluations come to an end.

@@ -143,6 +143,22 @@ pub struct Values {
     atoms: FxHashMap<Name, Value>,
     joins: Memo<(Value, Value)>,
     changes: Memo<(Value, parts::Change)>,
+    /// The timers and monitors of each process.
+    references: FxHashMap<ProcessId, Vec<Value>>,
+}
+
+impl Values {
+    /// Gives a reference the next number of its process, unless it has one.
+    pub fn number(&mut self, reference: Value) {
+        if let (Form::Ref(process, _), None) = (self.form(reference), self.number_of(reference)) {
+            self.references.entry(process).or_default().push(reference);
+        }
+    }
+
+    pub fn number_of(&self, reference: Value) -> Option<usize> {
+        let Form::Ref(process, _) = self.form(reference) else { return None };
+        self.references.get(&process)?.iter().position(|&known| known == reference)
+    }
 }
 
 /// Recent results. It starts afresh when it is full, since few are asked for again much later.
@@ -201,7 +217,17 @@ impl Default for Values {
     /// Makes the constants of [`Value`], in their order.
     fn default() -> Values {
         let (entries, ids, flat, sequences, names, atoms, joins, changes) = Default::default();
-        let mut values = Values { entries, ids, flat, sequences, names, atoms, joins, changes };
+        let mut values = Values {
+            entries,
+            ids,
+            flat,
+            sequences,
+            names,
+            atoms,
+            joins,
+            changes,
+            references: FxHashMap::default(),
+        };
         let none = Form::Set(values.sequence(&[]));
         let [outside, stored, lost] = [Unknown::Outside, Unknown::Stored, Unknown::Lost].map(Form::Unknown);
         for form in [none, outside, stored, lost, Form::Nil, Form::Absent] {

@@ -130,9 +130,8 @@ impl Machine<'_> {
             }
             _ if own.iter().any(is_kept) => Claim::Caller,
             _ if is_taken && self.is_instant_race(id, shape) => Claim::Unknown,
-            Via::Monitor(_) if inbox.is_escaped && self.demonitors(id, shape.via).next().is_none() => {
-                Claim::Unknown
-            }
+            // The process that runs it may end with it.
+            _ if inbox.is_escaped && self.demonitors(id, shape.via).next().is_none() => Claim::Unknown,
             // What a server sends from its `init` is there before any timeout starts.
             Via::Send if is_taken && self.plain.aim(shape.span).is_some_and(|aim| aim.is_early) => {
                 Claim::Caller

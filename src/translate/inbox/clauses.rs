@@ -8,20 +8,11 @@ use crate::flow::value::{Ref, Value};
 use crate::pat::syntax::{Manner, Mark, Trait};
 use crate::source::Span;
 use crate::translate::code::{Clause, End, Head};
+use crate::translate::ending::Work;
 use crate::translate::machine::Machine;
 use crate::translate::receive::After;
 use crate::translate::select::Selection;
 use crate::translate::state::{Asked, Source, State};
-
-/// Whether a message has one of the words by which a loop is told to end. This only ever withholds a diagnostic.
-fn asks_to_end(message: &str) -> bool {
-    let words = "stop stopped quit shutdown close closed terminate exit die done finish finished halt kill cancel end eof \
-                 bye goodbye abort leave off down timeout final finalize destroy release";
-    message
-        .to_lowercase()
-        .split(|c: char| !c.is_alphabetic())
-        .any(|word| words.split(' ').any(|known| known == word))
-}
 
 impl Machine<'_> {
     /// A receive with no contract, in a process that has an inbox. `is_timed` says that its timeout is surely a number.
@@ -154,7 +145,7 @@ impl Machine<'_> {
         let passed =
             receive.arms.iter().enumerate().filter(|(_, arm)| self.cannot_compare(parked, shape, arm));
         let passed = passed.map(|(at, _)| at).collect();
-        let (keyword, stops) = (receive.keyword, asks_to_end(&shape.long));
+        let keyword = receive.keyword;
         let mut selection = Selection::of_message(&receive.arms, keyword);
         selection.passed = passed;
         self.add_clause(id, index, keyword, |this, mut state, message| {
@@ -218,7 +209,8 @@ impl Machine<'_> {
             !bound.is_disjoint(&place.graph.nodes[arm.next].live)
         };
         clause.has_payload = is_known && !via.is_runtime() && selection.entered.iter().any(uses);
-        clause.stops = stops;
+        let work = selection.entered.iter().map(|&at| Work::of(&place.graph, &receive.arms[at]));
+        clause.work = work.max().unwrap_or_default();
         clause.ignores = selection.entered.iter().all(|&arm| receive.arms[arm].regard >= Regard::Ignores);
         clause.is_callback_signal = receive.dispatches && (ends || is_answer && !via.is_runtime());
         clause.is_request = is_known && !is_answer && !parked.state.called;

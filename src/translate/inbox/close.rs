@@ -32,6 +32,7 @@ impl Machine<'_> {
     /// Finds the messages that were meant for a clause that does not take them.
     fn review(&mut self, inbox: InterfaceId, taken: &FxHashSet<usize>) {
         for (index, theft) in self.thefts(inbox, taken).into_iter().enumerate() {
+            self.note_unseen(inbox, index, theft == Theft::Asked && !taken.contains(&index));
             let shape = &self.inboxes[inbox].shapes[index];
             if !shape.is_current()
                 || taken.contains(&index)
@@ -146,6 +147,8 @@ impl Machine<'_> {
                 Wait::Hopes
             }
             (_, Some(receive)) if receive.arms.iter().any(awaits_unknown) => Wait::Hopes,
+            // Whoever runs it may be sent what it waits for.
+            _ if !always && inbox.is_escaped => Wait::Hopes,
             _ if always && inbox.called && !inbox.serves => Wait::Must,
             _ if always => Wait::Asked,
             _ if !inbox.called
@@ -313,7 +316,7 @@ impl Machine<'_> {
                         this.fill(child, guards);
                         this.emit(step, span);
                     }
-                    _ => this.emit(step, span),
+                    _ => this.emit_seen(step, span),
                 }
             }
             End::Never

@@ -33,10 +33,13 @@ use crate::contract::InterfaceId;
 use crate::flow::Unfollowed;
 use crate::flow::graph::{Graph, Op, Receive};
 use crate::flow::value::{Ref, Value};
+use crate::pat::syntax::Mark;
 use crate::source::Span;
 
 /// How many ways to one spawn get an inbox of their own.
 const MAX_ORIGINS: usize = 5;
+/// How many ways to one place that makes references get a site of their own.
+const MAX_SITES: usize = 8;
 
 /// What is known of all the processes that start at one place.
 #[derive(Default)]
@@ -158,13 +161,17 @@ pub struct Inboxes {
     strays: Vec<Stray>,
     stray_ids: FxHashMap<(Destination, Value, Span, bool), usize>,
     pub registered: FxHashMap<Name, Vec<InterfaceId>>,
-    sites: FxHashMap<(InterfaceId, Vec<Span>), u32>,
+    /// For each place where a process makes references: the ways there, each with the number of its site.
+    sites: FxHashMap<(InterfaceId, Span), Vec<(Vec<Span>, u32)>>,
+    site_count: u32,
     /// The sites of references that code which is not followed has got hold of.
     pub escaped: FxHashSet<u32>,
     /// Those of them that have left the checked code, and are not just in a term that is not followed.
     pub released: FxHashSet<u32>,
     /// The sites of the timers that give their reference bare, and not as `{ok, Ref}`.
     pub bare_timers: FxHashSet<u32>,
+    /// The tags that code which is not followed may take, each with the mark for the pids in it.
+    unseen: FxHashMap<Name, (Mark, Loss)>,
     /// The sends that have had a known destination.
     aimed: FxHashSet<Span>,
 }
@@ -205,6 +212,17 @@ impl Inboxes {
 
     pub fn known(&self, code: Span, origin: &[Span]) -> Option<InterfaceId> {
         self.by_origin.get(&(code, origin[0]))?.iter().find(|known| known.0 == origin).map(|known| known.1)
+    }
+
+    /// The site of the references that a process makes by way of these places, and whether other ways share it.
+    fn site(&mut self, owner: InterfaceId, origin: Vec<Span>) -> (u32, bool) {
+        let known = self.sites.entry((owner, origin[0])).or_default();
+        let at = known.iter().position(|known| known.0 == origin).unwrap_or(known.len()).min(MAX_SITES);
+        if at == known.len() {
+            known.push((origin, self.site_count));
+            self.site_count += 1;
+        }
+        (known[at].1, at == MAX_SITES)
     }
 
     /// The inbox of the processes that start by way of these places.

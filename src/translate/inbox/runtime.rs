@@ -40,8 +40,7 @@ impl Machine<'_> {
         let Some(owner) = state.inbox.as_ref().map(|own| own.interface) else {
             return next(self, state, Value::Kind(Kind::Reference));
         };
-        let count = self.inboxes.sites.len() as u32;
-        let site = *self.inboxes.sites.entry((owner, state.origin(span))).or_insert(count);
+        let (site, is_shared) = self.inboxes.site(owner, state.origin(span));
         let mut in_use = Vec::new();
         for value in state.values() {
             value.walk(&mut |part| match part {
@@ -57,8 +56,8 @@ impl Machine<'_> {
         if free.is_none() {
             return next(self, state, Value::Ref(reference));
         }
-        let change = if self.runs_once(&state) { Change::Make(reference) } else { Change::Renew(reference) };
-        self.change(state, change, span, |this, state| next(this, state, Value::Ref(reference)))
+        let change = if !is_shared && self.runs_once(&state) { Change::Make } else { Change::Renew };
+        self.change(state, change(reference), span, |this, state| next(this, state, Value::Ref(reference)))
     }
 
     /// Whether a process can get to its place only once, so that no reference has been made there before.

@@ -1,5 +1,6 @@
 //! The forms of the messages in an inbox, and sends to one.
 
+use crate::translate::cause::Cause;
 use std::sync::Arc;
 
 use rustc_hash::FxHashSet;
@@ -259,7 +260,9 @@ impl Machine<'_> {
             return self.summarise(state, std::slice::from_ref(value), span);
         }
         if depth > MAX_DEPTH && !value.parts().is_empty() || value.parts().len() > *budget {
-            self.stash(state, value, span, &|| "its pid is in a message that is too large to follow".into());
+            self.stash(state, value, span, &|| {
+                Cause::inexact("its pid is in a message that is too large to follow")
+            });
             return value.kind().map_or(Value::Any, Value::Kind);
         }
         *budget -= value.parts().len();
@@ -278,7 +281,7 @@ impl Machine<'_> {
     ) {
         let handles = self.distinct(handles, &mut FxHashSet::from_iter([to]), span);
         let args = handles.into_iter().map(|handle| Arg::Handles(vec![handle])).collect();
-        self.emit(Step::Send { to, tag: self.inboxes[inbox].shapes[shape].name.clone(), args }, span);
+        self.emit_seen(Step::Send { to, tag: self.inboxes[inbox].shapes[shape].name.clone(), args }, span);
     }
 
     /// Sends to a followed inbox. In a message to itself, a process stays `self()`, so that the answer
@@ -305,7 +308,13 @@ impl Machine<'_> {
         self.inboxes.aimed.insert(span);
         let shape = self.shape(to.0, &message, via, span);
         self.notes.posts.insert((state.start.0, span, Post::Shape(to.0, shape)));
+        // A server tells of one event after another, so its second message is no second answer.
+        let is_news = message.tag().is_some()
+            && state.inbox.as_ref().is_some_and(|own| self.inboxes[own.interface].dispatches && !to_itself);
         let sent = &mut self.inboxes[to.0].shapes[shape];
+        if is_news {
+            sent.add(Trait::Report);
+        }
         sent.to_itself |= to_itself;
         sent.is_aimed = true;
         sent.sender = sent.sender.or(state.inbox.as_ref().map(|own| own.interface));

@@ -7,7 +7,10 @@ use crate::actor::Pattern;
 use crate::contract::InterfaceId;
 use crate::flow::matching::matches;
 use crate::flow::value::Value;
+use crate::pat::syntax::Mark;
 use crate::source::Span;
+use crate::translate::cause::Lack;
+use crate::translate::code::{Arg, Step};
 use crate::translate::machine::Machine;
 
 /// Who else may take a message, from least to most.
@@ -22,6 +25,29 @@ pub enum Theft {
 }
 
 impl Machine<'_> {
+    /// That a process which is followed only in part leaves a pid unanswered is no evidence. If only the other part takes
+    /// the message, nothing is known of that pid.
+    pub(super) fn note_unseen(&mut self, inbox: InterfaceId, shape: usize, is_stolen: bool) {
+        let loss =
+            self.notes.unchecked.get(&inbox).filter(|loss| is_stolen || loss.1.lack == Lack::Exactness);
+        let (tag, mark) = (
+            self.inboxes[inbox].shapes[shape].name.clone(),
+            if is_stolen { Mark::Lost } else { Mark::Vague },
+        );
+        self.inboxes.unseen.extend(loss.map(|loss| (tag, (mark, loss.clone()))));
+    }
+
+    /// Emits a step, after the mark for the pids in a message that such code may take.
+    pub(super) fn emit_seen(&mut self, step: Step, span: Span) {
+        if let Step::Send { tag, args, .. } = &step
+            && let Some((mark, (at, cause))) = self.inboxes.unseen.get(tag).cloned()
+        {
+            self.notes.losses.entry(at).or_insert(cause);
+            self.mark(mark, args.iter().flat_map(Arg::handles).copied().collect(), at);
+        }
+        self.emit(step, span);
+    }
+
     /// The theft of each shape. An inbox that may lose a message in this way is not verified.
     pub(super) fn thefts(&mut self, id: InterfaceId, taken: &FxHashSet<usize>) -> Vec<Theft> {
         let inbox = &self.inboxes[id];

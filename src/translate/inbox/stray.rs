@@ -13,6 +13,7 @@ use crate::flow::matching::{Variables, matches};
 use crate::flow::value::{Handle, Slot, Value};
 use crate::pat::syntax::{Mark, Trait};
 use crate::source::Span;
+use crate::translate::cause::Cause;
 use crate::translate::code::{Code, End, Step};
 use crate::translate::machine::Machine;
 use crate::translate::notes::Post;
@@ -410,8 +411,8 @@ impl Machine<'_> {
                     "a message that it does not take is sent to a pid that may be its own",
                 );
             }
-            let reason = || "its pid is sent to a process that is not known".to_owned();
-            self.expose(None, message.request(), span, lost.then_some(&reason as &dyn Fn() -> String), false);
+            let reason = || "its pid is sent to a process that is not known".into();
+            self.expose(None, message.request(), span, lost.then_some(&reason as &dyn Fn() -> Cause), false);
             for reference in message.references().into_iter().filter(|_| message.envelope().is_some()) {
                 self.inboxes.escaped.insert(reference.site);
                 self.inboxes[reference.owner].exposed = true;

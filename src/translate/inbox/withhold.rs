@@ -15,7 +15,7 @@ use crate::translate::machine::Machine;
 impl Machine<'_> {
     /// Withholds the verdict from the receives of an inbox, without weakening any evidence.
     pub fn doubt_inbox(&mut self, inbox: InterfaceId, span: Span, reason: &str) {
-        self.notes.withheld.push((inbox, span, reason.to_owned()));
+        self.notes.withheld.push((inbox, span, reason.into()));
     }
 
     /// Whether a request to a process may be lost to a catch-all.
