@@ -59,7 +59,7 @@ roles:
   - is: {inspect: binary}
     functions: [Kernel.inspect/*, Exception.format/*, Exception.message/1]
   - is: {inspect: integer}
-    functions: [Enum.count/1, MapSet.size/1, System.monotonic_time/*, System.system_time/*, System.os_time/*,
+    functions: [MapSet.size/1, System.monotonic_time/*, System.system_time/*, System.os_time/*,
                 System.unique_integer/*, "timer:seconds/1", "timer:minutes/1", "timer:hours/1"]
   - {is: concatenate, functions: [Kernel.to_string/1, Kernel.<>/2, Atom.to_string/1]}
   - {is: {builds: binary}, functions: [Enum.join/*]}
@@ -373,6 +373,7 @@ definitions:
     def zip_with(left, right, fun), do: for({a, b} <- zip(left, right), do: fun.(a, b))
     def into(items, into, fun), do: Enum.into(map(items, fun), into)
     def map_join(items, joiner \\ "", fun), do: Enum.join(map(items, fun), joiner)
+    def count(items), do: if(is_list(items), do: :erlang.length(items), else: MapSet.size(items))
     def count(items, fun), do: Enum.count(map(items, fun))
     def empty?(items), do: Enum.to_list(items) == []
     defp visit(items, fun), do: :lists.flatmap(fun, Enum.to_list(items))

@@ -3,7 +3,7 @@
 -export([check/2]).
 -export_type([report/0]).
 
-%% The sites and diagnostics of one module, as objects of the JSON report.
+%% The sites and diagnostics of one program, as objects of the JSON report.
 -type report() :: #{sites := [map()], diagnostics := [map()]}.
 
 -spec check(file:filename(), file:filename()) -> fun((string()) -> report()).
@@ -11,7 +11,7 @@ check(Erlmb, Folder) ->
     Options = [{args, ["check", "--format", "json", Folder]}, binary, exit_status],
     {#{"sites" := Sites, "diagnostics" := Diagnostics}, _} =
         value(output(open_port({spawn_executable, Erlmb}, Options), [])),
-    Module = fun(#{"file" := File}) -> filename:basename(File, ".erl") end,
+    Module = fun(#{"file" := File}) -> hd(string:lexemes(filename:basename(File), "_.")) end,
     SitesOf = maps:groups_from_list(Module, Sites),
     DiagnosticsOf = maps:groups_from_list(Module, Diagnostics),
     fun(Name) -> #{sites => maps:get(Name, SitesOf, []), diagnostics => maps:get(Name, DiagnosticsOf, [])} end.

@@ -1,6 +1,7 @@
 %% Writes the client side of a protocol, and the forms of the messages that both sides share.
 -module(sound_client).
 -export([functions/3, request/2, answer/3, return_address/1]).
+-import(sound_print, [function/3]).
 
 -type protocol() :: sound_protocol:protocol().
 -type operation() :: sound_protocol:operation().
@@ -129,10 +130,7 @@ server(#{named := false}) -> "Server".
 watch(P, Ref, Options) -> {match, Ref, {apply, "monitor", ["process", server(P) | Options]}}.
 
 -spec down(string()) -> expr().
-down(Ref) -> {tuple, ["'DOWN'", Ref, "process", "_", "_"]}.
+down(Ref) -> sound_print:down(Ref, "_", "_").
 
 -spec await(expr()) -> expr().
-await(Pattern) -> {'receive', [{clause, [Pattern], ["ok"]}], none}.
-
--spec function(string(), [expr()], [expr()]) -> sound_print:definition().
-function(Name, Args, Body) -> {function, Name, [{clause, Args, Body}]}.
+await(Pattern) -> sound_print:await(Pattern, ["ok"]).

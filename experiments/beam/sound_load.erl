@@ -4,11 +4,21 @@
 
 -spec load(file:filename()) -> module().
 load(File) ->
-    {ok, Forms} = epp:parse_file(File, []),
+    Forms = forms(filename:extension(File), File),
     Fast = [no_copt, no_bool_opt, no_share_opt, no_bsm_opt, no_recv_opt, no_throw_opt, no_ssa_opt, no_postopt],
     {ok, Module, Code} = compile:forms([form(F) || F <- Forms], [report_errors, no_spawn_compiler_process | Fast]),
     {module, Module} = code:load_binary(Module, File, Code),
     Module.
+
+-spec forms(string(), file:filename()) -> [erl_parse:abstract_form()].
+forms(".erl", File) ->
+    {ok, Forms} = epp:parse_file(File, []),
+    Forms;
+forms(".ex", File) ->
+    [{Module, Code}] = apply('Elixir.Code', compile_file, [list_to_binary(File)]),
+    unload(Module),
+    {ok, {_, [{abstract_code, {_, Forms}}]}} = beam_lib:chunks(Code, [abstract_code]),
+    Forms.
 
 -spec unload(module()) -> ok.
 unload(Module) ->
@@ -33,6 +43,8 @@ hook({'receive', Line, Clauses, _, After}, Function) ->
     {block, Line, [enter(Line, Function, true), Receive]};
 hook({op, Line, '!', To, Message}, _) ->
     call(Line, send, [To, Message]);
+hook({call, Line, {remote, _, {atom, _, erlang}, {atom, _, send}}, [_, _] = Args}, _) ->
+    call(Line, send, Args);
 hook({call, Line, {remote, _, {atom, _, rand}, {atom, _, uniform}}, Args}, _) ->
     call(Line, uniform, Args);
 hook(Node, Function) when is_tuple(Node) ->

@@ -5,7 +5,8 @@
 -define(BATCH, 250).
 -define(ROUNDS, 8).
 
--type result() :: {Mutation :: atom(), sound_judge:judgement()}.
+-type result() :: {{Family :: atom(), Mutation :: atom()}, sound_judge:judgement()}.
+-type program() :: #{name := string(), family := atom(), mutation := atom(), idle := [string()], files := [{string(), iodata()}]}.
 
 -spec main() -> no_return().
 main() ->
@@ -16,7 +17,7 @@ main() ->
         Status -> halt(Status)
     catch
         Class:Reason:Stack ->
-            io:format(standard_error, "~ts~n", [erl_error:format_exception(Class, Reason, Stack)]),
+            io:format("~ts~n", [erl_error:format_exception(Class, Reason, Stack)]),
             halt(2)
     end.
 
@@ -28,65 +29,77 @@ experiment(Erlmb, Count, Seed, Work) ->
      || First <- lists:seq(1, Count, ?BATCH)
     ]),
     io:format("~b programs from seed ~b, each run ~b times. In brackets: those that broke on the BEAM.~n", [Count, Seed, ?ROUNDS]),
-    io:format("~-10s~16s~16s~16s~n", ["", "verified", "faulty", "unchecked"]),
-    row("unmutated", [J || {none, J} <- Results]),
-    row("mutated", [J || {Mutation, J} <- Results, Mutation =/= none]),
-    tally("Verified and broke, outside the guarantee", [E || {_, #{excuse := E}} <- Results, E =/= none]),
+    io:format("~-12s~16s~16s~16s~n", ["", "verified", "faulty", "unchecked"]),
+    row("unmutated", [J || {{_, none}, J} <- Results]),
+    row("mutated", [J || {{_, Mutation}, J} <- Results, Mutation =/= none]),
+    _ = [row("  " ++ atom_to_list(F), [J || {{Own, _}, J} <- Results, Own =:= F]) || F <- lists:usort([F || {{F, _}, _} <- Results])],
     Disagreements = [Kind || {_, #{disagreement := {Kind, _}}} <- Results],
     tally("Disagreements", Disagreements),
-    case Disagreements of
-        [] -> 0;
-        _ -> io:format("Their sources are in ~ts~n", [Work]), 1
-    end.
+    _ = [io:format("The sources are in ~ts~n", [Work]) || filelib:wildcard("*/p*", Work) =/= []],
+    min(1, length(Disagreements)).
 
 -spec batch(string(), [pos_integer()], integer(), string()) -> [result()].
 batch(Erlmb, Indexes, Seed, Work) ->
     Folder = filename:join(Work, "batch"),
     ok = file:make_dir(Folder),
     Programs = [generate(Seed, Index) || Index <- Indexes],
-    lists:foreach(fun({_, P}) -> ok = file:write_file(path(Folder, P), sound_print:source(P)) end, Programs),
+    _ = [ok = file:write_file(filename:join(Folder, Name), Text) || #{files := Files} <- Programs, {Name, Text} <- Files],
     ReportOf = sound_check:check(Erlmb, Folder),
     Results = [
-        {Mutation, examine(Mutation, Program, ReportOf(Name), Folder, Work)}
-     || {Mutation, #{module := Name} = Program} <- Programs
+        {{Family, Mutation}, examine(Program, ReportOf(Name), Folder, Work)}
+     || #{family := Family, mutation := Mutation, name := Name} = Program <- Programs
     ],
     ok = file:del_dir_r(Folder),
     Results.
 
 %% A program depends on the seed and its index alone.
--spec generate(integer(), pos_integer()) -> {atom(), sound_print:program()}.
+-spec generate(integer(), pos_integer()) -> program().
 generate(Seed, Index) ->
     _ = rand:seed(exsss, (Seed bsl 32) + Index),
-    Program =
-        case sound_protocol:new(Index) of
-            #{family := workers} = Protocol -> sound_workers:program(Protocol);
-            Protocol -> sound_server:program(Protocol)
-        end,
-    case rand:uniform(3) of
-        1 -> {none, Program};
-        _ -> sound_mutate:mutate(Program)
-    end.
+    #{family := Family, language := Language, module := Name} = Protocol = sound_protocol:new(Index),
+    Writer = if
+        Family =:= plain; Family =:= gen_server -> sound_server;
+        Family =:= workers -> sound_workers;
+        Family =:= timers; Family =:= links; Family =:= names -> sound_signals;
+        true -> sound_otp
+    end,
+    Correct = Writer:program(Protocol),
+    {Mutation, #{idle := Idle} = Program} = case rand:uniform(3) of 1 -> {none, Correct}; _ -> sound_mutate:mutate(Correct) end,
+    Files = [file(Language, Module) || Module <- [Program | maps:get(others, Program, [])]],
+    #{name => Name, family => Family, mutation => Mutation, idle => Idle, files => Files}.
 
--spec examine(atom(), sound_print:program(), sound_check:report(), string(), string()) -> sound_judge:judgement().
-examine(Mutation, #{idle := Idle} = Program, Report, Folder, Work) ->
-    Module = sound_load:load(path(Folder, Program)),
-    Runs = [sound_run:run(Module, Round) || Round <- lists:seq(1, ?ROUNDS)],
-    sound_load:unload(Module),
+-spec file(erlang | elixir, sound_print:program()) -> {string(), iodata()}.
+file(erlang, #{module := Name} = Module) -> {Name ++ ".erl", sound_print:source(Module)};
+file(elixir, #{module := Name} = Module) -> {Name ++ ".ex", sound_elixir:source(sound_print:source(Module))}.
+
+-spec examine(program(), sound_check:report(), string(), string()) -> sound_judge:judgement().
+examine(#{name := Name, mutation := Mutation, idle := Idle, files := [{_, First} | _] = Files}, Report, Folder, Work) ->
+    [Main | _] = Modules = [sound_load:load(filename:join(Folder, File)) || {File, _} <- Files],
+    HasTimers = re:run(First, "send_after|state_timeout|heater") =/= nomatch,
+    Runs = [sound_run:run(Main, Round, HasTimers) || Round <- lists:seq(1, ?ROUNDS)],
+    lists:foreach(fun sound_load:unload/1, Modules),
     Judgement = sound_judge:judge(Mutation, Idle, Report, Runs),
-    case Judgement of
-        #{disagreement := none} ->
+    case kept_as(Mutation, Judgement, Report, Runs) of
+        none ->
             ok;
-        #{disagreement := {Kind, Evidence}} ->
-            %% The note goes last, so that its line numbers hold.
-            Note = io_lib:format("~n%% ~s, mutation ~s: ~0p~n", [Kind, Mutation, Evidence]),
-            Kept = path(filename:join(Work, Kind), Program),
-            ok = filelib:ensure_dir(Kept),
-            ok = file:write_file(Kept, [sound_print:source(Program), Note])
+        {Kind, Evidence} ->
+            Kept = filename:join([Work, Kind, Name]),
+            ok = filelib:ensure_path(Kept),
+            Note = {"note", io_lib:format("~s ~0p~n", [Mutation, Evidence])},
+            lists:foreach(fun({File, Text}) -> ok = file:write_file(filename:join(Kept, File), Text) end, [Note | Files])
     end,
     Judgement.
 
--spec path(file:filename(), sound_print:program()) -> file:filename().
-path(Folder, #{module := Name}) -> filename:join(Folder, Name ++ ".erl").
+%% With `KEEP_UNCHECKED' in the environment, an unchecked program is kept too if it is unmutated or has broken.
+-spec kept_as(atom(), sound_judge:judgement(), sound_check:report(), [term()]) -> none | {atom(), term()}.
+kept_as(Mutation, #{verdict := unchecked, broke := Broke, disagreement := none}, #{sites := Sites}, Runs) when Broke; Mutation =:= none ->
+    Reasons = [list_to_binary(Reason) || #{"reason" := Reason} <- Sites, Reason =/= null],
+    case os:getenv("KEEP_UNCHECKED") of
+        false -> none;
+        _ -> {unchecked, {lists:sublist(Reasons, 1), lists:max(Runs)}}
+    end;
+kept_as(_, #{disagreement := Disagreement}, _, _) ->
+    Disagreement.
 
 -spec row(string(), [sound_judge:judgement()]) -> ok.
 row(Label, Judgements) ->
@@ -95,7 +108,7 @@ row(Label, Judgements) ->
      || Verdict <- [verified, faulty, unchecked],
         Broke <- [[B || #{verdict := V, broke := B} <- Judgements, V =:= Verdict]]
     ],
-    io:format("~-10s~16s~16s~16s~n", [Label | Cells]).
+    io:format("~-12s~16s~16s~16s~n", [Label | Cells]).
 
 -spec tally(string(), [atom()]) -> ok.
 tally(Label, Items) ->

@@ -6,10 +6,14 @@
 
 %% Draws the kind first, so that a kind with few places is as common as any other.
 -spec mutate(sound_print:program()) -> {atom(), sound_print:program()}.
-mutate(#{functions := Functions} = Program) ->
+mutate(Program) ->
+    Modules = [Program | maps:get(others, Program, [])],
+    Functions = [Own || #{functions := Own} <- Modules],
     Changes = changes(Functions, lists:usort(tags(Functions))),
     Kind = sound_protocol:pick(lists:usort([K || {K, _} <- Changes])),
-    {Kind, Program#{functions := sound_protocol:pick([Tree || {K, Tree} <- Changes, K =:= Kind])}}.
+    Changed = sound_protocol:pick([Tree || {K, Tree} <- Changes, K =:= Kind]),
+    [First | Others] = [Module#{functions := Own} || {Module, Own} <- lists:zip(Modules, Changed)],
+    {Kind, First#{others => Others}}.
 
 -spec tags(term()) -> [string()].
 tags({message, Tag, Args}) -> [Tag | tags(Args)];
@@ -19,6 +23,8 @@ tags(_) -> [].
 
 %% Every tree that is one change away.
 -spec changes(term(), [string()]) -> [change()].
+changes({either, Right, Wrong}, Tags) ->
+    Wrong ++ changes(Right, Tags);
 changes(Node, Tags) when is_tuple(Node) ->
     replace(Node, Tags) ++ [{K, list_to_tuple(Parts)} || {K, Parts} <- in_one(tuple_to_list(Node), Tags)];
 changes(Nodes, Tags) when is_list(Nodes) ->
@@ -40,6 +46,8 @@ replace({ref, _}, _) ->
     [{wrong_ref, "make_ref()"}];
 replace({send, To, Message}, _) ->
     [{dropped_send, "ok"} | [{send_to_self, {send, "self()", Message}} || To =/= "self()"]];
+replace({timer, _, _}, _) ->
+    [{dropped_timer, "make_ref()"}];
 replace({reply, _, Message}, _) ->
     [{dropped_reply, "ok"}, {send_to_self, {reply, "self()", Message}}];
 replace({gen_reply, _, _}, _) ->
@@ -59,12 +67,16 @@ replace({'receive', Clauses, After} = Receive, _) ->
         [{added_timeout, setelement(3, Receive, {'after', ["timeout"]})} || After =:= none];
 replace({'case', "Message", Clauses}, _) ->
     [{dropped_clause, {'case', "Message", Fewer}} || Fewer <- without_one(Clauses)];
+replace({function, "handle_event", Clauses}, _) ->
+    [{dropped_clause, {function, "handle_event", Fewer}} || Fewer <- without_one(Clauses)];
 replace({function, Name, Clauses}, _) ->
     [{dropped_clause, {function, Name, Fewer}} || Fewer <- without_one(Clauses)] ++
         [
             {call_to_self, {function, Name, Before ++ [{clause, Args, [self_call(Args) | Body]} | After]}}
          || lists:prefix("handle_", Name), {Before, {clause, Args, Body}, After} <- splits(Clauses)
         ];
+replace({block, Body}, Tags) ->
+    [{Kind, {block, New}} || {Kind, {clause, [], New}} <- replace({clause, [], Body}, Tags)];
 replace({clause, Args, Body}, _) ->
     [
         {Kind, {clause, Args, Before ++ New}}
@@ -93,7 +105,7 @@ rearrange(_, _) ->
 
 -spec self_call([sound_print:expr()]) -> sound_print:expr().
 self_call([{pattern, Tag, Args} | _]) -> {call, "self()", {message, Tag, ["0" || _ <- Args]}};
-self_call(_) -> {call, "self()", "State"}.
+self_call(_) -> {call, "self()", "again"}.
 
 -spec filler(message | pattern) -> string().
 filler(message) -> "0";

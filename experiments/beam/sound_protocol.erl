@@ -19,15 +19,16 @@
 new(Index) ->
     %% The index comes twice, so that no tag is one keystroke from that of another program.
     Suffix = lists:flatten(io_lib:format("_~b_~b", [Index, Index])),
-    Family = pick([plain, plain, plain, gen_server, gen_server, workers]),
-    Common = #{module => "p" ++ integer_to_list(Index), suffix => Suffix, family => Family},
+    Family = pick([plain, plain, plain, gen_server, gen_server, workers, timers, links, names, statem, keeper, keeper, supervised, tasks]),
+    Language = case Family of tasks -> elixir; _ -> pick([elixir | lists:duplicate(9, erlang)]) end,
+    Common = #{module => "p" ++ integer_to_list(Index), suffix => Suffix, family => Family, language => Language},
     maps:merge(Common, shape(Family, Suffix)).
 
 -spec pick([T, ...]) -> T.
 pick(Choices) ->
     lists:nth(rand:uniform(length(Choices)), Choices).
 
--spec shape(plain | gen_server | workers, string()) -> protocol().
+-spec shape(atom(), string()) -> protocol().
 shape(workers, _) ->
     #{
         count => rand:uniform(3),
@@ -38,6 +39,8 @@ shape(workers, _) ->
         relay => pick([false, false, true]),
         branch => pick([false, true])
     };
+shape(Family, _) when Family =/= plain, Family =/= gen_server ->
+    #{};
 shape(Family, Suffix) ->
     States = case Family of plain -> pick([1, 1, 2, 3]); gen_server -> 1 end,
     Stems = ["fetch", "store", "count", "lookup", "insert", "remove", "update", "status", "reset"],

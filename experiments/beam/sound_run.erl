@@ -1,20 +1,18 @@
-%% Runs a loaded program until nothing more can happen, and says what went wrong. No step depends on the clock.
+%% Runs a loaded program until nothing more can happen, and says what went wrong. The timers of
+%% a program are for a millisecond at most, and the runner waits for a later one of its own.
 -module(sound_run).
--export([setup/0, run/2]).
+-export([setup/0, run/3]).
 %% For the code that `sound_load' compiles.
 -export([enter/1, timeout/0, send/2, uniform/1]).
 -export_type([symptom/0]).
 
 -type site() :: {Line :: pos_integer(), Function :: atom(), Timed :: boolean()}.
-%% A wait at `none' is one inside OTP. `silent' means that no process took a message, and `named' that a
-%% registered server is still alive. Neither is a fault.
+%% A wait at `none' is one inside a library.
 -type symptom() ::
     {waiting, main | other, site() | none}
     | {left, site() | none, Message :: term()}
-    | {rejected | crashed, Reason :: term()}
+    | {crashed, Reason :: term()}
     | second_reply
-    | silent
-    | named
     | endless.
 
 %% A program that is still busy after this many turns is taken to loop. A sound one needs under a hundred.
@@ -24,22 +22,28 @@
 setup() ->
     ok = logger:set_primary_config(level, none),
     ?MODULE = ets:new(?MODULE, [named_table, public]),
-    ok = code:ensure_modules_loaded([gen, gen_server, proc_lib, sys]),
+    ok = code:ensure_modules_loaded([gen, gen_server, gen_statem, supervisor, proc_lib, sys]),
+    {ok, _} = application:ensure_all_started(elixir),
+    %% The Elixir compiler warns of each mutant.
+    true = unregister(standard_error),
+    true = register(standard_error, spawn(fun swallow/0)),
     1 = erlang:trace_pattern({gen, reply, 2}, true, [local]),
     ok.
 
+-spec swallow() -> no_return().
+swallow() ->
+    receive {io_request, From, Tag, _} -> From ! {io_reply, Tag, ok} end,
+    swallow().
+
 %% No timeout is early in round 1, all are in round 2, and chance decides in the others.
--spec run(module(), pos_integer()) -> [symptom()].
-run(Module, Round) ->
+-spec run(module(), pos_integer(), HasTimers :: boolean()) -> [symptom()].
+run(Module, Round, HasTimers) ->
     true = ets:insert(?MODULE, [{round, Module, Round}, {draws, 0}]),
     Runner = self(),
     Main = spawn(fun() -> main(Module, Runner) end),
-    {Live, Events, Ended} = settle([Main], [], ?TURNS),
+    {Live, Events, Ended} = settle([Main], [], ?TURNS, HasTimers),
     Remains = lists:append([remains(Pid, Main) || Ended, Pid <- Live]),
-    Silent = length([E || {_, send, _, _} = E <- Events]) =:= length([L || {left, _, _} = L <- Remains]),
-    Symptoms =
-        [endless || not Ended] ++ crashes(Module, Events) ++ [second_reply || second_reply(Events)] ++
-            Remains ++ [silent || Silent] ++ [named || is_pid(whereis(Module))],
+    Symptoms = [endless || not Ended] ++ crashes(Main, Events) ++ [second_reply || second_reply(Events)] ++ Remains,
     kill(Live),
     Symptoms.
 
@@ -75,20 +79,20 @@ uniform(N) ->
 pause() -> lists:foreach(fun(_) -> erlang:yield() end, lists:seq(2, uniform(3))).
 
 %% The program is at rest when two looks find the same processes waiting, with no event in between.
--spec settle([pid()], [tuple()], non_neg_integer()) -> {[pid()], [tuple()], boolean()}.
-settle(Live, Events, 0) ->
+-spec settle([pid()], [tuple()], non_neg_integer(), boolean()) -> {[pid()], [tuple()], boolean()}.
+settle(Live, Events, 0, _) ->
     {Live, Events, false};
-settle(Live, Events, Turns) ->
+settle(Live, Events, Turns, HasTimers) ->
     erlang:yield(),
     AtRest = lists:all(fun is_waiting/1, Live ++ Live),
-    case events() of
+    case events() ++ [Event || AtRest, HasTimers, ok <- [timer:sleep(2)], Event <- events()] of
         [] when AtRest ->
             case [Pid || Pid <- Live, is_timed(Pid)] of
                 [] -> {Live, Events, true};
-                [Pid | _] -> Pid ! '$expire', settle(Live, Events, Turns - 1)
+                [Pid | _] -> Pid ! '$expire', settle(Live, Events, Turns - 1, HasTimers)
             end;
         New ->
-            settle(track(Live, New), Events ++ New, Turns - 1)
+            settle(track(Live, New), Events ++ New, Turns - 1, HasTimers)
     end.
 
 -spec track([pid()], [tuple()]) -> [pid()].
@@ -124,7 +128,8 @@ is_timed(Pid) ->
 -spec place(pid()) -> program | call | idle.
 place(Pid) ->
     case process_info(Pid, current_function) of
-        {_, {Module, _, _}} when Module =:= gen_server; Module =:= ?MODULE -> idle;
+        {_, {Module, _, _}} when Module =:= gen_server; Module =:= gen_statem; Module =:= ?MODULE -> idle;
+        {_, {erlang, hibernate, _}} -> idle;
         {_, {Module, _, _}} when Module =:= gen; Module =:= proc_lib -> call;
         _ -> program
     end.
@@ -143,26 +148,10 @@ remains(Pid, Main) ->
     [{waiting, Who, Site} || Place =:= program] ++ [{waiting, Who, none} || Place =:= call] ++
         [{left, Site, Message} || Message <- Messages].
 
-%% Only the first crash counts, since the others may follow from it.
--spec crashes(module(), [tuple()]) -> [symptom()].
-crashes(Module, Events) ->
-    case [Reason || {_, exit, Reason} <- Events, Reason =/= normal] of
-        [] -> [];
-        [Reason | _] -> [{crash_kind(Module, Reason), Reason}]
-    end.
-
--spec crash_kind(module(), term()) -> rejected | crashed.
-crash_kind(_, {calling_self, _}) ->
-    rejected;
-crash_kind(Module, {Error, [{Module, Callback, _, _} | _]}) when
-    Error =:= function_clause; Error =:= undef; element(1, Error) =:= case_clause
-->
-    case lists:member(Callback, [handle_call, handle_cast, handle_info]) of
-        true -> rejected;
-        false -> crashed
-    end;
-crash_kind(_, _) ->
-    crashed.
+%% Only the first crash counts, since the others may follow from it. A worker may fail on purpose.
+-spec crashes(pid(), [tuple()]) -> [symptom()].
+crashes(Main, Events) ->
+    lists:sublist([{crashed, Reason} || {Pid, exit, Reason} <- Events, Reason =/= normal, Reason =/= intended orelse Pid =:= Main], 1).
 
 %% A `From' is answered twice, or a process that was handed a reference sends it on more often than it got it.
 -spec second_reply([tuple()]) -> boolean().

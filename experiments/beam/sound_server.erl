@@ -21,7 +21,7 @@ program(#{family := plain, module := Module, suffix := S, states := States, spaw
     Numbers = lists:seq(1, States),
     #{
         module => Module,
-        gen_server => false,
+        behaviour => none,
         exports => ["state1/2" || Spawn =:= mfa],
         idle => ["backend" | [state_name(N) || N <- Numbers]],
         functions =>
@@ -47,7 +47,7 @@ program(#{family := gen_server, module := Module, suffix := S, spawn := Spawn, s
             callback(P, "handle_info", ["State"], handlers(P, [tell, ask]) ++ Later ++ Drain, "{noreply, State}"),
     #{
         module => Module,
-        gen_server => true,
+        behaviour => gen_server,
         exports => ["init/1" | [F ++ "/" ++ integer_to_list(length(As)) || {_, F, [{_, As, _} | _]} <- Callbacks]],
         idle => [],
         functions =>

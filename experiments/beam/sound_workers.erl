@@ -1,6 +1,7 @@
 %% Writes a protocol as a program that spawns workers and collects their results.
 -module(sound_workers).
 -export([program/1]).
+-import(sound_print, [await/2, down/3]).
 
 -type protocol() :: sound_protocol:protocol().
 -type expr() :: sound_print:expr().
@@ -16,7 +17,7 @@ program(#{module := Module, relay := Relay} = P) ->
         ] ++ [{"relay", ["Parent"], relay(P)} || Relay],
     #{
         module => Module,
-        gen_server => false,
+        behaviour => none,
         exports => [],
         idle => [],
         functions => [{function, Name, [{clause, Args, Body}]} || {Name, Args, Body} <- Functions]
@@ -51,7 +52,7 @@ start(#{job := Job, watch := Watch, suffix := S}) ->
 collect(#{key := Key, watch := Watch} = P) ->
     Keys = case Key of none -> []; pid -> ["Pid"]; ref -> ["Ref"] end,
     [{'receive', [{clause, [{pattern, Tag, Keys ++ ["_"]}], ["ok"]} || Tag <- outcomes(P)], none}] ++
-        [await("{'DOWN', Watch, process, _, _}", ["ok"]) || Watch =:= await] ++
+        [await(down("Watch", "_", "_"), ["ok"]) || Watch =:= await] ++
         [{demonitor, "Watch"} || Watch =:= demonitor].
 
 -spec worker(protocol()) -> [expr()].
@@ -74,6 +75,3 @@ relay(#{key := Key} = P) ->
 
 -spec outcomes(protocol()) -> [string()].
 outcomes(#{branch := Branch, suffix := S}) -> ["result" ++ S | ["failure" ++ S || Branch]].
-
--spec await(expr(), [expr()]) -> expr().
-await(Pattern, Body) -> {'receive', [{clause, [Pattern], Body}], none}.

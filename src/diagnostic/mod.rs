@@ -119,7 +119,13 @@ pub fn of_world(code: &Translated, verdict: &Verdict, sources: &Sources) -> Outc
             diagnostics.push(cycle);
         }
     }
-    Outcome { diagnostics, sites: site::of_world(code, &words, sources) }
+    let mut sites = site::of_world(code, &words, sources);
+    // Any other error is likely to be the cause.
+    if diagnostics.iter().all(|known| known.code.severity() != Severity::Error) {
+        diagnostics.extend(code.translation.hangs.iter().map(deadlock::hang));
+        sites.extend(code.translation.hangs.iter().map(|hang| Site::faulty(hang.keyword)));
+    }
+    Outcome { diagnostics, sites }
 }
 
 /// What is known of the modules of a world whose check has failed.

@@ -143,12 +143,21 @@ impl Builder<'_> {
         pending.into_iter().rev().fold(node, |next, (expr, var)| self.expr(expr, var, next))
     }
 
-    /// What a guard computes by other means than tests is left in variables that have no value.
+    /// What a guard computes by other means than tests and selectors is left in variables that have no value.
     fn test(&mut self, expr: &Expr) -> Operand {
         match &expr.kind {
             ExprKind::ShortCircuit(and, left, right) => {
                 Operand::Test(if *and { "and" } else { "or" }.into(), vec![self.test(left), self.test(right)])
             }
+            ExprKind::Call(name, args) => match self.flow.library.role(name) {
+                Some(Role::Test) => {
+                    Operand::Test(name.name.clone(), args.iter().map(|it| self.test(it)).collect())
+                }
+                Some(role @ (Role::Element | Role::MapGet | Role::Head)) => {
+                    Operand::Part(Box::new(role.clone()), args.iter().map(|it| self.test(it)).collect())
+                }
+                _ => self.operand(expr, &mut Vec::new()),
+            },
             _ => self.operand(expr, &mut Vec::new()),
         }
     }

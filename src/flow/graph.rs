@@ -7,6 +7,7 @@ use std::sync::Arc;
 use super::Effects;
 use super::reach::Reach;
 use crate::actor::{ExprKind, FunctionId, FunctionName, Kind, Literal, Name, Pattern, Regard, Var};
+use crate::contract::role::Role;
 use crate::contract::{Expectation, InterfaceId};
 use crate::source::Span;
 
@@ -116,6 +117,8 @@ pub enum Operand {
     Own(Option<InterfaceId>),
     /// A comparison, boolean operator or type test of the module `erlang`.
     Test(Name, Vec<Operand>),
+    /// A function that takes a term apart in a guard.
+    Part(Box<Role>, Vec<Operand>),
 }
 
 impl Graph {
@@ -169,7 +172,10 @@ impl Operand {
             Operand::Var(var) => _ = vars.insert(*var),
             Operand::Fun(graph) => vars.extend(&graph.captures),
             Operand::Literal(_) | Operand::FunRef(_) | Operand::Own(_) => {}
-            Operand::Tuple(parts) | Operand::Opaque(_, parts) | Operand::Test(_, parts) => {
+            Operand::Tuple(parts)
+            | Operand::Opaque(_, parts)
+            | Operand::Test(_, parts)
+            | Operand::Part(_, parts) => {
                 parts.iter().for_each(|part| part.reads(vars));
             }
             Operand::List(items, tail) => {

@@ -141,6 +141,9 @@ impl Matcher<'_> {
                         && matches!(value, Value::Atom(_))
                         && self.path.last() == Some(&0)
                         && self.path.len() > 1;
+                    // Nor can it know what a process has counted.
+                    self.outcome.doubtful |=
+                        value.is_given() && matches!(known, Value::Int(_) | Value::Kind(Kind::Integer));
                     return self.compare(value, &known);
                 }
             },

@@ -7,11 +7,12 @@ use std::rc::Rc;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::Context;
+use super::hazards::Hazard;
 use super::placement::Placement;
+use super::{Context, Gap};
 use crate::actor::{Behaviour, FunctionId};
 use crate::source::Span;
-use crate::summary::tables::{Effect, NodeId, ProcessId, Task, Way};
+use crate::summary::tables::{Channel, Effect, NodeId, ProcessId, Task, Way};
 use crate::summary::value::{Form, Unknown, Value, Values};
 
 /// One process of a cycle.
@@ -48,6 +49,7 @@ struct Edge {
     is_own: bool,
     /// Outside code may give it another target, so it counts only where the first has given it its own pid.
     is_open: bool,
+    is_by_convention: bool,
     /// It waits for the end of another. What is caught around that is that the other has gone already.
     stops_other: bool,
     /// The one who waits has given its pid to the other.
@@ -60,6 +62,12 @@ struct Edge {
     next: Vec<NodeId>,
 }
 
+impl Edge {
+    fn hazard(&self) -> Hazard {
+        Hazard { server: self.to, channel: Channel::Call, span: self.wait.span, gap: Gap::MayBeBusy }
+    }
+}
+
 struct Search<'s, 'c, 'a> {
     context: &'s Context<'c, 'a>,
     placement: &'s Placement,
@@ -69,6 +77,8 @@ struct Search<'s, 'c, 'a> {
     receiving: FxHashSet<NodeId>,
     edges: FxHashMap<NodeId, Rc<[Edge]>>,
     cycles: Vec<Cycle>,
+    /// The calls from an `init` to a server that its supervisor is known to start earlier.
+    in_order: FxHashSet<Span>,
 }
 
 impl Search<'_, '_, '_> {
@@ -90,9 +100,15 @@ impl Search<'_, '_, '_> {
             {
                 let own = tables[task].process;
                 // An event goes to every handler, and a call to one of its targets.
-                let is_event = send.channel == crate::summary::tables::Channel::Event;
+                let is_event = send.channel == Channel::Event;
                 let to = match send.target.processes[..] {
                     [only] => only,
+                    // The name of its module, which code that is not followed registers.
+                    [] if let Some(request) =
+                        send.by_convention.filter(|_| send.target.foreign_name.is_some()) =>
+                    {
+                        tables[request].server
+                    }
                     ref all if is_event && all.contains(&own) => own,
                     _ => return None,
                 };
@@ -119,6 +135,7 @@ impl Search<'_, '_, '_> {
             to,
             is_own,
             is_open,
+            is_by_convention: matches!(effect, Effect::Send(send) if send.target.processes.is_empty()),
             stops_other,
             names_self,
             unfit,
@@ -256,6 +273,7 @@ impl Search<'_, '_, '_> {
                 let is_sure =
                     !edge.is_open && !edge.way.is_blind && !edge.way.is_caught && self.runs_for(start, edge);
                 let is_later = children.iter().position(|&it| it == edge.to) > Some(at);
+                self.in_order.extend((!is_later && children.contains(&edge.to)).then_some(edge.wait.span));
                 if is_sure && is_later && edge.wait.request.is_some() && tables.is_single(edge.to) {
                     let order = Wait {
                         span: list,
@@ -267,6 +285,38 @@ impl Search<'_, '_, '_> {
                     self.add(&[edge.clone(), Edge { wait: order, ..start.clone() }]);
                 }
             }
+        }
+    }
+
+    /// The calls from the `init` of one child to another, in an order that is not known.
+    fn doubt_order(&mut self, starts: &[Edge], hazards: &mut Vec<Hazard>) {
+        for &init in starts.iter().flat_map(|start| &start.next) {
+            for edge in self.edges(init).iter().filter(|it| it.wait.request.is_some() && !it.way.is_caught) {
+                let is_sibling = edge.to != edge.from && starts.iter().any(|start| start.to == edge.to);
+                if is_sibling && !edge.way.is_blind && !self.in_order.contains(&edge.wait.span) {
+                    hazards.push(edge.hazard());
+                }
+            }
+        }
+    }
+
+    /// The calls of a server from the `terminate` of its own child, if it stops a process whose pid it is given.
+    fn doubt_stops(&mut self, server: ProcessId, hazards: &mut Vec<Hazard>) {
+        let (tables, effects) =
+            (self.context.tables, || self.context.reach.effects_in(self.context.tables, server));
+        if !effects()
+            .any(|it| matches!(it, Effect::System { target, stops: true, .. } if target.unknown.is_some()))
+        {
+            return;
+        }
+        let stops: Vec<NodeId> = effects()
+            .filter_map(|it| if let Effect::Start { server, .. } = *it { tables[server].stop } else { None })
+            .collect();
+        for stop in stops {
+            let edges = self.edges(stop);
+            hazards.extend(
+                edges.iter().filter(|it| it.to == server && it.wait.request.is_some()).map(Edge::hazard),
+            );
         }
     }
 
@@ -330,7 +380,7 @@ pub(super) fn search(
     context: &Context,
     placement: &Placement,
     values: &Values,
-) -> (Vec<Cycle>, FxHashMap<NodeId, Span>) {
+) -> (Vec<Cycle>, FxHashMap<NodeId, Span>, Vec<Hazard>) {
     let (tables, reach) = (context.tables, context.reach);
     let receiving = reach.leading_to_any(|node| tables[node].receives().next().is_some());
     let mut search = Search {
@@ -340,13 +390,14 @@ pub(super) fn search(
         waiting: FxHashSet::default(),
         edges: FxHashMap::default(),
         cycles: Vec::new(),
+        in_order: FxHashSet::default(),
     };
     search.waiting = reach
         .leading_to_any(|node| tables[node].effects.iter().any(|effect| search.edge(effect, node).is_some()));
     let tasks = tables.process_ids().flat_map(|server| reach.tasks(tables, server));
     let tasks: Vec<NodeId> =
         tasks.filter(|task| search.waiting.contains(task) || search.receiving.contains(task)).collect();
-    let (mut blind, mut free) = (FxHashMap::default(), Vec::new());
+    let (mut blind, mut free, mut hazards) = (FxHashMap::default(), Vec::new(), Vec::new());
     for &task in &tasks {
         let is_free = match tables[task].task {
             Task::Handle(request, _) => placement.claims(request).iter().any(|claim| claim.is_free),
@@ -361,6 +412,9 @@ pub(super) fn search(
             match () {
                 _ if edge.to != edge.from && is_free && is_single && !edge.way.is_blind => {
                     free.push(edge.clone())
+                }
+                _ if edge.to == edge.from && edge.is_by_convention => {
+                    blind.entry(task).or_insert(edge.wait.span);
                 }
                 _ if edge.to != edge.from || !edge.is_own && !is_single => {}
                 _ if edge.way.is_blind && !edge.is_own => _ = blind.entry(task).or_insert(edge.wait.span),
@@ -384,6 +438,7 @@ pub(super) fn search(
                 search.check_order(children, *list, &edges, values);
             }
         }
+        search.doubt_order(&edges, &mut hazards);
         for edge in edges.into_iter().filter(|edge| !edge.way.is_blind) {
             search.check_shutdown(&edge);
             for &init in &edge.next {
@@ -404,5 +459,6 @@ pub(super) fn search(
             search.add(&[edge.clone(), back.clone()]);
         }
     }
-    (search.cycles, blind)
+    tables.process_ids().for_each(|server| search.doubt_stops(server, &mut hazards));
+    (search.cycles, blind, hazards)
 }

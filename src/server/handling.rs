@@ -293,7 +293,18 @@ impl Context<'_, '_> {
             return false;
         }
         let fails = taking.crashes() || matches!(taking, Taking::Partly(_));
+        let is_normal = values.elements(sent.message).last().is_some_and(|&it| values.is(it, "normal"));
         match sent.via {
+            Via::Monitor(_) if is_normal => {
+                let cancels =
+                    |node: NodeId| self.tables[node].effects.iter().any(|it| matches!(it, Effect::Cancel(_)));
+                fails
+                    && !self
+                        .reach
+                        .called_by(self.tables, self.reach.tasks(self.tables, server))
+                        .into_iter()
+                        .any(cancels)
+            }
             Via::Monitor(reference) => {
                 // A linked process that answers through the monitor does so before it ends, or takes the server with it.
                 let watched = self.workers(sent.message, values);
@@ -309,6 +320,16 @@ impl Context<'_, '_> {
                 taking.crashes()
                     && values.find(sent.message, Holds::FOLLOWED).into_iter().any(runs)
                     && self.goes_on_after(server, sent.node)
+            }
+            Via::Link if is_normal => {
+                let workers =
+                    self.workers(sent.message, values).into_iter().filter_map(|pid| match values.form(pid) {
+                        Form::Pid(worker) => Some(worker),
+                        _ => None,
+                    });
+                let mut effects =
+                    workers.chain([server]).flat_map(|it| self.reach.effects_in(self.tables, it));
+                fails && !effects.any(|effect| matches!(effect, Effect::Unlink))
             }
             Via::Link => fails,
             Via::Library { source, is_needed } => {
@@ -386,6 +407,9 @@ impl Context<'_, '_> {
         }
         let is_cancelled = |sent: &Sent| matches!(sent.via, Via::Timer(it) if sent.is_evidence && self.reach.is_cancelled(it));
         Some(match (taking, minded.first()) {
+            (Taking::Partly(_), Some(_)) if self.is_timely(request, handlers, claims, values) => {
+                (Taking::Taken(None), all)
+            }
             (Taking::Partly(_), None) => (Taking::Taken(None), all),
             (_, None) => {
                 let late = |sent: Sent| {

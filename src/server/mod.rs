@@ -6,6 +6,7 @@
 mod deadlock;
 mod emit;
 mod handling;
+mod hazards;
 mod loops;
 mod meant;
 mod placement;
@@ -194,6 +195,20 @@ pub enum Gap {
     LostTopic,
     MayFail,
     MayCallItself,
+    /// It may be called by a process that it is waiting for, or before it has started.
+    MayBeBusy,
+    /// It is called after its caller has stopped it.
+    Stopped,
+    /// An event timeout is cancelled at once.
+    Cancelled,
+    /// It postpones an event in a state that it never leaves.
+    Postponed,
+    /// A request that it asks for goes to a name that is not its own.
+    Misnamed(Value),
+    SentToCaller(Value),
+    /// The process that has started it is sent this, and has no receive.
+    Unreceived(Value),
+    SendsToFrom,
 }
 
 impl Gap {
@@ -246,7 +261,8 @@ pub fn translate<'a>(flow: &'a Flow<'a>, tables: &mut Tables<'a>, has_routes: bo
     let context = Context { flow, tables, reach: &reach };
     let placement = Placement::new(&context, &mut values);
     let replies = replies::Replies::new(&context, &mut values);
-    let (cycles, blind) = deadlock::search(&context, &placement, &values);
+    let (cycles, blind, mut hazards) = deadlock::search(&context, &placement, &values);
+    hazards.extend(context.hazards(&mut values));
     let mut servers = Vec::new();
     for process in tables.process_ids() {
         let Some((module, _)) = tables[process].server else { continue };
@@ -271,6 +287,9 @@ pub fn translate<'a>(flow: &'a Flow<'a>, tables: &mut Tables<'a>, has_routes: bo
         }
         for (channel, span, gap) in placement.gaps(process) {
             server.doubt(tables, *channel, *span, gap);
+        }
+        for hazard in hazards.iter().filter(|it| it.server == process) {
+            server.doubt(tables, hazard.channel, hazard.span, &hazard.gap);
         }
         if module.may_be_other || module.rewritten_by.is_some() {
             for callback in &mut server.callbacks {
@@ -300,6 +319,7 @@ pub fn translate<'a>(flow: &'a Flow<'a>, tables: &mut Tables<'a>, has_routes: bo
         servers.iter().filter(|_| has_routes).flat_map(|server| context.routes(server, &values)).collect();
     let mut loops = context.loops(&placement.astray, &mut values);
     context.add_sources(&mut loops, &mut values);
+    context.add_hazards(&mut loops, &mut values);
     let thefts = context.thefts(&placement, &values);
     let sends = placement.sends;
     tables.values = values;
@@ -336,11 +356,9 @@ impl Context<'_, '_> {
                 .collect();
             let Some((taking, sends)) = self.judge(whole, &handlers, claims, values) else { continue };
             let callback = server.callback(function);
-            if let Some(span) = handlers
-                .iter()
-                .find_map(|&node| self.fails_at(node))
-                .filter(|_| matches!(taking, Taking::Taken(_)))
-            {
+            if let Some(span) = handlers.iter().find_map(|&node| self.fails_at(node)).filter(|_| {
+                matches!(taking, Taking::Taken(_)) && !self.is_timely(request, &handlers, claims, values)
+            }) {
                 callback.doubt(span, Gap::MayFail);
             }
             if taking == Taking::Taken(None)

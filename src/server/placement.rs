@@ -333,6 +333,8 @@ impl<'a> Placer<'_, '_, 'a> {
             {
                 Weight::Evidence
             }
+            // Each handler gets every event.
+            None if send.channel == Channel::Event && crashes => Weight::Evidence,
             _ if has_other_taker => Weight::Nothing,
             Some(_) if send.via == Via::Behaviour => Weight::Doubt,
             None if target.foreign_name.is_none() => Weight::Evidence,

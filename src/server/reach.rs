@@ -5,7 +5,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use crate::actor::{Name, Receive};
 use crate::source::Span;
-use crate::summary::tables::{Effect, NodeId, Patience, ProcessId, Send, Tables, Task};
+use crate::summary::tables::{Effect, Node, NodeId, Patience, ProcessId, Send, Tables, Task};
 use crate::summary::value::{Form, Holds, Value};
 
 pub struct Reach<'a> {
@@ -17,6 +17,8 @@ pub struct Reach<'a> {
     served: FixedBitSet,
     /// Those that do not wait for outside code to send to a server whose pid it does not get.
     prompted: FixedBitSet,
+    /// The servers that outside code starts, or gets the pid of.
+    exposed: FixedBitSet,
     /// For each node, those that call it, with the place of the call.
     callers: Vec<Vec<(NodeId, Span)>>,
     /// For each process, the nodes that know that they run in it.
@@ -95,6 +97,7 @@ impl<'a> Reach<'a> {
             called,
             served,
             prompted,
+            exposed,
             callers,
             by_process,
             runs: FxHashMap::default(),
@@ -155,6 +158,32 @@ impl<'a> Reach<'a> {
         self.prompted.contains(node.0 as usize)
     }
 
+    /// Whether all that can come to a server is in the checked code: no name, result or library gives its pid away.
+    pub fn is_closed(&self, tables: &Tables, server: ProcessId) -> bool {
+        if self.exposed.contains(server.0 as usize)
+            || !tables[server].names.is_empty()
+            || tables[server].has_computed_name
+        {
+            return false;
+        }
+        let starts = |node: NodeId| {
+            tables[node]
+                .effects
+                .iter()
+                .any(|it| matches!(*it, Effect::Start { server: own, .. } if own == server))
+        };
+        let starters = self.leading_to_any(starts);
+        let is_called = |node: &NodeId| self.is_called(*node) && !self.is_served(*node);
+        let nodes = closure(tables, starters.iter().copied().chain(tasks(tables, server)).collect(), true);
+        let keeps_pids = |node: &Node| {
+            node.function.is_none_or(|id| tables.sealed.contains(id.0))
+                && node.sends().all(|it| it.target.unknown.is_none())
+        };
+        !starters.is_empty()
+            && starters.iter().all(is_called)
+            && nodes.ones().all(|at| keeps_pids(&tables.nodes[at]))
+    }
+
     pub fn is_served(&self, node: NodeId) -> bool {
         self.served.contains(node.0 as usize)
     }
@@ -186,6 +215,11 @@ impl<'a> Reach<'a> {
     /// Every send of the nodes in use.
     pub fn sends<'t>(&'t self, tables: &'t Tables<'a>) -> impl Iterator<Item = &'t Send> {
         self.live.iter().flat_map(|&node| tables[node].sends())
+    }
+
+    /// These nodes, and each that their calls lead to.
+    pub fn called_by(&self, tables: &Tables, nodes: Vec<NodeId>) -> Vec<NodeId> {
+        closure(tables, nodes, false).ones().map(|at| NodeId(at as u32)).collect()
     }
 
     /// This node, and each whose calls lead to it.

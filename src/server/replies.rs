@@ -3,7 +3,7 @@
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::placement::Claim;
-use super::{Answer, BadReply, Context, Debt, Gap};
+use super::{Answer, BadReply, Context, Debt, Gap, all_of};
 use crate::actor::{Kind, Name, Pattern, Regard, Var};
 use crate::source::Span;
 use crate::summary::matching::Matcher;
@@ -32,6 +32,11 @@ pub struct Replies {
 
 /// The patterns for a reply, and their variable that holds a reference.
 type Expectation<'e> = (&'e [&'e Pattern], Option<Var>);
+
+/// Whether a reply is a tagged tuple that does not say that it has failed.
+fn is_success(reply: Value, values: &Values) -> bool {
+    !values.elements(reply).is_empty() && values.tag(reply).is_some_and(|tag| &**tag != "error")
+}
 
 /// The caller of a request, by itself and as one of the callers of its server.
 fn callers(context: &Context, request: RequestId) -> [Caller; 2] {
@@ -257,6 +262,10 @@ impl Replies {
         {
             self.refused.entry(request).or_default().extend(refused);
             doubted.into_iter().for_each(|doubt| _ = self.doubted.entry(request).or_insert(doubt));
+        } else if let Some(&(.., value)) = refused.iter().find(|it| is_success(it.3, values))
+            && patterns.iter().all(|it| it.tag().is_none_or(|tag| &**tag.0 != "error"))
+        {
+            self.doubted.entry(request).or_insert((taker, value));
         }
     }
 
@@ -264,6 +273,13 @@ impl Replies {
         let refused = self.refused.get(&request).into_iter().flatten();
         let refused = refused.map(|&(call, taker, reply, value)| BadReply { call, taker, reply, value });
         (refused.collect(), self.doubted.get(&request).copied())
+    }
+
+    /// Whether a kept caller is answered only on messages that nothing can send.
+    fn is_unprompted(&self, context: &Context, request: RequestId) -> bool {
+        let places = callers(context, request).into_iter().filter_map(|it| self.deferred.get(&it));
+        all_of(places, Option::is_some)
+            && context.reach.is_closed(context.tables, context.tables[request].server)
     }
 
     /// What is in doubt about a `From` that these handlers leave to other code.
@@ -321,6 +337,7 @@ impl Replies {
                 debt
             }
             (_, Some(&(Debt::Lost(at) | Debt::Misaddressed(at) | Debt::Risked(at)))) => Debt::Risked(at),
+            _ if self.is_unprompted(context, request) => Debt::Forgotten,
             _ if self.deferred.contains_key(&own) || self.deferred.contains_key(&any) => Debt::Deferred,
             _ => Debt::Forgotten,
         };

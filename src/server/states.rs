@@ -175,6 +175,32 @@ impl Context<'_, '_> {
             .any(|state| later.contains(&state) && !only_ends(state))
     }
 
+    /// Whether a generic timeout is on only in states that take it, in a server all of whose results are known.
+    pub(super) fn is_timely(
+        &self,
+        request: RequestId,
+        handlers: &[NodeId],
+        claims: &[Claim],
+        values: &Values,
+    ) -> bool {
+        let (tables, server) = (self.tables, self.tables[request].server);
+        let is_known = |exit: &Return| exit.fit == Fit::Accepted && (exit.stops || exit.states.len() == 1);
+        let is_generic =
+            matches!(tables[request].channel, Channel::Inner(kind) if !values.elements(kind).is_empty());
+        let is_taken = |claim: &Claim| {
+            let states = self.states_after_result(request, &claim.sent, values);
+            let mut running =
+                handlers.iter().filter(|&&it| self.state_of(it).is_some_and(|it| states.contains(&it)));
+            !states.is_empty() && running.all(|&it| matches!(self.taking_by(it, values), Taking::Taken(_)))
+        };
+        let postpones =
+            tables[request].handlers.iter().flat_map(|&it| tables[it].returns()).any(|it| it.postpones);
+        is_generic
+            && !postpones
+            && self.reach.tasks(tables, server).into_iter().all(|task| tables[task].returns().all(is_known))
+            && claims.iter().all(|claim| claim.sent.via == Via::Behaviour && is_taken(claim))
+    }
+
     /// A send of a request, once for each state in which it can come and one of these handlers fails on it.
     pub(super) fn stranded(
         &self,

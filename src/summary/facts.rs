@@ -4,6 +4,7 @@
 use rayon::prelude::*;
 
 use crate::actor::{Expr, ExprKind, FunctionId, FunctionName};
+use crate::contract::library::Conduct;
 use crate::contract::role::{Class, Role};
 use crate::contract::template::{Operation, Template};
 use crate::flow::Flow;
@@ -23,6 +24,9 @@ impl Facts {
     pub const THROWS: Facts = Facts(32);
     /// It turns its process into a server.
     pub const ENTERS: Facts = Facts(64);
+
+    /// It calls a library that may send it messages, or pass on a pid.
+    pub const FOREIGN: Facts = Facts(128);
 
     pub fn has(self, any_of: Facts) -> bool {
         self.0 & any_of.0 != 0
@@ -54,10 +58,12 @@ fn of_role(role: &Role, args: &[Expr]) -> Facts {
         Role::EnterLoop => Facts::ACTS | Facts::LOCAL | Facts::ENTERS,
         Role::Send | Role::SendGlobal | Role::Reply | Role::Register(_) | Role::AddHandler => Facts::ACTS,
         Role::Demonitor | Role::Unalias | Role::CancelTimer { .. } => Facts::SAVES,
+        Role::Unlink => Facts::SAVES | Facts::LOCAL,
         Role::Whereis(_) | Role::StartManager => Facts::LOADS,
         Role::Apply if args.len() == 3 => Facts::APPLIES,
         Role::Resume { .. } => Facts::APPLIES,
         Role::Raise(Class::Throw | Class::Any) => Facts::THROWS,
+        Role::Signal | Role::Port | Role::Native => Facts::FOREIGN,
         _ if role.request(args.len()).is_some() => Facts::ACTS,
         _ => Facts::default(),
     }
@@ -105,7 +111,12 @@ fn of_call(flow: &Flow, name: &FunctionName, args: &[Expr]) -> Facts {
                 .filter(|kind| result.uses(kind.0))
                 .fold(Facts::default(), |all, kind| all | kind.1)
         }
-        (None, role) => role.map_or(Facts::default(), |role| of_role(role, args)),
+        (None, Some(role)) => of_role(role, args),
+        (None, None) => match flow.library.conduct(&name.module) {
+            Some(Conduct::Pure | Conduct::Quiet) => Facts::default(),
+            None if flow.program.find(name).is_some() => Facts::default(),
+            _ => Facts::FOREIGN,
+        },
     }
 }
 

@@ -18,6 +18,8 @@ pub struct Plain {
     /// The servers with a callback that is not distant, and the small ones that a module with a receive starts or sends to.
     servers: FxHashSet<Name>,
     aims: FxHashMap<Span, Aim>,
+    /// The same for all plain messages with one tag.
+    tags: FxHashMap<Name, Aim>,
     /// The receives that some process may get to.
     run: FxHashSet<Span>,
 }
@@ -29,6 +31,9 @@ pub struct Aim {
     pub processes: FxHashSet<Span>,
     /// Some target is lost, or comes from a table.
     pub is_open: bool,
+    /// Some target comes from outside.
+    pub is_given: bool,
+    pub has_servers: bool,
     /// Some target is whoever calls an exported function.
     pub is_for_caller: bool,
     /// It is a call, a cast or an event for a server.
@@ -88,20 +93,26 @@ impl Tables<'_> {
         leads
     }
 
-    fn aims(&self, program: &Program) -> FxHashMap<Span, Aim> {
-        let mut aims: FxHashMap<Span, Aim> = FxHashMap::default();
+    fn aims(&self, program: &Program) -> (FxHashMap<Span, Aim>, FxHashMap<Name, Aim>) {
+        let (mut places, mut tags): (FxHashMap<_, Aim>, FxHashMap<_, Aim>) = Default::default();
         for node in &self.nodes {
             for send in node.sends().filter(|send| send.is_written()) {
-                let (aim, targets) = (aims.entry(send.span).or_default(), send.target.processes.iter());
-                aim.is_served |= send.channel != Channel::Info
-                    && (!send.requests.is_empty() || send.by_convention.is_some());
-                aim.is_open |= send.target.unknown > Some(Unknown::Outside);
-                aim.is_for_caller |= targets.clone().any(|&it| it <= ProcessId::UNKNOWN);
-                aim.is_early |= node.function.is_some_and(|id| is_init(program, id));
-                aim.processes.extend(targets.filter(|&&it| self.is_plain(it)).map(|&it| self[it].span));
+                let tag = self.values.tag(send.message).filter(|_| send.channel == Channel::Info);
+                let of_tag = tag.map(|tag| tags.entry(tag.clone()).or_default());
+                for aim in of_tag.into_iter().chain([places.entry(send.span).or_default()]) {
+                    let (target, processes) = (&send.target, send.target.processes.iter());
+                    aim.is_served |= send.channel != Channel::Info
+                        && (!send.requests.is_empty() || send.by_convention.is_some());
+                    aim.is_open |= target.unknown > Some(Unknown::Outside);
+                    aim.is_given |= target.unknown.is_some() || target.is_remote;
+                    aim.has_servers |= processes.clone().any(|&it| self[it].server.is_some());
+                    aim.is_for_caller |= processes.clone().any(|&it| it <= ProcessId::UNKNOWN);
+                    aim.is_early |= node.function.is_some_and(|id| is_init(program, id));
+                    aim.processes.extend(processes.filter(|&&it| self.is_plain(it)).map(|&it| self[it].span));
+                }
             }
         }
-        aims
+        (places, tags)
     }
 }
 
@@ -153,11 +164,16 @@ impl Plain {
             servers.extend(partners.filter(|name| is_small_server(name)).cloned());
         }
         let run = tables.nodes.iter().flat_map(Node::receives).map(|receive| receive.keyword);
-        Plain { apart, distant, servers, aims: tables.aims(program), run: run.collect() }
+        let (aims, tags) = tables.aims(program);
+        Plain { apart, distant, servers, aims, tags, run: run.collect() }
     }
 
     pub fn aim(&self, send: Span) -> Option<&Aim> {
         self.aims.get(&send)
+    }
+
+    pub fn aim_of_tag(&self, tag: &Name) -> Option<&Aim> {
+        self.tags.get(tag)
     }
 
     pub fn is_run(&self, receive: Span) -> bool {

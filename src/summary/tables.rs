@@ -57,6 +57,8 @@ pub struct Tables<'a> {
     /// The funs and functions that only code which is not followed can call.
     pub escaped: Vec<NodeId>,
     pub failures: Vec<Failure>,
+    /// The functions that lead to no code whose messages are not known.
+    pub sealed: fixedbitset::FixedBitSet,
 }
 
 impl ProcessId {
@@ -287,6 +289,11 @@ pub enum Effect<'a> {
     /// It puts the `From` of a request into a table.
     Shelve(Caller, Span),
     Link(Value),
+    /// A result of this server sets an event timeout that its own inserted event cancels.
+    Futile(ProcessId, Span),
+    /// It sends to the whole `From` of a call to this server, as if that were a pid.
+    SendToFrom(ProcessId, Span),
+    Unlink,
     /// It starts a source for a process that is no server.
     StartSource(SourceId, ProcessId, Span),
     /// It gives away or takes what a source sends.
@@ -368,6 +375,8 @@ pub struct Target {
     pub is_own: bool,
     /// It is on another node.
     pub is_remote: bool,
+    /// It is a name with an unknown key, where the registered one has a tagged tuple.
+    pub lacks_tag: bool,
     /// It is a name that no checked code registers.
     pub foreign_name: Option<Value>,
     /// The subscriptions by which it reaches its processes, each with whether it surely does.
@@ -413,6 +422,7 @@ pub struct Return {
     pub stops: bool,
     /// The process ends in a way that excuses it from replying.
     pub fails: bool,
+    pub postpones: bool,
     /// The new state holds the `From` of the request.
     pub keeps: bool,
     /// The kept callers that it may let go unanswered.
@@ -435,6 +445,7 @@ impl Return {
             fit,
             stops: true,
             fails: true,
+            postpones: false,
             keeps: false,
             inserts: Some(false),
             drops,

@@ -141,6 +141,8 @@ pub struct Clause {
     /// It uses parts of a message that is of a known form and comes from a process.
     pub has_payload: bool,
     pub work: Work,
+    /// For a signal, the head of the first clause that takes it with the reason `normal`.
+    pub normal: Option<Span>,
     /// It takes any message, and has no use for it.
     pub ignores: bool,
     /// Its message goes to the callbacks of a server, as a signal or an answer that the server has caused.
@@ -156,6 +158,7 @@ impl Clause {
             picks: Vec::new(),
             is_request: false,
             has_payload: false,
+            normal: None,
             work: Work::None,
             ignores: false,
             is_callback_signal: false,

@@ -1,5 +1,7 @@
 //! Building terms, and the library functions that move terms into and out of others.
 
+use std::collections::BTreeMap;
+
 use super::code::End;
 use super::container::is_map_of_callers;
 use super::machine::Machine;
@@ -56,6 +58,19 @@ pub fn looked_up(data: &Value, key: &Value) -> Option<Option<Value>> {
         }
         _ => None,
     }
+}
+
+/// A list of different numbers or atoms, in the order of terms.
+pub fn sorted(list: &Value) -> Option<Value> {
+    let (items, Value::Nil) = list.items() else { return None };
+    let key = |item: &Value| match item {
+        Value::Int(number) => Some((None, *number)),
+        Value::Atom(name) => Some((Some(name.clone()), 0)),
+        _ => None,
+    };
+    let by_key =
+        items.iter().map(|item| Some((key(item)?, item.clone()))).collect::<Option<BTreeMap<_, _>>>()?;
+    (by_key.len() == items.len()).then(|| Value::list(by_key.into_values().collect(), Value::Nil))
 }
 
 fn without(map: &Value, key: &Value) -> Value {
@@ -137,6 +152,10 @@ impl Machine<'_> {
             Operand::Tuple(parts) => Value::Tuple(self.evaluate_all(state, parts, span).into()),
             Operand::Test(name, args) => {
                 Value::boolean(predicate::test(name, &self.evaluate_all(state, args, span)))
+            }
+            Operand::Part(role, args) => {
+                let args = self.evaluate_all(state, args, span);
+                self.moved(state, role, &args, span).unwrap_or(Value::Any)
             }
             Operand::Own(only) => {
                 state.initiate(true, |interface| self.carried.contains(&interface));

@@ -4,7 +4,8 @@ use std::collections::BTreeSet;
 
 use super::code::{Clause, Guard, Head};
 use super::fate::{Fates, Next};
-use crate::flow::graph::{Arm, Graph, Op, Operand, pattern_variables};
+use crate::contract::library::Library;
+use crate::flow::graph::{Arm, Callee, Graph, Op, Operand, pattern_variables};
 use crate::pat::syntax::{Manner, Wait};
 
 /// How much a clause does with the data of its loop or of its message.
@@ -15,12 +16,12 @@ pub enum Work {
     None,
     /// It uses data, as it may to tidy up.
     Uses,
-    /// It hands the data of the loop on together with a part of the message, as a query or an update does.
+    /// It hands the data of the loop on together with a part of the message, as a query or an update does, or shows it.
     Serves,
 }
 
 impl Work {
-    pub fn of(graph: &Graph, arm: &Arm) -> Work {
+    pub fn of(library: &Library, graph: &Graph, arm: &Arm) -> Work {
         let (mut own, mut work) = (BTreeSet::new(), Work::None);
         arm.patterns.iter().for_each(|pattern| pattern_variables(pattern, &mut own, &mut BTreeSet::new()));
         let data = &graph.nodes[arm.next].live - &own;
@@ -36,8 +37,9 @@ impl Work {
             operands.into_iter().for_each(|operand| operand.reads(&mut read));
             let uses_data = !read.is_disjoint(&data);
             to.into_iter().for_each(|to| to.reads(&mut read));
+            let logs = matches!(&node.op, Op::Call { callee: Callee::Named(name), .. } if library.logs(name));
             if uses_data {
-                work = work.max(if read.is_disjoint(&own) { Work::Uses } else { Work::Serves });
+                work = work.max(if read.is_disjoint(&own) && !logs { Work::Uses } else { Work::Serves });
             }
             pending.extend(node.successors().into_iter().filter(|&next| seen.insert(next)));
         }

@@ -39,6 +39,13 @@ pub fn tests_types(guard: &Operand) -> bool {
     conjuncts(guard).into_iter().all(|test| matches!(test, Operand::Test(name, _) if name.starts_with("is_")))
 }
 
+/// Whether a guard calls a function whose result is not worked out.
+pub fn is_uncomputed(guard: &Operand, state: &State) -> bool {
+    let mut read = BTreeSet::new();
+    guard.reads(&mut read);
+    read.iter().any(|var| !state.variables.contains_key(var))
+}
+
 /// Whether a guard tests nothing but what outside code passes in.
 pub fn tests_given(guard: &Operand, state: &State) -> bool {
     let mut read = BTreeSet::new();

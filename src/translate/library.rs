@@ -2,7 +2,7 @@
 
 use super::code::End;
 use super::container::is_map_of_callers;
-use super::data::{given_by, looked_up};
+use super::data::{given_by, looked_up, sorted};
 use super::inbox::Via;
 use super::inbox::runtime::options;
 use super::machine::Machine;
@@ -178,6 +178,7 @@ impl Machine<'_> {
                 self.stop(state, Source::Alias(alias.reference()), false, Value::boolean(None), span)
             }
             (Role::Monitor, [sort, target, chosen @ ..]) if let Some(chosen) = options(chosen.first()) => {
+                state.inbox.iter().for_each(|own| self.inboxes[own.interface].late_monitors.push(span));
                 self.monitor(state, (sort, target), &chosen, span, |this, state, made| {
                     this.answer(state, made, span)
                 })
@@ -229,6 +230,11 @@ impl Machine<'_> {
                         .inbox
                         .iter()
                         .for_each(|own| self.inboxes[own.interface].victims.extend(pid.process()));
+                } else if let Some(own) = state.inbox.as_ref().filter(|_| !state.is_named_in(pid))
+                    && !self.inboxes[own.interface].late_monitors.is_empty()
+                {
+                    let words = "`exit(Pid, normal)` does not end another process; give another reason";
+                    self.doubt_inbox(own.interface, span, words);
                 }
                 self.answer(state, yes, span)
             }
@@ -243,6 +249,11 @@ impl Machine<'_> {
             {
                 self.misuse(state, span)
             }
+            (Role::MapGet, [_, map])
+                if map.kind().is_some_and(|it| matches!(it, Kind::List | Kind::Tuple)) =>
+            {
+                self.misuse(state, span)
+            }
             (Role::Length, [list]) if list.kind().is_some_and(|kind| kind != Kind::List) => {
                 self.misuse(state, span)
             }
@@ -250,6 +261,7 @@ impl Machine<'_> {
                 self.expose_process(&mut state, span, &format!("`{name}`"));
                 self.call_unknown(state, Some(name), &args, span)
             }
+            (Role::Reorder, [list]) if let Some(sorted) = sorted(list) => self.answer(state, sorted, span),
             (Role::Concatenate, _) => self.move_terms(state, &Role::Builds(Gives::Binary), &args, span),
             _ if role.is_of_framework() => self.call_unknown(state, Some(name), &args, span),
             (Role::Send | Role::Native | Role::Each(_) | Role::System { .. }, _) => {
@@ -313,6 +325,7 @@ impl Machine<'_> {
         let pid = self.spawn(&mut state, start, args, waits, span);
         if spawn.link || option("link").is_some() {
             self.link(&mut state, &pid, span);
+            pid.process().into_iter().for_each(|child| self.inboxes[child].is_linked = true);
         }
         if chosen.is_none() {
             self.lose(&state, &pid, span, &|| "the options of its spawn are not known".into());

@@ -29,6 +29,7 @@ mod payload;
 mod process;
 mod receive;
 mod registry;
+mod rehearsal;
 mod request;
 mod select;
 mod send;
@@ -49,6 +50,7 @@ use self::inbox::Via;
 pub use self::inbox::routes::Route;
 use self::machine::Machine;
 use self::notes::Loss;
+pub use self::rehearsal::Hang;
 pub use self::world::{World, worlds};
 use crate::contract::Interfaces;
 use crate::flow::Flow;
@@ -66,6 +68,7 @@ pub struct Translation {
     /// Receives that cannot be verified, whatever the checker says of their guards.
     pub unguarded: BTreeMap<Span, Loss>,
     deadlocks: Vec<Vec<Link>>,
+    pub hangs: Vec<Hang>,
     pub routes: Vec<Route>,
     /// The guards that stand for the loop of a behaviour or for the wait in a call. What they take is not judged here.
     pub served: BTreeSet<Span>,
@@ -144,6 +147,10 @@ pub fn translate(flow: &Flow, plain: &Plain, world: &World, reading: &Reading) -
     }
     unit.tidy();
     let made_twice = unit.made_twice();
+    let rehearsal::Findings { withheld, hangs } = machine.rehearse(&unit);
+    for (site, loss) in withheld {
+        machine.notes.unguarded.entry(site).or_insert(loss);
+    }
     if world.contracted {
         machine.notes.conclude(flow, &made_twice);
         unit.starts.extend(machine.dormant_sends());
@@ -204,6 +211,7 @@ pub fn translate(flow: &Flow, plain: &Plain, world: &World, reading: &Reading) -
         interfaces: names.into_iter().map(|name| name.0).collect(),
         messages: messages.collect(),
         deadlocks,
+        hangs,
         routes,
         served: machine.notes.served,
         unguarded: machine.notes.unguarded,

@@ -116,6 +116,9 @@ impl Machine<'_> {
         self.publish(state, pid, span);
         if let Some(name) = name.filter(|_| known.inbox.is_some()) {
             self.add_name(name.clone(), &resolved);
+            if let (Value::Own(_), Some(own), None) = (pid, &state.inbox, &state.starter) {
+                self.inboxes[own.interface].names_itself = true;
+            }
             state.names.retain(|known| known.0 != name);
             let is_only = !is_group(&name)
                 && self.flow.index.registrars.get(&name).is_none_or(|calls| calls.len() == 1);

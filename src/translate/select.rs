@@ -4,7 +4,7 @@
 use std::collections::BTreeSet;
 
 use super::code::End;
-use super::guards::{is_opposite, refine, tests_given, tests_types};
+use super::guards::{is_opposite, is_uncomputed, refine, tests_given, tests_types};
 use super::machine::Machine;
 use super::server::fits_callback;
 use super::state::State;
@@ -150,6 +150,7 @@ impl Machine<'_> {
             assumed |= !found.doubtful
                 && found.split.is_none()
                 && (holds.is_some() || tests_given(&arm.guard, &inner));
+            let is_uncomputed = holds.is_none() && is_uncomputed(&arm.guard, &inner);
             refine(&arm.guard, &mut inner);
             selection.taken.get_or_insert(arm.head);
             selection.entered.push(index);
@@ -161,7 +162,7 @@ impl Machine<'_> {
                 && holds.is_some()
                 && arm.patterns.iter().all(Pattern::takes_all);
 
-            tried += if fits && holds.is_none() && tests_types(&arm.guard) {
+            tried += if fits && holds.is_none() && (tests_types(&arm.guard) || is_uncomputed) {
                 2
             } else {
                 usize::from(

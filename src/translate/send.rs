@@ -103,6 +103,11 @@ impl Machine<'_> {
                 self.send_outside(&mut state, variable, &tagged, &message, span)
             }
             (other, tagged) => {
+                if let (Value::Atom(_), Some(own)) = (&other, &state.inbox)
+                    && !self.inboxes[own.interface].has_receives()
+                {
+                    self.inboxes[own.interface].early_sends.push(span);
+                }
                 let is_port = other.kind().is_none() && is_for_port(&message);
                 let to = if is_port { Destination::Port } else { self.destination(&state, other, variable) };
                 if !matches!(to, Destination::Given(_)) {

@@ -74,3 +74,17 @@ fn the_tutorial_shows_what_erlmb_prints() {
     }
     assert!(outputs >= 3);
 }
+
+/// Each of these crashes or hangs on the BEAM, for the reason at the top of its first file.
+#[test]
+fn no_broken_program_is_verified() {
+    for (path, project) in cases("fixtures/broken") {
+        let summary = &project.report(&[])["summary"];
+        assert!(summary["unchecked"] != 0 || summary["faulty"] != 0, "{}", path.display());
+    }
+}
+
+#[test]
+fn the_broken_programs_compile() {
+    cases("fixtures/broken").iter().for_each(|(_, project)| project.compile());
+}

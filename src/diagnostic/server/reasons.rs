@@ -63,6 +63,40 @@ impl ServerWords<'_> {
                 "a match fails for every value that is known to get there".into(),
                 "check the code that sets the state too",
             ),
+            Gap::MayBeBusy => (
+                "it may be called before it has started, or by a process that it is waiting for".into(),
+                "make that call a cast",
+            ),
+            Gap::Cancelled => (
+                "the event that a result inserts cancels its own timeout".into(),
+                "make that a `state_timeout`",
+            ),
+            Gap::SendsToFrom => {
+                ("a message is sent to a `From`, which is no pid".into(), "take the pid out of it")
+            }
+            Gap::SentToCaller(message) => (
+                format!("{}, which it asks for, is sent by a client to itself", self.term(*message, span)),
+                "send it to the server",
+            ),
+            Gap::Unreceived(message) => (
+                format!(
+                    "{} is sent to the process that starts it, which never receives",
+                    self.term(*message, span)
+                ),
+                "receive it there",
+            ),
+            Gap::Stopped => ("it is called after it has been stopped".into(), "stop it after the last call"),
+            Gap::Postponed => (
+                "it postpones an event in a state that it never leaves".into(),
+                "change the state once it can be taken",
+            ),
+            Gap::Misnamed(message) => (
+                format!(
+                    "{}, which it asks for, is sent to a name that is not its own",
+                    self.term(*message, span)
+                ),
+                "use the name that it is registered under",
+            ),
             Gap::MayCallItself => {
                 ("it may call its own server".into(), "call the code that handles the request directly")
             }

@@ -122,8 +122,12 @@ impl<'a> Evaluator<'_, 'a> {
                     continue;
                 }
                 ("postpone", _) if parts.get(1) != Some(&Value::FALSE) => {
-                    (done.slice.caught, done.slice.is_answered) = (None, true);
+                    (done.slice.caught, done.slice.is_answered, done.postpones) = (None, true, true);
                     self.release(turn.from, &mut done.slice, span);
+                    // Its reply is that of the state in which it comes again.
+                    if let Some(Effect::Reply { is_refusal, value: None, .. }) = self.effects.last_mut() {
+                        *is_refusal = true;
+                    }
                     // The event comes again as it was, and not as a message that carries its caller.
                     done.slice.holders = 2;
                     if is_sure && self.holds(turn.from, Holds::CURRENT) {
@@ -145,6 +149,11 @@ impl<'a> Evaluator<'_, 'a> {
                 {
                     let is_generic = !values.elements(kind).is_empty();
                     self.solver.tables[turn.server].cancels_timeouts |= is_generic;
+                    continue;
+                }
+                // Any event cancels an event timeout, an inserted one too.
+                ("timeout", _) if is_statem && done.inserts == Some(true) => {
+                    self.effects.push(Effect::Futile(turn.server, span));
                     continue;
                 }
                 ("timeout" | "hibernate", &[_, _, content, ..]) if !is_statem => {

@@ -98,7 +98,16 @@ impl Evaluator<'_, '_> {
             match self.solver.tables.values.equal(known, name) {
                 Some(false) => continue,
                 Some(true) => {}
-                None => target.doubt(Unknown::Outside),
+                None => {
+                    let values = &self.solver.tables.values;
+                    let key = |name: Value| values.elements(*values.elements(name).get(2)?).last().copied();
+                    target.lacks_tag |= key(known).zip(key(name)).is_some_and(|(own, asked)| {
+                        !values.elements(own).is_empty()
+                            && values.tag(own).is_some()
+                            && asked == Value::OUTSIDE
+                    });
+                    target.doubt(Unknown::Outside);
+                }
             }
             is_known = true;
             target.add(process);

@@ -114,7 +114,10 @@ impl<'a> Evaluator<'_, 'a> {
             }
             // It comes back only if the process traps exits.
             (Role::Kill, &[pid, ..]) if self.holds(pid, Holds::OWN) => Value::LOST,
-            (Role::Unlink | Role::Kill, _) => Value::TRUE,
+            (Role::Unlink | Role::Kill, _) => {
+                self.effects.extend((*role == Role::Unlink).then_some(Effect::Unlink));
+                Value::TRUE
+            }
             (Role::Alive, _) => Value::BOOLEAN,
             (Role::ProcessFlag, &[flag, value]) => {
                 if self.values().is(flag, "trap_exit") && value != Value::FALSE {
@@ -246,6 +249,14 @@ impl<'a> Evaluator<'_, 'a> {
         let object = values.join_all(objects);
         let down = values.tuple(&[tag, reference, sort, object, Value::OUTSIDE]);
         self.signal(down, Via::Monitor(reference), span);
+        // A task that answers through its monitor ends normally after that.
+        let is_worker =
+            matches!(self.values().form(watched), Form::Pid(id) if self.solver.tables.is_plain(id));
+        if is_worker && self.option(options, "alias").is_some() {
+            let normal = self.values().atom("normal");
+            let down = self.values().tuple(&[tag, reference, sort, object, normal]);
+            self.signal(down, Via::Monitor(reference), span);
+        }
         reference
     }
 
@@ -300,11 +311,16 @@ impl<'a> Evaluator<'_, 'a> {
             args.iter().for_each(|&arg| self.escape(arg, &mut slice, span));
             pid = Value::LOST;
         }
-        let mut exits = Exits::new();
+        let (mut exits, mut returns) = (Exits::new(), false);
+        let options = args.last().copied().filter(|_| spawn.options);
+        let links = spawn.link || self.option(options, "link").is_some();
+        let monitors = spawn.monitor || self.option(options, "monitor").is_some();
+        let hears = self.solver.tables[self.process].server.is_some() && (links || monitors) && !spawn.waits;
         for (body, args) in children {
             let process = self.solver.spawned(span, body);
             let (child, own) = (self.run_elsewhere(body, &args, process), self.pid(process));
             pid = self.values().join(pid, own);
+            returns |= hears && !self.solver.consult(child, self.node).exits.is_empty();
             if spawn.waits {
                 let more = self.read(Cell::Acknowledged(process));
                 acknowledged = self.values().join(acknowledged, more);
@@ -321,14 +337,22 @@ impl<'a> Evaluator<'_, 'a> {
                 self.add(&mut exits, ends, Need::Value);
             }
         }
-        let options = args.last().copied().filter(|_| spawn.options);
-        if spawn.link || self.option(options, "link").is_some() {
+        let normal = self.values().atom("normal");
+        if links {
             self.link(pid, span);
+            if returns && self.read(Cell::Traps(self.process)) != Value::NONE {
+                let exit = self.values().tagged("EXIT", &[pid, normal]);
+                self.signal(exit, Via::Link, span);
+            }
         }
         let mut value = if spawn.waits { acknowledged } else { pid };
-        if spawn.monitor || self.option(options, "monitor").is_some() {
+        if monitors {
             let sort = self.values().atom("process");
             let reference = self.monitor(sort, pid, None, span);
+            if returns {
+                let down = self.values().tagged("DOWN", &[reference, sort, pid, normal]);
+                self.signal(down, Via::Monitor(reference), span);
+            }
             value = self.values().tuple(&[value, reference]);
         }
         if exits.is_empty() {

@@ -139,6 +139,11 @@ impl Evaluator<'_, '_> {
             self.reply(tag, reply, &mut slice, span);
             return slice;
         }
+        for form in values.forms(to) {
+            if let Form::From(caller, _) = values.form(form) {
+                self.effects.push(Effect::SendToFrom(caller.server, span));
+            }
+        }
         let is_alias = values.forms(to).iter().any(|&form| matches!(values.form(form), Form::Ref(..)));
         let (via, target) = (if is_alias { Via::Alias } else { Via::Process }, self.target(to));
         let mut messages = Several::from_elem(message, 1);

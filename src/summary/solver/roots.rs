@@ -1,7 +1,7 @@
 //! Where the evaluation starts: at what outside code can call, and then at what nothing is seen to reach.
 
 use super::{Cell, Entry, Solver};
-use crate::actor::FunctionId;
+use crate::actor::{Behaviour, FunctionId};
 use crate::flow::Flow;
 use crate::summary::eval::Need;
 use crate::summary::facts::{self, Facts};
@@ -26,7 +26,10 @@ pub fn summarise<'a>(flow: &'a Flow<'a>) -> Tables<'a> {
     solver.settle();
     // What the checked code does not start, outside code does.
     for server in solver.tables.process_ids() {
-        if solver.tables[server].server.is_some() && solver.tables[server].states.is_empty() {
+        let Process { server: Some((_, behaviour)), states, start, .. } = &solver.tables[server] else {
+            continue;
+        };
+        if if *behaviour == Behaviour::Supervisor { start.is_none() } else { states.is_empty() } {
             solver.tables[server].is_anonymous |= solver.tables[server].start.is_none();
             solver.start(server, Value::OUTSIDE);
             solver.settle();
@@ -39,6 +42,8 @@ pub fn summarise<'a>(flow: &'a Flow<'a>) -> Tables<'a> {
     solver.add_lost_functions();
     solver.add_lost_funs();
     solver.add_lost_hooks();
+    let sealed = solver.facts.iter().enumerate().filter(|it| !it.1.has(Facts::FOREIGN | Facts::APPLIES));
+    solver.tables.sealed = sealed.map(|it| it.0).collect();
     solver.tables
 }
 

@@ -5,6 +5,7 @@ mod causes;
 
 mod turns;
 
+pub use self::causes::sent_by;
 use super::code::{Guard, Head};
 use super::machine::Machine;
 use super::tidy::Unit;
@@ -34,7 +35,7 @@ pub enum Bond {
     Starts,
 }
 
-fn tags(guard: &Guard) -> impl Iterator<Item = &Name> {
+pub fn tags(guard: &Guard) -> impl Iterator<Item = &Name> + Clone {
     guard
         .clauses
         .iter()

@@ -145,7 +145,16 @@ impl Machine<'_> {
         let passed =
             receive.arms.iter().enumerate().filter(|(_, arm)| self.cannot_compare(parked, shape, arm));
         let passed = passed.map(|(at, _)| at).collect();
-        let keyword = receive.keyword;
+        let normal = shape
+            .is_signal()
+            .then(|| shape.value.with(&[shape.value.parts().len() - 1], &Value::atom("normal")));
+        let takes_normal = |arm: &&Arm| {
+            let found = normal
+                .clone()
+                .and_then(|it| matches(&Value::tuple([it]), &arm.patterns, &parked.state.variables));
+            found.is_some() && matches!(arm.guard, crate::flow::graph::Operand::Literal(_))
+        };
+        let (keyword, normal) = (receive.keyword, receive.arms.iter().find(takes_normal).map(|arm| arm.head));
         let mut selection = Selection::of_message(&receive.arms, keyword);
         selection.passed = passed;
         self.add_clause(id, index, keyword, |this, mut state, message| {
@@ -186,7 +195,7 @@ impl Machine<'_> {
             && selection.entered.iter().all(|&arm| receive.arms[arm].regard == Regard::Crashes);
         let parked = &mut self.inboxes.parked[id];
         let (Some((_, clause)), Some(own)) = (parked.clauses.last_mut(), &parked.state.inbox) else { return };
-        clause.span = head;
+        (clause.span, clause.normal) = (head, normal);
         let Head::Receive(manner, ..) = &mut clause.head else { return };
         if selection.partial && !selection.assumed {
             *manner = Manner::Partial;
@@ -209,7 +218,8 @@ impl Machine<'_> {
             !bound.is_disjoint(&place.graph.nodes[arm.next].live)
         };
         clause.has_payload = is_known && !via.is_runtime() && selection.entered.iter().any(uses);
-        let work = selection.entered.iter().map(|&at| Work::of(&place.graph, &receive.arms[at]));
+        let work =
+            selection.entered.iter().map(|&at| Work::of(self.flow.library, &place.graph, &receive.arms[at]));
         clause.work = work.max().unwrap_or_default();
         clause.ignores = selection.entered.iter().all(|&arm| receive.arms[arm].regard >= Regard::Ignores);
         clause.is_callback_signal = receive.dispatches && (ends || is_answer && !via.is_runtime());

@@ -217,7 +217,7 @@ impl Machine<'_> {
                 .clauses
                 .iter()
                 .any(|clause| self.inboxes[inbox].shapes[clause.0].traits.contains(&Trait::Signal));
-            if asks_for(arm, "EXIT") {
+            if asks_for(arm, "EXIT") && !self.is_unlinked(parked, arm) {
                 if self.inboxes[inbox].links && !is_flush {
                     self.doubt_inbox(
                         inbox,
@@ -244,8 +244,13 @@ impl Machine<'_> {
             let first = self.asked(parked) == Asked::Never && parked.after.is_none();
             let unfounded = first && !inbox.addressable && !parked.state.place.graph.effects.serves
                 || self.asked(parked) == Asked::Checked;
-            let fed =
-                |at: usize| parked.arms[at].0.iter().any(|&shape| inbox.shapes[shape].value.kind().is_some());
+            let is_parents_end = |at: usize| {
+                inbox.is_linked && parked.receive().is_some_and(|it| asks_for(&it.arms[at], "EXIT"))
+            };
+            let fed = |at: usize| {
+                !is_parents_end(at)
+                    && parked.arms[at].0.iter().any(|&shape| inbox.shapes[shape].value.kind().is_some())
+            };
             let mut withdrawn: Vec<usize> = parked.clauses.iter().map(|clause| clause.0).collect();
             withdrawn.retain(
                 |&shape| matches!(inbox.shapes[shape].via, Via::Asked(_, at, _) if unfounded && fed(at)),
@@ -352,7 +357,9 @@ impl Machine<'_> {
         for id in 0..waits.len() {
             self.doubt_signals(id, &taken[&self.inboxes.parked[id].inbox]);
             self.doubt_queued(id);
+            self.doubt_unfed(id);
         }
+        self.doubt_early_sends();
         for (inbox, span, reason) in std::mem::take(&mut self.notes.withheld) {
             for &id in &self.inboxes[inbox].receives {
                 self.notes.unguarded.entry(self.inboxes.parked[id].span).or_insert((span, reason.clone()));

@@ -16,6 +16,7 @@ mod stolen;
 mod stray;
 mod text;
 mod unasked;
+mod unfed;
 mod unmatched;
 mod withhold;
 
@@ -89,6 +90,14 @@ pub struct Inbox {
     pub watches_callers: bool,
     /// The processes that it kills.
     pub victims: Vec<InterfaceId>,
+    /// It gives itself its name, so its parent may be there first.
+    pub names_itself: bool,
+    /// Its sends to a bare name, before it has received anything.
+    pub early_sends: Vec<Span>,
+    /// Its monitors that are not set with the spawn, and may find their process gone.
+    pub late_monitors: Vec<Span>,
+    /// Its parent has linked to it.
+    pub is_linked: bool,
     /// It links to other processes.
     pub links: bool,
     /// Those of them whose failure ends it too.
@@ -279,6 +288,20 @@ impl Machine<'_> {
             }
         }
         takers
+    }
+
+    /// The callbacks that take the messages of an inbox, if it is a server's.
+    pub fn callbacks_of(&self, inbox: InterfaceId) -> Vec<Span> {
+        let parked = self.inboxes[inbox].receives.iter().map(|&id| &self.inboxes.parked[id]);
+        let loops = parked.filter(|it| it.receive().is_some_and(|receive| receive.dispatches));
+        let modules = loops.map(|it| self.flow.program.module_of(it.state.place.graph.function));
+        modules.flat_map(|module| module.callbacks()).map(|callback| callback.span).collect()
+    }
+
+    /// Those, and the receives that the user has written for it.
+    pub fn sites_of(&self, inbox: InterfaceId) -> Vec<Span> {
+        let receives = self.inboxes[inbox].receives.iter().map(|&id| self.inboxes.parked[id].span);
+        receives.filter(|it| !self.notes.served.contains(it)).chain(self.callbacks_of(inbox)).collect()
     }
 
     fn park(&mut self, state: State, kind: Parking, span: Span, after: Option<(Code, Span, bool)>) -> End {

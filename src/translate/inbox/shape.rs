@@ -99,6 +99,20 @@ impl Shape {
         self.value.references().into_iter().chain(self.via.reference()).collect()
     }
 
+    pub fn is_signal(&self) -> bool {
+        matches!(self.via, Via::Monitor(_) | Via::Link(_))
+    }
+
+    /// The followed process that a signal is about.
+    pub fn watched(&self) -> Option<InterfaceId> {
+        self.value.parts().iter().find_map(Value::process)
+    }
+
+    /// Whether it stands for a clause that takes a signal from no known process.
+    pub fn asks_for_signal(&self) -> bool {
+        !self.is_real() && self.value.tag().is_some_and(|tag| matches!(&**tag, "EXIT" | "DOWN"))
+    }
+
     pub fn is_real(&self) -> bool {
         !matches!(self.via, Via::Asked(..))
     }

@@ -28,6 +28,16 @@ impl Machine<'_> {
     /// That a process which is followed only in part leaves a pid unanswered is no evidence. If only the other part takes
     /// the message, nothing is known of that pid.
     pub(super) fn note_unseen(&mut self, inbox: InterfaceId, shape: usize, is_stolen: bool) {
+        // A client with a timeout does not hang, and the answers that it gets too late are evidence as ever.
+        let is_timed = |id: InterfaceId| {
+            let mut parked = self.inboxes[id].receives.iter().map(|&it| &self.inboxes.parked[it]);
+            parked.any(|it| it.after.as_ref().is_some_and(|after| !after.2))
+        };
+        let clients =
+            self.inboxes[inbox].shapes[shape].value.layout().into_iter().flat_map(|it| it.interfaces());
+        if !is_stolen && clients.filter(|&it| self.inboxes.holds(it)).any(is_timed) {
+            return;
+        }
         let loss =
             self.notes.unchecked.get(&inbox).filter(|loss| is_stolen || loss.1.lack == Lack::Exactness);
         let (tag, mark) = (
@@ -37,15 +47,16 @@ impl Machine<'_> {
         self.inboxes.unseen.extend(loss.map(|loss| (tag, (mark, loss.clone()))));
     }
 
-    /// Emits a step, after the mark for the pids in a message that such code may take.
+    /// Emits a step, with the mark for the pids in a message that such code may take.
     pub(super) fn emit_seen(&mut self, step: Step, span: Span) {
-        if let Step::Send { tag, args, .. } = &step
-            && let Some((mark, (at, cause))) = self.inboxes.unseen.get(tag).cloned()
-        {
-            self.notes.losses.entry(at).or_insert(cause);
-            self.mark(mark, args.iter().flat_map(Arg::handles).copied().collect(), at);
-        }
+        let Step::Send { tag, args, .. } = &step else { return self.emit(step, span) };
+        let unseen = self.inboxes.unseen.get(tag).cloned();
+        let handles = args.iter().flat_map(Arg::handles).copied().collect();
         self.emit(step, span);
+        if let Some((mark, (at, cause))) = unseen {
+            self.notes.losses.entry(at).or_insert(cause);
+            self.mark(mark, handles, at);
+        }
     }
 
     /// The theft of each shape. An inbox that may lose a message in this way is not verified.

@@ -6,7 +6,7 @@
 
 use super::Via;
 use super::meant::has_tag_of;
-use crate::actor::{Envelope, FunctionId, Name, Regard};
+use crate::actor::{Envelope, FunctionId, Name, Pattern, Regard};
 use crate::contract::InterfaceId;
 use crate::flow::graph::Arm;
 use crate::flow::matching::{Variables, matches};
@@ -48,7 +48,15 @@ pub struct Stray {
     released: bool,
 }
 
+const MAX_FUNCTIONS_OF_SESSION: usize = 16;
+
 impl Stray {
+    fn awaits_answer(&self) -> bool {
+        matches!(self.to, Destination::Given(_))
+            && self.message.envelope().is_none()
+            && self.message.is_followed()
+    }
+
     pub fn outcome(&self) -> Asked {
         match self.to {
             _ if !self.bound.is_empty() => Asked::Checked,
@@ -279,11 +287,21 @@ impl Machine<'_> {
             modules.dedup();
             modules.pop().filter(|_| modules.is_empty()).cloned()
         };
+        // Several requests to a small server with states follow a protocol, which only that server shows.
+        let is_session = |stray: &Stray| {
+            let functions = self.flow.program.module(&stray.module).map_or(&[][..], |it| &it.functions);
+            let is_other = |it: &Stray| it.module == stray.module && it.message.tag() != stray.message.tag();
+            stray.awaits_answer()
+                && functions.len() <= MAX_FUNCTIONS_OF_SESSION
+                && functions.iter().flat_map(|it| it.receives()).count() > 2
+                && self.inboxes.strays.iter().any(is_other)
+        };
         let wanted = self
             .open_strays()
             .filter(|(_, stray)| {
                 is_home(&stray.module)
                     || stray.is_relayed
+                    || is_session(stray)
                     || !stray.by_caller && stray.message.envelope() == Some(Envelope::Call)
             })
             .collect::<Vec<_>>();
@@ -301,7 +319,7 @@ impl Machine<'_> {
             if let Destination::Name(_) = &stray.to {
                 return only(registrars(stray)?.iter().collect());
             }
-            let tag = stray.message.tag().filter(|_| stray.by_caller)?;
+            let tag = stray.message.tag().filter(|_| stray.by_caller || stray.awaits_answer())?;
             only(index.takers.get(tag)?.iter().map(|taker| &taker.0).collect())
         });
         wanted.chain(managers).chain(members).collect()
@@ -392,6 +410,36 @@ impl Machine<'_> {
         (meant, others)
     }
 
+    pub(super) fn has_stray_with(&self, tag: &Name) -> bool {
+        self.inboxes.strays.iter().any(|it| it.message.tag() == Some(tag))
+    }
+
+    /// The processes with an unused clause for a map, if a stray that has found no clause is a map with other keys.
+    fn missed_by(&self, stray: &Stray) -> Vec<InterfaceId> {
+        let asks =
+            |(arm, _, is_unused): (&Arm, _, bool)| is_unused && matches!(arm.patterns[0], Pattern::Map(_));
+        let is_map = matches!((&stray.to, &stray.message), (Destination::Given(_), Value::Map(..)));
+        self.candidates(stray).into_iter().filter(|&inbox| is_map && self.arms_of(inbox).any(asks)).collect()
+    }
+
+    /// A process that registers itself may not have done so when its parent sends to that name.
+    pub(super) fn doubt_early_sends(&mut self) {
+        let mut early = Vec::new();
+        for stray in self.inboxes.strays.iter().filter(|it| matches!(it.to, Destination::Name(_))) {
+            let is_early = |inbox: &super::Inbox| {
+                inbox.names_itself
+                    && inbox.parent.is_some_and(|it| self.inboxes[it].early_sends.contains(&stray.span))
+            };
+            early.extend(
+                stray.bound.iter().filter(|it| is_early(&self.inboxes[it.0])).map(|it| (it.0, stray.span)),
+            );
+        }
+        for (inbox, span) in early {
+            let words = "its name may be used before it has registered that; register it where it is spawned";
+            self.doubt_inbox(inbox, span, words);
+        }
+    }
+
     /// Settles the strays that no inbox takes, and says whether there were any.
     pub fn release_strays(&mut self) -> bool {
         let open: Vec<usize> = self.open_strays().map(|(id, _)| id).collect();
@@ -400,6 +448,10 @@ impl Machine<'_> {
             if !meant.is_empty() {
                 meant.into_iter().for_each(|inbox| self.bind(id, inbox, true));
                 continue;
+            }
+            for inbox in self.missed_by(&self.inboxes.strays[id]) {
+                let words = "a message that looks meant for it does not get there; make the send and the receive agree";
+                self.doubt_inbox(inbox, self.inboxes.strays[id].span, words);
             }
             let stray = &mut self.inboxes.strays[id];
             stray.released = true;

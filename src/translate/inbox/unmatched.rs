@@ -4,6 +4,7 @@
 use super::shape::asked_for;
 use super::{Parked, Via};
 use crate::actor::{Pattern, Regard};
+use crate::contract::InterfaceId;
 use crate::flow::graph::{Arm, Op};
 use crate::flow::value::Value;
 use crate::pat::syntax::Trait;
@@ -17,6 +18,10 @@ const FROM_SOCKETS: [&str; 8] =
 
 pub fn asks_for(arm: &Arm, wanted: &str) -> bool {
     arm.patterns.first().and_then(Pattern::tag).is_some_and(|(tag, _)| **tag == *wanted)
+}
+
+pub fn is_from_runtime(arm: &Arm) -> bool {
+    FROM_SOCKETS.iter().chain(&["EXIT", "DOWN"]).any(|tag| asks_for(arm, tag))
 }
 
 impl Parked {
@@ -45,6 +50,16 @@ impl Machine<'_> {
         references.any(|own| own.owner == parked.inbox && !self.inboxes.escaped.contains(&own.site))
     }
 
+    /// Whether a clause asks for the `'EXIT'` of a followed process, and neither side makes any link.
+    pub(super) fn is_unlinked(&self, parked: &Parked, arm: &Arm) -> bool {
+        let is_apart = |id: InterfaceId| {
+            let inbox = &self.inboxes[id];
+            !inbox.links && !inbox.is_linked && !inbox.released && inbox.takers.is_empty()
+        };
+        let watched = parked.compared(arm).into_iter().find_map(Value::process);
+        asks_for(arm, "EXIT") && watched.is_some_and(is_apart) && is_apart(parked.inbox)
+    }
+
     /// How code that is not followed may send what a clause asks for.
     fn sender(&self, parked: &Parked, arm: &Arm) -> Option<Trait> {
         let (inbox, asked) = (&self.inboxes[parked.inbox], self.asked(parked));
@@ -52,6 +67,9 @@ impl Machine<'_> {
         if asks_for(arm, "EXIT") {
             let traps = parked.state.inbox.as_ref().and_then(|own| own.traps);
             let from_port = inbox.exposed && compared.iter().all(|value| value.process().is_none());
+            if self.is_unlinked(parked, arm) {
+                return None;
+            }
             return (traps != Some(false) || from_port && inbox.called).then_some(Trait::Outside);
         }
         let from_child = compared.iter().any(|value| value.process().is_some());
@@ -133,8 +151,13 @@ impl Machine<'_> {
                 }
                 let (taken, run) = &parked.arms[at];
                 // A clause for any message is not done with once it has had the late ones.
-                if *run || taken.iter().any(|&shape| !open || !shapes[shape].traits.contains(&Trait::Expired))
-                {
+                let is_done = taken.iter().any(|&it| !open || !shapes[it].traits.contains(&Trait::Expired));
+                // Nor is a loop's clause for any `'EXIT'`, in a process whose parent may end.
+                let hears_parent = self.inboxes[parked.inbox].is_linked
+                    && self.inboxes[parked.inbox].loops
+                    && asks_for(arm, "EXIT")
+                    && parked.compared(arm).is_empty();
+                if *run || is_done && !hears_parent {
                     continue;
                 }
                 let sender = self.sender(parked, arm);

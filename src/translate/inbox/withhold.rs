@@ -32,13 +32,18 @@ impl Machine<'_> {
         is_awaited: bool,
     ) -> Option<(Span, &'static str)> {
         let (receive, parts) = (parked.receive()?, signal.value.parts());
-        let target =
-            parts.iter().find_map(Value::process).filter(|it| !self.notes.unchecked.contains_key(it))?;
-        let target = &self.inboxes[target];
         let is_taken = |reason: &Value| {
             let subject = Value::Tuple([signal.value.with(&[parts.len() - 1], reason)].into());
             receive.arms.iter().any(|arm| matches(&subject, &arm.patterns, &parked.state.variables).is_some())
         };
+        let is_late = self.inboxes[parked.inbox].late_monitors.contains(&signal.span);
+        if is_awaited && is_late && !is_taken(&Value::atom("noproc")) {
+            return Some((
+                signal.span,
+                "the process may be gone before it is monitored; take the reason `noproc` too",
+            ));
+        }
+        let target = &self.inboxes[signal.watched().filter(|it| !self.notes.unchecked.contains_key(it))?];
         let reason = match &target.ends[..] {
             [] if is_awaited && !target.exposed && !target.stashed => {
                 "it waits for the end of a process that never ends; make that process stop"
@@ -118,8 +123,7 @@ impl Machine<'_> {
     pub(super) fn mark_relayed(&mut self, inbox: InterfaceId) {
         let shapes = &mut self.inboxes[inbox].shapes;
         let signals = shapes.iter().filter(|shape| shape.traits.contains(&Trait::Signal));
-        let watched: FxHashSet<_> =
-            signals.map(|signal| signal.value.parts().iter().find_map(Value::process)).collect();
+        let watched: FxHashSet<_> = signals.map(Shape::watched).collect();
         for shape in shapes.iter_mut().filter(|shape| !watched.is_empty() && !shape.via.is_runtime()) {
             if shape.sender.is_some() && !shape.to_itself && !watched.contains(&shape.sender) {
                 shape.add(Trait::Relayed);
@@ -132,10 +136,10 @@ impl Machine<'_> {
         let own = &self.inboxes[inbox];
         let unwanted = own.shapes.iter().enumerate().find(|(index, shape)| {
             let unknown = shape.value.tag().is_some_and(|tag| self.flow.index.is_unheard_of(tag));
-            own.called
-                && shape.via == Via::Send
+            let is_own_timer =
+                !own.called && !own.dispatches && matches!(shape.via, Via::Timer(_)) && shape.to_itself;
+            (own.called && shape.via == Via::Send && unknown || is_own_timer)
                 && !taken.contains(index)
-                && unknown
                 && !shape.traits.contains(&Trait::Expired)
         });
         if let Some((_, shape)) = unwanted {

@@ -1,0 +1,376 @@
+//! What keeps the callbacks of a server from being verified, although each request by itself is served.
+
+use rustc_hash::FxHashSet;
+
+use super::{Callback, Context, Gap, Loop, Loops, all_of};
+use crate::actor::{Clause, Pattern};
+use crate::source::Span;
+use crate::summary::heads::heads;
+use crate::summary::matching::Matcher;
+use crate::summary::tables::{Channel, Effect, Fit, NodeId, ProcessId, RequestId, Send, StateId, Task, Via};
+use crate::summary::value::{Value, Values};
+
+/// The most calls that are looked into for the order of what one function does with its server.
+const MAX_CALLS: usize = 64;
+
+pub struct Hazard {
+    pub server: ProcessId,
+    /// The callbacks for this are in doubt.
+    pub channel: Channel,
+    pub span: Span,
+    pub gap: Gap,
+}
+
+/// What a function does with a server, whichever way it goes.
+#[derive(Clone, Copy, PartialEq)]
+enum Deed {
+    Starts,
+    Stops,
+    Calls(Span),
+}
+
+fn asks(pattern: &Pattern, send: &Send, values: &mut Values) -> bool {
+    pattern.tag().is_some_and(|it| Some(it.0) == values.tag(send.message))
+        && Matcher::new(values, &[]).split(send.message, pattern).matched != Value::NONE
+}
+
+impl Context<'_, '_> {
+    /// Whether a server ends on a request, in every state.
+    fn is_last(&self, send: &Send) -> bool {
+        let handlers = send.requests.iter().flat_map(|&id| &self.tables[id].handlers);
+        all_of(handlers.flat_map(|&node| self.tables[node].returns()), |exit| {
+            exit.stops && exit.fit == Fit::Accepted
+        })
+    }
+
+    fn deeds(&self, node: NodeId, budget: &mut usize, deeds: &mut Vec<(ProcessId, Deed)>) {
+        for effect in &self.tables[node].effects {
+            match effect {
+                Effect::Start { server, .. } => deeds.push((*server, Deed::Starts)),
+                Effect::System { target, stops: true, way, .. } if !way.is_chosen => {
+                    deeds.extend(target.processes.iter().map(|&it| (it, Deed::Stops)));
+                }
+                Effect::Send(send) if let [server] = send.target.processes[..] => {
+                    if send.waits && !send.way.is_caught {
+                        deeds.push((server, Deed::Calls(send.span)));
+                    }
+                    if !send.way.is_chosen && send.via == Via::Process && self.is_last(send) {
+                        deeds.push((server, Deed::Stops));
+                    }
+                }
+                Effect::Call { callee, way, .. } if !way.is_chosen && !way.is_caught && *budget > 0 => {
+                    *budget -= 1;
+                    self.deeds(*callee, budget, deeds);
+                }
+                _ => {}
+            }
+        }
+    }
+
+    /// The calls of a server that the same function has started and stopped before.
+    fn calls_after_stop(&self, hazards: &mut Vec<Hazard>) {
+        let starters = self.reach.leading_to_any(|node| {
+            self.tables[node].effects.iter().any(|effect| matches!(effect, Effect::Start { .. }))
+        });
+        for &root in self.tables.roots.iter().filter(|root| starters.contains(root)) {
+            let mut deeds = Vec::new();
+            self.deeds(root, &mut { MAX_CALLS }, &mut deeds);
+            for (at, &(server, _)) in deeds.iter().enumerate().filter(|it| it.1.1 == Deed::Stops) {
+                let is_only = deeds.iter().filter(|&&it| it == (server, Deed::Starts)).count() == 1;
+                if let Some(&(_, Deed::Calls(span))) =
+                    deeds[at..].iter().find(|it| it.0 == server && it.1 != Deed::Stops)
+                    && is_only
+                {
+                    hazards.push(Hazard { server, channel: Channel::Call, span, gap: Gap::Stopped });
+                }
+            }
+        }
+    }
+
+    /// An event that is postponed comes again only after a change of state.
+    fn postponed_for_ever(&self, server: ProcessId, values: &Values, hazards: &mut Vec<Hazard>) {
+        let (tables, tasks) = (self.tables, self.reach.tasks(self.tables, server));
+        let exits = || {
+            let handlers = tasks.iter().filter_map(|&node| match tables[node].task {
+                Task::Handle(request, state) => Some((node, tables[request].channel, state)),
+                _ => None,
+            });
+            handlers.flat_map(|(node, channel, state)| {
+                tables[node].returns().map(move |exit| (exit, channel, state))
+            })
+        };
+        let leaves =
+            exits().filter(|(exit, _, state)| exit.fit != Fit::Accepted || exit.states != [*state].into());
+        // The event that is postponed cancels an event timeout.
+        let leaves = leaves.filter(|it| !matches!(it.1, Channel::Inner(kind) if values.is(kind, "timeout")));
+        let left: FxHashSet<StateId> = leaves.map(|it| it.2).collect();
+        let is_named = |state: StateId| {
+            let at = tables[server].states.iter().position(|&it| it == state);
+            at.is_some_and(|at| tables[server].state_names[at] != Value::OUTSIDE)
+        };
+        for (exit, channel, _) in
+            exits().filter(|it| it.0.postpones && !left.contains(&it.2) && is_named(it.2))
+        {
+            hazards.push(Hazard { server, channel, span: exit.origin, gap: Gap::Postponed });
+        }
+    }
+
+    /// A caller that is kept for the result of a task or the end of a process, in a server that watches none.
+    fn kept_for_nothing(&self, server: ProcessId, hazards: &mut Vec<Hazard>) {
+        let (tables, mut effects) = (self.tables, self.reach.effects_in(self.tables, server));
+        if effects.any(|it| matches!(it, Effect::Send(send) if matches!(send.via, Via::Monitor(_)))) {
+            return;
+        }
+        let heads = heads(self.flow, tables, server);
+        let is_down = |pattern: &Pattern| pattern.tag().is_some_and(|it| &**it.0 == "DOWN");
+        let is_result =
+            |pattern: &Pattern| pattern.tag().is_none() && pattern.elements().is_some_and(|it| it.len() == 2);
+        let clauses = heads
+            .iter()
+            .filter(|it| it.channel == Channel::Info && (is_down(it.pattern) || is_result(it.pattern)));
+        let clauses: Vec<&Clause> = clauses.map(|it| it.clause).collect();
+        let replies = self.reach.effects_in(tables, server).filter_map(|effect| match *effect {
+            Effect::Reply { span, is_late: true, .. } => Some(span),
+            _ => None,
+        });
+        let is_sent = |send: &Send| send.channel == Channel::Info && send.target.processes.contains(&server);
+        if all_of(replies, |span| clauses.iter().any(|it| it.holds(span)))
+            && !self.reach.sends(tables).any(is_sent)
+        {
+            hazards.push(Hazard {
+                server,
+                channel: Channel::Call,
+                span: clauses[0].head,
+                gap: Gap::Unprompted,
+            });
+        }
+    }
+
+    /// The sends to a name that no checked code registers, of a message that just one module asks for.
+    fn astray<'s>(&'s self, values: &Values) -> Vec<&'s Send> {
+        let is_astray = |send: &&Send| {
+            let takers = values.tag(send.message).and_then(|tag| self.flow.index.takers.get(tag));
+            send.target.foreign_name.is_some()
+                && send.target.processes.is_empty()
+                && !send.target.is_remote
+                && takers.is_some_and(|all| all.iter().all(|it| it.0 == all[0].0))
+        };
+        self.reach.sends(self.tables).filter(is_astray).collect()
+    }
+
+    /// Those that a server with another name asks for.
+    fn misnamed(&self, values: &mut Values, hazards: &mut Vec<Hazard>) {
+        let (tables, astray) = (self.tables, self.astray(values));
+        for server in tables.process_ids().filter(|&id| tables.is_single(id) && !astray.is_empty()) {
+            for head in heads(self.flow, tables, server) {
+                for send in
+                    astray.iter().filter(|it| it.channel == head.channel && asks(head.pattern, it, values))
+                {
+                    hazards.push(Hazard {
+                        server,
+                        channel: send.channel,
+                        span: send.span,
+                        gap: Gap::Misnamed(send.message),
+                    });
+                }
+            }
+        }
+    }
+
+    /// A message for `handle_info` that the server's module sends to the client itself, and never to the server.
+    fn sent_to_caller(&self, values: &mut Values, hazards: &mut Vec<Hazard>) {
+        let tables = self.tables;
+        let own = self.reach.sends(tables).filter(|it| it.target.is_own && it.via == Via::Process);
+        let (by_callers, others): (Vec<_>, Vec<_>) =
+            own.partition(|it| it.target.processes[..] == [ProcessId::CALLER]);
+        for send in by_callers.into_iter().filter(|it| others.iter().all(|other| other.span != it.span)) {
+            for server in tables.process_ids().filter(|&id| tables[id].span.file == send.span.file) {
+                let heads = heads(self.flow, tables, server);
+                if heads.iter().any(|head| head.channel == send.channel && asks(head.pattern, send, values)) {
+                    hazards.push(Hazard {
+                        server,
+                        channel: send.channel,
+                        span: send.span,
+                        gap: Gap::SentToCaller(send.message),
+                    });
+                }
+            }
+        }
+    }
+
+    /// A message for the process that has started a server for its own use, and never receives.
+    fn left_with_starter(&self, hazards: &mut Vec<Hazard>) {
+        let (tables, program) = (self.tables, self.flow.program);
+        for &root in &tables.roots {
+            let Some(id) = tables[root].function.filter(|&id| program.function(id).name.arity == 0) else {
+                continue;
+            };
+            let mut started = tables[root].effects.iter().filter_map(|it| match *it {
+                Effect::Start { server, .. } if !self.flow.effects(id).plain_receive => Some(server),
+                _ => None,
+            });
+            let Some(server) = started.find(|&it| self.reach.is_closed(tables, it)) else { continue };
+            let is_left = |send: &&Send| {
+                send.span.file == tables[server].span.file
+                    && send.via == Via::Process
+                    && send.target.processes.contains(&ProcessId::CALLER)
+            };
+            for send in self.reach.sends(tables).filter(is_left) {
+                let hazard =
+                    |channel| Hazard { server, channel, span: send.span, gap: Gap::Unreceived(send.message) };
+                hazards.extend([Channel::Call, Channel::Cast, Channel::Info].map(hazard));
+            }
+        }
+    }
+
+    /// A call to another process of the same module, whose callback calls one of them in turn.
+    fn calls_between_peers(&self, server: ProcessId, hazards: &mut Vec<Hazard>) {
+        let tables = self.tables;
+        let calls_in = |request: RequestId| {
+            let nodes = self.reach.called_by(tables, tables[request].handlers.clone());
+            let sends = nodes.into_iter().flat_map(|node| tables[node].sends());
+            let waits = sends
+                .filter(|it| it.waits && !it.way.has_replied && !it.way.is_caught && !it.target.is_remote);
+            let calls = waits
+                .flat_map(|send| send.requests.iter().chain(&send.by_convention).map(|&it| (it, send.span)));
+            calls.filter(|it| it.0 != request && tables[it.0].server == server).collect::<Vec<_>>()
+        };
+        let is_known =
+            |id: &&RequestId| tables[**id].message != Value::OUTSIDE && tables[**id].channel == Channel::Call;
+        for &first in tables[server].requests.iter().filter(is_known).filter(|_| !tables.is_single(server)) {
+            if let Some((_, span)) = calls_in(first).into_iter().flat_map(|it| calls_in(it.0)).next() {
+                return hazards.push(Hazard { server, channel: Channel::Call, span, gap: Gap::MayBeBusy });
+            }
+        }
+    }
+
+    /// A request on which a library's server fails, as an `Agent` does on a wrong result, takes its caller with it.
+    fn calls_that_fail(&self, hazards: &mut Vec<Hazard>) {
+        let tables = self.tables;
+        let fails = |&handler: &NodeId| {
+            let is_modelled =
+                tables[handler].function.is_some_and(|id| !self.flow.program.function(id).written);
+            is_modelled && self.fails_at(handler).is_some()
+        };
+        let is_doomed = |send: &Send| {
+            send.waits && all_of(send.requests.iter().flat_map(|&it| &tables[it].handlers), fails)
+        };
+        for node in self.reach.leading_to_any(|node| tables[node].sends().any(is_doomed)) {
+            if let (Task::Handle(request, _), Some(function)) = (tables[node].task, tables[node].function) {
+                let (span, request) = (self.flow.program.function(function).span, &tables[request]);
+                hazards.push(Hazard {
+                    server: request.server,
+                    channel: request.channel,
+                    span,
+                    gap: Gap::MayFail,
+                });
+            }
+        }
+    }
+
+    /// A message to an unknown pid with a tag that only a clause of another size asks for, or a request to a bare key where
+    /// the server's key has a tag.
+    fn near_misses(&self, values: &Values, hazards: &mut Vec<Hazard>) {
+        let tables = self.tables;
+        for send in
+            self.reach.sends(tables).filter(|it| it.target.unknown.is_some() && it.via == Via::Process)
+        {
+            let size = values.elements(send.message).len().checked_sub(1);
+            if let ([server], true) = (&send.target.processes[..], send.target.lacks_tag)
+                && tables[*server].span.file == send.span.file
+            {
+                hazards.push(Hazard {
+                    server: *server,
+                    channel: send.channel,
+                    span: send.span,
+                    gap: Gap::Misnamed(send.message),
+                });
+            } else if let Some([(module, wanted)]) =
+                values.tag(send.message).and_then(|it| self.flow.index.takers.get(it)).map(|it| &it[..])
+                && send.channel == Channel::Info
+                && *wanted != size
+                && let Some(server) =
+                    tables.process_ids().find(|&id| tables[id].server.is_some_and(|it| it.0.name == *module))
+                && heads(self.flow, tables, server).iter().any(|it| {
+                    it.channel == Channel::Info && it.pattern.tag().map(|it| it.0) == values.tag(send.message)
+                })
+            {
+                hazards.push(Hazard {
+                    server,
+                    channel: Channel::Info,
+                    span: send.span,
+                    gap: Gap::LostTarget(send.message),
+                });
+            }
+        }
+    }
+
+    pub(super) fn hazards(&self, values: &mut Values) -> Vec<Hazard> {
+        let mut hazards = Vec::new();
+        self.calls_after_stop(&mut hazards);
+        self.misnamed(values, &mut hazards);
+        self.sent_to_caller(values, &mut hazards);
+        self.left_with_starter(&mut hazards);
+        self.calls_that_fail(&mut hazards);
+        self.near_misses(values, &mut hazards);
+        for effect in self.reach.live.iter().flat_map(|&node| &self.tables[node].effects) {
+            let (server, span, gap) = match *effect {
+                Effect::Futile(server, span) => (server, span, Gap::Cancelled),
+                Effect::SendToFrom(server, span) => (server, span, Gap::SendsToFrom),
+                _ => continue,
+            };
+            hazards.push(Hazard { server, channel: Channel::Call, span, gap });
+        }
+        for server in self.tables.process_ids().filter(|&id| self.tables[id].server.is_some()) {
+            self.postponed_for_ever(server, values, &mut hazards);
+            self.calls_between_peers(server, &mut hazards);
+            self.kept_for_nothing(server, &mut hazards);
+        }
+        hazards
+    }
+
+    /// Adds the plain loops that ask for what goes to another name, or lack a clause for a request of `sys` in their module.
+    pub(super) fn add_hazards(&self, loops: &mut Loops, values: &mut Values) {
+        let (tables, astray) = (self.tables, self.astray(values));
+        let request = values.tagged("system", &[Value::OUTSIDE; 2]);
+        let effects = self.reach.live.iter().flat_map(|&node| &tables[node].effects);
+        let systems: Vec<_> = effects
+            .filter_map(|it| {
+                if let Effect::System { target, span, .. } = it { Some((target, *span)) } else { None }
+            })
+            .collect();
+        for process in tables.process_ids().filter(|&id| tables.is_plain(id)) {
+            let runs = || self.reach.receives_in(process).map(|run| run.0);
+            let has_server = || {
+                tables
+                    .processes
+                    .iter()
+                    .any(|it| it.server.is_some() && it.span.file == tables[process].span.file)
+            };
+            let system = systems.iter().find(|(target, span)| {
+                target.processes.contains(&process)
+                    || target.unknown.is_some() && span.file == tables[process].span.file && !has_server()
+            });
+            let system = system.filter(|_| {
+                !runs().any(|it| self.taking_by_clauses(&it.clauses, request, values).is_taken())
+            });
+            for receive in runs().filter(|it| !it.picks()) {
+                let mut misnamed = astray.iter().filter(|send| {
+                    send.channel == Channel::Info
+                        && !tables[process].names.is_empty()
+                        && receive.clauses.iter().any(|it| asks(&it.patterns[0], send, values))
+                });
+                let gap = misnamed.next().map(|send| (send.span, Gap::Misnamed(send.message)));
+                if let gap @ Some(_) = gap.or(system.map(|it| (it.1, Gap::Unheard(request)))) {
+                    let callback = Callback { gap, ..Callback::default() };
+                    loops.doubtful.push(Loop {
+                        keyword: receive.keyword,
+                        process,
+                        is_endless: false,
+                        callback,
+                    });
+                }
+            }
+        }
+    }
+}

@@ -1,0 +1,201 @@
+//! What is wrong with the scenes in which a run ends.
+
+use super::scene::{Scene, Status};
+use super::{Hang, Rehearsal};
+use crate::contract::InterfaceId;
+use crate::pat::syntax::{Trait, Wait};
+use crate::source::Span;
+use crate::translate::code::{Guard, Head};
+use crate::translate::deadlock::{sent_by, tags};
+use crate::translate::fate::Fates;
+use crate::translate::inbox::{Shape, Via};
+
+impl<'r> Rehearsal<'r, '_> {
+    fn withhold(&mut self, sites: Vec<Span>, at: Span, words: &str) {
+        for site in sites {
+            if self.findings.withheld.iter().all(|known| known.0 != site) {
+                self.findings.withheld.push((site, (at, words.into())));
+            }
+        }
+    }
+
+    /// The sites of the first of some inboxes that has any, or else all those of a scene.
+    fn sites(&self, scene: &Scene, inboxes: &[Option<InterfaceId>]) -> Vec<Span> {
+        let of = |id: InterfaceId| {
+            if self.machine.inboxes.holds(id) { self.machine.sites_of(id) } else { Vec::new() }
+        };
+        let own = inboxes.iter().flatten().map(|&id| of(id)).find(|sites| !sites.is_empty());
+        own.unwrap_or_else(|| scene.mailboxes.iter().flat_map(|it| of(it.interface)).collect())
+    }
+
+    fn is_served(&self, guard: &Guard) -> bool {
+        self.machine.notes.served.contains(&guard.keyword)
+    }
+
+    fn shapes<'g>(&'g self, guard: &'g Guard) -> impl Iterator<Item = &'r Shape> + Clone + 'g {
+        tags(guard).filter_map(|tag| self.script.shapes.get(tag).copied())
+    }
+
+    /// Whether something that is not in the run may end a wait.
+    fn is_fed(&self, guard: &Guard) -> bool {
+        let is_free =
+            |it: &Shape| it.is_spontaneous || it.traits.contains(&Trait::Outside) && !it.asks_for_signal();
+        let mut shapes = self.shapes(guard);
+        shapes.clone().any(is_free)
+            || guard.wait != Some(Wait::Start)
+                && shapes.all(|it| it.asks_for_signal() || it.is_signal() && it.watched().is_none())
+    }
+
+    fn is_fed_by_library(&self, guard: &Guard) -> bool {
+        guard.inbox.is_some_and(|id| !self.machine.inboxes[id].addressable) && self.is_fed(guard)
+    }
+
+    /// Whether a server that has functions for its requests is in a state which it leaves by one that has none.
+    fn is_left_to_outside(&self, guard: &Guard) -> bool {
+        let has_api = |id: InterfaceId| self.machine.inboxes[id].shapes.iter().any(|it| it.is_spontaneous);
+        let is_unsent = |it: &Shape| {
+            !it.is_real() && it.value.tag().is_some_and(|tag| self.machine.plain.aim_of_tag(tag).is_none())
+        };
+        !self.is_served(guard)
+            && guard.inbox.is_some_and(has_api)
+            && self.shapes(guard).any(|it| is_unsent(it) && !it.asks_for_signal())
+    }
+
+    /// Whether each of two waits is for what the other's process sends only afterwards.
+    fn is_cycle(&self, first: &Guard, second: &Guard) -> bool {
+        let precedes = |wait: &Guard, other: &Guard| {
+            let later = sent_by(self.script.unit, wait.clauses.iter().map(|it| &it.body).collect());
+            tags(other).any(|tag| later.contains_key(tag))
+        };
+        first.inbox != second.inbox && precedes(first, second) && precedes(second, first)
+    }
+
+    /// Judges a scene in which nothing more can happen, and gives the wait of the root if that surely hangs in it.
+    pub(super) fn judge_rest(&mut self, scene: &Scene<'r>) -> Option<Hang> {
+        let waits = || {
+            scene.processes.iter().enumerate().filter_map(|(at, process)| match process.status {
+                Status::Waits(guard) => Some((at, guard.0)),
+                _ => None,
+            })
+        };
+        let is_exact = |id: InterfaceId| {
+            let inbox = &self.machine.inboxes[id];
+            !inbox.dispatches
+                && !inbox.released
+                && !inbox.stashed
+                && !self.machine.notes.unchecked.contains_key(&id)
+        };
+        let is_evidence = !scene.is_open
+            && !scene.is_guess
+            && scene.mailboxes.iter().all(|it| is_exact(it.interface))
+            && waits().all(|it| self.shapes(it.1).all(|shape| !shape.traits.contains(&Trait::Loose)));
+        // Outside code has no reason to know that a process which a call has just started needs its help.
+        let is_evidence = is_evidence
+            && waits()
+                .all(|it| it.0 > 0 || !self.machine.inboxes[scene.mailboxes[0].interface].has_parameters);
+        let mut hang = None;
+        for (at, guard) in waits() {
+            let needs_message = matches!(guard.wait, Some(Wait::Must | Wait::Asked)) || at == 0;
+            if !needs_message || self.is_fed(guard) || self.is_served(guard) {
+                continue;
+            }
+            // What a process from outside waits for at first may have been sent before the run.
+            let others = waits().filter(|it| !scene.is_open || scene.processes[it.0].is_engaged);
+            let other =
+                others.map(|it| it.1).find(|other| !self.is_served(other) && self.is_cycle(guard, other));
+            let (place, words) = match other {
+                Some(other) => (
+                    other.keyword,
+                    "it may wait for a process that is waiting for it; send first what the other waits for",
+                ),
+                // When a server ends is up to results that the summaries know better.
+                None if self
+                    .shapes(guard)
+                    .all(|it| it.watched().is_some_and(|id| self.machine.inboxes[id].dispatches)) =>
+                {
+                    continue;
+                }
+                None if scene.is_open && !waits().any(|it| self.is_left_to_outside(it.1)) => continue,
+                None if scene.mailboxes.iter().any(|it| self.machine.inboxes[it.interface].stashed) => {
+                    continue;
+                }
+                None if scene.processes.len() < 2 || waits().any(|it| self.is_fed_by_library(it.1)) => {
+                    continue;
+                }
+                None => (guard.keyword, "in some order of events nothing ends this wait; give it an `after`"),
+            };
+            let is_start = guard.wait == Some(Wait::Start);
+            let serves = |it: &Guard| it.wait == Some(Wait::Idle) && !self.is_served(it);
+            if is_start && (scene.is_guess || !waits().any(|it| serves(it.1))) {
+                continue;
+            }
+            self.withhold(if is_start { self.sites(scene, &[]) } else { vec![guard.keyword] }, place, words);
+            if at == 0 && is_evidence && !is_start && guard.wait != Some(Wait::Idle) {
+                let wanted = self.shapes(guard).min_by_key(|it| it.is_signal());
+                let wanted = wanted.map(|it| it.awaited.clone().unwrap_or(it.long.clone()));
+                hang = wanted.map(|wanted| Hang {
+                    keyword: guard.keyword,
+                    wanted,
+                    other: other.map(|it| it.keyword),
+                });
+            }
+        }
+        if !scene.is_open && scene.processes[0].status == Status::Ended {
+            self.judge_leftovers(scene);
+        }
+        hang
+    }
+
+    /// What is left when a root that has started all its processes is done.
+    fn judge_leftovers(&mut self, scene: &Scene<'r>) {
+        for mailbox in scene.mailboxes.iter().filter(|it| !it.is_closed) {
+            let inbox = &self.machine.inboxes[mailbox.interface];
+            if inbox.dispatches || inbox.called && (inbox.has_parameters || inbox.is_escaped || inbox.exposed)
+            {
+                continue;
+            }
+            let mut left = mailbox.letters.iter().filter(|it| scene.has_come(it)).map(|it| it.shape.0);
+            if let Some(shape) = left.find(|it| it.via == Via::Send || it.is_signal()) {
+                let sites = self.sites(scene, &[Some(mailbox.interface), shape.watched(), shape.sender]);
+                let words =
+                    format!("`{}` may stay in a process that does not take it; receive it there", shape.long);
+                self.withhold(sites, shape.span, &words);
+            }
+        }
+    }
+
+    /// A crash that follows from the message which its process has just taken.
+    pub(super) fn judge_crash(&mut self, scene: &Scene<'r>, at: usize, mismatch: Option<Span>) {
+        if let Some((guard, shape)) = scene.processes[at].last.filter(|_| !scene.is_open && !scene.is_guess)
+            && let Some(place) = mismatch.or(shape.0.is_signal().then_some(guard.0.keyword))
+            && !self.is_served(guard.0)
+        {
+            let words = format!(
+                "`{}` may crash the process that takes it; give it a clause that goes on",
+                shape.0.long
+            );
+            self.withhold(self.sites(scene, &[guard.0.inbox]), place, &words);
+        }
+    }
+
+    /// A request goes unanswered and a send to a name fails once the process has ended, which a timeout may bring about at any time.
+    pub(super) fn judge_names(&mut self, guards: &[&Guard]) {
+        let inboxes = &self.machine.inboxes;
+        let is_wanted = |guard: &Guard| {
+            let is_named =
+                guard.inbox.is_some_and(|id| inboxes.registered.values().any(|all| all.contains(&id)));
+            self.shapes(guard)
+                .any(|it| it.sender.is_some() && !it.to_itself && (is_named || it.value.is_followed()))
+        };
+        let timed =
+            guards.iter().filter(|it| it.wait == Some(Wait::Idle) && !self.is_served(it) && is_wanted(it));
+        let timeouts =
+            timed.flat_map(|guard| guard.clauses.iter().map(move |clause| (guard.keyword, clause)));
+        let timeouts: Vec<_> = timeouts.filter(|it| matches!(it.1.head, Head::After(_))).collect();
+        let Some(fates) = (!timeouts.is_empty()).then(|| Fates::new(self.script.unit)) else { return };
+        for (keyword, clause) in timeouts.into_iter().filter(|it| fates.next(&it.1.body).ends) {
+            let words = "its timeout ends a process that others may still turn to; go on after it";
+            self.withhold(vec![keyword], clause.span, words);
+        }
+    }
+}
