@@ -209,16 +209,46 @@ impl Context<'_, '_> {
                 Effect::Start { server, .. } if !self.flow.effects(id).plain_receive => Some(server),
                 _ => None,
             });
-            let Some(server) = started.find(|&it| self.reach.is_closed(tables, it)) else { continue };
+            let Some(server) = started.find(|&it| !self.reach.is_public(tables, it)) else { continue };
+            // The pid in a `From` is not followed, and here it is the starter's.
             let is_left = |send: &&Send| {
                 send.span.file == tables[server].span.file
                     && send.via == Via::Process
-                    && send.target.processes.contains(&ProcessId::CALLER)
+                    && (send.target.processes.contains(&ProcessId::CALLER)
+                        || send.channel == Channel::Info && send.target.unknown.is_some())
             };
             for send in self.reach.sends(tables).filter(is_left) {
                 let hazard =
                     |channel| Hazard { server, channel, span: send.span, gap: Gap::Unreceived(send.message) };
                 hazards.extend([Channel::Call, Channel::Cast, Channel::Info].map(hazard));
+            }
+        }
+    }
+
+    /// The `'DOWN'` of a server, for a function that has started it for its own use.
+    fn watched_by_starter(&self, hazards: &mut Vec<Hazard>) {
+        let tables = self.tables;
+        for &root in &tables.roots {
+            let effects = &tables[root].effects;
+            for effect in effects {
+                let (&Effect::Monitor { server, down, span }, Some(id)) = (effect, tables[root].function)
+                else {
+                    continue;
+                };
+                let mut deeds = Vec::new();
+                self.deeds(root, &mut { MAX_CALLS }, &mut deeds);
+                let is_stopped = deeds.contains(&(server, Deed::Stops));
+                let gap = if effects.iter().any(|it| matches!(it, Effect::Watch(..))) {
+                    (!is_stopped).then_some(Gap::NeverStopped)
+                } else {
+                    let is_dealt_with = self.flow.effects(id).plain_receive
+                        || effects.iter().any(|it| matches!(it, Effect::Cancel(_)));
+                    (is_stopped && !is_dealt_with).then_some(Gap::Unreceived(down))
+                };
+                if let Some(gap) = gap.filter(|_| deeds.contains(&(server, Deed::Starts))) {
+                    let hazard = |channel| Hazard { server, channel, span, gap: gap.clone() };
+                    hazards.extend([Channel::Call, Channel::Cast, Channel::Info].map(hazard));
+                }
             }
         }
     }
@@ -311,12 +341,14 @@ impl Context<'_, '_> {
         self.misnamed(values, &mut hazards);
         self.sent_to_caller(values, &mut hazards);
         self.left_with_starter(&mut hazards);
+        self.watched_by_starter(&mut hazards);
         self.calls_that_fail(&mut hazards);
         self.near_misses(values, &mut hazards);
         for effect in self.reach.live.iter().flat_map(|&node| &self.tables[node].effects) {
             let (server, span, gap) = match *effect {
                 Effect::Futile(server, span) => (server, span, Gap::Cancelled),
                 Effect::SendToFrom(server, span) => (server, span, Gap::SendsToFrom),
+                Effect::ReplyToNobody(server, span) => (server, span, Gap::RepliesToNobody),
                 _ => continue,
             };
             hazards.push(Hazard { server, channel: Channel::Call, span, gap });

@@ -209,6 +209,9 @@ pub enum Gap {
     /// The process that has started it is sent this, and has no receive.
     Unreceived(Value),
     SendsToFrom,
+    RepliesToNobody,
+    /// The process that has started it waits for its end, and does not bring that about.
+    NeverStopped,
 }
 
 impl Gap {

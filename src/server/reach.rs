@@ -158,12 +158,16 @@ impl<'a> Reach<'a> {
         self.prompted.contains(node.0 as usize)
     }
 
-    /// Whether all that can come to a server is in the checked code: no name, result or library gives its pid away.
-    pub fn is_closed(&self, tables: &Tables, server: ProcessId) -> bool {
-        if self.exposed.contains(server.0 as usize)
+    /// Whether outside code can find a server, by a name or in a result.
+    pub fn is_public(&self, tables: &Tables, server: ProcessId) -> bool {
+        self.exposed.contains(server.0 as usize)
             || !tables[server].names.is_empty()
             || tables[server].has_computed_name
-        {
+    }
+
+    /// Whether all that can come to a server is in the checked code: no name, result or library gives its pid away.
+    pub fn is_closed(&self, tables: &Tables, server: ProcessId) -> bool {
+        if self.is_public(tables, server) {
             return false;
         }
         let starts = |node: NodeId| {

@@ -293,6 +293,14 @@ pub enum Effect<'a> {
     Futile(ProcessId, Span),
     /// It sends to the whole `From` of a call to this server, as if that were a pid.
     SendToFrom(ProcessId, Span),
+    /// This server replies to an atom, where it keeps no caller.
+    ReplyToNobody(ProcessId, Span),
+    /// A process that is no server monitors this one.
+    Monitor {
+        server: ProcessId,
+        down: Value,
+        span: Span,
+    },
     Unlink,
     /// It starts a source for a process that is no server.
     StartSource(SourceId, ProcessId, Span),

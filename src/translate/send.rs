@@ -58,6 +58,10 @@ impl Machine<'_> {
         let to = &self.addressee(&state, to);
         match to {
             Value::OneOf(forms) => {
+                // What `whereis` has given, untested.
+                if forms.iter().any(|form| matches!(form, Value::Named(_))) {
+                    self.note_early_send(&state, span);
+                }
                 let mut send = |form| {
                     (
                         self.block(|this| this.send(state.clone(), (form, via), None, message, span, next)),
@@ -103,10 +107,8 @@ impl Machine<'_> {
                 self.send_outside(&mut state, variable, &tagged, &message, span)
             }
             (other, tagged) => {
-                if let (Value::Atom(_), Some(own)) = (&other, &state.inbox)
-                    && !self.inboxes[own.interface].has_receives()
-                {
-                    self.inboxes[own.interface].early_sends.push(span);
+                if matches!(other, Value::Atom(_)) {
+                    self.note_early_send(&state, span);
                 }
                 let is_port = other.kind().is_none() && is_for_port(&message);
                 let to = if is_port { Destination::Port } else { self.destination(&state, other, variable) };

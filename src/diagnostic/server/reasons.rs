@@ -85,6 +85,12 @@ impl ServerWords<'_> {
                 ),
                 "receive it there",
             ),
+            Gap::RepliesToNobody => {
+                ("it may reply when it keeps no caller".into(), "add a clause for that state")
+            }
+            Gap::NeverStopped => {
+                ("the process that starts it waits for its end, and does not stop it".into(), "stop it first")
+            }
             Gap::Stopped => ("it is called after it has been stopped".into(), "stop it after the last call"),
             Gap::Postponed => (
                 "it postpones an event in a state that it never leaves".into(),

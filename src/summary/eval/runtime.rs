@@ -249,6 +249,9 @@ impl<'a> Evaluator<'_, 'a> {
         let object = values.join_all(objects);
         let down = values.tuple(&[tag, reference, sort, object, Value::OUTSIDE]);
         self.signal(down, Via::Monitor(reference), span);
+        if let (Form::Pid(server), ProcessId::CALLER) = (self.values().form(watched), self.process) {
+            self.effects.push(Effect::Monitor { server, down, span });
+        }
         // A task that answers through its monitor ends normally after that.
         let is_worker =
             matches!(self.values().form(watched), Form::Pid(id) if self.solver.tables.is_plain(id));

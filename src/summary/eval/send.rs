@@ -56,6 +56,9 @@ impl Evaluator<'_, '_> {
         let tags = self.values().forms(tag);
         let is_sure = forms.len() == 1;
         self.note_misreply(&forms, span);
+        if is_sure && matches!(self.values().form(from), Form::Atom(_)) {
+            self.effects.push(Effect::ReplyToNobody(self.process, span));
+        }
         let mut has_replied = false;
         for form in tags.into_iter().chain(forms) {
             let Form::Tag(caller, age) = self.values().form(form) else { continue };

@@ -136,6 +136,7 @@ impl Machine<'_> {
             (Parking::Start, _) => Wait::Start,
             (_, None) => Wait::Step,
             _ if parked.after.as_ref().is_some_and(|after| after.2) => Wait::Poll,
+            _ if parked.runs_until_exit() => Wait::Idle,
             _ if always && picks_unknown => Wait::Hopes,
             // A loop that takes anything is also there for what unknown code sends.
             (_, Some(receive))

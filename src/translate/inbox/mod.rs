@@ -92,7 +92,7 @@ pub struct Inbox {
     pub victims: Vec<InterfaceId>,
     /// It gives itself its name, so its parent may be there first.
     pub names_itself: bool,
-    /// Its sends to a bare name, before it has received anything.
+    /// Its sends to a name, before it has received anything.
     pub early_sends: Vec<Span>,
     /// Its monitors that are not set with the spawn, and may find their process gone.
     pub late_monitors: Vec<Span>,

@@ -422,6 +422,12 @@ impl Machine<'_> {
         self.candidates(stray).into_iter().filter(|&inbox| is_map && self.arms_of(inbox).any(asks)).collect()
     }
 
+    pub fn note_early_send(&mut self, state: &State, span: Span) {
+        if let Some(own) = state.inbox.as_ref().filter(|own| !self.inboxes[own.interface].has_receives()) {
+            self.inboxes[own.interface].early_sends.push(span);
+        }
+    }
+
     /// A process that registers itself may not have done so when its parent sends to that name.
     pub(super) fn doubt_early_sends(&mut self) {
         let mut early = Vec::new();

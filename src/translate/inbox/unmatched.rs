@@ -5,9 +5,12 @@ use super::shape::asked_for;
 use super::{Parked, Via};
 use crate::actor::{Pattern, Regard};
 use crate::contract::InterfaceId;
-use crate::flow::graph::{Arm, Op};
+use crate::flow::graph::{Arm, Op, Operand};
+use crate::flow::matching::matches;
+use crate::flow::predicate::truth;
 use crate::flow::value::Value;
 use crate::pat::syntax::Trait;
+use crate::translate::code::End;
 use crate::translate::machine::Machine;
 use crate::translate::select::Selection;
 use crate::translate::state::Asked;
@@ -25,6 +28,16 @@ pub fn is_from_runtime(arm: &Arm) -> bool {
 }
 
 impl Parked {
+    /// Whether it is a loop that takes whatever comes, until any link of its process goes.
+    pub fn runs_until_exit(&self) -> bool {
+        let arms = self.receive().map_or(&[][..], |receive| &receive.arms);
+        let (open, named): (Vec<_>, Vec<_>) = arms.iter().partition(|arm| arm.patterns[0].takes_all());
+        self.state.place.graph.effects.serves
+            && !open.is_empty()
+            && !named.is_empty()
+            && named.iter().all(|arm| asks_for(arm, "EXIT") && self.compared(arm).is_empty())
+    }
+
     /// The values that a clause compares parts of the message with.
     pub fn compared(&self, arm: &Arm) -> Vec<&Value> {
         arm.patterns
@@ -125,6 +138,28 @@ impl Machine<'_> {
         shape
     }
 
+    /// Whether the guard of an earlier clause, in this state, lets that take all that a clause asks for.
+    fn is_shadowed(&mut self, id: usize, arm: &Arm, earlier: &[Arm]) -> bool {
+        let state = self.inboxes.parked[id].state.clone();
+        let asked = Value::Tuple([asked_for(&arm.patterns[0], &|_| Value::Any)].into());
+        let is_rival = |other: &&Arm| {
+            !matches!(other.guard, Operand::Literal(_))
+                && other.patterns[0].tag().is_some()
+                && other.patterns[0].tag() == arm.patterns[0].tag()
+        };
+        earlier.iter().filter(is_rival).any(|other| {
+            let found = matches(&asked, &other.patterns, &state.variables);
+            let Some(found) = found.filter(|it| !it.unsure && it.split.is_none()) else { return false };
+            let (mut inner, mut holds) = (state.clone(), None);
+            inner.variables.extend(found.bound);
+            self.block(|this| {
+                holds = truth(&this.evaluate(&mut inner, &other.guard, other.head));
+                End::Never
+            });
+            holds == Some(true)
+        })
+    }
+
     /// Runs the clauses that outside code can feed. With `in_vain`, it runs those of the receives
     /// that nothing feeds, since what follows them may be what they wait for. Says whether there were any.
     pub fn run_unmatched(&mut self, in_vain: bool) -> bool {
@@ -167,6 +202,9 @@ impl Machine<'_> {
                 }
                 any = true;
                 self.inboxes.parked[id].arms[at].1 = true;
+                if self.is_shadowed(id, arm, &receive.arms[..at]) {
+                    continue;
+                }
                 let shape = self.asked_shape(id, at, arm, sender);
                 self.add_clause(id, shape, arm.head, |this, state, asked| {
                     let mut selection = Selection::of_message(std::slice::from_ref(arm), receive.keyword);
