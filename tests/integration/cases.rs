@@ -43,36 +43,78 @@ fn pat_cases_get_their_marked_results() {
     assert_markers(cases("fixtures/pat").iter().map(|(path, project)| (path.as_path(), project)));
 }
 
-/// The tutorial has modules, changes to them as diffs, and the output for each.
+/// The tutorial has modules, changes to them as diffs, `git` commands, and the output for each step. It ends
+/// with the report for a pull request, as a quotation. The README shows one of its diagnostics.
 #[test]
 fn the_tutorial_shows_what_erlmb_prints() {
-    let tutorial = std::fs::read_to_string(repository("docs/tutorial.md")).unwrap();
-    let blocks: Vec<_> =
-        tutorial.split("```").skip(1).step_by(2).filter_map(|block| block.split_once('\n')).collect();
-    let (project, mut module, mut file) = (Project::new(&[]), "", "");
+    use std::fs::read_to_string;
+    use std::process::Command;
+
+    const SHOWN_COMMIT: &str = "35a212c216";
+    let project = Project::new(&[]);
+    let git = |line: &str| {
+        let settings =
+            ["-c", "user.name=test", "-c", "user.email=test@localhost", "-c", "commit.gpgsign=false"];
+        // Only the last argument may be quoted.
+        let (words, quoted) = line.split_once(" \"").unwrap_or((line, ""));
+        let mut command = Command::new("git");
+        command.args(settings).args(words.strip_prefix("git ").unwrap().split(' '));
+        project.tool(command.args(quoted.strip_suffix('"')))
+    };
+    let erlmb = |args: &str| {
+        let printed = project.text(&args.split(' ').collect::<Vec<_>>());
+        if !args.starts_with("diff") {
+            return printed;
+        }
+        let commit = git("git rev-parse main");
+        printed.replace(&commit[..SHOWN_COMMIT.len()], SHOWN_COMMIT)
+    };
+
+    let tutorial = read_to_string(repository("docs/tutorial.md")).unwrap();
+    let mut files: Vec<String> = Vec::new();
     let mut outputs = 0;
-    for (language, text) in blocks {
-        if language == "erlang" || language == "elixir" {
-            (module, file) = (text, if language == "erlang" { "shop.erl" } else { "thumbnails.ex" });
-            project.write(file, module);
-            project.compile();
-        } else if language == "diff" {
-            let side = |other| {
-                text.lines()
-                    .filter(|line| !line.starts_with(other))
-                    .map(|line| format!("{}\n", &line[1..]))
-                    .collect::<String>()
-            };
-            assert!(module.contains(&side('+')), "{text}");
-            project.write(file, module.replace(&side('+'), &side('-')));
-        } else if let Some((command, printed)) =
-            text.strip_prefix("$ erlmb ").and_then(|text| text.split_once('\n'))
-        {
-            assert_eq!(project.text(&command.split(' ').collect::<Vec<_>>()), printed);
-            outputs += 1;
+    for block in tutorial.split("\n```").skip(1).step_by(2) {
+        let (language, text) = block.split_once('\n').unwrap();
+        match language {
+            "erlang" => {
+                let (module, _) = text.strip_prefix("-module(").unwrap().split_once(')').unwrap();
+                let file = format!("{module}.erl");
+                project.write(&file, format!("{text}\n"));
+                project.compile();
+                files.push(file);
+            }
+            "diff" => {
+                let side = |other: char| {
+                    let lines = text.lines().filter(|line| !line.starts_with(other));
+                    lines.map(|line| &line[1..]).collect::<Vec<_>>().join("\n")
+                };
+                let (old, new) = (side('+'), side('-'));
+                let read = |file: &str| read_to_string(project.path().join(file)).unwrap();
+                let file = files.iter().find(|file| read(file.as_str()).contains(&old)).expect(text);
+                project.write(file, read(file.as_str()).replace(&old, &new));
+                project.compile();
+            }
+            "sh" => {
+                for line in text.lines() {
+                    git(line);
+                }
+            }
+            _ => {
+                let (args, printed) = text.strip_prefix("$ erlmb ").expect(text).split_once('\n').unwrap();
+                assert_eq!(erlmb(args), format!("{printed}\n"));
+                outputs += 1;
+            }
         }
     }
-    assert!(outputs >= 3);
+    assert!(outputs >= 6);
+
+    let quoted = tutorial.lines().filter_map(|line| line.strip_prefix('>'));
+    let quoted: Vec<&str> = quoted.map(|line| line.strip_prefix(' ').unwrap_or(line)).collect();
+    assert_eq!(erlmb("diff main --format markdown"), quoted.join("\n") + "\n");
+
+    let readme = read_to_string(repository("README.md")).unwrap();
+    let (example, _) = readme.split_once("```text\n").unwrap().1.split_once("```").unwrap();
+    assert!(tutorial.contains(example), "{example}");
 }
 
 /// Each of these crashes or hangs on the BEAM, for the reason at the top of its first file.
