@@ -114,7 +114,48 @@ impl User {
 
     fn assert_says_how_to_install(&self, words: &[&str], status: i32) {
         let output = printed(self.command(words).env("ERLMB", self.home.path().join("absent")), status);
-        assert_once(&output, "cargo install --git");
+        assert_once(&output, "cargo install --");
+    }
+
+    /// `rebar3 erlmb` or `mix erlmb` runs any command. The project holds a correct `GREETER`.
+    fn assert_passes_commands_on(&self, tool: &str) {
+        self.project.write(".gitignore", "_build\ndeps\n");
+        self.commit(self.project.path());
+        let run = |line: &str, status: i32| {
+            let mut command = self.command(&[tool, "erlmb"]);
+            command.args(line.split(' ')).env("QUIET", "1");
+            printed(&mut command, status)
+        };
+
+        // Those that read source find the header only if they get the include path.
+        for (line, flags) in [
+            ("--version", ""),
+            ("--help", ""),
+            ("help diff", ""),
+            ("explain deadlock", ""),
+            ("completions bash", ""),
+            ("check --mode strict", " -I headers"),
+            ("contracts --format=json", " -I headers"),
+            ("graph --format dot --output -", " -I headers"),
+            ("emit-pat", " -I headers"),
+            ("diff main", " -I headers"),
+        ] {
+            let direct = format!("{line}{flags}");
+            let words: Vec<&str> = direct.split(' ').collect();
+            assert_eq!(run(line, 0), self.project.text(&words), "{tool} erlmb {line}");
+        }
+
+        assert_tag_is_reported(&run("src/greeter.erl --format short -DTAG='prêt→g'", 1));
+        assert_once(&run("run absent.pat --seed 3", 2), "absent.pat");
+        assert_once(&run("diff absent", 2), "`absent`");
+        assert!(run("--no-such-flag", 2).contains("unexpected argument '--no-such-flag'"));
+
+        self.project.write("src/faulty.erl", FAULTY_ERLANG);
+        assert_once(&run("diff main --format markdown", 1), "### New findings");
+
+        let absent = self.home.path().join("absent");
+        let output = printed(self.command(&[tool, "erlmb", "diff", "main"]).env("ERLMB", absent), 1);
+        assert_once(&output, "`cargo install --path .`");
     }
 }
 
@@ -207,6 +248,26 @@ fn rebar3_checks_an_umbrella_once() {
     user.assert_says_how_to_install(&["rebar3", "compile"], 1);
 }
 
+#[test]
+fn rebar3_passes_commands_on() {
+    let user = User::new();
+    let options = r#"
+        {erl_opts, [{i, "headers"}]}.
+        {alias, [{draw, [{erlmb, "graph -D LOUD --format=dot"}]}]}.
+    "#;
+    user.project.write("rebar.config", rebar3_plugin(&user) + HOOK + options);
+    user.write_app_src(".", "plain");
+    user.write_greeter(".");
+
+    // The hook does not take the arguments of another command for its own.
+    assert_once(&user.passes(&["rebar3", "eunit", "--module", "greeter"]), "1 verified");
+    assert_once(&user.passes(&["rebar3", "draw"]), "digraph");
+    let output = user.passes(&["rebar3", "do", "erlmb", "graph", "--format=dot,", "compile"]);
+    assert_once(&output, "digraph");
+    assert_once(&output, "1 verified");
+    user.assert_passes_commands_on("rebar3");
+}
+
 const ERLC_OPTIONS: &str = r#"
     erlc_options: [{:i, ~c"headers"}] ++ if(Mix.env() == :test, do: [{:d, :TAG, :"prêt→g"}], else: [])"#;
 
@@ -235,6 +296,15 @@ fn mix_checks_a_project() {
     assert_once(&output, &format!("lib/faulty.ex:4:17: {ERROR}"));
     assert_once(&output, r#"{"erlmb", :error, true, {4, 17}}"#);
     user.assert_says_how_to_install(&["mix", "erlmb"], 1);
+}
+
+#[test]
+fn mix_passes_commands_on() {
+    let user = User::new();
+    user.write_mix_exs(".", "Plain", &format!("{}, {ERLC_OPTIONS}", mix_app("plain", &user.publish(), "")));
+    user.write_greeter(".");
+    user.passes(&["mix", "do", "deps.get,", "compile"]);
+    user.assert_passes_commands_on("mix");
 }
 
 #[test]

@@ -1,18 +1,22 @@
 defmodule Mix.Erlmb do
   @moduledoc false
 
+  @type result :: {:ok, String.t(), non_neg_integer()} | {:error, String.t()}
+
   @doc """
-  Runs `erlmb check` in the root of the current project, which is Mix's working directory.
+  Runs erlmb in the root of the current project, which is Mix's working directory.
+  With no command among the arguments, it runs `check`.
 
   Returns its standard output and exit status. Its standard error is that of Mix.
   """
-  @spec check([String.t()]) :: {:ok, String.t(), non_neg_integer()} | {:error, String.t()}
-  def check(args) do
-    with {:ok, program} <- find_program() do
-      {output, status} = System.cmd(program, ["check" | compiler_flags()] ++ args)
-      {:ok, output, status}
-    end
-  end
+  @spec run([String.t()]) :: result()
+  def run(args), do: execute(&route(&1, args))
+
+  @doc """
+  Like `run/1`, for the arguments of `erlmb check`.
+  """
+  @spec check([String.t()]) :: result()
+  def check(args), do: execute(fn _program -> with_compiler_flags("check", args) end)
 
   @doc """
   Prints UTF-8 as it is, even where the locale has made the device Latin-1.
@@ -26,6 +30,47 @@ defmodule Mix.Erlmb do
     end
   end
 
+  @spec execute((Path.t() -> [String.t()])) :: result()
+  defp execute(args_for) do
+    with {:ok, program} <- find_program() do
+      {output, status} = System.cmd(program, args_for.(program))
+      {:ok, output, status}
+    end
+  end
+
+  # The help of the binary says what is a command, and which commands take the compiler's flags.
+  # So this package need not be of the same release.
+  @spec route(Path.t(), [String.t()]) :: [String.t()]
+  defp route(_program, []), do: with_compiler_flags("check", [])
+
+  defp route(program, ["-" <> _ = flag | _] = args) do
+    if flag in (help(program, []) || []), do: args, else: with_compiler_flags("check", args)
+  end
+
+  defp route(program, [word | rest] = args) do
+    case help(program, [word]) do
+      nil -> with_compiler_flags("check", args)
+      flags -> if "-D" in flags, do: with_compiler_flags(word, rest), else: args
+    end
+  end
+
+  # The flags that `erlmb help` lists for a command, or for erlmb itself.
+  @spec help(Path.t(), [String.t()]) :: [String.t()] | nil
+  defp help(program, command) do
+    case System.cmd(program, ["help" | command], stderr_to_stdout: true) do
+      {help, 0} ->
+        ~r/^ +(-[\w-]+)(?:, (-[\w-]+))?/m
+        |> Regex.scan(help, capture: :all_but_first)
+        |> Enum.concat()
+
+      _ ->
+        nil
+    end
+  end
+
+  @spec with_compiler_flags(String.t(), [String.t()]) :: [String.t()]
+  defp with_compiler_flags(command, args), do: [command | compiler_flags()] ++ args
+
   @spec find_program() :: {:ok, Path.t()} | {:error, String.t()}
   defp find_program do
     name = with "" <- System.get_env("ERLMB", ""), do: "erlmb"
@@ -35,7 +80,7 @@ defmodule Mix.Erlmb do
       nil ->
         {:error,
          "Cannot find the program #{name}. Install erlmb with " <>
-           "`cargo install --git ERLMB_GIT_URL` (see its README), " <>
+           "`cargo install --path .` in a clone of its repository, " <>
            "and put it on the PATH or set ERLMB to its path."}
 
       program ->
