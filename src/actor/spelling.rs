@@ -31,6 +31,29 @@ impl Notation {
         if self == Notation::Elixir { name.to_lowercase() } else { name.into() }
     }
 
+    /// A map or a struct with all its keys.
+    pub fn map_type(
+        self,
+        name: Option<&Name>,
+        fields: &[(Literal, Type)],
+        value: impl Fn(&Type) -> String,
+    ) -> String {
+        let field = |(key, ty): &(Literal, Type)| match (self, key) {
+            (Notation::Erlang, Literal::Atom(key)) => format!("{} := {}", atom(key), value(ty)),
+            (Notation::Elixir, Literal::Atom(key)) => {
+                format!("{}: {}", self.atom(key).trim_start_matches(':'), value(ty))
+            }
+            (Notation::Erlang, Literal::String(key)) => format!("<<{}>> := {}", string(key), value(ty)),
+            (Notation::Elixir, Literal::String(key)) => format!("{} => {}", string(key), value(ty)),
+            _ => "_".into(),
+        };
+        let fields = fields.iter().map(field).collect::<Vec<_>>().join(", ");
+        match name {
+            None if self == Notation::Erlang => format!("#{{{fields}}}"),
+            _ => format!("%{}{{{fields}}}", name.map_or(String::new(), |it| Notation::Elixir.atom(it))),
+        }
+    }
+
     /// A map or a struct, by its first keys. Those of a struct are shown only if they hold something that tells it from others.
     pub fn map(self, name: Option<&Name>, fields: impl Iterator<Item = (Name, String)>) -> String {
         let is_telling = |(key, value): &(Name, String)| {
@@ -74,6 +97,7 @@ impl Notation {
             }
             Type::List(element) => format!("[{}]", self.of_type(element)),
             Type::Union(parts) => each(parts, " | "),
+            Type::Map(name, fields) => self.map_type(name.as_ref(), fields, |ty| self.of_type(ty)),
             Type::Named { name, .. } if name.starts_with('#') => format!("{name}{{}}"),
             Type::Named { module, name, .. } if &**name == "t" && module.starts_with(ELIXIR) => {
                 format!("{}{}t()", self.atom(module), if self == Notation::Elixir { '.' } else { ':' })

@@ -1,6 +1,6 @@
 //! Declared types, as far as they bear on messages.
 
-use super::Name;
+use super::{Literal, Name};
 use crate::source::Span;
 
 /// A class of terms whose contents are not followed.
@@ -68,6 +68,8 @@ pub enum Type {
     /// A proper list, empty or not.
     List(Box<Type>),
     Union(Vec<Type>),
+    /// A map with these keys at least, or a struct. Only the contracts that are read off the code have these.
+    Map(Option<Name>, Vec<(Literal, Type)>),
     Named {
         module: Name,
         name: Name,

@@ -28,7 +28,10 @@ pub enum Command {
         /// [default: human, or yaml with --output]
         #[arg(long, value_enum)]
         format: Option<ContractsFormat>,
-        /// Write to this file; a *.erlmb.yaml in the project is enforced from then on
+        /// Show only this process, or those of this module
+        #[arg(long, value_name = "NAME")]
+        process: Option<String>,
+        /// Write to this file, or with - to standard output; a *.erlmb.yaml in the project is enforced from then on
         #[arg(long, short, value_name = "FILE")]
         output: Option<PathBuf>,
     },
@@ -56,7 +59,7 @@ pub enum Command {
         /// Draw only this process, or those of this module, with their neighbours
         #[arg(long, value_name = "NAME")]
         process: Option<String>,
-        /// Write to this file
+        /// Write to this file, or with - to standard output
         #[arg(long, short, value_name = "FILE")]
         output: Option<PathBuf>,
     },

@@ -15,6 +15,7 @@ use crate::pipeline::{self, Goal, Options, Progress, Run, Survey};
 use crate::project::git::Checkout;
 use crate::project::{self, Request, Workspace};
 use crate::report::{contracts, text};
+use crate::review::choice;
 use crate::review::diff::Diff;
 use crate::silence::baseline;
 
@@ -37,9 +38,9 @@ fn show(text: &str) -> Result<(), String> {
 }
 
 fn deliver(text: &str, output: Option<&Path>) -> Result<(), String> {
-    output.map_or_else(
+    output.filter(|path| *path != Path::new("-")).map_or_else(
         || show(text),
-        |path| project::write(path, &anstream::adapter::strip_str(text).to_string()),
+        |path| project::deliver(path, &anstream::adapter::strip_str(text).to_string()),
     )
 }
 
@@ -50,7 +51,11 @@ fn survey(workspace: &Workspace, options: &Options, goal: Goal) -> Result<Survey
 }
 
 fn open(code: &Source) -> Result<Workspace, String> {
-    pipeline::open(&code.options().request(&code.paths)).map_err(|error| error.0)
+    let workspace = pipeline::open(&code.options().request(&code.paths)).map_err(|error| error.0)?;
+    for note in &workspace.notes {
+        print(std::io::stderr(), &format!("warning: {}\n", text::printable(note)))?;
+    }
+    Ok(workspace)
 }
 
 fn check(flags: Check) -> Status {
@@ -65,9 +70,11 @@ fn check(flags: Check) -> Status {
     }
     let (uses_baseline, progress) = (!flags.write_baseline, Progress::on_terminal());
     let run = Run { workspace: &workspace, options, goal: Goal::Check, uses_baseline, progress };
-    let report = run.survey().map_err(|error| error.0)?.report;
+    let Survey { report, scope, .. } = run.survey().map_err(|error| error.0)?;
     if flags.write_baseline {
-        project::write(&workspace.baseline, &baseline::text(&report.diagnostics))?;
+        let old =
+            if scope.is_whole { Vec::new() } else { baseline::load(&workspace.baseline, &report.sources)? };
+        project::deliver(&workspace.baseline, &baseline::text(&report.diagnostics, old, &scope))?;
         let (count, path) =
             (text::counted(report.diagnostics.len(), "finding"), workspace.baseline.to_string_lossy());
         return show(&format!("Wrote {count} to {}\n", text::printable(&path))).map(|()| false);
@@ -121,8 +128,12 @@ fn run(command: Command) -> Status {
         Command::Diff { revision, code, format, deny_warnings } => {
             return diff(&revision, &code, format, deny_warnings);
         }
-        Command::Contracts { code, format, output } => {
+        Command::Contracts { code, format, process, output } => {
             let Survey { processes, report, .. } = survey(&open(&code)?, &code.options(), Goal::Contracts)?;
+            let processes = match process {
+                Some(name) => choice::chosen(processes, &name)?,
+                None => processes,
+            };
             let text = match format.unwrap_or(if output.is_some() {
                 ContractsFormat::Yaml
             } else {

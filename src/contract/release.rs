@@ -13,6 +13,10 @@ impl Release {
         named.and_then(|it| it.1.as_ref()?.parse().ok()).map_or(Release::NEWEST, Release)
     }
 
+    pub fn number(self) -> u32 {
+        self.0
+    }
+
     /// A `start_link` that fails takes the `'EXIT'` of the process out of the mailbox.
     pub fn takes_exit_of_failed_start(self) -> bool {
         self >= Release(26)

@@ -13,6 +13,7 @@ mod expand;
 mod kernel;
 mod limits;
 mod lower;
+pub mod mix;
 mod parse;
 mod resolve;
 mod term;
@@ -133,20 +134,6 @@ impl<'a> FrontEnd<'a> {
         };
         (lowered.into_iter().flat_map(finish).collect(), failures)
     }
-}
-
-/// The strings that a `mix.exs` gives for a key, where it spells them out.
-pub fn setting(text: &str, key: &str) -> Option<Vec<String>> {
-    let strings = |value: &Term| {
-        let items = value.items().unwrap_or(std::slice::from_ref(value)).iter();
-        items
-            .map(|item| if let Head::Text(text) = &item.head { Some(text.to_string()) } else { None })
-            .collect()
-    };
-    let mut found = None;
-    parse::parse(text, &|_, _| Span::default())
-        .walk(&mut |term| found = found.take().or_else(|| strings(term.get(key)?)));
-    found
 }
 
 /// Reads a type that stands at `span` of another file as if it stood in the module.

@@ -31,13 +31,18 @@ impl Term {
 
 fn group(text: &str, start: usize, tokens: &mut std::slice::Iter<Token>, depth: usize) -> Term {
     let mut whole = Term::default();
+    let mut sign = "";
     while let Some(token) = tokens.next().filter(|_| depth <= MAX_DEPTH) {
-        let source = text.get(token.span.range()).unwrap_or_default().to_owned();
+        let source = std::mem::take(&mut sign).to_owned() + text.get(token.span.range()).unwrap_or_default();
         whole.parts.push(match &token.kind {
             TokenKind::Symbol("{" | "[") => group(text, token.span.start as usize, tokens, depth + 1),
             TokenKind::Symbol("}" | "]") if depth > 0 => {
                 whole.source = text.get(start..token.span.end as usize).unwrap_or_default().into();
                 break;
+            }
+            TokenKind::Symbol("-") => {
+                sign = "-";
+                continue;
             }
             TokenKind::Symbol(_) | TokenKind::Dot => continue,
             TokenKind::Atom(word) | TokenKind::String(word) => {

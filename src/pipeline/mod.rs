@@ -15,7 +15,7 @@ use rayon::prelude::*;
 pub use self::progress::Progress;
 use self::read::{load, with_program};
 use crate::actor::{ExprKind, Module};
-use crate::diagnostic::{self, Outcome, Owners};
+use crate::diagnostic::{self, Diagnostic, Outcome, Owners};
 use crate::flow::Flow;
 use crate::isolation::{attempt, isolated};
 use crate::pat::{self, Mode};
@@ -24,7 +24,7 @@ use crate::protocol::{self, Process};
 use crate::report::{Coverage, Report};
 use crate::review::diff::Side;
 use crate::review::graph::{self, Edge, Graph};
-use crate::silence;
+use crate::silence::{self, scope::Scope};
 use crate::source::{File, Sources, Span};
 use crate::summary::plain::Plain;
 use crate::translate::{World, joined, worlds};
@@ -94,12 +94,15 @@ pub struct Survey {
     pub report: Report,
     pub processes: Vec<Process>,
     pub graph: Graph,
+    pub scope: Scope,
+    /// The findings before any is silenced, if the goal is everything.
+    unsilenced: Vec<Diagnostic>,
 }
 
 impl Survey {
     pub fn side(&self) -> Side<'_> {
-        let Survey { report, processes, graph } = self;
-        Side { diagnostics: &report.diagnostics, sites: &report.sites, processes, graph }
+        let Survey { report, processes, graph, scope, unsilenced } = self;
+        Side { diagnostics: &report.diagnostics, unsilenced, sites: &report.sites, processes, graph, scope }
     }
 }
 
@@ -164,8 +167,7 @@ struct Found {
     processes: Vec<Process>,
     edges: Vec<Edge>,
     coverage: Coverage,
-    /// The project's own, as the names of their functions start.
-    modules: Vec<String>,
+    scope: Scope,
 }
 
 impl Run<'_> {
@@ -189,27 +191,28 @@ impl Run<'_> {
             )
         })?;
         self.progress.finish();
-        let (Found { mut outcome, processes, edges, coverage, modules }, diagnostics) = program?;
+        let (Found { mut outcome, processes, edges, coverage, mut scope }, diagnostics) = program?;
         pats.into_iter()
             .chain([Outcome { diagnostics, sites: Vec::new() }])
             .for_each(|other| outcome.extend(other));
         outcome.keep_own(&sources, workspace.is_foreign());
         outcome.settle(&sources);
-        let is_checked = |function: &str| {
-            workspace.is_whole
-                || modules
-                    .iter()
-                    .any(|module| function.strip_prefix(module).is_some_and(|rest| !rest.contains('.')))
-        };
+        scope.is_whole = workspace.is_whole;
+        if !outcome.diagnostics.is_empty() || !scope.is_whole {
+            scope.functions.extend(
+                workspace.own_sources().map(|it| workspace.rooted(&it.path).to_string_lossy().into()),
+            );
+        }
+        let unsilenced = if self.goal == Goal::Everything { outcome.diagnostics.clone() } else { Vec::new() };
         let silenced = match self.goal {
             Goal::Contracts => 0,
-            _ => silence::apply(&mut outcome, workspace, &sources, self.uses_baseline.then_some(&is_checked))
+            _ => silence::apply(&mut outcome, workspace, &sources, self.uses_baseline.then_some(&scope))
                 .map_err(Error)?,
         };
         let graph = Graph::new(edges, &processes, &outcome.diagnostics);
         let mut report = Report::new(sources, workspace.own_sources().count(), outcome, silenced);
         report.coverage = coverage;
-        Ok(Survey { report, processes, graph })
+        Ok(Survey { report, processes, graph, scope, unsilenced })
     }
 
     fn pat(&self, input: &Input, sources: &Sources) -> Outcome {
@@ -277,8 +280,10 @@ impl Run<'_> {
         let coverage =
             Coverage::new(flow.program, sends, &outcome.sites, sources, |span| files.contains(&span.file));
 
-        let mut edges = Vec::new();
+        let (mut edges, mut scope) = (Vec::new(), Scope::default());
         if self.goal == Goal::Everything || !outcome.diagnostics.is_empty() {
+            let modules = flow.program.modules.iter().filter(|it| own.contains(&it.name));
+            scope.functions = modules.flat_map(|it| &it.functions).map(|it| it.name.to_string()).collect();
             let owners = Owners::new(flow.program, sources);
             for diagnostic in &mut outcome.diagnostics {
                 diagnostic.function =
@@ -298,7 +303,8 @@ impl Run<'_> {
         let prefix = |module: &&crate::actor::Name| {
             module.strip_prefix(crate::actor::ELIXIR).map_or(format!("{module}:"), |it| format!("{it}."))
         };
-        Found { outcome, processes, edges, coverage, modules: own.iter().map(prefix).collect() }
+        scope.modules = own.iter().map(prefix).collect();
+        Found { outcome, processes, edges, coverage, scope }
     }
 }
 

@@ -4,6 +4,7 @@ use std::path::Path;
 use std::sync::{Arc, OnceLock};
 
 use rayon::prelude::*;
+use rustc_hash::FxHashMap;
 
 use super::{Error, Progress};
 use crate::actor::{Behaviour, Module, Program};
@@ -51,14 +52,20 @@ pub fn with_program<T>(
     let of = |language| inputs.par_iter().filter(move |input| input.language == language);
     let has_elixir = inputs.iter().any(|input| input.language == Language::Elixir);
     let headers = HeaderFiles::new(sources, &workspace.include_dirs, inputs);
-    let front_end = erlang::FrontEnd::new(&headers, &workspace.defines);
+    let mut front_ends = FxHashMap::default();
+    for defines in
+        inputs.iter().map(|input| workspace.defines_of(&input.path)).chain([&workspace.defines[..]])
+    {
+        front_ends.entry(defines).or_insert_with(|| erlang::FrontEnd::new(&headers, defines));
+    }
+    let front_end = |file: &File| &front_ends[workspace.defines_of(&file.path)];
     let loaded = |input| {
         progress.advance();
         either(load(input, sources)).map_right(|unreadable| *unreadable)
     };
     progress.start("Reading", inputs.len());
     let lower = |input| {
-        let lower = |file: Arc<File>| isolated("reading", &file, || front_end.lower(&file));
+        let lower = |file: Arc<File>| isolated("reading", &file, || front_end(&file).lower(&file));
         loaded(input).left_and_then(|file| either(lower(file)).map_right(diagnostic::of_failure))
     };
     let (library, (mut modules, mut diagnostics)): (_, (Vec<Module>, Vec<_>)) = rayon::join(
@@ -82,9 +89,12 @@ pub fn with_program<T>(
     }
 
     let read_type = |module: &Module, member: &Text| match module.file.notation() {
-        Notation::Erlang => {
-            front_end.lower_type(module, &member.text, &sources.get(member.span.file), member.span)
-        }
+        Notation::Erlang => front_ends[&workspace.defines[..]].lower_type(
+            module,
+            &member.text,
+            &sources.get(member.span.file),
+            member.span,
+        ),
         Notation::Elixir => elixir::lower_type(module, &member.text, member.span),
     };
     mistakes.extend(sidecar::apply(contracts, &mut modules, &read_type));
@@ -106,7 +116,7 @@ pub fn with_program<T>(
     }
     diagnostics.extend(mistakes.into_iter().map(diagnostic::of_yaml));
 
-    drop(front_end);
+    drop(front_ends);
 
     behaviour::alike::recognise(&mut modules, &mut library);
     let models = Behaviour::ALL.map(|_| OnceLock::new());

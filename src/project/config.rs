@@ -9,7 +9,7 @@ use crate::diagnostic::{Code, Severity};
 use crate::source::Sources;
 use crate::yaml::{self, Mistake, Node, Text};
 
-pub const NAME: &str = "erlmb.yaml";
+pub const NAMES: [&str; 2] = ["erlmb.yaml", "erlmb.yml"];
 const KEYS: [&str; 6] = ["version", "paths", "exclude", "contracts", "severity", "baseline"];
 
 /// Its paths are complete.
@@ -21,6 +21,8 @@ pub struct Config {
     /// `None` switches a code off.
     pub severities: Vec<(Code, Option<Severity>)>,
     pub baseline: Option<PathBuf>,
+    /// An `erlmb.yml` beside an `erlmb.yaml`.
+    pub ignored: Option<PathBuf>,
 }
 
 fn texts(node: &Node, key: &str) -> Result<Vec<Text>, Mistake> {
@@ -85,14 +87,15 @@ fn severity((code, level): &(Node, Node)) -> Result<(Code, Option<Severity>), Mi
 impl Config {
     /// The settings in a folder, if it has any.
     pub fn of(root: &Path) -> Result<Config, String> {
-        let path = paths::relative(&root.join(NAME), &paths::working_directory());
-        if path.symlink_metadata().is_err() {
-            return Ok(Config::default());
-        }
+        let files = NAMES.map(|name| paths::relative(&root.join(name), &paths::working_directory()));
+        let mut files = files.into_iter().filter(|path| path.symlink_metadata().is_ok());
+        let Some(path) = files.next() else { return Ok(Config::default()) };
+        let ignored = files.next();
         let sources = Sources::default();
         let file = sources.add(&path, read(&path).map_err(|cause| format!("{}: {cause}", path.display()))?);
         yaml::parse(&file)
             .and_then(|tree| Config::read(root, &tree))
+            .map(|config| Config { ignored, ..config })
             .map_err(|mistake| mistake.sentence(&sources))
     }
 

@@ -18,7 +18,7 @@ pub fn discover(roots: &[PathBuf]) -> Result<Vec<Input>, String> {
         let metadata =
             root.metadata().map_err(|error| format!("{}: {}", root.display(), decode::cause(&error)))?;
         if metadata.is_dir() {
-            walk.folder(root);
+            walk.folder(root)?;
         } else {
             let unknown = || format!("{}: it is not an .erl, .ex, .exs or .pat file", root.display());
             let script = root.extension().filter(|&it| it == "exs").map(|_| Language::Elixir);
@@ -52,12 +52,12 @@ pub fn add_yaml(inputs: &mut Vec<Input>, files: &[PathBuf]) -> Result<(), String
     Ok(())
 }
 
-fn language(path: &Path) -> Option<Language> {
+pub fn language(path: &Path) -> Option<Language> {
     match path.extension()?.to_str()? {
         "erl" => Some(Language::Erlang),
         "ex" => Some(Language::Elixir),
         "pat" => Some(Language::Pat),
-        "yaml" if path.file_name()?.as_encoded_bytes().ends_with(b".erlmb.yaml") => Some(Language::Yaml),
+        "yaml" | "yml" if path.file_stem()?.as_encoded_bytes().ends_with(b".erlmb") => Some(Language::Yaml),
         _ => None,
     }
 }
@@ -70,14 +70,14 @@ struct Walk {
 }
 
 impl Walk {
-    fn folder(&mut self, root: &Path) {
+    fn folder(&mut self, root: &Path) -> Result<(), String> {
         let mut unread = vec![root.to_owned()];
         while let Some(folder) = unread.pop() {
             let Some(folder) = folder.canonicalize().ok().filter(|real| self.seen.insert(real.clone()))
             else {
                 continue;
             };
-            for path in paths::entries(&folder) {
+            for path in paths::listed(&folder)? {
                 // Hidden files are the droppings of editors and archivers, such as `._shop.erl`.
                 let name = path.file_name().unwrap_or_default();
                 if name.as_encoded_bytes().starts_with(b".") || name == "_build" {
@@ -90,6 +90,7 @@ impl Walk {
                 }
             }
         }
+        Ok(())
     }
 
     /// Of several names for one file, its own is preferred, and then the first in order.

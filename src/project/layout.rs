@@ -2,9 +2,12 @@
 
 use std::path::{Path, PathBuf};
 
-use super::{config, paths, read};
-use crate::elixir;
-use crate::erlang::terms::{self, Term};
+use globset::Glob;
+
+use super::rebar::Rebar;
+use super::{config, discover, paths, read};
+use crate::contract::release::Release;
+use crate::elixir::mix::{self, Setting};
 
 pub type Define = (String, Option<String>);
 
@@ -13,19 +16,29 @@ pub struct Layout {
     pub sources: Vec<PathBuf>,
     pub dependencies: Vec<PathBuf>,
     pub include_dirs: Vec<PathBuf>,
+    /// The macros of a file that is in no application.
     pub defines: Vec<Define>,
+    /// The folder of each application and dependency, with its macros.
+    pub applications: Vec<(PathBuf, Vec<Define>)>,
+    /// What may hide sources.
+    pub notes: Vec<String>,
 }
 
-fn text_of(folder: &Path, name: &str) -> Option<String> {
-    read(&folder.join(name)).ok()
+fn text_of(folder: &Path, name: &str) -> Result<Option<String>, String> {
+    let path = folder.join(name);
+    let text = path.symlink_metadata().is_ok().then(|| read(&path));
+    text.transpose().map_err(|cause| format!("{}: {cause}", paths::shown(&path)))
 }
 
 fn makefile(folder: &Path) -> Option<String> {
-    text_of(folder, "Makefile").filter(|text| text.contains("erlang.mk"))
+    read(&folder.join("Makefile")).ok().filter(|text| text.contains("erlang.mk"))
 }
 
 fn is_project(folder: &Path) -> bool {
-    [config::NAME, "rebar.config", "mix.exs"].iter().any(|name| folder.join(name).is_file())
+    config::NAMES
+        .iter()
+        .chain(&["rebar.config", "mix.exs"])
+        .any(|name| folder.join(name).symlink_metadata().is_ok())
         || makefile(folder).is_some()
 }
 
@@ -41,77 +54,135 @@ pub fn umbrella_of(root: &Path) -> Option<&Path> {
     root.parent().filter(|apps| apps.ends_with("apps"))?.parent().filter(|outer| is_project(outer))
 }
 
-/// The folders that a path stands for, in which `*` may be a whole part.
-fn expanded(root: &Path, pattern: &str) -> Vec<PathBuf> {
-    let step = |folders: Vec<PathBuf>, part: &str| match part {
-        "*" => folders.iter().flat_map(|folder| paths::entries(folder)).collect(),
-        _ => folders.iter().map(|folder| folder.join(part)).collect(),
-    };
-    let mut folders = pattern.split('/').fold(vec![root.to_owned()], step);
-    folders.retain(|folder| folder.is_dir());
-    folders
+/// The folders that a path with wildcards stands for.
+fn expanded(root: &Path, pattern: &str) -> Result<Vec<PathBuf>, String> {
+    let mut folders = vec![root.to_owned()];
+    for part in pattern.split('/') {
+        let glob = Glob::new(part).ok().filter(|_| part.contains(['*', '?', '[', '{']));
+        let Some(glob) = glob.map(|glob| glob.compile_matcher()) else {
+            folders = folders.iter().map(|folder| folder.join(part)).filter(|it| it.is_dir()).collect();
+            continue;
+        };
+        let mut unread = std::mem::take(&mut folders);
+        folders.extend(unread.iter().filter(|_| part == "**").cloned());
+        while let Some(folder) = unread.pop() {
+            for path in paths::listed(&folder)?.into_iter().filter(|path| path.is_dir()) {
+                let name = path.file_name().unwrap_or_default();
+                if !glob.is_match(name) || name.as_encoded_bytes().starts_with(b".") || name == "_build" {
+                    continue;
+                }
+                unread.extend((part == "**" && !path.is_symlink()).then(|| path.clone()));
+                folders.push(path);
+            }
+        }
+    }
+    folders.sort();
+    Ok(folders)
 }
 
-fn words(list: Option<&Term>) -> Option<Vec<String>> {
-    Some(list?.parts.iter().filter_map(|item| item.parts.first().unwrap_or(item).word.clone()).collect())
+fn strings(words: &[&str]) -> Vec<String> {
+    words.iter().map(|&it| it.into()).collect()
 }
 
-fn or_default(written: Option<Vec<String>>, default: &[&str]) -> Vec<String> {
-    written.unwrap_or_else(|| default.iter().map(|&it| it.into()).collect())
+/// The settings that an application of a rebar3 project has from the root.
+struct Outer<'r> {
+    root: &'r Path,
+    rebar: &'r Rebar,
+    release: Release,
 }
 
 impl Layout {
-    pub fn of(root: &Path) -> Layout {
+    pub fn of(root: &Path, release: Release) -> Result<Layout, String> {
         let mut layout = Layout::default();
-        let mut libraries = vec!["_checkouts/*".to_owned(), "_build/default/lib/*".into(), "deps/*".into()];
-        let mut applications = vec![".".to_owned(), "apps/*".into()];
-        if let Some(mix) = text_of(root, "mix.exs") {
-            let folders =
-                |key| elixir::setting(&mix, key).into_iter().flatten().map(|folder| format!("{folder}/*"));
-            applications.extend(folders("apps_path"));
-            libraries.extend(folders("deps_path"));
-        } else if let Some(rebar) = text_of(root, "rebar.config") {
-            applications =
-                or_default(words(terms::read(&rebar).get("project_app_dirs")), &[".", "apps/*", "lib/*"]);
+        let mut libraries = strings(&["_checkouts/*", "_build/default/lib/*", "deps/*"]);
+        let mut applications = strings(&[".", "apps/*"]);
+        let rebar = text_of(root, "rebar.config")?.map(|text| Rebar::read(&text));
+        if let Some(mix) = text_of(root, "mix.exs")? {
+            for (key, patterns) in [("apps_path", &mut applications), ("deps_path", &mut libraries)] {
+                patterns.extend(layout.setting(root, &mix, key, &[]).iter().map(|it| format!("{it}/*")));
+            }
+        } else if let Some(rebar) = &rebar {
+            applications = rebar.applications().unwrap_or(strings(&[".", "apps/*", "lib/*"]));
         }
-        for application in applications.iter().flat_map(|pattern| expanded(root, pattern)) {
-            layout.add(&application);
+        let (rebar, none) = (&rebar.unwrap_or_default(), &Rebar::default());
+        layout.defines = rebar.defines(release);
+        if let Some(text) = makefile(root) {
+            let own = layout.add_flags(root, &text);
+            layout.defines.extend(own);
         }
-        for library in libraries.iter().flat_map(|pattern| expanded(root, pattern)) {
-            let mut its = Layout::default();
-            its.add(&library);
-            layout.dependencies.extend(its.sources);
+        layout.include_dirs.extend(rebar.include_dirs().map(|it| root.join(it)));
+        for pattern in &applications {
+            for application in expanded(root, pattern)? {
+                let inherited = layout.defines.clone();
+                layout.add(&application, inherited, &Outer { root, rebar, release })?;
+            }
         }
-        layout
+        for pattern in &libraries {
+            for library in expanded(root, pattern)? {
+                let mut its = Layout::default();
+                its.add(&library, Vec::new(), &Outer { root: &library, rebar: none, release })?;
+                layout.dependencies.extend(its.sources);
+                layout.include_dirs.extend(its.include_dirs);
+                layout.applications.extend(its.applications);
+            }
+        }
+        Ok(layout)
     }
 
-    fn add(&mut self, application: &Path) {
-        let mut folders = vec!["src".to_owned()];
-        if let Some(mix) = text_of(application, "mix.exs") {
-            let setting = |key, default| or_default(elixir::setting(&mix, key), default);
-            folders = [setting("elixirc_paths", &["lib"]), setting("erlc_paths", &["src"])].concat();
-            self.include_dirs.extend(setting("erlc_include_path", &[]).iter().map(|it| application.join(it)));
+    fn setting(&mut self, application: &Path, mix: &str, key: &str, default: &[&str]) -> Vec<String> {
+        match mix::setting(mix, key) {
+            Setting::Strings(written) => return written,
+            Setting::Absent => {}
+            Setting::Computed => self.notes.push(format!(
+                "{}: `{key}` is computed, so its default is used; list the folders under `paths` in erlmb.yaml",
+                paths::shown(&application.join("mix.exs"))
+            )),
         }
-        if let Some(rebar) = text_of(application, "rebar.config") {
-            let (rebar, none) = (terms::read(&rebar), Term::default());
-            let options = rebar.get("erl_opts").unwrap_or(&none);
-            folders.extend(words(rebar.get("src_dirs").or(options.get("src_dirs"))).into_iter().flatten());
+        strings(default)
+    }
+
+    fn add(&mut self, application: &Path, mut defines: Vec<Define>, outer: &Outer) -> Result<(), String> {
+        let rebar = text_of(application, "rebar.config")?.map(|text| Rebar::read(&text)).unwrap_or_default();
+        let written = [rebar.source_dirs(), outer.rebar.source_dirs()].into_iter().find(|it| !it.is_empty());
+        let mut folders = written.unwrap_or(vec![("src".into(), None)]);
+        if let Some(mix) = text_of(application, "mix.exs")? {
+            folders.retain(|_| !rebar.source_dirs().is_empty());
+            for (key, default) in [("elixirc_paths", "lib"), ("erlc_paths", "src")] {
+                folders.extend(
+                    self.setting(application, &mix, key, &[default]).into_iter().map(|it| (it, None)),
+                );
+            }
+            let include_dirs = self.setting(application, &mix, "erlc_include_path", &[]);
+            self.include_dirs.extend(include_dirs.iter().map(|it| application.join(it)));
+        }
+        for folder in rebar.include_dirs().chain(outer.rebar.include_dirs()) {
             self.include_dirs.extend(
-                options.entries("i").filter_map(|it| Some(application.join(it.first()?.word.as_ref()?))),
+                [outer.root.join(folder), application.join(folder)].into_iter().filter(|it| it.is_dir()),
             );
-            let define = |entry: &[Term]| {
-                Some((entry.first()?.word.clone()?, entry.get(1).map(|value| value.source.clone())))
-            };
-            self.defines.extend(options.entries("d").filter_map(define));
         }
-        makefile(application).iter().for_each(|text| self.add_flags(application, text));
-        self.sources
-            .extend(folders.iter().map(|folder| application.join(folder)).filter(|folder| folder.is_dir()));
+        let mut own = rebar.defines(outer.release);
+        own.extend(makefile(application).into_iter().flat_map(|text| self.add_flags(application, &text)));
+        defines.retain(|inherited| own.iter().all(|it| it.0 != inherited.0));
+        self.applications
+            .push((application.canonicalize().unwrap_or(application.into()), [defines, own].concat()));
+        for (folder, is_recursive) in folders {
+            let folder = application.join(folder);
+            match is_recursive.or(rebar.is_recursive()).or(outer.rebar.is_recursive()) {
+                _ if !folder.is_dir() => {}
+                Some(false) => self.sources.extend(
+                    paths::listed(&folder)?
+                        .into_iter()
+                        .filter(|it| it.is_file() && discover::language(it).is_some()),
+                ),
+                _ => self.sources.push(folder),
+            }
+        }
+        Ok(())
     }
 
-    /// The `-D` and `-I` in `ERLC_OPTS`, outside of conditions.
-    fn add_flags(&mut self, application: &Path, makefile: &str) {
-        let mut depth = 0usize;
+    /// Adds the `-I` in `ERLC_OPTS`, outside of conditions, and gives the `-D`.
+    fn add_flags(&mut self, application: &Path, makefile: &str) -> Vec<Define> {
+        let (mut depth, mut defines) = (0usize, Vec::new());
         for line in makefile.replace("\\\n", " ").lines().map(str::trim) {
             depth = (depth + usize::from(line.starts_with("if")))
                 .saturating_sub(usize::from(line.starts_with("endif")));
@@ -126,10 +197,11 @@ impl Layout {
                     _ if flag == "-I" => {
                         self.include_dirs.push(application.join(value.trim_start_matches("$(CURDIR)/")))
                     }
-                    Some((name, value)) => self.defines.push((name.into(), Some(value.into()))),
-                    None => self.defines.push((value.into(), None)),
+                    Some((name, value)) => defines.push((name.into(), Some(value.into()))),
+                    None => defines.push((value.into(), None)),
                 }
             }
         }
+        defines
     }
 }

@@ -9,6 +9,7 @@ pub mod git;
 mod headers;
 mod layout;
 mod paths;
+mod rebar;
 mod release;
 #[cfg(test)]
 mod tests;
@@ -21,8 +22,9 @@ pub use decode::read;
 #[cfg(test)]
 use discover::discover;
 pub use headers::HeaderFiles;
+pub use paths::from_repository;
 pub use workspace::{Request, Workspace};
-pub use write::write;
+pub use write::deliver;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Language {

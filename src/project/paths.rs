@@ -25,10 +25,27 @@ pub fn directory_of(file: &Path) -> PathBuf {
 
 /// The entries of a directory in order; none if it cannot be read.
 pub fn entries(directory: &Path) -> Vec<PathBuf> {
+    listed(directory).unwrap_or_default()
+}
+
+/// The entries of a directory in order, or why it cannot be read.
+pub fn listed(directory: &Path) -> Result<Vec<PathBuf>, String> {
+    let paths = directory.read_dir().and_then(|entries| entries.map(|entry| Ok(entry?.path())).collect());
     let mut paths: Vec<_> =
-        directory.read_dir().into_iter().flatten().flatten().map(|entry| entry.path()).collect();
+        paths.map_err(|error| format!("{}: {}", shown(directory), super::decode::cause(&error)))?;
     paths.sort();
-    paths
+    Ok(paths)
+}
+
+pub fn shown(path: &Path) -> String {
+    relative(path, &working_directory()).display().to_string()
+}
+
+/// A path from the working directory, as it is from the root of the repository around that.
+pub fn from_repository(path: &Path) -> PathBuf {
+    let here = working_directory();
+    let top = here.ancestors().find(|level| level.join(".git").exists());
+    top.map_or(path.to_owned(), |top| relative(&absolute(path, &here), top))
 }
 
 /// The reverse of [`relative`].

@@ -4,8 +4,8 @@ use std::path::{Path, PathBuf};
 
 use rustc_hash::FxHashSet;
 
-use super::config::Config;
-use super::discover::{add_yaml, discover};
+use super::config::{self, Config};
+use super::discover::{add_yaml, discover, language};
 use super::layout::{self, Define, Layout};
 use super::{Input, Language, paths, release};
 use crate::contract::release::Release;
@@ -29,7 +29,11 @@ pub struct Workspace {
     /// The project's own files come first.
     pub inputs: Vec<Input>,
     pub include_dirs: Vec<PathBuf>,
+    /// The macros of the project as a whole.
     pub defines: Vec<Define>,
+    applications: Vec<(PathBuf, Vec<Define>)>,
+    /// What the user should know about settings that could not be followed.
+    pub notes: Vec<String>,
     pub config: Config,
     pub baseline: PathBuf,
     /// No path was named, so all of the project is checked.
@@ -44,15 +48,17 @@ impl Workspace {
         let here = paths::working_directory();
         let start = request.folder.clone().unwrap_or(here.clone());
         let project = layout::root_of(&start);
-        let mut layout = project.map(Layout::of).unwrap_or_default();
-        let own = std::mem::take(&mut layout.sources);
         // An application of an umbrella has the settings of that, and the others for its dependencies.
-        let umbrella =
-            project.filter(|root| !root.join(super::config::NAME).exists()).and_then(layout::umbrella_of);
-        if let Some(outer) = umbrella.map(Layout::of) {
+        let has_settings = |root: &Path| config::NAMES.iter().any(|name| root.join(name).exists());
+        let umbrella = project.filter(|root| !has_settings(root)).and_then(layout::umbrella_of);
+        let root = umbrella.or(project).unwrap_or(&start).to_owned();
+        let pinned = release::pinned(&root).map(|number| (Release::MACRO.into(), Some(number.to_string())));
+        let release = Release::among(&[pinned.as_slice(), &request.defines].concat());
+        let mut layout = project.map(|it| Layout::of(it, release)).transpose()?.unwrap_or_default();
+        let own = std::mem::take(&mut layout.sources);
+        if let Some(outer) = umbrella.map(|it| Layout::of(it, release)).transpose()? {
             layout = Layout { dependencies: [&outer.sources[..], &outer.dependencies].concat(), ..outer };
         }
-        let root = umbrella.or(project).unwrap_or(&start).to_owned();
         let config = Config::of(&root)?;
 
         let is_whole = request.paths.is_empty() && umbrella.is_none();
@@ -81,20 +87,46 @@ impl Workspace {
             foreign.extend(
                 ["_build", "deps", "_checkouts"].iter().filter_map(|it| root.join(it).canonicalize().ok()),
             );
-            let beside = paths::entries(&root)
-                .into_iter()
-                .filter(|path| path.as_os_str().as_encoded_bytes().ends_with(b".erlmb.yaml"));
+            // The copy that `diff` makes has links to the libraries of the working tree.
+            let libraries = layout
+                .dependencies
+                .iter()
+                .filter_map(|it| Some(it.canonicalize().ok()?.parent()?.to_owned()));
+            foreign.extend(libraries.filter(|it| {
+                it.components().any(|part| part.as_os_str() == "_build") && !root.starts_with(it)
+            }));
+            let beside =
+                paths::entries(&root).into_iter().filter(|path| language(path) == Some(Language::Yaml));
             add_yaml(&mut inputs, &beside.collect::<Vec<_>>())?;
         }
         add_yaml(&mut inputs, &[&config.contracts[..], &request.contracts].concat())?;
 
-        let release = release::pinned(&root).map(|number| (Release::MACRO.into(), Some(number.to_string())));
-        layout.defines.splice(..0, release);
-        layout.defines.retain(|own| request.defines.iter().all(|given| given.0 != own.0));
+        let complete = |own: Vec<Define>| {
+            let own = pinned
+                .iter()
+                .cloned()
+                .chain(own)
+                .filter(|own| request.defines.iter().all(|given| given.0 != own.0));
+            own.chain(request.defines.iter().cloned()).collect::<Vec<_>>()
+        };
+        let mut notes =
+            if request.paths.is_empty() && config.paths.is_none() { layout.notes } else { Vec::new() };
+        notes.extend(
+            config
+                .ignored
+                .iter()
+                .map(|it| format!("{}: it is not read beside erlmb.yaml; merge the two", it.display())),
+        );
         Ok(Workspace {
             baseline: paths::relative(config.baseline.as_ref().unwrap_or(&root.join(BASELINE)), &here),
             include_dirs: [&request.include_dirs[..], &layout.include_dirs].concat(),
-            defines: [layout.defines, request.defines.clone()].concat(),
+            defines: complete(layout.defines),
+            applications: layout
+                .applications
+                .into_iter()
+                .map(|(folder, own)| (folder, complete(own)))
+                .collect(),
+            notes,
             root,
             inputs,
             config,
@@ -106,6 +138,13 @@ impl Workspace {
 
     pub fn own_sources(&self) -> impl Iterator<Item = &Input> {
         self.inputs.iter().filter(|input| input.language != Language::Yaml && !input.is_dependency)
+    }
+
+    /// The macros of the innermost application that holds a file.
+    pub fn defines_of(&self, path: &Path) -> &[Define] {
+        let path = paths::absolute(path, &self.here);
+        let holders = self.applications.iter().filter(|it| path.starts_with(&it.0));
+        holders.min_by_key(|it| std::cmp::Reverse(it.0.as_os_str().len())).map_or(&self.defines, |it| &it.1)
     }
 
     /// A test for whether a file that has been read, a header included, belongs to a dependency.

@@ -3,9 +3,27 @@
 use std::io::Write;
 use std::path::Path;
 
-use super::{decode, paths};
+use super::{config, decode, paths};
 
-pub fn write(path: &Path, text: &str) -> Result<(), String> {
+/// What the build reads, and no command of ours writes.
+const SOURCES: [&str; 10] = ["erl", "hrl", "ex", "exs", "heex", "pat", "xrl", "yrl", "config", "src"];
+
+/// Writes the output of a command, which never replaces a source file or the settings.
+pub fn deliver(path: &Path, text: &str) -> Result<(), String> {
+    let is_source = |path: &Path| {
+        path.extension().is_some_and(|own| SOURCES.iter().any(|it| own == *it))
+            || config::NAMES.iter().chain(&["Makefile"]).any(|name| path.ends_with(name))
+    };
+    if path.canonicalize().is_ok_and(|real| is_source(&real) || is_source(path)) {
+        return Err(format!(
+            "{}: it is a source file, and is not overwritten; name another file",
+            path.display()
+        ));
+    }
+    write(path, text)
+}
+
+fn write(path: &Path, text: &str) -> Result<(), String> {
     // A link stays a link.
     let real = path.canonicalize().unwrap_or_else(|_| path.to_owned());
     let old = real.metadata().ok();

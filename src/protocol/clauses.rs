@@ -3,9 +3,12 @@
 //! A clause may leave the choice to a `case` or to a helper, as `{call, From, Request}` does. Each way
 //! through that choice is a form of its own, so that it makes no difference where the choice is written.
 
+use std::rc::Rc;
+
 use rustc_hash::FxHashMap;
 
-use super::{Offer, forms};
+use super::shapes::{Scope, Shapes, Term};
+use super::{Offer, answers, forms};
 use crate::actor::{Clause, Envelope, Expr, ExprKind, FunctionId, Kind, Pattern, Type, Var};
 use crate::contract::role::Role;
 use crate::flow::Flow;
@@ -14,20 +17,14 @@ const MAX_FORMS: usize = 256;
 const MAX_CALLS: usize = 4;
 const MAX_STEPS: usize = 50_000;
 
-/// What a variable holds.
-#[derive(Clone)]
-enum Content {
-    /// The part of the message at this path.
-    Part(Vec<usize>),
-    Term(Type),
-}
+/// The path to the part of the message that a term is, if it is one.
+type Content = Option<Vec<usize>>;
 
-/// The variables of one call.
+/// The variables of one call that hold parts of the message.
 #[derive(Clone)]
-struct Frame {
-    function: FunctionId,
-    variables: FxHashMap<Var, Content>,
-    depth: usize,
+struct Frame<'a> {
+    scope: Rc<Scope<'a>>,
+    variables: FxHashMap<Var, Vec<usize>>,
 }
 
 struct Reader<'a> {
@@ -35,45 +32,31 @@ struct Reader<'a> {
     steps: usize,
 }
 
-impl Frame {
+impl Frame<'_> {
     fn content(&self, expr: &Expr) -> Content {
-        match &expr.kind {
-            ExprKind::Var(var) if let Some(known) = self.variables.get(var) => known.clone(),
-            _ => Content::Term(self.form(expr)),
-        }
-    }
-
-    fn form(&self, expr: &Expr) -> Type {
-        match &expr.kind {
-            ExprKind::Literal(literal @ crate::actor::Literal::Atom(_)) => forms::of_literal(literal),
-            ExprKind::Tuple(parts) => Type::Tuple(parts.iter().map(|part| self.form(part)).collect()),
-            ExprKind::Var(var) if let Some(Content::Term(ty)) = self.variables.get(var) => ty.clone(),
-            _ => Type::Any,
-        }
+        if let ExprKind::Var(var) = &expr.kind { self.variables.get(var).cloned() } else { None }
     }
 
     fn bind(&mut self, pattern: &Pattern, content: &Content) {
         match (pattern, content) {
-            (Pattern::Bind(var), _) => _ = self.variables.insert(*var, content.clone()),
+            (Pattern::Bind(var), Some(path)) => _ = self.variables.insert(*var, path.clone()),
             (Pattern::Both(left, right), _) => {
                 [left, right].into_iter().for_each(|side| self.bind(side, content))
             }
-            (Pattern::Tuple(parts), Content::Part(path)) => {
+            (Pattern::Tuple(parts), Some(path)) => {
                 parts
                     .iter()
                     .enumerate()
-                    .for_each(|(at, part)| self.bind(part, &Content::Part([path, &[at][..]].concat())));
+                    .for_each(|(at, part)| self.bind(part, &Some([path, &[at][..]].concat())));
             }
-            (Pattern::Map(fields), Content::Part(_)) => {
-                fields.iter().for_each(|field| self.bind(&field.1, content))
-            }
+            (Pattern::Map(fields), Some(_)) => fields.iter().for_each(|field| self.bind(&field.1, content)),
             _ => {}
         }
     }
 }
 
 impl Offer {
-    fn answer(&mut self, to: &[usize], reply: Type) {
+    fn answer(&mut self, to: &[usize], replies: &[Type]) {
         let known =
             (0..=to.len()).rev().find(|&length| forms::at(&mut self.message, &to[..length]).is_some());
         if let Some(slot @ Type::Any) =
@@ -81,26 +64,26 @@ impl Offer {
         {
             *slot = Type::Kind(Kind::Pid);
         }
-        self.replies.push(reply);
+        self.replies.extend_from_slice(replies);
     }
 }
 
-impl Reader<'_> {
+impl<'a> Reader<'a> {
     /// Goes through clauses. Those that choose by a part of the message split each offer, if `may_split`.
     fn choose(
         &mut self,
         subjects: &[Content],
-        clauses: &[Clause],
-        frame: &Frame,
+        clauses: &'a [Clause],
+        frame: &Frame<'a>,
         may_split: bool,
         offers: &mut Vec<Offer>,
     ) {
         let is_choice = |(at, subject): (usize, &Content)| match subject {
-            Content::Part(path)
+            Some(path)
                 if clauses.iter().any(|it| {
                     it.patterns
                         .get(at)
-                        .is_some_and(|it| forms::first_atom(&forms::of_pattern(it, &clauses[0])).is_some())
+                        .is_some_and(|it| forms::first_atom(&forms::of_pattern(it, &[])).is_some())
                 }) =>
             {
                 Some((at, path.clone()))
@@ -122,7 +105,7 @@ impl Reader<'_> {
                 self.visit(&clause.body, &mut inner, may_split && clauses.len() == 1, offers);
                 continue;
             };
-            let (asked, mut own) = (forms::of_pattern(pattern, clause), offers.clone());
+            let (asked, mut own) = (forms::of_pattern(pattern, &clause.guard), offers.clone());
             own.retain_mut(|offer| match forms::at(&mut offer.message, path) {
                 _ if self.flow.library.is_last_resort(clause, pattern) => false,
                 Some(part) if forms::covers(part, &asked) => {
@@ -140,7 +123,7 @@ impl Reader<'_> {
         }
     }
 
-    fn visit(&mut self, expr: &Expr, frame: &mut Frame, may_split: bool, offers: &mut Vec<Offer>) {
+    fn visit(&mut self, expr: &'a Expr, frame: &mut Frame<'a>, may_split: bool, offers: &mut Vec<Offer>) {
         self.steps += 1;
         let (flow, role) = (self.flow, self.flow.library.role_of(expr));
         let sent = match (&expr.kind, role) {
@@ -151,12 +134,13 @@ impl Reader<'_> {
         };
         match &expr.kind {
             _ if let Some((to, message)) = sent
-                && let Content::Part(path) = frame.content(to) =>
+                && let Some(path) = frame.content(to) =>
             {
                 self.visit(message, frame, may_split, offers);
-                offers.iter_mut().for_each(|offer| offer.answer(&path, frame.form(message)));
+                let replies = Shapes::new(flow).all(&Term::Code(message, frame.scope.clone()));
+                offers.iter_mut().for_each(|offer| offer.answer(&path, &replies));
             }
-            ExprKind::Var(var) if let Some(Content::Part(path)) = frame.variables.get(var) => {
+            ExprKind::Var(var) if let Some(path) = frame.variables.get(var) => {
                 offers
                     .iter_mut()
                     .filter(|offer| !offer.kept.contains(path))
@@ -172,14 +156,13 @@ impl Reader<'_> {
             }
             ExprKind::Call(name, args)
                 if let Some(callee) = flow
-                    .callee(frame.function, name)
-                    .filter(|&id| !flow.effects(id).serves && frame.depth < MAX_CALLS)
-                    && args.iter().any(|arg| matches!(frame.content(arg), Content::Part(_))) =>
+                    .callee(frame.scope.function, name)
+                    .filter(|&id| !flow.effects(id).serves && frame.scope.depth < MAX_CALLS)
+                    && args.iter().any(|arg| frame.content(arg).is_some()) =>
             {
-                let may_split = may_split && flow.program.module_of(frame.function).name == name.module;
+                let may_split = may_split && flow.program.module_of(frame.scope.function).name == name.module;
+                let inner = Frame { scope: frame.scope.call(callee, args), variables: FxHashMap::default() };
                 let args = self.operands(args, frame, may_split, offers);
-                let inner =
-                    Frame { function: callee, variables: FxHashMap::default(), depth: frame.depth + 1 };
                 self.choose(&args, &flow.program.function(callee).clauses, &inner, may_split, offers);
             }
             kind => {
@@ -199,8 +182,8 @@ impl Reader<'_> {
     /// What is handed to patterns, which are followed.
     fn operands(
         &mut self,
-        exprs: &[Expr],
-        frame: &mut Frame,
+        exprs: &'a [Expr],
+        frame: &mut Frame<'a>,
         may_split: bool,
         offers: &mut Vec<Offer>,
     ) -> Vec<Content> {
@@ -211,25 +194,6 @@ impl Reader<'_> {
     }
 }
 
-fn last_results(expr: &Expr) -> Vec<&Expr> {
-    let results = expr.results();
-    if results.is_empty() { vec![expr] } else { results.into_iter().flat_map(last_results).collect() }
-}
-
-/// What a clause of `handle_call` answers. One that keeps `From` may answer anything.
-fn replies_to_call(flow: &Flow, clause: &Clause, frame: &Frame) -> Vec<Type> {
-    let keeps = clause.patterns.get(1).is_some_and(|from| {
-        from.variable().map_or(!from.takes_all(), |var| flow.library.uses(&clause.body, var))
-    });
-    let reply = |result: &Expr| match (&result.kind, result.tag().map(|tag| &**tag)) {
-        (ExprKind::Tuple(parts), Some("reply")) => parts.get(1).map(|reply| frame.form(reply)),
-        (ExprKind::Tuple(parts), Some("stop")) if parts.len() == 4 => Some(frame.form(&parts[2])),
-        (_, Some("noreply" | "stop")) => keeps.then_some(Type::Any),
-        _ => (!matches!(flow.library.role_of(result), Some(Role::Raise(_)))).then_some(Type::Any),
-    };
-    last_results(&clause.body).into_iter().filter_map(reply).collect()
-}
-
 /// `request` is the pattern of the clause that gets the message, out of its envelope.
 pub fn offers(
     flow: &Flow,
@@ -238,13 +202,14 @@ pub fn offers(
     request: &Pattern,
     envelope: Option<Envelope>,
 ) -> Vec<Offer> {
-    let mut frame = Frame { function, variables: FxHashMap::default(), depth: 0 };
-    frame.bind(request, &Content::Part(Vec::new()));
-    let (message, replies, kept) = (forms::of_pattern(request, clause), Vec::new(), Vec::new());
-    let mut offers = vec![Offer { envelope, message, replies, kept, span: clause.head }];
+    let mut frame = Frame { scope: Scope::of(function), variables: FxHashMap::default() };
+    frame.bind(request, &Some(Vec::new()));
+    let (message, replies, kept) = (forms::of_pattern(request, &clause.guard), Vec::new(), Vec::new());
+    let only = forms::by_guard(request, &clause.guard);
+    let mut offers = vec![Offer { envelope, message, only, replies, kept, span: clause.head }];
     Reader { flow, steps: 0 }.visit(&clause.body, &mut frame, true, &mut offers);
     if envelope == Some(Envelope::Call) {
-        let replies = replies_to_call(flow, clause, &frame);
+        let replies = answers::to_call(flow, function, clause);
         offers.iter_mut().for_each(|offer| (offer.replies, offer.kept) = (replies.clone(), Vec::new()));
     }
     offers

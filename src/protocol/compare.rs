@@ -2,8 +2,9 @@
 
 use serde::Serialize;
 
+use super::replies::Shift;
 use super::{Offer, Process, forms};
-use crate::actor::Name;
+use crate::actor::{Name, Type};
 use crate::diagnostic::Code;
 use crate::pattern::{Inclusion, Letter, Pattern, Store};
 use crate::source::Span;
@@ -54,11 +55,18 @@ impl Change<'_> {
 impl Process {
     /// Its most exact offer that takes all of another.
     fn taker(&self, other: &Offer) -> Option<&Offer> {
-        let takers = self
-            .takes
-            .iter()
-            .filter(|own| own.envelope == other.envelope && forms::covers(&own.message, &other.message));
-        takers.min_by_key(|own| own.tag() != other.tag())
+        // A request that has the same tag is held to the guard by `guarded`.
+        let is_let_in = |own: &Offer| {
+            own.tag() == other.tag()
+                || own
+                    .only
+                    .as_ref()
+                    .is_none_or(|only| only.iter().any(|it| forms::covers(it, &other.message)))
+        };
+        let takers = self.takes.iter().filter(|own| {
+            own.envelope == other.envelope && forms::covers(&own.message, &other.message) && is_let_in(own)
+        });
+        takers.min_by_key(|own| (own.tag() != other.tag(), own.message != other.message))
     }
 
     fn shown(&self, offer: &Offer) -> String {
@@ -118,30 +126,56 @@ fn of_offer(offer: &Offer, old: &Process, new: Option<&Process>) -> Option<(Opti
     };
     let is_deferred =
         forms::pids(&offer.message).iter().any(|pid| taker.kept.iter().any(|kept| pid.starts_with(kept)));
-    let is_like = |a, b| forms::covers(a, b) || forms::covers(b, a);
-    let novel = taker.replies.iter().find(|reply| !offer.replies.iter().any(|before| is_like(before, reply)));
-    let example = |reply| forms::example(reply, old.notation);
-    match (offer.replies.first(), novel) {
-        (Some(_), _) if taker.replies.is_empty() && !is_deferred => {
-            Some((Some(Code::MissingMessage), format!("{shown} was answered before and is not now")))
-        }
-        (Some(before), Some(novel))
-            if !offer.replies.iter().any(|a| taker.replies.iter().any(|b| is_like(a, b))) =>
-        {
-            Some((
-                Some(Code::UnexpectedMessage),
-                format!(
-                    "{shown} was answered with `{}` before, and is with `{}` now",
-                    example(before),
-                    example(novel)
-                ),
-            ))
-        }
-        (Some(_), Some(novel)) => {
-            Some((None, format!("{shown} may now also be answered with `{}`", example(novel))))
-        }
-        _ => None,
+    // A file has one entry for the maps that differ in their keys.
+    let is_taker = |it: &&Offer| {
+        std::ptr::eq(*it, taker)
+            || old.is_stored
+                && it.envelope == offer.envelope
+                && forms::without_keys(&it.message) == forms::without_keys(&taker.message)
+    };
+    let replies: Vec<Type> = new?.takes.iter().filter(is_taker).flat_map(|it| it.replies.clone()).collect();
+    if offer.replies.is_empty() || replies.is_empty() {
+        let is_lost = !offer.replies.is_empty() && !is_deferred;
+        return is_lost
+            .then(|| (Some(Code::MissingMessage), format!("{shown} was answered before and is not now")));
     }
+    let shift = Shift::new(&offer.replies, &replies, old.is_stored);
+    let [gone, appeared] = [&shift.gone, &shift.appeared].map(|shapes| {
+        let example = |shape: &Type| match shape {
+            Type::Any | Type::Kind(_) => format!("`{}`", old.notation.of_type(shape)),
+            _ => format!("`{}`", forms::example(shape, old.notation)),
+        };
+        let mut shown: Vec<String> = shapes.iter().map(example).collect();
+        shown.dedup();
+        shown.join(" or ")
+    });
+    let text = match (gone.is_empty(), appeared.is_empty()) {
+        (true, true) => return None,
+        (true, false) => format!("{shown} may now also be answered with {appeared}"),
+        (false, true) => format!("{shown} is no longer answered with {gone}"),
+        (false, false) => format!("{shown} was answered with {gone} before, and is with {appeared} now"),
+    };
+    Some((shift.breaks().then_some(Code::UnexpectedMessage), text))
+}
+
+/// The forms that a guard lets in on one side, and that the other side does not take.
+fn guarded(this: &Process, other: &Process) -> Vec<(String, Span)> {
+    let takes = |offer: &Offer, form: &Type| {
+        other.takes.iter().filter(|it| it.envelope == offer.envelope).any(|it| {
+            it.only
+                .as_deref()
+                .unwrap_or(std::slice::from_ref(&it.message))
+                .iter()
+                .any(|own| forms::covers(own, form))
+        })
+    };
+    let mut found = Vec::new();
+    for offer in this.takes.iter().filter(|offer| other.taker(offer).is_some()) {
+        for form in offer.only.iter().flatten().filter(|form| !takes(offer, form)) {
+            found.push((this.shown(&Offer { message: form.clone(), ..offer.clone() }), offer.span));
+        }
+    }
+    found
 }
 
 fn differences(old: Option<&Process>, new: Option<&Process>) -> Vec<Difference> {
@@ -157,6 +191,14 @@ fn differences(old: Option<&Process>, new: Option<&Process>) -> Vec<Difference> 
     }
     let Some(new) = new else { return found };
     let note = |breaks, text| Difference { breaks, text, span: old.unwrap_or(new).span };
+    if let Some(old) = old {
+        found.extend(guarded(old, new).into_iter().map(|(shown, span)| Difference {
+            breaks: Some(Code::UnexpectedMessage),
+            text: format!("{shown} was taken before and is not now"),
+            span,
+        }));
+        found.extend(guarded(new, old).into_iter().map(|it| note(None, format!("{} is now taken", it.0))));
+    }
     let before = old.map_or(&[][..], |old| &old.topics);
     for (these, those, verb) in [(&new.topics[..], before, "now"), (before, &new.topics[..], "no longer")] {
         let changed = these.iter().filter(|topic| !those.contains(topic));

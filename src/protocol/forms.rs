@@ -1,11 +1,14 @@
 //! Types as the forms of messages.
 
-use crate::actor::{Clause, ExprKind, Kind, Literal, Name, Pattern, Program, Type, Var};
+use crate::actor::{Expr, ExprKind, FunctionId, Kind, Literal, Name, Pattern, Program, STRUCT, Type, Var};
 use crate::contract::Contracts;
+use crate::flow::Flow;
 use crate::source::{Notation, Span};
 
 /// How far named types are written out.
 const MAX_DEPTH: usize = 4;
+/// The most shapes that the parts of one tuple are multiplied out to.
+const MAX_ALTERNATIVES: usize = 24;
 
 pub fn of_literal(literal: &Literal) -> Type {
     match literal {
@@ -18,8 +21,8 @@ pub fn of_literal(literal: &Literal) -> Type {
 }
 
 /// The kind that the guard of a clause asks of a variable.
-fn guarded_kind(clause: &Clause, var: Var) -> Option<Kind> {
-    fn tested(test: &crate::actor::Expr, var: Var) -> Option<Kind> {
+pub fn guarded_kind(guard: &[Vec<Expr>], var: Var) -> Option<Kind> {
+    fn tested(test: &Expr, var: Var) -> Option<Kind> {
         match &test.kind {
             ExprKind::ShortCircuit(true, left, right) => tested(left, var).or_else(|| tested(right, var)),
             ExprKind::Call(name, args) if &*name.name == "and" => {
@@ -31,30 +34,139 @@ fn guarded_kind(clause: &Clause, var: Var) -> Option<Kind> {
             _ => None,
         }
     }
-    let [tests] = &clause.guard[..] else { return None };
+    let [tests] = guard else { return None };
     tests.iter().find_map(|test| tested(test, var))
 }
 
-pub fn of_pattern(pattern: &Pattern, clause: &Clause) -> Type {
+pub fn of_pattern(pattern: &Pattern, guard: &[Vec<Expr>]) -> Type {
     match pattern {
-        Pattern::Bind(var) => guarded_kind(clause, *var).map_or(Type::Any, Type::Kind),
+        Pattern::Bind(var) => guarded_kind(guard, *var).map_or(Type::Any, Type::Kind),
         Pattern::Literal(literal) => of_literal(literal),
-        Pattern::Tuple(parts) => Type::Tuple(parts.iter().map(|part| of_pattern(part, clause)).collect()),
+        Pattern::Tuple(parts) => Type::Tuple(parts.iter().map(|part| of_pattern(part, guard)).collect()),
         Pattern::List(..) => Type::Kind(Kind::List),
-        Pattern::Map(_) => match pattern.tag() {
-            Some((module, _)) => Type::Named {
-                module: module.clone(),
-                name: "t".into(),
-                args: Vec::new(),
-                span: Span::default(),
-            },
-            None => Type::Kind(Kind::Map),
-        },
-        Pattern::Both(left, right) => of_pattern(if left.takes_all() { right } else { left }, clause),
+        Pattern::Map(fields) => {
+            map(fields.iter().filter_map(|(own, value)| Some((key(own)?, of_pattern(value, guard)))))
+        }
+        Pattern::Both(left, right) => of_pattern(if left.takes_all() { right } else { left }, guard),
         Pattern::Record(..) => Type::Kind(Kind::Tuple),
         Pattern::Opaque(kind, _) => kind.map_or(Type::Any, Type::Kind),
         Pattern::Wildcard | Pattern::Equal(_) | Pattern::Falsy => Type::Any,
     }
+}
+
+/// The atoms of which a test asks a variable to be one.
+fn tested_atoms(test: &Expr, var: Var) -> Option<Vec<Type>> {
+    let is_own = |expr: &Expr| matches!(expr.kind, ExprKind::Var(own) if own == var);
+    let atom = |expr: &Expr| key(expr).filter(|it| matches!(it, Literal::Atom(_))).map(|it| of_literal(&it));
+    let (name, left, right) = match &test.kind {
+        ExprKind::ShortCircuit(both, left, right) => (if *both { "and" } else { "or" }, &**left, &**right),
+        ExprKind::Call(name, args) if let [left, right] = &args[..] => (&*name.name, left, right),
+        _ => return None,
+    };
+    match (name, &right.kind) {
+        ("and", _) => tested_atoms(left, var).or_else(|| tested_atoms(right, var)),
+        ("or", _) => Some([tested_atoms(left, var)?, tested_atoms(right, var)?].concat()),
+        ("==" | "=:=", _) if is_own(left) => Some(vec![atom(right)?]),
+        ("member", ExprKind::List(items, None)) if is_own(left) => items.iter().map(atom).collect(),
+        _ => None,
+    }
+}
+
+/// The forms that a pattern takes, if its guard chooses among atoms for its first element.
+pub fn by_guard(pattern: &Pattern, guard: &[Vec<Expr>]) -> Option<Vec<Type>> {
+    let var = (if let Pattern::Tuple(parts) = pattern { parts.first()? } else { pattern }).variable()?;
+    let each = guard.iter().map(|tests| tests.iter().find_map(|test| tested_atoms(test, var)));
+    let with = |tag| match of_pattern(pattern, guard) {
+        Type::Tuple(parts) => Type::Tuple([tag].into_iter().chain(parts.into_iter().skip(1)).collect()),
+        _ => tag,
+    };
+    let tags = each.collect::<Option<Vec<_>>>()?.concat();
+    (!tags.is_empty()).then(|| tags.into_iter().map(with).collect())
+}
+
+pub fn key(expr: &Expr) -> Option<Literal> {
+    match &expr.kind {
+        ExprKind::Literal(key @ (Literal::Atom(_) | Literal::String(_))) => Some(key.clone()),
+        _ => None,
+    }
+}
+
+/// A map or a struct, with its keys in order.
+pub fn map(fields: impl Iterator<Item = (Literal, Type)>) -> Type {
+    let (name, mut fields): (Vec<_>, Vec<_>) = fields.partition(|it| it.0 == Literal::Atom(STRUCT.into()));
+    fields.sort_by_cached_key(|field| format!("{:?}", field.0));
+    match name.into_iter().next() {
+        Some((_, Type::Atom(name))) => Type::Map(Some(name), fields),
+        _ if fields.is_empty() => Type::Kind(Kind::Map),
+        _ => Type::Map(None, fields),
+    }
+}
+
+/// The form that a file of contracts has, which names no keys.
+pub fn without_keys(ty: &Type) -> Type {
+    match ty {
+        Type::Tuple(parts) => Type::Tuple(parts.iter().map(without_keys).collect()),
+        Type::Union(parts) => Type::Union(parts.iter().map(without_keys).collect()),
+        Type::Map(None, _) => Type::Kind(Kind::Map),
+        Type::Map(Some(module), _) => {
+            Type::Named { module: module.clone(), name: "t".into(), args: Vec::new(), span: Span::default() }
+        }
+        _ => ty.clone(),
+    }
+}
+
+pub fn either(types: impl Iterator<Item = Type>) -> Type {
+    let mut distinct = Vec::new();
+    for ty in types {
+        if !distinct.contains(&ty) {
+            distinct.push(ty);
+        }
+    }
+    if distinct.len() == 1 {
+        distinct.remove(0)
+    } else if distinct.is_empty() {
+        Type::Never
+    } else {
+        Type::Union(distinct)
+    }
+}
+
+/// The shapes of a type one by one. A part of a tuple that has too many is not known.
+pub fn alternatives(ty: &Type) -> Vec<Type> {
+    match ty {
+        Type::Never => Vec::new(),
+        Type::Union(parts) => parts.iter().flat_map(alternatives).collect(),
+        Type::Tuple(parts) => {
+            let step = |starts: Vec<Vec<Type>>, part: &Type| {
+                let mut next = alternatives(part);
+                if next.is_empty() || next.len() * starts.len() > MAX_ALTERNATIVES {
+                    next = vec![Type::Any];
+                }
+                starts
+                    .iter()
+                    .flat_map(|start| next.iter().map(|it| [&start[..], std::slice::from_ref(it)].concat()))
+                    .collect()
+            };
+            parts.iter().fold(vec![Vec::new()], step).into_iter().map(Type::Tuple).collect()
+        }
+        _ => vec![ty.clone()],
+    }
+}
+
+/// The results that the `-spec` of a function declares.
+pub fn declared(flow: &Flow, function: FunctionId) -> Vec<Type> {
+    let results = flow.program.function(function).specs.iter();
+    let results =
+        results.flat_map(|spec| alternatives(&unfolded(&spec.result, flow.program, flow.contracts, 0)));
+    let plain = |ty: Type| match ty {
+        Type::Range(..) | Type::List(_) | Type::Nil => kind(&ty).map_or(Type::Any, Type::Kind),
+        ty => ty,
+    };
+    alternatives(&either(results.map(plain)))
+}
+
+pub fn is_like(first: &Type, second: &Type) -> bool {
+    covers(first, second) || covers(second, first)
 }
 
 /// A declared type with no names in it, so that it means the same wherever it is read.
@@ -94,7 +206,7 @@ pub fn pids(ty: &Type) -> Vec<Vec<usize>> {
 
 pub fn first_atom(ty: &Type) -> Option<&Name> {
     match ty {
-        Type::Atom(name) | Type::Named { module: name, .. } => Some(name),
+        Type::Atom(name) | Type::Named { module: name, .. } | Type::Map(Some(name), _) => Some(name),
         Type::Tuple(parts) => parts.iter().find_map(first_atom),
         _ => None,
     }
@@ -113,7 +225,7 @@ fn kind(ty: &Type) -> Option<Kind> {
         Type::Range(..) => Kind::Integer,
         Type::Tuple(_) => Kind::Tuple,
         Type::Nil | Type::List(_) => Kind::List,
-        Type::Named { .. } => Kind::Map,
+        Type::Named { .. } | Type::Map(..) => Kind::Map,
         _ => return None,
     })
 }
@@ -140,6 +252,16 @@ pub fn covers(wide: &Type, narrow: &Type) -> bool {
         (Type::List(wide), Type::List(narrow)) => covers(wide, narrow),
         (Type::List(element), Type::Kind(Kind::List)) => **element == Type::Any,
         (Type::Named { module, .. }, Type::Named { module: other, .. }) => module == other,
+        (Type::Named { module, .. }, Type::Map(Some(other), _))
+        | (Type::Map(Some(module), _), Type::Named { module: other, .. }) => module == other,
+        // Which keys the second has is not known.
+        (Type::Map(None, _), Type::Kind(Kind::Map)) => true,
+        (Type::Map(name, these), Type::Map(other, those)) if name.is_none() || name == other => {
+            these.iter().all(|(key, value)| match those.iter().find(|it| it.0 == *key) {
+                Some(own) => covers(value, &own.1),
+                None => other.is_some() && *value == Type::Any,
+            })
+        }
         _ => wide == narrow,
     }
 }
@@ -151,6 +273,7 @@ pub fn example(ty: &Type, notation: Notation) -> String {
             format!("{{{}}}", parts.iter().map(|it| example(it, notation)).collect::<Vec<_>>().join(", "))
         }
         Type::Named { module, .. } => format!("%{}{{}}", Notation::Elixir.atom(module)),
+        Type::Map(name, fields) => notation.map_type(name.as_ref(), fields, |it| example(it, notation)),
         Type::Atom(_) => notation.of_type(ty),
         Type::Range(low, high) if low == high => low.to_string(),
         _ => "_".into(),

@@ -6,7 +6,7 @@
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::{Offer, Process, clauses, forms};
+use super::{Offer, Process, answers, clauses, forms};
 use crate::actor::{
     Clause, Envelope, Expr, ExprKind, FunctionId, Module, Name, Receive, Regard, Server, Type,
 };
@@ -280,6 +280,7 @@ impl Offer {
         if forms::pids(&self.message).is_empty() && forms::covers(&other.message, &self.message) {
             self.message = other.message;
         }
+        self.only = self.only.take().zip(other.only).map(|(own, more)| [own, more].concat());
         self.replies.extend(other.replies);
         self.kept.extend(other.kept);
     }
@@ -299,6 +300,7 @@ fn process(
         span,
         notation,
         is_written: false,
+        is_stored: false,
         pattern,
         takes,
         topics: Vec::new(),
@@ -363,13 +365,10 @@ fn of_server(flow: &Flow, module: &Module, server: &Server) -> Option<Process> {
             }
         }
     }
-    process(
-        module,
-        flow.library.name_of(server.behaviour).into(),
-        server.keyword,
-        any_number(&offers),
-        offers,
-    )
+    let name = flow.library.name_of(server.behaviour).into();
+    let mut process = process(module, name, server.keyword, any_number(&offers), offers)?;
+    process.takes.iter_mut().for_each(|offer| answers::narrow_by_spec(flow, module, offer));
+    Some(process)
 }
 
 /// A process that runs a function, or a fun in it. Also gives the functions that it receives in.

@@ -3,13 +3,17 @@
 //! It is read off the code of the process alone, so that it does not change with the clients. It gives no
 //! verdict. Its uses are to be shown, stored and compared.
 
+mod answers;
 mod clauses;
 mod compare;
 mod forms;
 mod infer;
+mod replies;
+mod shapes;
 mod stored;
 
 pub use self::compare::{Change, Verdict, changes};
+pub use self::forms::without_keys;
 pub use self::infer::{add_topics, processes};
 pub use self::stored::{enforce, read};
 use crate::actor::{ELIXIR, Envelope, Name, Type};
@@ -26,6 +30,8 @@ pub struct Process {
     pub notation: Notation,
     /// Its pattern is from an annotation.
     pub is_written: bool,
+    /// It is from a file, where `term()` promises nothing.
+    is_stored: bool,
     /// Over the [tags](Offer::tag) of its messages.
     pub pattern: Pattern,
     pub takes: Vec<Offer>,
@@ -38,6 +44,8 @@ pub struct Process {
 pub struct Offer {
     pub envelope: Option<Envelope>,
     pub message: Type,
+    /// The forms that a guard narrows the message to. A file does not have them.
+    only: Option<Vec<Type>>,
     pub replies: Vec<Type>,
     /// The parts of the message that the process hands on or keeps, so that it may answer later.
     kept: Vec<Vec<usize>>,

@@ -23,6 +23,7 @@ pub fn read(stored: &StoredProcess, module: &Module, read_type: ReadType) -> Res
         takes.push(Offer {
             envelope: *envelope,
             message: ty(message)?,
+            only: None,
             replies,
             kept: Vec::new(),
             span: message.span,
@@ -39,6 +40,7 @@ pub fn read(stored: &StoredProcess, module: &Module, read_type: ReadType) -> Res
         span,
         notation,
         is_written: true,
+        is_stored: true,
         pattern,
         takes,
         topics: Vec::new(),

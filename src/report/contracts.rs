@@ -7,7 +7,7 @@ use serde_json::{Value, json};
 
 use super::text::printable;
 use crate::actor::{ELIXIR, Type};
-use crate::protocol::{Offer, Process, module_name};
+use crate::protocol::{Offer, Process, module_name, without_keys};
 use crate::source::Sources;
 use crate::yaml::quoted;
 
@@ -85,19 +85,13 @@ pub fn yaml(processes: &[Process]) -> String {
                 quoted(&process.name),
                 quoted(&process.pattern.to_string())
             );
+            let stored = |ty: &Type| quoted(&process.notation.of_type(&without_keys(ty)));
             for offer in &process.takes {
-                _ = writeln!(
-                    text,
-                    "          - {}: {}",
-                    offer.word(),
-                    quoted(&process.notation.of_type(&offer.message))
-                );
+                _ = writeln!(text, "          - {}: {}", offer.word(), stored(&offer.message));
                 if !offer.replies.is_empty() {
-                    _ = writeln!(
-                        text,
-                        "            replies: [{}]",
-                        replies(process, offer).iter().map(|it| quoted(it)).collect::<Vec<_>>().join(", ")
-                    );
+                    let mut replies: Vec<String> = offer.replies.iter().map(stored).collect();
+                    replies.dedup();
+                    _ = writeln!(text, "            replies: [{}]", replies.join(", "));
                 }
             }
         }

@@ -14,6 +14,8 @@ use crate::review::diff::Diff;
 /// A comment on GitHub holds 65,536 characters, so long lists and large pictures are cut.
 const MAX_ITEMS: usize = 25;
 const MAX_EDGES: usize = 40;
+/// The bytes for each of the five sections.
+const MAX_SECTION: usize = 12_000;
 
 fn heading(change: &Change) -> String {
     let word = match change.verdict() {
@@ -29,10 +31,17 @@ fn why(site: &Site) -> &str {
     site.reason().unwrap_or("it is faulty")
 }
 
-fn list(out: &mut String, indent: &str, items: Vec<String>) {
-    items.iter().take(MAX_ITEMS).for_each(|item| _ = writeln!(out, "{indent}- {item}"));
-    if items.len() > MAX_ITEMS {
-        _ = writeln!(out, "{indent}- and {} more", items.len() - MAX_ITEMS);
+/// The first items, as many as fit in `room` bytes.
+fn list(out: &mut String, indent: &str, items: Vec<String>, room: usize) {
+    let (end, mut shown) = (out.len() + room, 0);
+    for item in items.iter().take(MAX_ITEMS) {
+        if out.len() + item.len() < end {
+            _ = writeln!(out, "{indent}- {item}");
+            shown += 1;
+        }
+    }
+    if items.len() > shown {
+        _ = writeln!(out, "{indent}- and {} more", items.len() - shown);
     }
 }
 
@@ -85,17 +94,6 @@ impl Diff<'_> {
         let sources = &report.sources;
         let mut out =
             format!("## Mailbox contracts: {}\n\nCompared with {}.\n", self.summary(), markdown(&self.base));
-        if !self.changes.is_empty() {
-            out += "\n### Processes\n\n";
-        }
-        for change in self.changes.iter().take(MAX_ITEMS) {
-            let mark = if change.is_breaking() { "**" } else { "" };
-            _ = writeln!(out, "- {}: {mark}{}{mark}", code(&change.title()), heading(change));
-            list(&mut out, "  ", change.differences.iter().map(|it| markdown(&it.text)).collect());
-        }
-        if self.changes.len() > MAX_ITEMS {
-            _ = writeln!(out, "- and {} more", self.changes.len() - MAX_ITEMS);
-        }
         let finding = |it: &Diagnostic, place: &str| {
             format!(
                 "{} {} in {}: {}",
@@ -108,28 +106,33 @@ impl Diff<'_> {
         let site = |it: &&Site| {
             format!("{} in {}: {}", code(&it.function), code(&sources.place(it.span)), markdown(why(it)))
         };
-        let sections: [(&str, Vec<String>); 3] = [
+        let change = |it: &Change| {
+            let mark = if it.is_breaking() { "**" } else { "" };
+            let mut item = format!("{}: {mark}{}{mark}\n", code(&it.title()), heading(it));
+            list(
+                &mut item,
+                "  ",
+                it.differences.iter().map(|it| markdown(&it.text)).collect(),
+                MAX_SECTION / 4,
+            );
+            item.trim_end().to_owned()
+        };
+        let sections: [(&str, Vec<String>); 4] = [
             ("New findings", self.new.iter().map(|it| finding(it, &sources.place(it.span))).collect()),
+            ("Processes", self.changes.iter().map(change).collect()),
             ("Fixed findings", self.fixed.iter().map(|it| finding(it, &it.function)).collect()),
             ("No longer verified", self.lost.iter().map(site).collect()),
         ];
         for (title, items) in sections.into_iter().filter(|section| !section.1.is_empty()) {
             _ = writeln!(out, "\n### {title}\n");
-            list(&mut out, "", items);
+            list(&mut out, "", items, MAX_SECTION);
         }
-        match self.graph.edges.len() {
-            0 => {}
-            1..=MAX_EDGES => {
-                _ = write!(
-                    out,
-                    "\n### Messages around the change\n\n```mermaid\n{}```\n",
-                    self.graph.mermaid()
-                )
-            }
-            _ => {
-                out += "\nThe part that has changed is too large to draw here; \
-                    `erlmb graph --process NAME` draws one process.\n"
-            }
+        let picture = self.graph.mermaid();
+        if self.graph.edges.len() > MAX_EDGES || picture.len() > MAX_SECTION {
+            out += "\nThe part that has changed is too large to draw here; \
+                `erlmb graph --process` draws one process.\n";
+        } else if !self.graph.edges.is_empty() {
+            _ = write!(out, "\n### Messages around the change\n\n```mermaid\n{picture}```\n");
         }
         out
     }

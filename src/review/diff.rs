@@ -5,11 +5,16 @@ use std::collections::BTreeMap;
 use super::graph::Graph;
 use crate::diagnostic::{Diagnostic, Severity, Site, Status};
 use crate::protocol::{self, Change, Process};
+use crate::silence::baseline;
+use crate::silence::scope::{Scope, split, without_names};
 
 /// What one of the checks has found.
 #[derive(Clone, Copy)]
 pub struct Side<'s> {
     pub diagnostics: &'s [Diagnostic],
+    /// With those that a comment, the baseline or a severity takes out.
+    pub unsilenced: &'s [Diagnostic],
+    pub scope: &'s Scope,
     pub sites: &'s [Site],
     pub processes: &'s [Process],
     pub graph: &'s Graph,
@@ -62,10 +67,21 @@ fn lost<'s>(before: &[Site], after: &'s [Site]) -> Vec<&'s Site> {
 impl<'s> Diff<'s> {
     pub fn new(base: String, before: Side<'s>, after: Side<'s>) -> Diff<'s> {
         let (mut fixed, mut new) = (before.diagnostics.iter().collect(), after.diagnostics.iter().collect());
-        cancel(&mut fixed, &mut new, crate::silence::baseline::key);
-        // A fault is no new one for being in a function that has been renamed.
-        let module = |function: &str| function.rsplit_once([':', '.']).map(|it| it.0.to_owned());
-        cancel(&mut fixed, &mut new, |it| (it.code, module(&it.function), it.message.clone()));
+        let mut silenced = after.unsilenced.iter().collect();
+        cancel(&mut silenced, &mut after.diagnostics.iter().collect(), |it| (it.code, it.span));
+        // What is silenced is not fixed, and what has been renamed is not new.
+        for still in [&mut new, &mut silenced] {
+            cancel(&mut fixed, still, baseline::key);
+            cancel(&mut fixed, still, |it| (it.code, split(&it.function).0.to_owned(), it.message.clone()));
+            cancel(&mut fixed, still, |it| {
+                let stays = before.scope.has(&it.function) && after.scope.has(&it.function);
+                (
+                    it.code,
+                    stays.then(|| it.function.clone()),
+                    without_names(&it.message, &it.function).concat(),
+                )
+            });
+        }
         let changes = protocol::changes(before.processes, after.processes);
         let titles: Vec<String> = changes.iter().map(Change::title).collect();
         let graph = after.graph.around(|node| {

@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use crate::actor::similar;
+use super::choice::{is_meant, no_process};
 use crate::diagnostic::{Diagnostic, Owners};
 use crate::protocol::{Process, module_name};
 use crate::source::{Sources, Span};
@@ -84,18 +84,9 @@ impl Graph {
 
     /// The part around a process, or around those of a module.
     pub fn of_process(&self, name: &str) -> Result<Graph, String> {
-        let is_in_module = |title: &str| {
-            title
-                .trim_start_matches("fun in ")
-                .rsplit_once([':', '.'])
-                .is_some_and(|it| it.0 == name && it.1.contains('/'))
-        };
-        let part = self.around(|node| node.name == name || node.is_process && is_in_module(&node.name));
+        let part = self.around(|node| node.name == name || node.is_process && is_meant(&node.name, name));
         let names: Vec<&str> =
             self.nodes.iter().filter(|node| node.is_process).map(|node| &*node.name).collect();
-        let help = similar(name, &names).map_or("`erlmb contracts` lists those that exist".into(), |meant| {
-            format!("did you mean `{meant}`?")
-        });
-        if part.nodes.is_empty() { Err(format!("there is no process `{name}`; {help}")) } else { Ok(part) }
+        if part.nodes.is_empty() { Err(no_process(name, &names)) } else { Ok(part) }
     }
 }

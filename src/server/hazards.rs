@@ -210,12 +210,14 @@ impl Context<'_, '_> {
                 _ => None,
             });
             let Some(server) = started.find(|&it| !self.reach.is_public(tables, it)) else { continue };
-            // The pid in a `From` is not followed, and here it is the starter's.
+            // The pid in a `From` is not followed. Where no client receives, it is the starter's.
+            let is_alone =
+                program.module_of(id).functions.iter().all(|it| it.receives().into_iter().next().is_none());
             let is_left = |send: &&Send| {
                 send.span.file == tables[server].span.file
                     && send.via == Via::Process
                     && (send.target.processes.contains(&ProcessId::CALLER)
-                        || send.channel == Channel::Info && send.target.unknown.is_some())
+                        || is_alone && send.channel == Channel::Info && send.target.unknown.is_some())
             };
             for send in self.reach.sends(tables).filter(is_left) {
                 let hazard =

@@ -3,9 +3,12 @@
 
 use std::collections::BTreeMap;
 use std::fmt::Write;
+use std::path::Path;
 
+use super::scope::{Scope, split, without_names};
 use crate::diagnostic::{Code, Diagnostic};
-use crate::source::{File, Span};
+use crate::project;
+use crate::source::{File, Sources, Span};
 use crate::yaml::{self, Mistake, Node, quoted};
 
 const KEYS: [&str; 3] = ["code", "function", "message"];
@@ -60,7 +63,17 @@ fn entry(node: &Node) -> Result<Entry, Mistake> {
     Ok(Entry { span: code.span, key: [code.text, function?.text, message?.text] })
 }
 
-pub fn read(file: &File) -> Result<Vec<Entry>, Mistake> {
+/// The entries of a baseline, if there is one.
+pub fn load(path: &Path, sources: &Sources) -> Result<Vec<Entry>, String> {
+    if path.symlink_metadata().is_err() {
+        return Ok(Vec::new());
+    }
+    let file =
+        sources.add(path, project::read(path).map_err(|cause| format!("{}: {cause}", path.display()))?);
+    read(&file).map_err(|mistake| mistake.sentence(sources))
+}
+
+fn read(file: &File) -> Result<Vec<Entry>, Mistake> {
     let tree = yaml::parse(file)?;
     match (tree.get("version").and_then(Node::version), tree.get("findings")) {
         (Some(1), Some(findings)) => findings.list(HELP)?.iter().map(entry).collect(),
@@ -71,9 +84,11 @@ pub fn read(file: &File) -> Result<Vec<Entry>, Mistake> {
     }
 }
 
-pub fn text(diagnostics: &[Diagnostic]) -> String {
-    let mut keys: Vec<_> =
-        diagnostics.iter().map(key).map(|[code, function, message]| (function, code, message)).collect();
+/// A baseline of these findings, and of the old entries for code that the run has not looked at.
+pub fn text(diagnostics: &[Diagnostic], old: Vec<Entry>, scope: &Scope) -> String {
+    let kept = old.into_iter().map(|entry| entry.key).filter(|key| !scope.covers(&key[1]));
+    let keys = diagnostics.iter().map(key).chain(kept);
+    let mut keys: Vec<_> = keys.map(|[code, function, message]| (function, code, message)).collect();
     keys.sort();
     let mut text = format!(
         "# Findings that erlmb does not report. {HELP}.\nversion: 1\nfindings:{}\n",
@@ -91,12 +106,8 @@ pub fn text(diagnostics: &[Diagnostic]) -> String {
 }
 
 /// Takes out the diagnostics that have an entry, and says how many. Adds one for each entry that is
-/// left, if `is_checked` holds for its function.
-pub fn apply(
-    entries: Vec<Entry>,
-    diagnostics: &mut Vec<Diagnostic>,
-    is_checked: impl Fn(&str) -> bool,
-) -> usize {
+/// left, if the run has looked at its function.
+pub fn apply(entries: Vec<Entry>, diagnostics: &mut Vec<Diagnostic>, scope: &Scope) -> usize {
     let mut left = BTreeMap::<String, Vec<Entry>>::new();
     entries.into_iter().for_each(|entry| left.entry(entry.key[1].clone()).or_default().push(entry));
     let count = diagnostics.len();
@@ -111,9 +122,22 @@ pub fn apply(
             })
         });
     }
+    // An entry whose function is gone follows its finding to the new name.
+    let gone = left.iter_mut().filter(|it| !scope.has(it.0));
+    for (function, entries) in gone {
+        entries.retain(|entry| {
+            let is_renamed = |it: &Diagnostic| {
+                let [code, _, message] = &entry.key;
+                code == it.code.name()
+                    && (scope.covers(function) || split(function).1 == split(&it.function).1)
+                    && without_names(message, function) == without_names(&it.message, &it.function)
+            };
+            diagnostics.iter().position(is_renamed).map(|at| diagnostics.remove(at)).is_none()
+        });
+    }
     let silenced = count - diagnostics.len();
     for Entry { key: [code, function, _], span } in
-        left.values().flatten().filter(|entry| is_checked(&entry.key[1]))
+        left.values().flatten().filter(|entry| scope.covers(&entry.key[1]))
     {
         let message = format!("the baseline has a `{code}` in `{function}` that is no longer found");
         diagnostics.push(Diagnostic::new(

@@ -2,21 +2,22 @@
 
 pub mod baseline;
 pub mod comments;
+pub mod scope;
 
 use std::collections::BTreeSet;
 
+use self::scope::Scope;
 use crate::diagnostic::Outcome;
-use crate::project::{self, Workspace};
+use crate::project::Workspace;
 use crate::source::Sources;
 
 /// Applies the comments, the severities and the baseline of a project, and says how many findings the
-/// first and the last have taken out. With no `is_checked`, which tells the functions that this run has
-/// looked at, the baseline is not used.
+/// first and the last have taken out. With no `scope`, the baseline is not used.
 pub fn apply(
     outcome: &mut Outcome,
     workspace: &Workspace,
     sources: &Sources,
-    is_checked: Option<&impl Fn(&str) -> bool>,
+    scope: Option<&Scope>,
 ) -> Result<usize, String> {
     let diagnostics = &mut outcome.diagnostics;
     let own: BTreeSet<_> = workspace.own_sources().map(|input| &input.path).collect();
@@ -31,12 +32,8 @@ pub fn apply(
         diagnostic.function =
             workspace.rooted(&sources.get(diagnostic.span.file).path).to_string_lossy().into();
     }
-    let path = &workspace.baseline;
-    if let Some(is_checked) = is_checked.filter(|_| path.symlink_metadata().is_ok()) {
-        let file =
-            sources.add(path, project::read(path).map_err(|cause| format!("{}: {cause}", path.display()))?);
-        let entries = baseline::read(&file).map_err(|mistake| mistake.sentence(sources))?;
-        silenced += baseline::apply(entries, diagnostics, is_checked);
+    if let Some(scope) = scope {
+        silenced += baseline::apply(baseline::load(&workspace.baseline, sources)?, diagnostics, scope);
     }
     diagnostics
         .retain_mut(|it| workspace.config.severity(it.code).map(|severity| it.severity = severity).is_some());

@@ -3,20 +3,20 @@
 use crate::support::*;
 
 /// A module that sends `tag` to a process that takes `ping`.
-fn pinger(module: &str, tag: &str) -> String {
+pub fn pinger(module: &str, tag: &str) -> String {
     format!(
         "-module({module}).\n-export([main/0]).\nmain() ->\n    P = spawn(fun() -> receive ping -> ok end end),\n    P ! {tag}.\n"
     )
 }
 
-fn places(project: &Project, args: &[&str]) -> Vec<String> {
+pub fn places(project: &Project, args: &[&str]) -> Vec<String> {
     let report = project.report(args);
     let place =
         |it: &serde_json::Value| format!("{} {} {}", it["severity"], it["code"], it["file"]).replace('"', "");
     report["diagnostics"].as_array().unwrap().iter().map(place).collect()
 }
 
-fn complaint(project: &Project) -> String {
+pub fn complaint(project: &Project) -> String {
     let output = project.run(&["check"]);
     assert_eq!(output.status.code(), Some(2));
     String::from_utf8(output.stderr).unwrap()

@@ -9,7 +9,7 @@ use crate::support::*;
 
 const CANVAS: &str = "-module(canvas).
 -export([start/0, area/1]).
-start() -> spawn(fun empty/0).
+start() -> Canvas = spawn(fun empty/0), Canvas ! {size, 1}, Canvas.
 area(Canvas) -> Canvas ! {area, self()}, receive {area, Area} -> Area end.
 empty() -> receive {size, Side} -> sized(Side) end.
 sized(Side) ->
@@ -20,12 +20,12 @@ sized(Side) ->
 ";
 const SCALE: &str = ";\n        {scale, {Factor, From}} -> From ! scaled, sized(Side * Factor)";
 
-fn git(project: &Project, args: &str) -> String {
+pub fn git(project: &Project, args: &str) -> String {
     let identity = ["-c", "user.name=test", "-c", "user.email=test@localhost", "-c", "commit.gpgsign=false"];
     project.tool(Command::new("git").args(identity).args(args.split(' ')))
 }
 
-fn committed(file: &str, text: &str) -> Project {
+pub fn committed(file: &str, text: &str) -> Project {
     let project = Project::new(&[(file, text)]);
     for command in ["init -q -b main", "add .", "commit -qm first"] {
         git(&project, command);
@@ -34,7 +34,7 @@ fn committed(file: &str, text: &str) -> Project {
 }
 
 /// The exit status, and each process that has changed with its sentences.
-fn changes(project: &Project) -> (i32, Vec<String>) {
+pub fn changes(project: &Project) -> (i32, Vec<String>) {
     let output = project.run(&["diff", "main", "--format", "json"]);
     let diff: Value = serde_json::from_slice(&output.stdout).unwrap_or_else(|_| panic!("{output:?}"));
     let lines = |process: &Value| {

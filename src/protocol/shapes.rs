@@ -1,0 +1,377 @@
+//! The shapes that an expression may have, through variables and the functions that it calls.
+//!
+//! Only the parts that are asked for are looked at, so the state beside a reply costs nothing.
+
+use std::cell::Cell;
+use std::rc::Rc;
+
+use super::forms;
+use crate::actor::{Clause, Expr, ExprKind, FunctionId, Kind, Literal, Pattern, STRUCT, Type, Var};
+use crate::contract::role::{Gives, Role};
+use crate::flow::Flow;
+
+const MAX_CALLS: usize = 8;
+const MAX_NESTING: usize = 4;
+/// The longest chain of variables and calls, and the most expressions, that one question follows.
+const MAX_CHAIN: usize = 96;
+const MAX_STEPS: usize = 20_000;
+
+/// One call of a function. With no caller, its arguments are those of all its calls in its module.
+pub struct Scope<'a> {
+    pub function: FunctionId,
+    caller: Option<(Rc<Scope<'a>>, &'a [Expr])>,
+    pub depth: usize,
+}
+
+/// A term that has not been looked at yet.
+#[derive(Clone)]
+pub enum Term<'a> {
+    Known(Type),
+    Code(&'a Expr, Rc<Scope<'a>>),
+}
+
+/// The outermost level of one shape.
+#[derive(Clone)]
+pub enum Head<'a> {
+    Leaf(Type),
+    Tuple(Vec<Term<'a>>),
+    Map(Vec<(Literal, Term<'a>)>),
+}
+
+const UNKNOWN: Head = Head::Leaf(Type::Any);
+
+pub struct Shapes<'a> {
+    flow: &'a Flow<'a>,
+    steps: Cell<usize>,
+    chain: Cell<usize>,
+}
+
+impl<'a> Scope<'a> {
+    pub fn of(function: FunctionId) -> Rc<Scope<'a>> {
+        Rc::new(Scope { function, caller: None, depth: 0 })
+    }
+
+    pub fn call(self: &Rc<Self>, function: FunctionId, args: &'a [Expr]) -> Rc<Scope<'a>> {
+        Rc::new(Scope { function, caller: Some((self.clone(), args)), depth: self.depth + 1 })
+    }
+
+    fn is_in(&self, function: FunctionId) -> bool {
+        self.function == function || self.caller.as_ref().is_some_and(|it| it.0.is_in(function))
+    }
+}
+
+fn binds(pattern: &Pattern, var: Var) -> bool {
+    match pattern {
+        Pattern::Bind(own) => *own == var,
+        Pattern::Tuple(parts) => parts.iter().any(|part| binds(part, var)),
+        Pattern::Both(left, right) => binds(left, var) || binds(right, var),
+        _ => false,
+    }
+}
+
+fn kind(gives: Gives) -> Type {
+    Type::Kind(match gives {
+        Gives::Number => return Type::Any,
+        Gives::Integer => Kind::Integer,
+        Gives::Float => Kind::Float,
+        Gives::Atom => Kind::Atom,
+        Gives::List => Kind::List,
+        Gives::Binary => Kind::Binary,
+        Gives::Map => Kind::Map,
+        Gives::Tuple => Kind::Tuple,
+    })
+}
+
+fn head_of<'a>(ty: Type) -> Head<'a> {
+    match ty {
+        Type::Tuple(parts) => Head::Tuple(parts.into_iter().map(Term::Known).collect()),
+        other => Head::Leaf(other),
+    }
+}
+
+impl<'a> Shapes<'a> {
+    pub fn new(flow: &'a Flow<'a>) -> Shapes<'a> {
+        Shapes { flow, steps: Cell::new(0), chain: Cell::new(0) }
+    }
+
+    /// Each shape of a term, with no union at any level of its tuples.
+    pub fn all(&self, term: &Term<'a>) -> Vec<Type> {
+        self.steps.set(0);
+        forms::alternatives(&self.whole(term, 0))
+    }
+
+    /// The outermost levels of what an expression gives.
+    pub fn results(&self, expr: &'a Expr, scope: &Rc<Scope<'a>>) -> Vec<Head<'a>> {
+        self.steps.set(0);
+        self.of_code(expr, scope)
+    }
+
+    fn whole(&self, term: &Term<'a>, nesting: usize) -> Type {
+        let inner = |part: &Term<'a>| self.whole(part, nesting + 1);
+        let ty = |head| match head {
+            Head::Leaf(ty) => ty,
+            _ if nesting >= MAX_NESTING => Type::Any,
+            Head::Tuple(parts) => Type::Tuple(parts.iter().map(inner).collect()),
+            Head::Map(fields) => forms::map(fields.iter().map(|(key, value)| (key.clone(), inner(value)))),
+        };
+        forms::either(self.heads(term).into_iter().map(ty))
+    }
+
+    fn heads(&self, term: &Term<'a>) -> Vec<Head<'a>> {
+        match term {
+            Term::Known(ty) => vec![head_of(ty.clone())],
+            Term::Code(expr, scope) => self.of_code(expr, scope),
+        }
+    }
+
+    /// Whether a pattern takes a shape, if that is sure either way.
+    fn takes(&self, pattern: &Pattern, head: &Head<'a>) -> Option<bool> {
+        match (pattern, head) {
+            _ if pattern.takes_all() => Some(true),
+            (Pattern::Both(left, right), _) => self.takes(if left.takes_all() { right } else { left }, head),
+            (Pattern::Literal(Literal::Atom(own)), Head::Leaf(Type::Atom(name))) => Some(own == name),
+            (Pattern::Tuple(patterns), Head::Tuple(parts)) if patterns.len() == parts.len() => {
+                let answers = patterns.iter().zip(parts).map(|(pattern, part)| self.takes_all(pattern, part));
+                answers.reduce(
+                    |a, b| if a == Some(false) || b == Some(false) { Some(false) } else { a.and(b) },
+                )?
+            }
+            (
+                Pattern::Literal(_) | Pattern::Tuple(_),
+                Head::Tuple(_) | Head::Map(_) | Head::Leaf(Type::Atom(_)),
+            ) => Some(false),
+            _ => None,
+        }
+    }
+
+    fn takes_all(&self, pattern: &Pattern, term: &Term<'a>) -> Option<bool> {
+        if pattern.takes_all() {
+            return Some(true);
+        }
+        let mut answers = self.heads(term).into_iter().map(|head| self.takes(pattern, &head));
+        let first = answers.next()??;
+        answers.all(|it| it == Some(first)).then_some(first)
+    }
+
+    /// The shapes that get past a pattern. One that is not known has that of the pattern then.
+    fn matching(&self, pattern: &Pattern, heads: Vec<Head<'a>>) -> Vec<Head<'a>> {
+        let known = |head| match head {
+            Head::Leaf(Type::Any) if !matches!(pattern, Pattern::Map(_)) => {
+                head_of(forms::of_pattern(pattern, &[]))
+            }
+            head => head,
+        };
+        heads.into_iter().filter(|head| self.takes(pattern, head) != Some(false)).map(known).collect()
+    }
+
+    /// What a variable of a pattern holds, if that is matched against these shapes.
+    fn part(&self, pattern: &Pattern, var: Var, mut heads: Vec<Head<'a>>) -> Vec<Head<'a>> {
+        heads.retain(|head| self.takes(pattern, head) != Some(false));
+        match pattern {
+            Pattern::Both(left, right) => {
+                let (own, other) = if binds(left, var) { (left, right) } else { (right, left) };
+                self.part(own, var, self.matching(other, heads))
+            }
+            Pattern::Tuple(patterns) if let Some(at) = patterns.iter().position(|it| binds(it, var)) => {
+                let inner = |head: &Head<'a>| match head {
+                    Head::Tuple(parts) if let Some(part) = parts.get(at) => self.heads(part),
+                    _ => vec![UNKNOWN],
+                };
+                self.part(&patterns[at], var, heads.iter().flat_map(inner).collect())
+            }
+            _ => heads,
+        }
+    }
+
+    /// The arguments at a position that a function gets.
+    fn argument(&self, scope: &Rc<Scope<'a>>, at: usize) -> Vec<Head<'a>> {
+        let program = self.flow.program;
+        let function = program.function(scope.function);
+        if let Some((caller, args)) = &scope.caller {
+            return args.get(at).map_or(vec![UNKNOWN], |arg| self.of_code(arg, caller));
+        } else if function.exported || scope.depth >= MAX_CALLS / 2 {
+            return vec![UNKNOWN];
+        }
+        let mut heads = Vec::new();
+        for other in program.module_of(scope.function).functions.iter().filter(|it| it.name != function.name)
+        {
+            let Some(id) = program.find(&other.name) else { continue };
+            let caller = Rc::new(Scope { function: id, caller: None, depth: scope.depth + 1 });
+            for clause in &other.clauses {
+                clause.body.walk(&mut |expr| match &expr.kind {
+                    ExprKind::Call(name, args) if *name == function.name => {
+                        heads.extend(args.get(at).into_iter().flat_map(|arg| self.of_code(arg, &caller)));
+                    }
+                    _ => {}
+                });
+            }
+        }
+        if heads.is_empty() { vec![UNKNOWN] } else { heads }
+    }
+
+    /// What the clauses of one choice bind a variable to. Each is left what the earlier ones do not take.
+    fn chosen(
+        &self,
+        clauses: &[Clause],
+        var: Var,
+        subject: impl Fn(usize) -> Vec<Head<'a>>,
+    ) -> Option<Vec<Head<'a>>> {
+        let mut found: Option<Vec<Head>> = None;
+        for (index, clause) in clauses.iter().enumerate() {
+            let Some(at) = clause.patterns.iter().position(|it| binds(it, var)) else { continue };
+            let is_sure = |other: &&Clause| {
+                other.guard.is_empty()
+                    && other.patterns.iter().enumerate().all(|it| it.0 == at || it.1.takes_all())
+            };
+            let mut heads = subject(at);
+            for earlier in clauses[..index].iter().filter(is_sure).filter_map(|it| it.patterns.get(at)) {
+                heads.retain(|head| self.takes(earlier, head) != Some(true));
+            }
+            let guarded = |head| match (head, forms::guarded_kind(&clause.guard, var)) {
+                (Head::Leaf(Type::Any), Some(kind)) => Head::Leaf(Type::Kind(kind)),
+                (head, _) => head,
+            };
+            found
+                .get_or_insert_default()
+                .extend(self.part(&clause.patterns[at], var, heads).into_iter().map(guarded));
+        }
+        found
+    }
+
+    fn of_variable(&self, var: Var, at: &Expr, scope: &Rc<Scope<'a>>) -> Vec<Head<'a>> {
+        let clauses = &self.flow.program.function(scope.function).clauses;
+        let own = clauses.iter().position(|clause| clause.holds(at.span));
+        let is_parameter = own.is_none_or(|own| clauses[own].patterns.iter().any(|it| binds(it, var)));
+        let mut found = self
+            .chosen(&clauses[..own.map_or(clauses.len(), |own| own + 1)], var, |at| self.argument(scope, at))
+            .filter(|_| is_parameter);
+        let mut is_linked = false;
+        for clause in own.map_or(&clauses[..], |own| &clauses[own..=own]) {
+            clause.body.walk(&mut |expr| {
+                let more = match &expr.kind {
+                    ExprKind::Match(pattern, value) if binds(pattern, var) => {
+                        Some(self.part(pattern, var, self.of_code(value, scope)))
+                    }
+                    ExprKind::Case(subjects, clauses) => self.chosen(clauses, var, |at| {
+                        subjects.get(at).map_or(vec![UNKNOWN], |subject| self.of_code(subject, scope))
+                    }),
+                    ExprKind::Receive(receive) => self.chosen(&receive.clauses, var, |_| vec![UNKNOWN]),
+                    ExprKind::Call(_, args)
+                        if matches!(self.flow.library.role_of(expr), Some(Role::Link)) =>
+                    {
+                        is_linked |=
+                            args.iter().any(|it| matches!(it.kind, ExprKind::Var(own) if own == var));
+                        None
+                    }
+                    _ => None,
+                };
+                more.into_iter().for_each(|more| found.get_or_insert_default().extend(more));
+            });
+        }
+        let linked = |head| match head {
+            Head::Leaf(Type::Any) if is_linked => Head::Leaf(Type::Kind(Kind::Pid)),
+            head => head,
+        };
+        found.unwrap_or(vec![UNKNOWN]).into_iter().map(linked).collect()
+    }
+
+    fn of_clauses(
+        &self,
+        clauses: &'a [Clause],
+        subjects: &[Term<'a>],
+        scope: &Rc<Scope<'a>>,
+    ) -> Vec<Head<'a>> {
+        let may_run = |clause: &&Clause| {
+            clause.patterns.iter().zip(subjects).all(|it| self.takes_all(it.0, it.1) != Some(false))
+        };
+        clauses.iter().filter(may_run).flat_map(|clause| self.of_code(&clause.body, scope)).collect()
+    }
+
+    fn of_call(&self, expr: &'a Expr, args: &'a [Expr], scope: &Rc<Scope<'a>>) -> Vec<Head<'a>> {
+        let (flow, leaf) = (self.flow, |kind| vec![Head::Leaf(Type::Kind(kind))]);
+        let callee =
+            if let ExprKind::Call(name, _) = &expr.kind { flow.callee(scope.function, name) } else { None };
+        match (flow.library.role_of(expr), callee) {
+            (Some(Role::Raise(_)), _) => Vec::new(),
+            (Some(Role::Own), _) => leaf(Kind::Pid),
+            (Some(Role::Spawn(spawn)), _) if !spawn.monitor && !spawn.options && !spawn.waits => {
+                leaf(Kind::Pid)
+            }
+            (Some(Role::Reference | Role::Monitor | Role::Alias), _) => leaf(Kind::Reference),
+            (Some(Role::Length), _) => leaf(Kind::Integer),
+            (Some(Role::Reverse | Role::Reorder | Role::QueueToList), _) => leaf(Kind::List),
+            (Some(Role::Inspect(gives) | Role::Builds(gives)), _) => vec![Head::Leaf(kind(*gives))],
+            // What a recursive call gives, the other clauses give too.
+            (None, Some(callee)) if scope.is_in(callee) => {
+                let accumulates = flow
+                    .program
+                    .function(callee)
+                    .clauses
+                    .iter()
+                    .any(|it| matches!(it.body.kind, ExprKind::Var(_)));
+                if accumulates { vec![UNKNOWN] } else { Vec::new() }
+            }
+            (None, Some(callee)) if scope.depth < MAX_CALLS => {
+                let function = flow.program.function(callee);
+                let subjects: Vec<_> = args.iter().map(|arg| Term::Code(arg, scope.clone())).collect();
+                let heads = self.of_clauses(&function.clauses, &subjects, &scope.call(callee, args));
+                let declared = match &forms::declared(flow, callee)[..] {
+                    [Type::Kind(kind)] => Head::Leaf(Type::Kind(*kind)),
+                    _ => UNKNOWN,
+                };
+                let known =
+                    |head| if matches!(head, Head::Leaf(Type::Any)) { declared.clone() } else { head };
+                heads.into_iter().map(known).collect()
+            }
+            _ => vec![UNKNOWN],
+        }
+    }
+
+    fn of_code(&self, expr: &'a Expr, scope: &Rc<Scope<'a>>) -> Vec<Head<'a>> {
+        if self.steps.replace(self.steps.get() + 1) > MAX_STEPS || self.chain.get() > MAX_CHAIN {
+            return vec![UNKNOWN];
+        }
+        self.chain.set(self.chain.get() + 1);
+        let (term, leaf) = (|it| Term::Code(it, scope.clone()), |kind| vec![Head::Leaf(Type::Kind(kind))]);
+        let mut heads = match &expr.kind {
+            ExprKind::Literal(Literal::Integer(_)) => leaf(Kind::Integer),
+            ExprKind::Literal(literal) => vec![Head::Leaf(forms::of_literal(literal))],
+            ExprKind::Var(var) => self.of_variable(*var, expr, scope),
+            ExprKind::Tuple(parts) => vec![Head::Tuple(parts.iter().map(term).collect())],
+            ExprKind::List(..) => leaf(Kind::List),
+            ExprKind::Map(None, fields) => {
+                let field = |(key, value): &'a (Expr, Expr)| Some((forms::key(key)?, term(value)));
+                fields
+                    .iter()
+                    .map(field)
+                    .collect::<Option<_>>()
+                    .map_or(leaf(Kind::Map), |it| vec![Head::Map(it)])
+            }
+            ExprKind::Map(Some(_), fields) => {
+                let name = fields.iter().find(|it| it.0.tag().is_some_and(|key| key == STRUCT));
+                let name = name.and_then(|(key, value)| Some((forms::key(key)?, term(value))));
+                name.map_or(leaf(Kind::Map), |name| vec![Head::Map(vec![name])])
+            }
+            ExprKind::Opaque(Some(kind), _) | ExprKind::Comprehension(kind, ..) => leaf(*kind),
+            ExprKind::Fun(..) | ExprKind::FunRef(_) => leaf(Kind::Fun),
+            ExprKind::Match(pattern, value) => self.matching(pattern, self.of_code(value, scope)),
+            ExprKind::Send(_, message) => self.of_code(message, scope),
+            ExprKind::Case(subjects, clauses) => {
+                self.of_clauses(clauses, &subjects.iter().map(term).collect::<Vec<_>>(), scope)
+            }
+            ExprKind::Call(_, args) => self.of_call(expr, args, scope),
+            ExprKind::Try(attempt) => {
+                let bodies = attempt.success.iter().chain(&attempt.handlers).map(|clause| &clause.body);
+                let own = attempt.success.is_empty().then_some(&attempt.body);
+                bodies.chain(own).flat_map(|body| self.of_code(body, scope)).collect()
+            }
+            ExprKind::Block(_) | ExprKind::As(..) | ExprKind::Receive(_) => {
+                expr.results().into_iter().flat_map(|result| self.of_code(result, scope)).collect()
+            }
+            _ => vec![UNKNOWN],
+        };
+        self.chain.set(self.chain.get() - 1);
+        heads.dedup_by(|a, b| matches!((a, b), (Head::Leaf(a), Head::Leaf(b)) if a == b));
+        heads
+    }
+}

@@ -1,0 +1,157 @@
+//! The shapes of replies and payloads, and what a change to them means.
+
+use crate::review::{changes, committed};
+use crate::support::*;
+
+const RACK: &str = "-module(rack).
+-behaviour(gen_server).
+-export([lend/1, init/1, handle_call/3, handle_cast/2]).
+-spec lend(pid()) -> pid() | empty.
+lend(Rack) -> gen_server:call(Rack, lend).
+init(Free) -> {ok, {Free, []}}.
+handle_call(lend, _, {[Bike | Free], Waiting}) -> {reply, Bike, {Free, Waiting}};
+handle_call(lend, _, State) -> answer(empty, State);
+handle_call(wait, From, {Free, Waiting}) -> {noreply, {Free, [From | Waiting]}};
+handle_call({echo, N}, _, State) when is_integer(N) -> {reply, {echoed, N}, State};
+handle_call({price, #{days := Days}}, _, State) ->
+    Reply = case rate(Days) of {ok, Rate} -> {priced, Rate}; Error -> Error end,
+    {reply, Reply, State};
+handle_call(status, _, {Free, _} = State) -> {reply, #{free => length(Free), open => true}, State}.
+handle_cast({return, Bike}, {Free, [From | Waiting]}) ->
+    hand_over(From, {returned, Bike}),
+    {noreply, {Free, Waiting}}.
+answer(Reply, State) -> {reply, Reply, State}.
+hand_over(From, Reply) -> gen_server:reply(From, Reply).
+rate(0) -> {error, no_days};
+rate(_) -> {ok, 12}.
+";
+
+#[test]
+fn replies_have_their_shapes_through_helpers_guards_specs_and_later_answers() {
+    let text = Project::new(&[("rack.erl", RACK)]).text(&["contracts"]);
+    let calls: Vec<&str> = text.lines().filter_map(|line| line.strip_prefix("  call     ")).collect();
+    assert_eq!(
+        calls,
+        [
+            "lend -> empty | pid()",
+            "status -> #{free := integer(), open := true}",
+            "wait -> {returned, term()}",
+            "{echo, integer()} -> {echoed, integer()}",
+            "{price, #{days := term()}} -> {error, no_days} | {priced, integer()}",
+        ]
+    );
+}
+
+#[test]
+fn structs_show_their_keys_and_their_stored_contract_holds() {
+    let project = Project::new(&[(
+        "till.ex",
+        "defmodule Sale do\n  defstruct [:item, :kind]\nend\ndefmodule Till do\n  use GenServer\n  def init(s), do: {:ok, s}\n\
+         def handle_call(%Sale{kind: :cash, item: item}, _, s), do: {:reply, %{\"sold\" => item}, s}\n\
+         def handle_call(%Sale{kind: :card}, _, s), do: {:reply, :declined, s}\nend\n",
+    )]);
+    let text = project.text(&["contracts"]);
+    assert!(text.contains("%Sale{item: term(), kind: :cash} -> %{\"sold\" => term()}"), "{text}");
+    project.write("all.erlmb.yaml", project.text(&["contracts", "-o", "-"]));
+    assert_eq!(project.report(&[])["diagnostics"], serde_json::json!([]));
+}
+
+#[test]
+fn a_diff_names_each_shape_that_appears_or_goes() {
+    let unknown = RACK.replace("-spec lend(pid()) -> pid() | empty.\n", "");
+    let project = committed("rack.erl", &unknown);
+    for (old, new, status, words) in [
+        (
+            "answer(empty,",
+            "answer({error, empty},",
+            1,
+            "with `empty` before, and is with `{error, empty}` now",
+        ),
+        ("{reply, Bike,", "{reply, {ok, Bike},", 1, "with `term()` before, and is with `{ok, _}` now"),
+        ("{returned, Bike}", "{ok, Bike}", 1, "with `{returned, _}` before, and is with `{ok, _}` now"),
+        ("no_days", "too_short", 1, "with `{error, no_days}` before"),
+        (", open => true", "", 1, "is with `#{free := _}` now"),
+        ("open => true", "open => true, size => 3", 0, "size := _"),
+        ("rate(0) -> {error, no_days};\n", "", 0, "is no longer answered with `{error, no_days}`"),
+        ("rate(0)", "rate(99) -> too_long;\nrate(0)", 0, "may now also be answered with `too_long`"),
+    ] {
+        project.write("rack.erl", unknown.replace(old, new));
+        let (found, lines) = changes(&project);
+        assert!(found == status && lines.len() == 1 && lines[0].contains(words), "{new}: {found} {lines:?}");
+    }
+    for same in
+        [RACK.into(), unknown.replace("answer(empty, State);", "{reply, empty, State};").replace("12", "15")]
+    {
+        project.write("rack.erl", same);
+        assert_eq!(changes(&project), (0, vec![]));
+    }
+}
+
+#[test]
+fn an_unknown_reply_in_a_stored_contract_promises_nothing_and_hides_nothing() {
+    let stored = "version: 1\ncontracts:\n  rack:\n    processes:\n      gen_server:\n        pattern: \"lend*\"\n        \
+                  takes:\n          - call: lend\n            replies: [empty, \"term()\"]\n";
+    let project = Project::new(&[
+        ("rack.erl", &RACK.replace("{reply, Bike,", "{reply, {ok, Bike},")),
+        ("a.erlmb.yaml", stored),
+    ]);
+    assert!(!project.text(&["check"]).contains("stored contract"));
+    project.write("rack.erl", RACK.replace("answer(empty,", "answer({error, empty},"));
+    assert!(project.text(&["check"]).contains("breaks its stored contract"));
+}
+
+#[test]
+fn contracts_can_be_cut_down_to_one_process_and_overwrite_no_source() {
+    let project = Project::new(&[("rack.erl", RACK), ("shed.erl", &RACK.replace("(rack)", "(shed)"))]);
+    let text = project.text(&["contracts", "--process", "shed"]);
+    assert!(text.starts_with("shed (") && text.ends_with("1 process\n"), "{text}");
+    assert_eq!(project.run(&["contracts", "--process", "shad"]).status.code(), Some(2));
+    for command in ["contracts", "graph"] {
+        assert_eq!(project.run(&[command, "--output", "rack.erl"]).status.code(), Some(2));
+        assert!(project.text(&[command, "--output", "-"]).contains("shed"));
+    }
+    assert_eq!(std::fs::read_to_string(project.path().join("rack.erl")).unwrap(), RACK);
+    assert_eq!(entries(project.path()).len(), 2);
+}
+
+#[test]
+fn a_graph_has_an_edge_from_one_server_to_another() {
+    let desk = "-module(desk).\n-behaviour(gen_server).\n-export([init/1, handle_call/3]).\ninit(R) -> {ok, R}.\n\
+                handle_call(rent, _, Rack) -> {reply, rack:lend(Rack), Rack}.\n";
+    let graph = Project::new(&[("rack.erl", RACK), ("desk.erl", desk)]).text(&["graph"]);
+    let node = |name: &str| {
+        graph.lines().find_map(|line| line.trim().strip_suffix(&format!("[\"{name}\"]"))).unwrap().to_owned()
+    };
+    assert!(graph.contains(&format!("{} -->|\"call lend\"| {}", node("desk"), node("rack"))), "{graph}");
+}
+
+#[test]
+fn neither_a_guarded_clause_nor_an_unknown_reason_hides_a_change() {
+    let server = "-module(line).\n-behaviour(gen_server).\n-export([init/1, handle_call/3, handle_info/2]).\n\
+        init(S) -> {ok, S}.\n\
+        handle_call(open, _, []) -> {reply, {error, idle}, []};\n\
+        handle_call(open, _, S) -> {reply, {error, S}, S};\n\
+        handle_call(close, _, S) -> {reply, ok = other:close(S), S}.\n\
+        handle_info({sent, _, _}, S) -> {noreply, S};\n\
+        handle_info({Tag, _, _}, S) when Tag == tcp; Tag == ssl -> {noreply, S}.\n";
+    let project = committed("line.erl", server);
+    for (old, new, status, lines) in [
+        (
+            "handle_info({sent, _, _}, S) -> {noreply, S};",
+            "",
+            1,
+            vec!["narrowed: `{sent, _, _}` was taken before and is not now"],
+        ),
+        ("; Tag == ssl", "", 1, vec!["narrowed: `{ssl, _, _}` was taken before and is not now"]),
+        (
+            "{error, idle}",
+            "{error, hd([])}",
+            0,
+            vec!["widened: the call `open` is no longer answered with `{error, idle}`"],
+        ),
+        ("ok = other:close(S)", "ok", 0, vec![]),
+    ] {
+        project.write("line.erl", server.replace(old, new));
+        assert_eq!(changes(&project), (status, lines.into_iter().map(String::from).collect()));
+    }
+}
