@@ -5,8 +5,6 @@ use crate::pat::finding::{Doubt, Reason};
 use crate::source::Sources;
 use crate::translate::Lack;
 
-pub const WRITE_CONTRACT: &str = "state the protocol with an interface type and `?expects`";
-
 /// A cause with its place. One that has no remedy of its own, after a semicolon, gets `remedy`.
 pub fn placed(cause: &str, place: &str, remedy: &str) -> String {
     let (cause, remedy) = cause.split_once("; ").unwrap_or((cause, remedy));
@@ -50,9 +48,7 @@ impl Words<'_> {
             (Reason::Guessed, Some(loss)) => format!("it fails only on a path that may not exist: {loss}"),
             (Reason::Guessed, _) => "it fails only on a path that may not exist".into(),
             (Reason::Lost, _) => "its pid goes where it is not followed".into(),
-            (Reason::Undecided, _) => "its pattern is too large to decide; \
-                write a simpler one with `?expects`"
-                .into(),
+            (Reason::Undecided, _) => "its pattern is too large to decide".into(),
             (Reason::MayGoUnused, _) => "its pid may be left unanswered, in a request that is \
                     dropped or by a process that waits or loops for ever"
                 .into(),
@@ -62,14 +58,12 @@ impl Words<'_> {
                     .into()
             }
             (Reason::Counted, _) => {
-                "a loop takes a number of messages that is not followed, so some may be left; \
-                    flush them with `after 0`, under a `?expects` with a star"
-                    .into()
+                "a loop takes a number of messages that is not followed, so some may be left".into()
             }
             (Reason::Partial(tag), _) => {
                 format!(
                     "this clause may not take every {}; \
-                    add one that takes the rest, or declare the payload in an interface type",
+                    add one that takes the rest",
                     self.tag(tag)
                 )
             }
@@ -79,9 +73,7 @@ impl Words<'_> {
                 self.tag(tag)
             ),
             (Reason::Correlated, _) => {
-                "whether the message comes depends on a count, or on branches that may go together; \
-                    if it may wait, say so with a star or `+ 1` in `?expects`"
-                    .into()
+                "whether the message comes depends on a count, or on branches that may go together".into()
             }
             (Reason::MayRemain(tag), _) => format!(
                 "{} may stay in the mailbox, in an order of events that may not happen",
@@ -95,24 +87,12 @@ impl Words<'_> {
                 make sure that the sender does not wait for the answer first",
                 self.tag(tag)
             ),
-            (Reason::Unsent, _) => "no checked code sends what it waits for; \
-                check the sender too, or export its function and name it in `-use`"
-                .into(),
+            (Reason::Unsent, _) => "no checked code sends what it waits for; check the sender too".into(),
             (Reason::Strict, _) => "strict mode allows no other mailbox in a clause that takes a message; \
                 use `--mode interface`"
                 .into(),
             (Reason::Fault, _) => "code that uses its mailbox has an error; fix that first".into(),
         };
-        let written = self.code.is_some_and(|code| {
-            code.translation.interfaces[..code.contracts.interfaces.len()].contains(&doubt.interface)
-        });
-        let remedy = match self.code {
-            None => "",
-            Some(_) if written => {
-                "keep the pid in values that are typed with its interface, or widen the `?expects`"
-            }
-            Some(_) => WRITE_CONTRACT,
-        };
-        Why { text: placed(&cause, &sources.place(doubt.span), remedy), lack: lack.unwrap_or_default() }
+        Why { text: placed(&cause, &sources.place(doubt.span), ""), lack: lack.unwrap_or_default() }
     }
 }

@@ -4,7 +4,7 @@
 use rustc_hash::{FxHashMap, FxHashSet};
 use serde::Serialize;
 
-use super::reason::{WRITE_CONTRACT, Why, placed};
+use super::reason::{Why, placed};
 use super::words::Words;
 use super::{Translated, is_exchange};
 use crate::actor::{ELIXIR, ProblemKind};
@@ -195,7 +195,7 @@ pub fn of_world(code: &Translated, words: &Words, sources: &Sources) -> Vec<Site
     let guards = shown(words).filter(|guard| seen.insert((guard.keyword, &guard.interface)));
     let unguarded = code.translation.unguarded.iter();
     let unguarded = unguarded.map(|(&span, (at, cause))| {
-        let text = placed(&cause.words, &sources.place(*at), WRITE_CONTRACT);
+        let text = placed(&cause.words, &sources.place(*at), "");
         Site::unchecked(span, String::new(), Why { text, lack: cause.lack })
     });
     let mut sites: Vec<Site> =

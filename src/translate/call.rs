@@ -183,13 +183,7 @@ impl Machine<'_> {
     /// A call of a function of the program that is not followed.
     fn pass_over(&mut self, mut state: State, function: FunctionId, args: &[Value], span: Span) -> End {
         let (written, effects) = (self.flow.program.function(function), self.flow.effects(function));
-        let reason = || {
-            Cause::inexact(format!(
-                "`{}` is too large to follow from here; \
-                    say what it does in a model, or give it `-new` or `-use`",
-                written.name
-            ))
-        };
+        let reason = || Cause::inexact(format!("`{}` is too large to follow from here", written.name));
         let unseen = effects.involved
             && (effects.plain_receive || effects.spawns)
             && !self.notes.entered.contains(&function);

@@ -157,6 +157,9 @@ struct Parked {
 /// A spawn with the calls that lead to it, and the inbox for that.
 type Origin = (Vec<Span>, InterfaceId);
 
+/// The calls that lead to a place, and the number of its site.
+type Way = (Vec<Span>, u32);
+
 #[derive(Default)]
 pub struct Inboxes {
     /// The number of written interfaces, which come first.
@@ -170,8 +173,8 @@ pub struct Inboxes {
     strays: Vec<Stray>,
     stray_ids: FxHashMap<(Destination, Value, Span, bool), usize>,
     pub registered: FxHashMap<Name, Vec<InterfaceId>>,
-    /// For each place where a process makes references: the ways there, each with the number of its site.
-    sites: FxHashMap<(InterfaceId, Span), Vec<(Vec<Span>, u32)>>,
+    /// For each place where a process makes references, the ways there.
+    sites: FxHashMap<(InterfaceId, Span), Vec<Way>>,
     site_count: u32,
     /// The sites of references that code which is not followed has got hold of.
     pub escaped: FxHashSet<u32>,
