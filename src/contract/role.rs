@@ -4,6 +4,8 @@ use std::ops::RangeInclusive;
 
 use serde::Deserialize;
 
+use crate::actor::Kind;
+
 use crate::actor::{Behaviour, Envelope};
 
 /// What a function does. Arguments count from 1.
@@ -190,6 +192,22 @@ pub enum Gives {
     Binary,
     Map,
     Tuple,
+}
+
+impl Gives {
+    /// A number may be of two kinds.
+    pub fn kind(self) -> Option<Kind> {
+        Some(match self {
+            Gives::Number => return None,
+            Gives::Integer => Kind::Integer,
+            Gives::Float => Kind::Float,
+            Gives::Atom => Kind::Atom,
+            Gives::List => Kind::List,
+            Gives::Binary => Kind::Binary,
+            Gives::Map => Kind::Map,
+            Gives::Tuple => Kind::Tuple,
+        })
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Deserialize)]

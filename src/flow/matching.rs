@@ -141,6 +141,8 @@ impl Matcher<'_> {
                         && matches!(value, Value::Atom(_))
                         && self.path.last() == Some(&0)
                         && self.path.len() > 1;
+                    // Nor is it a reference that has only just been made.
+                    self.outcome.doubtful |= known.is_given() && value.reference().is_some();
                     // Nor can it know what a process has counted.
                     self.outcome.doubtful |=
                         value.is_given() && matches!(known, Value::Int(_) | Value::Kind(Kind::Integer));

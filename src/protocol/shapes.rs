@@ -7,7 +7,7 @@ use std::rc::Rc;
 
 use super::forms;
 use crate::actor::{Clause, Expr, ExprKind, FunctionId, Kind, Literal, Pattern, STRUCT, Type, Var};
-use crate::contract::role::{Gives, Role};
+use crate::contract::role::Role;
 use crate::flow::Flow;
 
 const MAX_CALLS: usize = 8;
@@ -67,19 +67,6 @@ fn binds(pattern: &Pattern, var: Var) -> bool {
         Pattern::Both(left, right) => binds(left, var) || binds(right, var),
         _ => false,
     }
-}
-
-fn kind(gives: Gives) -> Type {
-    Type::Kind(match gives {
-        Gives::Number => return Type::Any,
-        Gives::Integer => Kind::Integer,
-        Gives::Float => Kind::Float,
-        Gives::Atom => Kind::Atom,
-        Gives::List => Kind::List,
-        Gives::Binary => Kind::Binary,
-        Gives::Map => Kind::Map,
-        Gives::Tuple => Kind::Tuple,
-    })
 }
 
 fn head_of<'a>(ty: Type) -> Head<'a> {
@@ -300,7 +287,9 @@ impl<'a> Shapes<'a> {
             (Some(Role::Reference | Role::Monitor | Role::Alias), _) => leaf(Kind::Reference),
             (Some(Role::Length), _) => leaf(Kind::Integer),
             (Some(Role::Reverse | Role::Reorder | Role::QueueToList), _) => leaf(Kind::List),
-            (Some(Role::Inspect(gives) | Role::Builds(gives)), _) => vec![Head::Leaf(kind(*gives))],
+            (Some(Role::Inspect(gives) | Role::Builds(gives)), _) => {
+                vec![Head::Leaf(gives.kind().map_or(Type::Any, Type::Kind))]
+            }
             // What a recursive call gives, the other clauses give too.
             (None, Some(callee)) if scope.is_in(callee) => {
                 let accumulates = flow

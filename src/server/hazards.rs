@@ -158,10 +158,18 @@ impl Context<'_, '_> {
         self.reach.sends(self.tables).filter(is_astray).collect()
     }
 
-    /// Those that a server with another name asks for.
+    /// Those that a server asks for which has another name, or which its module starts with none.
     fn misnamed(&self, values: &mut Values, hazards: &mut Vec<Hazard>) {
         let (tables, astray) = (self.tables, self.astray(values));
-        for server in tables.process_ids().filter(|&id| tables.is_single(id) && !astray.is_empty()) {
+        let starts =
+            self.reach.live.iter().flat_map(|&node| &tables[node].effects).filter_map(|it| match *it {
+                Effect::Start { server, span, .. } if span.file == tables[server].span.file => Some(server),
+                _ => None,
+            });
+        let nameless: FxHashSet<ProcessId> =
+            starts.filter(|&id| tables[id].names.is_empty() && !tables[id].has_computed_name).collect();
+        let is_candidate = |id: &ProcessId| tables.is_single(*id) || nameless.contains(id);
+        for server in tables.process_ids().filter(|id| !astray.is_empty() && is_candidate(id)) {
             for head in heads(self.flow, tables, server) {
                 for send in
                     astray.iter().filter(|it| it.channel == head.channel && asks(head.pattern, it, values))

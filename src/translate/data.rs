@@ -27,17 +27,11 @@ fn is_key(value: &Value) -> bool {
 }
 
 pub fn given_by(gives: Gives, args: &[Value]) -> Value {
-    Value::Kind(match gives {
-        Gives::Number if args.iter().all(|arg| arg.kind() == Some(Kind::Integer)) => Kind::Integer,
-        Gives::Number if args.iter().any(|arg| arg.kind() == Some(Kind::Float)) => Kind::Float,
-        Gives::Number => return Value::one_of(vec![Value::Kind(Kind::Integer), Value::Kind(Kind::Float)]),
-        Gives::Integer => Kind::Integer,
-        Gives::Float => Kind::Float,
-        Gives::Atom => Kind::Atom,
-        Gives::List => Kind::List,
-        Gives::Binary => Kind::Binary,
-        Gives::Map => Kind::Map,
-        Gives::Tuple => Kind::Tuple,
+    Value::Kind(match gives.kind() {
+        Some(kind) => kind,
+        None if args.iter().all(|arg| arg.kind() == Some(Kind::Integer)) => Kind::Integer,
+        None if args.iter().any(|arg| arg.kind() == Some(Kind::Float)) => Kind::Float,
+        None => return Value::one_of(vec![Value::Kind(Kind::Integer), Value::Kind(Kind::Float)]),
     })
 }
 

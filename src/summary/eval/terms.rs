@@ -13,19 +13,6 @@ use crate::summary::value::{Age, Form, Holds, Several, Value, Values};
 /// How often the fun of a fold is given its own result.
 const FOLD_ROUNDS: usize = 3;
 
-fn kind(gives: Gives) -> Option<Kind> {
-    Some(match gives {
-        Gives::Number => return None,
-        Gives::Integer => Kind::Integer,
-        Gives::Float => Kind::Float,
-        Gives::Atom => Kind::Atom,
-        Gives::List => Kind::List,
-        Gives::Binary => Kind::Binary,
-        Gives::Map => Kind::Map,
-        Gives::Tuple => Kind::Tuple,
-    })
-}
-
 impl Values {
     /// A term of a kind that holds these in a way that is not followed.
     pub fn built(&mut self, kind: Option<Kind>, parts: &[Value]) -> Value {
@@ -215,14 +202,14 @@ impl<'a> Evaluator<'_, 'a> {
                 Value::OUTSIDE => Value::BOOLEAN,
                 answer => answer,
             },
-            (Role::Inspect(gives), _) => kind(*gives).map_or(Value::INTEGER, |kind| values.of_kind(kind)),
+            (Role::Inspect(gives), _) => gives.kind().map_or(Value::INTEGER, |kind| values.of_kind(kind)),
             (Role::Builds(Gives::Map), &[first, second]) if &*name.name == "merge" => {
                 let (both, added) = (values.join(first, second), values.items(second));
                 let entries = [values.element(added, Some(0)), values.element(added, Some(1))];
                 if values.holds(added, Holds::LOST) { values.put(both, &entries) } else { both }
             }
             (Role::Concatenate, _) => values.concatenated(args),
-            (Role::Builds(gives), _) => values.built(kind(*gives), args),
+            (Role::Builds(gives), _) => values.built(gives.kind(), args),
             (Role::Arithmetic | Role::Subtract | Role::Length, _) => Value::INTEGER,
             (Role::Sequence, _) => values.list(Value::INTEGER),
             (Role::Append, &[front, back]) => values.append(front, back),
