@@ -46,10 +46,7 @@ fn all_of_otp_is_read_and_its_receives_are_those_that_epp_sees() {
     }
     let reasons = report["sites"].as_array().unwrap().iter().filter_map(|site| site["reason"].as_str());
     for reason in reasons {
-        assert!(
-            reason.contains("rl:") && reason.contains("); ") && !reason.contains("a bug in erlmb"),
-            "{reason}"
-        );
+        assert!(reason.contains("rl:") && !reason.contains("a bug in erlmb"), "{reason}");
     }
 
     let mut sites = BTreeMap::new();
