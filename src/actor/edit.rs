@@ -1,9 +1,26 @@
 //! Changing expressions in place.
 
-use super::{Clause, Expr, ExprKind, Qualifier};
+use super::{Clause, Expr, ExprKind, Module, Qualifier};
 
 fn bodies(clauses: &mut [Clause]) -> impl Iterator<Item = &mut Expr> {
     clauses.iter_mut().map(|clause| &mut clause.body)
+}
+
+impl Module {
+    /// Takes out the annotations of its receives, so that those are inferred.
+    pub fn forget_mailboxes(&mut self) {
+        self.scopes.clear();
+        for clause in self.functions.iter_mut().flat_map(|function| &mut function.clauses) {
+            clause.body.walk_mut(&mut |expr| {
+                while let ExprKind::As(_, inner) = &expr.kind {
+                    *expr = (**inner).clone();
+                }
+                if let ExprKind::Receive(receive) = &mut expr.kind {
+                    receive.expects = None;
+                }
+            });
+        }
+    }
 }
 
 impl Expr {

@@ -175,6 +175,12 @@ impl Expr {
         if let ExprKind::Literal(Literal::Atom(tag)) = &head.kind { Some(tag) } else { None }
     }
 
+    /// Whether it is this atom, or for a size other than 0 such a tuple that starts with it.
+    pub fn is_tagged(&self, tag: &Name, size: usize) -> bool {
+        let own = if let ExprKind::Tuple(parts) = &self.kind { parts.len() } else { 0 };
+        self.tag() == Some(tag) && own == size
+    }
+
     pub fn is_struct_key(&self) -> bool {
         matches!(&self.kind, ExprKind::Literal(Literal::Atom(key)) if &**key == STRUCT)
     }

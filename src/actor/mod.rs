@@ -39,13 +39,15 @@ impl fmt::Display for FunctionName {
     }
 }
 
-#[derive(Debug, Default)]
+#[derive(Clone, Debug, Default)]
 pub struct Module {
     pub name: Name,
     pub file: FileId,
     pub functions: Vec<Function>,
     pub types: Vec<TypeDef>,
     pub scopes: Vec<Scope>,
+    /// The written contracts of its behaviour. A second one is a mistake.
+    pub serves: Vec<Serves>,
     /// The YAML files that have added contracts to it.
     pub sidecars: Vec<FileId>,
     /// Code that rewrites this module before it is compiled, in a way that is not modelled.
@@ -102,7 +104,7 @@ pub enum Behaviour {
 }
 
 /// What the behaviour of a callback module calls.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct Server {
     pub behaviour: Behaviour,
     /// The place of its loop, which is that of the first callback.
@@ -152,7 +154,7 @@ impl FunctionName {
     }
 }
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct Function {
     pub name: FunctionName,
     /// The name in the first clause.
@@ -193,11 +195,27 @@ impl Function {
 }
 
 /// A written `-new` or `-use`: these functions run with a mailbox of that interface.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct Scope {
     pub fresh: bool,
     pub interface: InterfaceName,
     pub functions: Vec<(Name, usize, Span)>,
+}
+
+/// A written `-serves`: the requests of a behaviour, and their order.
+#[derive(Clone, Debug)]
+pub struct Serves {
+    /// Each is a union of `{call, Request, Reply}`, `{cast, Request}`, `{event, Event}` and `{info, Message}`.
+    pub requests: Vec<(Type, Span)>,
+    pub order: Option<(String, Span)>,
+    pub span: Span,
+}
+
+impl Serves {
+    /// The contract that a type of the module spells out.
+    pub fn named(module: Name, name: Name, order: Option<(String, Span)>, span: Span) -> Serves {
+        Serves { requests: vec![(Type::Named { module, name, args: Vec::new(), span }, span)], order, span }
+    }
 }
 
 /// A mention of an interface type in an annotation.
@@ -208,7 +226,7 @@ pub struct InterfaceName {
     pub span: Span,
 }
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct Problem {
     pub span: Span,
     /// The cause, as a phrase for the user.
@@ -216,7 +234,7 @@ pub struct Problem {
     pub kind: ProblemKind,
 }
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub enum ProblemKind {
     /// A form that was skipped, with the function it would define and its receives with clauses.
     Unreadable { function: Option<FunctionName>, receives: Vec<Span> },

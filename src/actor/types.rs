@@ -81,7 +81,7 @@ pub enum Type {
 }
 
 /// A named type. A record `r` is the type named `#r`.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct TypeDef {
     pub name: Name,
     pub arity: usize,
@@ -97,6 +97,12 @@ pub struct Spec {
 }
 
 impl Type {
+    /// The atom that it is, or that the tuple starts with.
+    pub fn tag(&self) -> Option<&Name> {
+        let head = if let Type::Tuple(parts) = self { parts.first()? } else { self };
+        if let Type::Atom(tag) = head { Some(tag) } else { None }
+    }
+
     /// A built-in type, widened where [`Type`] cannot say it exactly.
     pub fn built_in(name: &str, args: &[Type]) -> Option<Type> {
         let kinds = |kinds: &[Kind]| Type::Union(kinds.iter().copied().map(Type::Kind).collect());

@@ -51,6 +51,7 @@ impl Contracts {
     pub fn read(program: &Program) -> Contracts {
         use rayon::prelude::*;
         let mut contracts = Contracts::default();
+        program.modules.iter().for_each(|module| contracts.read_served(program, module));
         let found: Vec<_> = program.modules.par_iter().map(|module| mentions(module)).collect();
         if !found.iter().any(|(_, annotated)| *annotated) {
             return contracts;
@@ -101,7 +102,7 @@ impl Contracts {
         contracts
     }
 
-    fn mistake(&mut self, span: Span, kind: MistakeKind) {
+    pub(super) fn mistake(&mut self, span: Span, kind: MistakeKind) {
         self.mistakes.push(Mistake { span, kind });
     }
 

@@ -5,9 +5,11 @@ mod annotations;
 pub mod behaviour;
 mod interface;
 pub mod library;
+pub mod order;
 mod regard;
 pub mod release;
 pub mod role;
+pub mod served;
 pub mod sidecar;
 pub mod source;
 pub mod template;
@@ -31,6 +33,8 @@ pub struct Contracts {
     scopes: FxHashMap<FunctionId, Scopes>,
     /// By function, and by the spans of the receive's keyword and of its annotation.
     expectations: FxHashMap<(FunctionId, Span, Span), Expectation>,
+    /// The written contracts of behaviours, by module.
+    pub served: FxHashMap<Name, served::Served>,
     pub mistakes: Vec<Mistake>,
 }
 
@@ -65,6 +69,7 @@ pub enum MistakeKind {
     Pattern { text: String, offset: usize, expected: &'static str },
     NewAndUsed { function: String, interface: InterfaceId },
     Ambiguous(Vec<InterfaceId>),
+    Served(served::Flaw),
 }
 
 impl Contracts {

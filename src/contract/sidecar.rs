@@ -4,10 +4,10 @@
 
 use rustc_hash::FxHashMap;
 
-use super::yaml::{Entry, ModuleContract};
+use super::yaml::{Entry, ModuleContract, Served};
 use crate::actor::{
-    ExprKind, Function, FunctionName, InterfaceName, Kind, Module, Name, Receive, Scope, Type, TypeDef,
-    similar,
+    Envelope, ExprKind, Function, FunctionName, InterfaceName, Kind, Module, Name, Receive, Scope, Serves,
+    Type, TypeDef, similar,
 };
 use crate::source::Span;
 use crate::yaml::{Mistake, Text};
@@ -40,7 +40,7 @@ pub fn apply(contracts: Vec<ModuleContract>, modules: &mut [Module], read_type: 
     // Of two modules with one name, the first is checked.
     let by_name = modules.iter().enumerate().rev().map(|(at, module)| (module.name.clone(), at)).collect();
     let mut sidecars = Sidecars { modules, by_name, mistakes: Vec::new() };
-    let mut interfaces = Vec::new();
+    let (mut interfaces, mut served) = (Vec::new(), Vec::new());
     for contract in contracts {
         let Some(home) = sidecars.module(&contract.module, contract.span) else { continue };
         sidecars.modules[home].sidecars.push(contract.span.file);
@@ -53,6 +53,7 @@ pub fn apply(contracts: Vec<ModuleContract>, modules: &mut [Module], read_type: 
             sidecars.module(&name.module, name.span);
         }
         sidecars.modules[home].scopes.extend(contract.scopes);
+        served.extend(contract.serves.map(|it| (home, it)));
         contract.expects.into_iter().for_each(|entry| sidecars.expect(home, entry));
     }
     // A member may name any interface, so all are declared first.
@@ -67,6 +68,7 @@ pub fn apply(contracts: Vec<ModuleContract>, modules: &mut [Module], read_type: 
         }
         sidecars.modules[home].types[at].body = Type::Union(union);
     }
+    served.into_iter().for_each(|(home, served)| sidecars.serve(home, served, read_type));
     sidecars.mistakes
 }
 
@@ -107,6 +109,21 @@ impl Sidecars<'_> {
         module.scopes.push(Scope { fresh: false, interface, functions: Vec::new() });
         module.types.push(TypeDef { name, arity: 0, body: Type::Any, span });
         Some(module.types.len() - 1)
+    }
+
+    fn serve(&mut self, home: usize, Served { takes, order, span }: Served, read_type: ReadType) {
+        let mut requests = Vec::new();
+        for (envelope, request, replies) in takes {
+            let mut read = |text: &Text| self.member(home, text, read_type).unwrap_or(Type::Any);
+            let mut parts = vec![Type::Atom(Envelope::word(envelope).into()), read(&request)];
+            if !replies.is_empty() {
+                parts.push(Type::Union(replies.iter().map(read).collect()));
+            } else if envelope == Some(Envelope::Call) {
+                parts.push(Type::Any);
+            }
+            requests.push((Type::Tuple(parts), request.span));
+        }
+        self.modules[home].serves.push(Serves { requests, order: order.map(|it| (it.text, it.span)), span });
     }
 
     fn member(&mut self, home: usize, text: &Text, read_type: ReadType) -> Option<Type> {

@@ -53,9 +53,7 @@ impl Words<'_> {
                     dropped or by a process that waits or loops for ever"
                 .into(),
             (Reason::MayWaitOnItself, _) => {
-                "the process waits while it owes that message to a pid that may be its own; \
-                    give the two pids different interfaces"
-                    .into()
+                "the process waits while it owes that message to a pid that may be its own".into()
             }
             (Reason::Counted, _) => {
                 "a loop takes a number of messages that is not followed, so some may be left".into()
@@ -80,14 +78,14 @@ impl Words<'_> {
                 self.tag(tag)
             ),
             (Reason::MayCrash(tag), _) => {
-                format!("{} may arrive in a state that has no clause for it; add one", self.tag(tag))
+                format!("{} may arrive in a state that has no clause for it", self.tag(tag))
             }
             (Reason::PutOff(tag), _) => format!(
                 "it takes {} only after a later message from the same sender; \
                 make sure that the sender does not wait for the answer first",
                 self.tag(tag)
             ),
-            (Reason::Unsent, _) => "no checked code sends what it waits for; check the sender too".into(),
+            (Reason::Unsent, _) => "no checked code sends what it waits for".into(),
             (Reason::Strict, _) => "strict mode allows no other mailbox in a clause that takes a message; \
                 use `--mode interface`"
                 .into(),

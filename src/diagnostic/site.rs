@@ -49,6 +49,12 @@ impl Site {
         }
     }
 
+    /// Leaves it unchecked for a content that its written pattern does not allow.
+    pub fn exceed(&mut self, content: &str, sources: &Sources) {
+        let cause = format!("its mailbox may get {content}, which its pattern does not allow");
+        self.reason = Some(placed(&cause, &sources.place(self.span), "").into());
+    }
+
     pub fn reason(&self) -> Option<&str> {
         self.reason.as_ref().map(|why| &*why.text)
     }
@@ -245,7 +251,7 @@ pub fn of_program(flow: &Flow, plain: &Plain, reached: Vec<Site>, sources: &Sour
                 }
                 false => {
                     "no path from an exported function reaches it; \
-                        export its function, or check the code that calls it"
+                        export its function"
                 }
             };
             // An exchange that is verified by itself does not hang on the size of a process that makes it too.
@@ -295,7 +301,7 @@ pub fn of_program(flow: &Flow, plain: &Plain, reached: Vec<Site>, sources: &Sour
                     placed(
                         "it is part of a macro, or given to one, that is not expanded",
                         &sources.place(span),
-                        "move it into a function of its own",
+                        "move it into a public function of its own",
                     )
                 };
                 let name = module.name.trim_start_matches(ELIXIR);

@@ -141,6 +141,7 @@ fn mistake(program: &Program, contracts: &Contracts, mistake: &Mistake) -> Diagn
                     .into(),
             )
         }
+        MistakeKind::Served(flaw) => super::server::promises::flaw(mistake.span, flaw),
         MistakeKind::Ambiguous(interfaces) => {
             let names = listed(interfaces.iter().map(|&id| format!("`{}`", contracts[id].name)), "or");
             let first = interfaces.first().map_or("", |&id| &contracts[id].name);

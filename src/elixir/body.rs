@@ -282,6 +282,7 @@ impl<'w, 'a> Walker<'w, 'a> {
                 "Elixir.Supervisor" | "Elixir.DynamicSupervisor" => "supervisor".into(),
                 _ => module,
             })),
+            "mailbox" if value.get("serves").is_some() => open.serve(&self.expander.constant(value, env)),
             "mailbox" if value.get("new").or(value.get("use")).is_some() || open.is_annotated(env) => {
                 open.mailboxes.push(self.expander.constant(value, env));
             }

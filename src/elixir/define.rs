@@ -5,7 +5,7 @@ use super::broken::{Latest, syntax_problem};
 use super::env::Env;
 use super::term::{Head, Term, split_options};
 use super::unit::{Def, DefClause, DefKind};
-use crate::actor::{FunctionName, InterfaceName, Name, Problem, ProblemKind, Scope};
+use crate::actor::{FunctionName, InterfaceName, Name, Problem, ProblemKind, Scope, Serves};
 use crate::source::Span;
 
 const USAGE: &str = "`@mailbox` takes `new:` or `use:` with a mailbox type, as in `@mailbox new: :server_mb`";
@@ -34,6 +34,27 @@ impl Open {
             }
             _ => false,
         })
+    }
+
+    /// `@mailbox serves: :requests, order: "open, close"`
+    pub fn serve(&mut self, attribute: &Term) {
+        let read = || {
+            let (name, order) = (attribute.get("serves")?, attribute.get("order"));
+            let order = match order.map(|order| (&order.head, order.span)) {
+                Some((Head::Text(text), span)) => Some((text.to_string(), span)),
+                Some(_) => return None,
+                None => None,
+            };
+            let is_whole = attribute.items()?.len() == 1 + usize::from(order.is_some());
+            let serves = Serves::named(self.unit.name.clone(), name.atom()?.clone(), order, name.span);
+            is_whole.then_some(serves)
+        };
+        let usage = "`@mailbox serves:` takes the name of a type, and may add an order: \
+                     `@mailbox serves: :requests, order: \"open, read*, close\"`";
+        match read() {
+            Some(serves) => self.unit.serves.push(serves),
+            None => self.unit.problems.push(bad_annotation(attribute.span, usage)),
+        }
     }
 
     fn annotate(&mut self, name: &Name, arity: usize, span: Span) {

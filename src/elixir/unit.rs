@@ -4,7 +4,7 @@ use rustc_hash::FxHashMap;
 
 use super::env::Env;
 use super::term::Term;
-use crate::actor::{FunctionName, Name, Problem, Scope};
+use crate::actor::{FunctionName, Name, Problem, Scope, Serves};
 use crate::source::Span;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -55,6 +55,7 @@ pub struct Unit {
     pub types: Vec<(Term, Env)>,
     pub specs: Vec<(Term, Env)>,
     pub scopes: Vec<Scope>,
+    pub serves: Vec<Serves>,
     /// The first macro that may add anything to it, and is not expanded.
     pub gap: Option<(Name, Span)>,
     pub problems: Vec<Problem>,

@@ -88,3 +88,26 @@ impl Store {
         left.within(&right, budget)
     }
 }
+
+impl super::Pattern {
+    /// A smallest content that it allows, and the other does not. Where that cannot be decided, it is all of it.
+    pub fn beyond(&self, other: &Self) -> Option<Self> {
+        let mut tags = Vec::new();
+        [self, other].iter().for_each(|pattern| pattern.for_each_tag(&mut |tag| tags.push(tag)));
+        tags.sort();
+        tags.dedup();
+        let mut store = Store::default();
+        let [own, theirs] = [self, other]
+            .map(|it| store.add(it, &|tag| tags.partition_point(|known| *known < tag) as super::Letter));
+        match store.includes(own, theirs) {
+            Inclusion::Holds => None,
+            Inclusion::Fails(word) => {
+                let each = word.counts().iter().flat_map(|&(letter, count)| {
+                    std::iter::repeat_n(Self::Tag(tags[letter as usize].clone()), count as usize)
+                });
+                Some(if word.size() == 0 { Self::One } else { Self::Product(each.collect()) })
+            }
+            _ => Some(self.clone()),
+        }
+    }
+}

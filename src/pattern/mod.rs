@@ -17,5 +17,5 @@ mod word;
 
 pub use inclusion::Inclusion;
 pub use store::{Id, Store};
-pub use syntax::Pattern;
+pub use syntax::{Pattern, SyntaxError};
 pub use word::{Letter, Word};

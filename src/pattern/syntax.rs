@@ -26,17 +26,17 @@ pub struct SyntaxError {
 impl Pattern {
     /// Parses a contract. Tags have either case or are quoted, and a star stands on either side.
     pub fn parse(text: &str) -> Result<Pattern, SyntaxError> {
-        let mut parser = Parser { text, at: 0, pat: false, depth: 0 };
-        let pattern = parser.sum()?;
-        match parser.peek() {
-            None => Ok(pattern),
-            Some(_) => parser.fail("`.`, `+` or `*`"),
-        }
+        Parser { text, at: 0, pat: false, product: '.', depth: 0 }.whole("`.`, `+` or `*`")
+    }
+
+    /// The same with commas for the full stops. The parts of each product stay in their order.
+    pub fn parse_sequence(text: &str) -> Result<Pattern, SyntaxError> {
+        Parser { text, at: 0, pat: false, product: ',', depth: 0 }.whole("`,`, `+` or `*`")
     }
 
     /// Parses the pattern, or only the operand, at the start of Pat text. Also gives its length.
     pub fn parse_pat(text: &str, operand_only: bool) -> Result<(Pattern, usize), SyntaxError> {
-        let mut parser = Parser { text, at: 0, pat: true, depth: 0 };
+        let mut parser = Parser { text, at: 0, pat: true, product: '.', depth: 0 };
         let pattern = if operand_only { parser.operand()? } else { parser.sum()? };
         Ok((pattern, parser.at))
     }
@@ -65,6 +65,17 @@ impl Pattern {
             Pattern::Star(inner) => inner.for_each_tag(visit),
             Pattern::Sum(parts) | Pattern::Product(parts) => {
                 parts.iter().for_each(|part| part.for_each_tag(visit));
+            }
+        }
+    }
+
+    /// The same for those under a star.
+    pub fn for_each_repeated_tag<'a>(&'a self, visit: &mut impl FnMut(&'a ArcStr)) {
+        match self {
+            Pattern::Zero | Pattern::One | Pattern::Tag(_) => {}
+            Pattern::Star(inner) => inner.for_each_tag(visit),
+            Pattern::Sum(parts) | Pattern::Product(parts) => {
+                parts.iter().for_each(|part| part.for_each_repeated_tag(visit));
             }
         }
     }
@@ -111,6 +122,7 @@ struct Parser<'a> {
     text: &'a str,
     at: usize,
     pat: bool,
+    product: char,
     depth: usize,
 }
 
@@ -144,8 +156,15 @@ impl<'a> Parser<'a> {
         Err(SyntaxError { offset: self.text.len() - self.rest().len(), expected })
     }
 
+    fn whole(mut self, operators: &'static str) -> Result<Pattern, SyntaxError> {
+        let pattern = self.sum()?;
+        if self.peek().is_none() { Ok(pattern) } else { self.fail(operators) }
+    }
+
     fn sum(&mut self) -> Result<Pattern, SyntaxError> {
-        self.chain('+', Pattern::Sum, |parser| parser.chain('.', Pattern::Product, Parser::starred))
+        self.chain('+', Pattern::Sum, |parser| {
+            parser.chain(parser.product, Pattern::Product, Parser::starred)
+        })
     }
 
     fn chain(

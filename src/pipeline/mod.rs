@@ -1,5 +1,7 @@
 //! The phases of a run, in their order.
 
+mod inferred;
+mod program;
 mod progress;
 mod read;
 mod servers;
@@ -12,22 +14,21 @@ use std::path::PathBuf;
 
 use rayon::prelude::*;
 
+use self::program::Found;
 pub use self::progress::Progress;
-use self::read::{load, with_program};
-use crate::actor::{ExprKind, Module};
-use crate::diagnostic::{self, Diagnostic, Outcome, Owners};
-use crate::flow::Flow;
+use self::read::{load, read};
+use crate::diagnostic::{self, Diagnostic, Outcome};
 use crate::isolation::{attempt, isolated};
 use crate::pat::{self, Mode};
 use crate::project::{Input, Language, Request, Workspace};
-use crate::protocol::{self, Process};
-use crate::report::{Coverage, Report};
+use crate::protocol::Process;
+use crate::report::Report;
 use crate::review::diff::Side;
-use crate::review::graph::{self, Edge, Graph};
+use crate::review::graph::Graph;
 use crate::silence::{self, scope::Scope};
-use crate::source::{File, Sources, Span};
+use crate::source::{File, Sources};
 use crate::summary::plain::Plain;
-use crate::translate::{World, joined, worlds};
+use crate::translate::{joined, worlds};
 use crate::{server, summary};
 
 /// Enough for the deepest nesting that the parsers let through. Only the part in use takes memory.
@@ -134,7 +135,8 @@ pub fn emit_pat(paths: &[PathBuf], options: &Options) -> Result<(String, Report)
         return Err(Error("there is no Erlang or Elixir file to translate".into()));
     }
     let ((text, mut diagnostics), unreadable) = on_threads(|| {
-        with_program(&workspace, &sources, &Progress::default(), |flow, _| {
+        let code = read(&workspace, &sources, &Progress::default())?;
+        let translated = code.with_flow(|flow| {
             let mut tables = summary::summarise(flow);
             let (plain, servers) =
                 (Plain::new(flow, &tables), server::translate(flow, &mut tables, false).servers);
@@ -144,7 +146,8 @@ pub fn emit_pat(paths: &[PathBuf], options: &Options) -> Result<(String, Report)
                 .collect();
             programs.extend(servers.iter().map(|server| server.emit(flow.program, &tables).pat));
             (joined(programs.into_iter()).to_string(), diagnostic::of_source(flow.program, flow.contracts))
-        })
+        });
+        Ok((translated, code.diagnostics))
     })??;
     diagnostics.extend(unreadable);
     let mut outcome = Outcome { diagnostics, sites: Vec::new() };
@@ -160,16 +163,6 @@ pub fn on_threads<T: Send>(work: impl FnOnce() -> T + Send) -> Result<T, Error> 
     })
 }
 
-/// What is found in the Erlang and Elixir files.
-#[derive(Default)]
-struct Found {
-    outcome: Outcome,
-    processes: Vec<Process>,
-    edges: Vec<Edge>,
-    coverage: Coverage,
-    scope: Scope,
-}
-
 impl Run<'_> {
     pub fn survey(&self) -> Result<Survey, Error> {
         let (sources, workspace) = (Sources::default(), self.workspace);
@@ -180,9 +173,7 @@ impl Run<'_> {
         let has_program = workspace.inputs.iter().any(|input| input.language != Language::Pat);
         let (pats, program) = on_threads(|| {
             let program = || match has_program {
-                true => with_program(workspace, &sources, &self.progress, |flow, stored| {
-                    self.program(flow, stored, &sources)
-                }),
+                true => read(workspace, &sources, &self.progress).map(|code| self.program(code, &sources)),
                 false => Ok(Default::default()),
             };
             rayon::join(
@@ -191,10 +182,8 @@ impl Run<'_> {
             )
         })?;
         self.progress.finish();
-        let (Found { mut outcome, processes, edges, coverage, mut scope }, diagnostics) = program?;
-        pats.into_iter()
-            .chain([Outcome { diagnostics, sites: Vec::new() }])
-            .for_each(|other| outcome.extend(other));
+        let Found { mut outcome, processes, edges, coverage, mut scope } = program?;
+        pats.into_iter().for_each(|other| outcome.extend(other));
         outcome.keep_own(&sources, workspace.is_foreign());
         outcome.settle(&sources);
         scope.is_whole = workspace.is_whole;
@@ -227,95 +216,4 @@ impl Run<'_> {
         });
         outcome.unwrap_or_else(|cause| Outcome { diagnostics: vec![*cause], sites: Vec::new() })
     }
-
-    fn program<'p>(&self, flow: &'p Flow<'p>, stored: &[Process], sources: &Sources) -> Found {
-        let is_foreign = self.workspace.is_foreign();
-        let own = flow.program.modules.iter().filter(|module| !is_foreign(&sources.get(module.file).path));
-        let own: rustc_hash::FxHashSet<_> = own.map(|module| &module.name).collect();
-        let is_wanted = |module: &Module| {
-            own.contains(&module.name)
-                && (self.goal != Goal::Check || stored.iter().any(|it| it.module == module.name))
-        };
-        let mut processes = if self.goal == Goal::Check && stored.is_empty() {
-            Vec::new()
-        } else {
-            protocol::processes(flow, is_wanted)
-        };
-        let mut tables = summary::summarise(flow);
-        protocol::add_topics(&mut processes, &tables);
-        if self.goal == Goal::Contracts {
-            let diagnostics = diagnostic::of_source(flow.program, flow.contracts);
-            return Found {
-                processes,
-                outcome: Outcome { diagnostics, sites: Vec::new() },
-                ..Found::default()
-            };
-        }
-
-        let plain = Plain::new(flow, &tables);
-        let served = server::translate(flow, &mut tables, self.goal == Goal::Everything);
-        let mut outcomes = servers::check(flow, &tables, &served, self.options.rules(), sources);
-        let loops = servers::check_loops(flow, &tables, &served.loops, self.options.rules(), sources);
-        let server::Translation { routes: served, sends, .. } = served;
-        let diagnostics = tables.failures.drain(..).map(diagnostic::of_failure).collect();
-        outcomes.push(Outcome { diagnostics, sites: Vec::new() });
-        drop(tables);
-        let mut worlds = worlds(flow, &plain);
-        worlds.retain(|world| world.contracted || world.has_module(|module| own.contains(module)));
-        self.progress.start("Checking", worlds.len());
-        let check = |world: &World| {
-            let (outcome, routes) = world::check(flow, &plain, world, self.options.rules(), sources);
-            self.progress.advance();
-            (outcome, if self.goal == Goal::Everything { routes } else { Vec::new() })
-        };
-        let (received, routes): (Vec<_>, Vec<_>) = worlds.par_iter().with_max_len(1).map(check).unzip();
-        outcomes.extend(received);
-        loops.fill_in(&mut outcomes);
-        let mut outcome = diagnostic::of_program(flow, &plain, outcomes, sources);
-        outcome.diagnostics.extend(protocol::enforce(stored, &processes));
-        outcome.keep_own(sources, &is_foreign);
-
-        let files: rustc_hash::FxHashSet<_> =
-            flow.program.modules.iter().filter(|it| own.contains(&it.name)).map(|it| it.file).collect();
-        let coverage =
-            Coverage::new(flow.program, sends, &outcome.sites, sources, |span| files.contains(&span.file));
-
-        let (mut edges, mut scope) = (Vec::new(), Scope::default());
-        if self.goal == Goal::Everything || !outcome.diagnostics.is_empty() {
-            let modules = flow.program.modules.iter().filter(|it| own.contains(&it.name));
-            scope.functions = modules.flat_map(|it| &it.functions).map(|it| it.name.to_string()).collect();
-            let owners = Owners::new(flow.program, sources);
-            for diagnostic in &mut outcome.diagnostics {
-                diagnostic.function =
-                    owners.of(diagnostic.span).map(|it| it.name.to_string()).unwrap_or_default();
-                let others = diagnostic.related.iter().filter_map(|related| owners.of(related.0));
-                diagnostic.other_functions = others.map(|it| it.name.to_string()).collect();
-            }
-            let start_of = |span| last_callee(flow, &owners, span).unwrap_or(span);
-            edges = graph::edges(
-                routes.into_iter().flatten().chain(served).collect(),
-                &processes,
-                &owners,
-                start_of,
-                sources,
-            );
-        }
-        let prefix = |module: &&crate::actor::Name| {
-            module.strip_prefix(crate::actor::ELIXIR).map_or(format!("{module}:"), |it| format!("{it}."))
-        };
-        scope.modules = own.iter().map(prefix).collect();
-        Found { outcome, processes, edges, coverage, scope }
-    }
-}
-
-/// The place of the function that the fun at a place ends by calling.
-fn last_callee(flow: &Flow, owners: &Owners, fun: Span) -> Option<Span> {
-    let mut callee = None;
-    for clause in &owners.of(fun)?.clauses {
-        clause.body.walk(&mut |expr| {
-            callee = callee
-                .or(expr.last_call().filter(|_| expr.span == fun && matches!(expr.kind, ExprKind::Fun(..))))
-        });
-    }
-    Some(flow.program.function(flow.program.find(callee?)?).span)
 }

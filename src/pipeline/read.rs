@@ -8,6 +8,7 @@ use rustc_hash::FxHashMap;
 
 use super::{Error, Progress};
 use crate::actor::{Behaviour, Module, Program};
+use crate::contract::library::Library;
 use crate::contract::release::Release;
 use crate::contract::{self, Contracts, sidecar};
 use crate::diagnostic::{self, Diagnostic};
@@ -39,14 +40,24 @@ fn read_yaml(inputs: &[Input], sources: &Sources) -> contract::yaml::Reader {
     reader
 }
 
-/// Reads the Erlang, Elixir and YAML files, and hands the program and the stored contracts of its processes
-/// to `next`. Also gives the files that cannot be read, and the mistakes in the YAML.
-pub fn with_program<T>(
-    workspace: &Workspace,
-    sources: &Sources,
-    progress: &Progress,
-    next: impl for<'p> FnOnce(&'p Flow<'p>, &[Process]) -> T,
-) -> Result<(T, Vec<Diagnostic>), Error> {
+/// What the Erlang, Elixir and YAML files hold.
+pub struct Code {
+    pub modules: Vec<Module>,
+    library: Library,
+    /// The stored contracts of processes.
+    pub stored: Vec<Process>,
+    /// The files that cannot be read, and the mistakes in the YAML.
+    pub diagnostics: Vec<Diagnostic>,
+}
+
+impl Code {
+    pub fn with_flow<T>(&self, next: impl for<'p> FnOnce(&'p Flow<'p>) -> T) -> T {
+        let program = Program::new(&self.modules);
+        next(&Flow::new(&program, &Contracts::read(&program), &self.library))
+    }
+}
+
+pub fn read(workspace: &Workspace, sources: &Sources, progress: &Progress) -> Result<Code, Error> {
     let inputs = &workspace.inputs;
     let contract::yaml::Reader { models, contracts, processes, mut mistakes } = read_yaml(inputs, sources);
     let of = |language| inputs.par_iter().filter(move |input| input.language == language);
@@ -128,7 +139,5 @@ pub fn with_program<T>(
         })
     };
     modules.par_iter_mut().for_each(|module| behaviour::add_loop(module, model, &library));
-    let program = Program::new(&modules);
-    let contracts = Contracts::read(&program);
-    Ok((next(&Flow::new(&program, &contracts, &library), &stored), diagnostics))
+    Ok(Code { modules, library, stored, diagnostics })
 }

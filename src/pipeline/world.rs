@@ -4,7 +4,10 @@ use crate::contract::InterfaceId;
 use crate::diagnostic::{self, Outcome, Translated};
 use crate::flow::Flow;
 use crate::isolation::isolated;
-use crate::pat::{self, finding::Verdict};
+use crate::pat::{
+    self,
+    finding::{Fault, Verdict},
+};
 use crate::source::Sources;
 use crate::summary::plain::Plain;
 use crate::translate::{Reading, Route, Translation, World, translate};
@@ -55,7 +58,11 @@ impl Attempt {
 fn best_attempt(flow: &Flow, plain: &Plain, world: &World, rules: pat::Options) -> Attempt {
     let attempt = |reading: Reading| {
         let mut translation = translate(flow, plain, world, &reading);
-        let verdict = pat::check(std::mem::take(&mut translation.program), rules);
+        let mut verdict = pat::check(std::mem::take(&mut translation.program), rules);
+        verdict.findings.retain(|it| {
+            !matches!(it.fault, Fault::Surplus(_))
+                || !it.interfaces.iter().any(|it| translation.drained.contains(it))
+        });
         Attempt { reading, translation, verdict }
     };
     let first = attempt(Reading::default());

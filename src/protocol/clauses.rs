@@ -204,9 +204,9 @@ pub fn offers(
 ) -> Vec<Offer> {
     let mut frame = Frame { scope: Scope::of(function), variables: FxHashMap::default() };
     frame.bind(request, &Some(Vec::new()));
-    let (message, replies, kept) = (forms::of_pattern(request, &clause.guard), Vec::new(), Vec::new());
+    let message = forms::of_pattern(request, &clause.guard);
     let only = forms::by_guard(request, &clause.guard);
-    let mut offers = vec![Offer { envelope, message, only, replies, kept, span: clause.head }];
+    let mut offers = vec![Offer { only, ..Offer::new(envelope, message, Vec::new(), clause.head) }];
     Reader { flow, steps: 0 }.visit(&clause.body, &mut frame, true, &mut offers);
     if envelope == Some(Envelope::Call) {
         let replies = answers::to_call(flow, function, clause);

@@ -225,6 +225,44 @@ fn differences(old: Option<&Process>, new: Option<&Process>) -> Vec<Difference> 
     found
 }
 
+/// How the written contract of a behaviour has changed. To write one or to take it away is no change in itself.
+fn written_differences(old: &Process, new: &Process) -> Vec<Difference> {
+    let (Some(before), Some(now)) = (&old.served, &new.served) else { return Vec::new() };
+    let [old, new] = [(old, before), (new, now)].map(|(process, written)| Process {
+        takes: written.takes.clone(),
+        pattern: Pattern::One,
+        topics: Vec::new(),
+        ..process.clone()
+    });
+    let mut found = differences(Some(&old), Some(&new));
+    let text = |series: Vec<Name>, fate| format!("the order `{}` {fate}", series.join(", "));
+    let mut note = |breaks, text| found.push(Difference { breaks, text, span: old.span });
+    match (&before.order, &now.order) {
+        (Some(before), Some(now)) => {
+            if let Some(series) = before.beyond(now) {
+                note(Some(Code::ProtocolViolation), text(series, "was allowed before and is not now"));
+            }
+            now.beyond(before).into_iter().for_each(|series| note(None, text(series, "is now allowed")));
+        }
+        (None, Some(now)) => {
+            note(Some(Code::ProtocolViolation), format!("requests must now come in the order `{}`", now.text))
+        }
+        (Some(_), None) => note(None, "requests may now come in any order".into()),
+        (None, None) => {}
+    }
+    found
+}
+
+fn change<'p>(old: Option<&'p Process>, new: Option<&'p Process>) -> Change<'p> {
+    let mut differences = differences(old, new);
+    for written in old.zip(new).map_or(Vec::new(), |(old, new)| written_differences(old, new)) {
+        if differences.iter().all(|known| known.text != written.text) {
+            differences.push(Difference { text: format!("in its contract, {}", written.text), ..written });
+        }
+    }
+    Change { old, new, differences }
+}
+
 /// How many messages two processes share, in hundredths of those of the smaller one.
 fn likeness(old: &Process, new: &Process) -> usize {
     let shared =
@@ -254,8 +292,7 @@ pub fn changes<'p>(old: &'p [Process], new: &'p [Process]) -> Vec<Change<'p>> {
         .into_iter()
         .chain(old.into_iter().map(|it| (Some(it), None)))
         .chain(new.into_iter().map(|it| (None, Some(it))));
-    let mut changes: Vec<Change> =
-        pairs.map(|(old, new)| Change { old, new, differences: differences(old, new) }).collect();
+    let mut changes: Vec<Change> = pairs.map(|(old, new)| change(old, new)).collect();
     changes.retain(|change| !change.differences.is_empty());
     changes.sort_by_cached_key(|change| (!change.is_breaking(), change.title()));
     changes

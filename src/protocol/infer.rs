@@ -6,7 +6,7 @@
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::{Offer, Process, answers, clauses, forms};
+use super::{Offer, Process, answers, clauses, forms, written};
 use crate::actor::{
     Clause, Envelope, Expr, ExprKind, FunctionId, Module, Name, Receive, Regard, Server, Type,
 };
@@ -304,6 +304,7 @@ fn process(
         pattern,
         takes,
         topics: Vec::new(),
+        served: None,
     };
     process.takes = merged(offers, &process);
     (!process.takes.is_empty()).then_some(process)
@@ -368,6 +369,9 @@ fn of_server(flow: &Flow, module: &Module, server: &Server) -> Option<Process> {
     let name = flow.library.name_of(server.behaviour).into();
     let mut process = process(module, name, server.keyword, any_number(&offers), offers)?;
     process.takes.iter_mut().for_each(|offer| answers::narrow_by_spec(flow, module, offer));
+    written::add_specs(flow, module, &mut process.takes);
+    process.served = written::of_server(flow, module).map(Box::new);
+    process.is_written = process.served.is_some();
     Some(process)
 }
 

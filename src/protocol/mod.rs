@@ -11,11 +11,13 @@ mod infer;
 mod replies;
 mod shapes;
 mod stored;
+mod written;
 
 pub use self::compare::{Change, Verdict, changes};
 pub use self::forms::without_keys;
 pub use self::infer::{add_topics, processes};
 pub use self::stored::{enforce, read};
+pub use self::written::Written;
 use crate::actor::{ELIXIR, Envelope, Name, Type};
 use crate::pattern::Pattern;
 use crate::source::{Notation, Span};
@@ -37,6 +39,8 @@ pub struct Process {
     pub takes: Vec<Offer>,
     /// The topics that it subscribes to, as they are written.
     pub topics: Vec<String>,
+    /// The written contract of its behaviour.
+    pub served: Option<Box<Written>>,
 }
 
 /// One form of message that a process takes.
@@ -44,6 +48,8 @@ pub struct Process {
 pub struct Offer {
     pub envelope: Option<Envelope>,
     pub message: Type,
+    /// The message with the kinds that a `-spec` gives its parts. It is shown, and neither stored nor compared.
+    specified: Option<Type>,
     /// The forms that a guard narrows the message to. A file does not have them.
     only: Option<Vec<Type>>,
     pub replies: Vec<Type>,
@@ -58,6 +64,15 @@ pub fn module_name(module: &str) -> &str {
 }
 
 impl Process {
+    /// What its written contract lists, or else what its code takes.
+    pub fn offers(&self) -> &[Offer] {
+        self.served.as_ref().map_or(&self.takes, |served| &served.takes)
+    }
+
+    pub fn order(&self) -> Option<&str> {
+        Some(&self.served.as_ref()?.order.as_ref()?.text)
+    }
+
     /// `till:loop/1`, or the module alone for a behaviour.
     pub fn title(&self) -> String {
         let module = module_name(&self.module);
@@ -78,6 +93,15 @@ impl Process {
 }
 
 impl Offer {
+    fn new(envelope: Option<Envelope>, message: Type, replies: Vec<Type>, span: Span) -> Offer {
+        Offer { envelope, message, specified: None, only: None, replies, kept: Vec::new(), span }
+    }
+
+    /// The message as a reader gets it.
+    pub fn shown(&self) -> &Type {
+        self.specified.as_ref().unwrap_or(&self.message)
+    }
+
     /// The word for its envelope.
     pub fn word(&self) -> &'static str {
         if self.envelope.is_some() { Envelope::word(self.envelope) } else { "message" }

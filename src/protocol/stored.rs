@@ -20,14 +20,7 @@ pub fn read(stored: &StoredProcess, module: &Module, read_type: ReadType) -> Res
     let mut takes = Vec::new();
     for (envelope, message, replies) in &stored.takes {
         let replies = replies.iter().map(ty).collect::<Result<_, _>>()?;
-        takes.push(Offer {
-            envelope: *envelope,
-            message: ty(message)?,
-            only: None,
-            replies,
-            kept: Vec::new(),
-            span: message.span,
-        });
+        takes.push(Offer::new(*envelope, ty(message)?, replies, message.span));
     }
     let pattern = Pattern::parse(&stored.pattern.text);
     let pattern = pattern.map_err(|error| {
@@ -44,6 +37,7 @@ pub fn read(stored: &StoredProcess, module: &Module, read_type: ReadType) -> Res
         pattern,
         takes,
         topics: Vec::new(),
+        served: None,
     })
 }
 

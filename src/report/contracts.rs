@@ -19,16 +19,16 @@ pub fn human(processes: &[Process], sources: &Sources) -> String {
     let (mut text, bold) = (String::new(), Style::new().bold());
     for process in processes {
         let (title, place) = (printable(&process.title()), printable(&sources.place(process.span)));
-        let kind = if !process.name.contains('/') {
-            &process.name
-        } else if process.is_written {
-            "written"
-        } else {
-            "inferred"
+        let kind = match (process.name.contains('/'), process.is_written) {
+            (false, false) => process.name.clone(),
+            (false, true) => format!("{}, written", process.name),
+            (true, true) => "written".into(),
+            (true, false) => "inferred".into(),
         };
         _ = writeln!(text, "{bold}{title}{bold:#} ({kind}, {place})\n  pattern  {}", process.pattern);
+        process.order().into_iter().for_each(|order| _ = writeln!(text, "  order    {}", printable(order)));
         process.topics.iter().for_each(|topic| _ = writeln!(text, "  topic    {}", printable(topic)));
-        for offer in &process.takes {
+        for offer in process.offers() {
             let answer = if offer.replies.is_empty() {
                 String::new()
             } else {
@@ -38,7 +38,7 @@ pub fn human(processes: &[Process], sources: &Sources) -> String {
                 text,
                 "  {:<8} {}",
                 offer.word(),
-                printable(&(process.notation.of_type(&offer.message) + &answer))
+                printable(&(process.notation.of_type(offer.shown()) + &answer))
             );
         }
         text.push('\n');
@@ -49,7 +49,7 @@ pub fn human(processes: &[Process], sources: &Sources) -> String {
 pub fn json(processes: &[Process], sources: &Sources) -> String {
     let entry = |process: &Process| {
         let offer = |offer: &Offer| {
-            let message = process.notation.of_type(&offer.message);
+            let message = process.notation.of_type(offer.shown());
             json!({"as": offer.word(), "message": message, "replies": replies(process, offer)})
         };
         let file = sources.get(process.span.file);
@@ -59,8 +59,9 @@ pub fn json(processes: &[Process], sources: &Sources) -> String {
             "line": file.position(process.span.start).0,
             "written": process.is_written,
             "pattern": process.pattern.to_string(),
+            "order": process.order(),
             "topics": process.topics,
-            "takes": process.takes.iter().map(offer).collect::<Vec<_>>(),
+            "takes": process.offers().iter().map(offer).collect::<Vec<_>>(),
         })
     };
     format!("{:#}\n", json!({"version": 1, "processes": processes.iter().map(entry).collect::<Vec<Value>>()}))

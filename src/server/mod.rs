@@ -9,7 +9,9 @@ mod handling;
 mod hazards;
 mod loops;
 mod meant;
+mod order;
 mod placement;
+mod promises;
 mod reach;
 mod replies;
 mod routes;
@@ -25,6 +27,7 @@ pub use self::loops::{Loop, Loops};
 pub use self::meant::{Difference, Meant};
 pub use self::placement::Sends;
 use self::placement::{Claim, Placement};
+pub use self::promises::{Breach, BreachKind};
 use self::reach::Reach;
 pub use self::theft::{Loot, Theft};
 use crate::actor::{FunctionId, Module, Name};
@@ -50,6 +53,8 @@ pub struct Server<'a> {
     pub process: ProcessId,
     pub module: &'a Module,
     pub callbacks: Vec<Callback>,
+    /// Where it or a client breaks its written contract.
+    pub breaches: Vec<Breach<'a>>,
 }
 
 /// What one function of a server gets, and what it makes of that.
@@ -185,6 +190,8 @@ pub enum Gap {
     UnknownResult,
     MayReturn(Value),
     MayReply(Value),
+    /// It may give this reply, which its written contract does not have.
+    Unpromised(Value),
     MayReplyTwice,
     /// It keeps a caller, who is answered only on a message that nothing sends.
     Unprompted,
@@ -269,10 +276,12 @@ pub fn translate<'a>(flow: &'a Flow<'a>, tables: &mut Tables<'a>, has_routes: bo
     let mut servers = Vec::new();
     for process in tables.process_ids() {
         let Some((module, _)) = tables[process].server else { continue };
-        let mut server = Server { process, module, callbacks: Vec::new() };
+        let mut server = Server { process, module, callbacks: Vec::new(), breaches: Vec::new() };
         for &request in &tables[process].requests {
             context.add_request(&mut server, request, placement.claims(request), &replies, &mut values);
         }
+        context.add_breaches(&mut server, &replies, &values);
+        context.add_disorders(&mut server, &values);
         let tasks = reach.tasks(tables, process);
         let accepted =
             tasks.iter().flat_map(|&node| tables[node].returns()).filter(|exit| exit.fit == Fit::Accepted);

@@ -66,7 +66,7 @@ struct Placer<'p, 'c, 'a> {
 }
 
 impl<'a> Context<'_, 'a> {
-    fn is_made_by(&self, server: ProcessId, send: Span) -> bool {
+    pub(super) fn is_made_by(&self, server: ProcessId, send: Span) -> bool {
         let callers = self.reach.leading_to_any(|node| self.tables[node].sends().any(|it| it.span == send));
         self.reach.tasks(self.tables, server).iter().any(|task| callers.contains(task))
     }

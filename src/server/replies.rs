@@ -319,6 +319,29 @@ impl Replies {
         }
         // Whoever catches the failure of a call may be counting on the end of the server.
         let expects_end = claims.iter().filter(|claim| claim.waits).all(|claim| claim.is_caught);
+        self.paths(context, request, handlers, claims, expects_end)
+    }
+
+    /// The same for a request of a written contract, which any caller may make.
+    pub(super) fn to_promise(
+        &self,
+        context: &Context,
+        request: RequestId,
+        handlers: &[NodeId],
+    ) -> Vec<Answer> {
+        let is_call = context.tables[request].channel.is_call();
+        if is_call { self.paths(context, request, handlers, &[], false) } else { Vec::new() }
+    }
+
+    fn paths(
+        &self,
+        context: &Context,
+        request: RequestId,
+        handlers: &[NodeId],
+        claims: &[Claim],
+        expects_end: bool,
+    ) -> Vec<Answer> {
+        let tables = context.tables;
         // It cannot, if the server goes on and has set nothing going that could end it.
         let may_end_later =
             handlers.iter().any(|node| self.acting.contains(node) || ends_by_itself(context, *node));

@@ -4,7 +4,9 @@ use smallvec::SmallVec;
 
 use super::slice::{Exit, Exits, Slice};
 use super::value::{Body, Caller, Unknown, Value, Values};
-use crate::actor::{Behaviour, ExprKind, FunctionId, Literal, Module, Name, Pattern, Receive, Regard, Var};
+use crate::actor::{
+    Behaviour, Envelope, ExprKind, FunctionId, Literal, Module, Name, Pattern, Receive, Regard, Var,
+};
 use crate::contract::behaviour::{Callback, Trigger};
 use crate::contract::library::{Lane, Library};
 use crate::contract::source::SourceId;
@@ -78,6 +80,8 @@ pub struct Process<'a> {
     /// The name of each of those.
     pub state_names: Vec<Value>,
     pub requests: Vec<RequestId>,
+    /// Those that stand for its written contract, each with the position of its promise there.
+    pub promised: Vec<(RequestId, usize)>,
     /// What runs its `init`, and its `terminate`.
     pub start: Option<NodeId>,
     pub stop: Option<NodeId>,
@@ -128,6 +132,15 @@ pub enum Channel {
 impl Channel {
     pub fn is_call(self) -> bool {
         matches!(self, Channel::Call | Channel::Named(Lane { is_call: true, .. }))
+    }
+
+    pub fn in_envelope(envelope: Option<Envelope>) -> Channel {
+        match envelope {
+            Some(Envelope::Call) => Channel::Call,
+            Some(Envelope::Cast) => Channel::Cast,
+            Some(Envelope::Event | Envelope::Timeout) => Channel::Event,
+            None => Channel::Info,
+        }
     }
 
     pub fn of(trigger: &Trigger, library: &Library) -> Option<Channel> {

@@ -230,8 +230,7 @@ impl Machine<'_> {
         span: Span,
     ) -> End {
         let callee = || name.map_or("a function that is not known".into(), |name| format!("`{name}`"));
-        let remedy = if name.is_some() { "; check its source too, or give it a model" } else { "" };
-        let reason = || format!("its pid is passed to {}, and not followed there{remedy}", callee()).into();
+        let reason = || format!("its pid is passed to {}, and not followed there", callee()).into();
         let library = self.flow.library;
         // Whoever broadcasts on a topic may send to those who join it.
         let joins = name
@@ -259,7 +258,7 @@ impl Machine<'_> {
             let hands_over = conduct.is_none() || name.is_some_and(|name| &*name.name == "enter_loop");
             if hands_over && state.is_last_call() {
                 self.share_inbox(&state, Unfollowed::Unknown, span, &|| {
-                    format!("its process goes on in {}{remedy}", callee()).into()
+                    format!("its process goes on in {}", callee()).into()
                 });
             }
         }

@@ -10,6 +10,10 @@ pub enum Lack {
     Exactness,
     /// The definition of a macro or of a function in this place, which a header could give.
     Code(Span),
+    /// What the runtime does, under a written contract. The check with no annotations has that.
+    Inference,
+    /// The same for the sends to a name.
+    Senders,
     #[default]
     Other,
 }
@@ -24,6 +28,10 @@ pub struct Cause {
 impl Cause {
     pub fn inexact(words: impl Into<String>) -> Cause {
         Cause { lack: Lack::Exactness, words: words.into() }
+    }
+
+    pub fn for_inference(words: impl Into<String>) -> Cause {
+        Cause { lack: Lack::Inference, words: words.into() }
     }
 
     /// A macro with no definition, or with no name code that is missing.

@@ -315,11 +315,7 @@ impl Machine<'_> {
                 let Value::Cons(cell) = cell else { return End::Never };
                 // `hd` and `tl` of one list make up the whole of it, which two separate picks do not show.
                 if list.handle.is_some() && matches!(role, Role::Head | Role::Tail) {
-                    this.start_guessing(
-                        &mut state,
-                        span,
-                        "a list of pids is taken apart with `hd` and `tl`; match it instead",
-                    );
+                    this.start_guessing(&mut state, span, "a list of pids is taken apart with `hd` and `tl`");
                 }
                 this.answer(state, cell[usize::from(*role == Role::Tail)].clone(), span)
             }),

@@ -2,6 +2,7 @@
 
 use rustc_hash::FxHashSet;
 
+use super::cause::Cause;
 use super::code::{Arg, Code, End, Step};
 use super::inbox::Via;
 use super::machine::Machine;
@@ -144,9 +145,10 @@ impl Machine<'_> {
         span: Span,
     ) {
         let to = Value::Pid(pid.clone().into());
-        if via != Via::Send {
-            let reason =
-                || "timers are not modelled under written contracts; remove those, and they are inferred";
+        if let Via::Timer(_) = via {
+            self.notes.timed.extend(pid.mailboxes.iter().map(|mailbox| mailbox.0));
+        } else if via != Via::Send {
+            let reason = || Cause::for_inference("what this sends it is not known to fit its contract");
             pid.mailboxes.iter().for_each(|mailbox| self.notes.doubt(mailbox.0, span, reason));
             self.mark(Mark::Guess, to.handles(), span);
         }

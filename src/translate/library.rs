@@ -1,5 +1,6 @@
 //! Calls of library functions, by their roles.
 
+use super::cause::Cause;
 use super::code::End;
 use super::container::is_map_of_callers;
 use super::data::{given_by, looked_up, sorted};
@@ -28,6 +29,10 @@ impl Machine<'_> {
         let yes = Value::atom("true");
         if matches!(role, Role::Monitor | Role::Alias | Role::Signal | Role::Port) {
             self.signal(&state, name, span);
+        } else if matches!(role, Role::Demonitor | Role::Unalias | Role::CancelTimer { .. }) {
+            self.notes.drained.extend(state.mailboxes.iter().map(|mailbox| (mailbox.interface, span)));
+            self.notes.cancel =
+                self.notes.cancel.or(matches!(role, Role::CancelTimer { .. }).then_some(span));
         }
         match (role, &args[..]) {
             (Role::Own, _) => {
@@ -290,16 +295,12 @@ impl Machine<'_> {
         self.send(state, to, None, message, span, &mut |this, state| this.answer(state, result.clone(), span))
     }
 
-    /// The runtime's messages go to the inbox, so a written mailbox that expects them cannot be verified.
+    /// The runtime's messages go to the inbox, so a written mailbox that expects them is left to inference.
     fn signal(&mut self, state: &State, name: &FunctionName, span: Span) {
         if !state.mailboxes.is_empty() || !state.others.opens.is_empty() {
             let pid = crate::flow::value::Pid { inbox: None, ..state.pid(None) };
             self.lose(state, &Value::Pid(pid.into()), span, &|| {
-                format!(
-                    "the messages that `{name}` causes are not modelled under written contracts; \
-                    remove those, and they are inferred"
-                )
-                .into()
+                Cause::for_inference(format!("what `{name}` sends it is not known to fit its contract"))
             });
         }
     }

@@ -76,6 +76,8 @@ pub struct Translation {
     pub losses: FxHashMap<Span, Cause>,
     /// What is lacking for each interface that the program states to be unchecked.
     pub lacks: FxHashMap<Name, Lack>,
+    /// The written interfaces whose mailboxes may hold less than is sent to them.
+    pub drained: Vec<Name>,
     /// Interfaces for which a [`Reading`] makes a difference.
     pub compared: Interfaces,
 }
@@ -208,6 +210,7 @@ pub fn translate(flow: &Flow, plain: &Plain, world: &World, reading: &Reading) -
     Translation {
         program,
         lacks: lacks.collect(),
+        drained: machine.notes.drained.keys().map(|id| names[id.0].0.clone()).collect(),
         interfaces: names.into_iter().map(|name| name.0).collect(),
         messages: messages.collect(),
         deadlocks,

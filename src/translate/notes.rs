@@ -40,6 +40,11 @@ pub struct Notes {
     pub strays: Vec<(Name, Span)>,
     /// Tags of the sends in branches that no call in the program takes.
     pub dormant: Vec<(Name, Span)>,
+    /// Written interfaces that a timer sends to, and a place where some timer is cancelled.
+    pub timed: Interfaces,
+    pub cancel: Option<Span>,
+    /// Written interfaces from which the call at a place may take messages, or keep them away.
+    pub drained: BTreeMap<InterfaceId, Span>,
     pub sent: BTreeSet<(InterfaceId, Name)>,
     pub taken: BTreeSet<(InterfaceId, Name)>,
     /// Interfaces of the processes that outside code started and checked code sends to.
@@ -162,6 +167,13 @@ impl Notes {
                 self.open.insert(id);
                 self.doubt(id, span, || format!("no checked code sends `{}`, but {cause} may", message.tag));
             }
+        }
+        self.drained
+            .extend(self.cancel.iter().flat_map(|&span| self.timed.iter().map(move |&id| (id, span))));
+        for (id, span) in self.drained.clone() {
+            self.doubt(id, span, || {
+                Cause::for_inference("what is left after this is not known to fit its contract")
+            });
         }
         for (told_apart, mailbox, span) in std::mem::take(&mut self.selections) {
             if made_twice.contains(&told_apart) || self.addressed.contains(&told_apart) {

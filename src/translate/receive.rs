@@ -101,9 +101,9 @@ impl Machine<'_> {
         let touched: Vec<_> =
             interfaces.filter(|&interface| self.overlap(&state, receive, interface).is_some()).collect();
         self.disturb(&state, |id| touched.contains(&id), keyword, &|| {
-            "a receive with no `?expects` may take its messages; give it one".into()
+            "a receive with no `?expects` may take its messages".into()
         });
-        let reason = "a receive with no `?expects` may take messages of a written contract; give it one";
+        let reason = "a receive with no `?expects` may take messages of a written contract";
         if !touched.is_empty() || state.inbox.is_none() {
             self.notes.unguarded.entry(keyword).or_insert((keyword, reason.into()));
             self.start_guessing(&mut state, keyword, reason);

@@ -1,5 +1,6 @@
 //! Registered names. Each is one text, whatever its registry.
 
+use super::cause::{Cause, Lack};
 use super::machine::Machine;
 use super::state::State;
 use crate::actor::{Kind, Name};
@@ -109,8 +110,9 @@ impl Machine<'_> {
         let resolved = state.resolved(pid);
         let Value::Pid(known) = &resolved else { return };
         if !known.mailboxes.is_empty() || !known.others.opens.is_empty() {
-            return self.lose(state, pid, span, &|| {
-                "its pid is registered under a name; remove its contract, and it is inferred".into()
+            return self.lose(state, pid, span, &|| Cause {
+                lack: Lack::Senders,
+                ..Cause::from("its pid is registered under a name")
             });
         }
         self.publish(state, pid, span);

@@ -110,8 +110,7 @@ impl Machine<'_> {
         }
         if own.is_none() || self.is_spent(&state) || !reaches {
             self.hand_out(&mut state, args, span, &|| {
-                format!("its pid is passed to `{function}`, and not followed there; check the server too")
-                    .into()
+                format!("its pid is passed to `{function}`, and not followed there").into()
             });
             self.expose_process(&mut state, span, &format!("`{function}`"));
             return self.answer_or_raise(

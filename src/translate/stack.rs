@@ -281,8 +281,7 @@ impl Machine<'_> {
             self.doubt_inbox(
                 own.interface,
                 span,
-                "its process uses a term of the wrong kind, which may have come in a message; \
-                declare the payloads in an interface type",
+                "its process uses a term of the wrong kind, which may have come in a message",
             );
         }
         self.raise_error(state, span)

@@ -1,51 +1,36 @@
 //! To follow the advice for an unchecked site makes it verified.
+//!
+//! Each folder of `fixtures/advice` has a program `before` and `after` that, and either may have a file of `flags`.
+
+use std::path::Path;
+
+use serde_json::Value;
 
 use crate::support::*;
 
-/// A program in `fixtures/broken`, its advice, and the edit that follows it.
-const CASES: [(&str, &str, &str, &str); 5] = [
-    (
-        "closing_time",
-        "make that process stop",
-        "Server),\n    receive",
-        "Server),\n    gen_server:cast(Server, close),\n    receive",
-    ),
-    (
-        "last_orders",
-        "receive it there",
-        "monitor(process, Server),\n    gen_server:cast(Server, close).",
-        "Watch = monitor(process, Server),\n    gen_server:cast(Server, close),\n    receive {'DOWN', Watch, _, _, _} -> ok end.",
-    ),
-    (
-        "notice_board",
-        "receive it there",
-        "gen_server:stop",
-        "receive {notice, _} -> ok end,\n    gen_server:stop",
-    ),
-    (
-        "queue_desk",
-        "register it where it is spawned",
-        "spawn(fun() -> register(queue_desk, self()), serve(1) end)",
-        "register(queue_desk, spawn(fun() -> serve(1) end))",
-    ),
-    ("doorbell", "use the name that it is registered under", "    chime ! ", "    door_chime ! "),
-];
+fn sites(folder: &Path) -> Vec<Value> {
+    let flags = std::fs::read_to_string(folder.join("flags")).unwrap_or_default();
+    let mut command = Project::new(&[]).command(&["check", "--format", "json", "."]);
+    let output = command.args(flags.split_whitespace()).current_dir(folder).output().unwrap();
+    let report: Value = serde_json::from_slice(&output.stdout).unwrap_or_else(|_| panic!("{output:?}"));
+    report["sites"].as_array().unwrap().clone()
+}
 
 #[test]
 fn advice_that_is_followed_verifies_the_site() {
-    for (case, advice, old, new) in CASES {
-        let project = Project::of(&[&repository("fixtures/broken").join(case)]);
-        let sites = || project.report(&[])["sites"].as_array().unwrap().clone();
-        let mut advised = sites();
-        advised.retain(|site| site["reason"].as_str().is_some_and(|reason| reason.ends_with(advice)));
-        for file in entries(project.path()) {
-            std::fs::write(&file, std::fs::read_to_string(&file).unwrap().replace(old, new)).unwrap();
+    let mut wrong = Vec::new();
+    for case in entries(&repository("fixtures/advice")) {
+        let advice = std::fs::read_to_string(case.join("advice")).unwrap();
+        let (mut advised, mut after) = (sites(&case.join("before")), sites(&case.join("after")));
+        advised.retain(|site| site["reason"].as_str().is_some_and(|reason| reason.ends_with(advice.trim())));
+        // A receive in a macro has only its module for a function.
+        let is_same = |old: &Value, new: &Value| {
+            new["function"].as_str().unwrap().starts_with(old["function"].as_str().unwrap())
+        };
+        after.retain(|site| advised.iter().any(|it| is_same(it, site)));
+        if after.is_empty() || after.iter().any(|site| site["status"] != "verified") {
+            wrong.push(format!("{}: from {advised:?} to {after:?}", name(&case)));
         }
-        let mut after = sites();
-        after.retain(|site| advised.iter().any(|it| it["function"] == site["function"]));
-        assert!(
-            !after.is_empty() && after.iter().all(|site| site["status"] == "verified"),
-            "{case}: {after:?}"
-        );
     }
+    assert!(wrong.is_empty(), "{}", wrong.join("\n"));
 }

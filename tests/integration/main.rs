@@ -24,4 +24,5 @@ mod replies;
 mod review;
 mod scale;
 mod support;
+mod written;
 mod yaml;

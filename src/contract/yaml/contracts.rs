@@ -10,8 +10,17 @@ pub struct StoredProcess {
     pub module: Name,
     pub name: Text,
     pub pattern: Text,
-    /// Each message with its envelope and its replies.
-    pub takes: Vec<(Option<Envelope>, Text, Vec<Text>)>,
+    pub takes: Vec<Taken>,
+}
+
+/// A message with its envelope and its replies.
+pub type Taken = (Option<Envelope>, Text, Vec<Text>);
+
+/// The written contract of a behaviour.
+pub struct Served {
+    pub takes: Vec<Taken>,
+    pub order: Option<Text>,
+    pub span: Span,
 }
 
 /// What one file says of one module.
@@ -22,6 +31,7 @@ pub struct ModuleContract {
     pub interfaces: Vec<(Name, Span, Vec<Option<Text>>)>,
     pub scopes: Vec<Scope>,
     pub expects: Vec<Entry>,
+    pub serves: Option<Served>,
 }
 
 /// The patterns for the receives of a function.
@@ -34,16 +44,19 @@ pub struct Entry {
 
 impl Reader {
     pub(super) fn modules(&mut self, node: &Node) {
-        let help = "`contracts` maps each module to its `interfaces`, `new`, `use` and `expects`";
+        let help = "`contracts` maps each module to its `interfaces`, `new`, `use` and `expects`, or to what it `serves`";
         for (key, node) in self.map(node, help) {
             let Some(module) = self.kept(names::module(&key)) else { continue };
             let (interfaces, scopes, expects) = Default::default();
-            let mut contract = ModuleContract { module, span: key.span, interfaces, scopes, expects };
-            for (key, node) in self.fields(node, &["interfaces", "new", "use", "expects", "processes"], help)
+            let mut contract =
+                ModuleContract { module, span: key.span, interfaces, scopes, expects, serves: None };
+            for (key, node) in
+                self.fields(node, &["interfaces", "new", "use", "expects", "serves", "processes"], help)
             {
                 match key {
                     "interfaces" => self.interfaces(node, &mut contract),
                     "expects" => self.expects(node, &mut contract),
+                    "serves" => contract.serves = self.serves(node, contract.span),
                     "processes" => self.processes(node, &contract.module),
                     word => self.scopes(word, node, &mut contract),
                 }
@@ -58,27 +71,7 @@ impl Reader {
             self.fields(node, &["pattern", "takes"], help);
             let pattern =
                 self.required(node, "pattern", help).and_then(|it| self.kept(it.text("a pattern", help)));
-            let mut takes = Vec::new();
-            for item in node.get("takes").map_or(&[][..], |list| self.list(list, help)) {
-                let fields = self.fields(item, &["message", "call", "cast", "event", "replies"], help);
-                let Some((word, message)) = fields.iter().find(|field| field.0 != "replies") else {
-                    self.mistakes.extend(
-                        item.map(help)
-                            .is_ok()
-                            .then(|| Mistake::new(item.span, "this entry names no message", help)),
-                    );
-                    continue;
-                };
-                let envelope = [Envelope::Call, Envelope::Cast, Envelope::Event]
-                    .into_iter()
-                    .find(|&it| Envelope::word(Some(it)) == *word);
-                let replies = item.get("replies").map_or(&[][..], |list| self.list(list, help));
-                let replies =
-                    replies.iter().filter_map(|reply| self.kept(reply.text("a type", help))).collect();
-                takes.extend(
-                    self.kept(message.text("a type", help)).map(|message| (envelope, message, replies)),
-                );
-            }
+            let takes = self.takes(node, help);
             self.processes.extend(pattern.map(|pattern| StoredProcess {
                 module: module.clone(),
                 name,
@@ -86,6 +79,39 @@ impl Reader {
                 takes,
             }));
         }
+    }
+
+    fn serves(&mut self, node: &Node, span: Span) -> Option<Served> {
+        let help = "list the requests, as in `serves: {takes: [{call: count, replies: [integer()]}, {cast: reset}]}`";
+        let earlier = self.mistakes.len();
+        self.fields(node, &["order", "takes"], help);
+        self.required(node, "takes", help);
+        let order = node.get("order").and_then(|it| self.kept(it.text("an order", help)));
+        let takes = self.takes(node, help);
+        // Clients would be blamed for the requests that could not be read.
+        (self.mistakes.len() == earlier).then_some(Served { takes, order, span })
+    }
+
+    fn takes(&mut self, node: &Node, help: &str) -> Vec<Taken> {
+        let mut takes = Vec::new();
+        for item in node.get("takes").map_or(&[][..], |list| self.list(list, help)) {
+            let fields = self.fields(item, &["message", "call", "cast", "event", "replies"], help);
+            let Some((word, message)) = fields.iter().find(|field| field.0 != "replies") else {
+                self.mistakes.extend(
+                    item.map(help)
+                        .is_ok()
+                        .then(|| Mistake::new(item.span, "this entry names no message", help)),
+                );
+                continue;
+            };
+            let envelope = [Envelope::Call, Envelope::Cast, Envelope::Event]
+                .into_iter()
+                .find(|&it| Envelope::word(Some(it)) == *word);
+            let replies = item.get("replies").map_or(&[][..], |list| self.list(list, help));
+            let replies = replies.iter().filter_map(|reply| self.kept(reply.text("a type", help))).collect();
+            takes.extend(self.kept(message.text("a type", help)).map(|message| (envelope, message, replies)));
+        }
+        takes
     }
 
     fn interfaces(&mut self, node: &Node, contract: &mut ModuleContract) {

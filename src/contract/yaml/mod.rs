@@ -12,7 +12,7 @@ mod typed;
 
 use rustc_hash::FxHashMap;
 
-pub use self::contracts::{Entry, ModuleContract, StoredProcess};
+pub use self::contracts::{Entry, ModuleContract, Served, StoredProcess};
 use super::library::{Library, Models};
 use crate::actor::similar;
 use crate::source::{File, Span};

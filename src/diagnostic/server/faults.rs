@@ -30,7 +30,7 @@ fn result_text(&(tag, fields, _): &Accepted, notation: Notation) -> String {
 }
 
 impl ServerWords<'_> {
-    fn noun(&self, channel: Channel) -> String {
+    pub(super) fn noun(&self, channel: Channel) -> String {
         match channel {
             Channel::Call => "a call",
             Channel::Cast => "a cast",

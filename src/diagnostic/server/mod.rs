@@ -2,6 +2,7 @@
 
 mod cycles;
 mod faults;
+pub mod promises;
 mod reasons;
 mod theft;
 
@@ -98,6 +99,11 @@ impl ServerWords<'_> {
             .map(|it| it.gap.as_ref().map(|(span, gap)| self.gap(*span, gap)))
             .collect();
         let mut faulty = vec![false; reasons.len()];
+        for breach in &server.breaches {
+            outcome.diagnostics.push(self.breach(server.module, breach));
+            let at = server.callbacks.iter().position(|it| it.function == breach.callback);
+            at.into_iter().for_each(|at| faulty[at] = true);
+        }
         for finding in &verdict.findings {
             match self.diagnostics(server, pat, finding) {
                 Some((at, diagnostics)) => {
@@ -106,7 +112,7 @@ impl ServerWords<'_> {
                         placed(
                             "a call that may be for it goes unanswered",
                             &self.sources.place(finding.span),
-                            "reply on every path",
+                            "",
                         )
                         .into()
                     });
@@ -133,12 +139,9 @@ impl ServerWords<'_> {
                 .or_else(|| messages.iter().position(|it| !matches!(it.taking, Taking::Taken(_))));
             reasons[at].get_or_insert_with(|| match culprit {
                 Some(culprit) => self.doubt(&messages[culprit], index.is_some()),
-                None => placed(
-                    "its pattern is too large to decide",
-                    &self.sources.place(doubt.span),
-                    "split the server",
-                )
-                .into(),
+                None => {
+                    placed("its pattern is too large to decide", &self.sources.place(doubt.span), "").into()
+                }
             });
         }
 

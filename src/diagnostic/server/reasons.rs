@@ -27,11 +27,15 @@ impl ServerWords<'_> {
             }
             Gap::MayReturn(value) => (
                 format!("it may return {}, which its behaviour does not accept", self.term(*value, span)),
-                "match each result by itself",
+                "match the result, and return what this callback may",
             ),
             Gap::MayReply(value) => (
                 format!("it may reply {}, which a caller does not match", self.term(*value, span)),
                 "give the caller a clause for that",
+            ),
+            Gap::Unpromised(value) => (
+                format!("it may reply {}, which its contract does not have", self.term(*value, span)),
+                "add that to the contract",
             ),
             Gap::MayReplyTwice => (
                 "it gives one caller to two places that may each reply".into(),
@@ -59,10 +63,7 @@ impl ServerWords<'_> {
                 "it subscribes to a topic that is not known".into(),
                 "add a clause that ignores the rest of the topic",
             ),
-            Gap::MayFail => (
-                "a match fails for every value that is known to get there".into(),
-                "check the code that sets the state too",
-            ),
+            Gap::MayFail => ("a match fails for every value that is known to get there".into(), ""),
             Gap::MayBeBusy => (
                 "it may be called before it has started, or by a process that it is waiting for".into(),
                 "make that call a cast",
@@ -85,9 +86,7 @@ impl ServerWords<'_> {
                 ),
                 "receive it there",
             ),
-            Gap::RepliesToNobody => {
-                ("it may reply when it keeps no caller".into(), "add a clause for that state")
-            }
+            Gap::RepliesToNobody => ("it may reply when it keeps no caller".into(), ""),
             Gap::NeverStopped => {
                 ("the process that starts it waits for its end, and does not stop it".into(), "stop it first")
             }

@@ -32,6 +32,7 @@ pub fn module<'a>(
         name: unit.name.clone(),
         file,
         scopes: std::mem::take(&mut unit.scopes),
+        serves: std::mem::take(&mut unit.serves),
         problems: std::mem::take(&mut unit.problems),
         behaviours: unit.behaviours.clone(),
         types: types::definitions(&unit),

@@ -1,10 +1,10 @@
-//! The mailbox annotations: `-new` and `-use`, `?expects` and `?as`.
+//! The mailbox annotations: `-new`, `-use` and `-serves`, `?expects` and `?as`.
 //!
 //! A bad annotation is reported and left out; it never costs the function that it stands in.
 
 use super::declarations;
 use super::function::{Lowerer, atom};
-use crate::actor::{Expects, Expr, ExprKind, InterfaceName, Name, Problem, ProblemKind, Scope};
+use crate::actor::{Expects, Expr, ExprKind, InterfaceName, Name, Problem, ProblemKind, Scope, Serves};
 use crate::erlang::syntax::{Node, Parser};
 use crate::erlang::token::{self, Annotation, Token, TokenKind};
 use crate::erlang::{Fault, Result};
@@ -46,6 +46,21 @@ pub fn scope(form: &[Token], word: &str, module: &Name, parser: &mut Parser) -> 
         interface: InterfaceName { module, name, span: mailbox.span() },
         functions,
     })
+}
+
+pub fn serves(form: &[Token], module: &Name, parser: &mut Parser) -> Result<Serves> {
+    let usage = || {
+        let cause = "`-serves` takes the name of a type, and may add an order: `-serves(requests).` or \
+                     `-serves({requests, \"open, read*, close\"}).`";
+        Fault::new(token::span_of(form), cause)
+    };
+    let syntax = parser.arguments(form).map_err(|_| usage())?;
+    let &[only] = syntax.arguments().as_slice() else { return Err(usage()) };
+    let (name, order) = match pair(only) {
+        Some((name, order)) => (name, Some((order.string().ok_or_else(usage)?, order.span()))),
+        None => (only, None),
+    };
+    Ok(Serves::named(module.clone(), name.atom().ok_or_else(usage)?, order, name.span()))
 }
 
 fn pair(node: Node<'_>) -> Option<(Node<'_>, Node<'_>)> {

@@ -44,6 +44,10 @@ pub fn module(file: FileId, expanded: Expanded, parser: &mut Parser) -> Module {
                 Ok(scope) => module.scopes.push(scope),
                 Err(fault) => module.problems.push(annotation::problem(fault)),
             },
+            Some("serves") => match annotation::serves(&tokens, &module.name, parser) {
+                Ok(serves) => module.serves.push(serves),
+                Err(fault) => module.problems.push(annotation::problem(fault)),
+            },
             Some(word @ ("export" | "import" | "compile")) => {
                 let read = parser.arguments(&tokens).and_then(|syntax| declared.option(word, &syntax));
                 rejected.extend(read.err().map(|fault| Rejected { tokens, fault }));

@@ -45,6 +45,7 @@ const WANTED_ATTRIBUTES: &[&str] = &[
     "spec",
     "new",
     "use",
+    "serves",
 ];
 
 /// The active forms of a module and its headers, in order. Each ends with its full stop.

@@ -42,6 +42,8 @@ pub enum Origin {
     Fresh(Span),
     Type(Span),
     Remains(GuardId, Option<Letter>),
+    /// A clause of a guard on another mailbox runs.
+    Clause(GuardId),
     /// The silence of a capability in a message that is dropped.
     Dropped,
     Nothing,
@@ -224,7 +226,7 @@ impl<'a> Group<'a> {
                     Gate::Shut => Node::Leaf(Id::ZERO, Origin::Nothing),
                     Gate::Halts => self.mark(Mark::Cut, self.facts(guard).clauses[at].1),
                     Gate::Guessed => self.mark(Mark::Guess, self.facts(guard).clauses[at].1),
-                    Gate::Open => Node::Leaf(Id::ONE, Origin::Nothing),
+                    Gate::Open => Node::Leaf(Id::ONE, Origin::Clause(guard)),
                 }
             }
             Term::Send(tag, span) => {

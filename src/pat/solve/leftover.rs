@@ -220,10 +220,10 @@ impl Inference<'_> {
                     let is_stream =
                         flags & flag::ENDED == 0 || self.takers(tag).any(|guard| self.recurs(guard));
                     let counted = returns
-                        && is_stream
-                        && content.iter().any(|block| block.range(tag).1 == ANY)
                         && !self.is(Trait::Timer, tag)
-                        && !always;
+                        && !always
+                        && (is_stream && content.iter().any(|block| block.range(tag).1 == ANY)
+                            || flags & flag::LATE == 0 && self.is_sent_on_request(check.content, tag));
                     // A timer of an earlier loop may die with a process that is winding down.
                     let is_of_loop =
                         |guard| self.group.facts(guard).wait == Some(Wait::Idle) && self.recurs(guard);
@@ -254,6 +254,21 @@ impl Inference<'_> {
                 }
             }
         }
+    }
+
+    /// Whether a tag is sent in a clause that runs as often as its process is asked to, which is not counted: one of
+    /// several, or one in a loop.
+    fn is_sent_on_request(&self, content: NodeId, tag: Letter) -> bool {
+        let group = &self.group;
+        let sends = |&id: &NodeId| matches!(group.nodes[id], Node::Leaf(sent, Origin::Send(_)) if group.store.mentions(sent, tag));
+        self.history(content).into_iter().any(|id| {
+            let Node::Then(gate, body) = group.nodes[id] else { return false };
+            let Node::Leaf(_, Origin::Clause(guard)) = group.nodes[gate] else { return false };
+            let (facts, rest) = (group.facts(guard), group.below(body));
+            facts.wait == Some(Wait::Idle)
+                && (facts.tags.len() > 1 || rest.contains(&id))
+                && rest.iter().any(sends)
+        })
     }
 
     /// A message may die with its process, but a second answer to one question is a fault all the same.

@@ -296,11 +296,7 @@ impl Evaluator<'_, '_> {
             _ => self.target(args[to]),
         };
         target.is_remote |= matches!(role, Role::MultiCall | Role::Broadcast) && to > 0;
-        let channel = match envelope {
-            Envelope::Call => Channel::Call,
-            Envelope::Cast => Channel::Cast,
-            Envelope::Event | Envelope::Timeout => Channel::Event,
-        };
+        let channel = Channel::in_envelope(Some(envelope));
         let manner = Manner { channel, via: Via::Process, waits: role.waits(), span };
         let requests = self.post(&target, args[request], manner, &mut slice);
         let value = match role {

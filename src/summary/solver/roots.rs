@@ -42,6 +42,8 @@ pub fn summarise<'a>(flow: &'a Flow<'a>) -> Tables<'a> {
     solver.add_lost_functions();
     solver.add_lost_funs();
     solver.add_lost_hooks();
+    solver.tables.process_ids().for_each(|server| solver.add_promises(server));
+    solver.settle();
     let sealed = solver.facts.iter().enumerate().filter(|it| !it.1.has(Facts::FOREIGN | Facts::APPLIES));
     solver.tables.sealed = sealed.map(|it| it.0).collect();
     solver.tables

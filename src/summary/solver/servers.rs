@@ -43,12 +43,40 @@ impl Solver<'_> {
             (self.tables.values.shape(message, 2), RequestId(self.tables.requests.len() as u32));
         let request = *self.requests.entry((server, channel, outline, only_in)).or_insert(next);
         if request == next {
-            self.tables.requests.push(Request { server, channel, message, only_in, handlers: Vec::new() });
-            self.tables[server].requests.push(request);
-            self.tables[server].states.clone().into_iter().for_each(|state| self.add_handler(request, state));
+            self.add_request(Request { server, channel, message, only_in, handlers: Vec::new() });
         }
         self.write(Cell::Message(request), message);
         request
+    }
+
+    fn add_request(&mut self, request: Request) -> RequestId {
+        let (id, server) = (RequestId(self.tables.requests.len() as u32), request.server);
+        self.tables.requests.push(request);
+        self.tables[server].requests.push(id);
+        self.tables[server].states.clone().into_iter().for_each(|state| self.add_handler(id, state));
+        id
+    }
+
+    /// Gives a server each request of its written contract. They are kept apart from those that are sent, which
+    /// they would blur.
+    pub(super) fn add_promises(&mut self, server: ProcessId) {
+        let flow = self.flow;
+        let served = self.tables[server].server.and_then(|it| flow.contracts.served.get(&it.0.name));
+        for (at, promise) in served.into_iter().flat_map(|it| it.promises.iter().enumerate()) {
+            let channel = Channel::in_envelope(promise.envelope);
+            let whole = self.tables.values.of_type(&promise.request, flow.program);
+            for message in self.tables.values.forms(whole) {
+                let request = self.add_request(Request {
+                    server,
+                    channel,
+                    message,
+                    only_in: None,
+                    handlers: Vec::new(),
+                });
+                self.write(Cell::Message(request), message);
+                self.tables[server].promised.push((request, at));
+            }
+        }
     }
 
     /// The ways by which outside code can get to the callbacks of a server.

@@ -7,6 +7,7 @@ mod join;
 mod parts;
 mod print;
 mod text;
+mod typed;
 
 use std::hash::BuildHasher;
 

@@ -81,10 +81,7 @@ impl Machine<'_> {
                 && parked.state.inbox.as_ref().is_some_and(|own| own.traps.is_none())
                 && receive.arms.iter().all(|arm| asks_for(arm, "EXIT")) =>
             {
-                (
-                    parked.span,
-                    "it waits only for an `'EXIT'`, and its process is not seen to trap exits; set `trap_exit`",
-                )
+                (parked.span, "it waits only for an `'EXIT'`, and its process is not seen to trap exits")
             }
             _ if inbox.dispatches
                 && self.asked(parked) == Asked::No

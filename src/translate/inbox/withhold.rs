@@ -113,8 +113,7 @@ impl Machine<'_> {
         };
         let server = shapes().filter_map(|shape| Some(&self.inboxes[shape.sender?])).find(is_racing);
         if let Some(server) = server.filter(|_| self.awaits_answer(parked)) {
-            let reason =
-                "its request may still be queued when another process stops the server; monitor the server";
+            let reason = "its request may still be queued when another process stops the server";
             self.notes.unguarded.entry(parked.span).or_insert((server.span, reason.into()));
         }
     }
