@@ -15,6 +15,7 @@ mod elixir;
 mod erlang;
 mod flow;
 mod isolation;
+mod lsp;
 #[cfg(test)]
 mod mutation;
 mod pat;

@@ -96,6 +96,19 @@ impl Sources {
         file
     }
 
+    /// The same files under the same ids, some of them with another text.
+    pub fn with_texts(&self, texts: &[(PathBuf, String)]) -> Sources {
+        let mut by_path = self.by_path.lock().unwrap_or_else(PoisonError::into_inner).clone();
+        let mut files = self.files.lock().unwrap_or_else(PoisonError::into_inner).clone();
+        for (path, text) in texts {
+            let Some(known) = by_path.get_mut(path) else { continue };
+            let (id, path, text) = (known.id, path.clone(), text.clone());
+            *known = Arc::new(File { id, path, text, line_starts: OnceLock::new() });
+            files[id.0 as usize >> 1] = Arc::clone(known);
+        }
+        Sources { files: Mutex::new(files), by_path: Mutex::new(by_path) }
+    }
+
     pub fn get(&self, id: FileId) -> Arc<File> {
         Arc::clone(&self.files.lock().unwrap_or_else(PoisonError::into_inner)[id.0 as usize >> 1])
     }

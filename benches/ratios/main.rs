@@ -1,8 +1,12 @@
 //! Prints erlmb's speed and memory as ratios, each side measured in the same run. See `docs/figures.md`.
 //!
-//! Arguments choose groups: `otp`, `dialyzer`, `small` and `scale`. Any other is a program that `small` times
+//! Arguments choose groups: `otp`, `dialyzer`, `small`, `scale` and `editor`. Any other is a program that `small` times
 //! instead of the paper's.
 
+#[path = "../../tests/integration/client.rs"]
+#[allow(dead_code, clippy::unwrap_used, clippy::expect_used, clippy::panic)]
+mod client;
+mod editor;
 mod growing;
 mod measure;
 
@@ -12,7 +16,7 @@ use std::{env, fs};
 
 use self::measure::{Cost, Result, cheapest, run};
 
-const GROUPS: [&str; 4] = ["otp", "dialyzer", "small", "scale"];
+const GROUPS: [&str; 5] = ["otp", "dialyzer", "small", "scale", "editor"];
 /// Makes this program the other side of the first ratio.
 const PARSE: &str = "--parse-alone";
 
@@ -38,7 +42,7 @@ fn row(work: &str, figure: f64, target: Target, sides: String) {
         Target::AtMost(bound) => (figure <= bound, format!("at most {bound}")),
         Target::AtLeast(bound) => (figure >= bound, format!("at least {bound}")),
     };
-    println!("{work:<44}{figure:>8.2}  {target:<14}{:<8}{sides}", if holds { "met" } else { "missed" });
+    println!("{work:<48}{figure:>8.2}  {target:<14}{:<8}{sides}", if holds { "met" } else { "missed" });
 }
 
 fn ratio(work: &str, (ours, other): (f64, f64), unit: &str, target: Target) {
@@ -138,7 +142,7 @@ fn main() -> Result<()> {
     }
     let (groups, programs): (Vec<_>, Vec<_>) = arguments.iter().partition(|it| GROUPS.contains(&it.as_str()));
     let small = || small(programs.iter().map(PathBuf::from).collect());
-    let work: [&dyn Fn() -> Result<()>; 4] = [&otp, &dialyzer, &small, &scale];
+    let work: [&dyn Fn() -> Result<()>; 5] = [&otp, &dialyzer, &small, &scale, &editor::measure];
     let mut chosen =
         GROUPS.iter().zip(work).filter(|it| groups.is_empty() || groups.iter().any(|group| group == it.0));
     chosen.try_for_each(|(_, work)| work())

@@ -63,6 +63,14 @@ pub enum Command {
         #[arg(long, short, value_name = "FILE")]
         output: Option<PathBuf>,
     },
+    /// Serve an editor, by the Language Server Protocol on standard input and output
+    Lsp {
+        #[command(flatten)]
+        code: Source,
+        /// Changes nothing; some editors pass it
+        #[arg(long, hide = true)]
+        stdio: bool,
+    },
     /// Say what a diagnostic code means, with a faulty and a fixed example
     Explain {
         #[arg(value_parser = PossibleValuesParser::new(Code::names()))]

@@ -101,7 +101,7 @@ fn diff(revision: &str, code: &Source, format: DiffFormat, deny_warnings: bool) 
         include_dirs: [moved(&request.include_dirs), request.include_dirs.clone()].concat(),
         contracts: moved(&request.contracts),
         folder: Some(checkout.path(Path::new("."))),
-        defines: request.defines.clone(),
+        ..request.clone()
     };
     let at_base = |cause: String| format!("at {}: {cause}", checkout.commit);
     let mut before = Workspace::open(&old).map_err(at_base)?;
@@ -155,6 +155,7 @@ fn run(command: Command) -> Status {
                 output.as_deref(),
             )?;
         }
+        Command::Lsp { code, .. } => return crate::lsp::serve(&code.paths, &code.options()),
         Command::Run { file, seed, steps } => return run::run(&file, seed, steps),
         Command::Explain { code } => show(Code::named(&code).map_or("", Code::page))?,
         Command::Completions { shell } => {

@@ -45,7 +45,7 @@ pub enum Trigger {
     Channel(Name),
 }
 
-#[derive(Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq)]
 pub struct Callback {
     /// With none, each state has a function of its own name.
     pub name: Option<Name>,
@@ -57,7 +57,7 @@ pub struct Callback {
     pub may_decline: bool,
 }
 
-#[derive(Debug, Default, PartialEq)]
+#[derive(Clone, Debug, Default, PartialEq)]
 pub struct Model {
     pub name: Name,
     pub callbacks: Vec<Callback>,

@@ -24,6 +24,7 @@ pub enum Conduct {
 }
 
 /// Some functions of a module. `None` stands for any name or arity.
+#[derive(Clone)]
 pub struct Functions {
     pub module: Name,
     pub name: Option<Name>,
@@ -39,6 +40,7 @@ impl Functions {
 
 /// What is said of functions, by module, name and arity, with where each entry is written. The empty name
 /// holds for the whole module, and no arity for all that fit.
+#[derive(Clone)]
 struct ByFunction<T>(FxHashMap<Name, FxHashMap<Name, Arities<T>>>);
 
 type Arities<T> = Vec<(Option<usize>, T, Span)>;
@@ -73,7 +75,7 @@ impl<T: PartialEq> ByFunction<T> {
 }
 
 /// The models of some files, which do not contradict each other.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Models {
     conduct: FxHashMap<Name, (Conduct, Span)>,
     roles: ByFunction<Role>,
@@ -124,6 +126,7 @@ impl Models {
 }
 
 /// The user's models, over the built-in ones.
+#[derive(Clone)]
 pub struct Library {
     models: [Models; 2],
     pub release: Release,

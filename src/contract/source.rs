@@ -3,7 +3,7 @@
 use super::template::Template;
 
 /// What is sent to a server that calls one of its functions, or has a clause for one of its messages, or both.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Source {
     /// It takes a call of one of its functions to start it.
     pub has_functions: bool,

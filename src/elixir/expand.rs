@@ -22,7 +22,7 @@ pub enum Placing {
 pub struct Expander<'a> {
     sources: &'a Sources,
     /// The modules whose functions a macro may call.
-    pub(super) project: &'a FxHashMap<Name, Unit>,
+    pub(super) project: &'a super::Outlines,
     /// How many such calls are under way.
     pub(super) calls: usize,
     pub(super) budget: usize,
@@ -90,7 +90,7 @@ pub fn bind(pattern: &Term, value: &Term, env: &mut Env, name: &Name) -> Option<
 }
 
 impl<'a> Expander<'a> {
-    pub fn new(sources: &'a Sources, project: &'a FxHashMap<Name, Unit>) -> Expander<'a> {
+    pub fn new(sources: &'a Sources, project: &'a super::Outlines) -> Expander<'a> {
         Expander { sources, project, calls: 0, budget: GROWTH, depth: 0, contexts: 0, receives: Vec::new() }
     }
 

@@ -30,6 +30,7 @@ use self::body::Walker;
 use self::env::Env;
 use self::expand::Expander;
 use self::term::{BLOCK, Head, Term};
+pub use self::unit::Outlines;
 use self::unit::{Known, Unit};
 use crate::actor::{self, Name, Problem, ProblemKind};
 use crate::isolation::{Failure, either, isolated};
@@ -74,7 +75,7 @@ impl<'a> FrontEnd<'a> {
     ) -> FrontEnd<'a> {
         let none = FxHashMap::default();
         let mut expander = Expander::new(sources, &none);
-        let known = Known { models: &none, project: &none, is_modelled };
+        let known = Known { models: &FxHashMap::default(), project: &none, is_modelled };
         let (mut models, mut broken_models) = (FxHashMap::<Name, Unit>::default(), Vec::new());
         for (name, text, span) in definitions {
             let (body, mut walker) = (parse::parse(text, &|_, _| span), Walker::new(&known, &mut expander));
@@ -87,11 +88,13 @@ impl<'a> FrontEnd<'a> {
     }
 
     /// Recurses as deep as the code is nested, up to a limit that needs a stack of about 64 MB.
-    /// `template` gives the text of the HEEx template that goes with a file.
+    /// `template` gives the text of the HEEx template that goes with a file. `project` has the modules of other
+    /// files, and gets those of these.
     pub fn lower(
         &self,
         files: &[Arc<File>],
         template: &(dyn Fn(&File) -> String + Sync),
+        project: &mut Outlines,
     ) -> (Vec<actor::Module>, Vec<Failure>) {
         let none = FxHashMap::default();
         let known = Known { models: &self.models, project: &none, is_modelled: self.is_modelled };
@@ -102,11 +105,11 @@ impl<'a> FrontEnd<'a> {
         let (read, mut failures): (Vec<_>, Vec<_>) =
             files.par_iter().partition_map(|file| either(isolated("reading", file, || outline(file))));
         let (outlines, terms): (Vec<_>, Vec<(&File, Term)>) = read.into_iter().unzip();
-        let project = outlines.into_iter().flatten().rev().map(|unit| (unit.name.clone(), unit)).collect();
-        let known = Known { project: &project, ..known };
+        project.extend(outlines.into_iter().flatten().rev().map(|unit| (unit.name.clone(), Arc::new(unit))));
+        let known = Known { project, ..known };
 
         let lower = |file: &File, term: &Term| {
-            let mut expander = Expander::new(self.sources, &project);
+            let mut expander = Expander::new(self.sources, known.project);
             let units = units(file, term, &template(file), &known, &mut expander);
             let modules: Vec<_> = units
                 .into_iter()

@@ -44,7 +44,14 @@ fn assert_mutants_are_lowered(texts: &[String]) {
     let (sources, is_modelled) = (Sources::default(), |module: &str| library.conduct(module).is_some());
     let front_end = FrontEnd::new(&sources, &is_modelled, library.definitions());
     for_each_mutant(texts, &WORDS.split_inclusive(' ').collect::<Vec<_>>(), |text| {
-        for module in front_end.lower(&[sources.add(Path::new("m.exs"), text.into())], &|_| String::new()).0 {
+        for module in front_end
+            .lower(
+                &[sources.add(Path::new("m.exs"), text.into())],
+                &|_| String::new(),
+                &mut Default::default(),
+            )
+            .0
+        {
             assert_spans_inside(&module, text);
             for (name, _) in module.skipped() {
                 assert_eq!(module.functions.iter().filter(|function| function.name == name).count(), 1);

@@ -1,5 +1,7 @@
 //! What a module declares, before its functions are lowered.
 
+use std::sync::Arc;
+
 use rustc_hash::FxHashMap;
 
 use super::env::Env;
@@ -103,17 +105,21 @@ impl Unit {
     }
 }
 
+/// The macros, structs and exports of each module of a project.
+pub type Outlines = FxHashMap<Name, Arc<Unit>>;
+
 /// The modules whose macros, structs and exports can be looked up.
 pub struct Known<'a> {
     /// The definitions of library models.
     pub models: &'a FxHashMap<Name, Unit>,
-    pub project: &'a FxHashMap<Name, Unit>,
+    pub project: &'a Outlines,
     /// Whether a module has a model, so that none of its names is a macro that needs expanding.
     pub is_modelled: &'a (dyn Fn(&str) -> bool + Sync),
 }
 
 impl<'a> Known<'a> {
     pub fn fields(&self, module: &str) -> Option<&'a [(Name, Term)]> {
-        [self.models, self.project].into_iter().find_map(|units| units.get(module)?.fields.as_deref())
+        let own = || self.project.get(module)?.fields.as_deref();
+        self.models.get(module).and_then(|unit| unit.fields.as_deref()).or_else(own)
     }
 }

@@ -1,6 +1,8 @@
 //! The phases of a run, in their order.
 
 mod inferred;
+mod kept;
+mod nearby;
 mod program;
 mod progress;
 mod read;
@@ -14,9 +16,10 @@ use std::path::PathBuf;
 
 use rayon::prelude::*;
 
+pub use self::kept::Kept;
 use self::program::Found;
-pub use self::progress::Progress;
-use self::read::{load, read};
+pub use self::progress::{Cancel, Progress};
+use self::read::{Code, Part, load, read};
 use crate::diagnostic::{self, Diagnostic, Outcome};
 use crate::isolation::{attempt, isolated};
 use crate::pat::{self, Mode};
@@ -25,6 +28,7 @@ use crate::protocol::Process;
 use crate::report::Report;
 use crate::review::diff::Side;
 use crate::review::graph::Graph;
+use crate::server::{Link, Wanted};
 use crate::silence::{self, scope::Scope};
 use crate::source::{File, Sources};
 use crate::summary::plain::Plain;
@@ -32,7 +36,7 @@ use crate::translate::{joined, worlds};
 use crate::{server, summary};
 
 /// Enough for the deepest nesting that the parsers let through. Only the part in use takes memory.
-const STACK_SIZE: usize = 256 << 20;
+pub const STACK_SIZE: usize = 256 << 20;
 
 /// How to read and check the code.
 #[derive(Clone, Debug, Default)]
@@ -52,7 +56,7 @@ pub struct Options {
 impl Options {
     pub(crate) fn request(&self, paths: &[PathBuf]) -> Request {
         let Options { include_dirs, defines, contracts, .. } = self.clone();
-        Request { paths: paths.into(), include_dirs, defines, contracts, folder: None }
+        Request { paths: paths.into(), include_dirs, defines, contracts, ..Request::default() }
     }
 
     fn rules(&self) -> pat::Options {
@@ -79,6 +83,8 @@ pub enum Goal {
     /// The contracts alone, with no verdicts.
     Contracts,
     Everything,
+    /// A check, with the contracts and the clause that takes each send.
+    Editor,
 }
 
 pub struct Run<'a> {
@@ -96,13 +102,15 @@ pub struct Survey {
     pub processes: Vec<Process>,
     pub graph: Graph,
     pub scope: Scope,
+    /// If the goal is an editor's.
+    pub links: Vec<Link>,
     /// The findings before any is silenced, if the goal is everything.
     unsilenced: Vec<Diagnostic>,
 }
 
 impl Survey {
     pub fn side(&self) -> Side<'_> {
-        let Survey { report, processes, graph, scope, unsilenced } = self;
+        let Survey { report, processes, graph, scope, unsilenced, .. } = self;
         Side { diagnostics: &report.diagnostics, unsilenced, sites: &report.sites, processes, graph, scope }
     }
 }
@@ -135,11 +143,11 @@ pub fn emit_pat(paths: &[PathBuf], options: &Options) -> Result<(String, Report)
         return Err(Error("there is no Erlang or Elixir file to translate".into()));
     }
     let ((text, mut diagnostics), unreadable) = on_threads(|| {
-        let code = read(&workspace, &sources, &Progress::default())?;
-        let translated = code.with_flow(|flow| {
+        let code = read(&workspace, Part::Whole, &sources, &Progress::default())?;
+        let translated = code.with_flow(&code.modules, |flow| {
             let mut tables = summary::summarise(flow);
             let (plain, servers) =
-                (Plain::new(flow, &tables), server::translate(flow, &mut tables, false).servers);
+                (Plain::new(flow, &tables), server::translate(flow, &mut tables, Wanted::default()).servers);
             let mut programs: Vec<_> = worlds(flow, &plain)
                 .par_iter()
                 .map(|world| world::program(flow, &plain, world, options.rules()))
@@ -165,16 +173,30 @@ pub fn on_threads<T: Send>(work: impl FnOnce() -> T + Send) -> Result<T, Error> 
 
 impl Run<'_> {
     pub fn survey(&self) -> Result<Survey, Error> {
+        Ok(self.keeping_code()?.0)
+    }
+
+    /// Also gives the code as it was read, if the goal is an editor's.
+    fn keeping_code(&self) -> Result<(Survey, Option<Code>), Error> {
         let (sources, workspace) = (Sources::default(), self.workspace);
         let pats: Vec<&Input> = workspace
             .own_sources()
             .filter(|it| it.language == Language::Pat && self.goal != Goal::Contracts)
             .collect();
         let has_program = workspace.inputs.iter().any(|input| input.language != Language::Pat);
+        let is_kept = self.goal == Goal::Editor;
         let (pats, program) = on_threads(|| {
-            let program = || match has_program {
-                true => read(workspace, &sources, &self.progress).map(|code| self.program(code, &sources)),
-                false => Ok(Default::default()),
+            let program = || {
+                if !has_program {
+                    return Ok(Default::default());
+                }
+                let code = read(
+                    workspace,
+                    if is_kept { Part::Kept } else { Part::Whole },
+                    &sources,
+                    &self.progress,
+                )?;
+                Ok((self.program(&code, &sources), is_kept.then_some(code)))
             };
             rayon::join(
                 || pats.par_iter().map(|input| self.pat(input, &sources)).collect::<Vec<_>>(),
@@ -182,8 +204,15 @@ impl Run<'_> {
             )
         })?;
         self.progress.finish();
-        let Found { mut outcome, processes, edges, coverage, mut scope } = program?;
-        pats.into_iter().for_each(|other| outcome.extend(other));
+        let (mut found, code): (Found, _) = program?;
+        pats.into_iter().for_each(|other| found.outcome.extend(other));
+        Ok((self.concluded(found, sources)?, code))
+    }
+
+    /// Puts the findings in order, and silences those that the project asks for.
+    fn concluded(&self, found: Found, sources: Sources) -> Result<Survey, Error> {
+        let (Found { mut outcome, processes, edges, links, coverage, mut scope }, workspace) =
+            (found, self.workspace);
         outcome.keep_own(&sources, workspace.is_foreign());
         outcome.settle(&sources);
         scope.is_whole = workspace.is_whole;
@@ -201,7 +230,7 @@ impl Run<'_> {
         let graph = Graph::new(edges, &processes, &outcome.diagnostics);
         let mut report = Report::new(sources, workspace.own_sources().count(), outcome, silenced);
         report.coverage = coverage;
-        Ok(Survey { report, processes, graph, scope, unsilenced })
+        Ok(Survey { report, processes, graph, scope, links, unsilenced })
     }
 
     fn pat(&self, input: &Input, sources: &Sources) -> Outcome {
@@ -211,7 +240,7 @@ impl Run<'_> {
             verdict.findings.extend(syntax_errors);
             diagnostic::of_pat(&verdict, sources)
         };
-        let outcome = load(input, sources).and_then(|file| {
+        let outcome = load(input, &self.workspace.texts, sources).and_then(|file| {
             isolated("checking", &file, || check(&file)).map_err(|it| Box::new(diagnostic::of_failure(it)))
         });
         outcome.unwrap_or_else(|cause| Outcome { diagnostics: vec![*cause], sites: Vec::new() })

@@ -12,7 +12,7 @@ use crate::flow::Flow;
 use crate::protocol::{self, Process};
 use crate::report::Coverage;
 use crate::review::graph::{self, Edge};
-use crate::server::{self, Sends};
+use crate::server::{self, Link, Sends, Wanted};
 use crate::silence::scope::Scope;
 use crate::source::{Sources, Span};
 use crate::summary::plain::Plain;
@@ -24,6 +24,7 @@ pub struct Found {
     pub outcome: Outcome,
     pub processes: Vec<Process>,
     pub edges: Vec<Edge>,
+    pub links: Vec<Link>,
     pub coverage: Coverage,
     pub scope: Scope,
 }
@@ -33,17 +34,20 @@ struct Checked {
     outcomes: Vec<Outcome>,
     plain: Plain,
     routes: Vec<Route>,
+    links: Vec<Link>,
     sends: Sends,
     /// The modules that have to do with written mailboxes.
     contracted: Vec<Name>,
 }
 
 impl Run<'_> {
-    pub(super) fn program(&self, mut code: Code, sources: &Sources) -> Found {
-        let (mut found, doubts) = code.with_flow(|flow| self.first_pass(flow, &code.stored, sources));
+    pub(super) fn program(&self, code: &Code, sources: &Sources) -> Found {
+        let (mut found, doubts) =
+            code.with_flow(&code.modules, |flow| self.first_pass(flow, &code.stored, sources));
         if !doubts.is_empty() {
-            code.modules.par_iter_mut().for_each(Module::forget_mailboxes);
-            code.with_flow(|flow| {
+            let mut modules = code.modules.clone();
+            modules.par_iter_mut().for_each(Module::forget_mailboxes);
+            code.with_flow(&modules, |flow| {
                 let is_wanted = |world: &World| world.has_module(|it| doubts.modules.contains(it));
                 let Checked { outcomes, plain, .. } =
                     self.check(flow, summary::summarise(flow), is_wanted, sources);
@@ -51,7 +55,7 @@ impl Run<'_> {
                 self.name_functions(&mut found, flow, sources);
             });
         }
-        found.outcome.diagnostics.append(&mut code.diagnostics);
+        found.outcome.diagnostics.extend_from_slice(&code.diagnostics);
         found
     }
 
@@ -66,16 +70,23 @@ impl Run<'_> {
         if self.goal != Goal::Check || !stored.is_empty() {
             found.processes = protocol::processes(flow, is_wanted);
         }
-        let tables = summary::summarise(flow);
+        let tables = summary::summarise_until(flow, self.progress.cancel.clone());
+        if self.progress.is_cancelled() {
+            return Default::default();
+        }
         protocol::add_topics(&mut found.processes, &tables);
         if self.goal == Goal::Contracts {
             found.outcome.diagnostics = diagnostic::of_source(flow.program, flow.contracts);
             return (found, Doubts::default());
         }
 
-        let is_wanted = |world: &World| world.contracted || world.has_module(|module| names.contains(module));
-        let Checked { outcomes, plain, routes, sends, contracted } =
+        let paths: FxHashSet<_> = self.workspace.own_sources().map(|it| &it.path).collect();
+        let asked = own.iter().filter(|it| paths.contains(&sources.get(it.file).path));
+        let asked: FxHashSet<&Name> = asked.map(|it| &it.name).collect();
+        let is_wanted = |world: &World| world.contracted || world.has_module(|module| asked.contains(module));
+        let Checked { outcomes, plain, routes, links, sends, contracted } =
             self.check(flow, tables, is_wanted, sources);
+        found.links = links;
         found.outcome = diagnostic::of_program(flow, &plain, outcomes, sources);
         found.outcome.diagnostics.extend(protocol::enforce(stored, &found.processes));
         self.name_functions(&mut found, flow, sources);
@@ -110,10 +121,14 @@ impl Run<'_> {
     ) -> Checked {
         let (plain, rules) = (Plain::new(flow, &tables), self.options.rules());
         let has_routes = self.goal == Goal::Everything;
-        let served = server::translate(flow, &mut tables, has_routes);
+        let served = server::translate(
+            flow,
+            &mut tables,
+            Wanted { routes: has_routes, links: self.goal == Goal::Editor },
+        );
         let mut outcomes = servers::check(flow, &tables, &served, rules, sources);
         let loops = servers::check_loops(flow, &tables, &served.loops, rules, sources);
-        let server::Translation { routes: served, sends, .. } = served;
+        let server::Translation { routes: served, links, sends, .. } = served;
         let diagnostics = tables.failures.drain(..).map(diagnostic::of_failure).collect();
         outcomes.push(Outcome { diagnostics, sites: Vec::new() });
         drop(tables);
@@ -122,6 +137,9 @@ impl Run<'_> {
         worlds.retain(is_wanted);
         self.progress.start("Checking", worlds.len());
         let check = |world: &World| {
+            if self.progress.is_cancelled() {
+                return Default::default();
+            }
             let (outcome, routes) = world::check(flow, &plain, world, rules, sources);
             self.progress.advance();
             (outcome, if has_routes { routes } else { Vec::new() })
@@ -133,6 +151,7 @@ impl Run<'_> {
         let contracted = contracted.map(|module| module.name.clone()).collect();
         Checked {
             outcomes,
+            links,
             plain,
             routes: routes.into_iter().flatten().chain(served).collect(),
             sends,

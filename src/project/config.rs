@@ -13,7 +13,7 @@ pub const NAMES: [&str; 2] = ["erlmb.yaml", "erlmb.yml"];
 const KEYS: [&str; 6] = ["version", "paths", "exclude", "contracts", "severity", "baseline"];
 
 /// Its paths are complete.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Config {
     pub paths: Option<Vec<PathBuf>>,
     exclude: GlobSet,

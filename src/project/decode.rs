@@ -37,6 +37,14 @@ pub fn read(path: &Path) -> Result<String, String> {
     decode(&bytes).map(mend_line_ends)
 }
 
+/// What [`read`] would give if this text were saved there.
+pub fn unsaved(path: &Path, text: &str) -> Result<String, String> {
+    if text.len() as u64 > megabytes(path) << 20 {
+        return Err(format!("it is larger than {} MB", megabytes(path)));
+    }
+    Ok(mend_line_ends(text.strip_prefix('\u{feff}').unwrap_or(text).into()))
+}
+
 pub(super) fn cause(error: &io::Error) -> String {
     match error.kind() {
         ErrorKind::NotFound => "no such file or folder".to_owned(),
@@ -70,7 +78,7 @@ fn declares_latin1(text: &str) -> bool {
 }
 
 /// Makes a lone carriage return a line feed. `\r\n` stays.
-fn mend_line_ends(text: String) -> String {
+pub fn mend_line_ends(text: String) -> String {
     if !text.contains('\r') {
         return text;
     }

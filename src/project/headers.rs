@@ -17,7 +17,7 @@ use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
 use rustc_hash::FxHashMap;
 
-use super::{Input, Language, paths};
+use super::{Input, Language, Texts, paths};
 use crate::erlang::{Headers, Include};
 use crate::source::{File, Sources};
 
@@ -37,6 +37,7 @@ const BUILT_IN: [(&str, &str); 6] = [
 
 pub struct HeaderFiles<'a> {
     sources: &'a Sources,
+    texts: Texts,
     base: PathBuf,
     include_dirs: Vec<PathBuf>,
     /// The folders that hold the Erlang files being checked, and their applications.
@@ -57,6 +58,7 @@ impl<'a> HeaderFiles<'a> {
         let input_dirs: BTreeSet<_> = modules.into_iter().map(paths::directory_of).collect();
         HeaderFiles {
             sources,
+            texts: Texts::default(),
             base: paths::working_directory(),
             include_dirs: include_dirs.to_vec(),
             input_applications: input_dirs.iter().map(|folder| application_of(folder).to_owned()).collect(),
@@ -68,10 +70,14 @@ impl<'a> HeaderFiles<'a> {
         }
     }
 
+    pub fn with(self, texts: &Texts) -> Self {
+        HeaderFiles { texts: texts.clone(), ..self }
+    }
+
     fn load(&self, path: &Path) -> Option<Arc<File>> {
-        let real = path.is_file().then(|| path.canonicalize().ok())??;
+        let real = (path.is_file() || self.texts.has(path)).then(|| super::real(path))?;
         self.files.get(real.clone(), || {
-            let text = super::read(&real).ok()?;
+            let text = self.texts.read(&real).ok()?;
             Some(self.sources.add(&paths::relative(&real, &self.base), text))
         })
     }

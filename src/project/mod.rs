@@ -13,16 +13,18 @@ mod rebar;
 mod release;
 #[cfg(test)]
 mod tests;
+mod texts;
 mod workspace;
 mod write;
 
 use std::path::PathBuf;
 
-pub use decode::read;
+pub use decode::{mend_line_ends, read, unsaved};
 #[cfg(test)]
 use discover::discover;
 pub use headers::HeaderFiles;
 pub use paths::from_repository;
+pub use texts::{Texts, real};
 pub use workspace::{Request, Workspace};
 pub use write::deliver;
 

@@ -7,7 +7,7 @@ use rustc_hash::FxHashSet;
 use super::config::{self, Config};
 use super::discover::{add_yaml, discover, language};
 use super::layout::{self, Define, Layout};
-use super::{Input, Language, paths, release};
+use super::{Input, Language, Texts, paths, release};
 use crate::contract::release::Release;
 
 const BASELINE: &str = "erlmb-baseline.yaml";
@@ -21,8 +21,10 @@ pub struct Request {
     pub contracts: Vec<PathBuf>,
     /// Where to look for the project, if not in the working directory.
     pub folder: Option<PathBuf>,
+    pub texts: Texts,
 }
 
+#[derive(Clone)]
 pub struct Workspace {
     /// The folder of the project, or else the one in which the run starts.
     pub root: PathBuf,
@@ -36,6 +38,7 @@ pub struct Workspace {
     pub notes: Vec<String>,
     pub config: Config,
     pub baseline: PathBuf,
+    pub texts: Texts,
     /// No path was named, so all of the project is checked.
     pub is_whole: bool,
     /// The folders that hold dependencies.
@@ -69,6 +72,11 @@ impl Workspace {
             _ => own,
         };
         let mut inputs = discover(&roots)?;
+        for path in request.texts.unsaved_in(&roots) {
+            let (language, path) = (language(path), paths::relative(path, &here));
+            let at = inputs.partition_point(|it| it.path < path);
+            inputs.splice(at..at, language.map(|language| Input { path, language, is_dependency: false }));
+        }
         let named: FxHashSet<_> = request.paths.iter().filter_map(|path| path.canonicalize().ok()).collect();
         let is_kept = |input: &Input| {
             let path = paths::absolute(&input.path, &here);
@@ -130,6 +138,7 @@ impl Workspace {
             root,
             inputs,
             config,
+            texts: request.texts.clone(),
             is_whole,
             foreign,
             here,

@@ -55,7 +55,7 @@ pub struct Offer {
     pub replies: Vec<Type>,
     /// The parts of the message that the process hands on or keeps, so that it may answer later.
     kept: Vec<Vec<usize>>,
-    span: Span,
+    pub span: Span,
 }
 
 /// The name of a module as its language writes it.
@@ -67,6 +67,13 @@ impl Process {
     /// What its written contract lists, or else what its code takes.
     pub fn offers(&self) -> &[Offer] {
         self.served.as_ref().map_or(&self.takes, |served| &served.takes)
+    }
+
+    /// One of its offers, as in `call {take, integer()} -> ok | empty`, in two parts.
+    pub fn line(&self, offer: &Offer) -> (&'static str, String) {
+        let replies: Vec<String> = offer.replies.iter().map(|it| self.notation.of_type(it)).collect();
+        let arrow = if replies.is_empty() { "" } else { " -> " };
+        (offer.word(), format!("{}{arrow}{}", self.notation.of_type(offer.shown()), replies.join(" | ")))
     }
 
     pub fn order(&self) -> Option<&str> {

@@ -29,17 +29,8 @@ pub fn human(processes: &[Process], sources: &Sources) -> String {
         process.order().into_iter().for_each(|order| _ = writeln!(text, "  order    {}", printable(order)));
         process.topics.iter().for_each(|topic| _ = writeln!(text, "  topic    {}", printable(topic)));
         for offer in process.offers() {
-            let answer = if offer.replies.is_empty() {
-                String::new()
-            } else {
-                format!(" -> {}", replies(process, offer).join(" | "))
-            };
-            _ = writeln!(
-                text,
-                "  {:<8} {}",
-                offer.word(),
-                printable(&(process.notation.of_type(offer.shown()) + &answer))
-            );
+            let (word, line) = process.line(offer);
+            _ = writeln!(text, "  {word:<8} {}", printable(&line));
         }
         text.push('\n');
     }

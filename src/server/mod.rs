@@ -7,6 +7,7 @@ mod deadlock;
 mod emit;
 mod handling;
 mod hazards;
+mod links;
 mod loops;
 mod meant;
 mod order;
@@ -23,6 +24,7 @@ use rustc_hash::FxHashSet;
 
 pub use self::deadlock::{Child, Cycle, Wait};
 pub use self::emit::{Meaning, Program};
+pub use self::links::Link;
 pub use self::loops::{Loop, Loops};
 pub use self::meant::{Difference, Meant};
 pub use self::placement::Sends;
@@ -47,6 +49,14 @@ pub struct Translation<'a> {
     pub thefts: Vec<Theft>,
     pub sends: Sends,
     pub routes: Vec<Route>,
+    pub links: Vec<Link>,
+}
+
+/// What a translation gives besides the verdicts.
+#[derive(Default)]
+pub struct Wanted {
+    pub routes: bool,
+    pub links: bool,
 }
 
 pub struct Server<'a> {
@@ -264,7 +274,7 @@ struct Context<'c, 'a> {
     reach: &'c Reach<'a>,
 }
 
-pub fn translate<'a>(flow: &'a Flow<'a>, tables: &mut Tables<'a>, has_routes: bool) -> Translation<'a> {
+pub fn translate<'a>(flow: &'a Flow<'a>, tables: &mut Tables<'a>, wanted: Wanted) -> Translation<'a> {
     let reach = Reach::new(tables);
     // Matching makes values, and changes nothing else.
     let mut values = std::mem::take(&mut tables.values);
@@ -328,14 +338,15 @@ pub fn translate<'a>(flow: &'a Flow<'a>, tables: &mut Tables<'a>, has_routes: bo
         servers.push(server);
     }
     let routes =
-        servers.iter().filter(|_| has_routes).flat_map(|server| context.routes(server, &values)).collect();
+        servers.iter().filter(|_| wanted.routes).flat_map(|server| context.routes(server, &values)).collect();
     let mut loops = context.loops(&placement.astray, &mut values);
     context.add_sources(&mut loops, &mut values);
     context.add_hazards(&mut loops, &mut values);
     let thefts = context.thefts(&placement, &values);
+    let links = if wanted.links { context.links(&servers, &mut values) } else { Vec::new() };
     let sends = placement.sends;
     tables.values = values;
-    Translation { servers, loops, cycles, thefts, sends, routes }
+    Translation { servers, loops, cycles, thefts, sends, routes, links }
 }
 
 /// Whether there are items, and each of them passes a test.

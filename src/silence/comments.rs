@@ -2,7 +2,7 @@
 
 use crate::actor::similar;
 use crate::diagnostic::{Code, Diagnostic};
-use crate::source::{File, Notation, Span};
+use crate::source::{File, Span};
 
 const MARKER: &str = "erlmb:ignore";
 
@@ -41,10 +41,17 @@ fn read(rest: &str, span: Span) -> Result<Code, Box<Diagnostic>> {
     }
 }
 
+fn sign(file: &File) -> char {
+    if file.path.extension().is_some_and(|it| it == "erl" || it == "hrl") { '%' } else { '#' }
+}
+
+/// A suppression, as a comment of a file's language.
+pub fn written(file: &File, code: Code, reason: &str) -> String {
+    format!("{} {MARKER} {} {reason}", sign(file), code.name())
+}
+
 fn suppressions(file: &File) -> Vec<Result<Suppression, Box<Diagnostic>>> {
-    let is_erlang = file.id.notation() == Notation::Erlang
-        && file.path.extension().is_some_and(|it| it == "erl" || it == "hrl");
-    let sign = if is_erlang { '%' } else { '#' };
+    let sign = sign(file);
     let line_at = |at: usize| {
         let start = file.text[..at].rfind('\n').map_or(0, |before| before + 1);
         start..file.text[at..].find('\n').map_or(file.text.len(), |end| at + end)

@@ -22,4 +22,4 @@ pub mod tables;
 pub mod value;
 mod wrappers;
 
-pub use self::solver::summarise;
+pub use self::solver::{summarise, summarise_until};

@@ -4,9 +4,11 @@
 
 mod advice;
 mod cases;
+mod client;
 mod command_line;
 mod coverage;
 mod diffs;
+mod editor;
 mod elixir;
 mod formats;
 mod hooks;

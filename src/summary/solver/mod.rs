@@ -5,12 +5,14 @@ mod roots;
 mod servers;
 
 use std::collections::VecDeque;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
 
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
 use self::keys::Key;
-pub use self::roots::summarise;
+pub use self::roots::{summarise, summarise_until};
 use super::eval::{Evaluator, Fun, Need};
 use super::facts::Facts;
 use super::relay::Parameters;
@@ -116,6 +118,7 @@ pub struct Solver<'a> {
     progress: Vec<Progress>,
     queue: VecDeque<NodeId>,
     nesting: usize,
+    is_cancelled: Arc<AtomicBool>,
 }
 
 impl Values {
@@ -243,7 +246,7 @@ impl<'a> Solver<'a> {
     }
 
     fn settle(&mut self) {
-        while let Some(node) = self.queue.pop_front() {
+        while let Some(node) = self.queue.pop_front().filter(|_| !self.is_cancelled.load(Ordering::Relaxed)) {
             self.progress[node.0 as usize].is_queued = false;
             self.update(node);
         }

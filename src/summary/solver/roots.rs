@@ -1,5 +1,8 @@
 //! Where the evaluation starts: at what outside code can call, and then at what nothing is seen to reach.
 
+use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
+
 use super::{Cell, Entry, Solver};
 use crate::actor::{Behaviour, FunctionId};
 use crate::flow::Flow;
@@ -10,6 +13,11 @@ use crate::summary::tables::{Process, ProcessId, Tables};
 use crate::summary::value::{Body, Form, Several, Value};
 
 pub fn summarise<'a>(flow: &'a Flow<'a>) -> Tables<'a> {
+    summarise_until(flow, Arc::default())
+}
+
+/// The tables are of no use once the work `is_cancelled`.
+pub fn summarise_until<'a>(flow: &'a Flow<'a>, is_cancelled: Arc<AtomicBool>) -> Tables<'a> {
     let (tables, funs, fun_ids, regards, names, servers, spawned, requests) = Default::default();
     let (states, calls, keys, key_counts, cells, progress, queue, nesting) = Default::default();
     let (topics, bare_timers, hooks) = Default::default();
@@ -18,7 +26,7 @@ pub fn summarise<'a>(flow: &'a Flow<'a>) -> Tables<'a> {
     #[rustfmt::skip]
     let mut solver = Solver {
         flow, facts, relayed, tables, funs, fun_ids, regards, names, topics, bare_timers, hooks, servers, spawned, requests, states, calls, keys,
-        key_counts, cells, progress, queue, nesting,
+        key_counts, cells, progress, queue, nesting, is_cancelled,
     };
     solver.add_servers();
     solver.find_hosts();
