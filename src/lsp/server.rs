@@ -293,7 +293,7 @@ impl Server {
                 // Their positions are in a text that is gone.
                 self.give_up(|_| true, ErrorCode::ContentModified);
                 self.outdate();
-                self.is_typing = self.base.as_ref().is_some_and(|base| base.text(&path).is_some());
+                self.is_typing = self.base.as_ref().is_some_and(|base| base.knows(&path));
             }
             "textDocument/didClose" => {
                 self.documents.open.remove(&real_path(&uri()?)?);

@@ -51,6 +51,11 @@ impl Base {
         &self.kept.survey.report.sources
     }
 
+    /// Whether it has read a file, or has found an open one to be no part of the project.
+    pub fn knows(&self, path: &Path) -> bool {
+        self.files.contains_key(path) || self.kept.workspace.texts.has(path)
+    }
+
     pub fn text(&self, path: &Path) -> Option<&str> {
         Some(&self.files.get(path)?.text)
     }

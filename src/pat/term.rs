@@ -38,8 +38,9 @@ pub enum Term {
     Mark(Mark, Span),
     /// What remains at a guard after the clause for a tag, or after a timeout.
     Remains(GuardId, Option<Name>),
-    /// Whether the clause of a guard at this position can run: `1` if so, and `0` if not.
-    Gate(GuardId, usize),
+    /// Whether the clause of a guard at this position can run: `1` if so, and `0` if not. It says whether the
+    /// capability was held before the guard, and has not come in the message.
+    Gate(GuardId, usize, bool),
     /// Both, in this order.
     Then(TermId, TermId),
     /// One of these, each with its branch.

@@ -61,7 +61,7 @@ impl Kept {
             workspace.is_whole = false;
             let progress = Progress::default();
             let run =
-                Run { workspace: &workspace, options, goal: Goal::Check, uses_baseline: true, progress };
+                Run { workspace: &workspace, options, goal: Goal::Glance, uses_baseline: true, progress };
             let found = run.program(&code, &sources);
             Ok(run.concluded(found, sources)?.report)
         })?

@@ -85,6 +85,8 @@ pub enum Goal {
     Everything,
     /// A check, with the contracts and the clause that takes each send.
     Editor,
+    /// A check that is soon done, and may leave more of a large process unchecked.
+    Glance,
 }
 
 pub struct Run<'a> {

@@ -62,12 +62,12 @@ impl Run<'_> {
     fn first_pass<'p>(&self, flow: &'p Flow<'p>, stored: &[Process], sources: &Sources) -> (Found, Doubts) {
         let own = self.own_modules(flow, sources);
         let names: FxHashSet<&Name> = own.iter().map(|module| &module.name).collect();
+        let is_check = matches!(self.goal, Goal::Check | Goal::Glance);
         let is_wanted = |module: &Module| {
-            names.contains(&module.name)
-                && (self.goal != Goal::Check || stored.iter().any(|it| it.module == module.name))
+            names.contains(&module.name) && (!is_check || stored.iter().any(|it| it.module == module.name))
         };
         let mut found = Found::default();
-        if self.goal != Goal::Check || !stored.is_empty() {
+        if !is_check || !stored.is_empty() {
             found.processes = protocol::processes(flow, is_wanted);
         }
         let tables = summary::summarise_until(flow, self.progress.cancel.clone());
@@ -135,6 +135,7 @@ impl Run<'_> {
 
         let mut worlds = worlds(flow, &plain);
         worlds.retain(is_wanted);
+        worlds.iter_mut().for_each(|world| world.is_hasty = self.goal == Goal::Glance);
         self.progress.start("Checking", worlds.len());
         let check = |world: &World| {
             if self.progress.is_cancelled() {

@@ -20,4 +20,7 @@ impl Budget {
     /// For large code that only uses the receives of other modules.
     pub const CLIENT: Budget =
         Budget { of_process: 600, of_world: 4_000, exact_of_process: 250, exact_of_world: 1_200 };
+    /// For large code while it is being edited.
+    pub const HASTY: Budget =
+        Budget { of_process: 300, of_world: 1_000, exact_of_process: 200, exact_of_world: 600 };
 }

@@ -25,6 +25,8 @@ const MAX_SIZE_FOR_AMPLE: u32 = 10_000;
 pub struct World {
     pub number: usize,
     pub contracted: bool,
+    /// Its check is for a first answer in an editor, which a thorough one follows.
+    pub is_hasty: bool,
     modules: FxHashSet<Name>,
     /// Its exported functions that have to do with messages.
     entries: Vec<FunctionId>,
@@ -71,7 +73,7 @@ pub fn worlds(flow: &Flow, plain: &Plain) -> Vec<World> {
 
     let new = |number| {
         let (modules, entries, targets) = Default::default();
-        World { number, contracted: number == 0, modules, entries, targets }
+        World { number, contracted: number == 0, is_hasty: false, modules, entries, targets }
     };
     let (mut worlds, mut places) = (vec![new(0)], FxHashMap::from_iter([(sets.find(0), 0)]));
     let receivers: FxHashSet<usize> = program
@@ -116,6 +118,7 @@ impl World {
         let receives = self.modules(flow.program).iter().any(|module| !module.sites().is_empty());
         match receives {
             _ if self.contracted || largest <= MAX_SIZE => Budget::AMPLE,
+            _ if self.is_hasty => Budget::HASTY,
             false => Budget::CLIENT,
             true if largest <= MAX_SIZE_FOR_AMPLE => Budget::AMPLE,
             true => Budget::LEAN,

@@ -42,7 +42,7 @@ pub enum Origin {
     Fresh(Span),
     Type(Span),
     Remains(GuardId, Option<Letter>),
-    /// A clause of a guard on another mailbox runs.
+    /// A clause runs, in a process that held the capability before that guard.
     Clause(GuardId),
     /// The silence of a capability in a message that is dropped.
     Dropped,
@@ -220,13 +220,14 @@ impl<'a> Group<'a> {
             Term::Fresh(span) => Node::Leaf(Id::ONE, Origin::Fresh(*span)),
             Term::Silent => Node::Leaf(Id::ONE, Origin::Nothing),
             Term::Mark(mark, span) => self.mark(*mark, *span),
-            &Term::Gate(guard, at) => {
+            &Term::Gate(guard, at, is_held) => {
                 self.reads.push(guard);
                 match self.gates[guard.0][at] {
                     Gate::Shut => Node::Leaf(Id::ZERO, Origin::Nothing),
                     Gate::Halts => self.mark(Mark::Cut, self.facts(guard).clauses[at].1),
                     Gate::Guessed => self.mark(Mark::Guess, self.facts(guard).clauses[at].1),
-                    Gate::Open => Node::Leaf(Id::ONE, Origin::Clause(guard)),
+                    Gate::Open if is_held => Node::Leaf(Id::ONE, Origin::Clause(guard)),
+                    Gate::Open => Node::Leaf(Id::ONE, Origin::Nothing),
                 }
             }
             Term::Send(tag, span) => {

@@ -86,8 +86,8 @@ impl Typing<'_> {
     }
 
     /// What is sent under a use counts only if the clause can run.
-    fn gated(&mut self, ty: &Type, (guard, at): (GuardId, usize)) -> Type {
-        let gate = self.term(Term::Gate(guard, at));
+    fn gated(&mut self, ty: &Type, (guard, at): (GuardId, usize), is_held: bool) -> Type {
+        let gate = self.term(Term::Gate(guard, at, is_held));
         ty.map_mailboxes(&mut |mailbox| match mailbox.capability {
             Capability::Send => Mailbox { pattern: self.term(Term::Then(gate, mailbox.pattern)), ..mailbox },
             Capability::Receive => mailbox,
@@ -105,7 +105,7 @@ impl Typing<'_> {
             for (binder, any) in &senders {
                 let silent = || super::env::Use { ty: self.sending(&any.ty, Term::Silent), ..any.clone() };
                 let used = env.uses.entry(*binder).or_insert_with(silent);
-                used.ty = self.gated(&used.ty, (guard, at));
+                used.ty = self.gated(&used.ty, (guard, at), true);
             }
         }
     }
@@ -132,7 +132,7 @@ impl Typing<'_> {
                     if self.out.guards[guard.0].wait.is_some() && ty.is_tracked() {
                         let (span, used) =
                             (self.context.bindings[param.0].span, self.needed(&mut env, param));
-                        env.uses.extend(Env::single(param, self.gated(&used, (guard, at)), span).uses);
+                        env.uses.extend(Env::single(param, self.gated(&used, (guard, at), false), span).uses);
                     }
                     self.bind(&mut env, param, ty);
                 }
