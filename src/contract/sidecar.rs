@@ -116,10 +116,12 @@ impl Sidecars<'_> {
         for (envelope, request, replies) in takes {
             let mut read = |text: &Text| self.member(home, text, read_type).unwrap_or(Type::Any);
             let mut parts = vec![Type::Atom(Envelope::word(envelope).into()), read(&request)];
-            if !replies.is_empty() {
-                parts.push(Type::Union(replies.iter().map(read).collect()));
-            } else if envelope == Some(Envelope::Call) {
-                parts.push(Type::Any);
+            if envelope == Some(Envelope::Call) {
+                parts.push(if replies.is_empty() {
+                    Type::Any
+                } else {
+                    Type::Union(replies.iter().map(read).collect())
+                });
             }
             requests.push((Type::Tuple(parts), request.span));
         }
@@ -151,7 +153,9 @@ impl Sidecars<'_> {
                 args.iter_mut().for_each(|arg| self.check_names(arg));
                 let Some(home) = self.by_name.get(module).map(|&at| &self.modules[at]) else { return };
                 let exists = home.types.iter().any(|def| def.name == *name && def.arity == args.len());
-                if !exists && !home.is_partial() {
+                // A struct is printed as this type, whether or not its module has that.
+                let is_struct = &**name == "t" && module.starts_with(crate::actor::ELIXIR);
+                if !exists && !is_struct && !home.is_partial() {
                     let own = home.types.iter().map(|def| &*def.name);
                     let known: Vec<&str> = own.chain(COMMON_TYPES.iter().copied()).collect();
                     let cause =

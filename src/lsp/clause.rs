@@ -1,7 +1,7 @@
 //! The text of a clause for a message that a site lacks. It does nothing with the message, and goes on.
 
 use super::sites::Site;
-use crate::actor::{Behaviour, ELIXIR, ExprKind, Pattern};
+use crate::actor::{Behaviour, ELIXIR, Expr, ExprKind, Pattern};
 use crate::server::Link;
 use crate::source::Notation;
 use crate::summary::tables::Channel;
@@ -49,22 +49,22 @@ fn callback(site: Site, channel: Channel, message: &str, notation: Notation) -> 
     })
 }
 
-/// The call by which the function of a receive goes round again, if it does that. `None` if its arguments have no names.
-fn next_round(site: Site) -> Option<Option<String>> {
-    let (function, mut loops) = (site.function, false);
-    for clause in site.clauses() {
-        clause
-            .body
-            .walk(&mut |it| loops |= matches!(&it.kind, ExprKind::Call(name, _) if *name == function.name));
+/// The call by which the function of a receive goes round again with what it has. Where the receive is no whole round of
+/// a loop, a new clause could not know how to go on.
+fn next_round(site: Site) -> Option<String> {
+    fn ends_in(expr: &Expr, test: &dyn Fn(&ExprKind) -> bool) -> bool {
+        test(&expr.kind) || expr.results().into_iter().any(|it| ends_in(it, test))
     }
-    if !loops {
-        return Some(None);
-    }
-    let name =
-        |it: &Pattern| Some(&*function.variables[it.variable()?.0 as usize]).filter(|it| !it.is_empty());
-    let clause = function.clauses.iter().find(|clause| clause.holds(site.span()))?;
+    let function = site.function;
+    let loops = |kind: &ExprKind| matches!(kind, ExprKind::Call(name, _) if *name == function.name);
+    let is_own = |kind: &ExprKind| matches!(kind, ExprKind::Receive(it) if it.keyword == site.span());
+    let clause = function.clauses.iter().find(|clause| ends_in(&clause.body, &is_own))?;
+    let name = |it: &Pattern| {
+        Some(&*function.variables[it.variable()?.0 as usize]).filter(|it| it.starts_with(char::is_alphabetic))
+    };
     let args: Vec<&str> = clause.patterns.iter().map(name).collect::<Option<_>>()?;
-    Some(Some(format!("{}({})", spelt(&function.name.name, site.span().file.notation()), args.join(", "))))
+    let call = format!("{}({})", spelt(&function.name.name, site.span().file.notation()), args.join(", "));
+    site.clauses().iter().any(|it| ends_in(&it.body, &loops)).then_some(call)
 }
 
 fn spelt(function: &str, notation: Notation) -> String {
@@ -76,7 +76,7 @@ pub fn text(site: Site, link: &Link, indent: &str) -> Option<String> {
     let notation = site.span().file.notation();
     let (message, name) = (pattern(link, notation)?, spelt(&site.function.name.name, notation));
     if site.receive.is_some() {
-        let body = next_round(site)?.unwrap_or(notation.atom("ok"));
+        let body = next_round(site)?;
         let end = if notation == Notation::Elixir { "" } else { ";" };
         return Some(format!("{message} -> {body}{end}\n{indent}"));
     }

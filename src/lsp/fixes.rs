@@ -55,12 +55,16 @@ impl<'v> View<'v> {
         }
         let asked =
             sites.iter().flat_map(|&site| site.clauses().iter().filter_map(move |it| message_of(site, it)));
-        let tags: Vec<&Name> = asked.filter_map(|it| Some(it.tag()?.0)).collect();
+        let tags = asked.filter_map(Pattern::tag).filter(|it| it.1.map_or(0, |rest| rest + 1) == link.size);
+        let tags: Vec<&Name> = tags.map(|it| it.0).collect();
         let right = similar(wrong, &tags).filter(|_| !tags.contains(&wrong))?;
         let span = self.base.sources().original(link.author.unwrap_or(link.send));
         let (notation, lines) = (span.file.notation(), self.lines(span.file));
         let (old, text) = (notation.atom(wrong), notation.atom(right));
-        let at = span.start as usize + words(lines.text.get(span.range())?, &old).last()?;
+        let written = lines.text.get(span.range())?;
+        let is_tag = |&at: &usize| written[..at].trim_end().ends_with('{') == (link.size > 0);
+        let mut places = words(written, &old).filter(is_tag);
+        let at = span.start as usize + if link.size > 0 { places.next() } else { places.last() }?;
         Some(Fix {
             title: format!("Change `{old}` to `{text}`"),
             file: span.file,
@@ -94,6 +98,12 @@ impl<'v> View<'v> {
         let lines = self.lines(file.id);
         let (at, indent) =
             line_at(&lines.text, lines.text.floor_char_boundary(diagnostic.span.start as usize));
+        // A comment on a line of a text would be part of that.
+        let before = lines.text.get(at..diagnostic.span.start as usize)?;
+        let is_in_text = before.split_once("#{").is_some_and(|it| !it.0.contains(['"', '~']));
+        if is_in_text || lines.text[..at].matches("\"\"\"").count() % 2 == 1 {
+            return None;
+        }
         let text = format!("{indent}{}\n", comments::written(&file, code, "TODO: say why"));
         Some(Fix {
             title: format!("Suppress `{}` on this line", code.name()),
@@ -106,8 +116,10 @@ impl<'v> View<'v> {
     fn fixes(&self, diagnostic: &Diagnostic) -> Vec<Fix> {
         let (mut fixes, sources) = (Vec::new(), self.base.sources());
         let is_untaken = matches!(diagnostic.code, Code::UnexpectedMessage | Code::PayloadMismatch);
-        let links = self.base.kept.survey.links.iter();
-        for link in links.filter(|it| is_untaken && sources.original(it.send) == diagnostic.span) {
+        let mut links: Vec<&Link> = self.base.kept.survey.links.iter().collect();
+        links.retain(|it| is_untaken && sources.original(it.send) == diagnostic.span);
+        // The diagnostic may be about the one that no clause can be written for.
+        for link in links.iter().filter(|_| links.iter().all(|it| it.tag.is_some())) {
             let is_asked = |site: Site| {
                 let own = site.clauses().iter().filter(|it| link.clauses.contains(&it.head));
                 own.filter_map(|it| message_of(site, it)).any(|it| !it.is_catch_all())
@@ -118,8 +130,8 @@ impl<'v> View<'v> {
             }
         }
         fixes.extend(self.suppression(diagnostic));
-        let mut titles = rustc_hash::FxHashSet::default();
-        fixes.retain(|fix| titles.insert(fix.title.clone()));
+        let mut seen = rustc_hash::FxHashSet::default();
+        fixes.retain(|fix| seen.insert((fix.file, fix.replaced.clone(), fix.text.clone())));
         fixes
     }
 

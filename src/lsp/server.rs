@@ -47,7 +47,7 @@ pub struct Server {
     base: Option<Base>,
     before: Before,
     /// What the client has for each file, and for which version of that.
-    published: BTreeMap<PathBuf, (Option<i32>, Vec<lsp::Diagnostic>)>,
+    published: BTreeMap<PathBuf, lsp::PublishDiagnosticsParams>,
     waiting: Vec<(RequestId, Question)>,
     /// What the user has last been told is wrong with the project as a whole.
     complaints: Vec<String>,
@@ -181,21 +181,25 @@ impl Server {
         }
         let mut files = Vec::from_iter(files);
         let version = |path: &PathBuf| self.documents.open.get(path).and_then(|it| it.version);
-        files.sort_by_key(|it| version(&it.0) != self.published.get(&it.0).and_then(|it| it.0));
+        files.sort_by_key(|it| version(&it.0) != self.published.get(&it.0).and_then(|it| it.version));
         for (path, diagnostics) in files {
-            let document = self.documents.open.get(&path);
-            let entry = (document.and_then(|it| it.version), diagnostics);
-            if self.published.get(&path) != Some(&entry) {
-                let (uri, (version, diagnostics)) = (self.documents.uri(&path), entry.clone());
-                notify(
-                    "textDocument/publishDiagnostics",
-                    lsp::PublishDiagnosticsParams { uri, version, diagnostics },
-                );
+            let new = lsp::PublishDiagnosticsParams {
+                uri: self.documents.uri(&path),
+                version: version(&path),
+                diagnostics,
+            };
+            let old = self.published.remove(&path);
+            if old.as_ref() != Some(&new) {
+                // A file behind a link has another name once it is opened.
+                let renamed =
+                    old.filter(|it| it.uri != new.uri).map(|it| json!({"uri": it.uri, "diagnostics": []}));
+                renamed
+                    .into_iter()
+                    .chain([json!(new)])
+                    .for_each(|it| notify("textDocument/publishDiagnostics", it));
             }
-            if document.is_none() && entry.1.is_empty() {
-                self.published.remove(&path);
-            } else {
-                self.published.insert(path, entry);
+            if new.version.is_some() || !new.diagnostics.is_empty() {
+                self.published.insert(path, new);
             }
         }
     }
@@ -280,7 +284,7 @@ impl Server {
                 let (uri, text) = (uri()?, document["text"].as_str()?);
                 let path = real_path(&uri)?;
                 let is_checked = self.large().is_some_and(|base| base.text(&path) == Some(text));
-                self.published.remove(&path);
+                self.published.get_mut(&path).into_iter().for_each(|it| it.version = None);
                 self.documents.open.insert(path, Document { uri, version, text: text.into() });
                 if is_checked && self.checked == self.revision { self.publish_base() } else { self.outdate() }
             }

@@ -36,11 +36,11 @@ fn deferred<'a>(flow: &'a Flow<'a>, callback: FunctionId) -> Vec<Term<'a>> {
     if replies.is_empty() { vec![Term::Known(Type::Any)] } else { replies }
 }
 
-fn ends_in_call(flow: &Flow, expr: &Expr, request: &Name) -> bool {
+fn ends_in_call(flow: &Flow, expr: &Expr, request: (&Name, usize)) -> bool {
     match &expr.kind {
         ExprKind::Call(_, args) => {
             matches!(flow.library.role_of(expr), Some(Role::Call))
-                && args.get(1).and_then(Expr::tag) == Some(request)
+                && args.get(1).is_some_and(|it| it.is_tagged(request.0, request.1))
         }
         ExprKind::Try(attempt) => attempt.success.is_empty() && ends_in_call(flow, &attempt.body, request),
         _ => matches!(expr.results()[..], [only] if ends_in_call(flow, only, request)),
@@ -56,6 +56,7 @@ pub fn narrow_by_spec(flow: &Flow, module: &Module, offer: &mut Offer) {
     else {
         return;
     };
+    let request = (request, if let Type::Tuple(parts) = &offer.message { parts.len() } else { 0 });
     let mut clients = module.functions.iter().filter(|it| !it.specs.is_empty());
     let client = clients.find(|it| it.clauses.iter().all(|clause| ends_in_call(flow, &clause.body, request)));
     let mut declared =

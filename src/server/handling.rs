@@ -23,7 +23,7 @@ impl Taking {
     }
 
     /// From the most that can be done with a message to the least.
-    fn rank(self) -> u8 {
+    pub(super) fn rank(self) -> u8 {
         match self {
             Taking::Taken(_) => 0,
             Taking::Partly(_)

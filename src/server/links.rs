@@ -5,7 +5,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use super::{Context, Server, Taking};
 use crate::actor::{Clause, Name, Receive};
 use crate::source::Span;
-use crate::summary::heads::heads;
+use crate::summary::heads::{Head, heads};
 use crate::summary::matching::Matcher;
 use crate::summary::tables::{Channel, NodeId, ProcessId, Send, Via};
 use crate::summary::value::{Value, Values};
@@ -44,8 +44,14 @@ impl Link {
 
 impl<'a> Context<'_, 'a> {
     /// A link for each call that spells out its message, or else for the send alone.
-    fn for_each_author(&self, node: NodeId, link: Link) -> Vec<Link> {
-        let authors = link.tag.as_ref().map_or(Vec::new(), |tag| self.authors(node, tag));
+    fn for_each_author(&self, node: NodeId, message: Value, link: Link, values: &Values) -> Vec<Link> {
+        // A wrapper may put a tag of its own around what it is given.
+        let parts = [message].into_iter().chain(values.elements(message).iter().copied().skip(1));
+        let tagged = parts.enumerate().filter(|&(at, it)| {
+            at == 0 || !values.elements(it).is_empty() || values.elements(message).len() == 2
+        });
+        let mut each = tagged.filter_map(|it| values.tag(it.1)).map(|tag| self.authors(node, tag));
+        let authors = each.find(|it| !it.is_empty()).unwrap_or_default();
         if authors.is_empty() {
             return vec![link];
         }
@@ -89,14 +95,44 @@ impl<'a> Context<'_, 'a> {
                 receive.clauses.iter().map(|it| Some(it.patterns.first()?.tag()?.0)).collect();
             tags.into_iter().for_each(|tag| by_tag.entry(tag).or_default().push(receive));
         }
+        let heads: Vec<Head> =
+            servers.iter().flat_map(|it| heads(self.flow, self.tables, it.process)).collect();
+        let placed: FxHashSet<Span> = links.iter().map(|link| link.send).collect();
         let mut seen = FxHashSet::default();
         for &node in &self.reach.live {
+            let is_loose = |it: &&Send| {
+                it.channel != Channel::Info && it.target.unknown.is_some() && !placed.contains(&it.span)
+            };
+            for send in self.tables[node].sends().filter(is_loose) {
+                let own = self.links_by_tag(send, &heads, values);
+                links.extend(
+                    own.into_iter().flat_map(|link| self.for_each_author(node, send.message, link, values)),
+                );
+            }
             let sends = self.tables[node]
                 .sends()
                 .filter(|it| it.channel == Channel::Info && it.via != Via::Behaviour);
             for send in sends.filter(|it| seen.insert((it.span, it.message, it.target.processes.clone()))) {
                 let own = self.links_to_receives(send, &by_tag, values);
-                links.extend(own.into_iter().flat_map(|link| self.for_each_author(node, link)));
+                links.extend(
+                    own.into_iter().flat_map(|link| self.for_each_author(node, send.message, link, values)),
+                );
+            }
+        }
+        links
+    }
+
+    /// A request to a server that is not known may be for each that asks for its tag.
+    fn links_by_tag(&self, send: &Send, heads: &[Head], values: &mut Values) -> Vec<Link> {
+        let (link, mut links) = (Link::new(send.span, send.channel, send.message, values), Vec::new());
+        let asks = |it: &&Head| {
+            it.channel == send.channel && it.pattern.tag().is_some_and(|it| Some(it.0) == link.tag.as_ref())
+        };
+        for head in heads.iter().filter(asks) {
+            let mut callbacks = self.tables[head.server].server.into_iter().flat_map(|it| it.0.callbacks());
+            let site = callbacks.find(|it| it.holds(head.clause.head)).map(|it| it.span);
+            if Matcher::new(values, &[]).split(send.message, head.pattern).matched != Value::NONE {
+                links.push(Link { site, clauses: vec![head.clause.head], ..link.clone() });
             }
         }
         links
@@ -136,12 +172,12 @@ impl<'a> Context<'_, 'a> {
                     clauses.extend(asked.or(last.map(|it| it.head)));
                 }
                 let link = Link::new(sent.span, message.channel, sent.message, values);
-                links.extend(
-                    self.for_each_author(
-                        sent.node,
-                        Link { site: function.map(|it| it.span), clauses, ..link },
-                    ),
-                );
+                links.extend(self.for_each_author(
+                    sent.node,
+                    sent.message,
+                    Link { site: function.map(|it| it.span), clauses, ..link },
+                    values,
+                ));
             }
         }
         links

@@ -1,7 +1,7 @@
 //! Finds the clause that a request which none takes was meant for. That shapes the words, and no verdict.
 
 use super::Context;
-use crate::actor::{Pattern, similar};
+use crate::actor::{Kind, Pattern, similar};
 use crate::source::Span;
 use crate::summary::heads::heads;
 use crate::summary::matching::Matcher;
@@ -39,7 +39,9 @@ fn difference(values: &mut Values, message: Value, pattern: &Pattern) -> Option<
                 .zip(wanted)
                 .find_map(|(part, element)| difference(values, part, element));
         }
-        (Some(_), Some(_)) => Difference::Size(parts.len(), wanted.len()),
+        (Some(_), Some(_)) if values.kind(message) != Some(Kind::Map) => {
+            Difference::Size(parts.len(), wanted.len())
+        }
         _ if !parts.is_empty() && !wanted.is_empty() => Difference::Size(parts.len(), wanted.len()),
         _ => Difference::Part(message),
     })

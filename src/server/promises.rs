@@ -1,11 +1,11 @@
 //! Holds a server and its clients to the written contract of its behaviour.
 
 use super::replies::Replies;
-use super::{Context, Debt, Gap, Sent, Server, Taking};
-use crate::actor::{FunctionId, Name};
+use super::{Context, Debt, Gap, Sent, Server, Taking, all_of};
+use crate::actor::{Clause, FunctionId, Name};
 use crate::contract::served::{Promise, Served};
 use crate::source::Span;
-use crate::summary::tables::{Channel, Effect, NodeId, RequestId, Via};
+use crate::summary::tables::{Channel, Effect, RequestId, Via};
 use crate::summary::value::{Value, Values};
 
 pub struct Breach<'a> {
@@ -28,23 +28,33 @@ pub enum BreachKind<'a> {
     Order { span: Span, tag: Name, previous: (Span, Option<Name>), next: Vec<Name> },
 }
 
-/// A reply that is given to a promised call, or to a caller that is kept among others.
+/// A promise, with one form of its request by the channel that takes it best.
+type Promised<'a> = (&'a Promise, RequestId);
+
+/// A reply, with the promised calls that it may be for.
 struct Given<'a> {
-    promise: Option<(&'a Promise, RequestId)>,
+    calls: Vec<Promised<'a>>,
     value: Value,
     span: Span,
-    node: NodeId,
-    is_late: bool,
+    /// The clause that gives it.
+    clause: Option<&'a Clause>,
 }
 
 impl<'a> Context<'_, 'a> {
     pub(super) fn add_breaches(&self, server: &mut Server<'a>, replies: &Replies, values: &Values) {
         let Some(served) = self.flow.contracts.served.get(&server.module.name) else { return };
-        for &(request, at) in &self.tables[server.process].promised {
-            let kind = self.broken_promise(&served.promises[at], request, replies, values);
+        let best = |(requests, at): &(Vec<RequestId>, usize)| {
+            let rank = |&id: &RequestId| {
+                (self.taking(id, values).rank(), self.taking(id, values) == Taking::Taken(None))
+            };
+            Some((&served.promises[*at], requests.iter().copied().min_by_key(rank)?))
+        };
+        let promised: Vec<Promised> = self.tables[server.process].promised.iter().filter_map(best).collect();
+        for &(promise, request) in &promised {
+            let kind = self.broken_promise(promise, request, replies, values);
             server.breaches.extend(kind.map(|kind| Breach { served, callback: self.taker(request), kind }));
         }
-        self.add_unpromised_replies(server, served, values);
+        self.add_unpromised_replies(server, served, &self.replies_given(server, &promised), values);
         self.add_unpromised_requests(server, served, values);
     }
 
@@ -75,78 +85,98 @@ impl<'a> Context<'_, 'a> {
         Some(BreachKind::Unanswered(promise, silent.origin))
     }
 
-    fn replies_given(&self, server: &Server, served: &'a Served) -> Vec<Given<'a>> {
-        let (promised, mut given) = (&self.tables[server.process].promised, Vec::new());
-        for &node in &self.reach.live {
-            for effect in &self.tables[node].effects {
-                if let Effect::Reply { caller, value: Some(value), span, is_late, is_refusal: false } =
-                    *effect
-                    && caller.server == server.process
+    /// Which of the kept callers a later answer is for is not followed, so it may be for each that gets to its place.
+    fn replies_given(&self, server: &Server, promised: &[Promised<'a>]) -> Vec<Given<'a>> {
+        let (tables, mut given) = (self.tables, Vec::<(bool, Given)>::new());
+        let defers = |it: &Promised| {
+            let mut exits = tables[it.1].handlers.iter().flat_map(|&node| tables[node].returns());
+            it.0.reply.is_some() && exits.any(|exit| exit.keeps || exit.slice.handed_on)
+        };
+        for node in self.reach.live.iter().map(|&node| &tables[node]) {
+            for effect in &node.effects {
+                let Effect::Reply { caller, value: Some(value), span, is_late, is_refusal: false } = *effect
+                else {
+                    continue;
+                };
+                let is_for =
+                    |it: &&Promised| caller.request.map_or_else(|| defers(it), |request| request == it.1);
+                let calls: Vec<_> = promised
+                    .iter()
+                    .filter(|it| caller.server == server.process && is_for(it))
+                    .copied()
+                    .collect();
+                match given.iter_mut().find(|it| is_late && it.0 && (it.1.span, it.1.value) == (span, value))
                 {
-                    let promise = promised.iter().find(|it| Some(it.0) == caller.request);
-                    let promise = promise.map(|&(request, at)| (&served.promises[at], request));
-                    if promise.is_some() || caller.request.is_none() {
-                        given.push(Given { promise, value, span, node, is_late });
+                    Some(known) => known.1.calls.extend(calls),
+                    None if calls.is_empty() => {}
+                    None => {
+                        let homes = node.function.map(|id| self.flow.program.module_of(id)).into_iter();
+                        let clause = homes
+                            .flat_map(|it| &it.functions)
+                            .flat_map(|it| &it.clauses)
+                            .find(|it| it.holds(span));
+                        given.push((is_late, Given { calls, value, span, clause }));
                     }
                 }
             }
         }
-        given
+        given.into_iter().map(|it| it.1).collect()
     }
 
     /// A form that does not fit is a fault if the whole reply has no other, or if the clause that replies spells it out.
     /// Otherwise it may come from a state in which this request is not made.
-    fn add_unpromised_replies(&self, server: &mut Server<'a>, served: &'a Served, values: &Values) {
-        let given = self.replies_given(server, served);
-        for reply in &given {
-            let Some((promise, request)) = reply.promise else { continue };
-            // Which of the kept callers a later answer is for is not followed.
-            let rivals: Vec<&Given> =
-                given.iter().filter(|it| reply.is_late && it.span == reply.span).collect();
-            let is_for = |other: &Promise| {
-                other.envelope == promise.envelope && other.request == promise.request
-                    || rivals.iter().any(|it| it.promise.is_none_or(|own| std::ptr::eq(own.0, other)))
+    fn add_unpromised_replies(
+        &self,
+        server: &mut Server<'a>,
+        served: &'a Served,
+        given: &[Given<'a>],
+        values: &Values,
+    ) {
+        let fits = |reply: &Given, form: Value| {
+            let is_for = |other: &&Promise| {
+                reply
+                    .calls
+                    .iter()
+                    .any(|it| (it.0.envelope, &it.0.request) == (other.envelope, &other.request))
             };
-            let fits = |form: Value| {
-                let mut allowed = served.promises.iter().filter(|it| is_for(it)).flat_map(|it| &it.reply);
-                allowed.any(|ty| values.may_fit(form, ty, self.flow.program))
+            served
+                .promises
+                .iter()
+                .filter(is_for)
+                .flat_map(|it| &it.reply)
+                .any(|ty| values.may_fit(form, ty, self.flow.program))
+        };
+        for reply in given {
+            let ((promise, request), forms) = (reply.calls[0], values.forms(reply.value));
+            // A clause of its own that answers with an error is there for the clients that break the order.
+            let is_refusal = |form: Value| {
+                let others = || given.iter().filter(|it| it.calls[0].1 == request && fits(it, it.value));
+                let is_apart = |it: &Given| it.clause.map(|it| it.head) != reply.clause.map(|it| it.head);
+                served.order.iter().any(|it| it.0.tags().any(|tag| Some(tag) == promise.request.tag()))
+                    && values.tag(form).is_some_and(|tag| &**tag == "error")
+                    && all_of(others(), is_apart)
             };
-            let (forms, callback) = (values.forms(reply.value), self.taker(request));
-            let misfits: Vec<Value> = forms.iter().copied().filter(|&form| !fits(form)).collect();
-            let is_sure = |&form: &Value| misfits.len() == forms.len() || self.spells(reply, form, values);
+            let misfits: Vec<Value> =
+                forms.iter().copied().filter(|&it| !fits(reply, it) && !is_refusal(it)).collect();
+            let is_sure = |&form: &Value| misfits.len() == forms.len() || reply.spells(form, values);
             if let Some(form) = misfits.iter().copied().find(is_sure) {
                 let kind = BreachKind::Reply(promise, form, reply.span);
-                server.breaches.push(Breach { served, callback, kind });
+                server.breaches.push(Breach { served, callback: self.taker(request), kind });
             } else if let Some(&form) = misfits.first() {
-                server.callback(callback).doubt(reply.span, Gap::Unpromised(form));
+                server.callback(self.taker(request)).doubt(reply.span, Gap::Unpromised(form));
             }
         }
-    }
-
-    fn spells(&self, reply: &Given, form: Value, values: &Values) -> bool {
-        let function = self.tables[reply.node].function.map(|id| self.flow.program.function(id));
-        let module = function.and_then(|it| self.flow.program.module(&it.name.module));
-        let mut clauses = module.into_iter().flat_map(|it| &it.functions).flat_map(|it| &it.clauses);
-        let mut is_spelt = false;
-        if let Some((clause, tag)) = clauses.find(|it| it.holds(reply.span)).zip(values.tag(form)) {
-            let size = values.elements(form).len();
-            clause.body.walk(&mut |expr| {
-                expr.results().into_iter().for_each(|it| is_spelt |= it.is_tagged(tag, size));
-            });
-        }
-        is_spelt
     }
 
     /// Plain messages are held to the contract only if it lists some. What a server sends itself is its own affair.
     fn add_unpromised_requests(&self, server: &mut Server<'a>, served: &'a Served, values: &Values) {
         for callback in &server.callbacks {
             for message in callback.messages.iter().filter(|it| it.taking.is_taken()) {
-                let promises = || {
-                    served.promises.iter().filter(|it| Channel::in_envelope(it.envelope) == message.channel)
-                };
+                let promises = || served.promises.iter().filter(|it| message.channel.brings(it.envelope));
                 let is_held = match message.channel {
-                    Channel::Call | Channel::Cast | Channel::Event => true,
-                    _ => promises().next().is_some(),
+                    Channel::Continue | Channel::Inner(_) => false,
+                    Channel::Info => promises().next().is_some(),
+                    _ => true,
                 };
                 for sent in message.sends.iter().filter(|it| is_held && it.is_evidence) {
                     if matches!(sent.via, Via::Process | Via::Timer(_))
@@ -160,5 +190,16 @@ impl<'a> Context<'_, 'a> {
                 }
             }
         }
+    }
+}
+
+impl Given<'_> {
+    /// Whether a branch of its clause ends in a form as it is written.
+    fn spells(&self, form: Value, values: &Values) -> bool {
+        let (size, mut is_spelt) = (values.elements(form).len(), false);
+        if let Some((clause, tag)) = self.clause.zip(values.tag(form)) {
+            clause.body.walk(&mut |expr| is_spelt |= expr.results().iter().any(|it| it.is_tagged(tag, size)));
+        }
+        is_spelt
     }
 }

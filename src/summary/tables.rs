@@ -80,8 +80,8 @@ pub struct Process<'a> {
     /// The name of each of those.
     pub state_names: Vec<Value>,
     pub requests: Vec<RequestId>,
-    /// Those that stand for its written contract, each with the position of its promise there.
-    pub promised: Vec<(RequestId, usize)>,
+    /// Each form of request in its written contract, by each channel that may bring it, with the position of its promise.
+    pub promised: Vec<(Vec<RequestId>, usize)>,
     /// What runs its `init`, and its `terminate`.
     pub start: Option<NodeId>,
     pub stop: Option<NodeId>,
@@ -140,6 +140,17 @@ impl Channel {
             Some(Envelope::Cast) => Channel::Cast,
             Some(Envelope::Event | Envelope::Timeout) => Channel::Event,
             None => Channel::Info,
+        }
+    }
+
+    /// Whether it brings the requests that a contract has in an envelope. Casts and events are one to that, since no
+    /// behaviour has both under those names.
+    pub fn brings(self, envelope: Option<Envelope>) -> bool {
+        match (self, envelope) {
+            (Channel::Continue | Channel::Inner(_), _) => false,
+            (_, None) => self == Channel::Info,
+            (_, Some(Envelope::Call)) => self.is_call(),
+            (_, Some(_)) => self != Channel::Info && !self.is_call(),
         }
     }
 

@@ -225,6 +225,60 @@ fn a_send_leads_to_its_clauses_and_a_clause_to_its_senders() {
 }
 
 #[test]
+fn a_request_is_followed_through_a_wrapper_that_tags_it_and_to_a_server_that_is_not_known() {
+    let clerk = "-module(clerk). -export([f/1, g/0]).
+f(Server) -> gen_server:call(Server, count).
+g() -> Pid = spawn(fun() -> receive {note, {paid, _}} -> ok end end),
+    note(Pid, {paid, 1}).
+note(Pid, Note) -> Pid ! {note, Note}.";
+    let project = project();
+    project.write("src/clerk.erl", clerk);
+    let mut client = Client::start(project.path());
+    for (words, line) in [("gen_server:call", 20), ("{paid, 1}", 2)] {
+        let found = client.ask("definition", ("src/clerk.erl", clerk), words);
+        assert_eq!(found[0]["range"]["start"]["line"], line, "{words}");
+    }
+}
+
+#[test]
+fn no_fix_is_offered_that_would_do_harm() {
+    let erlang = "-module(odd). -export([f/0]).
+f() -> Pid = spawn(fun() -> loop(0) end),
+    Pid ! {stpes, stpes},
+    Pid ! sotp.
+loop(N) -> M = receive {steps, _} -> 1; {stop, _} -> 0 end, loop(N + M).";
+    let elixir = "defmodule Odd do\n  def f do\n    \"\"\"\n    #{GenServer.call(:stock, :odd)}\n    \"\"\"\n  end\nend\n";
+    let project = project();
+    project.write("src/odd.erl", erlang);
+    project.write("lib/odd.ex", elixir);
+    let mut client = Client::start(project.path());
+    let mut titles = |file, words| {
+        let actions = client.ask("codeAction", file, words);
+        let title = |it: &Value| it["title"].as_str().unwrap().split(' ').next().unwrap().to_owned();
+        (actions.as_array().unwrap().iter().map(title).collect::<Vec<_>>(), actions)
+    };
+    let (found, actions) = titles(("src/odd.erl", erlang), "{stpes");
+    assert_eq!(found, ["Change", "Suppress"]);
+    let edits = actions[0]["edit"]["changes"].as_object().unwrap().values().next().unwrap();
+    assert_eq!(edits[0]["range"]["start"]["character"], 11);
+    assert_eq!(titles(("src/odd.erl", erlang), "sotp").0, ["Suppress"]);
+    assert_eq!(titles(("lib/odd.ex", elixir), ":odd").0, ["Add"]);
+}
+
+#[cfg(unix)]
+#[test]
+fn a_file_behind_a_link_has_its_diagnostics_under_one_name() {
+    let project = project();
+    let text = "-module(till). -export([f/0]). f() -> gen_server:cast(stock, close).";
+    project.write(".shared/till.erl", text);
+    std::os::unix::fs::symlink("../.shared/till.erl", project.path().join("src/till.erl")).unwrap();
+    let mut client = Client::start(project.path());
+    assert_eq!(client.codes().len(), 1);
+    client.open("src/till.erl", text);
+    assert_eq!(client.codes(), ["src/till.erl: unexpected-message"]);
+}
+
+#[test]
 fn places_follow_an_edit_that_is_not_checked_yet() {
     let project = large_project();
     let mut client = Client::start(project.path());

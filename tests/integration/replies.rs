@@ -155,3 +155,14 @@ fn neither_a_guarded_clause_nor_an_unknown_reason_hides_a_change() {
         assert_eq!(changes(&project), (status, lines.into_iter().map(String::from).collect()));
     }
 }
+
+#[test]
+fn a_spec_is_for_the_request_of_its_own_size() {
+    let text = "-module(desk). -behaviour(gen_server). -compile(export_all).
+-spec info() -> list(). info() -> gen_server:call(desk, info).
+-spec info(atom()) -> integer(). info(Key) -> gen_server:call(desk, {info, Key}).
+init(S) -> {ok, S}.
+handle_call(info, _, S) -> {reply, S, S}; handle_call({info, _}, _, S) -> {reply, S, S}.";
+    let shown = Project::new(&[("desk.erl", text)]).text(&["contracts"]);
+    assert!(shown.contains("info -> list()") && shown.contains("{info, atom()} -> integer()"), "{shown}");
+}

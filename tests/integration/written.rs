@@ -236,3 +236,65 @@ fn payloads_have_the_types_that_the_specs_of_their_senders_give() {
     assert!(project.text(&["contracts"]).contains("cast     {post, pos_integer()}\n"));
     assert_eq!(changes(&project), (0, vec![]));
 }
+
+/// A module with a contract, from its behaviour and the rest of its text.
+fn served(behaviour: &str, contract: &str, serves: &str, code: &str) -> Vec<String> {
+    let text = format!(
+        "-module(desk).\n-behaviour({behaviour}).\n-compile(export_all).\n\
+         -type requests() :: {contract}.\n-serves({serves}).\n{code}\n"
+    );
+    findings(&Project::new(&[("desk.erl", &text)]))
+}
+
+#[test]
+fn a_later_answer_must_fit_a_call_that_is_deferred() {
+    let with = |reply: &str| {
+        let code = format!(
+            "init(_) -> {{ok, []}}.\ntake(Desk) -> gen_server:call(Desk, take).\ngo(Desk) -> gen_server:cast(Desk, go).\n\
+             handle_call(take, From, Kept) -> {{noreply, [From | Kept]}};\n\
+             handle_call(size, _, Kept) -> {{reply, none, Kept}}.\n\
+             handle_cast(go, Kept) -> [gen_server:reply(From, {reply}) || From <- Kept], {{noreply, []}}."
+        );
+        served(
+            "gen_server",
+            "{call, take, {item, term()}} | {call, size, none} | {cast, go}",
+            "requests",
+            &code,
+        )
+    };
+    assert_eq!(with("{item, 1}"), [""; 0]);
+    assert_eq!(with("none"), ["bad-reply: `take` can be answered with `none`, against the contract"]);
+}
+
+#[test]
+fn each_member_of_a_union_in_a_request_needs_a_clause() {
+    let code = "init(_) -> {ok, 0}.\nhandle_cast({mode, a}, S) -> {noreply, S};\nhandle_cast({mode, b}, S) -> {noreply, S}.";
+    assert_eq!(served("gen_server", "{cast, {mode, a | b}}", "requests", code), [""; 0]);
+    assert_eq!(
+        served("gen_server", "{cast, {mode, a | b | c}}", "requests", code),
+        ["unexpected-message: `desk` does not take `{mode, c}`, which its contract has as a cast"]
+    );
+}
+
+#[test]
+fn state_machines_have_contracts_too() {
+    let fsm = "init(_) -> {ok, idle, 0}.\ngo() -> gen_fsm:send_event(desk, go).\nidle(go, D) -> {next_state, idle, D}.\n\
+               handle_event(reset, S, _) -> {next_state, S, 0}.\nhandle_sync_event(status, _, S, D) -> {reply, ok, S, D}.";
+    let statem = "init(_) -> {ok, idle, 0}.\ncallback_mode() -> state_functions.\n\
+                  idle(cast, go, D) -> {next_state, busy, D}.\nbusy(cast, reset, D) -> {next_state, idle, D};\n\
+                  busy({call, From}, status, _) -> {keep_state_and_data, [{reply, From, ok}]}.";
+    for (behaviour, code) in [("gen_fsm", fsm), ("gen_statem", statem)] {
+        let with = |contract: &str| served(behaviour, contract, "requests", code);
+        assert_eq!(with("{cast, go | reset} | {call, status, ok}"), [""; 0], "{behaviour}");
+        assert_eq!(with("{cast, go | reset | halt} | {call, status, fine}").len(), 2, "{behaviour}");
+    }
+}
+
+#[test]
+fn the_refusal_of_a_request_out_of_order_need_not_be_listed() {
+    let code = "init(_) -> {ok, closed}.\nhandle_call(open, _, _) -> {reply, ok, open};\n\
+                handle_call(get, _, open) -> {reply, 1, open};\nhandle_call(get, _, closed) -> {reply, {error, closed}, closed}.";
+    let with = |serves| served("gen_server", "{call, open, ok} | {call, get, integer()}", serves, code);
+    assert_eq!(with("{requests, \"open, get*\"}"), [""; 0]);
+    assert_eq!(with("requests").len(), 1);
+}

@@ -111,8 +111,7 @@ impl ServerWords<'_> {
     fn unpromised(&self, server: &str, breach: &Breach, channel: Channel, sent: &Sent) -> Diagnostic {
         let (name, tag) = (self.term(sent.message, sent.span), self.tables.values.tag(sent.message));
         let mut promises = breach.served.promises.iter();
-        let meant =
-            promises.find(|it| Channel::in_envelope(it.envelope) == channel && it.request.tag() == tag);
+        let meant = promises.find(|it| channel.brings(it.envelope) && it.request.tag() == tag);
         let diagnostic = match meant {
             Some(meant) => Diagnostic::new(
                 Code::PayloadMismatch,

@@ -33,10 +33,9 @@ impl ServerWords<'_> {
                 format!("it may reply {}, which a caller does not match", self.term(*value, span)),
                 "give the caller a clause for that",
             ),
-            Gap::Unpromised(value) => (
-                format!("it may reply {}, which its contract does not have", self.term(*value, span)),
-                "add that to the contract",
-            ),
+            Gap::Unpromised(value) => {
+                (format!("it may reply {}, which its contract does not have", self.term(*value, span)), "")
+            }
             Gap::MayReplyTwice => (
                 "it gives one caller to two places that may each reply".into(),
                 "let only one of them have `From`",

@@ -63,18 +63,24 @@ impl Solver<'_> {
         let flow = self.flow;
         let served = self.tables[server].server.and_then(|it| flow.contracts.served.get(&it.0.name));
         for (at, promise) in served.into_iter().flat_map(|it| it.promises.iter().enumerate()) {
-            let channel = Channel::in_envelope(promise.envelope);
+            let mut channels = self.channels(server);
+            channels.retain(|channel| channel.brings(promise.envelope));
+            channels.extend(channels.is_empty().then(|| Channel::in_envelope(promise.envelope)));
             let whole = self.tables.values.of_type(&promise.request, flow.program);
-            for message in self.tables.values.forms(whole) {
-                let request = self.add_request(Request {
-                    server,
-                    channel,
-                    message,
-                    only_in: None,
-                    handlers: Vec::new(),
-                });
-                self.write(Cell::Message(request), message);
-                self.tables[server].promised.push((request, at));
+            for message in self.tables.values.alternatives(whole) {
+                let request = |&channel: &Channel| {
+                    let id = self.add_request(Request {
+                        server,
+                        channel,
+                        message,
+                        only_in: None,
+                        handlers: Vec::new(),
+                    });
+                    self.write(Cell::Message(id), message);
+                    id
+                };
+                let requests = channels.iter().map(request).collect();
+                self.tables[server].promised.push((requests, at));
             }
         }
     }

@@ -6,6 +6,7 @@ use crate::actor::{Kind, Program, Type};
 /// How many levels of a type become a value, and how many of its parts are looked at in all.
 const MAX_DEPTH: usize = 4;
 const MAX_STEPS: usize = 5_000;
+const MAX_ALTERNATIVES: usize = 24;
 
 impl Values {
     /// What outside code passes in under a type. Only its atoms, its tuples and the kinds of plain data are kept.
@@ -36,6 +37,25 @@ impl Values {
             },
             _ => Value::OUTSIDE,
         }
+    }
+
+    /// Its forms, with a tuple for each combination of the forms of its elements, as far as there are few.
+    pub fn alternatives(&mut self, value: Value) -> Several {
+        let mut all = Several::new();
+        for form in self.forms(value) {
+            let mut starts = vec![Several::new()];
+            for part in Several::from_slice(self.elements(form)) {
+                let options = self.alternatives(part);
+                let is_few = options.len() * starts.len() <= MAX_ALTERNATIVES;
+                let options = if is_few { &options[..] } else { std::slice::from_ref(&part) };
+                let longer = |start: &Several| {
+                    options.iter().map(|&it| start.iter().copied().chain([it]).collect()).collect::<Vec<_>>()
+                };
+                starts = starts.iter().flat_map(longer).collect();
+            }
+            all.extend(starts.iter().map(|parts| if parts.is_empty() { form } else { self.tuple(parts) }));
+        }
+        all
     }
 
     /// Whether some term of a value may be of a type. Only a sure misfit gives `false`.

@@ -157,8 +157,7 @@ impl<'r> Rehearsal<'r, '_> {
             let mut left = mailbox.letters.iter().filter(|it| scene.has_come(it)).map(|it| it.shape.0);
             if let Some(shape) = left.find(|it| it.via == Via::Send || it.is_signal()) {
                 let sites = self.sites(scene, &[Some(mailbox.interface), shape.watched(), shape.sender]);
-                let words =
-                    format!("`{}` may stay in a process that does not take it; receive it there", shape.long);
+                let words = format!("`{}` may stay in a process that does not take it", shape.long);
                 self.withhold(sites, shape.span, &words);
             }
         }
