@@ -88,6 +88,18 @@ impl Receive {
         self.clauses.iter().all(|clause| clause.patterns.iter().any(|it| !it.compared().is_empty()))
     }
 
+    pub fn is_flush(&self) -> bool {
+        self.after
+            .as_ref()
+            .is_some_and(|after| matches!(after.0.kind, ExprKind::Literal(Literal::Integer(0))))
+    }
+
+    pub fn takes_all(&self) -> bool {
+        self.clauses
+            .iter()
+            .any(|clause| clause.guard.is_empty() && clause.patterns.iter().all(Pattern::is_catch_all))
+    }
+
     pub fn is_site(&self) -> bool {
         self.written && !self.clauses.is_empty() && self.dispatch.is_none()
     }

@@ -296,8 +296,9 @@ impl Context<'_, '_> {
         let is_normal = values.elements(sent.message).last().is_some_and(|&it| values.is(it, "normal"));
         match sent.via {
             Via::Monitor(_) if is_normal => {
-                let cancels =
-                    |node: NodeId| self.tables[node].effects.iter().any(|it| matches!(it, Effect::Cancel(_)));
+                // A worker ends right after its last message, so its `'DOWN'` is there by the time that is taken.
+                let is_in_time = |it: &Effect| matches!(*it, Effect::Cancel { leaves_down, .. } if !(leaves_down && taking.crashes()));
+                let cancels = |node: NodeId| self.tables[node].effects.iter().any(is_in_time);
                 fails
                     && !self
                         .reach

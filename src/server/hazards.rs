@@ -2,7 +2,7 @@
 
 use rustc_hash::FxHashSet;
 
-use super::{Callback, Context, Gap, Loop, Loops, all_of};
+use super::{Context, Gap, all_of};
 use crate::actor::{Clause, Pattern};
 use crate::source::Span;
 use crate::summary::heads::heads;
@@ -29,7 +29,7 @@ enum Deed {
     Calls(Span),
 }
 
-fn asks(pattern: &Pattern, send: &Send, values: &mut Values) -> bool {
+pub(super) fn asks(pattern: &Pattern, send: &Send, values: &mut Values) -> bool {
     pattern.tag().is_some_and(|it| Some(it.0) == values.tag(send.message))
         && Matcher::new(values, &[]).split(send.message, pattern).matched != Value::NONE
 }
@@ -147,7 +147,7 @@ impl Context<'_, '_> {
     }
 
     /// The sends to a name that no checked code registers, of a message that just one module asks for.
-    fn astray<'s>(&'s self, values: &Values) -> Vec<&'s Send> {
+    pub(super) fn astray<'s>(&'s self, values: &Values) -> Vec<&'s Send> {
         let is_astray = |send: &&Send| {
             let takers = values.tag(send.message).and_then(|tag| self.flow.index.takers.get(tag));
             send.target.foreign_name.is_some()
@@ -252,7 +252,7 @@ impl Context<'_, '_> {
                     (!is_stopped).then_some(Gap::NeverStopped)
                 } else {
                     let is_dealt_with = self.flow.effects(id).plain_receive
-                        || effects.iter().any(|it| matches!(it, Effect::Cancel(_)));
+                        || effects.iter().any(|it| matches!(it, Effect::Cancel { .. }));
                     (is_stopped && !is_dealt_with).then_some(Gap::Unreceived(down))
                 };
                 if let Some(gap) = gap.filter(|_| deeds.contains(&(server, Deed::Starts))) {
@@ -345,6 +345,44 @@ impl Context<'_, '_> {
         }
     }
 
+    /// A message that one function sends twice, and whose callback answers a kept caller with no look at whether there is one.
+    fn prompted_twice(&self, hazards: &mut Vec<Hazard>) {
+        let tables = self.tables;
+        let risk = |effect: &Effect| if let Effect::ReplyToKept(span) = *effect { Some(span) } else { None };
+        let risky = self
+            .reach
+            .live
+            .iter()
+            .filter_map(|&node| Some((node, tables[node].effects.iter().find_map(risk)?)));
+        let risky = self.reach.leading_to(risky.collect());
+        let always_answers = |handler: NodeId| {
+            tables[handler].summary.dispatch.falls.is_none()
+                && all_of(tables[handler].returns(), |exit| exit.slice.is_answered)
+        };
+        for node in self.reach.live.iter().filter(|_| !risky.is_empty()).map(|&node| &tables[node]) {
+            for send in node.sends().filter(|it| it.via == Via::Process && !it.way.is_chosen) {
+                let is_again =
+                    |it: &Send| it.span != send.span && it.requests == send.requests && !it.way.is_chosen;
+                for request in
+                    send.requests.iter().map(|&it| &tables[it]).filter(|_| node.sends().any(is_again))
+                {
+                    let (server, channel) = (request.server, request.channel);
+                    let span = request
+                        .handlers
+                        .iter()
+                        .filter(|&&it| always_answers(it))
+                        .find_map(|it| risky.get(it));
+                    hazards.extend(span.map(|&span| Hazard {
+                        server,
+                        channel,
+                        span,
+                        gap: Gap::RepliesToNobody,
+                    }));
+                }
+            }
+        }
+    }
+
     pub(super) fn hazards(&self, values: &mut Values) -> Vec<Hazard> {
         let mut hazards = Vec::new();
         self.calls_after_stop(&mut hazards);
@@ -354,6 +392,7 @@ impl Context<'_, '_> {
         self.watched_by_starter(&mut hazards);
         self.calls_that_fail(&mut hazards);
         self.near_misses(values, &mut hazards);
+        self.prompted_twice(&mut hazards);
         for effect in self.reach.live.iter().flat_map(|&node| &self.tables[node].effects) {
             let (server, span, gap) = match *effect {
                 Effect::Futile(server, span) => (server, span, Gap::Cancelled),
@@ -367,52 +406,8 @@ impl Context<'_, '_> {
             self.postponed_for_ever(server, values, &mut hazards);
             self.calls_between_peers(server, &mut hazards);
             self.kept_for_nothing(server, &mut hazards);
+            self.unheard_exit(server, values, &mut hazards);
         }
         hazards
-    }
-
-    /// Adds the plain loops that ask for what goes to another name, or lack a clause for a request of `sys` in their module.
-    pub(super) fn add_hazards(&self, loops: &mut Loops, values: &mut Values) {
-        let (tables, astray) = (self.tables, self.astray(values));
-        let request = values.tagged("system", &[Value::OUTSIDE; 2]);
-        let effects = self.reach.live.iter().flat_map(|&node| &tables[node].effects);
-        let systems: Vec<_> = effects
-            .filter_map(|it| {
-                if let Effect::System { target, span, .. } = it { Some((target, *span)) } else { None }
-            })
-            .collect();
-        for process in tables.process_ids().filter(|&id| tables.is_plain(id)) {
-            let runs = || self.reach.receives_in(process).map(|run| run.0);
-            let has_server = || {
-                tables
-                    .processes
-                    .iter()
-                    .any(|it| it.server.is_some() && it.span.file == tables[process].span.file)
-            };
-            let system = systems.iter().find(|(target, span)| {
-                target.processes.contains(&process)
-                    || target.unknown.is_some() && span.file == tables[process].span.file && !has_server()
-            });
-            let system = system.filter(|_| {
-                !runs().any(|it| self.taking_by_clauses(&it.clauses, request, values).is_taken())
-            });
-            for receive in runs().filter(|it| !it.picks()) {
-                let mut misnamed = astray.iter().filter(|send| {
-                    send.channel == Channel::Info
-                        && !tables[process].names.is_empty()
-                        && receive.clauses.iter().any(|it| asks(&it.patterns[0], send, values))
-                });
-                let gap = misnamed.next().map(|send| (send.span, Gap::Misnamed(send.message)));
-                if let gap @ Some(_) = gap.or(system.map(|it| (it.1, Gap::Unheard(request)))) {
-                    let callback = Callback { gap, ..Callback::default() };
-                    loops.doubtful.push(Loop {
-                        keyword: receive.keyword,
-                        process,
-                        is_endless: false,
-                        callback,
-                    });
-                }
-            }
-        }
     }
 }

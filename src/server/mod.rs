@@ -19,6 +19,7 @@ mod routes;
 mod sources;
 mod states;
 mod theft;
+mod unheard;
 
 use rustc_hash::FxHashSet;
 

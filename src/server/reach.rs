@@ -123,7 +123,9 @@ impl<'a> Reach<'a> {
                             None => runs.push((receive, patience)),
                         }
                     }
-                    Effect::Cancel(reference) => reach.cancelled.extend(tables.values.forms(reference)),
+                    Effect::Cancel { reference, .. } => {
+                        reach.cancelled.extend(tables.values.forms(reference))
+                    }
                     Effect::Unknown(name, span) => unknown.push((node, (name, span))),
                     _ => {}
                 }

@@ -38,6 +38,15 @@ fn is_success(reply: Value, values: &Values) -> bool {
     !values.elements(reply).is_empty() && values.tag(reply).is_some_and(|tag| &**tag != "error")
 }
 
+/// A reply with a tag that its caller asks for only in another size.
+fn near_miss(patterns: &[&Pattern], replies: impl Iterator<Item = Value>, values: &Values) -> Option<Value> {
+    let asked: Vec<_> = patterns.iter().map(|it| it.tag()).collect::<Option<_>>()?;
+    replies.flat_map(|reply| values.forms(reply)).find(|&form| {
+        let mut sizes = asked.iter().filter(|it| Some(it.0) == values.tag(form));
+        all_of(&mut sizes, |it| it.1 != values.elements(form).len().checked_sub(1))
+    })
+}
+
 /// The caller of a request, by itself and as one of the callers of its server.
 fn callers(context: &Context, request: RequestId) -> [Caller; 2] {
     [Some(request), None].map(|known| Caller { server: context.tables[request].server, request: known })
@@ -140,6 +149,14 @@ impl Replies {
                 let mut exits = tables[request].handlers.iter().flat_map(|&node| tables[node].returns());
                 if given.contains_key(&any) && exits.any(|exit| exit.keeps || exit.slice.handed_on) {
                     given_to_it.push((taker, None));
+                }
+                let later =
+                    given.get(&any).filter(|_| replies.kept.get(&any).is_some_and(|tags| tags.len() == 1));
+                let all = given_to_it
+                    .iter()
+                    .chain(later.filter(|_| given_to_it.contains(&(taker, None))).into_iter().flatten());
+                if let Some(value) = near_miss(patterns.0, all.filter_map(|it| it.1), values) {
+                    replies.doubted.entry(request).or_insert((taker, value));
                 }
                 let whole = values.elements(tables[request].message);
                 let is_vaguer = |own: &Value| {
@@ -429,7 +446,8 @@ impl Replies {
             }
         }
         if answers.iter().any(|answer| answer.debt == Debt::Deferred) {
-            let shared = self.again.get(&any).map(|&answer| Answer { is_guess: true, ..answer });
+            let is_only = self.kept.get(&any).is_some_and(|tags| tags.len() == 1);
+            let shared = self.again.get(&any).map(|&it| Answer { is_guess: it.is_guess || !is_only, ..it });
             answers.extend(self.again.get(&own).copied().or(shared));
         }
         answers

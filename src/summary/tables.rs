@@ -319,6 +319,8 @@ pub enum Effect<'a> {
     SendToFrom(ProcessId, Span),
     /// This server replies to an atom, where it keeps no caller.
     ReplyToNobody(ProcessId, Span),
+    /// It replies to a caller that it has kept, and not taken out of a collection.
+    ReplyToKept(Span),
     /// A process that is no server monitors this one.
     Monitor {
         server: ProcessId,
@@ -345,8 +347,11 @@ pub enum Effect<'a> {
         mark: Option<Var>,
     },
     Receive(&'a Receive, Patience),
-    /// It cancels a timer, a monitor or an alias.
-    Cancel(Value),
+    /// It cancels a timer, a monitor or an alias, and may leave a `'DOWN'` that has come already.
+    Cancel {
+        reference: Value,
+        leaves_down: bool,
+    },
     /// It runs a macro with no definition, or code that is missing. With no name, its evaluation has failed.
     Unknown(Option<&'a Name>, Span),
     Return(Box<Return>),

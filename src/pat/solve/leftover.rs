@@ -219,11 +219,11 @@ impl Inference<'_> {
                     // Any number may come from workers that have ended, and be left by a single receive.
                     let is_stream =
                         flags & flag::ENDED == 0 || self.takers(tag).any(|guard| self.recurs(guard));
-                    let counted = returns
-                        && !self.is(Trait::Timer, tag)
-                        && !always
-                        && (is_stream && content.iter().any(|block| block.range(tag).1 == ANY)
-                            || flags & flag::LATE == 0 && self.is_sent_on_request(check.content, tag));
+                    let may_vary = returns && !self.is(Trait::Timer, tag) && !always;
+                    let counted =
+                        may_vary && is_stream && content.iter().any(|block| block.range(tag).1 == ANY);
+                    let is_asked_for =
+                        || may_vary && flags & flag::LATE == 0 && self.is_sent_on_request(check.content, tag);
                     // A timer of an earlier loop may die with a process that is winding down.
                     let is_of_loop =
                         |guard| self.group.facts(guard).wait == Some(Wait::Idle) && self.recurs(guard);
@@ -232,7 +232,7 @@ impl Inference<'_> {
                         || future.is_some_and(|future| future.may_take.contains(tag as usize));
                     let sure =
                         flags & if always { flag::GUESS } else { AGAINST } == 0 && !counted && !may_be_taken;
-                    if sure && evidence {
+                    if sure && evidence && !is_asked_for() {
                         reported.insert(tag);
                         let cause = self.cause(tag, content);
                         audit.findings.push(self.leftover(

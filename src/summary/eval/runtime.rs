@@ -99,7 +99,8 @@ impl<'a> Evaluator<'_, 'a> {
             }
             (Role::CancelTimer { ok: true, .. }, &[timer, ..]) if self.is_bare_timer(timer) => Value::OUTSIDE,
             (Role::Demonitor | Role::Unalias | Role::CancelTimer { .. }, &[reference, ..]) => {
-                self.effects.push(Effect::Cancel(reference));
+                let leaves_down = *role == Role::Demonitor && args.get(1).is_none_or(|&it| it == Value::NIL);
+                self.effects.push(Effect::Cancel { reference, leaves_down });
                 let values = self.values();
                 slice.settled |= if values.unknown(reference).is_some() {
                     References::ALL

@@ -58,6 +58,8 @@ impl Evaluator<'_, '_> {
         self.note_misreply(&forms, span);
         if is_sure && matches!(self.values().form(from), Form::Atom(_)) {
             self.effects.push(Effect::ReplyToNobody(self.process, span));
+        } else if forms.iter().any(|&form| matches!(self.values().form(form), Form::From(_, Age::Kept))) {
+            self.effects.push(Effect::ReplyToKept(span));
         }
         let mut has_replied = false;
         for form in tags.into_iter().chain(forms) {

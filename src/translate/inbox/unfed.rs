@@ -55,6 +55,17 @@ impl Machine<'_> {
         answers.find(is_other).filter(|_| is_asked).map(|shape| shape.span)
     }
 
+    /// Whether a function with no parameters has started processes, and has given its pid to no code that is not followed.
+    fn has_not_asked(&self, parked: &Parked) -> bool {
+        let inbox = &self.inboxes[parked.inbox];
+        inbox.called
+            && !inbox.has_parameters
+            && !inbox.is_escaped
+            && self.flow.effects(parked.state.place.graph.function).spawns
+            && !inbox.exposed
+            && matches!(self.asked(parked), Asked::No | Asked::Checked)
+    }
+
     pub(super) fn doubt_unfed(&mut self, id: usize) {
         let parked = &self.inboxes.parked[id];
         let Some(receive) = parked.receive().filter(|_| !self.notes.served.contains(&parked.span)) else {
@@ -66,6 +77,11 @@ impl Machine<'_> {
             arm.patterns[0].tag().is_some_and(|(tag, _)| self.plain.aim_of_tag(tag).is_none())
                 && !super::unmatched::is_from_runtime(arm)
         };
+        let module = &self.flow.program.module_of(parked.state.place.graph.function).name;
+        let is_answer = |arm: &Arm| {
+            let senders = arm.patterns[0].tag().and_then(|(tag, _)| self.flow.index.senders.get(tag));
+            senders.is_some_and(|all| all.iter().all(|it| it == module))
+        };
         let is_alone = parked.clauses.iter().all(|it| matches!(inbox.shapes[it.0].via, Via::Asked(..)));
         let loss = match () {
             _ if parked.after.is_some() => return,
@@ -76,6 +92,9 @@ impl Machine<'_> {
             _ if !is_alone => return,
             _ if let Some(clause) = unfed.find_map(|arm| self.misses(parked, arm)) => {
                 (clause, "its module sends what this clause waits for, but not to this process; send it here")
+            }
+            _ if self.has_not_asked(parked) && receive.arms.iter().all(is_answer) => {
+                (parked.span, "only the answer to a request that it has not made can end this wait")
             }
             _ if inbox.links
                 && parked.state.inbox.as_ref().is_some_and(|own| own.traps.is_none())
