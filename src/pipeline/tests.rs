@@ -8,12 +8,13 @@ fn tables(module: &str) -> [String; 3] {
     std::fs::write(folder.path().join("module.erl"), module).unwrap();
     let workspace = open(&Options::default().request(&[folder.path().into()])).unwrap();
     let run = || {
-        with_program(&workspace, &Sources::default(), &Progress::default(), |flow, _| {
+        let code = read(&workspace, Part::Whole, &Sources::default(), &Progress::default()).unwrap();
+        code.with_flow(&code.modules, |flow| {
             let tables = summary::summarise(flow);
             [summary::print::facts(flow), tables.servers_text(), tables.summaries_text(flow.program)]
         })
     };
-    on_threads(run).unwrap().unwrap().0
+    on_threads(run).unwrap()
 }
 
 #[test]

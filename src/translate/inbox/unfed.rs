@@ -63,7 +63,6 @@ impl Machine<'_> {
             && !inbox.is_escaped
             && self.flow.effects(parked.state.place.graph.function).spawns
             && !inbox.exposed
-            && matches!(self.asked(parked), Asked::No | Asked::Checked)
     }
 
     pub(super) fn doubt_unfed(&mut self, id: usize) {
