@@ -52,10 +52,11 @@ fn many_branches_whose_results_stay_live_do_not_multiply() {
 }
 
 #[test]
-fn calls_that_double_at_each_level_end_unchecked() {
+fn calls_that_double_at_each_level_are_decided_by_the_summaries() {
     let levels = numbered(30, "\n", |n| format!("f{n}(Desk) -> f{0}(Desk), f{0}(Desk), ok.", n + 1));
     let main = format!("main(_) -> f1(spawn(fun serve/0)).\n{levels}\nf31(Desk) -> Desk ! ask1.");
-    assert_eq!(summary("m.erl", &erlang(1, &main)), (0, 1, 0));
+    assert_eq!(summary("m.erl", &erlang(1, &main)), (1, 0, 0));
+    assert_eq!(summary("m.erl", &erlang(1, &main.replace("! ask1", "! tell"))).0, 0);
 }
 
 #[test]
