@@ -1,6 +1,7 @@
 //! How many states of processes are followed.
 
-#[derive(Clone, Copy)]
+/// They are ordered by their sizes.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Budget {
     /// The most states of all processes that start at one place, and of all that are checked together.
     pub of_process: usize,

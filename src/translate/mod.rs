@@ -140,7 +140,7 @@ pub fn translate(flow: &Flow, plain: &Plain, world: &World, reading: &Reading) -
     let carried: Interfaces =
         flow.contracts.interfaces.iter().flat_map(|interface| interface.carries()).collect();
     let mut machine = Machine::new(flow, plain, &carried, reading);
-    (machine.contracted, machine.budget) = (world.contracted, world.budget(flow));
+    (machine.contracted, machine.budget) = (world.contracted, world.budget(flow, &[]));
     let starts = world.run(&mut machine);
     let mut takers = machine.inner_takers();
     let mut unit = machine.conclude(starts);

@@ -114,6 +114,10 @@ impl Unit {
             }
         }
         self.starts.iter_mut().for_each(|start| tidy(&mut start.2, &self.defs, None));
+        let uses = self.uses(self.starts.iter().map(|start| &start.2));
+        for (_, def) in self.defs.iter_mut().enumerate().filter(|(id, _)| !uses.contains_key(id)) {
+            def.body = Code::default();
+        }
     }
 
     /// How the definitions are reached from some of the starts.

@@ -19,6 +19,8 @@ use crate::summary::plain::Plain;
 /// How many modules a world takes in for the servers that it sends to, and how large their code may be.
 const MAX_GUESTS: usize = 4;
 const MAX_GUEST_SIZE: u32 = 6_000;
+/// Where each request starts the server if need be, the smallest functions that do so stand for all.
+const MAX_STARTERS: usize = 4;
 /// The most expressions, with all that it calls, of a root that is likely to fit the ample budget.
 const MAX_SIZE_FOR_AMPLE: u32 = 10_000;
 
@@ -113,8 +115,9 @@ impl World {
         self.modules.iter().any(test)
     }
 
-    pub fn budget(&self, flow: &Flow) -> Budget {
-        let largest = self.entries.iter().map(|&id| flow.index.size(id)).max().unwrap_or(0);
+    /// `guests` are the functions that start the servers of other modules.
+    pub fn budget(&self, flow: &Flow, guests: &[FunctionId]) -> Budget {
+        let largest = self.entries.iter().chain(guests).map(|&id| flow.index.size(id)).max().unwrap_or(0);
         let receives = self.modules(flow.program).iter().any(|module| !module.sites().is_empty());
         match receives {
             _ if self.contracted || largest <= MAX_SIZE => Budget::AMPLE,
@@ -171,6 +174,7 @@ impl World {
                         }),
                     );
                     guests.push(module);
+                    machine.budget = machine.budget.min(self.budget(flow, &roots));
                 }
             }
             if !roots.is_empty() || machine.release_strays() || machine.run_unmatched(false) {
@@ -211,14 +215,19 @@ fn servers(flow: &Flow, module: &Name) -> Vec<FunctionId> {
     entries.retain(|&id| {
         is_entry(flow, id) && !is_contracted(flow, id) && flow.index.size(id) <= MAX_GUEST_SIZE
     });
-    let (starters, others): (Vec<_>, Vec<_>) =
-        entries.into_iter().partition(|&id| flow.effects(id).spawns && !flow.effects(id).serves);
-    let written: Vec<_> = starters.iter().copied().filter(|&id| !flow.belongs_to_loop(id)).collect();
-    if !written.is_empty() {
-        written
-    } else if starters.is_empty() {
-        others.into_iter().filter(|&id| flow.effects(id).serves).collect()
-    } else {
-        starters.into_iter().filter(|&id| flow.is_generated(id)).collect()
-    }
+    let starts = |id| flow.effects(id).spawns && !flow.effects(id).serves;
+    let kinds: [&dyn Fn(FunctionId) -> bool; 4] = [
+        &|id| starts(id) && !flow.belongs_to_loop(id),
+        &|id| starts(id) && flow.is_generated(id),
+        &|id| flow.effects(id).serves && flow.effects(id).spawns && !flow.belongs_to_loop(id),
+        &|id| flow.effects(id).serves,
+    ];
+    let Some(kind) = kinds.into_iter().find(|kind| entries.iter().any(|&id| kind(id))) else {
+        return Vec::new();
+    };
+    entries.retain(|&id| kind(id));
+    entries.sort_by_key(|&id| flow.index.size(id));
+    entries.truncate(MAX_STARTERS);
+    entries.sort();
+    entries
 }
