@@ -2,7 +2,7 @@
 
 use super::words::Words;
 use super::{Code, Diagnostic};
-use crate::translate::{Bond, Hang, Link};
+use crate::translate::{Bond, Link};
 
 pub fn headline(processes: usize) -> String {
     format!(
@@ -45,22 +45,4 @@ impl Words<'_> {
         }
         Some(diagnostic)
     }
-}
-
-pub fn hang(&Hang { keyword, ref wanted, other }: &Hang) -> Diagnostic {
-    let Some(other) = other else {
-        let text = format!("this receive waits for `{wanted}`, which does not come in any order of events");
-        let help = format!("send `{wanted}`, or give the receive an `after`");
-        return Diagnostic::new(Code::MissingMessage, keyword, text, help).label("it waits here for ever");
-    };
-    let text =
-        format!("this receive waits for `{wanted}`, and the process that would send it waits for this one");
-    Diagnostic::new(
-        Code::Deadlock,
-        keyword,
-        text,
-        "send what the other process waits for before this receive",
-    )
-    .label("it waits here for ever")
-    .also(other, "and the other waits here")
 }

@@ -7,6 +7,7 @@ mod leftover;
 mod outcome;
 mod phrase;
 mod reason;
+mod run;
 mod server;
 mod site;
 mod source;
@@ -122,8 +123,10 @@ pub fn of_world(code: &Translated, verdict: &Verdict, sources: &Sources) -> Outc
     let mut sites = site::of_world(code, &words, sources);
     // Any other error is likely to be the cause.
     if diagnostics.iter().all(|known| known.code.severity() != Severity::Error) {
-        diagnostics.extend(code.translation.hangs.iter().map(deadlock::hang));
-        sites.extend(code.translation.hangs.iter().map(|hang| Site::faulty(hang.keyword)));
+        let Translation { hangs, failures, .. } = code.translation;
+        diagnostics.extend(hangs.iter().map(run::hang).chain(failures.iter().map(run::failure)));
+        let keywords = hangs.iter().map(|it| it.keyword).chain(failures.iter().map(|it| it.keyword));
+        sites.extend(keywords.map(Site::faulty));
     }
     Outcome { diagnostics, sites }
 }

@@ -31,6 +31,8 @@ impl Taking {
             | Taking::Replaced(_)
             | Taking::Stranded
             | Taking::Unreached(_)
+            | Taking::Gone(_)
+            | Taking::Postponed(_)
             | Taking::Late(_) => 1,
             Taking::Ignored(_) => 2,
             Taking::Discarded(_) => 3,
@@ -357,7 +359,13 @@ impl Context<'_, '_> {
         values: &mut Values,
     ) -> Option<(Taking, Vec<Sent>)> {
         let Task::Handle(request, _) = self.tables[*handlers.first()?].task else { return None };
-        let each: Vec<Taking> = handlers.iter().map(|&node| self.taking_by(node, values)).collect();
+        let mut taking_by = |node: NodeId| match self.taking_by(node, values) {
+            Taking::Taken(_) if let Some(clause) = self.fails_at_first(node, values) => {
+                Taking::Partly(clause)
+            }
+            taking => taking,
+        };
+        let each: Vec<Taking> = handlers.iter().map(|&node| taking_by(node)).collect();
         let failure = each.iter().find_map(|taking| match *taking {
             Taking::Partly(span)
             | Taking::Rejected(span)
@@ -387,6 +395,11 @@ impl Context<'_, '_> {
         let astray = claims.iter().filter(|claim| claim.own_name.is_some());
         if let Some(name) = astray.clone().find_map(|claim| claim.own_name) {
             return Some((Taking::Unreached(name), astray.map(|claim| claim.sent.clone()).collect()));
+        } else if let Some((handler, span)) = self.postponed_everywhere(request)
+            && handlers.contains(&handler)
+            && let Some(claim) = claims.iter().find(|it| it.waits && !it.is_caught && it.sent.is_evidence)
+        {
+            return Some((Taking::Postponed(span), vec![claim.sent.clone()]));
         } else if matches!(taking, Taking::Taken(_)) {
             return Some((taking, all));
         }

@@ -3,15 +3,13 @@
 use rustc_hash::FxHashSet;
 
 use super::{Context, Gap, all_of};
-use crate::actor::{Clause, Pattern};
+use crate::actor::{Behaviour, Clause, Kind, Pattern};
+use crate::contract::role::Role;
 use crate::source::Span;
 use crate::summary::heads::heads;
 use crate::summary::matching::Matcher;
 use crate::summary::tables::{Channel, Effect, Fit, NodeId, ProcessId, RequestId, Send, StateId, Task, Via};
-use crate::summary::value::{Value, Values};
-
-/// The most calls that are looked into for the order of what one function does with its server.
-const MAX_CALLS: usize = 64;
+use crate::summary::value::{Form, Holds, Value, Values};
 
 pub struct Hazard {
     pub server: ProcessId,
@@ -21,72 +19,12 @@ pub struct Hazard {
     pub gap: Gap,
 }
 
-/// What a function does with a server, whichever way it goes.
-#[derive(Clone, Copy, PartialEq)]
-enum Deed {
-    Starts,
-    Stops,
-    Calls(Span),
-}
-
 pub(super) fn asks(pattern: &Pattern, send: &Send, values: &mut Values) -> bool {
     pattern.tag().is_some_and(|it| Some(it.0) == values.tag(send.message))
         && Matcher::new(values, &[]).split(send.message, pattern).matched != Value::NONE
 }
 
 impl Context<'_, '_> {
-    /// Whether a server ends on a request, in every state.
-    fn is_last(&self, send: &Send) -> bool {
-        let handlers = send.requests.iter().flat_map(|&id| &self.tables[id].handlers);
-        all_of(handlers.flat_map(|&node| self.tables[node].returns()), |exit| {
-            exit.stops && exit.fit == Fit::Accepted
-        })
-    }
-
-    fn deeds(&self, node: NodeId, budget: &mut usize, deeds: &mut Vec<(ProcessId, Deed)>) {
-        for effect in &self.tables[node].effects {
-            match effect {
-                Effect::Start { server, .. } => deeds.push((*server, Deed::Starts)),
-                Effect::System { target, stops: true, way, .. } if !way.is_chosen => {
-                    deeds.extend(target.processes.iter().map(|&it| (it, Deed::Stops)));
-                }
-                Effect::Send(send) if let [server] = send.target.processes[..] => {
-                    if send.waits && !send.way.is_caught {
-                        deeds.push((server, Deed::Calls(send.span)));
-                    }
-                    if !send.way.is_chosen && send.via == Via::Process && self.is_last(send) {
-                        deeds.push((server, Deed::Stops));
-                    }
-                }
-                Effect::Call { callee, way, .. } if !way.is_chosen && !way.is_caught && *budget > 0 => {
-                    *budget -= 1;
-                    self.deeds(*callee, budget, deeds);
-                }
-                _ => {}
-            }
-        }
-    }
-
-    /// The calls of a server that the same function has started and stopped before.
-    fn calls_after_stop(&self, hazards: &mut Vec<Hazard>) {
-        let starters = self.reach.leading_to_any(|node| {
-            self.tables[node].effects.iter().any(|effect| matches!(effect, Effect::Start { .. }))
-        });
-        for &root in self.tables.roots.iter().filter(|root| starters.contains(root)) {
-            let mut deeds = Vec::new();
-            self.deeds(root, &mut { MAX_CALLS }, &mut deeds);
-            for (at, &(server, _)) in deeds.iter().enumerate().filter(|it| it.1.1 == Deed::Stops) {
-                let is_only = deeds.iter().filter(|&&it| it == (server, Deed::Starts)).count() == 1;
-                if let Some(&(_, Deed::Calls(span))) =
-                    deeds[at..].iter().find(|it| it.0 == server && it.1 != Deed::Stops)
-                    && is_only
-                {
-                    hazards.push(Hazard { server, channel: Channel::Call, span, gap: Gap::Stopped });
-                }
-            }
-        }
-    }
-
     /// An event that is postponed comes again only after a change of state.
     fn postponed_for_ever(&self, server: ProcessId, values: &Values, hazards: &mut Vec<Hazard>) {
         let (tables, tasks) = (self.tables, self.reach.tasks(self.tables, server));
@@ -168,6 +106,14 @@ impl Context<'_, '_> {
             });
         let nameless: FxHashSet<ProcessId> =
             starts.filter(|&id| tables[id].names.is_empty() && !tables[id].has_computed_name).collect();
+        let subscribes = |id: ProcessId| tables.subscriptions.iter().any(|it| it.process == id);
+        for send in self.reach.sends(tables).filter(|it| it.target.is_unregistered) {
+            let home = send.by_convention.map(|request| tables[request].server);
+            if let Some(server) = home.filter(|&id| nameless.contains(&id) && !subscribes(id)) {
+                let gap = Gap::Misnamed(send.message);
+                hazards.push(Hazard { server, channel: send.channel, span: send.span, gap });
+            }
+        }
         let is_candidate = |id: &ProcessId| tables.is_single(*id) || nameless.contains(id);
         for server in tables.process_ids().filter(|id| !astray.is_empty() && is_candidate(id)) {
             for head in heads(self.flow, tables, server) {
@@ -192,73 +138,69 @@ impl Context<'_, '_> {
         let (by_callers, others): (Vec<_>, Vec<_>) =
             own.partition(|it| it.target.processes[..] == [ProcessId::CALLER]);
         for send in by_callers.into_iter().filter(|it| others.iter().all(|other| other.span != it.span)) {
-            for server in tables.process_ids().filter(|&id| tables[id].span.file == send.span.file) {
-                let heads = heads(self.flow, tables, server);
-                if heads.iter().any(|head| head.channel == send.channel && asks(head.pattern, send, values)) {
-                    hazards.push(Hazard {
-                        server,
-                        channel: send.channel,
-                        span: send.span,
-                        gap: Gap::SentToCaller(send.message),
-                    });
-                }
+            for server in self.askers_beside(send, values) {
+                let gap = Gap::SentToCaller(send.message);
+                hazards.push(Hazard { server, channel: send.channel, span: send.span, gap });
             }
         }
     }
 
-    /// A message for the process that has started a server for its own use, and never receives.
-    fn left_with_starter(&self, hazards: &mut Vec<Hazard>) {
-        let (tables, program) = (self.tables, self.flow.program);
-        for &root in &tables.roots {
-            let Some(id) = tables[root].function.filter(|&id| program.function(id).name.arity == 0) else {
-                continue;
-            };
-            let mut started = tables[root].effects.iter().filter_map(|it| match *it {
-                Effect::Start { server, .. } if !self.flow.effects(id).plain_receive => Some(server),
-                _ => None,
-            });
-            let Some(server) = started.find(|&it| !self.reach.is_public(tables, it)) else { continue };
-            // The pid in a `From` is not followed. Where no client receives, it is the starter's.
-            let is_alone =
-                program.module_of(id).functions.iter().all(|it| it.receives().into_iter().next().is_none());
-            let is_left = |send: &&Send| {
-                send.span.file == tables[server].span.file
-                    && send.via == Via::Process
-                    && (send.target.processes.contains(&ProcessId::CALLER)
-                        || is_alone && send.channel == Channel::Info && send.target.unknown.is_some())
-            };
-            for send in self.reach.sends(tables).filter(is_left) {
-                let hazard =
-                    |channel| Hazard { server, channel, span: send.span, gap: Gap::Unreceived(send.message) };
-                hazards.extend([Channel::Call, Channel::Cast, Channel::Info].map(hazard));
-            }
-        }
-    }
-
-    /// The `'DOWN'` of a server, for a function that has started it for its own use.
-    fn watched_by_starter(&self, hazards: &mut Vec<Hazard>) {
+    /// A request that the server in whose module it stands asks for, and that goes to a supervisor.
+    fn sent_to_supervisor(&self, values: &mut Values, hazards: &mut Vec<Hazard>) {
         let tables = self.tables;
-        for &root in &tables.roots {
-            let effects = &tables[root].effects;
-            for effect in effects {
-                let (&Effect::Monitor { server, down, span }, Some(id)) = (effect, tables[root].function)
-                else {
-                    continue;
-                };
-                let mut deeds = Vec::new();
-                self.deeds(root, &mut { MAX_CALLS }, &mut deeds);
-                let is_stopped = deeds.contains(&(server, Deed::Stops));
-                let gap = if effects.iter().any(|it| matches!(it, Effect::Watch(..))) {
-                    (!is_stopped).then_some(Gap::NeverStopped)
-                } else {
-                    let is_dealt_with = self.flow.effects(id).plain_receive
-                        || effects.iter().any(|it| matches!(it, Effect::Cancel { .. }));
-                    (is_stopped && !is_dealt_with).then_some(Gap::Unreceived(down))
-                };
-                if let Some(gap) = gap.filter(|_| deeds.contains(&(server, Deed::Starts))) {
-                    let hazard = |channel| Hazard { server, channel, span, gap: gap.clone() };
-                    hazards.extend([Channel::Call, Channel::Cast, Channel::Info].map(hazard));
+        let is_supervisor = |&id: &ProcessId| self.behaviour(id) == Some(Behaviour::Supervisor);
+        let requests =
+            self.reach.sends(tables).filter(|it| it.channel != Channel::Info && it.target.unknown.is_none());
+        for send in requests.filter(|it| all_of(it.target.processes.iter(), is_supervisor)) {
+            for server in self.askers_beside(send, values) {
+                let gap = Gap::SentToSupervisor(send.message);
+                hazards.push(Hazard { server, channel: send.channel, span: send.span, gap });
+            }
+        }
+    }
+
+    /// The servers in the file of a send that have a clause for it.
+    fn askers_beside(&self, send: &Send, values: &mut Values) -> Vec<ProcessId> {
+        let servers = self.tables.process_ids().filter(|&id| self.tables[id].span.file == send.span.file);
+        let is_asker = |&server: &ProcessId| {
+            let heads = heads(self.flow, self.tables, server);
+            heads.iter().any(|head| head.channel == send.channel && asks(head.pattern, send, values))
+        };
+        servers.filter(is_asker).collect()
+    }
+
+    /// A call to a process of the same module whose pid comes in the request, in code that never looks at its own.
+    fn calls_among_members(&self, server: ProcessId, values: &Values, hazards: &mut Vec<Hazard>) {
+        let tables = self.tables;
+        let names_self = |node: NodeId| {
+            let mut found = false;
+            for clause in tables[node].function.iter().flat_map(|&id| &self.flow.program.function(id).clauses)
+            {
+                for expr in clause.guard.iter().flatten().chain([&clause.body]) {
+                    expr.walk(&mut |it| found |= self.flow.library.role_of(it) == Some(&Role::Own));
                 }
+            }
+            found
+        };
+        for request in tables[server].requests.iter().map(|&id| &tables[id]) {
+            let lists = values.elements(request.message).iter().flat_map(|&part| values.forms(part));
+            let mut members = lists
+                .filter(|&it| values.kind(it) == Some(Kind::List))
+                .flat_map(|list| values.find(list, Holds::PROCESS));
+            if !members.any(|pid| values.form(pid) == Form::Pid(server)) {
+                continue;
+            }
+            let nodes = self.reach.called_by(tables, request.handlers.clone());
+            let mut sends = nodes.iter().flat_map(|&node| tables[node].sends());
+            let call =
+                sends.find(|it| it.waits && !it.way.is_caught && it.target.processes.contains(&server));
+            if let Some(call) = call.filter(|_| !nodes.iter().any(|&node| names_self(node))) {
+                hazards.push(Hazard {
+                    server,
+                    channel: request.channel,
+                    span: call.span,
+                    gap: Gap::MayCallItself,
+                });
             }
         }
     }
@@ -385,11 +327,9 @@ impl Context<'_, '_> {
 
     pub(super) fn hazards(&self, values: &mut Values) -> Vec<Hazard> {
         let mut hazards = Vec::new();
-        self.calls_after_stop(&mut hazards);
         self.misnamed(values, &mut hazards);
         self.sent_to_caller(values, &mut hazards);
-        self.left_with_starter(&mut hazards);
-        self.watched_by_starter(&mut hazards);
+        self.sent_to_supervisor(values, &mut hazards);
         self.calls_that_fail(&mut hazards);
         self.near_misses(values, &mut hazards);
         self.prompted_twice(&mut hazards);
@@ -405,6 +345,7 @@ impl Context<'_, '_> {
         for server in self.tables.process_ids().filter(|&id| self.tables[id].server.is_some()) {
             self.postponed_for_ever(server, values, &mut hazards);
             self.calls_between_peers(server, &mut hazards);
+            self.calls_among_members(server, values, &mut hazards);
             self.kept_for_nothing(server, &mut hazards);
             self.unheard_exit(server, values, &mut hazards);
         }

@@ -17,6 +17,7 @@ mod reach;
 mod replies;
 mod routes;
 mod sources;
+mod starters;
 mod states;
 mod theft;
 mod unheard;
@@ -121,6 +122,10 @@ pub enum Taking {
     Stranded,
     /// It goes to a name of another scope than this one, which its server has.
     Unreached(Value),
+    /// Its sender has stopped the server here.
+    Gone(Span),
+    /// It is postponed, as it is here, in each state that the server can get to.
+    Postponed(Span),
     /// It comes when the receive here has given up on it.
     Late(Span),
     /// A catch-all does work in which it has no part.
@@ -224,6 +229,7 @@ pub enum Gap {
     /// A request that it asks for goes to a name that is not its own.
     Misnamed(Value),
     SentToCaller(Value),
+    SentToSupervisor(Value),
     /// The process that has started it is sent this, and has no receive.
     Unreceived(Value),
     SendsToFrom,
@@ -283,6 +289,7 @@ pub fn translate<'a>(flow: &'a Flow<'a>, tables: &mut Tables<'a>, wanted: Wanted
     let placement = Placement::new(&context, &mut values);
     let replies = replies::Replies::new(&context, &mut values);
     let (cycles, blind, mut hazards) = deadlock::search(&context, &placement, &values);
+    let mut faults = context.judge_starters(&mut hazards);
     hazards.extend(context.hazards(&mut values));
     let mut servers = Vec::new();
     for process in tables.process_ids() {
@@ -290,6 +297,10 @@ pub fn translate<'a>(flow: &'a Flow<'a>, tables: &mut Tables<'a>, wanted: Wanted
         let mut server = Server { process, module, callbacks: Vec::new(), breaches: Vec::new() };
         for &request in &tables[process].requests {
             context.add_request(&mut server, request, placement.claims(request), &replies, &mut values);
+        }
+        for (request, message) in faults.extract_if(.., |it| tables[it.0].server == process) {
+            let handler = tables[request].handlers.first();
+            server.callback(handler.and_then(|&node| tables[node].function)).messages.push(message);
         }
         context.add_breaches(&mut server, &replies, &values);
         context.add_disorders(&mut server, &values);

@@ -4,12 +4,15 @@ use rustc_hash::FxHashSet;
 
 use super::placement::Claim;
 use super::{Context, Sent, Taking, all_of};
+use crate::actor::{Behaviour, Clause};
+use crate::source::Span;
 use crate::summary::heads::heads;
+use crate::summary::matching::Matcher;
 use crate::summary::slice::References;
 use crate::summary::tables::{
     Channel, Fit, NodeId, ProcessId, Request, RequestId, Return, StateId, Task, Via,
 };
-use crate::summary::value::Values;
+use crate::summary::value::{Value, Values};
 
 impl Context<'_, '_> {
     fn state_of(&self, handler: NodeId) -> Option<StateId> {
@@ -132,8 +135,15 @@ impl Context<'_, '_> {
                 },
             );
 
+        // What outside code may send gets into the clause for this message too, and is not there to stand in for it.
+        let takes = |task: NodeId, exit: &Return| {
+            let mut exits = tables[request].handlers.iter().flat_map(|&it| tables[it].returns());
+            tables[request].handlers.contains(&task)
+                || matches!(tables[task].task, Task::Handle(id, _) if tables[id].message == Value::OUTSIDE)
+                    && exits.any(|it| it.origin == exit.origin)
+        };
         self.following(server, firsts.collect(), |task, exit| {
-            !(tables[request].handlers.contains(&task) || exit.slice.settled.meets(own))
+            !(takes(task, exit) || exit.slice.settled.meets(own))
         })
     }
 
@@ -175,6 +185,61 @@ impl Context<'_, '_> {
             .any(|state| later.contains(&state) && !only_ends(state))
     }
 
+    /// The clauses that ask for a request, if none of them takes it with the data that `init` returns. Data that keeps
+    /// changing loses its parts, and is then trusted to match.
+    pub(super) fn fails_at_first(&self, handler: NodeId, values: &mut Values) -> Option<Span> {
+        let (tables, Task::Handle(request, _)) = (self.tables, self.tables[handler].task) else {
+            return None;
+        };
+        let Request { server, message, channel, .. } = tables[request];
+        if self.behaviour(server) != Some(Behaviour::Server)
+            || channel != Channel::Call && channel != Channel::Cast
+        {
+            return None;
+        }
+        let clauses = &self.flow.program.function(tables[handler].function?).clauses;
+        let firsts =
+            tables[tables[server].start?].returns().filter(|exit| !exit.stops && exit.fit == Fit::Accepted);
+        let mut takes = |clause: &Clause, data: Value| {
+            let mut matcher = Matcher::new(values, &[]);
+            let pairs = [(message, clause.patterns.first()), (data, clause.patterns.last())];
+            pairs
+                .into_iter()
+                .all(|(value, it)| it.is_some_and(|it| matcher.split(value, it).matched != Value::NONE))
+        };
+        let fails = all_of(firsts, |exit| !clauses.iter().any(|clause| takes(clause, exit.data)));
+        tables[handler].summary.dispatch.asked.filter(|_| fails)
+    }
+
+    /// Whether each result of a server names the one state that it leads to.
+    fn has_known_steps(&self, server: ProcessId) -> bool {
+        let is_known = |exit: &Return| exit.fit == Fit::Accepted && (exit.stops || exit.states.len() == 1);
+        self.reach
+            .tasks(self.tables, server)
+            .into_iter()
+            .all(|task| self.tables[task].returns().all(is_known))
+    }
+
+    /// A handler that postpones a request and the place where it does, if that happens in every state which follows
+    /// from the start, and the server does not stop in any.
+    pub(super) fn postponed_everywhere(&self, request: RequestId) -> Option<(NodeId, Span)> {
+        let (tables, Request { server, handlers, .. }) = (self.tables, &self.tables[request]);
+        let postpones = |&handler: &NodeId| all_of(tables[handler].returns(), |exit| exit.postpones);
+        if !handlers.iter().any(postpones) || tables[*server].changes_module || !self.has_known_steps(*server)
+        {
+            return None;
+        }
+        let firsts = self.steps(tables[*server].start?).map(|step| step.1).collect();
+        let states = self.following(*server, firsts, |_, _| true);
+        let is_reached = |task: &NodeId| self.state_of(*task).is_some_and(|it| states.contains(&it));
+        let mut tasks = self.reach.tasks(tables, *server).into_iter().filter(is_reached);
+        let reached = || handlers.iter().copied().filter(is_reached);
+        let is_stuck = reached().all(|it| postpones(&it))
+            && !tasks.any(|task| tables[task].returns().any(|exit| exit.stops));
+        let last = reached().next_back().filter(|_| is_stuck)?;
+        Some((last, tables[last].returns().next()?.origin))
+    }
+
     /// Whether a generic timeout is on only in states that take it, in a server all of whose results are known.
     pub(super) fn is_timely(
         &self,
@@ -184,7 +249,6 @@ impl Context<'_, '_> {
         values: &Values,
     ) -> bool {
         let (tables, server) = (self.tables, self.tables[request].server);
-        let is_known = |exit: &Return| exit.fit == Fit::Accepted && (exit.stops || exit.states.len() == 1);
         let is_generic =
             matches!(tables[request].channel, Channel::Inner(kind) if !values.elements(kind).is_empty());
         let is_taken = |claim: &Claim| {
@@ -197,7 +261,7 @@ impl Context<'_, '_> {
             tables[request].handlers.iter().flat_map(|&it| tables[it].returns()).any(|it| it.postpones);
         is_generic
             && !postpones
-            && self.reach.tasks(tables, server).into_iter().all(|task| tables[task].returns().all(is_known))
+            && self.has_known_steps(server)
             && claims.iter().all(|claim| claim.sent.via == Via::Behaviour && is_taken(claim))
     }
 

@@ -321,9 +321,9 @@ pub enum Effect<'a> {
     ReplyToNobody(ProcessId, Span),
     /// It replies to a caller that it has kept, and not taken out of a collection.
     ReplyToKept(Span),
-    /// A process that is no server monitors this one.
+    /// Whoever calls an exported function monitors this process.
     Monitor {
-        server: ProcessId,
+        watched: ProcessId,
         down: Value,
         span: Span,
     },
@@ -414,6 +414,8 @@ pub struct Target {
     pub is_remote: bool,
     /// It is a name with an unknown key, where the registered one has a tagged tuple.
     pub lacks_tag: bool,
+    /// It is a key in a registry, and no checked code registers one like it.
+    pub is_unregistered: bool,
     /// It is a name that no checked code registers.
     pub foreign_name: Option<Value>,
     /// The subscriptions by which it reaches its processes, each with whether it surely does.

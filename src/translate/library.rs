@@ -215,6 +215,11 @@ impl Machine<'_> {
                 self.answer(state, Value::Any, span)
             }
             (Role::Timer(timer), _) => self.start_timer(state, *timer, &args, span),
+            (Role::CancelTimer { ok: false, .. }, [reference, ..])
+                if reference.kind().is_some_and(|kind| kind != Kind::Reference) =>
+            {
+                self.raise_error(state, span)
+            }
             (Role::CancelTimer { ok: true, .. }, [timer, ..])
                 if timer.reference().is_some_and(|it| self.inboxes.bare_timers.contains(&it.site)) =>
             {

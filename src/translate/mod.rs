@@ -50,7 +50,7 @@ use self::inbox::Via;
 pub use self::inbox::routes::Route;
 use self::machine::Machine;
 use self::notes::Loss;
-pub use self::rehearsal::Hang;
+pub use self::rehearsal::{Failure, Hang};
 pub use self::world::{World, worlds};
 use crate::contract::Interfaces;
 use crate::flow::Flow;
@@ -69,6 +69,7 @@ pub struct Translation {
     pub unguarded: BTreeMap<Span, Loss>,
     deadlocks: Vec<Vec<Link>>,
     pub hangs: Vec<Hang>,
+    pub failures: Vec<Failure>,
     pub routes: Vec<Route>,
     /// The guards that stand for the loop of a behaviour or for the wait in a call. What they take is not judged here.
     pub served: BTreeSet<Span>,
@@ -149,7 +150,7 @@ pub fn translate(flow: &Flow, plain: &Plain, world: &World, reading: &Reading) -
     }
     unit.tidy();
     let made_twice = unit.made_twice();
-    let rehearsal::Findings { withheld, hangs } = machine.rehearse(&unit);
+    let rehearsal::Findings { withheld, hangs, failures } = machine.rehearse(&unit);
     for (site, loss) in withheld {
         machine.notes.unguarded.entry(site).or_insert(loss);
     }
@@ -215,6 +216,7 @@ pub fn translate(flow: &Flow, plain: &Plain, world: &World, reading: &Reading) -
         messages: messages.collect(),
         deadlocks,
         hangs,
+        failures,
         routes,
         served: machine.notes.served,
         unguarded: machine.notes.unguarded,

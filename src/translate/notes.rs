@@ -62,6 +62,8 @@ pub struct Notes {
     pub entered: FxHashSet<FunctionId>,
     pub spawned: FxHashSet<FunctionId>,
     pub visited_sends: FxHashSet<Span>,
+    /// Those that go to a registered name.
+    pub named_sends: FxHashSet<Span>,
     pub visited_clauses: FxHashSet<Span>,
     /// Why each place makes a path a guess, or loses a pid.
     pub losses: FxHashMap<Span, Cause>,

@@ -16,6 +16,11 @@ fn is_for_port(message: &Value) -> bool {
     order.tag().is_some_and(|tag| &**tag == "command" && order.parts().len() == 2)
 }
 
+/// Whether a tuple holds a pid, as the result of a start does, and so is no `{Name, Node}`.
+fn is_no_address(to: &Value) -> bool {
+    matches!(to, Value::Tuple(parts) if parts.iter().any(|part| part.kind() == Some(Kind::Pid)))
+}
+
 impl Machine<'_> {
     pub fn send_operands(
         &mut self,
@@ -55,13 +60,12 @@ impl Machine<'_> {
             };
             return End::Choice(forms.iter().map(send).collect());
         }
+        if matches!(to, Value::Atom(_)) {
+            self.notes.named_sends.insert(span);
+        }
         let to = &self.addressee(&state, to);
         match to {
             Value::OneOf(forms) => {
-                // What `whereis` has given, untested.
-                if forms.iter().any(|form| matches!(form, Value::Named(_))) {
-                    self.note_early_send(&state, span);
-                }
                 let mut send = |form| {
                     (
                         self.block(|this| this.send(state.clone(), (form, via), None, message, span, next)),
@@ -71,12 +75,14 @@ impl Machine<'_> {
                 return End::Choice(forms.iter().map(&mut send).collect());
             }
             Value::Atom(name) if matches!(&**name, "undefined" | "nil") => {
+                // What `whereis` has given, untested.
+                self.note_early_send(&state, span);
                 return self.may_raise(state, span);
             }
             _ if matches!(
                 to.kind(),
                 Some(Kind::Integer | Kind::Float | Kind::Binary | Kind::List | Kind::Map | Kind::Fun)
-            ) =>
+            ) || is_no_address(to) =>
             {
                 return self.misuse(state, span);
             }

@@ -19,6 +19,9 @@ use crate::flow::value::{Summary, Value};
 use crate::pat::syntax::Mark;
 use crate::source::Span;
 
+/// How many calls of different funs at one place are followed inside each other.
+const MAX_NESTING: usize = 3;
+
 /// The variables that a function still needs while it waits at a call.
 fn kept(place: &Place) -> Vec<Var> {
     let node = place.node();
@@ -69,7 +72,12 @@ impl Machine<'_> {
                         .iter()
                         .all(|frame| matches!(frame, Frame::Call(place, _) if *place == state.place))
             };
-            if let Some(from) = again.filter(|&from| !counts_down(from)) {
+            // A function that is given a fun, and runs again inside that with another, is no recursion.
+            let callers = || state.stack.iter().flat_map(Frame::places);
+            let is_nested = graph.is_fun
+                && callers().all(|place| place.graph != graph)
+                && callers().filter(|place| **place == state.place).count() <= MAX_NESTING;
+            if let Some(from) = again.filter(|&from| !is_nested && !counts_down(from)) {
                 self.start_guessing(
                     &mut state,
                     span,

@@ -135,6 +135,17 @@ impl ServerWords<'_> {
                 );
                 return new(unexpected, text, format!("send it to {own}; a global name is not a local one"));
             }
+            (Taking::Gone(stop), _) => {
+                let text = format!("{name} is sent to a server that has been stopped");
+                return new(unexpected, text, "stop it after the last call".into())
+                    .also(stop, "it is stopped here");
+            }
+            (Taking::Postponed(at), _) => {
+                let text = format!("{name} is postponed for ever");
+                let help = "go to a state that takes it, with `next_state`";
+                return new(Code::MissingMessage, text, help.into())
+                    .also(at, "it is postponed here, and no state that the server can get to takes it");
+            }
             (Taking::Unreceived, _) => {
                 return new(unexpected, format!("no receive takes {name}"), add)
                     .also(callback, "once that has come, it waits here for ever");

@@ -78,6 +78,9 @@ impl ServerWords<'_> {
                 format!("{}, which it asks for, is sent by a client to itself", self.term(*message, span)),
                 "send it to the server",
             ),
+            Gap::SentToSupervisor(message) => {
+                (format!("{}, which it asks for, is sent to a supervisor", self.term(*message, span)), "")
+            }
             Gap::Unreceived(message) => (
                 format!(
                     "{} is sent to the process that starts it, which never receives",

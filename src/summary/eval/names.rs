@@ -116,6 +116,7 @@ impl Evaluator<'_, '_> {
             target.foreign_name = Some(name);
         } else if !is_known {
             target.doubt(Unknown::Outside);
+            target.is_unregistered = true;
             let is_global = self.values().is(registry, "global");
             target.foreign_name = target.foreign_name.or(is_global.then_some(name));
         }

@@ -250,8 +250,8 @@ impl<'a> Evaluator<'_, 'a> {
         let object = values.join_all(objects);
         let down = values.tuple(&[tag, reference, sort, object, Value::OUTSIDE]);
         self.signal(down, Via::Monitor(reference), span);
-        if let (Form::Pid(server), ProcessId::CALLER) = (self.values().form(watched), self.process) {
-            self.effects.push(Effect::Monitor { server, down, span });
+        if let (Form::Pid(watched), ProcessId::CALLER) = (self.values().form(watched), self.process) {
+            self.effects.push(Effect::Monitor { watched, down, span });
         }
         // A task that answers through its monitor ends normally after that.
         let is_worker =

@@ -5,9 +5,10 @@ use super::{Parked, Shape, Via};
 use crate::actor::{Name, Pattern};
 use crate::flow::graph::Arm;
 use crate::flow::value::Value;
+use crate::pat::syntax::Trait;
 use crate::source::Span;
 use crate::translate::machine::Machine;
-use crate::translate::state::Asked;
+use crate::translate::state::{Asked, Frame};
 
 impl Machine<'_> {
     /// The head of a clause whose module sends its tag, if nothing with that tag gets to its process.
@@ -55,14 +56,16 @@ impl Machine<'_> {
         answers.find(is_other).filter(|_| is_asked).map(|shape| shape.span)
     }
 
-    /// Whether a function with no parameters has started processes, and has given its pid to no code that is not followed.
+    /// Whether a function with no parameters has set something going, and has put its pid into no request.
     fn has_not_asked(&self, parked: &Parked) -> bool {
         let inbox = &self.inboxes[parked.inbox];
+        let asked = parked.state.inbox.as_ref().map(|own| own.asked);
+        let root = parked.state.stack.iter().flat_map(Frame::places).next().unwrap_or(&parked.state.place);
         inbox.called
             && !inbox.has_parameters
             && !inbox.is_escaped
-            && self.flow.effects(parked.state.place.graph.function).spawns
-            && !inbox.exposed
+            && (root.graph.effects.spawns && !inbox.exposed
+                || matches!(asked, Some(Asked::No | Asked::Outside)))
     }
 
     pub(super) fn doubt_unfed(&mut self, id: usize) {
@@ -76,25 +79,28 @@ impl Machine<'_> {
             arm.patterns[0].tag().is_some_and(|(tag, _)| self.plain.aim_of_tag(tag).is_none())
                 && !super::unmatched::is_from_runtime(arm)
         };
-        let module = &self.flow.program.module_of(parked.state.place.graph.function).name;
         let is_answer = |arm: &Arm| {
-            let senders = arm.patterns[0].tag().and_then(|(tag, _)| self.flow.index.senders.get(tag));
-            senders.is_some_and(|all| all.iter().all(|it| it == module))
+            !super::unmatched::is_from_runtime(arm)
+                && arm.patterns[0].tag().is_some_and(|(tag, _)| self.flow.index.senders.contains_key(tag))
         };
         let is_alone = parked.clauses.iter().all(|it| matches!(inbox.shapes[it.0].via, Via::Asked(..)));
+        let is_fed = parked.clauses.iter().any(|it| inbox.shapes[it.0].traits.contains(&Trait::Outside));
         let loss = match () {
             _ if parked.after.is_some() => return,
             _ if let Some(send) = self.signed_by_another(parked) => (
                 send,
                 "the answer has the pid of another process than the one that was asked; send the pid that is waited for",
             ),
-            _ if !is_alone => return,
-            _ if let Some(clause) = unfed.find_map(|arm| self.misses(parked, arm)) => {
+            _ if is_alone && let Some(clause) = unfed.find_map(|arm| self.misses(parked, arm)) => {
                 (clause, "its module sends what this clause waits for, but not to this process; send it here")
             }
-            _ if self.has_not_asked(parked) && receive.arms.iter().all(is_answer) => {
-                (parked.span, "only the answer to a request that it has not made can end this wait")
+            _ if (is_alone || is_fed) && self.has_not_asked(parked) && receive.arms.iter().all(is_answer) => {
+                (
+                    parked.span,
+                    "the checked code sends what it waits for, and is not seen to do so for this wait",
+                )
             }
+            _ if !is_alone => return,
             _ if inbox.links
                 && parked.state.inbox.as_ref().is_some_and(|own| own.traps.is_none())
                 && receive.arms.iter().all(|arm| asks_for(arm, "EXIT")) =>

@@ -1,7 +1,7 @@
 //! What is wrong with the scenes in which a run ends.
 
 use super::scene::{Scene, Status};
-use super::{Hang, Rehearsal};
+use super::{Failure, Hang, Rehearsal};
 use crate::contract::InterfaceId;
 use crate::pat::syntax::{Trait, Wait};
 use crate::source::Span;
@@ -70,6 +70,18 @@ impl<'r> Rehearsal<'r, '_> {
         first.inbox != second.inbox && precedes(first, second) && precedes(second, first)
     }
 
+    /// Whether all processes of a scene are followed, and no other code has a part in it.
+    fn is_exact(&self, scene: &Scene) -> bool {
+        let is_followed = |id: InterfaceId| {
+            let inbox = &self.machine.inboxes[id];
+            !inbox.dispatches
+                && !inbox.released
+                && !inbox.stashed
+                && !self.machine.notes.unchecked.contains_key(&id)
+        };
+        !scene.is_open && !scene.is_guess && scene.mailboxes.iter().all(|it| is_followed(it.interface))
+    }
+
     /// Judges a scene in which nothing more can happen, and gives the wait of the root if that surely hangs in it.
     pub(super) fn judge_rest(&mut self, scene: &Scene<'r>) -> Option<Hang> {
         let waits = || {
@@ -78,16 +90,7 @@ impl<'r> Rehearsal<'r, '_> {
                 _ => None,
             })
         };
-        let is_exact = |id: InterfaceId| {
-            let inbox = &self.machine.inboxes[id];
-            !inbox.dispatches
-                && !inbox.released
-                && !inbox.stashed
-                && !self.machine.notes.unchecked.contains_key(&id)
-        };
-        let is_evidence = !scene.is_open
-            && !scene.is_guess
-            && scene.mailboxes.iter().all(|it| is_exact(it.interface))
+        let is_evidence = self.is_exact(scene)
             && waits().all(|it| self.shapes(it.1).all(|shape| !shape.traits.contains(&Trait::Loose)));
         // Outside code has no reason to know that a process which a call has just started needs its help.
         let is_evidence = is_evidence
@@ -148,6 +151,15 @@ impl<'r> Rehearsal<'r, '_> {
 
     /// What is left when a root that has started all its processes is done.
     fn judge_leftovers(&mut self, scene: &Scene<'r>) {
+        for mailbox in scene.mailboxes.iter().filter(|it| it.is_closed) {
+            let is_named =
+                |it: &&Shape| it.via == Via::Send && self.machine.notes.named_sends.contains(&it.span);
+            let late = mailbox.letters.iter().map(|it| it.shape.0).find(is_named);
+            if let Some(shape) = late.filter(|it| it.value.envelope().is_none()) {
+                let words = "a send to its name fails if its process has ended by then";
+                self.withhold(self.sites(scene, &[Some(mailbox.interface)]), shape.span, words);
+            }
+        }
         for mailbox in scene.mailboxes.iter().filter(|it| !it.is_closed) {
             let inbox = &self.machine.inboxes[mailbox.interface];
             if inbox.dispatches || inbox.called && (inbox.has_parameters || inbox.is_escaped || inbox.exposed)
@@ -161,6 +173,18 @@ impl<'r> Rehearsal<'r, '_> {
                 self.withhold(sites, shape.span, &words);
             }
         }
+    }
+
+    /// The crash of the root as a fault, if all of its run is followed exactly and it fails on what another process has sent.
+    pub(super) fn failure(&self, scene: &Scene<'r>, mismatch: Span) -> Option<Failure> {
+        let (guard, shape) = scene.processes[0].last?;
+        let is_evidence = self.is_exact(scene) && shape.0.is_real() && !shape.0.via.is_runtime();
+        let message = (shape.0.long.clone(), shape.0.span);
+        (is_evidence && !self.is_served(guard.0)).then_some(Failure {
+            keyword: guard.0.keyword,
+            mismatch,
+            message,
+        })
     }
 
     /// A crash that follows from the message which its process has just taken.

@@ -30,11 +30,21 @@ pub struct Hang {
     pub other: Option<Span>,
 }
 
+/// A match that fails on a message in every run of a function.
+#[derive(Clone, PartialEq)]
+pub struct Failure {
+    pub keyword: Span,
+    pub mismatch: Span,
+    /// The message as it is written, and its send.
+    pub message: (String, Span),
+}
+
 #[derive(Default)]
 pub struct Findings {
     /// The sites that cannot be verified.
     pub withheld: Vec<(Span, Loss)>,
     pub hangs: Vec<Hang>,
+    pub failures: Vec<Failure>,
 }
 
 struct Rehearsal<'r, 'a> {
@@ -47,11 +57,13 @@ impl<'r> Rehearsal<'r, '_> {
     fn rehearse(&mut self, root: &'r Code) {
         let (mut pending, mut seen) = (vec![Scene::of(root)], FxHashSet::default());
         let (mut hang, mut always_hangs, mut may_end, mut mismatches) = (None, true, false, Vec::new());
+        let mut always_fails = true;
         while let Some(scene) = pending.pop() {
             if seen.len() == MAX_SCENES {
                 return;
             } else if scene.has_leaked || scene.processes.len() > MAX_PROCESSES {
                 may_end = true;
+
                 continue;
             } else if !seen.insert(scene.clone()) {
                 continue;
@@ -64,7 +76,8 @@ impl<'r> Rehearsal<'r, '_> {
             if let Some((at, code)) = running {
                 if let End::Crash(mismatch) = code.end {
                     always_hangs = false;
-                    self.judge_crash(&scene, at, None);
+                    always_fails &= mismatch.is_some() && at == 0;
+                    self.judge_crash(&scene, at, mismatch.filter(|_| !scene.is_chosen));
                     mismatches.extend(mismatch.map(|span| (scene.clone(), at, span)));
                 }
                 pending.extend(scene.run(&self.script, at, code));
@@ -79,8 +92,14 @@ impl<'r> Rehearsal<'r, '_> {
             if pending.len() == before {
                 let found = self.judge_rest(&scene);
                 always_hangs &= found.is_some();
+                always_fails = false;
                 hang = hang.or(found);
             }
+        }
+        if always_fails && !may_end {
+            let failures: Option<Vec<_>> = mismatches.iter().map(|it| self.failure(&it.0, it.2)).collect();
+            let failure = failures.and_then(|all| all.into_iter().next());
+            self.findings.failures.extend(failure.filter(|it| !self.findings.failures.contains(it)));
         }
         // A match that fails only in some runs may be there to insist on the result that the data leads to.
         for (scene, at, span) in mismatches.into_iter().filter(|_| !may_end) {

@@ -8,7 +8,7 @@ use rustc_hash::FxHashMap;
 
 use crate::contract::InterfaceId;
 use crate::flow::value::Handle;
-use crate::pat::syntax::{Mark, Name, Wait};
+use crate::pat::syntax::{Mark, Name, Trait, Wait};
 use crate::pattern::Pattern;
 use crate::translate::code::{Arg, Clause, Code, End, Guard, Head, Step};
 use crate::translate::inbox::{Shape, Via};
@@ -90,6 +90,8 @@ pub struct Scene<'a> {
     pub has_leaked: bool,
     /// It has passed code that is not followed exactly.
     pub is_guess: bool,
+    /// It has taken one of several branches on data.
+    pub is_chosen: bool,
 }
 
 /// What the steps need to know of a program.
@@ -190,7 +192,10 @@ impl<'a> Scene<'a> {
         let process = &mut self.processes[at];
         process.status = match &code.end {
             End::Crash(_) | End::Never | End::Parked(_) => return Vec::new(),
-            End::Choice(options) => return options.iter().map(|it| self.with(at, &it.0)).collect(),
+            End::Choice(options) => {
+                self.is_chosen |= options.len() > 1;
+                return options.iter().map(|it| self.with(at, &it.0)).collect();
+            }
             End::Done | End::Lapse | End::Idle => {
                 (process.handles, process.last) = (LiteMap::new(), None);
                 if matches!(code.end, End::Idle) { Status::Idles } else { Status::Ended }
@@ -236,6 +241,7 @@ impl<'a> Scene<'a> {
             _ => None,
         };
         let mut scene = self.with(at, body.unwrap_or(&clause.body));
+        scene.is_chosen |= self.mailboxes[mailbox].letters[index].shape.0.traits.contains(&Trait::Guessed);
         let letter = &self.mailboxes[mailbox].letters[index];
         if !matches!(letter.shape.0.via, Via::Interval(_)) {
             scene.mailboxes[mailbox].letters.remove(index);

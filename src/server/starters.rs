@@ -1,0 +1,271 @@
+//! What an exported function does with the servers that it starts for its own use.
+
+use rustc_hash::FxHashSet;
+
+use super::hazards::Hazard;
+use super::{Context, Gap, Message, Taking, all_of};
+use crate::actor::ExprKind;
+use crate::source::Span;
+use crate::summary::tables::{Channel, Effect, Fit, NodeId, ProcessId, RequestId, Send, Task, Via};
+use crate::summary::value::Body;
+
+/// The most calls that are looked into for the order of what one function does with its servers.
+const MAX_CALLS: usize = 64;
+
+#[derive(Clone, Copy)]
+enum Deed<'t> {
+    Starts,
+    Stops,
+    Calls(NodeId, &'t Send),
+}
+
+/// What a function does with servers whichever way it goes, each with the place in that function which leads there.
+#[derive(Default)]
+struct Deeds<'t> {
+    all: Vec<(ProcessId, Deed<'t>, Span)>,
+    calls: usize,
+    /// It may start servers in a loop, on a branch or in another process, so that one process may stand for several.
+    may_start_more: bool,
+}
+
+impl Deeds<'_> {
+    fn started(&self) -> impl Iterator<Item = ProcessId> {
+        self.all.iter().filter(|it| matches!(it.1, Deed::Starts)).map(|it| it.0)
+    }
+
+    fn starts(&self, server: ProcessId) -> usize {
+        self.started().filter(|&it| it == server).count()
+    }
+
+    fn stop(&self, server: ProcessId) -> Option<usize> {
+        self.all.iter().position(|it| it.0 == server && matches!(it.1, Deed::Stops))
+    }
+}
+
+fn on_each_channel(server: ProcessId, span: Span, gap: Gap) -> [Hazard; 3] {
+    [Channel::Call, Channel::Cast, Channel::Info].map(|channel| Hazard {
+        server,
+        channel,
+        span,
+        gap: gap.clone(),
+    })
+}
+
+impl<'t> Context<'t, '_> {
+    /// Whether a server ends on a request, in every state.
+    fn is_last(&self, send: &Send) -> bool {
+        let handlers = send.requests.iter().flat_map(|&id| &self.tables[id].handlers);
+        all_of(handlers.flat_map(|&node| self.tables[node].returns()), |exit| {
+            exit.stops && exit.fit == Fit::Accepted
+        })
+    }
+
+    /// Whether a node may get to a place more than once in one call.
+    fn repeats(&self, node: NodeId, place: Span) -> bool {
+        let Task::Evaluate(Body::Function(id)) = self.tables[node].task else { return true };
+        let mut repeats = self.flow.is_recursive(id);
+        for clause in &self.flow.program.function(id).clauses {
+            clause.body.walk(&mut |expr| {
+                repeats |= matches!(expr.kind, ExprKind::Comprehension(..))
+                    && expr.span.range().contains(&place.range().start)
+            });
+        }
+        repeats
+    }
+
+    /// `starters` are the nodes that lead to a start, and `call` is the place in the first function.
+    fn add_deeds(
+        &self,
+        node: NodeId,
+        call: Option<Span>,
+        starters: &FxHashSet<NodeId>,
+        deeds: &mut Deeds<'t>,
+    ) {
+        for effect in &self.tables[node].effects {
+            match *effect {
+                Effect::Start { server, span, .. } => {
+                    deeds.may_start_more |= self.repeats(node, span);
+                    deeds.all.push((server, Deed::Starts, call.unwrap_or(span)));
+                }
+                Effect::System { ref target, stops: true, way, span, .. } if !way.is_chosen => {
+                    deeds.may_start_more |= target.processes.len() > 1 || target.unknown.is_some();
+                    deeds
+                        .all
+                        .extend(target.processes.iter().map(|&it| (it, Deed::Stops, call.unwrap_or(span))));
+                }
+                Effect::Send(ref send) if let [server] = send.target.processes[..] => {
+                    let place = call.unwrap_or(send.span);
+                    deeds.may_start_more |= send.target.unknown.is_some() || send.target.is_remote;
+                    if send.waits && !send.way.is_caught {
+                        deeds.all.push((server, Deed::Calls(node, send), place));
+                    }
+                    if !send.way.is_chosen && send.via == Via::Process && self.is_last(send) {
+                        deeds.all.push((server, Deed::Stops, place));
+                    }
+                }
+                Effect::Call { callee, way, span }
+                    if !way.is_chosen && !way.is_caught && deeds.calls < MAX_CALLS =>
+                {
+                    deeds.calls += 1;
+                    deeds.may_start_more |= starters.contains(&callee) && self.repeats(node, span);
+                    self.add_deeds(callee, call.or(Some(span)), starters, deeds);
+                }
+                Effect::Call { callee, .. } | Effect::Spawn(callee) => {
+                    deeds.may_start_more |= starters.contains(&callee)
+                }
+                _ => {}
+            }
+        }
+    }
+
+    /// The first call of each server after its stop. That is a fault if the stop surely is of the same process.
+    fn calls_after_stop(
+        &self,
+        deeds: &Deeds,
+        hazards: &mut Vec<Hazard>,
+        faults: &mut Vec<(RequestId, Message)>,
+    ) {
+        for server in deeds.started().filter(|&it| deeds.starts(it) == 1) {
+            let Some(stop) = deeds.stop(server) else { continue };
+            let next = deeds.all[stop..].iter().find(|it| it.0 == server && !matches!(it.1, Deed::Stops));
+            let Some(&(_, Deed::Calls(node, send), place)) = next else { continue };
+            let is_sure = !deeds.may_start_more && self.is_started_only_by_callers(server);
+            let stopped_at = deeds.all[stop].2;
+            if let Some(&request) = send.requests.first().filter(|_| is_sure && stopped_at != place) {
+                let mut message =
+                    Message::plain(node, (place, send.via), send.message, Taking::Gone(stopped_at));
+                (message.channel, message.sends[0].is_evidence) = (send.channel, true);
+                faults.push((request, message));
+            } else {
+                hazards.push(Hazard { server, channel: Channel::Call, span: send.span, gap: Gap::Stopped });
+            }
+        }
+    }
+
+    /// Whether no supervisor or other server may start a server again.
+    fn is_started_only_by_callers(&self, server: ProcessId) -> bool {
+        let starts = |it: &Effect| matches!(*it, Effect::Start { server: own, .. } if own == server);
+        let mut starters =
+            self.reach.live.iter().filter(|&&node| self.tables[node].effects.iter().any(starts));
+        starters.all(|&node| self.reach.is_called(node) && !self.reach.is_served(node))
+    }
+
+    /// A message for the process that has started a server for its own use, and never receives.
+    fn left_with_starter(&self, hazards: &mut Vec<Hazard>) {
+        let (tables, program) = (self.tables, self.flow.program);
+        for &root in &tables.roots {
+            let Some(id) = tables[root].function.filter(|&id| program.function(id).name.arity == 0) else {
+                continue;
+            };
+            let mut started = tables[root].effects.iter().filter_map(|it| match *it {
+                Effect::Start { server, .. } if !self.flow.effects(id).plain_receive => Some(server),
+                _ => None,
+            });
+            let Some(server) = started.find(|&it| !self.reach.is_public(tables, it)) else { continue };
+            // The pid in a `From` is not followed. Where no client receives, it is the starter's.
+            let is_alone =
+                program.module_of(id).functions.iter().all(|it| it.receives().into_iter().next().is_none());
+            let is_left = |send: &&Send| {
+                send.span.file == tables[server].span.file
+                    && send.via == Via::Process
+                    && (send.target.processes.contains(&ProcessId::CALLER)
+                        || is_alone && send.channel == Channel::Info && send.target.unknown.is_some())
+            };
+            for send in self.reach.sends(tables).filter(is_left) {
+                hazards.extend(on_each_channel(server, send.span, Gap::Unreceived(send.message)));
+            }
+        }
+    }
+
+    /// The same for what a function that starts a server is sent by itself, or by a helper that it spawns.
+    fn reported_to_starter(&self, root: NodeId, deeds: &Deeds, hazards: &mut Vec<Hazard>) {
+        let tables = self.tables;
+        let is_deaf =
+            |id| self.flow.program.function(id).name.arity == 0 && !self.flow.effects(id).plain_receive;
+        if !tables[root].function.is_some_and(is_deaf) {
+            return;
+        }
+        let children = tables[root].effects.iter().filter_map(|it| match *it {
+            Effect::Spawn(child) => Some(child),
+            _ => None,
+        });
+        let nodes = self.reach.called_by(tables, children.chain([root]).collect());
+        let mut sends = nodes.iter().flat_map(|&node| tables[node].sends());
+        if let Some(send) =
+            sends.find(|it| it.via == Via::Process && it.target.processes.contains(&ProcessId::CALLER))
+        {
+            let gap = Gap::Unreceived(send.message);
+            hazards
+                .extend(deeds.started().flat_map(|server| on_each_channel(server, send.span, gap.clone())));
+        }
+    }
+
+    /// A call that its server keeps for later, when that has no other client and nothing else to prompt it.
+    fn kept_by_only_client(&self, root: NodeId, deeds: &Deeds, hazards: &mut Vec<Hazard>) {
+        let tables = self.tables;
+        let acts = |nodes: Vec<NodeId>, test: &dyn Fn(&Effect) -> bool| {
+            self.reach.called_by(tables, nodes).into_iter().any(|node| tables[node].effects.iter().any(test))
+        };
+        let is_prompt = |effect: &Effect| match effect {
+            Effect::Send(send) => send.via != Via::Process,
+            _ => matches!(effect, Effect::Spawn(_)),
+        };
+        for &(server, deed, _) in &deeds.all {
+            let (Deed::Calls(_, send), true) = (deed, deeds.starts(server) > 0) else { continue };
+            let handlers: Vec<NodeId> =
+                send.requests.iter().flat_map(|&it| &tables[it].handlers).copied().collect();
+            let exits = handlers.iter().flat_map(|&node| tables[node].returns());
+            if all_of(exits, |exit| exit.keeps && exit.slice.count() == 0)
+                && !acts(handlers, &|it| matches!(it, Effect::Send(_) | Effect::Spawn(_)))
+                && !acts([self.reach.tasks(tables, server), vec![root]].concat(), &is_prompt)
+                && self.reach.is_closed(tables, server)
+            {
+                hazards.push(Hazard {
+                    server,
+                    channel: Channel::Call,
+                    span: send.span,
+                    gap: Gap::Unprompted,
+                });
+            }
+        }
+    }
+
+    /// A `'DOWN'` that a function waits for and does not bring about, or that it brings about and does not take.
+    fn watched_by_starter(&self, root: NodeId, deeds: &Deeds, hazards: &mut Vec<Hazard>) {
+        let (tables, effects) = (self.tables, &self.tables[root].effects);
+        let Some(id) = tables[root].function else { return };
+        let is_dealt_with = self.flow.effects(id).plain_receive
+            || effects.iter().any(|it| matches!(it, Effect::Cancel { .. }));
+        for effect in effects {
+            let &Effect::Monitor { watched, down, span } = effect else { continue };
+            if tables.is_plain(watched) && !is_dealt_with && self.flow.program.function(id).name.arity == 0 {
+                hazards
+                    .extend(deeds.started().flat_map(|it| on_each_channel(it, span, Gap::Unreceived(down))));
+            } else if deeds.starts(watched) > 0 {
+                let is_stopped = deeds.stop(watched).is_some();
+                let gap = match effects.iter().any(|it| matches!(it, Effect::Watch(..))) {
+                    true => (!is_stopped).then_some(Gap::NeverStopped),
+                    false => (is_stopped && !is_dealt_with).then_some(Gap::Unreceived(down)),
+                };
+                hazards.extend(gap.into_iter().flat_map(|gap| on_each_channel(watched, span, gap)));
+            }
+        }
+    }
+
+    /// Adds the doubts, and gives the calls that surely find their server gone.
+    pub(super) fn judge_starters(&self, hazards: &mut Vec<Hazard>) -> Vec<(RequestId, Message)> {
+        let (tables, mut faults) = (self.tables, Vec::new());
+        let starts = |effect: &Effect| matches!(effect, Effect::Start { .. });
+        let starters = self.reach.leading_to_any(|node| tables[node].effects.iter().any(starts));
+        for &root in tables.roots.iter().filter(|root| starters.contains(root)) {
+            let mut deeds = Deeds::default();
+            self.add_deeds(root, None, &starters, &mut deeds);
+            self.calls_after_stop(&deeds, hazards, &mut faults);
+            self.watched_by_starter(root, &deeds, hazards);
+            self.reported_to_starter(root, &deeds, hazards);
+            self.kept_by_only_client(root, &deeds, hazards);
+        }
+        self.left_with_starter(hazards);
+        faults
+    }
+}
