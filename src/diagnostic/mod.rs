@@ -49,6 +49,11 @@ pub struct Diagnostic {
 }
 
 impl Diagnostic {
+    /// Its related places, and its own.
+    pub fn places(&self) -> impl Iterator<Item = Span> {
+        self.related.iter().map(|it| it.0).chain([self.span])
+    }
+
     pub fn new(code: Code, span: Span, message: impl Into<String>, help: impl Into<String>) -> Diagnostic {
         Diagnostic {
             code,

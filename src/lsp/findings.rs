@@ -56,9 +56,7 @@ impl View<'_> {
             kept.nearby(&texts, options).ok().map(|report| report.diagnostics)
         };
         let (whole, mut now) = (&kept.survey.report.diagnostics, check(true)?);
-        let is_touched = |it: &Diagnostic| {
-            it.related.iter().map(|it| it.0).chain([it.span]).any(|span| self.edits.contains_key(&span.file))
-        };
+        let is_touched = |it: &Diagnostic| it.places().any(|span| self.edits.contains_key(&span.file));
         let (known, touched) = (self.moved(|_| true), self.moved(is_touched));
         if touched.iter().all(|it| has(&now, it)) && now.iter().all(|it| has(&known, it)) {
             return Some(known);

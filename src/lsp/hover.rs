@@ -128,7 +128,7 @@ impl<'v> View<'v> {
                     .any(|it| it.site == Some(site.span()) && sources.original(it.send) == span)
         };
         let mut all = survey.report.diagnostics.iter();
-        let fault = all.find(|it| it.related.iter().map(|it| it.0).chain([it.span]).any(is_near))?;
+        let fault = all.find(|it| it.places().any(is_near))?;
         Some(format!(", because {} ({})", fault.message, sources.place(fault.span)))
     }
 }

@@ -134,9 +134,12 @@ impl Doubts {
             }
         }
         if has_fault {
-            outcome.diagnostics.extend(inferred.diagnostics.into_iter().filter(|it| {
-                it.related.iter().map(|it| it.0).chain([it.span]).any(|span| self.files.contains(&span.file))
-            }));
+            outcome.diagnostics.extend(
+                inferred
+                    .diagnostics
+                    .into_iter()
+                    .filter(|it| it.places().any(|span| self.files.contains(&span.file))),
+            );
         }
     }
 }

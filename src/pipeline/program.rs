@@ -23,6 +23,7 @@ use crate::translate::{Route, World, worlds};
 pub struct Found {
     pub outcome: Outcome,
     pub processes: Vec<Process>,
+    pub waits: Vec<protocol::Wait>,
     pub edges: Vec<Edge>,
     pub links: Vec<Link>,
     pub coverage: Coverage,
@@ -98,6 +99,7 @@ impl Run<'_> {
         if self.goal == Goal::Everything {
             let owners = Owners::new(flow.program, sources);
             let start_of = |span| last_callee(flow, &owners, span).unwrap_or(span);
+            found.waits = protocol::waits(flow, &own, &found.processes);
             found.edges = graph::edges(routes, &found.processes, &owners, start_of, sources);
         }
         let prefix =

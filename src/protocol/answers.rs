@@ -1,40 +1,11 @@
-//! What a clause of `handle_call` answers: in its result, by a reply of its own, or later.
+//! What a clause answers to a call: in its result, by a reply of its own, or later.
 
+use super::replying::{Replying, caller_in_event, from_of};
 use super::shapes::{Head, Scope, Shapes, Term};
 use super::{Offer, forms};
-use crate::actor::{Clause, Envelope, Expr, ExprKind, FunctionId, Module, Name, Type, Var};
+use crate::actor::{Clause, Envelope, Expr, ExprKind, FunctionId, Module, Name, Type};
 use crate::contract::role::Role;
 use crate::flow::Flow;
-
-fn from_of(clause: &Clause) -> Option<Var> {
-    clause.patterns.get(1)?.variable()
-}
-
-/// Each reply in a clause, with whether it goes to that variable.
-fn replies_in<'a>(flow: &Flow, clause: &'a Clause, from: Option<Var>) -> Vec<(&'a Expr, bool)> {
-    let mut replies = Vec::new();
-    clause.body.walk(&mut |expr| {
-        if let (ExprKind::Call(_, args), Some(Role::Reply)) = (&expr.kind, flow.library.role_of(expr))
-            && let [to, reply] = &args[..]
-        {
-            replies.push((reply, matches!(to.kind, ExprKind::Var(var) if Some(var) == from)));
-        }
-    });
-    replies
-}
-
-/// The replies of a module to callers that it has kept. Which request each is for is not followed.
-fn deferred<'a>(flow: &'a Flow<'a>, callback: FunctionId) -> Vec<Term<'a>> {
-    let mut replies = Vec::new();
-    for function in &flow.program.module_of(callback).functions {
-        let Some(id) = flow.program.find(&function.name).filter(|_| function.written) else { continue };
-        for clause in &function.clauses {
-            let own = replies_in(flow, clause, from_of(clause).filter(|_| id == callback));
-            replies.extend(own.into_iter().filter(|it| !it.1).map(|it| Term::Code(it.0, Scope::of(id))));
-        }
-    }
-    if replies.is_empty() { vec![Term::Known(Type::Any)] } else { replies }
-}
 
 fn ends_in_call(flow: &Flow, expr: &Expr, request: (&Name, usize)) -> bool {
     match &expr.kind {
@@ -70,7 +41,26 @@ pub fn narrow_by_spec(flow: &Flow, module: &Module, offer: &mut Offer) {
     }
 }
 
-pub fn to_call<'a>(flow: &'a Flow<'a>, callback: FunctionId, clause: &'a Clause) -> Vec<Type> {
+/// For a clause of a state machine, which answers in its actions. One that only postpones the call has no answer.
+pub fn to_event<'a>(
+    flow: &'a Flow<'a>,
+    replying: &Replying,
+    function: FunctionId,
+    clause: &'a Clause,
+) -> Vec<Type> {
+    let Some(from) = caller_in_event(clause) else { return Vec::new() };
+    let (shapes, mut terms) = (Shapes::new(flow), Vec::new());
+    let keeps = replying.direct(flow, &Scope::of(function), (clause, Some(from)), &mut terms);
+    let later = if keeps { replying.deferred(flow, function) } else { &[] };
+    terms.iter().flat_map(|term| shapes.all(term)).chain(later.iter().cloned()).collect()
+}
+
+pub fn to_call<'a>(
+    flow: &'a Flow<'a>,
+    replying: &Replying,
+    callback: FunctionId,
+    clause: &'a Clause,
+) -> Vec<Type> {
     let (shapes, scope, from) = (Shapes::new(flow), Scope::of(callback), from_of(clause));
     let (mut terms, mut returns_later) = (Vec::new(), false);
     for head in shapes.results(&clause.body, &scope) {
@@ -88,17 +78,9 @@ pub fn to_call<'a>(flow: &'a Flow<'a>, callback: FunctionId, clause: &'a Clause)
             }
         }
     }
-    let mut direct = replies_in(flow, clause, from);
-    direct.retain(|it| it.1);
-    let mut uses = 0;
-    clause
-        .body
-        .walk(&mut |expr| uses += usize::from(matches!(expr.kind, ExprKind::Var(var) if Some(var) == from)));
-    let keeps =
-        from.map_or(clause.patterns.get(1).is_some_and(|it| !it.takes_all()), |_| uses > direct.len());
-    terms.extend(direct.into_iter().map(|it| Term::Code(it.0, scope.clone())));
-    if returns_later && keeps {
-        terms.extend(deferred(flow, callback));
-    }
-    terms.iter().flat_map(|term| shapes.all(term)).collect()
+    let keeps = replying.direct(flow, &scope, (clause, from), &mut terms);
+    let keeps = if from.is_some() { keeps } else { clause.patterns.get(1).is_some_and(|it| !it.takes_all()) };
+
+    let later = if returns_later && keeps { replying.deferred(flow, callback) } else { &[] };
+    terms.iter().flat_map(|term| shapes.all(term)).chain(later.iter().cloned()).collect()
 }

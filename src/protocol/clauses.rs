@@ -7,9 +7,10 @@ use std::rc::Rc;
 
 use rustc_hash::FxHashMap;
 
+use super::replying::Replying;
 use super::shapes::{Scope, Shapes, Term};
 use super::{Offer, answers, forms};
-use crate::actor::{Clause, Envelope, Expr, ExprKind, FunctionId, Kind, Pattern, Type, Var};
+use crate::actor::{Behaviour, Clause, Envelope, Expr, ExprKind, FunctionId, Kind, Pattern, Type, Var};
 use crate::contract::role::Role;
 use crate::flow::Flow;
 
@@ -25,16 +26,25 @@ type Content = Option<Vec<usize>>;
 struct Frame<'a> {
     scope: Rc<Scope<'a>>,
     variables: FxHashMap<Var, Vec<usize>>,
+    /// The variable that holds the type of a state machine's event.
+    kind: Option<Var>,
 }
 
 struct Reader<'a> {
     flow: &'a Flow<'a>,
+    replying: &'a Replying,
+    envelope: Option<Envelope>,
     steps: usize,
 }
 
 impl Frame<'_> {
     fn content(&self, expr: &Expr) -> Content {
         if let ExprKind::Var(var) = &expr.kind { self.variables.get(var).cloned() } else { None }
+    }
+
+    /// The position of the event's type among some operands.
+    fn kind_among(&self, operands: &[Expr]) -> Option<usize> {
+        operands.iter().position(|it| matches!(it.kind, ExprKind::Var(var) if Some(var) == self.kind))
     }
 
     fn bind(&mut self, pattern: &Pattern, content: &Content) {
@@ -68,11 +78,18 @@ impl Offer {
     }
 }
 
+/// Whether a function waits for further messages, so that what it is given is its state. The helpers of a behaviour
+/// may lead to such a wait, and still choose by the message.
+fn is_loop(flow: &Flow, function: FunctionId) -> bool {
+    flow.effects(function).serves
+        && (flow.behaviour_of(function).is_none() || !flow.program.function(function).receives().is_empty())
+}
+
 impl<'a> Reader<'a> {
     /// Goes through clauses. Those that choose by a part of the message split each offer, if `may_split`.
     fn choose(
         &mut self,
-        subjects: &[Content],
+        (subjects, kind): (&[Content], Option<usize>),
         clauses: &'a [Clause],
         frame: &Frame<'a>,
         may_split: bool,
@@ -98,6 +115,12 @@ impl<'a> Reader<'a> {
         let mut split = Vec::new();
         for clause in clauses {
             let mut inner = frame.clone();
+            if let Some(pattern) = kind.and_then(|at| clause.patterns.get(at)) {
+                if pattern.tag().is_some_and(|it| it.0 != Envelope::word(self.envelope)) {
+                    continue;
+                }
+                inner.kind = pattern.variable().or(inner.kind);
+            }
             clause.patterns.iter().zip(subjects).for_each(|(pattern, subject)| inner.bind(pattern, subject));
             let Some((pattern, path)) =
                 choice.as_ref().and_then(|(at, path)| Some((clause.patterns.get(*at)?, path)))
@@ -116,6 +139,10 @@ impl<'a> Reader<'a> {
                 None => true,
             });
             self.visit(&clause.body, &mut inner, true, &mut own);
+            if kind.is_some() {
+                let replies = answers::to_event(self.flow, self.replying, frame.scope.function, clause);
+                own.iter_mut().for_each(|offer| offer.replies.extend_from_slice(&replies));
+            }
             split.extend(own);
         }
         if choice.is_some() {
@@ -151,19 +178,29 @@ impl<'a> Reader<'a> {
                 frame.bind(pattern, &frame.content(value));
             }
             ExprKind::Case(subjects, clauses) => {
-                let subjects = self.operands(subjects, frame, may_split, offers);
-                self.choose(&subjects, clauses, frame, may_split, offers);
+                let contents = self.operands(subjects, frame, may_split, offers);
+                self.choose((&contents, frame.kind_among(subjects)), clauses, frame, may_split, offers);
             }
             ExprKind::Call(name, args)
                 if let Some(callee) = flow
                     .callee(frame.scope.function, name)
-                    .filter(|&id| !flow.effects(id).serves && frame.scope.depth < MAX_CALLS)
+                    .filter(|&id| !is_loop(flow, id) && frame.scope.depth < MAX_CALLS)
                     && args.iter().any(|arg| frame.content(arg).is_some()) =>
             {
                 let may_split = may_split && flow.program.module_of(frame.scope.function).name == name.module;
-                let inner = Frame { scope: frame.scope.call(callee, args), variables: FxHashMap::default() };
-                let args = self.operands(args, frame, may_split, offers);
-                self.choose(&args, &flow.program.function(callee).clauses, &inner, may_split, offers);
+                let inner = Frame {
+                    scope: frame.scope.call(callee, args),
+                    variables: FxHashMap::default(),
+                    kind: None,
+                };
+                let contents = self.operands(args, frame, may_split, offers);
+                self.choose(
+                    (&contents, frame.kind_among(args)),
+                    &flow.program.function(callee).clauses,
+                    &inner,
+                    may_split,
+                    offers,
+                );
             }
             kind => {
                 let always_runs = matches!(
@@ -197,19 +234,24 @@ impl<'a> Reader<'a> {
 /// `request` is the pattern of the clause that gets the message, out of its envelope.
 pub fn offers(
     flow: &Flow,
-    function: FunctionId,
-    clause: &Clause,
+    replying: &Replying,
+    (function, clause): (FunctionId, &Clause),
     request: &Pattern,
     envelope: Option<Envelope>,
 ) -> Vec<Offer> {
-    let mut frame = Frame { scope: Scope::of(function), variables: FxHashMap::default() };
+    let is_statem = flow.behaviour_of(function) == Some(Behaviour::Statem) && flow.takes_messages(function);
+    let kind = clause.patterns.first().filter(|_| is_statem).and_then(Pattern::variable);
+    let mut frame = Frame { scope: Scope::of(function), variables: FxHashMap::default(), kind };
     frame.bind(request, &Some(Vec::new()));
     let message = forms::of_pattern(request, &clause.guard);
     let only = forms::by_guard(request, &clause.guard);
     let mut offers = vec![Offer { only, ..Offer::new(envelope, message, Vec::new(), clause.head) }];
-    Reader { flow, steps: 0 }.visit(&clause.body, &mut frame, true, &mut offers);
-    if envelope == Some(Envelope::Call) {
-        let replies = answers::to_call(flow, function, clause);
+    Reader { flow, replying, envelope, steps: 0 }.visit(&clause.body, &mut frame, true, &mut offers);
+    if envelope == Some(Envelope::Call) && is_statem {
+        let replies = answers::to_event(flow, replying, function, clause);
+        offers.iter_mut().for_each(|offer| offer.replies.extend_from_slice(&replies));
+    } else if envelope == Some(Envelope::Call) {
+        let replies = answers::to_call(flow, replying, function, clause);
         offers.iter_mut().for_each(|offer| (offer.replies, offer.kept) = (replies.clone(), Vec::new()));
     }
     offers

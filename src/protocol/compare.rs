@@ -2,7 +2,7 @@
 
 use serde::Serialize;
 
-use super::replies::Shift;
+use super::offers::of_offer;
 use super::{Offer, Process, forms};
 use crate::actor::{Name, Type};
 use crate::diagnostic::Code;
@@ -52,30 +52,6 @@ impl Change<'_> {
     }
 }
 
-impl Process {
-    /// Its most exact offer that takes all of another.
-    fn taker(&self, other: &Offer) -> Option<&Offer> {
-        // A request that has the same tag is held to the guard by `guarded`.
-        let is_let_in = |own: &Offer| {
-            own.tag() == other.tag()
-                || own
-                    .only
-                    .as_ref()
-                    .is_none_or(|only| only.iter().any(|it| forms::covers(it, &other.message)))
-        };
-        let takers = self.takes.iter().filter(|own| {
-            own.envelope == other.envelope && forms::covers(&own.message, &other.message) && is_let_in(own)
-        });
-        takers.min_by_key(|own| (own.tag() != other.tag(), own.message != other.message))
-    }
-
-    fn shown(&self, offer: &Offer) -> String {
-        let envelope =
-            if offer.envelope.is_some() { format!("the {} ", offer.word()) } else { String::new() };
-        format!("{envelope}`{}`", forms::example(&offer.message, self.notation))
-    }
-}
-
 /// A smallest content that only the first allows, among the messages that both take.
 fn only_in(first: &Process, second: &Process) -> Option<String> {
     let renamed = first.pattern.replace_tags(&mut |tag| {
@@ -107,57 +83,6 @@ fn only_in(first: &Process, second: &Process) -> Option<String> {
     })
 }
 
-fn of_offer(offer: &Offer, old: &Process, new: Option<&Process>) -> Option<(Option<Code>, String)> {
-    let (shown, was) = (old.shown(offer), if offer.replies.is_empty() { "taken" } else { "answered" });
-    let Some(taker) = new.and_then(|new| new.taker(offer)) else {
-        let rest = new
-            .into_iter()
-            .flat_map(|new| &new.takes)
-            .filter(|other| other.envelope == offer.envelope && other.tag() == offer.tag());
-        let is_same_request =
-            |other: &&Offer| old.taker(other).is_none_or(|before| before.message == offer.message);
-        return Some(match rest.into_iter().find(is_same_request) {
-            Some(rest) => {
-                let [before, now] = [offer, rest].map(|it| old.notation.of_type(&it.message));
-                (Some(Code::PayloadMismatch), format!("`{before}` was {was} before, and now only `{now}` is"))
-            }
-            None => (Some(Code::UnexpectedMessage), format!("{shown} was {was} before and is not now")),
-        });
-    };
-    let is_deferred =
-        forms::pids(&offer.message).iter().any(|pid| taker.kept.iter().any(|kept| pid.starts_with(kept)));
-    // A file has one entry for the maps that differ in their keys.
-    let is_taker = |it: &&Offer| {
-        std::ptr::eq(*it, taker)
-            || old.is_stored
-                && it.envelope == offer.envelope
-                && forms::without_keys(&it.message) == forms::without_keys(&taker.message)
-    };
-    let replies: Vec<Type> = new?.takes.iter().filter(is_taker).flat_map(|it| it.replies.clone()).collect();
-    if offer.replies.is_empty() || replies.is_empty() {
-        let is_lost = !offer.replies.is_empty() && !is_deferred;
-        return is_lost
-            .then(|| (Some(Code::MissingMessage), format!("{shown} was answered before and is not now")));
-    }
-    let shift = Shift::new(&offer.replies, &replies, old.is_stored);
-    let [gone, appeared] = [&shift.gone, &shift.appeared].map(|shapes| {
-        let example = |shape: &Type| match shape {
-            Type::Any | Type::Kind(_) => format!("`{}`", old.notation.of_type(shape)),
-            _ => format!("`{}`", forms::example(shape, old.notation)),
-        };
-        let mut shown: Vec<String> = shapes.iter().map(example).collect();
-        shown.dedup();
-        shown.join(" or ")
-    });
-    let text = match (gone.is_empty(), appeared.is_empty()) {
-        (true, true) => return None,
-        (true, false) => format!("{shown} may now also be answered with {appeared}"),
-        (false, true) => format!("{shown} is no longer answered with {gone}"),
-        (false, false) => format!("{shown} was answered with {gone} before, and is with {appeared} now"),
-    };
-    Some((shift.breaks().then_some(Code::UnexpectedMessage), text))
-}
-
 /// The forms that a guard lets in on one side, and that the other side does not take.
 fn guarded(this: &Process, other: &Process) -> Vec<(String, Span)> {
     let takes = |offer: &Offer, form: &Type| {
@@ -183,7 +108,7 @@ fn differences(old: Option<&Process>, new: Option<&Process>) -> Vec<Difference> 
     for (old, offer) in old.iter().flat_map(|old| old.takes.iter().map(move |offer| (old, offer))) {
         // A helper that lives for one exchange has no clients to break.
         let has_clients = new.is_some() || old.pattern.has_star();
-        found.extend(of_offer(offer, old, new).map(|(code, text)| Difference {
+        found.extend(of_offer(offer, old, new).into_iter().map(|(code, text)| Difference {
             breaks: code.filter(|_| has_clients),
             text,
             span: offer.span,
@@ -200,24 +125,24 @@ fn differences(old: Option<&Process>, new: Option<&Process>) -> Vec<Difference> 
         found.extend(guarded(new, old).into_iter().map(|it| note(None, format!("{} is now taken", it.0))));
     }
     let before = old.map_or(&[][..], |old| &old.topics);
-    for (these, those, verb) in [(&new.topics[..], before, "now"), (before, &new.topics[..], "no longer")] {
+    for (these, those, time) in [(&new.topics[..], before, "now"), (before, &new.topics[..], "no longer")] {
         let changed = these.iter().filter(|topic| !those.contains(topic));
-        found.extend(changed.map(|topic| note(None, format!("it {verb} subscribes to `{topic}`"))));
+        found.extend(changed.map(|topic| note(None, format!("it {time} subscribes to `{topic}`"))));
     }
     let is_explained = found.iter().any(|it| it.breaks.is_some());
     let lost = old.and_then(|old| only_in(old, new)).filter(|_| !is_explained);
     found.extend(lost.map(|content| {
         note(Some(Code::ProtocolViolation), format!("{content} was allowed before and is not now"))
     }));
-    for offer in new.takes.iter().filter(|offer| old.is_none_or(|old| old.taker(offer).is_none())) {
-        found.push(note(
-            None,
-            format!(
-                "{} is now {}",
-                new.shown(offer),
-                if offer.replies.is_empty() { "taken" } else { "answered" }
-            ),
-        ));
+    for offer in &new.takes {
+        let text = match old.and_then(|old| old.taker(offer)) {
+            None => format!("{} is now {}", new.shown(offer), offer.verb()),
+            Some(wider) if offer.is_part_of(wider) => {
+                format!("{} now has a clause of its own", new.shown(offer))
+            }
+            Some(_) => continue,
+        };
+        found.push(note(None, text));
     }
     found.extend(
         old.and_then(|old| only_in(new, old)).map(|content| note(None, format!("{content} is now allowed"))),
@@ -232,6 +157,7 @@ fn written_differences(old: &Process, new: &Process) -> Vec<Difference> {
         takes: written.takes.clone(),
         pattern: Pattern::One,
         topics: Vec::new(),
+
         ..process.clone()
     });
     let mut found = differences(Some(&old), Some(&new));

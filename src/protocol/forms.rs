@@ -102,12 +102,26 @@ pub fn map(fields: impl Iterator<Item = (Literal, Type)>) -> Type {
     }
 }
 
+pub fn queue() -> Type {
+    Type::Named { module: "queue".into(), name: "queue".into(), args: Vec::new(), span: Span::default() }
+}
+
+/// Whether a form asks for a tagged tuple or a struct where a wider one takes anything, and so is a request of its own.
+pub fn singles_out(wide: &Type, narrow: &Type) -> bool {
+    match (wide, narrow) {
+        (Type::Tuple(these), Type::Tuple(those)) => these.iter().zip(those).any(|it| singles_out(it.0, it.1)),
+        (Type::Any, Type::Tuple(_) | Type::Map(..)) => first_atom(narrow).is_some(),
+        _ => false,
+    }
+}
+
 /// The form that a file of contracts has, which names no keys.
 pub fn without_keys(ty: &Type) -> Type {
     match ty {
         Type::Tuple(parts) => Type::Tuple(parts.iter().map(without_keys).collect()),
         Type::Union(parts) => Type::Union(parts.iter().map(without_keys).collect()),
         Type::Map(None, _) => Type::Kind(Kind::Map),
+        _ if *ty == queue() => Type::Any,
         Type::Map(Some(module), _) => {
             Type::Named { module: module.clone(), name: "t".into(), args: Vec::new(), span: Span::default() }
         }
@@ -272,7 +286,7 @@ pub fn example(ty: &Type, notation: Notation) -> String {
         Type::Tuple(parts) => {
             format!("{{{}}}", parts.iter().map(|it| example(it, notation)).collect::<Vec<_>>().join(", "))
         }
-        Type::Named { module, .. } => format!("%{}{{}}", Notation::Elixir.atom(module)),
+        Type::Named { module, .. } if *ty != queue() => format!("%{}{{}}", Notation::Elixir.atom(module)),
         Type::Map(name, fields) => notation.map_type(name.as_ref(), fields, |it| example(it, notation)),
         Type::Atom(_) => notation.of_type(ty),
         Type::Range(low, high) if low == high => low.to_string(),

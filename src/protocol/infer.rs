@@ -6,9 +6,10 @@
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
+use super::replying::Replying;
 use super::{Offer, Process, answers, clauses, forms, written};
 use crate::actor::{
-    Clause, Envelope, Expr, ExprKind, FunctionId, Module, Name, Receive, Regard, Server, Type,
+    Behaviour, Clause, Envelope, Expr, ExprKind, FunctionId, Module, Name, Receive, Regard, Server, Type,
 };
 use crate::contract::behaviour::{Callback, Field, Trigger};
 use crate::contract::role::Role;
@@ -153,7 +154,8 @@ impl Walk<'_> {
             if let Some(request) = clause.patterns.first().filter(|_| {
                 !is_answer && offers_any(flow.library.regard_of_receive(clause), receive.clauses.len())
             }) {
-                let mut offers = clauses::offers(flow, place.function, clause, request, None);
+                let mut offers =
+                    clauses::offers(flow, &Replying::default(), (place.function, clause), request, None);
                 expected.iter().for_each(|expected| {
                     offers
                         .iter_mut()
@@ -257,6 +259,7 @@ fn merged(mut offers: Vec<Offer>, process: &Process) -> Vec<Offer> {
     let includes = |wide: &Offer, narrow: &Offer| {
         (wide.envelope, wide.tag()) == (narrow.envelope, narrow.tag())
             && forms::covers(&wide.message, &narrow.message)
+            && !forms::singles_out(&wide.message, &narrow.message)
     };
     for mut offer in offers {
         let covered: Vec<Offer> =
@@ -286,13 +289,7 @@ impl Offer {
     }
 }
 
-fn process(
-    module: &Module,
-    name: String,
-    span: Span,
-    pattern: Pattern,
-    offers: Vec<Offer>,
-) -> Option<Process> {
+fn process(module: &Module, name: String, span: Span, pattern: Pattern, offers: Vec<Offer>) -> Process {
     let (notation, takes) = (module.file.notation(), Vec::new());
     let mut process = Process {
         module: module.name.clone(),
@@ -304,10 +301,11 @@ fn process(
         pattern,
         takes,
         topics: Vec::new(),
+
         served: None,
     };
     process.takes = merged(offers, &process);
-    (!process.takes.is_empty()).then_some(process)
+    process
 }
 
 /// How the messages of a callback are shown, unless they come from outside the BEAM.
@@ -333,7 +331,7 @@ pub fn add_topics(processes: &mut [Process], tables: &Tables) {
 }
 
 fn of_server(flow: &Flow, module: &Module, server: &Server) -> Option<Process> {
-    let mut offers = Vec::new();
+    let (mut offers, replying) = (Vec::new(), Replying::default());
     for id in server.callbacks.iter().filter_map(|name| flow.program.find(name)) {
         let callback = flow.program.function(id);
         let modelled =
@@ -359,20 +357,29 @@ fn of_server(flow: &Flow, module: &Module, server: &Server) -> Option<Process> {
                         && !flow.library.is_last_resort(clause, request)
                 });
                 offers.extend(
-                    request
-                        .into_iter()
-                        .flat_map(|request| clauses::offers(flow, id, clause, request, envelope)),
+                    request.into_iter().flat_map(|request| {
+                        clauses::offers(flow, &replying, (id, clause), request, envelope)
+                    }),
                 );
             }
         }
     }
     let name = flow.library.name_of(server.behaviour).into();
-    let mut process = process(module, name, server.keyword, any_number(&offers), offers)?;
-    process.takes.iter_mut().for_each(|offer| answers::narrow_by_spec(flow, module, offer));
-    written::add_specs(flow, module, &mut process.takes);
+    let mut process = process(module, name, server.keyword, any_number(&offers), offers);
+    for offer in &mut process.takes {
+        if server.behaviour == Behaviour::Statem
+            && offer.envelope == Some(Envelope::Call)
+            && offer.replies.is_empty()
+        {
+            offer.replies.push(Type::Any);
+        }
+        answers::narrow_by_spec(flow, module, offer);
+    }
+
+    written::add_payloads(flow, module, &mut process.takes);
     process.served = written::of_server(flow, module).map(Box::new);
     process.is_written = process.served.is_some();
-    Some(process)
+    (!process.takes.is_empty()).then_some(process)
 }
 
 /// A process that runs a function, or a fun in it. Also gives the functions that it receives in.
@@ -399,7 +406,10 @@ fn of_code(
         pattern,
         walk.offers,
     );
-    (process.map(|process| Process { is_written: walk.is_written, ..process }), walk.functions)
+    (
+        (!process.takes.is_empty()).then_some(Process { is_written: walk.is_written, ..process }),
+        walk.functions,
+    )
 }
 
 /// The funs that a function spawns and that receive in their own text.

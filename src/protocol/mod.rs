@@ -8,15 +8,19 @@ mod clauses;
 mod compare;
 mod forms;
 mod infer;
+mod offers;
 mod replies;
+mod replying;
 mod shapes;
 mod stored;
+mod waits;
 mod written;
 
 pub use self::compare::{Change, Verdict, changes};
 pub use self::forms::without_keys;
 pub use self::infer::{add_topics, processes};
 pub use self::stored::{enforce, read};
+pub use self::waits::{Wait, WaitChange, wait_changes, waits};
 pub use self::written::Written;
 use crate::actor::{ELIXIR, Envelope, Name, Type};
 use crate::pattern::Pattern;
@@ -39,6 +43,7 @@ pub struct Process {
     pub takes: Vec<Offer>,
     /// The topics that it subscribes to, as they are written.
     pub topics: Vec<String>,
+
     /// The written contract of its behaviour.
     pub served: Option<Box<Written>>,
 }
@@ -50,6 +55,8 @@ pub struct Offer {
     pub message: Type,
     /// The message with the kinds that a `-spec` gives its parts. It is shown, and neither stored nor compared.
     specified: Option<Type>,
+    /// The same with the kinds that the code of its own module sends.
+    sent: Option<Type>,
     /// The forms that a guard narrows the message to. A file does not have them.
     only: Option<Vec<Type>>,
     pub replies: Vec<Type>,
@@ -69,9 +76,13 @@ impl Process {
         self.served.as_ref().map_or(&self.takes, |served| &served.takes)
     }
 
+    pub fn replies(&self, offer: &Offer) -> Vec<String> {
+        offer.replies.iter().map(|it| self.notation.of_type(it)).collect()
+    }
+
     /// One of its offers, as in `call {take, integer()} -> ok | empty`, in two parts.
     pub fn line(&self, offer: &Offer) -> (&'static str, String) {
-        let replies: Vec<String> = offer.replies.iter().map(|it| self.notation.of_type(it)).collect();
+        let replies = self.replies(offer);
         let arrow = if replies.is_empty() { "" } else { " -> " };
         (offer.word(), format!("{}{arrow}{}", self.notation.of_type(offer.shown()), replies.join(" | ")))
     }
@@ -101,7 +112,7 @@ impl Process {
 
 impl Offer {
     fn new(envelope: Option<Envelope>, message: Type, replies: Vec<Type>, span: Span) -> Offer {
-        Offer { envelope, message, specified: None, only: None, replies, kept: Vec::new(), span }
+        Offer { envelope, message, specified: None, sent: None, only: None, replies, kept: Vec::new(), span }
     }
 
     /// The message as a reader gets it.

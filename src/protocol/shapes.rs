@@ -2,19 +2,25 @@
 //!
 //! Only the parts that are asked for are looked at, so the state beside a reply costs nothing.
 
-use std::cell::Cell;
+use std::cell::{Cell, RefCell};
 use std::rc::Rc;
 
+use rustc_hash::FxHashMap;
+
 use super::forms;
-use crate::actor::{Clause, Expr, ExprKind, FunctionId, Kind, Literal, Pattern, STRUCT, Type, Var};
+use crate::actor::{
+    Clause, Expr, ExprKind, FunctionId, Kind, Literal, Module, Name, Pattern, STRUCT, Type, Var,
+};
 use crate::contract::role::Role;
 use crate::flow::Flow;
 
 const MAX_CALLS: usize = 8;
+const MAX_CALLERS: usize = 4;
 const MAX_NESTING: usize = 4;
 /// The longest chain of variables and calls, and the most expressions, that one question follows.
 const MAX_CHAIN: usize = 96;
 const MAX_STEPS: usize = 20_000;
+const MAX_FIELD_STEPS: usize = 64;
 
 /// One call of a function. With no caller, its arguments are those of all its calls in its module.
 pub struct Scope<'a> {
@@ -40,10 +46,16 @@ pub enum Head<'a> {
 
 const UNKNOWN: Head = Head::Leaf(Type::Any);
 
+type Field = (Name, Name, usize, usize);
+
 pub struct Shapes<'a> {
     flow: &'a Flow<'a>,
     steps: Cell<usize>,
     chain: Cell<usize>,
+    /// What is known of the fields of records, by module, tag, size and position. It is borrowed while one is looked
+    /// for, so that no other is then.
+    fields: RefCell<FxHashMap<Field, Option<Type>>>,
+    declared: RefCell<FxHashMap<FunctionId, Option<Kind>>>,
 }
 
 impl<'a> Scope<'a> {
@@ -55,7 +67,7 @@ impl<'a> Scope<'a> {
         Rc::new(Scope { function, caller: Some((self.clone(), args)), depth: self.depth + 1 })
     }
 
-    fn is_in(&self, function: FunctionId) -> bool {
+    pub fn is_in(&self, function: FunctionId) -> bool {
         self.function == function || self.caller.as_ref().is_some_and(|it| it.0.is_in(function))
     }
 }
@@ -78,7 +90,13 @@ fn head_of<'a>(ty: Type) -> Head<'a> {
 
 impl<'a> Shapes<'a> {
     pub fn new(flow: &'a Flow<'a>) -> Shapes<'a> {
-        Shapes { flow, steps: Cell::new(0), chain: Cell::new(0) }
+        Shapes {
+            flow,
+            steps: Cell::new(0),
+            chain: Cell::new(0),
+            fields: RefCell::default(),
+            declared: RefCell::default(),
+        }
     }
 
     /// Each shape of a term, with no union at any level of its tuples.
@@ -152,22 +170,63 @@ impl<'a> Shapes<'a> {
     }
 
     /// What a variable of a pattern holds, if that is matched against these shapes.
-    fn part(&self, pattern: &Pattern, var: Var, mut heads: Vec<Head<'a>>) -> Vec<Head<'a>> {
+    fn part(
+        &self,
+        pattern: &Pattern,
+        (var, scope): (Var, &Scope),
+        mut heads: Vec<Head<'a>>,
+    ) -> Vec<Head<'a>> {
         heads.retain(|head| self.takes(pattern, head) != Some(false));
         match pattern {
             Pattern::Both(left, right) => {
                 let (own, other) = if binds(left, var) { (left, right) } else { (right, left) };
-                self.part(own, var, self.matching(other, heads))
+                self.part(own, (var, scope), self.matching(other, heads))
             }
             Pattern::Tuple(patterns) if let Some(at) = patterns.iter().position(|it| binds(it, var)) => {
                 let inner = |head: &Head<'a>| match head {
                     Head::Tuple(parts) if let Some(part) = parts.get(at) => self.heads(part),
-                    _ => vec![UNKNOWN],
+                    _ => vec![self.field(pattern, at, scope).map_or(UNKNOWN, Head::Leaf)],
                 };
-                self.part(&patterns[at], var, heads.iter().flat_map(inner).collect())
+                self.part(&patterns[at], (var, scope), heads.iter().flat_map(inner).collect())
             }
             _ => heads,
         }
+    }
+
+    /// The one kind of collection that a module is seen to put into a field of a record.
+    fn field(&self, record: &Pattern, at: usize, scope: &Scope) -> Option<Type> {
+        let (tag, Some(size)) = record.tag()? else { return None };
+        let module = self.flow.program.module_of(scope.function);
+        let mut fields = self.fields.try_borrow_mut().ok()?;
+        let kind = fields.entry((module.name.clone(), tag.clone(), size, at));
+        kind.or_insert_with(|| self.written(module, (tag, size), at)).clone()
+    }
+
+    fn written(&self, module: &'a Module, (tag, size): (&Name, usize), at: usize) -> Option<Type> {
+        let (steps, mut known) = (self.steps.get(), Vec::new());
+        for function in &module.functions {
+            let Some(id) = self.flow.program.find(&function.name) else { continue };
+            let writer = Rc::new(Scope { function: id, caller: None, depth: MAX_CALLERS });
+            for clause in &function.clauses {
+                clause.body.walk(&mut |expr| match &expr.kind {
+                    ExprKind::Tuple(parts) if expr.tag() == Some(tag) && parts.len() == size + 1 => {
+                        self.steps.set(MAX_STEPS - MAX_FIELD_STEPS);
+                        known.extend(self.of_code(&parts[at], &writer));
+                    }
+                    _ => {}
+                });
+            }
+        }
+        self.steps.set(steps);
+        let kinds = known.into_iter().filter_map(|head| match head {
+            Head::Leaf(Type::Any) => None,
+            Head::Leaf(Type::Atom(name)) if name == "undefined" => None,
+            Head::Leaf(ty) => Some(ty),
+            Head::Map(_) => Some(Type::Kind(Kind::Map)),
+            Head::Tuple(_) => Some(Type::Kind(Kind::Tuple)),
+        });
+        Some(forms::either(kinds))
+            .filter(|ty| matches!(ty, Type::Kind(Kind::List | Kind::Map)) || *ty == forms::queue())
     }
 
     /// The arguments at a position that a function gets.
@@ -176,7 +235,7 @@ impl<'a> Shapes<'a> {
         let function = program.function(scope.function);
         if let Some((caller, args)) = &scope.caller {
             return args.get(at).map_or(vec![UNKNOWN], |arg| self.of_code(arg, caller));
-        } else if function.exported || scope.depth >= MAX_CALLS / 2 {
+        } else if function.exported || scope.depth >= MAX_CALLERS {
             return vec![UNKNOWN];
         }
         let mut heads = Vec::new();
@@ -200,7 +259,7 @@ impl<'a> Shapes<'a> {
     fn chosen(
         &self,
         clauses: &[Clause],
-        var: Var,
+        (var, scope): (Var, &Scope),
         subject: impl Fn(usize) -> Vec<Head<'a>>,
     ) -> Option<Vec<Head<'a>>> {
         let mut found: Option<Vec<Head>> = None;
@@ -220,7 +279,7 @@ impl<'a> Shapes<'a> {
             };
             found
                 .get_or_insert_default()
-                .extend(self.part(&clause.patterns[at], var, heads).into_iter().map(guarded));
+                .extend(self.part(&clause.patterns[at], (var, scope), heads).into_iter().map(guarded));
         }
         found
     }
@@ -230,21 +289,25 @@ impl<'a> Shapes<'a> {
         let own = clauses.iter().position(|clause| clause.holds(at.span));
         let is_parameter = own.is_none_or(|own| clauses[own].patterns.iter().any(|it| binds(it, var)));
         let mut found = self
-            .chosen(&clauses[..own.map_or(clauses.len(), |own| own + 1)], var, |at| self.argument(scope, at))
+            .chosen(&clauses[..own.map_or(clauses.len(), |own| own + 1)], (var, scope), |at| {
+                self.argument(scope, at)
+            })
             .filter(|_| is_parameter);
         let mut is_linked = false;
         for clause in own.map_or(&clauses[..], |own| &clauses[own..=own]) {
             clause.body.walk(&mut |expr| {
                 let more = match &expr.kind {
                     ExprKind::Match(pattern, value) if binds(pattern, var) => {
-                        Some(self.part(pattern, var, self.of_code(value, scope)))
+                        Some(self.part(pattern, (var, scope), self.of_code(value, scope)))
                     }
-                    ExprKind::Case(subjects, clauses) => self.chosen(clauses, var, |at| {
+                    ExprKind::Case(subjects, clauses) => self.chosen(clauses, (var, scope), |at| {
                         subjects.get(at).map_or(vec![UNKNOWN], |subject| self.of_code(subject, scope))
                     }),
-                    ExprKind::Receive(receive) => self.chosen(&receive.clauses, var, |_| vec![UNKNOWN]),
+                    ExprKind::Receive(receive) => {
+                        self.chosen(&receive.clauses, (var, scope), |_| vec![UNKNOWN])
+                    }
                     ExprKind::Call(_, args)
-                        if matches!(self.flow.library.role_of(expr), Some(Role::Link)) =>
+                        if matches!(self.flow.library.role_of(expr), Some(Role::Link | Role::Monitor)) =>
                     {
                         is_linked |=
                             args.iter().any(|it| matches!(it.kind, ExprKind::Var(own) if own == var));
@@ -274,6 +337,16 @@ impl<'a> Shapes<'a> {
         clauses.iter().filter(may_run).flat_map(|clause| self.of_code(&clause.body, scope)).collect()
     }
 
+    /// The one kind of result that the `-spec` of a function declares.
+    fn declared(&self, function: FunctionId) -> Option<Kind> {
+        *self.declared.borrow_mut().entry(function).or_insert_with(|| {
+            match forms::declared(self.flow, function)[..] {
+                [Type::Kind(kind)] => Some(kind),
+                _ => None,
+            }
+        })
+    }
+
     fn of_call(&self, expr: &'a Expr, args: &'a [Expr], scope: &Rc<Scope<'a>>) -> Vec<Head<'a>> {
         let (flow, leaf) = (self.flow, |kind| vec![Head::Leaf(Type::Kind(kind))]);
         let callee =
@@ -286,6 +359,7 @@ impl<'a> Shapes<'a> {
             }
             (Some(Role::Reference | Role::Monitor | Role::Alias), _) => leaf(Kind::Reference),
             (Some(Role::Length), _) => leaf(Kind::Integer),
+            (Some(Role::QueueNew | Role::QueueIn), _) => vec![Head::Leaf(forms::queue())],
             (Some(Role::Reverse | Role::Reorder | Role::QueueToList), _) => leaf(Kind::List),
             (Some(Role::Inspect(gives) | Role::Builds(gives)), _) => {
                 vec![Head::Leaf(gives.kind().map_or(Type::Any, Type::Kind))]
@@ -304,10 +378,7 @@ impl<'a> Shapes<'a> {
                 let function = flow.program.function(callee);
                 let subjects: Vec<_> = args.iter().map(|arg| Term::Code(arg, scope.clone())).collect();
                 let heads = self.of_clauses(&function.clauses, &subjects, &scope.call(callee, args));
-                let declared = match &forms::declared(flow, callee)[..] {
-                    [Type::Kind(kind)] => Head::Leaf(Type::Kind(*kind)),
-                    _ => UNKNOWN,
-                };
+                let declared = self.declared(callee).map_or(UNKNOWN, |kind| Head::Leaf(Type::Kind(kind)));
                 let known =
                     |head| if matches!(head, Head::Leaf(Type::Any)) { declared.clone() } else { head };
                 heads.into_iter().map(known).collect()

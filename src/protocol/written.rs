@@ -1,5 +1,6 @@
-//! What a module says of its behaviour, in a written contract and in its specs.
+//! What a module says of its behaviour, in a written contract, in its specs and by its own requests.
 
+use super::shapes::{Scope, Shapes, Term};
 use super::{Offer, forms};
 use crate::actor::{Clause, Envelope, Expr, ExprKind, Module, Pattern, Spec, Type};
 use crate::contract::order::Order;
@@ -37,18 +38,16 @@ fn specified(flow: &Flow, request: &Expr, clause: &Clause, spec: &Spec) -> Type 
 }
 
 /// The form that a clause takes, with what all of its senders are declared to put where it takes anything.
-fn filled(taken: &Type, sent: &[&Type]) -> Type {
+fn filled(taken: &Type, sent: &[Type]) -> Type {
     match taken {
-        Type::Any if !sent.is_empty() && !sent.contains(&&Type::Any) => {
-            forms::either(sent.iter().copied().cloned())
-        }
+        Type::Any if !sent.is_empty() && !sent.contains(&Type::Any) => forms::either(sent.iter().cloned()),
         Type::Tuple(parts) => {
             let part = |(at, part): (usize, &Type)| {
-                let inner = |ty: &&Type| match ty {
+                let inner = |ty: &Type| match ty {
                     Type::Tuple(own) if own.len() == parts.len() => own[at].clone(),
                     _ => Type::Any,
                 };
-                filled(part, &sent.iter().map(inner).collect::<Vec<_>>().iter().collect::<Vec<_>>())
+                filled(part, &sent.iter().map(inner).collect::<Vec<_>>())
             };
             Type::Tuple(parts.iter().enumerate().map(part).collect())
         }
@@ -56,11 +55,12 @@ fn filled(taken: &Type, sent: &[&Type]) -> Type {
     }
 }
 
-/// Names the payloads of requests, by the specs of the functions in the module that make them.
-pub fn add_specs(flow: &Flow, module: &Module, offers: &mut [Offer]) {
-    let mut sent: Vec<(Envelope, Type)> = Vec::new();
+/// Names the payloads of requests, by the functions in the module that make them and by their specs.
+pub fn add_payloads(flow: &Flow, module: &Module, offers: &mut [Offer]) {
+    let (shapes, mut declared, mut sent) = (Shapes::new(flow), Vec::new(), Vec::new());
     let unspecified = Spec { params: Vec::new(), result: Type::Any };
     for function in &module.functions {
+        let Some(id) = flow.program.find(&function.name) else { continue };
         let spec = if let [only] = &function.specs[..] { only } else { &unspecified };
         for clause in &function.clauses {
             clause.body.walk(&mut |expr| {
@@ -68,18 +68,26 @@ pub fn add_specs(flow: &Flow, module: &Module, offers: &mut [Offer]) {
                     && let Some((envelope, _, at)) =
                         flow.library.role_of(expr).and_then(|it| it.request(args.len()))
                 {
-                    sent.push((envelope, specified(flow, &args[at], clause, spec)));
+                    declared.push((envelope, specified(flow, &args[at], clause, spec)));
+                    let own = shapes.all(&Term::Code(&args[at], Scope::of(id)));
+                    sent.extend(own.into_iter().map(|shape| (envelope, shape)));
                 }
             });
         }
     }
     for offer in offers {
         let size = |ty: &Type| if let Type::Tuple(parts) = ty { parts.len() } else { 0 };
-        let own = sent.iter().filter(|(envelope, ty)| {
+        let is_own = |(envelope, ty): &&(Envelope, Type)| {
             Some(*envelope) == offer.envelope
                 && ty.tag().is_some_and(|tag| offer.message.tag() == Some(tag))
                 && size(ty) == size(&offer.message)
+        };
+        let [specified, sent] = [&declared, &sent].map(|all| {
+            Some(filled(
+                &offer.message,
+                &all.iter().filter(is_own).map(|it| it.1.clone()).collect::<Vec<_>>(),
+            ))
         });
-        offer.specified = Some(filled(&offer.message, &own.map(|it| &it.1).collect::<Vec<_>>()));
+        (offer.specified, offer.sent) = (specified, sent);
     }
 }

@@ -11,10 +11,6 @@ use crate::protocol::{Offer, Process, module_name, without_keys};
 use crate::source::Sources;
 use crate::yaml::quoted;
 
-fn replies(process: &Process, offer: &Offer) -> Vec<String> {
-    offer.replies.iter().map(|reply: &Type| process.notation.of_type(reply)).collect()
-}
-
 pub fn human(processes: &[Process], sources: &Sources) -> String {
     let (mut text, bold) = (String::new(), Style::new().bold());
     for process in processes {
@@ -28,6 +24,7 @@ pub fn human(processes: &[Process], sources: &Sources) -> String {
         _ = writeln!(text, "{bold}{title}{bold:#} ({kind}, {place})\n  pattern  {}", process.pattern);
         process.order().into_iter().for_each(|order| _ = writeln!(text, "  order    {}", printable(order)));
         process.topics.iter().for_each(|topic| _ = writeln!(text, "  topic    {}", printable(topic)));
+
         for offer in process.offers() {
             let (word, line) = process.line(offer);
             _ = writeln!(text, "  {word:<8} {}", printable(&line));
@@ -41,7 +38,7 @@ pub fn json(processes: &[Process], sources: &Sources) -> String {
     let entry = |process: &Process| {
         let offer = |offer: &Offer| {
             let message = process.notation.of_type(offer.shown());
-            json!({"as": offer.word(), "message": message, "replies": replies(process, offer)})
+            json!({"as": offer.word(), "message": message, "replies": process.replies(offer)})
         };
         let file = sources.get(process.span.file);
         json!({
@@ -52,6 +49,7 @@ pub fn json(processes: &[Process], sources: &Sources) -> String {
             "pattern": process.pattern.to_string(),
             "order": process.order(),
             "topics": process.topics,
+
             "takes": process.offers().iter().map(offer).collect::<Vec<_>>(),
         })
     };

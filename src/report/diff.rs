@@ -8,14 +8,14 @@ use serde_json::{Value, json};
 use super::Report;
 use super::text::{code, counted, markdown, printable};
 use crate::diagnostic::{Diagnostic, Severity, Site};
-use crate::protocol::{Change, Verdict};
+use crate::protocol::{Change, Verdict, WaitChange};
 use crate::review::diff::Diff;
 
 /// A comment on GitHub holds 65,536 characters, so long lists and large pictures are cut.
 const MAX_ITEMS: usize = 25;
 const MAX_EDGES: usize = 40;
-/// The bytes for each of the five sections.
-const MAX_SECTION: usize = 12_000;
+/// The bytes for each of the six sections.
+const MAX_SECTION: usize = 10_000;
 
 fn heading(change: &Change) -> String {
     let word = match change.verdict() {
@@ -50,6 +50,7 @@ impl Diff<'_> {
         let counts = [
             (self.breaking(), "breaking change"),
             (self.changes.len() - self.breaking(), "compatible change"),
+            (self.waits.len(), "changed wait"),
             (self.count_new(Severity::Error), "new error"),
             (self.count_new(Severity::Warning), "new warning"),
             (self.fixed.len(), "fixed finding"),
@@ -69,6 +70,7 @@ impl Diff<'_> {
             });
             out.push('\n');
         }
+        out.extend(self.waits.iter().map(|it| format!("{}\n\n", printable(&it.text()))));
         out.extend(self.new.iter().map(|diagnostic| report.render(diagnostic)));
         for fixed in &self.fixed {
             _ = writeln!(
@@ -117,9 +119,10 @@ impl Diff<'_> {
             );
             item.trim_end().to_owned()
         };
-        let sections: [(&str, Vec<String>); 4] = [
+        let sections: [(&str, Vec<String>); 5] = [
             ("New findings", self.new.iter().map(|it| finding(it, &sources.place(it.span))).collect()),
             ("Processes", self.changes.iter().map(change).collect()),
+            ("Other receives", self.waits.iter().map(|it| markdown(&it.text())).collect()),
             ("Fixed findings", self.fixed.iter().map(|it| finding(it, &it.function)).collect()),
             ("No longer verified", self.lost.iter().map(site).collect()),
         ];
@@ -155,9 +158,14 @@ impl Diff<'_> {
             let Diagnostic { code, severity, function, message, .. } = it;
             json!({"code": code.name(), "severity": severity, "function": function, "message": message})
         };
+        let wait = |it: &WaitChange| {
+            let change = if it.is_new { Verdict::Added } else { Verdict::Removed };
+            json!({"function": it.wait.function, "message": it.wait.message(), "change": change})
+        };
         let document = json!({
             "version": 1,
             "processes": self.changes.iter().map(change).collect::<Vec<Value>>(),
+            "waits": self.waits.iter().map(wait).collect::<Vec<_>>(),
             "new_diagnostics": self.new.iter().map(|it| json!(report.diagnostic_entry(it))).collect::<Vec<_>>(),
             "fixed_diagnostics": self.fixed.iter().map(fixed).collect::<Vec<_>>(),
             "lost_verification": self.lost.iter().map(|it| json!(report.site_entry(it))).collect::<Vec<_>>(),

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use super::graph::Graph;
 use crate::diagnostic::{Diagnostic, Severity, Site, Status};
-use crate::protocol::{self, Change, Process};
+use crate::protocol::{self, Change, Process, Wait, WaitChange};
 use crate::silence::baseline;
 use crate::silence::scope::{Scope, split, without_names};
 
@@ -17,6 +17,7 @@ pub struct Side<'s> {
     pub scope: &'s Scope,
     pub sites: &'s [Site],
     pub processes: &'s [Process],
+    pub waits: &'s [Wait],
     pub graph: &'s Graph,
 }
 
@@ -24,6 +25,7 @@ pub struct Diff<'s> {
     /// The merge base, in words.
     pub base: String,
     pub changes: Vec<Change<'s>>,
+    pub waits: Vec<WaitChange<'s>>,
     pub new: Vec<&'s Diagnostic>,
     pub fixed: Vec<&'s Diagnostic>,
     /// The sites that were verified and are not now.
@@ -88,7 +90,8 @@ impl<'s> Diff<'s> {
             titles.contains(&node.name)
                 || after.graph.faulty.contains(&node.name) && !before.graph.faulty.contains(&node.name)
         });
-        Diff { base, changes, new, fixed, lost: lost(before.sites, after.sites), graph }
+        let waits = protocol::wait_changes(before.waits, after.waits);
+        Diff { base, changes, waits, new, fixed, lost: lost(before.sites, after.sites), graph }
     }
 
     pub fn breaking(&self) -> usize {

@@ -59,9 +59,7 @@ pub fn edges(
 
 impl Graph {
     pub fn new(edges: Vec<Edge>, processes: &[Process], diagnostics: &[Diagnostic]) -> Graph {
-        let places =
-            |it: &Diagnostic| it.related.iter().map(|related| related.0).chain([it.span]).collect::<Vec<_>>();
-        let marked: BTreeSet<Span> = diagnostics.iter().flat_map(places).collect();
+        let marked: BTreeSet<Span> = diagnostics.iter().flat_map(Diagnostic::places).collect();
         let mut graph = Graph::default();
         graph.nodes.extend(processes.iter().map(|process| Node { name: process.title(), is_process: true }));
         for (from, to, message, span) in edges {

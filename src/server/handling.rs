@@ -32,6 +32,7 @@ impl Taking {
             | Taking::Stranded
             | Taking::Unreached(_)
             | Taking::Gone(_)
+            | Taking::Misaddressed(_)
             | Taking::Postponed(_)
             | Taking::Late(_) => 1,
             Taking::Ignored(_) => 2,

@@ -2,6 +2,7 @@
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
+use super::hazards::asks;
 use super::{Context, Server, Taking};
 use crate::actor::{Clause, Name, Receive};
 use crate::source::Span;
@@ -125,15 +126,10 @@ impl<'a> Context<'_, 'a> {
     /// A request to a server that is not known may be for each that asks for its tag.
     fn links_by_tag(&self, send: &Send, heads: &[Head], values: &mut Values) -> Vec<Link> {
         let (link, mut links) = (Link::new(send.span, send.channel, send.message, values), Vec::new());
-        let asks = |it: &&Head| {
-            it.channel == send.channel && it.pattern.tag().is_some_and(|it| Some(it.0) == link.tag.as_ref())
-        };
-        for head in heads.iter().filter(asks) {
+        for head in heads.iter().filter(|it| it.channel == send.channel && asks(it.pattern, send, values)) {
             let mut callbacks = self.tables[head.server].server.into_iter().flat_map(|it| it.0.callbacks());
             let site = callbacks.find(|it| it.holds(head.clause.head)).map(|it| it.span);
-            if Matcher::new(values, &[]).split(send.message, head.pattern).matched != Value::NONE {
-                links.push(Link { site, clauses: vec![head.clause.head], ..link.clone() });
-            }
+            links.push(Link { site, clauses: vec![head.clause.head], ..link.clone() });
         }
         links
     }

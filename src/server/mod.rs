@@ -3,6 +3,7 @@
 //! Each callback is a virtual mailbox. It is sent the requests that are placed there, and has a clause for each that
 //! it takes, with one branch for each exit of the summary. A call has a mailbox of its own for the reply.
 
+mod addresses;
 mod deadlock;
 mod emit;
 mod handling;
@@ -124,6 +125,8 @@ pub enum Taking {
     Unreached(Value),
     /// Its sender has stopped the server here.
     Gone(Span),
+    /// It goes to this term, which holds the pid of its server.
+    Misaddressed(Value),
     /// It is postponed, as it is here, in each state that the server can get to.
     Postponed(Span),
     /// It comes when the receive here has given up on it.
@@ -180,10 +183,19 @@ pub struct BadReturn {
     pub occasion: Occasion,
     /// The clause of the callback that leads there.
     pub clause: Span,
-    /// Where `init` has acknowledged its start itself, if that is what is wrong with returning.
-    pub acknowledgement: Option<Span>,
-    /// The value is a state that has no function.
-    pub is_state: bool,
+    pub flaw: Flaw,
+}
+
+/// What is wrong with a result.
+#[derive(Clone, Copy)]
+pub enum Flaw {
+    Refused,
+    /// It names a state that has no function.
+    Stateless,
+    /// `init` has acknowledged its start itself, here.
+    Acknowledged(Span),
+    /// It is that of a child's start function, and the `clause` is where the supervisor gets the child's spec.
+    OfChild,
 }
 
 pub struct BadReply {
@@ -230,6 +242,8 @@ pub enum Gap {
     Misnamed(Value),
     SentToCaller(Value),
     SentToSupervisor(Value),
+    /// A request goes to this term, which holds its pid.
+    SentToHolder(Value),
     /// The process that has started it is sent this, and has no receive.
     Unreceived(Value),
     SendsToFrom,
@@ -290,6 +304,7 @@ pub fn translate<'a>(flow: &'a Flow<'a>, tables: &mut Tables<'a>, wanted: Wanted
     let replies = replies::Replies::new(&context, &mut values);
     let (cycles, blind, mut hazards) = deadlock::search(&context, &placement, &values);
     let mut faults = context.judge_starters(&mut hazards);
+    let mut bad_children = context.judge_addresses(&mut hazards, &mut faults);
     hazards.extend(context.hazards(&mut values));
     let mut servers = Vec::new();
     for process in tables.process_ids() {
@@ -301,6 +316,9 @@ pub fn translate<'a>(flow: &'a Flow<'a>, tables: &mut Tables<'a>, wanted: Wanted
         for (request, message) in faults.extract_if(.., |it| tables[it.0].server == process) {
             let handler = tables[request].handlers.first();
             server.callback(handler.and_then(|&node| tables[node].function)).messages.push(message);
+        }
+        for (_, bad) in bad_children.extract_if(.., |it| it.0 == process) {
+            server.callback(None).bad_returns.push(bad);
         }
         context.add_breaches(&mut server, &replies, &values);
         context.add_disorders(&mut server, &values);
@@ -470,8 +488,11 @@ impl Context<'_, '_> {
                         value,
                         occasion,
                         clause,
-                        acknowledgement: None,
-                        is_state: matches!(exit.fit, Fit::Stateless(_)),
+                        flaw: if matches!(exit.fit, Fit::Stateless(_)) {
+                            Flaw::Stateless
+                        } else {
+                            Flaw::Refused
+                        },
                     });
                 }
                 Fit::Accepted if exit.slice.acknowledged && !exit.stops && occasion == Occasion::Start => {
@@ -480,15 +501,15 @@ impl Context<'_, '_> {
                             Effect::Acknowledge(span) => Some(*span),
                             _ => None,
                         });
-                    let bad = BadReturn {
-                        origin: exit.origin,
-                        value: exit.data,
+                    let (origin, value) = (exit.origin, exit.data);
+                    let bad = |at| BadReturn {
+                        origin,
+                        value,
                         occasion,
-                        clause: exit.origin,
-                        acknowledgement,
-                        is_state: false,
+                        clause: origin,
+                        flaw: Flaw::Acknowledged(at),
                     };
-                    callback.bad_returns.extend(acknowledgement.map(|_| bad));
+                    callback.bad_returns.extend(acknowledgement.map(bad));
                 }
                 Fit::Mixed(value) => callback.doubt(exit.origin, Gap::MayReturn(value)),
                 Fit::Unknown => callback.doubt(exit.origin, Gap::UnknownResult),

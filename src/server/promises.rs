@@ -45,7 +45,8 @@ impl<'a> Context<'_, 'a> {
         let Some(served) = self.flow.contracts.served.get(&server.module.name) else { return };
         let best = |(requests, at): &(Vec<RequestId>, usize)| {
             let rank = |&id: &RequestId| {
-                (self.taking(id, values).rank(), self.taking(id, values) == Taking::Taken(None))
+                let taking = self.taking(id, values);
+                (taking.rank(), taking == Taking::Taken(None))
             };
             Some((&served.promises[*at], requests.iter().copied().min_by_key(rank)?))
         };

@@ -317,6 +317,22 @@ pub enum Effect<'a> {
     Futile(ProcessId, Span),
     /// It sends to the whole `From` of a call to this server, as if that were a pid.
     SendToFrom(ProcessId, Span),
+    /// It sends to a tuple that holds the pid of a server. That surely fails, unless the tuple may be `{Pid, Node}`.
+    SendToHolder {
+        server: ProcessId,
+        channel: Channel,
+        message: Value,
+        holder: Value,
+        span: Span,
+        is_sure: bool,
+    },
+    /// The start function of a child has only results that its supervisor refuses, such as this.
+    BadChild {
+        supervisor: ProcessId,
+        value: Value,
+        origin: Span,
+        spec: Span,
+    },
     /// This server replies to an atom, where it keeps no caller.
     ReplyToNobody(ProcessId, Span),
     /// It replies to a caller that it has kept, and not taken out of a collection.

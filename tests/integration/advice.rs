@@ -3,6 +3,7 @@
 //! Each folder of `fixtures/advice` has a program `before` and `after` that, and either may have a file of `flags`.
 
 use std::path::Path;
+use std::sync::LazyLock;
 
 use serde_json::Value;
 
@@ -14,6 +15,20 @@ fn sites(folder: &Path) -> Vec<Value> {
     let output = command.args(flags.split_whitespace()).current_dir(folder).output().unwrap();
     let report: Value = serde_json::from_slice(&output.stdout).unwrap_or_else(|_| panic!("{output:?}"));
     report["sites"].as_array().unwrap().clone()
+}
+
+/// Fails on advice in a report that no folder has a program for, other than to report a bug.
+pub fn assert_tested(report: &Value) {
+    static TESTED: LazyLock<Vec<String>> = LazyLock::new(|| {
+        let advice = |case: &std::path::PathBuf| std::fs::read_to_string(case.join("advice")).unwrap();
+        entries(&repository("fixtures/advice")).iter().map(|case| advice(case).trim().to_owned()).collect()
+    });
+    for reason in report["sites"].as_array().unwrap().iter().filter_map(|site| site["reason"].as_str()) {
+        let is_tested = !reason.contains("; ")
+            || reason.ends_with("a bug in erlmb")
+            || TESTED.iter().any(|advice| reason.ends_with(advice));
+        assert!(is_tested, "fixtures/advice has no program for: {reason}");
+    }
 }
 
 #[test]

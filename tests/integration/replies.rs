@@ -166,3 +166,129 @@ handle_call(info, _, S) -> {reply, S, S}; handle_call({info, _}, _, S) -> {reply
     let shown = Project::new(&[("desk.erl", text)]).text(&["contracts"]);
     assert!(shown.contains("info -> list()") && shown.contains("{info, atom()} -> integer()"), "{shown}");
 }
+
+/// Makes each edit to a committed file, and expects the exit status and words of the one process that changes.
+fn assert_changes(file: &str, text: &str, edits: &[(&[(&str, &str)], i32, &str)]) {
+    let project = committed(file, text);
+    project.write("all.erlmb.yaml", project.text(&["contracts", "-o", "-"]));
+    assert!(!project.text(&["check"]).contains("stored contract"));
+    std::fs::remove_file(project.path().join("all.erlmb.yaml")).unwrap();
+    for &(edit, status, words) in edits {
+        assert!(edit.iter().all(|it| text.contains(it.0)), "{edit:?}");
+        project.write(file, edit.iter().fold(text.to_owned(), |text, (old, new)| text.replace(old, new)));
+        let (found, lines) = changes(&project);
+        let is_named =
+            if words.is_empty() { lines.is_empty() } else { lines.len() == 1 && lines[0].contains(words) };
+        assert!(found == status && is_named, "{edit:?}: {found} {lines:?}");
+    }
+}
+
+#[test]
+fn a_diff_sees_the_kinds_of_fields_and_payloads() {
+    let text = "-module(dock). -behaviour(gen_server). -compile(export_all).
+-record(state, {boats, owner}).
+leave(Dock) -> gen_server:cast(Dock, {leave, self()}).
+init(Owner) -> {ok, #state{boats = [], owner = Owner}}.
+handle_call(boats, _, State) -> {reply, State#state.boats, State}.
+handle_cast({leave, Who}, #state{boats = Boats} = State) -> {noreply, State#state{boats = [Who | Boats]}}.";
+    assert_changes(
+        "dock.erl",
+        text,
+        &[
+            (
+                &[("= []", "= queue:new()"), ("[Who | Boats]", "queue:in(Who, Boats)")],
+                1,
+                "with `list()` before, and is with `queue()` now",
+            ),
+            (&[("self()", "make_ref()")], 0, "was sent with `pid()` before, and is with `reference()` now"),
+            (&[("boats, owner}", "owner, boats}")], 0, ""),
+        ],
+    );
+}
+
+#[test]
+fn a_diff_sees_a_clause_go_that_a_wider_one_stands_in_for() {
+    let text = "defmodule Hall do\n  use GenServer\n  def init(s), do: {:ok, s}\n\
+        def handle_info({:news, {:opened, door}}, s), do: {:noreply, [door | s]}\n\
+        def handle_info({:news, _}, s), do: {:noreply, s}\nend\n";
+    let other = "def handle_info({:news, {:shut, _}}, _), do: {:noreply, []}\ndef handle_info({:news, _}";
+    assert_changes(
+        "hall.ex",
+        text,
+        &[
+            (
+                &[("def handle_info({:news, {:opened, door}}, s), do: {:noreply, [door | s]}", "")],
+                0,
+                "`{:news, {:opened, _}}` has lost its own clause",
+            ),
+            (
+                &[("def handle_info({:news, _}", other)],
+                0,
+                "`{:news, {:shut, _}}` now has a clause of its own",
+            ),
+        ],
+    );
+}
+
+#[test]
+fn a_state_machine_has_its_requests_and_replies_through_a_common_helper() {
+    let text = "-module(gate). -behaviour(gen_statem). -compile(export_all).
+callback_mode() -> state_functions.
+init(_) -> {ok, shut, 0}.
+shut({call, From}, open, N) -> {next_state, open, N, [{reply, From, opened}]};
+shut({call, From}, wait, _) -> {keep_state, From};
+shut(info, bell, From) -> {keep_state, 0, [{reply, From, rung}]};
+shut(Type, Event, N) -> common(Type, Event, N).
+open(Type, Event, N) -> common(Type, Event, N).
+common({call, From}, count, N) -> gen_statem:reply(From, {count, N}), keep_state_and_data;
+common(cast, {ping, _, _}, _) -> keep_state_and_data.";
+    let shown = Project::new(&[("gate.erl", text)]).text(&["contracts"]);
+    assert!(shown.contains("open -> opened") && !shown.contains("cast     count"), "{shown}");
+    assert_changes(
+        "gate.erl",
+        text,
+        &[
+            (&[("{ping, _, _}", "{ping, _, _, _}")], 1, "now only `{ping, term(), term(), term()}` is"),
+            (&[("{count, N}", "{ok, N}")], 1, "with `{count, _}` before, and is with `{ok, _}` now"),
+            (&[("opened", "ok")], 1, "with `opened` before, and is with `ok` now"),
+            (&[("common", "shared")], 0, ""),
+            (
+                &[
+                    ("gen_statem:reply(From, {count, N})", "tell(From, {count, N})"),
+                    ("init(_)", "tell(To, It) -> gen_statem:reply(To, It).\ninit(_)"),
+                ],
+                0,
+                "",
+            ),
+        ],
+    );
+}
+
+#[test]
+fn a_diff_lists_a_wait_that_is_in_no_contract_unless_it_has_only_moved() {
+    let text = "-module(siren). -export([test/0]).
+test() -> Ref = erlang:start_timer(5, self(), over), finish(Ref).
+finish(Ref) -> receive {timeout, Ref, _} -> ok end.";
+    let project = committed("siren.erl", text);
+    project.write("siren.erl", text.replace("-> ok end", "-> ok; {hush, _} -> ok end"));
+    let (output, shown) =
+        (project.run(&["diff", "main"]), "`siren` now waits for `{hush, _}`, in `siren:finish/1`");
+    assert!(output.status.success() && String::from_utf8_lossy(&output.stdout).contains(shown), "{output:?}");
+    assert!(
+        project.text(&["diff", "main", "--format", "markdown"]).contains(&format!("receives\n\n- {shown}"))
+    );
+    let diff: serde_json::Value =
+        serde_json::from_str(&project.text(&["diff", "main", "--format", "json"])).unwrap();
+    assert_eq!(
+        diff["waits"],
+        serde_json::json!([{"function": "siren:finish/1", "message": "{hush, _}", "change": "added"}])
+    );
+
+    let (client, helper) = text.split_once("\nfinish").unwrap();
+    project.write("siren.erl", client.replace("finish(", "clock:wait("));
+    project.write(
+        "clock.erl",
+        format!("-module(clock). -export([wait/1]).\nwait{}", helper.replace('_', "over")),
+    );
+    assert!(project.text(&["diff", "main"]).contains("no change"));
+}

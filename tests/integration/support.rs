@@ -69,12 +69,13 @@ impl Project {
         String::from_utf8(self.run(args).stdout).unwrap()
     }
 
-    /// The JSON report, once its errors are seen to agree with the exit status.
+    /// The JSON report, once its errors are seen to agree with the exit status, and its advice to be tested.
     pub fn report(&self, args: &[&str]) -> Value {
         let output = self.run(&[&["check", "--format", "json"], args].concat());
         let report: Value = serde_json::from_slice(&output.stdout)
             .unwrap_or_else(|_| panic!("no report: {}", String::from_utf8_lossy(&output.stderr)));
         assert_eq!(output.status.code(), Some(i32::from(report["summary"]["errors"] != 0)));
+        crate::advice::assert_tested(&report);
         report
     }
 

@@ -5,7 +5,7 @@ use crate::actor::{Behaviour, ELIXIR};
 use crate::behaviour::results::Occasion;
 use crate::contract::behaviour::{Accepted, Field, Trigger};
 use crate::diagnostic::{Code, Diagnostic};
-use crate::server::{BadReply, BadReturn, Callback, Debt, Difference, Message, Sent, Taking};
+use crate::server::{BadReply, BadReturn, Callback, Debt, Difference, Flaw, Message, Sent, Taking};
 use crate::source::{Notation, Span};
 use crate::summary::tables::{Channel, Subscription, Via};
 
@@ -134,6 +134,13 @@ impl ServerWords<'_> {
                     "{name} is sent to a name that no process has, since its server is registered as {own}"
                 );
                 return new(unexpected, text, format!("send it to {own}; a global name is not a local one"));
+            }
+            (Taking::Misaddressed(holder), _) => {
+                let text = format!(
+                    "{name} is sent to {}, which is no pid and no name",
+                    self.term(holder, sent.span)
+                );
+                return new(unexpected, text, "take the pid out of the tuple first".into());
             }
             (Taking::Gone(stop), _) => {
                 let text = format!("{name} is sent to a server that has been stopped");
@@ -284,7 +291,7 @@ impl ServerWords<'_> {
         callback: &Callback,
         bad: &BadReturn,
     ) -> Diagnostic {
-        if let Some(at) = bad.acknowledgement {
+        if let Flaw::Acknowledged(at) = bad.flaw {
             let help = "leave that to the behaviour, and do slow work in `handle_continue`";
             return Diagnostic::new(
                 Code::ProtocolViolation,
@@ -296,9 +303,18 @@ impl ServerWords<'_> {
             .also(bad.origin, "and the behaviour does so again when this is returned");
         }
         let notation = bad.origin.file.notation();
+        if let Flaw::OfChild = bad.flaw {
+            let result = self.tables.values.phrase(bad.value, notation);
+            let text =
+                format!("the start function of a child returns {result}, which a supervisor does not accept");
+            let help = format!("return `{{{}, pid}}`", notation.atom("ok"));
+            return Diagnostic::new(Code::BadReturn, bad.origin, text, help)
+                .label("this is returned, and the start fails")
+                .also(bad.clause, "the supervisor is given the child here");
+        }
         let function = callback.function.map(|id| &self.flow.program.function(id).name);
         let name = function.map_or("a callback".into(), |name| format!("`{}/{}`", name.name, name.arity));
-        if bad.is_state {
+        if let Flaw::Stateless = bad.flaw {
             let state = self.term(bad.value, bad.origin);
             let text = format!("{name} can go to the state {state}, which has no function");
             return Diagnostic::new(

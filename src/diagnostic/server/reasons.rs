@@ -81,6 +81,13 @@ impl ServerWords<'_> {
             Gap::SentToSupervisor(message) => {
                 (format!("{}, which it asks for, is sent to a supervisor", self.term(*message, span)), "")
             }
+            Gap::SentToHolder(holder) => (
+                format!(
+                    "a message for it is sent to {}, and not to the pid in that",
+                    self.term(*holder, span)
+                ),
+                "",
+            ),
             Gap::Unreceived(message) => (
                 format!(
                     "{} is sent to the process that starts it, which never receives",

@@ -58,6 +58,30 @@ impl Evaluator<'_, '_> {
         self.values().make(Form::Pid(process))
     }
 
+    /// If a term is a tuple around a pid whenever it is not a failure: the process, the tuple, and the position of the pid.
+    pub(super) fn held_pid(&self, holder: Value) -> Option<(ProcessId, Value, usize)> {
+        let (tables, values) = (&self.solver.tables, &self.solver.tables.values);
+        let process = |form: Value| match values.form(form) {
+            Form::Pid(process) => Some(process),
+            Form::Member(subscription, _) => Some(tables[subscription].process),
+            _ => None,
+        };
+        let only_pids = |part: Value| {
+            let mut forms = values.forms(part).into_iter().filter(|&it| it != Value::STORED);
+            process(forms.next()?).filter(|_| forms.all(|it| process(it).is_some()))
+        };
+        let is_failure = |form: Value| {
+            values.is_nobody(form) || values.tag(form).is_some_and(|it| matches!(&**it, "error" | "ignore"))
+        };
+        let held = |form: Value| {
+            let parts = values.elements(form).iter().enumerate().filter(|_| values.registry(form).is_none());
+            parts.rev().find_map(|(at, &part)| Some((only_pids(part)?, form, at)))
+        };
+        let all: Option<Vec<_>> =
+            values.forms(holder).into_iter().filter(|&it| !is_failure(it)).map(held).collect();
+        all?.into_iter().min_by_key(|it| it.2)
+    }
+
     pub(super) fn register(&mut self, name: Value, pid: Value) {
         for process in self.target(pid).processes {
             for name in self.values().names(name) {

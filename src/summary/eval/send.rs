@@ -134,6 +134,19 @@ impl Evaluator<'_, '_> {
         exits
     }
 
+    fn note_holder(&mut self, to: Value, channel: Channel, message: Value, span: Span) {
+        if let Some((server, holder, at)) = self.held_pid(to) {
+            self.effects.push(Effect::SendToHolder {
+                server,
+                channel,
+                message,
+                holder,
+                span,
+                is_sure: at > 0,
+            });
+        }
+    }
+
     /// `To ! Message`
     pub(super) fn send(&mut self, to: Value, message: Value, mut slice: Slice, span: Span) -> Slice {
         let values = &self.solver.tables.values;
@@ -150,6 +163,7 @@ impl Evaluator<'_, '_> {
             }
         }
         let is_alias = values.forms(to).iter().any(|&form| matches!(values.form(form), Form::Ref(..)));
+        self.note_holder(to, Channel::Info, message, span);
         let (via, target) = (if is_alias { Via::Alias } else { Via::Process }, self.target(to));
         let mut messages = Several::from_elem(message, 1);
         // Each result of a task is a message of its own.
@@ -299,6 +313,7 @@ impl Evaluator<'_, '_> {
         };
         target.is_remote |= matches!(role, Role::MultiCall | Role::Broadcast) && to > 0;
         let channel = Channel::in_envelope(Some(envelope));
+        self.note_holder(args[to], channel, args[request], span);
         let manner = Manner { channel, via: Via::Process, waits: role.waits(), span };
         let requests = self.post(&target, args[request], manner, &mut slice);
         let value = match role {

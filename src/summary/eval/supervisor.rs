@@ -4,12 +4,21 @@ use super::send::Manner;
 use super::{Evaluator, Need};
 use crate::actor::{Behaviour, FunctionName};
 use crate::source::Span;
-use crate::summary::slice::Slice;
+use crate::summary::slice::{Exit, Slice};
 use crate::summary::solver::Cell;
 use crate::summary::tables::{Channel, Effect, ProcessId, Via};
 use crate::summary::value::{Form, Several, Value, Values};
 
 impl Values {
+    /// Whether a result is a bare pid, or an atom that does not tell a supervisor to go on without the child.
+    fn is_no_start(&self, result: Value) -> bool {
+        let is_refused = |&form: &Value| match self.form(form) {
+            Form::Atom(_) => !self.is(form, "ignore"),
+            form => matches!(form, Form::Pid(_)),
+        };
+        result != Value::NONE && self.forms(result).iter().all(is_refused)
+    }
+
     /// The pids in the result of a start function.
     fn started(&mut self, result: Value) -> Value {
         let mut successes = self.forms(result);
@@ -71,8 +80,15 @@ impl Evaluator<'_, '_> {
             let [module, name, args] = [0, 1, 2].map(|at| values.element(start, Some(at)));
             let args = values.append(args, more);
             let caller = std::mem::replace(&mut self.process, supervisor);
-            let exits = self.apply_named([module, name, args], slice, Need::Value, span);
+            let exits = self.apply_named([module, name, args], slice, Need::Result, span);
             self.process = caller;
+            let values = &self.solver.tables.values;
+            if let Some(&Exit { value, origin, .. }) =
+                exits.first().filter(|_| supervisor != ProcessId::UNKNOWN)
+                && exits.iter().all(|exit| values.is_no_start(exit.value))
+            {
+                self.effects.push(Effect::BadChild { supervisor, value, origin, spec: span });
+            }
             let started = self.merged(exits).map_or(Value::NONE, |exit| exit.value);
             result = self.values().join(result, started);
         }

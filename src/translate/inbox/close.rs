@@ -29,6 +29,17 @@ impl Machine<'_> {
             .collect()
     }
 
+    /// Whether a message is for a client that only makes calls and ends, from a server that watches for that end.
+    fn may_be_forgotten(&self, inbox: InterfaceId, shape: &Shape) -> bool {
+        let own = &self.inboxes[inbox];
+        let is_call = |&id: &usize| self.notes.served.contains(&self.inboxes.parked[id].span);
+        shape.sender.is_some_and(|it| self.inboxes[it].dispatches && own.watchers.contains(&it))
+            && shape.value.references().is_empty()
+            && !own.called
+            && !own.may_serve
+            && own.receives.iter().all(is_call)
+    }
+
     /// Finds the messages that were meant for a clause that does not take them.
     fn review(&mut self, inbox: InterfaceId, taken: &FxHashSet<usize>) {
         for (index, theft) in self.thefts(inbox, taken).into_iter().enumerate() {
@@ -39,6 +50,9 @@ impl Machine<'_> {
                 || shape.traits.contains(&Trait::Guessed)
                 || theft >= Theft::Unasked
             {
+                continue;
+            } else if self.may_be_forgotten(inbox, shape) {
+                self.inboxes[inbox].shapes[index].add(Trait::Guessed);
                 continue;
             } else if self.inboxes[inbox].called && self.is_taken_later(inbox, shape) {
                 // One with a tag is left to the caller, who may ask for it by that.

@@ -88,6 +88,8 @@ pub struct Inbox {
     pub ends: Vec<Value>,
     /// It monitors a process that has called it.
     pub watches_callers: bool,
+    /// The processes that monitor it.
+    pub watchers: Vec<InterfaceId>,
     /// The processes that it kills.
     pub victims: Vec<InterfaceId>,
     /// It gives itself its name, so its parent may be there first.

@@ -97,6 +97,11 @@ impl Machine<'_> {
             if let Some(own) = reference.reference() {
                 this.inboxes[own.owner].watches_callers |=
                     matches!(target, Value::Pid(pid) if pid.others.called);
+                if let Some(watched) =
+                    target.process().filter(|&it| !this.inboxes[it].watchers.contains(&own.owner))
+                {
+                    this.inboxes[watched].watchers.push(own.owner);
+                }
                 let plain = Value::Ref(Ref { alias: false, ..own });
                 let object = if let Value::Atom(_) = target {
                     Value::tuple([target.clone(), Value::Given])

@@ -56,7 +56,7 @@ impl Machine<'_> {
         answers.find(is_other).filter(|_| is_asked).map(|shape| shape.span)
     }
 
-    /// Whether a function with no parameters has set something going, and has put its pid into no request.
+    /// Whether a function with no parameters, and no process to run, has set something going, and has put its pid into no request.
     fn has_not_asked(&self, parked: &Parked) -> bool {
         let inbox = &self.inboxes[parked.inbox];
         let asked = parked.state.inbox.as_ref().map(|own| own.asked);
@@ -64,6 +64,12 @@ impl Machine<'_> {
         inbox.called
             && !inbox.has_parameters
             && !inbox.is_escaped
+            && !self
+                .flow
+                .index
+                .starts
+                .iter()
+                .any(|start| self.flow.program.function(start.1).span == inbox.code)
             && (root.graph.effects.spawns && !inbox.exposed
                 || matches!(asked, Some(Asked::No | Asked::Outside)))
     }

@@ -82,8 +82,23 @@ impl<'r> Rehearsal<'r, '_> {
         !scene.is_open && !scene.is_guess && scene.mailboxes.iter().all(|it| is_followed(it.interface))
     }
 
+    /// Whether a behaviour has taken the branch on which outside code stops it. No such code has a part in a run.
+    fn is_stopped_from_outside(&self, scene: &Scene) -> bool {
+        let is_read = |at: usize| {
+            scene.processes.iter().any(
+                |it| matches!(it.status, Status::Waits(guard) if it.mailbox(&guard.0.mailbox) == Some(at)),
+            )
+        };
+        let mut open =
+            scene.mailboxes.iter().enumerate().filter(|it| !it.1.is_closed && !it.1.letters.is_empty());
+        open.any(|(at, mailbox)| self.machine.inboxes[mailbox.interface].dispatches && !is_read(at))
+    }
+
     /// Judges a scene in which nothing more can happen, and gives the wait of the root if that surely hangs in it.
     pub(super) fn judge_rest(&mut self, scene: &Scene<'r>) -> Option<Hang> {
+        if self.is_stopped_from_outside(scene) {
+            return None;
+        }
         let waits = || {
             scene.processes.iter().enumerate().filter_map(|(at, process)| match process.status {
                 Status::Waits(guard) => Some((at, guard.0)),

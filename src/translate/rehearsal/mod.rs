@@ -63,7 +63,6 @@ impl<'r> Rehearsal<'r, '_> {
                 return;
             } else if scene.has_leaked || scene.processes.len() > MAX_PROCESSES {
                 may_end = true;
-
                 continue;
             } else if !seen.insert(scene.clone()) {
                 continue;
