@@ -27,6 +27,12 @@ pub fn equal(left: &Value, right: &Value) -> Option<bool> {
             (a.site != b.site || !overlap).then_some(false)
         }
         _ if left.process().zip(right.process()).is_some_and(|(a, b)| a != b) => Some(false),
+        // The caller of an exported function is none of the processes that it has started or talks to.
+        (Value::Pid(caller), other @ Value::Pid(_)) | (other @ Value::Pid(_), Value::Pid(caller))
+            if caller.others.called && caller.alias.is_none() && other.process().is_some() =>
+        {
+            Some(false)
+        }
         (Value::Int(a), Value::Int(b)) => Some(a == b),
         (Value::Nil, Value::Nil) | (Value::Own(_), Value::Own(_)) => Some(true),
         (Value::Nil, Value::Cons(_) | Value::Text) | (Value::Cons(_) | Value::Text, Value::Nil) => {

@@ -32,6 +32,7 @@ impl Taking {
             | Taking::Stranded
             | Taking::Unreached(_)
             | Taking::Gone(_)
+            | Taking::Unregistered(..)
             | Taking::Misaddressed(_)
             | Taking::Postponed(_)
             | Taking::Late(_) => 1,
@@ -410,7 +411,10 @@ impl Context<'_, '_> {
         for sent in minded.iter_mut().filter(|sent| sent.via == Via::Alias) {
             sent.is_evidence &= self.reception(server, sent, values) != Some(Patience::GivesUpOnSome);
         }
-        minded.iter_mut().for_each(|sent| sent.is_evidence &= !self.tables[server].changes_module);
+        for sent in minded.iter_mut().filter(|sent| sent.is_evidence) {
+            sent.is_evidence = !(self.tables[server].changes_module
+                || sent.via == Via::Behaviour && self.is_taken_from_another_state(request, sent, values));
+        }
         minded.sort_by_key(|sent| !sent.is_evidence);
         // A clause is evidence of the same source as a call is.
         let has_functions = |sent: &Sent| match sent.via {

@@ -160,7 +160,7 @@ impl Context<'_, '_> {
     }
 
     /// The servers in the file of a send that have a clause for it.
-    fn askers_beside(&self, send: &Send, values: &mut Values) -> Vec<ProcessId> {
+    pub(super) fn askers_beside(&self, send: &Send, values: &mut Values) -> Vec<ProcessId> {
         let servers = self.tables.process_ids().filter(|&id| self.tables[id].span.file == send.span.file);
         let is_asker = |&server: &ProcessId| {
             let heads = heads(self.flow, self.tables, server);

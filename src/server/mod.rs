@@ -123,6 +123,8 @@ pub enum Taking {
     Stranded,
     /// It goes to a name of another scope than this one, which its server has.
     Unreached(Value),
+    /// It goes to a name that no process has, and its server has the second or none.
+    Unregistered(Option<Value>, Option<Value>),
     /// Its sender has stopped the server here.
     Gone(Span),
     /// It goes to this term, which holds the pid of its server.
@@ -303,7 +305,7 @@ pub fn translate<'a>(flow: &'a Flow<'a>, tables: &mut Tables<'a>, wanted: Wanted
     let placement = Placement::new(&context, &mut values);
     let replies = replies::Replies::new(&context, &mut values);
     let (cycles, blind, mut hazards) = deadlock::search(&context, &placement, &values);
-    let mut faults = context.judge_starters(&mut hazards);
+    let mut faults = context.judge_starters(&mut values, &mut hazards);
     let mut bad_children = context.judge_addresses(&mut hazards, &mut faults);
     hazards.extend(context.hazards(&mut values));
     let mut servers = Vec::new();
@@ -467,10 +469,15 @@ impl Context<'_, '_> {
                 _ => {}
             }
         }
+        let home = server.module.file;
         let callback = server.callback(function);
         let is_shared = |exit: &Return| {
             let is_own = |id| self.flow.program.function(id).holds(exit.origin);
-            accepted.contains(&exit.origin) || exit.slice.is_delegated && !function.is_some_and(is_own)
+            // A helper of another module that also has a result for this behaviour may be there for several.
+            let is_mixed = |it: &Return| it.fit == Fit::Accepted && it.origin.file == exit.origin.file;
+            accepted.contains(&exit.origin)
+                || exit.origin.file != home && tables[node].returns().any(is_mixed)
+                || exit.slice.is_delegated && !function.is_some_and(is_own)
         };
         let is_always_refused = tables[node].returns().all(|exit| matches!(exit.fit, Fit::Refused(_)));
         for exit in tables[node].returns() {

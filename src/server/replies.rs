@@ -5,9 +5,10 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use super::placement::Claim;
 use super::{Answer, BadReply, Context, Debt, Gap, all_of};
 use crate::actor::{Kind, Name, Pattern, Regard, Var};
+use crate::contract::role::Role;
 use crate::source::Span;
 use crate::summary::matching::Matcher;
-use crate::summary::tables::{CallId, Channel, Effect, Fit, NodeId, RequestId, Return, Task};
+use crate::summary::tables::{CallId, Channel, Effect, Fit, NodeId, ProcessId, RequestId, Return, Task};
 use crate::summary::value::{Caller, Form, Holds, Value, Values};
 
 #[derive(Default)]
@@ -26,6 +27,8 @@ pub struct Replies {
     refused: FxHashMap<RequestId, Vec<(Span, Span, Span, Value)>>,
     /// A match that may fail on one of several forms of a reply.
     doubted: FxHashMap<RequestId, (Span, Value)>,
+    /// The replies that have been evaluated.
+    places: FxHashSet<Span>,
     /// The nodes that lead to a send or a spawn.
     acting: FxHashSet<NodeId>,
 }
@@ -95,6 +98,12 @@ impl Replies {
         let mut misreplies = Vec::new();
         for &node in &context.reach.live {
             for effect in &tables[node].effects {
+                if let Effect::Reply { span, .. }
+                | Effect::Misreply(_, span)
+                | Effect::ReplyToNobody(_, span) = *effect
+                {
+                    replies.places.insert(span);
+                }
                 match *effect {
                     Effect::Reply { caller, value, span, is_late, is_refusal } => {
                         if is_late {
@@ -299,6 +308,22 @@ impl Replies {
             && context.reach.is_closed(context.tables, context.tables[request].server)
     }
 
+    /// A reply in the module of a server that no evaluation has got to. What stands before it may only seem never to return.
+    fn unreached_reply(&self, context: &Context, server: ProcessId) -> Option<Span> {
+        let mut found = None;
+        let written = context.tables[server].server?.0.functions.iter().filter(|it| it.written);
+        for clause in written.flat_map(|it| &it.clauses) {
+            clause.body.walk(&mut |expr| {
+                if context.flow.library.role_of(expr) == Some(&Role::Reply)
+                    && !self.places.contains(&expr.span)
+                {
+                    found.get_or_insert(expr.span);
+                }
+            });
+        }
+        found
+    }
+
     /// What is in doubt about a `From` that these handlers leave to other code.
     pub(super) fn gap(
         &self,
@@ -379,13 +404,13 @@ impl Replies {
             (_, Some(&(Debt::Lost(at) | Debt::Misaddressed(at) | Debt::Risked(at)))) => Debt::Risked(at),
             _ if self.is_unprompted(context, request) => Debt::Forgotten,
             _ if self.deferred.contains_key(&own) || self.deferred.contains_key(&any) => Debt::Deferred,
-            _ => Debt::Forgotten,
+            _ => self.unreached_reply(context, own.server).map_or(Debt::Forgotten, Debt::Risked),
         };
         let mut answers: Vec<Answer> = Vec::new();
         // One state has no clause for a call that outside code may make at any time, and that another state answers.
         let is_asked = |node: &NodeId| tables[*node].summary.dispatch.asked.is_some();
         let is_swallowed = !handlers.iter().any(is_asked)
-            && claims.iter().any(|claim| claim.is_free && claim.sent.is_evidence)
+            && claims.iter().any(|claim| claim.sent.is_evidence && context.is_at_any_time(claim))
             && !handlers.iter().any(|&node| ends_by_itself(context, node))
             && context.can_swallow(request, handlers);
         let mut is_always_returned = true;

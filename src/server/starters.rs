@@ -6,8 +6,8 @@ use super::hazards::Hazard;
 use super::{Context, Gap, Message, Taking, all_of};
 use crate::actor::ExprKind;
 use crate::source::Span;
-use crate::summary::tables::{Channel, Effect, Fit, NodeId, ProcessId, RequestId, Send, Task, Via};
-use crate::summary::value::Body;
+use crate::summary::tables::{Channel, Effect, Fit, NodeId, ProcessId, RequestId, Send, Target, Task, Via};
+use crate::summary::value::{Body, Values};
 
 /// The most calls that are looked into for the order of what one function does with its servers.
 const MAX_CALLS: usize = 64;
@@ -17,6 +17,8 @@ enum Deed<'t> {
     Starts,
     Stops,
     Calls(NodeId, &'t Send),
+    /// It sends to the name of the server, with `!`.
+    Tells(Span),
 }
 
 /// What a function does with servers whichever way it goes, each with the place in that function which leads there.
@@ -26,6 +28,8 @@ struct Deeds<'t> {
     calls: usize,
     /// It may start servers in a loop, on a branch or in another process, so that one process may stand for several.
     may_start_more: bool,
+    /// Its sends to a name that no checked code registers, each with how many deeds come before it.
+    astray: Vec<(usize, NodeId, &'t Send)>,
 }
 
 impl Deeds<'_> {
@@ -40,6 +44,14 @@ impl Deeds<'_> {
     fn stop(&self, server: ProcessId) -> Option<usize> {
         self.all.iter().position(|it| it.0 == server && matches!(it.1, Deed::Stops))
     }
+}
+
+fn is_astray(send: &Send) -> bool {
+    let Target { processes, unknown, foreign_name, is_unregistered, is_remote, .. } = &send.target;
+    (foreign_name.is_some() && unknown.is_none() || *is_unregistered)
+        && processes.is_empty()
+        && send.via == Via::Process
+        && !(*is_remote || send.way.is_chosen || send.way.is_caught)
 }
 
 fn on_each_channel(server: ProcessId, span: Span, gap: Gap) -> [Hazard; 3] {
@@ -93,11 +105,18 @@ impl<'t> Context<'t, '_> {
                         .all
                         .extend(target.processes.iter().map(|&it| (it, Deed::Stops, call.unwrap_or(span))));
                 }
+                Effect::Send(ref send) if is_astray(send) => deeds.astray.push((deeds.all.len(), node, send)),
                 Effect::Send(ref send) if let [server] = send.target.processes[..] => {
                     let place = call.unwrap_or(send.span);
                     deeds.may_start_more |= send.target.unknown.is_some() || send.target.is_remote;
                     if send.waits && !send.way.is_caught {
                         deeds.all.push((server, Deed::Calls(node, send), place));
+                    } else if send.target.is_name
+                        && send.channel == Channel::Info
+                        && send.via == Via::Process
+                        && !send.way.is_caught
+                    {
+                        deeds.all.push((server, Deed::Tells(send.span), place));
                     }
                     if !send.way.is_chosen && send.via == Via::Process && self.is_last(send) {
                         deeds.all.push((server, Deed::Stops, place));
@@ -128,6 +147,9 @@ impl<'t> Context<'t, '_> {
         for server in deeds.started().filter(|&it| deeds.starts(it) == 1) {
             let Some(stop) = deeds.stop(server) else { continue };
             let next = deeds.all[stop..].iter().find(|it| it.0 == server && !matches!(it.1, Deed::Stops));
+            if let Some(&(_, Deed::Tells(span), _)) = next {
+                hazards.push(Hazard { server, channel: Channel::Info, span, gap: Gap::Stopped });
+            }
             let Some(&(_, Deed::Calls(node, send), place)) = next else { continue };
             let is_sure = !deeds.may_start_more && self.is_started_only_by_callers(server);
             let stopped_at = deeds.all[stop].2;
@@ -139,6 +161,59 @@ impl<'t> Context<'t, '_> {
             } else {
                 hazards.push(Hazard { server, channel: Channel::Call, span: send.span, gap: Gap::Stopped });
             }
+        }
+    }
+
+    /// These servers, and those that they start as they start.
+    fn with_children(&self, mut servers: Vec<ProcessId>) -> Vec<ProcessId> {
+        let mut next = 0;
+        while let Some(&server) = servers.get(next) {
+            for node in self.reach.called_by(self.tables, self.tables[server].start.into_iter().collect()) {
+                for effect in &self.tables[node].effects {
+                    if let Effect::Start { server, .. } = *effect
+                        && !servers.contains(&server)
+                    {
+                        servers.push(server);
+                    }
+                }
+            }
+            next += 1;
+        }
+        servers
+    }
+
+    /// A request in a server's module that goes to a name which no process has, from a function with no parameters that has
+    /// started that server. No code that is not followed has had the chance to register it.
+    fn sent_to_nobody(
+        &self,
+        root: NodeId,
+        deeds: &Deeds,
+        values: &mut Values,
+        faults: &mut Vec<(RequestId, Message)>,
+    ) {
+        let tables = self.tables;
+        let is_closed =
+            tables[root].function.is_some_and(|id| self.flow.program.function(id).name.arity == 0);
+        let Some(&(before, node, send)) = deeds.astray.first().filter(|_| is_closed) else { return };
+        let starts = deeds.all[..before].iter().filter(|it| matches!(it.1, Deed::Starts));
+        let started = self.with_children(starts.map(|it| it.0).collect());
+        let nodes = started.iter().filter_map(|&it| tables[it].start).chain([root]).collect();
+        let is_sealed = |&node: &NodeId| tables[node].function.is_none_or(|id| tables.sealed.contains(id.0));
+        if started.iter().any(|&it| tables[it].has_computed_name)
+            || !self.reach.called_by(tables, nodes).iter().all(is_sealed)
+        {
+            return;
+        }
+        let server = self.askers_beside(send, values).into_iter().find(|it| started.contains(it));
+        let requests = server.into_iter().flat_map(|it| &tables[it].requests);
+        if let Some(&request) = requests.into_iter().find(|&&it| tables[it].channel == send.channel) {
+            let taking = Taking::Unregistered(
+                send.target.foreign_name,
+                tables[tables[request].server].names.first().copied(),
+            );
+            let mut message = Message::plain(node, (send.span, send.via), send.message, taking);
+            (message.channel, message.sends[0].is_evidence) = (send.channel, true);
+            faults.push((request, message));
         }
     }
 
@@ -177,7 +252,7 @@ impl<'t> Context<'t, '_> {
         }
     }
 
-    /// The same for what a function that starts a server is sent by itself, or by a helper that it spawns.
+    /// The same for what a function that starts a server is sent by itself, by a helper that it spawns, or in answer.
     fn reported_to_starter(&self, root: NodeId, deeds: &Deeds, hazards: &mut Vec<Hazard>) {
         let tables = self.tables;
         let is_deaf =
@@ -189,7 +264,12 @@ impl<'t> Context<'t, '_> {
             Effect::Spawn(child) => Some(child),
             _ => None,
         });
-        let nodes = self.reach.called_by(tables, children.chain([root]).collect());
+        let mut nodes = self.reach.called_by(tables, children.chain([root]).collect());
+        let requests =
+            nodes.iter().flat_map(|&node| tables[node].sends()).filter(|it| it.names_self && !it.waits);
+        let handlers =
+            requests.flat_map(|it| &it.requests).flat_map(|&it| &tables[it].handlers).copied().collect();
+        nodes.extend(self.reach.called_by(tables, handlers));
         let mut sends = nodes.iter().flat_map(|&node| tables[node].sends());
         if let Some(send) =
             sends.find(|it| it.via == Via::Process && it.target.processes.contains(&ProcessId::CALLER))
@@ -252,8 +332,12 @@ impl<'t> Context<'t, '_> {
         }
     }
 
-    /// Adds the doubts, and gives the calls that surely find their server gone.
-    pub(super) fn judge_starters(&self, hazards: &mut Vec<Hazard>) -> Vec<(RequestId, Message)> {
+    /// Adds the doubts, and gives the requests that surely find no server.
+    pub(super) fn judge_starters(
+        &self,
+        values: &mut Values,
+        hazards: &mut Vec<Hazard>,
+    ) -> Vec<(RequestId, Message)> {
         let (tables, mut faults) = (self.tables, Vec::new());
         let starts = |effect: &Effect| matches!(effect, Effect::Start { .. });
         let starters = self.reach.leading_to_any(|node| tables[node].effects.iter().any(starts));
@@ -261,6 +345,7 @@ impl<'t> Context<'t, '_> {
             let mut deeds = Deeds::default();
             self.add_deeds(root, None, &starters, &mut deeds);
             self.calls_after_stop(&deeds, hazards, &mut faults);
+            self.sent_to_nobody(root, &deeds, values, &mut faults);
             self.watched_by_starter(root, &deeds, hazards);
             self.reported_to_starter(root, &deeds, hazards);
             self.kept_by_only_client(root, &deeds, hazards);

@@ -10,7 +10,7 @@ use crate::summary::heads::heads;
 use crate::summary::matching::Matcher;
 use crate::summary::slice::References;
 use crate::summary::tables::{
-    Channel, Fit, NodeId, ProcessId, Request, RequestId, Return, StateId, Task, Via,
+    Channel, Fit, NodeId, ProcessId, Request, RequestId, Return, Send, StateId, Task, Via,
 };
 use crate::summary::value::{Value, Values};
 
@@ -154,16 +154,85 @@ impl Context<'_, '_> {
         all_of(alike.flat_map(|&it| reach.callers(it)), |it| reach.is_served(it.0) && !reach.is_called(it.0))
     }
 
-    /// The states in which a request from outside can come. One that a single state takes is part of a protocol that
-    /// its callers keep to.
+    /// Whether a request comes from a function that does nothing else with messages, and that outside code may call when it likes.
+    pub(super) fn is_at_any_time(&self, Claim { sent, is_free, .. }: &Claim) -> bool {
+        let node = &self.tables[sent.node];
+        *is_free && node.sends().all(|it| it.span == sent.span) && !self.is_for_servers(sent.node)
+    }
+
+    /// Whether the result that inserts an event, or leads to an enter call, gives one that is taken when it runs in another state.
+    /// A clause for any state need not run in each.
+    pub(super) fn is_taken_from_another_state(
+        &self,
+        request: RequestId,
+        sent: &Sent,
+        values: &Values,
+    ) -> bool {
+        let (tables, &Request { server, channel, only_in, .. }) = (self.tables, &self.tables[request]);
+        let own = self.state_of(sent.node);
+        let tasks = self
+            .reach
+            .tasks(tables, server)
+            .into_iter()
+            .filter(|&it| self.state_of(it).is_some_and(|it| Some(it) != own));
+        let alike = tasks
+            .flat_map(|task| tables[task].sends())
+            .filter(|it| it.span == sent.span && it.channel == channel);
+        let is_same = |it: &&Send| {
+            it.message == sent.message || matches!(channel, Channel::Inner(kind) if values.is(kind, "enter"))
+        };
+        only_in.is_some()
+            && alike.filter(is_same).flat_map(|it| &it.requests).any(|&it| self.taking(it, values).is_taken())
+    }
+
+    /// The state of a handler that has no clause for its request, and the clauses that fail on it.
+    fn crash_in_state(&self, handler: NodeId, values: &Values) -> Option<(StateId, Span)> {
+        match self.taking_by(handler, values) {
+            Taking::Untaken(Some(span)) | Taking::Rejected(span) => Some((self.state_of(handler)?, span)),
+            _ => None,
+        }
+    }
+
+    /// The states that ask for a request, if there are several, and those that follow from them and crash on it.
+    fn gaps_in_states(&self, request: RequestId, values: &Values) -> Vec<StateId> {
+        let Request { server, handlers, .. } = &self.tables[request];
+        let takers =
+            handlers.iter().filter(|&&it| matches!(self.taking_by(it, values), Taking::Taken(Some(_))));
+        let takers: Vec<StateId> = takers.filter_map(|&it| self.state_of(it)).collect();
+        let mut gaps: Vec<StateId> =
+            handlers.iter().filter_map(|&it| Some(self.crash_in_state(it, values)?.0)).collect();
+        if takers.len() < 2 || gaps.is_empty() {
+            return Vec::new();
+        }
+        let later = self.following(*server, takers, |_, _| true);
+        gaps.retain(|state| later.contains(state));
+        gaps
+    }
+
+    /// The state in which a request from outside can come although it has no clause there. Where a single state takes a
+    /// request, several lack it, or one lacks several, that is a protocol which the callers keep to.
     fn states_at_any_time(&self, request: RequestId, values: &Values) -> FxHashSet<StateId> {
         let (tables, server) = (self.tables, self.tables[request].server);
-        let takers = tables[request]
-            .handlers
-            .iter()
-            .filter(|&&it| matches!(self.taking_by(it, values), Taking::Taken(Some(_))));
-        let takers: Vec<StateId> = takers.filter_map(|&it| self.state_of(it)).collect();
-        if takers.len() < 2 { FxHashSet::default() } else { self.following(server, takers, |_, _| true) }
+        let mut gaps = self.gaps_in_states(request, values);
+        gaps.retain(|&state| self.lingers(server, state));
+        let is_other = |&&id: &&RequestId| {
+            id != request
+                && matches!(tables[id].channel, Channel::Call | Channel::Cast)
+                && values.tag(tables[id].message).is_some()
+        };
+        let is_lone = |state: &StateId| {
+            let others = tables[server].requests.iter().filter(is_other);
+            others.filter(|&&id| self.gaps_in_states(id, values).contains(state)).nth(1).is_none()
+        };
+        if gaps.len() == 1 { gaps.into_iter().filter(is_lone).collect() } else { FxHashSet::default() }
+    }
+
+    /// Whether a server starts in a state and never comes back to it, so that a call which it takes there sets it up.
+    fn is_only_first(&self, server: ProcessId, state: StateId) -> bool {
+        let leads_there =
+            |&task: &NodeId| self.tables[task].returns().any(|exit| exit.states.contains(&state));
+        let tasks = self.reach.tasks(self.tables, server).into_iter().filter(leads_there);
+        all_of(tasks, |task| self.state_of(task).is_none_or(|own| own == state))
     }
 
     /// Whether a call that these handlers throw away can come after it has been taken in another state, and in one that the
@@ -172,7 +241,11 @@ impl Context<'_, '_> {
         let (tables, server) = (self.tables, self.tables[request].server);
         let takers =
             tables[request].handlers.iter().filter(|&&it| tables[it].summary.dispatch.asked.is_some());
-        let later = self.following(server, takers.filter_map(|&it| self.state_of(it)).collect(), |_, _| true);
+        let takers: Vec<StateId> = takers.filter_map(|&it| self.state_of(it)).collect();
+        if all_of(takers.iter(), |&state| self.is_only_first(server, state)) {
+            return false;
+        }
+        let later = self.following(server, takers, |_, _| true);
         let only_ends = |state: StateId| {
             let tasks = self.tasks_in(server, Some(state));
             let exits: Vec<&Return> = tasks.flat_map(|task| tables[task].returns()).collect();
@@ -277,38 +350,30 @@ impl Context<'_, '_> {
         if self.tables[server].states.len() < 2 || self.tables[server].changes_module {
             return None;
         }
-        claims.iter().filter(|claim| claim.sent.is_evidence && !claim.is_caught).find_map(
-            |Claim { sent, is_free, .. }| {
+        let mut failing = Vec::new();
+        for &handler in handlers {
+            let Some((state, span)) = self.crash_in_state(handler, values) else { continue };
+            let at = self.tables[server].states.iter().position(|&it| it == state)?;
+            let name = self.tables[server].state_names[at];
+            if values.tag(name).is_some() && self.lingers(server, state) {
+                failing.push((state, name, span));
+            }
+        }
+        claims
+            .iter()
+            .filter(|claim| claim.sent.is_evidence && !claim.is_caught && !failing.is_empty())
+            .find_map(|claim @ Claim { sent, .. }| {
                 let states = match sent.via {
                     Via::Behaviour => self.states_after_result(request, sent, values),
                     Via::Timer(it) | Via::Monitor(it) if self.reception(server, sent, values).is_none() => {
                         self.states_while_on(request, sent, References::among(values, it))
                     }
-                    Via::Process
-                        if *is_free
-                            && self.tables[sent.node].sends().all(|it| it.span == sent.span)
-                            && !self.is_for_servers(sent.node) =>
-                    {
-                        self.states_at_any_time(request, values)
-                    }
+                    Via::Process if self.is_at_any_time(claim) => self.states_at_any_time(request, values),
                     _ => return None,
                 };
-                let sends = handlers.iter().filter_map(|&handler| {
-                    let state = self
-                        .state_of(handler)
-                        .filter(|it| states.contains(it) && self.lingers(server, *it))?;
-                    let at = self.tables[server].states.iter().position(|&it| it == state)?;
-                    let name =
-                        Some(self.tables[server].state_names[at]).filter(|&it| values.tag(it).is_some())?;
-                    match self.taking_by(handler, values) {
-                        Taking::Untaken(Some(span)) | Taking::Rejected(span) => {
-                            Some(Sent { state: Some((name, span)), ..sent.clone() })
-                        }
-                        _ => None,
-                    }
-                });
+                let sends = failing.iter().filter(|it| states.contains(&it.0));
+                let sends = sends.map(|&(_, name, span)| Sent { state: Some((name, span)), ..sent.clone() });
                 Some((Taking::Stranded, sends.collect::<Vec<_>>())).filter(|it| !it.1.is_empty())
-            },
-        )
+            })
     }
 }

@@ -103,7 +103,10 @@ impl<'m> Matcher<'m> {
         match pattern {
             Pattern::Tuple(parts) => parts.iter().for_each(|inner| _ = self.split(part, inner)),
             Pattern::List(items, tail) => {
-                items.iter().chain(tail.as_deref()).for_each(|inner| _ = self.split(part, inner));
+                items.iter().for_each(|inner| _ = self.split(part, inner));
+                let rest =
+                    if part == Value::OUTSIDE && !items.is_empty() { self.values.list(part) } else { part };
+                tail.iter().for_each(|inner| _ = self.split(rest, inner));
             }
             Pattern::Map(fields) => fields.iter().for_each(|field| _ = self.split(part, &field.1)),
             Pattern::Opaque(_, vars) | Pattern::Record(_, vars) => {

@@ -426,6 +426,8 @@ pub struct Target {
     pub unknown: Option<Unknown>,
     /// It is `self()`.
     pub is_own: bool,
+    /// It is a local name, to which a plain send fails once its process has ended.
+    pub is_name: bool,
     /// It is on another node.
     pub is_remote: bool,
     /// It is a name with an unknown key, where the registered one has a tagged tuple.

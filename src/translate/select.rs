@@ -8,7 +8,7 @@ use super::guards::{is_opposite, is_uncomputed, refine, tests_given, tests_types
 use super::machine::Machine;
 use super::server::fits_callback;
 use super::state::State;
-use crate::actor::Pattern;
+use crate::actor::{Literal, Pattern};
 use crate::contract::InterfaceId;
 use crate::flow::graph::{Arm, Operand};
 use crate::flow::matching::{Match, matches};
@@ -77,6 +77,16 @@ impl<'a> Selection<'a> {
         }
         subjects
     }
+}
+
+/// Whether a function of another module has a clause for one atom, and is given a term that is not known. Its caller may know better.
+fn is_special_case(state: &State, subjects: &Value, arm: &Arm) -> bool {
+    let is_guessed = |(subject, pattern): (&Value, &Pattern)| {
+        *subject == Value::Any && matches!(pattern, Pattern::Literal(Literal::Atom(_)))
+    };
+    state.place.node == state.place.graph.entry
+        && state.place.graph.span.file != state.start.0.file
+        && subjects.parts().iter().zip(&arm.patterns).any(is_guessed)
 }
 
 impl Machine<'_> {
@@ -201,6 +211,9 @@ impl Machine<'_> {
                     if in_loop && matches!(arm.patterns[..], [Pattern::Literal(_)]) {
                         this.start_guessing(&mut inner, arm.head, "the state is not known");
                     }
+                }
+                if !selection.receives && found.unsure && is_special_case(&inner, subjects, arm) {
+                    this.start_guessing(&mut inner, arm.head, "what its caller passes in is not known");
                 }
                 this.enter_arm(inner, subjects, found, arm, selection)
             };

@@ -16,12 +16,15 @@ fn is_for_port(message: &Value) -> bool {
     order.tag().is_some_and(|tag| &**tag == "command" && order.parts().len() == 2)
 }
 
-/// Whether a tuple holds a pid, as the result of a start does, and so is no `{Name, Node}`.
-fn is_no_address(to: &Value) -> bool {
-    matches!(to, Value::Tuple(parts) if parts.iter().any(|part| part.kind() == Some(Kind::Pid)))
-}
-
 impl Machine<'_> {
+    /// Whether a tuple is no `{Name, Node}`: it holds a pid, as the result of a start does, or is a message where that is a pid.
+    fn is_no_address(&self, to: &Value, message: &Value) -> bool {
+        let is_pid = |it: &Value| it.kind() == Some(Kind::Pid);
+        let is_message =
+            |tag| self.flow.index.takers.contains_key(tag) && !self.flow.index.registrars.contains_key(tag);
+        matches!(to, Value::Tuple(parts) if parts.iter().any(is_pid) || is_pid(message) && to.tag().is_some_and(is_message))
+    }
+
     pub fn send_operands(
         &mut self,
         mut state: State,
@@ -63,6 +66,16 @@ impl Machine<'_> {
         if matches!(to, Value::Atom(_)) {
             self.notes.named_sends.insert(span);
         }
+        if self.is_no_address(to, message) {
+            for inbox in to.parts().iter().filter_map(Value::process) {
+                self.doubt_inbox(
+                    inbox,
+                    span,
+                    "a message for it is sent to a tuple, and not to the pid in that",
+                );
+            }
+            return self.misuse(state, span);
+        }
         let to = &self.addressee(&state, to);
         match to {
             Value::OneOf(forms) => {
@@ -82,7 +95,7 @@ impl Machine<'_> {
             _ if matches!(
                 to.kind(),
                 Some(Kind::Integer | Kind::Float | Kind::Binary | Kind::List | Kind::Map | Kind::Fun)
-            ) || is_no_address(to) =>
+            ) =>
             {
                 return self.misuse(state, span);
             }

@@ -90,11 +90,51 @@ impl ServerWords<'_> {
             .also(clauses, lack)
     }
 
+    /// A message, or a generic timeout by its name, since the content of that often says nothing.
+    fn event(&self, channel: Channel, sent: &Sent) -> String {
+        match channel {
+            Channel::Inner(kind)
+                if self.tables.values.tag(kind).is_some_and(|it| it == "timeout")
+                    && !self.tables.values.elements(kind).is_empty() =>
+            {
+                format!(
+                    "the event {} with {}",
+                    self.term(kind, sent.span),
+                    self.term(sent.message, sent.span)
+                )
+            }
+            _ => self.term(sent.message, sent.span),
+        }
+    }
+
+    /// A change of state for whose state enter call there is no clause. The content of that is the old state.
+    fn unentered(&self, message: &Message, sent: &Sent, callback: Span) -> Option<Diagnostic> {
+        matches!(message.channel, Channel::Inner(kind) if self.tables.values.is(kind, "enter")).then(|| {
+            let text = format!(
+                "no clause takes the `enter` call for this change of state from {}",
+                self.term(sent.message, sent.span)
+            );
+            let clauses =
+                if let Taking::Untaken(Some(clauses)) = message.taking { clauses } else { callback };
+            Diagnostic::new(
+                Code::UnexpectedMessage,
+                sent.span,
+                text,
+                "give the new state a clause for `enter`",
+            )
+            .label("the new state is entered here")
+            .also(clauses, "this server asks for state enter calls, and crashes on that one")
+        })
+    }
+
     pub(super) fn untaken(&self, message: &Message, sent: &Sent, callback: Span) -> Diagnostic {
         if let Some(subscription) = sent.subscription {
             return self.unheard(message, sent, &self.tables[subscription], callback);
         }
-        let (name, channel) = (self.term(sent.message, sent.span), message.channel);
+        if let Some(diagnostic) = self.unentered(message, sent, callback) {
+            return diagnostic;
+        }
+        let (name, channel) = (self.event(message.channel, sent), message.channel);
         let label = match sent.via {
             Via::Process | Via::Alias => format!("{name} is sent here"),
             Via::Timer(_) => format!("this timer sends {name}"),
@@ -118,7 +158,13 @@ impl ServerWords<'_> {
                 "make the message and the clause agree".into(),
             )
         };
-        let size = |size| if size == 0 { "an atom".into() } else { format!("a tuple of {size} elements") };
+        let size = |size| {
+            if size == 0 {
+                "an atom".into()
+            } else {
+                format!("a tuple of {size} element{}", if size == 1 { "" } else { "s" })
+            }
+        };
         let diagnostic = match (message.taking, &message.meant) {
             (Taking::Outlived(clauses), _) => {
                 let help = format!(
@@ -134,6 +180,18 @@ impl ServerWords<'_> {
                     "{name} is sent to a name that no process has, since its server is registered as {own}"
                 );
                 return new(unexpected, text, format!("send it to {own}; a global name is not a local one"));
+            }
+            (Taking::Unregistered(asked, own), _) => {
+                let asked =
+                    asked.map_or("a name".into(), |it| format!("the name {}", self.term(it, sent.span)));
+                let help = match own {
+                    Some(own) => format!(
+                        "send it to {}, under which its server is registered",
+                        self.term(own, sent.span)
+                    ),
+                    None => "start its server under that name, or send to its pid".into(),
+                };
+                return new(unexpected, format!("{name} is sent to {asked}, which no process has"), help);
             }
             (Taking::Misaddressed(holder), _) => {
                 let text = format!(

@@ -147,8 +147,8 @@ impl<'a> Evaluator<'_, 'a> {
                 (_, &[kind, time, ..])
                     if values.forms(time).into_iter().all(|it| ends_timeout(values, it)) =>
                 {
-                    let is_generic = !values.elements(kind).is_empty();
-                    self.solver.tables[turn.server].cancels_timeouts |= is_generic;
+                    let may_be_generic = values.name(kind).is_none();
+                    self.solver.tables[turn.server].cancels_timeouts |= may_be_generic;
                     continue;
                 }
                 // Any event cancels an event timeout, an inserted one too.
@@ -160,7 +160,11 @@ impl<'a> Evaluator<'_, 'a> {
                     (Channel::Info, content, false)
                 }
                 (_, &[kind, time, content, ..]) => {
-                    let may_end = values.forms(time).into_iter().any(|it| ends_timeout(values, it));
+                    // Among several actions, one that cancels may have lost its time.
+                    let may_end = values
+                        .forms(time)
+                        .into_iter()
+                        .any(|it| ends_timeout(values, it) || !is_sure && values.kind(it).is_none());
                     self.solver.tables[turn.server].cancels_timeouts |= may_end && tag.is_empty();
                     (Channel::Inner(kind), content, tag.is_empty())
                 }
@@ -169,7 +173,9 @@ impl<'a> Evaluator<'_, 'a> {
                 }
                 _ if values.kind(form) == Some(Kind::Integer) => (timeouts, timeout, false),
                 _ => {
-                    if values.unknown(form).is_some() && is_statem {
+                    if (values.unknown(form).is_some() || values.form(form) == Form::Kind(Kind::Tuple))
+                        && is_statem
+                    {
                         self.solver.tables[turn.server].cancels_timeouts = true;
                         self.release(turn.from, &mut done.slice, span);
                     }

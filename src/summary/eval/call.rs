@@ -212,6 +212,15 @@ impl<'a> Evaluator<'_, 'a> {
         });
         self.effects.push(Effect::Call { callee, span, way: self.way(&slice) });
         let mut exits = self.returned_by(callee, slice, need, span);
+        // A callback that is handed an unknown message has the results of all its clauses, of which the caller may mean one.
+        if let (Body::Function(id), None, false) = (body, message, is_exact)
+            && self.solver.flow.takes_messages(id)
+            && args
+                .get(self.solver.flow.message_position(id))
+                .is_some_and(|&it| self.solver.tables.values.unknown(it).is_some())
+        {
+            exits.iter_mut().for_each(|exit| exit.slice.is_guess = true);
+        }
         // That a `From` inside a larger term is gone afterwards may only show that the term is not followed.
         let values = &self.solver.tables.values;
         if args.iter().any(|&arg| {

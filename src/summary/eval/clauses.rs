@@ -316,6 +316,11 @@ impl<'a> Evaluator<'_, 'a> {
             return (self.message, slice.caught) = (None, Some((Regard::Ignores, clause.head)));
         }
         if !pattern.is_catch_all() || var.is_some_and(|var| asks_by_guard(clause, var)) {
+            // Nor is it sure that a clause for any first element is there for a request that has a tag.
+            let has_tag = self.message.is_some_and(|it| self.solver.tables.values.tag(it).is_some());
+            slice.is_guess |= has_tag
+                && matches!(pattern.elements(), Some([first, _]) if first.takes_all())
+                && clause.guard.is_empty();
             self.dispatch.asked.get_or_insert(clause.head);
             pattern.for_each_bound(&mut |var| self.parts.push(var));
             (self.message, slice.caught) = (None, None);

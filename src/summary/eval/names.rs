@@ -185,6 +185,7 @@ impl Evaluator<'_, '_> {
         }
         let values = &self.solver.tables.values;
         let mut someone = forms.iter().filter(|&&form| !values.is_nobody(form)).peekable();
+        target.is_name = values.name(to).is_some();
         target.is_own =
             someone.peek().is_some() && someone.all(|&form| matches!(values.form(form), Form::Own(_)));
         target

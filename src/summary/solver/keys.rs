@@ -1,6 +1,7 @@
 //! Which calls of a function share a node, and which are told apart.
 
 use super::{Entry, Growing, Solver};
+use crate::actor::Clause;
 use crate::summary::eval::Need;
 use crate::summary::facts::Facts;
 use crate::summary::relay::Parameters;
@@ -55,10 +56,28 @@ impl Solver<'_> {
         let slice = |(at, &arg): (usize, &Value)| match () {
             _ if keeps_all || values.holds(arg, Holds::FOLLOWED) || self.relayed[function.0].has(at) => arg,
             _ if entry.message == Some(at as u8) || keeps_atoms && values.name(arg).is_some() => arg,
+            _ if values.tag(arg).is_some() && self.answers_by_tag(entry.body, at) => arg,
             _ if values.holds(arg, Holds::LOST) => Value::LOST,
             _ => Value::OUTSIDE,
         };
         entry.args.iter().enumerate().map(slice).collect()
+    }
+
+    /// Whether a function chooses by the tag of an argument, and has a clause that gives the result of a call to a server.
+    fn answers_by_tag(&self, body: Body, at: usize) -> bool {
+        let Body::Function(id) = body else { return false };
+        let clauses = &self.flow.program.function(id).clauses;
+        let answers = |clause: &Clause| {
+            let mut found = false;
+            clause.body.walk(&mut |it| found |= it.tag().is_some_and(|tag| tag == "noreply"));
+            found
+        };
+        clauses.len() > 1
+            && clauses
+                .iter()
+                .filter_map(|it| it.patterns.get(at)?.tag())
+                .any(|it| it.0 != clauses[0].patterns[at].tag().map_or(it.0, |first| first.0))
+            && clauses.iter().any(answers)
     }
 
     /// The process under which a call is evaluated. One with no behaviour is any caller to the code of other modules.

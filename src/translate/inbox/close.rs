@@ -118,6 +118,20 @@ impl Machine<'_> {
         real.filter_map(|(index, shape)| Some((shape.name.clone(), change(index, shape)?))).collect()
     }
 
+    /// A flush after a cancel that compares a part which is not followed is there for that message, and may well take it.
+    fn excuse_flushed(&mut self, id: usize) {
+        let parked = &self.inboxes.parked[id];
+        let (inbox, Some(own), Some(_)) = (parked.inbox, &parked.state.inbox, &parked.after) else { return };
+        let is_ended = |&index: &usize| {
+            own.quiet.iter().any(|&source| self.inboxes[inbox].shapes[index].via.comes_from(source))
+        };
+        let partial =
+            parked.clauses.iter().filter(|it| matches!(it.1.head, Head::Receive(Manner::Partial, ..)));
+        for index in partial.map(|it| it.0).filter(is_ended).collect::<Vec<_>>() {
+            self.inboxes[inbox].shapes[index].add(Trait::Unclaimed);
+        }
+    }
+
     /// Whether the process waits for an answer here, and not for whatever comes.
     pub(super) fn awaits_answer(&self, parked: &Parked) -> bool {
         let arms = parked.receive().map_or(&[][..], |receive| &receive.arms);
@@ -372,6 +386,7 @@ impl Machine<'_> {
         for id in 0..waits.len() {
             self.doubt_signals(id, &taken[&self.inboxes.parked[id].inbox]);
             self.doubt_queued(id);
+            self.excuse_flushed(id);
             self.doubt_unfed(id);
         }
         self.doubt_early_sends();

@@ -422,6 +422,13 @@ impl Machine<'_> {
         self.candidates(stray).into_iter().filter(|&inbox| is_map && self.arms_of(inbox).any(asks)).collect()
     }
 
+    /// The functions with no parameters that have joined the group to which a stray goes, and then wait.
+    fn deaf_members(&self, stray: &Stray) -> Vec<InterfaceId> {
+        let Destination::Name(group) = &stray.to else { return Vec::new() };
+        let is_deaf = |&id: &InterfaceId| self.inboxes[id].called && !self.inboxes[id].has_parameters;
+        self.registered(group).iter().copied().filter(is_deaf).collect()
+    }
+
     pub fn note_early_send(&mut self, state: &State, span: Span) {
         if let Some(own) = state.inbox.as_ref().filter(|own| !self.inboxes[own.interface].has_receives()) {
             self.inboxes[own.interface].early_sends.push(span);
@@ -459,6 +466,7 @@ impl Machine<'_> {
                 let words = "a message that looks meant for it does not get there; make the send and the receive agree";
                 self.doubt_inbox(inbox, self.inboxes.strays[id].span, words);
             }
+            let others = [others, self.deaf_members(&self.inboxes.strays[id])].concat();
             let stray = &mut self.inboxes.strays[id];
             stray.released = true;
             let (message, span, lost) = (stray.message.clone(), stray.span, stray.to == Destination::Unknown);

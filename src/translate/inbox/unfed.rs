@@ -56,6 +56,14 @@ impl Machine<'_> {
         answers.find(is_other).filter(|_| is_asked).map(|shape| shape.span)
     }
 
+    /// Whether a receive gets nothing in any of its states, in a process whose every message is followed.
+    fn is_starved(&self, parked: &Parked) -> bool {
+        let inbox = &self.inboxes[parked.inbox];
+        let mut copies =
+            inbox.parked.iter().map(|&id| &self.inboxes.parked[id]).filter(|it| it.span == parked.span);
+        copies.all(|it| it.arms.iter().all(|arm| arm.0.is_empty())) && !inbox.released && !inbox.stashed
+    }
+
     /// Whether a function with no parameters, and no process to run, has set something going, and has put its pid into no request.
     fn has_not_asked(&self, parked: &Parked) -> bool {
         let inbox = &self.inboxes[parked.inbox];
@@ -92,6 +100,12 @@ impl Machine<'_> {
         let is_alone = parked.clauses.iter().all(|it| matches!(inbox.shapes[it.0].via, Via::Asked(..)));
         let is_fed = parked.clauses.iter().any(|it| inbox.shapes[it.0].traits.contains(&Trait::Outside));
         let loss = match () {
+            _ if let Some((_, _, false)) = parked.after
+                && receive.arms.iter().all(|arm| self.is_private(parked, arm))
+                && self.is_starved(parked) =>
+            {
+                (parked.span, "nothing is sent with the reference that it waits for")
+            }
             _ if parked.after.is_some() => return,
             _ if let Some(send) = self.signed_by_another(parked) => (
                 send,

@@ -167,10 +167,12 @@ impl<'r> Rehearsal<'r, '_> {
     /// What is left when a root that has started all its processes is done.
     fn judge_leftovers(&mut self, scene: &Scene<'r>) {
         for mailbox in scene.mailboxes.iter().filter(|it| it.is_closed) {
-            let is_named =
-                |it: &&Shape| it.via == Via::Send && self.machine.notes.named_sends.contains(&it.span);
-            let late = mailbox.letters.iter().map(|it| it.shape.0).find(is_named);
-            if let Some(shape) = late.filter(|it| it.value.envelope().is_none()) {
+            let is_named = |it: &&Shape| {
+                it.via == Via::Send
+                    && it.value.envelope().is_none()
+                    && self.machine.notes.named_sends.contains(&it.span)
+            };
+            if let Some(shape) = mailbox.letters.iter().map(|it| it.shape.0).find(is_named) {
                 let words = "a send to its name fails if its process has ended by then";
                 self.withhold(self.sites(scene, &[Some(mailbox.interface)]), shape.span, words);
             }

@@ -137,8 +137,8 @@ impl Machine<'_> {
             self.inboxes.all.iter().flat_map(|inbox| &inbox.shapes).map(|it| (&it.name, it)).collect();
         let script = Script { unit, shapes, births };
         let mut rehearsal = Rehearsal { machine: self, script, findings: Findings::default() };
-        unit.starts.iter().for_each(|start| rehearsal.rehearse(&start.2));
         rehearsal.judge_names(&guards);
+        unit.starts.iter().for_each(|start| rehearsal.rehearse(&start.2));
         rehearsal.findings
     }
 }
