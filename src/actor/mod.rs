@@ -62,6 +62,8 @@ pub struct Module {
     pub may_be_other: bool,
     /// That behaviour is said to be a copy, so it may only have added results of its own.
     pub is_copy: bool,
+    /// That behaviour is a server itself, which has requests of its own, and starts this module in its own way.
+    pub wrapper: Option<Name>,
     /// The modules that its templates render.
     pub renders: Vec<Name>,
     pub server: Option<Server>,

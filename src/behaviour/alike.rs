@@ -1,6 +1,8 @@
 //! Behaviours that are copies of `gen_server`, such as `gen_server2`. They are declared, or known by what their
 //! callback modules export.
 
+use rustc_hash::FxHashSet;
+
 use super::exported;
 use crate::actor::{Behaviour, FunctionName, Module, Name};
 use crate::contract::library::Library;
@@ -21,6 +23,8 @@ fn declared_instead(module: &Module) -> Option<&Name> {
 pub fn recognise(modules: &mut [Module], library: &mut Library) {
     let copies: Vec<Name> = library.copies().cloned().collect();
     copies.iter().for_each(|copy| library.add_copy(copy, Behaviour::Server.name()));
+    let servers = modules.iter().filter(|it| it.declares(Behaviour::Server.name()));
+    let servers: FxHashSet<Name> = servers.map(|it| it.name.clone()).collect();
     for module in modules.iter_mut() {
         let is_new = |name: &&Name| {
             Behaviour::of(module, library).is_none() && library.behaviours().all(|it| it.1.name != **name)
@@ -30,6 +34,7 @@ pub fn recognise(modules: &mut [Module], library: &mut Library) {
             (module.may_be_other, module.is_copy) = (true, true);
         } else if let Some(behaviour) = declared_instead(module).filter(is_new) {
             library.add_copy(behaviour, Behaviour::Server.name());
+            module.wrapper = servers.get(behaviour).cloned();
             module.behaviours.push(Behaviour::Server.name().into());
             module.may_be_other = true;
         }

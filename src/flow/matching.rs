@@ -4,7 +4,7 @@ use litemap::LiteMap;
 
 use super::predicate::equal;
 use super::value::Value;
-use crate::actor::{ExprKind, Kind, Pattern, Var};
+use crate::actor::{ExprKind, Kind, Literal, Pattern, Var};
 
 pub type Variables = LiteMap<Var, Value>;
 
@@ -40,6 +40,17 @@ pub fn matches(subjects: &Value, patterns: &[Pattern], variables: &Variables) ->
     let mut matcher = Matcher { variables, path: Vec::new(), outcome: Match::default() };
     matcher.parts(subjects, patterns.iter().enumerate())?;
     Some(matcher.outcome)
+}
+
+/// What an unknown term is once it has matched a pattern.
+fn outline(value: &Value, pattern: &Pattern) -> Value {
+    match pattern {
+        Pattern::Literal(literal @ Literal::Atom(_)) => Value::literal(literal),
+        Pattern::Tuple(parts) if pattern.tag().is_some() => {
+            Value::Tuple(parts.iter().map(|part| outline(&value.unknown_part(), part)).collect())
+        }
+        _ => value.clone(),
+    }
 }
 
 fn require(condition: bool) -> Option<()> {
@@ -111,7 +122,10 @@ impl Matcher<'_> {
             (Pattern::Wildcard, _) => {}
             (Pattern::Bind(var), _) => _ = self.outcome.bound.insert(*var, value.clone()),
             (Pattern::Both(left, right), _) => {
-                return self.pattern(value, left).and_then(|()| self.pattern(value, right));
+                let (name, form) = if left.takes_all() { (left, right) } else { (right, left) };
+                self.pattern(value, form)?;
+                let is_unknown = matches!(value, Value::Any | Value::Given);
+                return self.pattern(&if is_unknown { outline(value, form) } else { value.clone() }, name);
             }
             (_, Value::OneOf(_)) => {
                 self.split();

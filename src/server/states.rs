@@ -52,6 +52,42 @@ impl Context<'_, '_> {
         found
     }
 
+    /// The same from the results of some tasks. An inserted event leads on only if one of the steps inserts it.
+    fn following_tasks(
+        &self,
+        (server, firsts): (ProcessId, &[NodeId]),
+        states: Vec<StateId>,
+        values: &Values,
+        passes: impl Fn(NodeId, &Return) -> bool,
+    ) -> FxHashSet<StateId> {
+        let tables = self.tables;
+        let given = |task: NodeId| {
+            tables[task].sends().filter(|it| it.via == Via::Behaviour).flat_map(|it| it.requests.clone())
+        };
+        let mut inserted: FxHashSet<RequestId> = firsts.iter().flat_map(|&task| given(task)).collect();
+        loop {
+            let can_run = |task: NodeId| match tables[task].task {
+                Task::Handle(id, _) if let Channel::Inner(kind) = tables[id].channel => {
+                    !values.is(kind, "internal") || inserted.contains(&id)
+                }
+                _ => true,
+            };
+            let found =
+                self.following(server, states.clone(), |task, exit| can_run(task) && passes(task, exit));
+            let mut tasks = self.reach.tasks(tables, server);
+            tasks.retain(|&task| {
+                self.state_of(task).is_some_and(|it| found.contains(&it))
+                    && can_run(task)
+                    && tables[task].returns().any(|exit| passes(task, exit))
+            });
+            let count = inserted.len();
+            inserted.extend(tasks.into_iter().flat_map(given));
+            if inserted.len() == count {
+                return found;
+            }
+        }
+    }
+
     /// Whether a state waits for messages, and is not just passed through.
     fn lingers(&self, server: ProcessId, state: StateId) -> bool {
         let tables = self.tables;
@@ -104,24 +140,39 @@ impl Context<'_, '_> {
             (self.tables, &self.tables[request]);
         match (channel, only_in) {
             (Channel::Inner(kind), None)
-                if values.name(kind).is_some() || values.tag(kind).is_none_or(|tag| &**tag != "timeout") =>
+                if values.name(kind).is_some() || values.tag(kind).is_some_and(|tag| &**tag != "timeout") =>
             {
                 let tasks = self.tasks_in(server, self.state_of(sent.node));
                 tasks.flat_map(|task| self.steps(task)).map(|step| step.1).collect()
             }
-            (Channel::Inner(kind), None) if !tables[server].cancels_timeouts => {
+            (Channel::Inner(kind), None)
+                if values.tag(kind).is_some() && !tables[server].cancels_timeouts =>
+            {
                 // To set it again replaces its content.
-                let resets = |task: NodeId| tables[task].sends().any(|it| it.channel == Channel::Inner(kind));
+                let is_same =
+                    |channel| matches!(channel, Channel::Inner(it) if values.equal(it, kind) != Some(false));
+                let resets = |task: NodeId| {
+                    tables[task].sends().any(|it| is_same(it.channel))
+                        || matches!(tables[task].task, Task::Handle(id, _) if is_same(tables[id].channel))
+                };
                 let firsts =
                     self.steps(sent.node).filter(|step| step.0.origin == sent.span).map(|step| step.1);
-                self.following(server, firsts.collect(), |task, _| !handlers.contains(&task) && !resets(task))
+                self.following_tasks((server, &[sent.node]), firsts.collect(), values, |task, _| {
+                    !handlers.contains(&task) && !resets(task)
+                })
             }
             _ => FxHashSet::default(),
         }
     }
 
     /// The states in which a timer or a monitor of the server's own is still on.
-    fn states_while_on(&self, request: RequestId, sent: &Sent, own: References) -> FxHashSet<StateId> {
+    fn states_while_on(
+        &self,
+        request: RequestId,
+        sent: &Sent,
+        own: References,
+        values: &Values,
+    ) -> FxHashSet<StateId> {
         let (tables, server) = (self.tables, self.tables[request].server);
         let makers = self.reach.leading_to_any(|node| node == sent.node);
         let firsts =
@@ -142,7 +193,9 @@ impl Context<'_, '_> {
                 || matches!(tables[task].task, Task::Handle(id, _) if tables[id].message == Value::OUTSIDE)
                     && exits.any(|it| it.origin == exit.origin)
         };
-        self.following(server, firsts.collect(), |task, exit| {
+        let tasks: Vec<NodeId> =
+            self.reach.tasks(tables, server).into_iter().filter(|task| makers.contains(task)).collect();
+        self.following_tasks((server, &tasks), firsts.collect(), values, |task, exit| {
             !(takes(task, exit) || exit.slice.settled.meets(own))
         })
     }
@@ -193,7 +246,7 @@ impl Context<'_, '_> {
         }
     }
 
-    /// The states that ask for a request, if there are several, and those that follow from them and crash on it.
+    /// The states that crash on a request, if several take it, fewer do not, and these follow from those.
     fn gaps_in_states(&self, request: RequestId, values: &Values) -> Vec<StateId> {
         let Request { server, handlers, .. } = &self.tables[request];
         let takers =
@@ -204,17 +257,16 @@ impl Context<'_, '_> {
         if takers.len() < 2 || gaps.is_empty() {
             return Vec::new();
         }
-        let later = self.following(*server, takers, |_, _| true);
-        gaps.retain(|state| later.contains(state));
-        gaps
+        let (count, later) = (takers.len(), self.following(*server, takers, |_, _| true));
+        gaps.retain(|&state| later.contains(&state) && self.lingers(*server, state));
+        if gaps.len() > count { Vec::new() } else { gaps }
     }
 
-    /// The state in which a request from outside can come although it has no clause there. Where a single state takes a
-    /// request, several lack it, or one lacks several, that is a protocol which the callers keep to.
+    /// The states in which a request from outside can come although it has no clause there. A state that lacks several
+    /// requests has a protocol which the callers keep to.
     fn states_at_any_time(&self, request: RequestId, values: &Values) -> FxHashSet<StateId> {
         let (tables, server) = (self.tables, self.tables[request].server);
-        let mut gaps = self.gaps_in_states(request, values);
-        gaps.retain(|&state| self.lingers(server, state));
+
         let is_other = |&&id: &&RequestId| {
             id != request
                 && matches!(tables[id].channel, Channel::Call | Channel::Cast)
@@ -224,7 +276,7 @@ impl Context<'_, '_> {
             let others = tables[server].requests.iter().filter(is_other);
             others.filter(|&&id| self.gaps_in_states(id, values).contains(state)).nth(1).is_none()
         };
-        if gaps.len() == 1 { gaps.into_iter().filter(is_lone).collect() } else { FxHashSet::default() }
+        self.gaps_in_states(request, values).into_iter().filter(is_lone).collect()
     }
 
     /// Whether a server starts in a state and never comes back to it, so that a call which it takes there sets it up.
@@ -322,8 +374,7 @@ impl Context<'_, '_> {
         values: &Values,
     ) -> bool {
         let (tables, server) = (self.tables, self.tables[request].server);
-        let is_generic =
-            matches!(tables[request].channel, Channel::Inner(kind) if !values.elements(kind).is_empty());
+        let is_generic = matches!(tables[request].channel, Channel::Inner(kind) if !values.elements(kind).is_empty() && values.tag(kind).is_some());
         let is_taken = |claim: &Claim| {
             let states = self.states_after_result(request, &claim.sent, values);
             let mut running =
@@ -366,7 +417,7 @@ impl Context<'_, '_> {
                 let states = match sent.via {
                     Via::Behaviour => self.states_after_result(request, sent, values),
                     Via::Timer(it) | Via::Monitor(it) if self.reception(server, sent, values).is_none() => {
-                        self.states_while_on(request, sent, References::among(values, it))
+                        self.states_while_on(request, sent, References::among(values, it), values)
                     }
                     Via::Process if self.is_at_any_time(claim) => self.states_at_any_time(request, values),
                     _ => return None,

@@ -376,12 +376,12 @@ impl<'a> Emitter<'a> {
             picked.reference().is_some_and(|reference| reference.copy == Ref::MANY)
                 || picked.process().is_some_and(|inbox| self.made_twice.contains(&inbox))
         };
-        let always_fails = || {
+        let always_fails = |span: Span| {
             let mut others = guard
                 .clauses
                 .iter()
                 .filter(|other| matches!(other.head, code::Head::Receive(..)) && !other.body.is_never());
-            others.all(|other| self.fates.mismatch(&other.body).is_some())
+            others.all(|other| self.fates.mismatch(&other.body) == Some(span))
         };
         let plain = if clause.ignores { Manner::Ignores } else { Manner::Plain };
         match self.fates.mismatch(&clause.body) {
@@ -391,7 +391,7 @@ impl<'a> Emitter<'a> {
             }
             Some(span)
                 if clause.has_payload
-                    && (clause.is_request && guard.wait == Some(Wait::Idle) || always_fails()) =>
+                    && (clause.is_request && guard.wait == Some(Wait::Idle) || always_fails(span)) =>
             {
                 self.rejected.insert(tag.clone(), span);
                 Manner::Discards

@@ -22,7 +22,8 @@ impl Machine<'_> {
         let is_pid = |it: &Value| it.kind() == Some(Kind::Pid);
         let is_message =
             |tag| self.flow.index.takers.contains_key(tag) && !self.flow.index.registrars.contains_key(tag);
-        matches!(to, Value::Tuple(parts) if parts.iter().any(is_pid) || is_pid(message) && to.tag().is_some_and(is_message))
+        message.kind().is_some()
+            && matches!(to, Value::Tuple(parts) if parts.iter().any(is_pid) || is_pid(message) && to.tag().is_some_and(is_message))
     }
 
     pub fn send_operands(

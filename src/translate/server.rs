@@ -44,6 +44,8 @@ impl Machine<'_> {
         let start = role.start(args).filter(|_| state.inbox.is_some());
         let Some((name, module, argument, run)) = start.and_then(|(name, module, argument)| {
             let module = module.tag().filter(|module| self.plain.concerns_server(module))?;
+            let is_wrapped = self.flow.program.module(module).is_some_and(|it| it.wrapper.is_some());
+            let argument = if is_wrapped { &Value::Any } else { argument };
             Some((name, module, argument, self.flow.loop_of(module, role)?))
         }) else {
             return self.call_unknown(state, Some(function), args, span);

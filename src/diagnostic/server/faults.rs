@@ -90,18 +90,15 @@ impl ServerWords<'_> {
             .also(clauses, lack)
     }
 
-    /// A message, or a generic timeout by its name, since the content of that often says nothing.
+    /// A message, or a timeout by its type, since the content of that often says nothing.
     fn event(&self, channel: Channel, sent: &Sent) -> String {
+        let values = &self.tables.values;
         match channel {
             Channel::Inner(kind)
-                if self.tables.values.tag(kind).is_some_and(|it| it == "timeout")
-                    && !self.tables.values.elements(kind).is_empty() =>
+                if values.tag(kind).is_some_and(|it| it == "timeout")
+                    && values.tag(sent.message).is_none_or(|it| it == "nil" || it == "undefined") =>
             {
-                format!(
-                    "the event {} with {}",
-                    self.term(kind, sent.span),
-                    self.term(sent.message, sent.span)
-                )
+                format!("the event {}", self.term(kind, sent.span))
             }
             _ => self.term(sent.message, sent.span),
         }

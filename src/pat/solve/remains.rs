@@ -51,6 +51,16 @@ impl Inference<'_> {
         !self.is_timed(first) && !self.is_timed(second) && follows(first, second) && !follows(second, first)
     }
 
+    /// Whether a receive picks a signal out, so that it waits for another process when it is run again.
+    fn is_for_one_process(&self, guard: GuardId, tag: Letter) -> bool {
+        let is_other = |&copy: &GuardId| {
+            self.group.facts(copy).keyword == self.group.facts(guard).keyword
+                && !self.takes(copy, tag)
+                && self.handled[&copy].iter().any(|&it| self.is(Trait::Signal, it))
+        };
+        self.is(Trait::Signal, tag) && self.group.guards.iter().any(is_other)
+    }
+
     fn taken(&self, guard: GuardId, tag: Letter, block: &Block) -> Vec<Block> {
         let (low, high) = block.range(tag);
         let outside = self.is(Trait::Outside, tag);
@@ -60,8 +70,10 @@ impl Inference<'_> {
         let rival = |other: Letter| other != tag && self.takes(guard, other) && !self.is_timed(other);
         let contested = block.bounds().iter().any(|bound| rival(bound.0));
         let asked = self.group.facts(guard).wait == Some(Wait::Asked);
-        let leaves =
-            (contested || self.is_timed(tag)) && (asked || self.chain.leaves(&self.group, guard, Some(tag)));
+        let leaves = (contested || self.is_timed(tag))
+            && (asked
+                || self.chain.leaves(&self.group, guard, Some(tag))
+                || contested && self.is_for_one_process(guard, tag));
         let mut rests = Vec::new();
         if high > 0 {
             let mut rest = block.clone();

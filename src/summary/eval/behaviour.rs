@@ -100,6 +100,8 @@ impl<'a> Evaluator<'_, 'a> {
                 continue;
             };
             let (argument, pid) = (self.hand_on(argument, slice), self.pid(server));
+            let is_wrapped = self.behaviour(server).is_some_and(|it| it.0.wrapper.is_some());
+            let argument = if is_wrapped { self.values().blur(args) } else { argument };
             self.solver.start(server, argument);
             let unfit = self.unfit_clauses(server, argument);
             self.effects.push(Effect::Start { server, span, way: self.way(slice), names_self, unfit });

@@ -410,7 +410,17 @@ impl<'a> Evaluator<'_, 'a> {
         };
         let is_attempt = clauses.iter().any(is_success) && self.is_call_without_references(written);
         let way = self.way;
-        self.way.is_blind |= entered.len() > 1 && entered.iter().any(|it| it.1.is_blind);
+        let library = self.solver.flow.library;
+        let asks_who = |clause: &Clause| {
+            let mut found = false;
+            clause
+                .guard
+                .iter()
+                .flatten()
+                .for_each(|test| test.walk(&mut |it| found |= library.role_of(it) == Some(&Role::Own)));
+            found
+        };
+        self.way.is_blind |= entered.len() > 1 && entered.iter().any(|it| it.1.is_blind || asks_who(it.0));
         self.way.is_chosen |= entered.len() > 1 && request.is_none() && !entered[0].1.is_guarded;
         let mut branch = |this: &mut Self, at: usize| {
             let ((clause, found), mut slice) = (&entered[at], slice);

@@ -135,7 +135,10 @@ impl Evaluator<'_, '_> {
     }
 
     fn note_holder(&mut self, to: Value, channel: Channel, message: Value, span: Span) {
-        if let Some((server, holder, at)) = self.held_pid(to) {
+        // What the start of another behaviour gives need not be `{ok, Pid}`.
+        if let Some((server, holder, at)) = self.held_pid(to)
+            && self.solver.tables[server].server.is_some_and(|it| !it.0.may_be_other)
+        {
             self.effects.push(Effect::SendToHolder {
                 server,
                 channel,
@@ -220,6 +223,7 @@ impl Evaluator<'_, '_> {
         }
         let (message, mut all) = (self.hand_on(message, slice), SmallVec::new());
         let Manner { via, waits, span, .. } = manner;
+        let sender = self.function.map(|id| &self.solver.flow.program.module_of(id).name);
         for form in self.values().forms(message) {
             let (channel, message) = match *self.values().elements(form) {
                 [first, .., request] if manner.channel == Channel::Info => {
@@ -240,6 +244,8 @@ impl Evaluator<'_, '_> {
                 for &process in &target.processes {
                     match self.solver.tables[process].server {
                         Some((_, Behaviour::Supervisor)) => {}
+                        Some((module, _))
+                            if module.wrapper.is_some() && module.wrapper.as_ref() == sender => {}
                         Some((_, behaviour))
                             if matches!(channel, Channel::Named(_))
                                 && channel.callback(behaviour, self.solver.flow.library).is_none() => {}
