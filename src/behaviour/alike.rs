@@ -34,7 +34,7 @@ pub fn recognise(modules: &mut [Module], library: &mut Library) {
             (module.may_be_other, module.is_copy) = (true, true);
         } else if let Some(behaviour) = declared_instead(module).filter(is_new) {
             library.add_copy(behaviour, Behaviour::Server.name());
-            module.wrapper = servers.get(behaviour).cloned();
+
             module.behaviours.push(Behaviour::Server.name().into());
             module.may_be_other = true;
         }
@@ -47,5 +47,9 @@ pub fn recognise(modules: &mut [Module], library: &mut Library) {
     };
     for module in modules.iter_mut().filter(|module| !module.declares(Behaviour::Server.name())) {
         module.may_be_other |= module.behaviours.iter().any(starts_servers);
+    }
+    for module in modules.iter_mut().filter(|module| module.may_be_other) {
+        module.wrapper =
+            module.behaviours.iter().find(|it| servers.contains(*it) && **it != module.name).cloned();
     }
 }

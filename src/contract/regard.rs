@@ -89,6 +89,8 @@ impl Library {
         let Some((last, before)) = clause.body.statements().split_last() else { return Regard::Handles };
         let mut fixed: Vec<Var> = aliases.to_vec();
         clause.patterns[..=at].iter().for_each(|pattern| pattern.for_each_bound(&mut |var| fixed.push(var)));
+        let mut request = aliases.to_vec();
+        clause.patterns[at].for_each_bound(&mut |var| request.push(var));
         let is_idle = before.iter().all(|statement| match &statement.kind {
             ExprKind::Match(pattern, value) if self.is_fixed(value, &|var| fixed.contains(&var)) => {
                 fixed.extend(pattern.variable());
@@ -97,10 +99,8 @@ impl Library {
             ExprKind::Call(_, args) if self.role_of(statement) == Some(&Role::Reply) => {
                 self.is_fixed(&args[1], &|var| fixed.contains(&var))
             }
-            _ => self.only_logs(statement),
+            _ => self.only_logs(statement) && !request.iter().any(|&var| self.hands_on(statement, var)),
         });
-        let mut request = aliases.to_vec();
-        clause.patterns[at].for_each_bound(&mut |var| request.push(var));
         let is_plain = |part: &Expr| self.is_fixed(part, &|var| !request.contains(&var)) || is_refusal(part);
         let gives_up = match (last.tag().map(|tag| &**tag), &last.kind) {
             _ if matches!(self.role_of(last), Some(Role::Raise(_))) || is_failure(last) => {
@@ -148,6 +148,17 @@ impl Library {
         !sends && !binds && (logs || matches!(statement.kind, ExprKind::Literal(_)))
     }
 
+    /// Whether a variable goes to a function that may act on it, and not only into a test or a line of the log.
+    fn hands_on(&self, expr: &Expr, var: Var) -> bool {
+        let mut found = match &expr.kind {
+            _ if self.is_log(expr) => return false,
+            ExprKind::Call(..) | ExprKind::Apply(..) => !self.only_builds(expr) && self.uses(expr, var),
+            _ => false,
+        };
+        expr.for_each_child(&mut |child| found |= self.hands_on(child, var));
+        found
+    }
+
     /// Whether an expression does nothing but build a term.
     pub fn only_builds(&self, expr: &Expr) -> bool {
         let mut acts = false;
@@ -193,7 +204,11 @@ impl Library {
         let ends = crashes || goes_on(last, !before.is_empty());
         if !message.takes_all() || !clause.guard.is_empty() || tests {
             Regard::Handles
-        } else if ends && before.iter().all(|statement| self.only_logs(statement)) {
+        } else if ends
+            && before
+                .iter()
+                .all(|it| self.only_logs(it) && !message.variable().is_some_and(|var| self.hands_on(it, var)))
+        {
             if crashes { Regard::Crashes } else { Regard::Discards }
         } else if message.variable().is_some_and(|var| self.uses(&clause.body, var)) {
             Regard::Handles

@@ -4,7 +4,7 @@ use litemap::LiteMap;
 
 use super::predicate::equal;
 use super::value::Value;
-use crate::actor::{ExprKind, Kind, Literal, Pattern, Var};
+use crate::actor::{ExprKind, Kind, Pattern, Var};
 
 pub type Variables = LiteMap<Var, Value>;
 
@@ -42,12 +42,15 @@ pub fn matches(subjects: &Value, patterns: &[Pattern], variables: &Variables) ->
     Some(matcher.outcome)
 }
 
-/// What an unknown term is once it has matched a pattern.
+/// The most elements of a tuple that is taken for a message, and not for the record of a state.
+const MAX_OUTLINED: usize = 6;
+
+/// What an unknown term is once it has matched a pattern with a tag.
 fn outline(value: &Value, pattern: &Pattern) -> Value {
-    match pattern {
-        Pattern::Literal(literal @ Literal::Atom(_)) => Value::literal(literal),
-        Pattern::Tuple(parts) if pattern.tag().is_some() => {
-            Value::Tuple(parts.iter().map(|part| outline(&value.unknown_part(), part)).collect())
+    match pattern.tag() {
+        Some((tag, None)) if matches!(pattern, Pattern::Literal(_)) => Value::Atom(tag.clone()),
+        Some((tag, Some(size))) if size < MAX_OUTLINED && pattern.elements().is_some() => {
+            Value::Tuple([vec![Value::Atom(tag.clone())], vec![value.unknown_part(); size]].concat().into())
         }
         _ => value.clone(),
     }

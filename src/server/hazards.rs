@@ -335,6 +335,7 @@ impl Context<'_, '_> {
         self.prompted_twice(&mut hazards);
         for effect in self.reach.live.iter().flat_map(|&node| &self.tables[node].effects) {
             let (server, span, gap) = match *effect {
+                Effect::Hurried(server, span) => (server, span, Gap::Hurried),
                 Effect::Futile(server, span) => (server, span, Gap::Cancelled),
                 Effect::SendToFrom(server, span) => (server, span, Gap::SendsToFrom),
                 Effect::ReplyToNobody(server, span) => (server, span, Gap::RepliesToNobody),

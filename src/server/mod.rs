@@ -249,6 +249,9 @@ pub enum Gap {
     /// The process that has started it is sent this, and has no receive.
     Unreceived(Value),
     SendsToFrom,
+    Hurried,
+    /// It is started under its name when it may be running.
+    StartedTwice,
     RepliesToNobody,
     /// The process that has started it waits for its end, and does not bring that about.
     NeverStopped,

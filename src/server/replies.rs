@@ -169,14 +169,21 @@ impl Replies {
                 }
                 let whole = values.elements(tables[request].message);
                 let is_vaguer = |own: &Value| {
-                    values
-                        .elements(*own)
-                        .iter()
-                        .zip(whole)
-                        .any(|(&part, &all)| values.name(part).is_some() && part != all)
+                    values.elements(*own).iter().zip(whole).any(|(&part, &all)| {
+                        (values.name(part).is_some() || !values.elements(part).is_empty()) && part != all
+                    })
                 };
+                // Several calls share a clause, and each has a request of its own inside the same tag.
+                let is_alike = |other: RequestId| {
+                    other != request
+                        && tables[other].server == own.server
+                        && values.tag(tables[other].message) == values.tag(tables[request].message)
+                };
+                let is_nested = whole.iter().any(|&part| !values.elements(part).is_empty())
+                    && sent.keys().any(|it| it.0 != tables[call].span && is_alike(it.1));
                 let own = sent.get(&(tables[call].span, request));
-                let is_mixed = given_to_it.len() > 1 && own.is_some_and(|all| all.iter().any(is_vaguer));
+                let is_mixed =
+                    given_to_it.len() > 1 && (is_nested || own.is_some_and(|all| all.iter().any(is_vaguer)));
                 replies.compare(
                     (request, is_mixed),
                     (tables[call].span, taker),

@@ -26,8 +26,11 @@ enum Deed<'t> {
 struct Deeds<'t> {
     all: Vec<(ProcessId, Deed<'t>, Span)>,
     calls: usize,
+    is_in_loop: bool,
     /// It may start servers in a loop, on a branch or in another process, so that one process may stand for several.
     may_start_more: bool,
+    /// The servers that it starts in a loop.
+    repeated: Vec<(ProcessId, Span)>,
     /// Its sends to a name that no checked code registers, each with how many deeds come before it.
     astray: Vec<(usize, NodeId, &'t Send)>,
 }
@@ -97,6 +100,9 @@ impl<'t> Context<'t, '_> {
             match *effect {
                 Effect::Start { server, span, .. } => {
                     deeds.may_start_more |= self.repeats(node, span);
+                    deeds.repeated.extend(
+                        Some((server, span)).filter(|_| deeds.is_in_loop || self.repeats(node, span)),
+                    );
                     deeds.all.push((server, Deed::Starts, call.unwrap_or(span)));
                 }
                 Effect::System { ref target, stops: true, way, span, .. } if !way.is_chosen => {
@@ -126,8 +132,12 @@ impl<'t> Context<'t, '_> {
                     if !way.is_chosen && !way.is_caught && deeds.calls < MAX_CALLS =>
                 {
                     deeds.calls += 1;
-                    deeds.may_start_more |= starters.contains(&callee) && self.repeats(node, span);
+                    let (was_in_loop, repeats) =
+                        (deeds.is_in_loop, starters.contains(&callee) && self.repeats(node, span));
+                    deeds.may_start_more |= repeats;
+                    deeds.is_in_loop |= repeats;
                     self.add_deeds(callee, call.or(Some(span)), starters, deeds);
+                    deeds.is_in_loop = was_in_loop;
                 }
                 Effect::Call { callee, .. } | Effect::Spawn(callee) => {
                     deeds.may_start_more |= starters.contains(&callee)
@@ -214,6 +224,36 @@ impl<'t> Context<'t, '_> {
             let mut message = Message::plain(node, (send.span, send.via), send.message, taking);
             (message.channel, message.sends[0].is_evidence) = (send.channel, true);
             faults.push((request, message));
+        }
+    }
+
+    /// A server with one name that a function starts twice, in a program that has no pattern for that.
+    fn started_twice(&self, deeds: &Deeds, hazards: &mut Vec<Hazard>) {
+        let again = deeds
+            .all
+            .iter()
+            .filter(|it| matches!(it.1, Deed::Starts) && deeds.starts(it.0) > 1 && !deeds.may_start_more);
+        for (server, span) in again.map(|it| (it.0, it.2)).chain(deeds.repeated.iter().copied()) {
+            if self.tables.is_single(server)
+                && deeds.stop(server).is_none()
+                && !self.flow.index.is_mentioned("already_started")
+            {
+                hazards.extend(on_each_channel(server, span, Gap::StartedTwice));
+            }
+        }
+    }
+
+    /// A call by pid to a child, after its supervisor has been told to end one.
+    fn calls_after_end_of_child(&self, deeds: &Deeds, values: &Values, hazards: &mut Vec<Hazard>) {
+        let calls = deeds
+            .all
+            .iter()
+            .filter_map(|it| if let Deed::Calls(_, send) = it.1 { Some((it.0, send)) } else { None });
+        let mut later = calls.skip_while(|it| !values.is(it.1.message, "terminate_child"));
+        let Some((supervisor, _)) = later.next() else { return };
+        let children = self.with_children(vec![supervisor]);
+        for (server, send) in later.filter(|it| children[1..].contains(&it.0) && !it.1.target.is_name) {
+            hazards.push(Hazard { server, channel: Channel::Call, span: send.span, gap: Gap::Stopped });
         }
     }
 
@@ -346,6 +386,10 @@ impl<'t> Context<'t, '_> {
             self.add_deeds(root, None, &starters, &mut deeds);
             self.calls_after_stop(&deeds, hazards, &mut faults);
             self.sent_to_nobody(root, &deeds, values, &mut faults);
+            self.calls_after_end_of_child(&deeds, values, hazards);
+            if tables[root].function.is_some_and(|id| self.flow.program.function(id).name.arity == 0) {
+                self.started_twice(&deeds, hazards);
+            }
             self.watched_by_starter(root, &deeds, hazards);
             self.reported_to_starter(root, &deeds, hazards);
             self.kept_by_only_client(root, &deeds, hazards);

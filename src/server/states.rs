@@ -238,6 +238,11 @@ impl Context<'_, '_> {
             && alike.filter(is_same).flat_map(|it| &it.requests).any(|&it| self.taking(it, values).is_taken())
     }
 
+    /// Whether a state can lead to one of some others. In a machine that only moves on, callers know when to ask.
+    fn leads_back(&self, server: ProcessId, state: StateId, others: &[StateId]) -> bool {
+        self.following(server, vec![state], |_, _| true).iter().any(|it| others.contains(it))
+    }
+
     /// The state of a handler that has no clause for its request, and the clauses that fail on it.
     fn crash_in_state(&self, handler: NodeId, values: &Values) -> Option<(StateId, Span)> {
         match self.taking_by(handler, values) {
@@ -246,7 +251,7 @@ impl Context<'_, '_> {
         }
     }
 
-    /// The states that crash on a request, if several take it, fewer do not, and these follow from those.
+    /// The states that crash on a request, if several take it, fewer do not, and the server goes back and forth between them.
     fn gaps_in_states(&self, request: RequestId, values: &Values) -> Vec<StateId> {
         let Request { server, handlers, .. } = &self.tables[request];
         let takers =
@@ -254,11 +259,13 @@ impl Context<'_, '_> {
         let takers: Vec<StateId> = takers.filter_map(|&it| self.state_of(it)).collect();
         let mut gaps: Vec<StateId> =
             handlers.iter().filter_map(|&it| Some(self.crash_in_state(it, values)?.0)).collect();
-        if takers.len() < 2 || gaps.is_empty() {
+        if takers.len() < 2 || gaps.is_empty() || values.tag(self.tables[request].message).is_none() {
             return Vec::new();
         }
-        let (count, later) = (takers.len(), self.following(*server, takers, |_, _| true));
-        gaps.retain(|&state| later.contains(&state) && self.lingers(*server, state));
+        let (count, later) = (takers.len(), self.following(*server, takers.clone(), |_, _| true));
+        gaps.retain(|&state| {
+            later.contains(&state) && self.lingers(*server, state) && self.leads_back(*server, state, &takers)
+        });
         if gaps.len() > count { Vec::new() } else { gaps }
     }
 
@@ -267,14 +274,14 @@ impl Context<'_, '_> {
     fn states_at_any_time(&self, request: RequestId, values: &Values) -> FxHashSet<StateId> {
         let (tables, server) = (self.tables, self.tables[request].server);
 
-        let is_other = |&&id: &&RequestId| {
-            id != request
-                && matches!(tables[id].channel, Channel::Call | Channel::Cast)
-                && values.tag(tables[id].message).is_some()
+        let tag = |id: RequestId| values.tag(tables[id].message);
+        let is_other = |&id: &RequestId| {
+            tag(id) != tag(request) && matches!(tables[id].channel, Channel::Call | Channel::Cast)
         };
         let is_lone = |state: &StateId| {
-            let others = tables[server].requests.iter().filter(is_other);
-            others.filter(|&&id| self.gaps_in_states(id, values).contains(state)).nth(1).is_none()
+            let others = tables[server].requests.iter().copied().filter(is_other);
+            let lacked = others.filter(|&id| self.gaps_in_states(id, values).contains(state)).filter_map(tag);
+            lacked.collect::<FxHashSet<_>>().len() < 2
         };
         self.gaps_in_states(request, values).into_iter().filter(is_lone).collect()
     }

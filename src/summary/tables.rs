@@ -333,6 +333,8 @@ pub enum Effect<'a> {
         origin: Span,
         spec: Span,
     },
+    /// It calls this server with a timeout that any delay would exceed, and does not catch that.
+    Hurried(ProcessId, Span),
     /// This server replies to an atom, where it keeps no caller.
     ReplyToNobody(ProcessId, Span),
     /// It replies to a caller that it has kept, and not taken out of a collection.

@@ -106,6 +106,15 @@ impl Machine<'_> {
         inboxes.extend(inbox.map(|inbox| inbox.0).filter(|inbox| !inboxes.contains(inbox)));
     }
 
+    /// A process that has not waited for anything gives one name to two others, and the first still has it.
+    fn doubt_second_holder(&mut self, state: &State, name: &Name, pid: &Value, span: Span) {
+        let first = state.names.iter().find(|known| known.0 == *name).and_then(|known| known.1.process());
+        let has_waited = state.inbox.as_ref().is_none_or(|own| self.inboxes[own.interface].has_receives());
+        if let Some(inbox) = first.and(pid.process()).filter(|_| !has_waited && !state.catches()) {
+            self.doubt_inbox(inbox, span, "it is given a name that another process has");
+        }
+    }
+
     pub fn register(&mut self, state: &mut State, name: Option<Name>, pid: &Value, span: Span) {
         let resolved = state.resolved(pid);
         let Value::Pid(known) = &resolved else { return };
@@ -121,6 +130,7 @@ impl Machine<'_> {
             if let (Value::Own(_), Some(own), None) = (pid, &state.inbox, &state.starter) {
                 self.inboxes[own.interface].names_itself = true;
             }
+            self.doubt_second_holder(state, &name, &resolved, span);
             state.names.retain(|known| known.0 != name);
             let is_only = !is_group(&name)
                 && self.flow.index.registrars.get(&name).is_none_or(|calls| calls.len() == 1);

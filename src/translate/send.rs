@@ -68,7 +68,9 @@ impl Machine<'_> {
             self.notes.named_sends.insert(span);
         }
         if self.is_no_address(to, message) {
-            for inbox in to.parts().iter().filter_map(Value::process) {
+            for inbox in
+                to.parts().iter().filter_map(Value::process).filter(|_| to.tag().is_some_and(|it| it == "ok"))
+            {
                 self.doubt_inbox(
                     inbox,
                     span,

@@ -95,6 +95,8 @@ impl ServerWords<'_> {
                 ),
                 "receive it there",
             ),
+            Gap::Hurried => ("a caller crashes unless it is answered within a tenth of a second".into(), ""),
+            Gap::StartedTwice => ("it is started again under the name that it has".into(), ""),
             Gap::RepliesToNobody => ("it may reply when it keeps no caller".into(), ""),
             Gap::NeverStopped => {
                 ("the process that starts it waits for its end, and does not stop it".into(), "stop it first")

@@ -161,7 +161,10 @@ impl<'a> Evaluator<'_, 'a> {
                 let members = match key {
                     _ if self.values().name(group).is_none() => [Value::LOST; 2],
                     &[key] if self.values().is_topic(key) => {
-                        [self.read(Cell::Group(group)), self.members(group, key)]
+                        // Whether one who has joined under an unknown key is among them is not known.
+                        let unkeyed = self.read(Cell::Group(group));
+                        let rest = if unkeyed == Value::NONE { unkeyed } else { Value::LOST };
+                        [self.values().join(unkeyed, rest), self.members(group, key)]
                     }
                     _ => [group, keyed].map(|group| self.read(Cell::Group(group))),
                 };

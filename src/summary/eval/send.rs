@@ -12,6 +12,9 @@ use crate::summary::solver::Cell;
 use crate::summary::tables::{Channel, Effect, RequestId, Send, Target, Via};
 use crate::summary::value::{Age, Caller, Form, Holds, Several, Unknown, Value};
 
+/// In milliseconds.
+const SHORT_TIMEOUT: i64 = 100;
+
 /// How a message is sent, beside what it is and to whom.
 #[derive(Clone, Copy)]
 pub struct Manner {
@@ -322,6 +325,13 @@ impl Evaluator<'_, '_> {
         self.note_holder(args[to], channel, args[request], span);
         let manner = Manner { channel, via: Via::Process, waits: role.waits(), span };
         let requests = self.post(&target, args[request], manner, &mut slice);
+        let timeout = args.get(request + 1).map(|&it| self.solver.tables.values.form(it));
+        if matches!((role, timeout), (Role::Call, Some(Form::Integer(..SHORT_TIMEOUT))))
+            && !self.way(&slice).is_caught
+        {
+            self.effects
+                .extend(requests.iter().map(|&it| Effect::Hurried(self.solver.tables[it].server, span)));
+        }
         let value = match role {
             Role::Call | Role::CallHandler => return self.await_reply(requests, slice, span),
             Role::Cast | Role::Notify { .. } => self.values().atom("ok"),

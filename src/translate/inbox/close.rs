@@ -217,13 +217,17 @@ impl Machine<'_> {
             .after
             .as_ref()
             .is_some_and(|after| matches!(after.0, Operand::Literal(Literal::Integer(0))));
+        let own = &self.inboxes[inbox];
+        let is_library = own.called && own.has_parameters || own.code.file != span.file;
         for (at, arm) in receive.arms.iter().enumerate() {
             let parked = &self.inboxes.parked[id];
             let untrapped = asks_for(arm, "EXIT")
                 && self.inboxes[inbox].links
                 && !is_flush
                 && parked.arms[at].0.is_empty()
-                && parked.state.inbox.as_ref().is_some_and(|own| own.traps == Some(false));
+// A library may have the clause for those of its callers that trap exits.
+&& !(is_library && receive.arms.len() > 1)
+&& parked.state.inbox.as_ref().is_some_and(|own| own.traps == Some(false));
             if untrapped
                 && !parked.compared(arm).is_empty()
                 && parked
