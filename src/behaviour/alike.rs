@@ -34,7 +34,6 @@ pub fn recognise(modules: &mut [Module], library: &mut Library) {
             (module.may_be_other, module.is_copy) = (true, true);
         } else if let Some(behaviour) = declared_instead(module).filter(is_new) {
             library.add_copy(behaviour, Behaviour::Server.name());
-
             module.behaviours.push(Behaviour::Server.name().into());
             module.may_be_other = true;
         }
