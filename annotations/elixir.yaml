@@ -235,6 +235,7 @@ definitions:
     end
 
   Task.Supervisor: |
+    def start_link(options \\ []), do: DynamicSupervisor.start_link(options)
     def start_child(_supervisor, fun, _options \\ []), do: Task.start(fun)
     def start_child(_supervisor, m, f, a, _options \\ []), do: Task.start(m, f, a)
     def async(_supervisor, fun, _options \\ []), do: Task.async(fun)

@@ -151,9 +151,11 @@ impl Machine<'_> {
             effects.involved && (!sparing || size <= MAX_SIZE || effects.serves && state.at_tail_call())
                 || !sparing && !self.inboxes.registered.is_empty()
         } else {
+            // A child that registers itself has not run yet.
+            let may_meet_child = effects.uses_names && state.called && caller.effects.spawns;
             flow.concerns_caller(function)
                 || !sparing && flow.sends_for_caller(function) && args.iter().any(|arg| arg.tag().is_some())
-                || size <= MAX_SIZE && !sparing && !self.inboxes.registered.is_empty()
+                || size <= MAX_SIZE && !sparing && (!self.inboxes.registered.is_empty() || may_meet_child)
         }
     }
 

@@ -130,6 +130,10 @@ impl Fates {
         next(code, &self.next)
     }
 
+    pub fn crashes(&self, code: &Code) -> bool {
+        crash(code, &self.crashes).is_some()
+    }
+
     /// A match that surely fails in this code, if every path ends in one.
     pub fn mismatch(&self, code: &Code) -> Option<Span> {
         crash(code, &self.crashes).flatten()

@@ -64,14 +64,15 @@ impl Inference<'_> {
                     *end.get_or_insert_with(|| self.last_clause(check.content).unwrap_or(check.limit.span))
                 };
                 for block in self.content(check.content) {
-                    for &(tag, ..) in block
+                    for &(tag, least, _) in block
                         .bounds()
                         .iter()
                         .filter(|bound| bound.0 >= FIRST_TAG && self.carries_mailbox(bound.0))
                     {
                         let taken = self.takers(tag).next().is_some();
                         let certain = block.flags & AGAINST == 0 || self.shut_out_by(tag, &sent).is_some();
-                        note(tag, end(), certain && taken);
+                        let is_counted = least == 0 && self.is_served_until_done(tag, end());
+                        note(tag, end(), certain && taken && !is_counted);
                     }
                 }
                 sent.iter()
@@ -80,6 +81,14 @@ impl Inference<'_> {
             }
         }
         dropped
+    }
+
+    /// Whether the clause that ends a process is for a request which it has served before. Its data then says when it is done,
+    /// and its answers may tell the client as much.
+    fn is_served_until_done(&self, tag: Letter, end: Span) -> bool {
+        let goes_on = |guard| self.guards_after(guard, tag).any(|next| self.takes(next, tag));
+        self.takers(tag).any(|guard| self.manner(guard, tag).is_some_and(|it| it.1 == end))
+            && self.takers(tag).any(goes_on)
     }
 
     /// The head of the clause that a process runs last before a content.

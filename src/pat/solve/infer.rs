@@ -387,12 +387,17 @@ impl<'a> Inference<'a> {
     /// Whether the process is done with a signal after the clause for a tag, although it comes back to the
     /// same receive, as it does in a helper that is called twice.
     fn gives_up(&self, guard: GuardId, tag: Letter, signal: Letter) -> bool {
-        let clauses = self.chain.after(guard).iter().filter(|clause| clause.0 == Some(tag));
-        let next = clauses.flat_map(|clause| self.chain.checks_after(clause.1));
-        next.filter_map(|at| self.group.checks[at].guard).any(|next| match self.group.facts(next).wait {
+        self.guards_after(guard, tag).any(|next| match self.group.facts(next).wait {
             Some(Wait::Step) => self.changes.get(&next).into_iter().flatten().any(|it| it.0 == signal),
             _ => !self.takes(next, signal),
         })
+    }
+
+    /// The guards that come next after the clause for a tag.
+    pub fn guards_after(&self, guard: GuardId, tag: Letter) -> impl Iterator<Item = GuardId> {
+        let clauses = self.chain.after(guard).iter().filter(move |clause| clause.0 == Some(tag));
+        let next = clauses.flat_map(|clause| self.chain.checks_after(clause.1));
+        next.filter_map(|at| self.group.checks[at].guard)
     }
 
     /// The whole contents at a guard without a timeout of which it takes nothing.

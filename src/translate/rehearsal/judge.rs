@@ -5,7 +5,7 @@ use super::{Failure, Hang, Rehearsal};
 use crate::contract::InterfaceId;
 use crate::pat::syntax::{Trait, Wait};
 use crate::source::Span;
-use crate::translate::code::{Guard, Head};
+use crate::translate::code::{Clause, Guard, Head};
 use crate::translate::deadlock::{sent_by, tags};
 use crate::translate::fate::Fates;
 use crate::translate::inbox::{Shape, Via};
@@ -26,6 +26,10 @@ impl<'r> Rehearsal<'r, '_> {
         };
         let own = inboxes.iter().flatten().map(|&id| of(id)).find(|sites| !sites.is_empty());
         own.unwrap_or_else(|| scene.mailboxes.iter().flat_map(|it| of(it.interface)).collect())
+    }
+
+    fn fates(&self) -> &Fates {
+        self.fates.get_or_init(|| Fates::new(self.script.unit))
     }
 
     fn is_served(&self, guard: &Guard) -> bool {
@@ -99,12 +103,7 @@ impl<'r> Rehearsal<'r, '_> {
         if self.is_stopped_from_outside(scene) {
             return None;
         }
-        let waits = || {
-            scene.processes.iter().enumerate().filter_map(|(at, process)| match process.status {
-                Status::Waits(guard) => Some((at, guard.0)),
-                _ => None,
-            })
-        };
+        let waits = || scene.waits();
         let is_evidence = self.is_exact(scene)
             && waits().all(|it| self.shapes(it.1).all(|shape| !shape.traits.contains(&Trait::Loose)));
         // Outside code has no reason to know that a process which a call has just started needs its help.
@@ -218,6 +217,42 @@ impl<'r> Rehearsal<'r, '_> {
         }
     }
 
+    /// A crash that no data has led to, in a process whose link takes a waiting one with it.
+    pub(super) fn judge_links(&mut self, scene: &Scene<'r>, at: usize) {
+        let Some(crashed) =
+            scene.processes[at].inbox.filter(|_| !scene.is_open && !scene.is_guess && !scene.is_chosen)
+        else {
+            return;
+        };
+        for (_, guard) in scene.waits() {
+            if guard.inbox.is_some_and(|id| self.machine.inboxes[id].fatal_links.contains(&crashed))
+                && !self.is_served(guard)
+            {
+                let words = "a linked process crashes while it waits, and its own does not trap exits";
+                self.withhold(vec![guard.keyword], self.machine.inboxes[crashed].code, words);
+            }
+        }
+    }
+
+    /// An `after 0` that crashes, while another process has yet to take the request. `next` are the ways past it.
+    pub(super) fn judge_poll(&mut self, scene: &Scene<'r>, at: usize, guard: &Guard, next: &[Scene<'r>]) {
+        let crashes = |it: &Clause| matches!(it.head, Head::After(_)) && self.fates().crashes(&it.body);
+        let can_go_on =
+            |it: (usize, &'r Guard)| it.0 != at && !scene.receive(&self.script, it.0, it.1).is_empty();
+        let times_out = || next.iter().any(|it| it.processes[at].last.is_none());
+        if guard.wait == Some(Wait::Poll)
+            && times_out()
+            && guard.clauses.iter().any(crashes)
+            && scene.waits().any(can_go_on)
+        {
+            self.withhold(
+                vec![guard.keyword],
+                guard.keyword,
+                "it crashes unless the answer is there at once",
+            );
+        }
+    }
+
     /// A request goes unanswered and a send to a name fails once the process has ended, which a timeout may bring about at any time.
     pub(super) fn judge_names(&mut self, guards: &[&Guard]) {
         let inboxes = &self.machine.inboxes;
@@ -231,9 +266,9 @@ impl<'r> Rehearsal<'r, '_> {
             guards.iter().filter(|it| it.wait == Some(Wait::Idle) && !self.is_served(it) && is_wanted(it));
         let timeouts =
             timed.flat_map(|guard| guard.clauses.iter().map(move |clause| (guard.keyword, clause)));
-        let timeouts: Vec<_> = timeouts.filter(|it| matches!(it.1.head, Head::After(_))).collect();
-        let Some(fates) = (!timeouts.is_empty()).then(|| Fates::new(self.script.unit)) else { return };
-        for (keyword, clause) in timeouts.into_iter().filter(|it| fates.next(&it.1.body).ends) {
+        let ends =
+            |clause: &Clause| matches!(clause.head, Head::After(_)) && self.fates().next(&clause.body).ends;
+        for (keyword, clause) in timeouts.filter(|it| ends(it.1)).collect::<Vec<_>>() {
             let words = "its timeout ends a process that others may still turn to; go on after it";
             self.withhold(vec![keyword], clause.span, words);
         }

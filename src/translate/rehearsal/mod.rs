@@ -7,10 +7,13 @@
 mod judge;
 mod scene;
 
+use std::cell::OnceCell;
+
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use self::scene::{Scene, Script, Status};
 use super::code::{Code, End, Step};
+use super::fate::Fates;
 use super::machine::Machine;
 use super::notes::Loss;
 use super::tidy::Unit;
@@ -50,6 +53,7 @@ pub struct Findings {
 struct Rehearsal<'r, 'a> {
     machine: &'r Machine<'a>,
     script: Script<'r>,
+    fates: OnceCell<Fates>,
     findings: Findings,
 }
 
@@ -77,6 +81,7 @@ impl<'r> Rehearsal<'r, '_> {
                     always_hangs = false;
                     always_fails &= mismatch.is_some() && at == 0;
                     self.judge_crash(&scene, at, mismatch.filter(|_| !scene.is_chosen));
+                    self.judge_links(&scene, at);
                     mismatches.extend(mismatch.map(|span| (scene.clone(), at, span)));
                 }
                 pending.extend(scene.run(&self.script, at, code));
@@ -85,7 +90,9 @@ impl<'r> Rehearsal<'r, '_> {
             let before = pending.len();
             for (at, process) in scene.processes.iter().enumerate() {
                 if let Status::Waits(guard) = process.status {
-                    pending.extend(scene.receive(&self.script, at, guard.0));
+                    let next = scene.receive(&self.script, at, guard.0);
+                    self.judge_poll(&scene, at, guard.0, &next);
+                    pending.extend(next);
                 }
             }
             if pending.len() == before {
@@ -136,7 +143,8 @@ impl Machine<'_> {
         let shapes =
             self.inboxes.all.iter().flat_map(|inbox| &inbox.shapes).map(|it| (&it.name, it)).collect();
         let script = Script { unit, shapes, births };
-        let mut rehearsal = Rehearsal { machine: self, script, findings: Findings::default() };
+        let mut rehearsal =
+            Rehearsal { machine: self, script, fates: OnceCell::new(), findings: Findings::default() };
         rehearsal.judge_names(&guards);
         unit.starts.iter().for_each(|start| rehearsal.rehearse(&start.2));
         rehearsal.findings

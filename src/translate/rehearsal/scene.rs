@@ -57,6 +57,8 @@ pub enum Status<'a> {
 
 #[derive(Clone, PartialEq, Eq, Hash)]
 pub struct Process<'a> {
+    /// The inbox that it was spawned with.
+    pub inbox: Option<InterfaceId>,
     pub status: Status<'a>,
     handles: LiteMap<Handle, Held>,
     /// It has taken a message in this run.
@@ -104,7 +106,7 @@ pub struct Script<'a> {
 
 impl<'a> Process<'a> {
     fn new(code: &'a Code, handles: LiteMap<Handle, Held>) -> Process<'a> {
-        Process { status: Status::Runs(At(code)), handles, is_engaged: false, last: None }
+        Process { inbox: None, status: Status::Runs(At(code)), handles, is_engaged: false, last: None }
     }
 
     fn held(&self, handle: &Handle) -> Held {
@@ -123,6 +125,14 @@ impl<'a> Process<'a> {
 impl<'a> Scene<'a> {
     pub fn of(root: &'a Code) -> Scene<'a> {
         Scene { processes: vec![Process::new(root, LiteMap::new())], ..Scene::default() }
+    }
+
+    /// The processes that wait, each with its receive.
+    pub fn waits(&self) -> impl Iterator<Item = (usize, &'a Guard)> {
+        self.processes.iter().enumerate().filter_map(|(at, process)| match process.status {
+            Status::Waits(guard) => Some((at, guard.0)),
+            _ => None,
+        })
     }
 
     fn add_mailbox(&mut self, interface: InterfaceId) -> Held {
@@ -155,7 +165,12 @@ impl<'a> Scene<'a> {
                     Held::List(items.chain(rests.iter().flat_map(|it| process.items(it).to_vec())).collect()),
                 )
             }
-            Step::Spawn(child) => return self.processes.push(Process::new(child, process.handles.clone())),
+            Step::Spawn(child) => {
+                let inbox = self.mailboxes.last().map(|it| it.interface);
+                return self
+                    .processes
+                    .push(Process { inbox, ..Process::new(child, process.handles.clone()) });
+            }
             Step::Send { to, tag, args } => {
                 let payload: Vec<Held> =
                     args.iter().flat_map(Arg::handles).map(|it| process.held(it)).collect();
