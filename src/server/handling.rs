@@ -6,12 +6,26 @@ use crate::actor::{Behaviour, Clause, Expr, FunctionId, Kind, Pattern, Regard};
 use crate::contract::role::Role;
 use crate::contract::source::SourceId;
 use crate::source::Span;
+use crate::summary::heads::{Head, heads};
 use crate::summary::matching::Matcher;
 use crate::summary::slice::References;
 use crate::summary::tables::{
-    Channel, Effect, Fit, NodeId, Patience, ProcessId, RequestId, Return, Send, Task, Via,
+    Channel, Effect, Fit, NodeId, Patience, ProcessId, Request, RequestId, Return, Send, Task, Via,
 };
 use crate::summary::value::{Form, Holds, Value, Values};
+
+fn only_names_struct(pattern: &Pattern) -> bool {
+    match pattern {
+        Pattern::Both(left, right) => {
+            [(left, right), (right, left)].iter().any(|it| it.0.takes_all() && only_names_struct(it.1))
+        }
+        Pattern::Map(fields) => {
+            fields.iter().any(|it| it.0.is_struct_key())
+                && fields.iter().all(|it| it.0.is_struct_key() || it.1.takes_all())
+        }
+        _ => false,
+    }
+}
 
 impl Taking {
     pub fn is_taken(self) -> bool {
@@ -249,6 +263,18 @@ impl Context<'_, '_> {
         })
     }
 
+    /// Whether a clause for a request asks no more of the state than to be a struct.
+    fn is_taken_for_any_struct(&self, request: RequestId, values: &Values) -> bool {
+        let Request { server, channel, message, .. } = self.tables[request];
+        let asks = |head: &Head| {
+            head.channel == channel && head.pattern.tag().is_some_and(|it| Some(it.0) == values.tag(message))
+        };
+        let is_general = |clause: &Clause| {
+            clause.guard.is_empty() && clause.patterns.last().is_some_and(only_names_struct)
+        };
+        heads(self.flow, self.tables, server).iter().any(|head| asks(head) && is_general(head.clause))
+    }
+
     /// The processes, other than servers, that a signal may be about.
     fn workers(&self, signal: Value, values: &Values) -> Vec<Value> {
         let pids = values.find(signal, Holds::FOLLOWED).into_iter();
@@ -443,7 +469,9 @@ impl Context<'_, '_> {
                     .find_map(late);
             }
             (Taking::Partly(span), Some(sent))
-                if is_cancelled(sent) && self.behaviour(server) == Some(Behaviour::Server) =>
+                if is_cancelled(sent)
+                    && self.behaviour(server) == Some(Behaviour::Server)
+                    && !self.is_taken_for_any_struct(request, values) =>
             {
                 (Taking::Outlived(span), minded)
             }

@@ -1,13 +1,19 @@
 //! What each function may do, by itself and through those that it names. That decides whether a call of it is
 //! worth evaluating, and needs no values.
 
+use fixedbitset::FixedBitSet;
 use rayon::prelude::*;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use crate::actor::{Expr, ExprKind, FunctionId, FunctionName};
 use crate::contract::library::Conduct;
 use crate::contract::role::{Class, Role};
 use crate::contract::template::{Operation, Template};
 use crate::flow::Flow;
+use crate::source::FileId;
+
+/// How many modules call one that is a utility.
+const CLIENTS_OF_UTILITY: usize = 12;
 
 #[derive(Clone, Copy, Default, PartialEq)]
 pub struct Facts(u8);
@@ -147,7 +153,7 @@ pub fn of_program(flow: &Flow) -> Vec<Facts> {
     };
     let mut pending: Vec<FunctionId> = flow.program.ids().collect();
     let mut facts: Vec<Facts> = pending.par_iter().map(own).collect();
-    let starts: rustc_hash::FxHashSet<_> = flow.index.starts.iter().copied().collect();
+    let starts: FxHashSet<_> = flow.index.starts.iter().copied().collect();
     while let Some(id) = pending.pop() {
         for caller in flow.index.callers(id) {
             let is_spawned = starts.contains(&(caller, id));
@@ -159,4 +165,21 @@ pub fn of_program(flow: &Flow) -> Vec<Facts> {
         }
     }
     facts
+}
+
+/// The functions that only move data, in the modules that many others call and that are no servers.
+pub fn utilities(flow: &Flow, facts: &[Facts]) -> FixedBitSet {
+    let program = flow.program;
+    let mut clients: FxHashMap<FileId, FxHashSet<FileId>> = FxHashMap::default();
+    for id in program.ids().filter(|&id| program.function(id).exported) {
+        let callers = flow.index.callers(id).map(|it| program.module_of(it).file);
+        clients.entry(program.module_of(id).file).or_default().extend(callers);
+    }
+    let is_utility = |&id: &FunctionId| {
+        let module = program.module_of(id);
+        !facts[id.0].has(Facts::ACTS)
+            && module.server.is_none()
+            && clients.get(&module.file).is_some_and(|it| it.len() >= CLIENTS_OF_UTILITY)
+    };
+    program.ids().filter(is_utility).map(|id| id.0).collect()
 }

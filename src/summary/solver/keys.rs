@@ -141,7 +141,7 @@ impl Solver<'_> {
             node
         });
         for (at, arg) in args.into_iter().enumerate() {
-            if let Some(grown) = self.grow(self.progress[node.0 as usize].args[at], arg) {
+            if let Some(grown) = self.grow(self.progress[node.0 as usize].args[at], arg, self.pace(node)) {
                 self.progress[node.0 as usize].args[at] = grown;
                 self.tables[node].is_given_process |= self.tables.values.holds(arg, Holds::PROCESS);
                 self.outdate(node);

@@ -8,6 +8,7 @@ use std::collections::VecDeque;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
+use fixedbitset::FixedBitSet;
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
@@ -27,6 +28,8 @@ use crate::source::Span;
 const MAX_NESTING: usize = 150;
 /// From this evaluation of a node on, its exits are only added to.
 const FREE_RUNS: u32 = 40;
+/// How much sooner values lose their levels in a [utility](super::facts::utilities), through which the data of a whole program passes.
+const PACE_OF_UTILITY: u32 = 6;
 
 /// A place that values flow through, other than an argument or a result.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
@@ -94,6 +97,7 @@ pub struct Solver<'a> {
     pub flow: &'a Flow<'a>,
     pub facts: Vec<Facts>,
     relayed: Vec<Parameters>,
+    utilities: FixedBitSet,
     pub tables: Tables<'a>,
     pub funs: Vec<Fun<'a>>,
     /// The funs and the catch-alls that have been looked at, by their addresses.
@@ -200,13 +204,24 @@ impl<'a> Solver<'a> {
         }
     }
 
-    fn grow(&mut self, old: Growing, more: Value) -> Option<Growing> {
+    /// How many steps of widening one growth of its arguments or results counts for.
+    fn pace(&self, node: NodeId) -> u32 {
+        let is_utility = |function: FunctionId| self.utilities.contains(function.0);
+        if self.tables[node].function.is_some_and(is_utility) && !self.progress[node.0 as usize].is_result {
+            PACE_OF_UTILITY
+        } else {
+            1
+        }
+    }
+
+    fn grow(&mut self, old: Growing, more: Value, pace: u32) -> Option<Growing> {
         let joined = self.tables.values.join(old.value, more);
         if joined == old.value {
             return None;
         }
         let value = self.tables.values.widened(joined, old.steps);
-        (value != old.value).then_some(Growing { value, steps: old.steps + 1 })
+        (value != old.value)
+            .then_some(Growing { value, steps: old.steps + if old.steps < 3 { 1 } else { pace } })
     }
 
     pub fn read(&mut self, cell: Cell, reader: NodeId) -> Value {
@@ -219,7 +234,7 @@ impl<'a> Solver<'a> {
 
     pub fn write(&mut self, cell: Cell, value: Value) {
         let old = self.cells.get(&cell).map(|cell| cell.0).unwrap_or_default();
-        let Some(grown) = self.grow(old, value) else { return };
+        let Some(grown) = self.grow(old, value, 1) else { return };
         if let Cell::Message(request) = cell {
             self.tables[request].message = grown.value;
         }
@@ -320,7 +335,7 @@ impl<'a> Solver<'a> {
         }
         if new != *old {
             self.tables[node].summary = new;
-            self.progress[node.0 as usize].growths += 1;
+            self.progress[node.0 as usize].growths += if growths < 3 { 1 } else { self.pace(node) };
             for reader in std::mem::take(&mut self.progress[node.0 as usize].readers) {
                 self.outdate(reader);
             }

@@ -23,9 +23,10 @@ pub fn summarise_until<'a>(flow: &'a Flow<'a>, is_cancelled: Arc<AtomicBool>) ->
     let (topics, bare_timers, hooks) = Default::default();
     let facts = facts::of_program(flow);
     let relayed = relay::of_program(flow, &facts);
+    let utilities = facts::utilities(flow, &facts);
     #[rustfmt::skip]
     let mut solver = Solver {
-        flow, facts, relayed, tables, funs, fun_ids, regards, names, topics, bare_timers, hooks, servers, spawned, requests, states, calls, keys,
+        flow, facts, relayed, utilities, tables, funs, fun_ids, regards, names, topics, bare_timers, hooks, servers, spawned, requests, states, calls, keys,
         key_counts, cells, progress, queue, nesting, is_cancelled,
     };
     solver.add_servers();

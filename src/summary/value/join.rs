@@ -1,5 +1,7 @@
 //! The least value that stands for two, and the limits that keep the values finite.
 
+use smallvec::SmallVec;
+
 use super::parts::Change;
 use super::text::MAX_TEXTS;
 use super::{Age, Body, Caller, Form, Holds, Several, Value, Values};
@@ -43,7 +45,14 @@ impl Values {
     }
 
     pub fn join_all(&mut self, values: impl IntoIterator<Item = Value>) -> Value {
-        values.into_iter().fold(Value::NONE, |all, value| self.join(all, value))
+        let mut values: Several = values.into_iter().filter(|&it| it != Value::NONE).collect();
+        values.dedup();
+        match values[..] {
+            [] => Value::NONE,
+            [only] => only,
+            [left, right] => self.join(left, right),
+            _ => self.joined(&values),
+        }
     }
 
     pub fn join(&mut self, left: Value, right: Value) -> Value {
@@ -62,10 +71,18 @@ impl Values {
         if let Some(&known) = self.joins.get(&(left, right)) {
             return known;
         }
-        let forms = self.forms(left).into_iter().chain(self.forms(right));
-        let mut classed: Vec<(Class, Value)> = forms.map(|form| (self.class(form), form)).collect();
-        classed.sort_unstable();
-        classed.dedup();
+        let joined = self.joined(&[left, right]);
+        self.joins.insert((left, right), joined);
+        joined
+    }
+
+    fn joined(&mut self, values: &[Value]) -> Value {
+        let mut classed = SmallVec::<[(Class, Value); 16]>::new();
+        for value in values {
+            classed.extend(self.forms_in(value).iter().map(|&form| (self.class(form), form)));
+        }
+        classed.sort();
+        classed.dedup_by_key(|it| it.1);
         let texts = classed.iter().filter(|it| self.spelling(it.1).is_some()).count();
         if texts > MAX_TEXTS
             || texts > 0 && classed.iter().any(|it| self.form(it.1) == Form::Kind(Kind::Binary))
@@ -80,9 +97,8 @@ impl Values {
             let merged = alike.iter().fold(alike[0].1, |all, form| self.merge(all, form.1));
             forms.push(merged);
         }
-        let joined = self.set(forms);
-        self.joins.insert((left, right), joined);
-        joined
+        let same = values.iter().find(|value| self.forms_in(value) == &forms[..]).copied();
+        same.unwrap_or_else(|| self.set(forms))
     }
 
     /// Some of the forms of one value, in their order.
@@ -115,7 +131,10 @@ impl Values {
     fn merge_parts(&mut self, left: super::Parts, right: super::Parts) -> super::Parts {
         let pairs = self.copy(left).into_iter().zip(self.copy(right));
         let joined: Several = pairs.map(|(left, right)| self.join(left, right)).collect();
-        self.sequence(&joined)
+        [left, right]
+            .into_iter()
+            .find(|&known| self[known] == *joined)
+            .unwrap_or_else(|| self.sequence(&joined))
     }
 
     /// One form for two of the same class.
@@ -152,7 +171,7 @@ impl Values {
             (Form::Cons(..) | Form::List(_), _) => return self.any_list(&[left, right]),
             _ => Form::Kind(Kind::Integer),
         };
-        self.make(form)
+        [left, right].into_iter().find(|&known| self.form(known) == form).unwrap_or_else(|| self.make(form))
     }
 
     /// A list of any length with the elements of these.

@@ -264,9 +264,13 @@ impl Values {
 
     /// Its forms, each as a value of its own.
     pub fn forms(&self, value: Value) -> Several {
-        match self.form(value) {
-            Form::Set(forms) => self.copy(forms),
-            _ => smallvec::smallvec![value],
+        Several::from_slice(self.forms_in(&value))
+    }
+
+    fn forms_in<'v>(&'v self, value: &'v Value) -> &'v [Value] {
+        match self.form(*value) {
+            Form::Set(forms) => &self[forms],
+            _ => std::slice::from_ref(value),
         }
     }
 

@@ -158,7 +158,7 @@ impl Values {
     }
 
     pub fn may_be_absent(&self, value: Value) -> bool {
-        self.forms(value).contains(&Value::ABSENT)
+        self.forms_in(&value).contains(&Value::ABSENT)
     }
 
     /// What a map may have under a key.
@@ -349,7 +349,11 @@ impl Values {
 
     fn map_children(&mut self, value: Value, change: &dyn Fn(&mut Values, Value) -> Value) -> Value {
         let form = self.form(value);
-        let children: Several = self.children(form).into_iter().map(|child| change(self, child)).collect();
+        let before = self.children(form);
+        let children: Several = before.iter().map(|&child| change(self, child)).collect();
+        if children == before {
+            return value;
+        }
         let form = match (form, &children[..]) {
             (Form::Set(_), _) => return self.join_all(children),
             (Form::Tuple(_), _) => Form::Tuple(self.sequence(&children)),
