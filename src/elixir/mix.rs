@@ -33,16 +33,18 @@ fn holds_in_dev(test: &Term) -> Option<bool> {
     }
 }
 
-/// The value of the first attribute, or the body of the first clause for `:dev`, with a name.
-fn definition<'t>(file: &'t Term, name: &str, is_attribute: bool) -> Option<&'t Term> {
+/// The value of the first attribute, or the body of the first clause for `:dev`, with a name. An attribute has no arity.
+fn definition<'t>(file: &'t Term, name: &str, arity: Option<usize>) -> Option<&'t Term> {
     let body = |term: &'t Term| match term.local()? {
-        ("@", [attribute]) if is_attribute => attribute.operands(name)?.first(),
-        ("def" | "defp", [head, options]) if !is_attribute => {
+        ("@", [attribute]) if arity.is_none() => attribute.operands(name)?.first(),
+        ("def" | "defp", [head, options]) => {
             let (head, runs) = match head.operands("when") {
                 Some([head, guard]) => (head, holds_in_dev(guard)?),
                 _ => (head, true),
             };
-            head.local().filter(|it| runs && it.0 == name && it.1.iter().all(takes_dev))?;
+            head.local().filter(|it| {
+                runs && it.0 == name && Some(it.1.len()) == arity && it.1.iter().all(takes_dev)
+            })?;
             options.get("do")
         }
         _ => None,
@@ -57,9 +59,9 @@ fn strings(file: &Term, value: &Term, depth: usize) -> Option<Vec<String>> {
     let all = |terms: &[Term]| Some(terms.iter().map(inner).collect::<Option<Vec<_>>>()?.concat());
     match (&value.head, value.local()) {
         (Head::Text(text), _) => Some(vec![text.to_string()]),
-        (Head::List, _) | (_, Some(("++", _))) => all(&value.args),
+        (Head::List, _) | (_, Some(("++" | "|", _))) => all(&value.args),
         (_, Some((super::term::BLOCK, [only]))) => inner(only),
-        (_, Some(("@", [name]))) => inner(definition(file, name.local()?.0, true)?),
+        (_, Some(("@", [name]))) => inner(definition(file, name.local()?.0, None)?),
         (_, Some(("if", [test, options]))) => {
             inner(options.get(if holds_in_dev(test)? { "do" } else { "else" })?)
         }
@@ -67,7 +69,9 @@ fn strings(file: &Term, value: &Term, depth: usize) -> Option<Vec<String>> {
             let clauses = options.get("do")?.stabs()?;
             inner(clauses.iter().find(|it| it.guard.is_none() && it.params.iter().all(takes_dev))?.body)
         }
-        (_, Some((name, args))) if args.iter().all(is_environment) => inner(definition(file, name, false)?),
+        (_, Some((name, args))) if args.iter().all(is_environment) => {
+            inner(definition(file, name, Some(args.len()))?)
+        }
         _ => None,
     }
 }

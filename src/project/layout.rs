@@ -20,8 +20,8 @@ pub struct Layout {
     pub defines: Vec<Define>,
     /// The folder of each application and dependency, with its macros.
     pub applications: Vec<(PathBuf, Vec<Define>)>,
-    /// What may hide sources.
-    pub notes: Vec<String>,
+    /// The settings whose values are not known, each with its file. They may hide sources.
+    pub computed: Vec<(&'static str, PathBuf)>,
 }
 
 fn text_of(folder: &Path, name: &str) -> Result<Option<String>, String> {
@@ -129,14 +129,26 @@ impl Layout {
         Ok(layout)
     }
 
-    fn setting(&mut self, application: &Path, mix: &str, key: &str, default: &[&str]) -> Vec<String> {
+    /// One warning for each setting that is computed, however many applications have it.
+    pub fn notes(&self) -> Vec<String> {
+        let mut computed = self.computed.clone();
+        computed.sort();
+        let note = |same: &[(&str, PathBuf)]| {
+            let others = if same.len() > 1 { format!(" and {} more", same.len() - 1) } else { String::new() };
+            format!(
+                "{}{others}: `{}` is computed, so its default is used; list the folders under `paths` in erlmb.yaml",
+                paths::shown(&same[0].1),
+                same[0].0
+            )
+        };
+        computed.chunk_by(|a, b| a.0 == b.0).map(note).collect()
+    }
+
+    fn setting(&mut self, application: &Path, mix: &str, key: &'static str, default: &[&str]) -> Vec<String> {
         match mix::setting(mix, key) {
             Setting::Strings(written) => return written,
             Setting::Absent => {}
-            Setting::Computed => self.notes.push(format!(
-                "{}: `{key}` is computed, so its default is used; list the folders under `paths` in erlmb.yaml",
-                paths::shown(&application.join("mix.exs"))
-            )),
+            Setting::Computed => self.computed.push((key, application.join("mix.exs"))),
         }
         strings(default)
     }

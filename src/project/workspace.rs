@@ -118,7 +118,7 @@ impl Workspace {
             own.chain(request.defines.iter().cloned()).collect::<Vec<_>>()
         };
         let mut notes =
-            if request.paths.is_empty() && config.paths.is_none() { layout.notes } else { Vec::new() };
+            if request.paths.is_empty() && config.paths.is_none() { layout.notes() } else { Vec::new() };
         notes.extend(
             config
                 .ignored

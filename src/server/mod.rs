@@ -23,7 +23,9 @@ mod states;
 mod theft;
 mod unheard;
 
-use rustc_hash::FxHashSet;
+use std::cell::RefCell;
+
+use rustc_hash::{FxHashMap, FxHashSet};
 
 pub use self::deadlock::{Child, Cycle, Wait};
 pub use self::emit::{Meaning, Program};
@@ -40,7 +42,7 @@ use crate::behaviour::results::Occasion;
 use crate::flow::Flow;
 use crate::source::Span;
 use crate::summary::tables::{
-    Channel, Effect, Fit, NodeId, ProcessId, RequestId, Return, SubscriptionId, Tables, Task, Via,
+    Channel, Effect, Fit, NodeId, ProcessId, RequestId, Return, StateId, SubscriptionId, Tables, Task, Via,
 };
 use crate::summary::value::Value;
 use crate::translate::Route;
@@ -298,13 +300,15 @@ struct Context<'c, 'a> {
     flow: &'a Flow<'a>,
     tables: &'c Tables<'a>,
     reach: &'c Reach<'a>,
+    /// For each state, whether it is entered only with an inserted event.
+    is_passed: RefCell<FxHashMap<StateId, bool>>,
 }
 
 pub fn translate<'a>(flow: &'a Flow<'a>, tables: &mut Tables<'a>, wanted: Wanted) -> Translation<'a> {
     let reach = Reach::new(tables);
     // Matching makes values, and changes nothing else.
     let mut values = std::mem::take(&mut tables.values);
-    let context = Context { flow, tables, reach: &reach };
+    let context = Context { flow, tables, reach: &reach, is_passed: RefCell::default() };
     let placement = Placement::new(&context, &mut values);
     let replies = replies::Replies::new(&context, &mut values);
     let (cycles, blind, mut hazards) = deadlock::search(&context, &placement, &values);

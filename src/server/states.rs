@@ -131,7 +131,11 @@ impl Context<'_, '_> {
         tables[server].states.len() < 2
             || !self.takes_message_in(handler, state)
             || tables[server].start.iter().all(|&start| tables[start].returns().next().is_none())
-            || !all_of(self.entries(server, state), |exit| exit.inserts == Some(true))
+            || !*self
+                .is_passed
+                .borrow_mut()
+                .entry(state)
+                .or_insert_with(|| all_of(self.entries(server, state), |exit| exit.inserts == Some(true)))
     }
 
     /// The states in which an event comes that a result has set going for later: a generic timeout, or one that it postpones.

@@ -87,8 +87,20 @@ fn computed_elixirc_paths_are_worked_out_or_named() {
         project.write(&format!("{folder}/a.ex"), format!("defmodule {module} do\nend\n"));
     }
     assert_eq!(project.report(&[])["summary"]["files"], 2);
+    project.write(
+        "mix.exs",
+        mix("[\"test\" | paths()]")
+            .replace("defp paths(:test)", "defp paths, do: paths(Mix.env())\n  defp paths(:test)"),
+    );
+    assert_eq!(project.report(&[])["summary"]["files"], 3);
     project.write("mix.exs", mix("Path.wildcard(\"*\")"));
     assert!(String::from_utf8_lossy(&project.run(&["check"]).stderr).contains("`elixirc_paths` is computed"));
+    project.write("apps/inner/mix.exs", mix("Path.wildcard(\"*\")"));
+    let warnings = String::from_utf8_lossy(&project.run(&["check"]).stderr).into_owned();
+    assert!(
+        warnings.contains("mix.exs and 1 more: `elixirc_paths`") && warnings.lines().count() == 1,
+        "{warnings}"
+    );
 }
 
 #[test]

@@ -5,6 +5,7 @@
 //! future, `put . get . get` reaches the first guard, and `get . get`, `get` and `1` the second.
 //! The proposals are checked by inclusion afterwards, like patterns that were written.
 
+use std::cell::OnceCell;
 use std::collections::{BTreeSet, VecDeque};
 use std::sync::Arc;
 
@@ -24,6 +25,8 @@ use crate::pattern::outline::{ANY, Block, Outline};
 const EXACT_STEPS: u32 = 32;
 /// How many blocks may flow before all that is left to find is taken to be anything.
 const MAX_WORK: usize = 20_000;
+/// The same for an interface that is stated to be unchecked.
+const MAX_WORK_UNCHECKED: usize = 2_000;
 
 pub struct Inference<'a> {
     pub group: Group<'a>,
@@ -40,6 +43,7 @@ pub struct Inference<'a> {
     pub changes: FxHashMap<GuardId, Vec<(Letter, Option<Block>)>>,
     /// The tags that each guard has clauses for, in ascending order.
     pub handled: FxHashMap<GuardId, Vec<Letter>>,
+    awaited: FxHashMap<GuardId, OnceCell<BTreeSet<Letter>>>,
     /// For each tag, those that may arrive after it, and those that one sender sends after it.
     pub may_follow: Vec<FixedBitSet>,
     pub must_follow: Vec<FixedBitSet>,
@@ -49,8 +53,9 @@ pub struct Inference<'a> {
     overlapping: FxHashSet<NodeId>,
     steps: Vec<u32>,
     work: usize,
+    max_work: usize,
     anything: Block,
-    pub futures: std::cell::OnceCell<FxHashMap<GuardId, super::future::Future>>,
+    pub futures: OnceCell<FxHashMap<GuardId, super::future::Future>>,
 }
 
 fn is_one_word(outline: &Outline) -> bool {
@@ -85,7 +90,7 @@ fn doubt_extremes(sent: Outline) -> Outline {
 
 impl<'a> Inference<'a> {
     /// The contents are still to be found, by [`Inference::run`].
-    pub fn new(mut group: Group<'a>, chain: Arc<Chain>) -> Inference<'a> {
+    pub fn new(mut group: Group<'a>, chain: Arc<Chain>, is_wanted: bool) -> Inference<'a> {
         let (interface, constraints) = (group.interface, group.constraints);
         let own = constraints.traits.iter().filter(|entry| entry.0 == interface);
         let mut listed: Vec<_> = own.map(|(_, what, tag)| (*what, group.letter(tag))).collect();
@@ -123,6 +128,8 @@ impl<'a> Inference<'a> {
             Default::default();
         Inference {
             anything: Block::anything(group.tags.len()),
+            awaited: group.guards.iter().map(|&guard| (guard, OnceCell::new())).collect(),
+            max_work: if is_wanted { MAX_WORK } else { MAX_WORK_UNCHECKED },
             group,
             chain,
             contents,
@@ -166,7 +173,7 @@ impl<'a> Inference<'a> {
     /// turn. Each round starts afresh with what the last one has shown of them.
     pub fn run(&mut self) {
         let chain = self.chain.clone();
-        let forks = &chain.forks;
+        let (forks, parents) = (&chain.forks, OnceCell::new());
         let [gathering, serving] = [false, true].map(|idle| self.chain.gathering(&self.group, idle));
         let may_count = |id: &&NodeId| {
             let next = &chain.next[**id];
@@ -180,7 +187,7 @@ impl<'a> Inference<'a> {
                 |block: &Block| block.bounds().iter().map(|bound| u64::from(bound.2)).sum::<u64>() > 1;
             let (mut may, must) =
                 if self.contents.iter().chain(self.sent.values()).flat_map(Outline::blocks).any(holds_two) {
-                    self.group.successors(&self.contents)
+                    self.group.successors(&self.contents, parents.get_or_init(|| self.group.parents()))
                 } else {
                     let none = vec![FixedBitSet::new(); FIRST_TAG as usize + self.group.tags.len()];
                     (none.clone(), none)
@@ -287,8 +294,8 @@ impl<'a> Inference<'a> {
             }
             *steps += if content.is_exceeded_by(&block) { EXACT_STEPS / 8 } else { 0 };
             grown |= match *steps {
-                _ if self.work > MAX_WORK => content.give_up(&block, &self.anything),
-                ..EXACT_STEPS if *steps < EXACT_STEPS / 4 || self.work < MAX_WORK / 4 => {
+                _ if self.work > self.max_work => content.give_up(&block, &self.anything),
+                ..EXACT_STEPS if *steps < EXACT_STEPS / 4 || self.work < self.max_work / 4 => {
                     content.insert(block)
                 }
                 _ if *steps < 2 * EXACT_STEPS => content.widen(block),
@@ -350,7 +357,7 @@ impl<'a> Inference<'a> {
 
     /// Whether outside code is trusted to send what a guard waits for.
     pub fn is_fed(&self, guard: GuardId) -> bool {
-        self.awaited(guard).into_iter().any(|tag| self.is(Trait::Outside, tag) && !self.is(Trait::Loose, tag))
+        self.awaited(guard).iter().any(|&tag| self.is(Trait::Outside, tag) && !self.is(Trait::Loose, tag))
     }
 
     /// Whether a guard is reached, and none of its clauses can ever run.
@@ -361,7 +368,7 @@ impl<'a> Inference<'a> {
         let awaited = self.awaited(guard);
         !self.group.facts(guard).times_out
             && !self.arrival(guard).is_empty()
-            && !awaited.into_iter().any(comes)
+            && !awaited.iter().copied().any(comes)
     }
 
     /// The same, for every copy of its receive.
@@ -373,7 +380,11 @@ impl<'a> Inference<'a> {
 
     /// The tags that a guard counts on. The end of a process is among them only if nothing else can
     /// make the process go on.
-    pub fn awaited(&self, guard: GuardId) -> BTreeSet<Letter> {
+    pub fn awaited(&self, guard: GuardId) -> &BTreeSet<Letter> {
+        self.awaited[&guard].get_or_init(|| self.find_awaited(guard))
+    }
+
+    fn find_awaited(&self, guard: GuardId) -> BTreeSet<Letter> {
         let handled = self.handled[&guard].iter().copied();
         let others = handled.clone().filter(|&tag| !self.is(Trait::Signal, tag));
         let signals = handled.clone().filter(|&tag| self.is(Trait::Signal, tag));

@@ -66,6 +66,8 @@ mod flag {
 /// What one interface takes from the others.
 #[derive(Default)]
 struct Part {
+    /// The program states that it is unchecked.
+    is_stated: bool,
     bounds: Vec<Constraint>,
     guards: Vec<usize>,
     /// Its capabilities in messages that are dropped.
@@ -150,7 +152,7 @@ impl<'a> Solver<'a> {
             };
         }
         let chain = part.chain.get_or_init(|| Arc::new(Chain::new(&group))).clone();
-        let mut inference = Inference::new(group, chain);
+        let mut inference = Inference::new(group, chain, !part.is_stated);
         if let Some(Solved { graph: Graph::Inferred(mut known), gates, inferred_drops, .. }) = before
             && known.sent == inference.sent
         {
@@ -242,10 +244,13 @@ pub fn solve(context: &Context, constraints: &Constraints, whole: bool, verdict:
     constraints.guards.iter().enumerate().for_each(|(at, guard)| parts[guard.interface.0].guards.push(at));
     let first = |(takes, _): &(Takes, _)| if matches!(takes, Takes::Empty) { Gate::Shut } else { Gate::Open };
     let gates = constraints.guards.iter().map(|guard| guard.clauses.iter().map(first).collect()).collect();
-    let solved = Solver { context, constraints, parts, gates: Gates::new(gates) }.settle();
-
     let stated = verdict.doubts.iter().filter(|doubt| matches!(doubt.reason, Reason::Stated(_)));
     let stated: FxHashSet<_> = stated.map(|doubt: &Doubt| doubt.interface.clone()).collect();
+    for (id, part) in parts.iter_mut().enumerate() {
+        part.is_stated = stated.contains(&context.name(InterfaceId(id)));
+    }
+    let solved = Solver { context, constraints, parts, gates: Gates::new(gates) }.settle();
+
     let complete =
         |group: &Group| if context.beam { !stated.contains(&context.name(group.interface)) } else { whole };
     let judge = |solved: Solved| {

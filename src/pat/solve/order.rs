@@ -8,7 +8,7 @@ use std::collections::VecDeque;
 
 use fixedbitset::FixedBitSet;
 
-use super::group::{FIRST_TAG, Group, Node, Origin};
+use super::group::{FIRST_TAG, Group, Node, Origin, Parents};
 use crate::pat::finding::LimitKind;
 use crate::pat::syntax::{Mark, Name};
 use crate::pat::term::TermId;
@@ -67,7 +67,7 @@ impl Rows {
 impl Group<'_> {
     /// The tags in each node: those that the holder itself sends, in the order of its code, and those
     /// that other processes send, at any time from here on.
-    fn senders(&self, width: usize, proposed: &[Outline]) -> [Rows; 2] {
+    fn senders(&self, width: usize, proposed: &[Outline], parents: &Parents) -> [Rows; 2] {
         let mut own = Rows { width, bits: vec![0; width * self.nodes.len()] };
         let (mut others, mut queue, mut queued) =
             (own.clone(), VecDeque::new(), vec![false; self.nodes.len()]);
@@ -83,7 +83,7 @@ impl Group<'_> {
                 queue.extend((!std::mem::replace(&mut queued[id], true)).then_some(id));
             }
         }
-        let (parents, mut passed) = (self.parents(), [vec![0; width], vec![0; width]]);
+        let mut passed = [vec![0; width], vec![0; width]];
         while let Some(id) = queue.pop_front() {
             queued[id] = false;
             passed[0].copy_from_slice(own.row(id));
@@ -103,10 +103,14 @@ impl Group<'_> {
 
     /// For each tag, the tags that may arrive after it, and those that one sender sends after it.
     /// `proposed` has the content of each node, as far as it is inferred.
-    pub fn successors(&self, proposed: &[Outline]) -> (Vec<FixedBitSet>, Vec<FixedBitSet>) {
+    pub fn successors(
+        &self,
+        proposed: &[Outline],
+        parents: &Parents,
+    ) -> (Vec<FixedBitSet>, Vec<FixedBitSet>) {
         let count = FIRST_TAG as usize + self.tags.len();
         let width = count.div_ceil(BITS);
-        let [own, others] = self.senders(width, proposed);
+        let [own, others] = self.senders(width, proposed, parents);
         let all = Rows { width, bits: own.bits.iter().zip(&others.bits).map(|(a, b)| a | b).collect() };
         let mut may = Rows { width, bits: vec![0; width * count] };
         let mut must = may.clone();
@@ -131,7 +135,7 @@ impl Group<'_> {
         if self.infers() && self.guards.iter().all(|&guard| self.infers_at(guard)) {
             return Vec::new();
         }
-        let (may, must) = self.successors(&[]);
+        let (may, must) = self.successors(&[], &self.parents());
         let mut handled = (None, Vec::new());
         for id in 0..self.nodes.len() {
             let Node::Leaf(rest, origin @ Origin::Remains(guard, Some(taken))) = self.nodes[id] else {

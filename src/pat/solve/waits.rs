@@ -120,7 +120,7 @@ impl Inference<'_> {
     pub fn audit_wait(&mut self, at: usize, guard: GuardId, complete: bool, audit: &mut Audit) -> bool {
         let (facts, check) = (self.group.facts(guard), self.group.checks[at].clone());
         let (Some(wait), keyword) = (facts.wait, facts.keyword) else { return false };
-        let awaited = self.awaited(guard);
+        let awaited = self.awaited(guard).clone();
         let needed = self.handled[&guard].iter().copied().find(|&tag| self.is(Trait::Needed, tag));
         if let Some(tag) = needed.filter(|_| {
             complete && self.content(check.content).iter().any(|block| block.flags & flag::GUESS == 0)
