@@ -1,5 +1,7 @@
 //! Expressions, patterns and clauses.
 
+use std::sync::Arc;
+
 use super::{Envelope, FunctionName, InterfaceName, Kind, Name, STRUCT};
 use crate::source::Span;
 
@@ -45,23 +47,23 @@ pub enum ExprKind {
     Block(Vec<Expr>),
     Match(Box<Pattern>, Box<Expr>),
     /// Tries the clauses on the subjects and raises if none matches. An `if` has no subject.
-    Case(Vec<Expr>, Vec<Clause>),
+    Case(Box<[Expr]>, Box<[Clause]>),
     /// `andalso` (true) or `orelse` (false): the right side runs only if the left has that value.
     ShortCircuit(bool, Box<Expr>, Box<Expr>),
     /// A call of a known name. Operators and built-ins are functions of the module `erlang`.
-    Call(FunctionName, Box<[Expr]>),
+    Call(Arc<FunctionName>, Box<[Expr]>),
     /// A call of a fun.
     Apply(Box<Expr>, Vec<Expr>),
     /// A fun, with the variable by which it calls itself.
     Fun(Option<Var>, Vec<Clause>),
-    FunRef(FunctionName),
+    FunRef(Arc<FunctionName>),
     Send(Box<Expr>, Box<Expr>),
     Receive(Box<Receive>),
     Try(Box<Try>),
     /// Collects the values of the templates in a term of that kind.
     Comprehension(Kind, Box<[Expr]>, Box<[Qualifier]>),
     /// Within the expression, `self()` stands for the mailbox with that interface.
-    As(InterfaceName, Box<Expr>),
+    As(Box<InterfaceName>, Box<Expr>),
     /// Code that could do anything with these operands, and its name: a macro with no definition.
     /// Code that is missing or cannot be read has an empty name.
     Unknown(Name, Vec<Expr>),
@@ -180,6 +182,16 @@ pub enum Pattern {
     Record(Name, Box<[Var]>),
 }
 
+impl ExprKind {
+    pub fn case(subjects: Vec<Expr>, clauses: Vec<Clause>) -> ExprKind {
+        ExprKind::Case(subjects.into(), clauses.into())
+    }
+
+    pub fn call(name: FunctionName, args: impl Into<Box<[Expr]>>) -> ExprKind {
+        ExprKind::Call(name.shared(), args.into())
+    }
+}
+
 impl Expr {
     /// The atom that it is, or that the tuple starts with.
     pub fn tag(&self) -> Option<&Name> {
@@ -237,7 +249,8 @@ impl Expr {
     /// Calls `visit` on this expression's own clauses.
     pub fn for_each_clause<'a>(&'a self, visit: &mut dyn FnMut(&'a Clause)) {
         let clauses: [&[Clause]; 2] = match &self.kind {
-            ExprKind::Case(_, clauses) | ExprKind::Fun(_, clauses) => [clauses, &[]],
+            ExprKind::Case(_, clauses) => [clauses, &[]],
+            ExprKind::Fun(_, clauses) => [clauses, &[]],
             ExprKind::Receive(receive) => [&receive.clauses, &[]],
             ExprKind::Try(attempt) => [&attempt.success, &attempt.handlers],
             _ => return,

@@ -54,24 +54,24 @@ impl Copier<'_> {
                     patterns: vec![Pattern::Literal(Literal::Atom(function.name.name.clone()))],
                     guard: Vec::new(),
                     body: Expr {
-                        kind: ExprKind::Call(
+                        kind: ExprKind::call(
                             function.name.clone(),
-                            [kind.clone(), content.clone(), data.clone()].into(),
+                            [kind.clone(), content.clone(), data.clone()],
                         ),
                         span: self.span,
                     },
                     head: self.span,
                 };
-                ExprKind::Case(vec![state.clone()], self.callbacks.iter().map(choice).collect())
+                ExprKind::case(vec![state.clone()], self.callbacks.iter().map(choice).collect())
             }
-            Some(function) => ExprKind::Call(function.name.clone(), args.into()),
+            Some(function) => ExprKind::call(function.name.clone(), args),
             None if &**name == "terminate" => atom(name, self.span).kind,
             None if &**name == "handle_info" && self.behaviour == Behaviour::Server => {
-                ExprKind::Call(self.own(&generated("ignore"), 2), args.into())
+                ExprKind::call(self.own(&generated("ignore"), 2), args)
             }
             None => {
                 let error = FunctionName { module: apply.module.clone(), name: "error".into(), arity: 1 };
-                ExprKind::Call(error, [atom(name, self.span)].into())
+                ExprKind::call(error, [atom(name, self.span)])
             }
         }
     }
@@ -83,11 +83,14 @@ impl Copier<'_> {
     fn adapt(&self, expr: &mut Expr) {
         expr.span = self.span;
         match &mut expr.kind {
-            ExprKind::Case(_, clauses) | ExprKind::Fun(_, clauses) => self.place(clauses),
+            ExprKind::Case(_, clauses) => self.place(clauses),
+            ExprKind::Fun(_, clauses) => self.place(clauses),
             ExprKind::Receive(receive) => receive.keyword = self.span,
-            ExprKind::Call(name, _) if &*name.name == "is_known" => name.module = "erlmb".into(),
+            ExprKind::Call(name, _) if &*name.name == "is_known" => {
+                std::sync::Arc::make_mut(name).module = "erlmb".into()
+            }
             ExprKind::Call(name, _) if name.module == self.model.name => {
-                *name = self.own(&generated(&name.name), name.arity)
+                *name = self.own(&generated(&name.name), name.arity).shared()
             }
             ExprKind::Call(name, args) => match &mut args[..] {
                 [module, function, _] if module.tag() == Some(&self.model.name) => {

@@ -44,7 +44,7 @@ fn next_state<'e>(expr: &'e Expr, model: &Model) -> Option<Option<&'e Name>> {
 /// Whether a function is named as a state, or ends by naming one and is called by no code of its module.
 fn is_state(function: &Function, module: &Module, model: &Model) -> bool {
     let anywhere = |test: &dyn Fn(&Expr) -> bool| module.functions.iter().any(|it| any_expr(it, test));
-    let is_own = |expr: &Expr| matches!(&expr.kind, ExprKind::Call(name, _) if *name == function.name);
+    let is_own = |expr: &Expr| matches!(&expr.kind, ExprKind::Call(name, _) if **name == function.name);
     let goes_on =
         |expr: &Expr| expr.tag().is_some_and(|tag| tag != "ok") && next_state(expr, model).is_some();
     anywhere(&|expr| next_state(expr, model) == Some(Some(&function.name.name)))

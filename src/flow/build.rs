@@ -102,7 +102,7 @@ impl Builder<'_> {
         match &expr.kind {
             ExprKind::Literal(literal) => Operand::Literal(literal.clone()),
             ExprKind::Var(var) => Operand::Var(*var),
-            ExprKind::FunRef(name) => Operand::FunRef(name.clone()),
+            ExprKind::FunRef(name) => Operand::FunRef((**name).clone()),
             ExprKind::Tuple(parts) => Operand::Tuple(self.operands(parts, pending)),
             ExprKind::Opaque(kind, parts) => Operand::Opaque(*kind, self.operands(parts, pending)),
             ExprKind::List(items, tail) => {
@@ -212,7 +212,7 @@ impl Builder<'_> {
                 };
                 self.with(span, |this, pending| Op::Call {
                     result,
-                    callee: Callee::Named(name.clone()),
+                    callee: Callee::Named((**name).clone()),
                     args: this.operands(args, pending),
                     next,
                 })

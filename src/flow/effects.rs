@@ -451,5 +451,9 @@ impl Flow<'_> {
                 );
             }
         }
+        for reach in &mut self.index.reaches {
+            reach.calls.retain(|id| self.effects[id.0].own_mailbox);
+            reach.calls.shrink_to_fit();
+        }
     }
 }

@@ -56,7 +56,7 @@ fn next_round(site: Site) -> Option<String> {
         test(&expr.kind) || expr.results().into_iter().any(|it| ends_in(it, test))
     }
     let function = site.function;
-    let loops = |kind: &ExprKind| matches!(kind, ExprKind::Call(name, _) if *name == function.name);
+    let loops = |kind: &ExprKind| matches!(kind, ExprKind::Call(name, _) if **name == function.name);
     let is_own = |kind: &ExprKind| matches!(kind, ExprKind::Receive(it) if it.keyword == site.span());
     let clause = function.clauses.iter().find(|clause| ends_in(&clause.body, &is_own))?;
     let name = |it: &Pattern| {

@@ -44,7 +44,7 @@ fn mentions(function: &Function) -> (Vec<&FunctionName>, Vec<&Name>, usize) {
         clause.body.walk(&mut |expr| {
             size += 1;
             match &expr.kind {
-                ExprKind::Call(name, _) | ExprKind::FunRef(name) => callees.push(name),
+                ExprKind::Call(name, _) | ExprKind::FunRef(name) => callees.push(&**name),
                 ExprKind::Literal(Literal::Atom(atom)) => atoms.push(atom),
                 _ => {}
             }

@@ -245,7 +245,7 @@ impl<'a> Shapes<'a> {
             let caller = Rc::new(Scope { function: id, caller: None, depth: scope.depth + 1 });
             for clause in &other.clauses {
                 clause.body.walk(&mut |expr| match &expr.kind {
-                    ExprKind::Call(name, args) if *name == function.name => {
+                    ExprKind::Call(name, args) if **name == function.name => {
                         heads.extend(args.get(at).into_iter().flat_map(|arg| self.of_code(arg, &caller)));
                     }
                     _ => {}

@@ -113,7 +113,7 @@ impl Lowerer<'_, '_> {
                 if let Some((Callee::Function(module, name), args)) =
                     self.known.callee(self.unit, &self.env, &call)
                 {
-                    return ExprKind::FunRef(FunctionName { module, name, arity: args.len() });
+                    return ExprKind::FunRef(FunctionName { module, name, arity: args.len() }.shared());
                 }
                 call
             }

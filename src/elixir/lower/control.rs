@@ -40,7 +40,7 @@ impl Lowerer<'_, '_> {
                 if holds { choice(test, first, second) } else { choice(test, second, first) }
             }
             ("case", [subject], Some(clauses)) => {
-                ExprKind::Case(vec![self.expr(subject)], self.clauses(clauses, 1))
+                ExprKind::case(vec![self.expr(subject)], self.clauses(clauses, 1))
             }
             ("cond", [], Some(clauses)) if let Some(stabs) = clauses.stabs() => self.cond(&stabs, span).kind,
             ("try", [], Some(_)) => self.attempt(&sections, span).kind,
@@ -145,7 +145,7 @@ impl Lowerer<'_, '_> {
                 ));
             }
         }
-        Expr { kind: ExprKind::Case(vec![subject], clauses), span: step.span }
+        Expr { kind: ExprKind::case(vec![subject], clauses), span: step.span }
     }
 
     fn comprehension(&mut self, heads: &[Term], body: &Term, options: &Term, span: Span) -> ExprKind {

@@ -29,12 +29,12 @@ fn is_test(expr: &Expr, is_operand: &dyn Fn(&Expr) -> bool) -> bool {
 pub fn choice(test: Expr, yes: Expr, no: Expr) -> ExprKind {
     let is_plain = |it: &Expr| matches!(it.kind, ExprKind::Var(_) | ExprKind::Literal(_));
     if is_test(&test, &is_plain) {
-        return ExprKind::Case(
+        return ExprKind::case(
             Vec::new(),
             vec![Clause { guard: vec![vec![test]], ..unguarded(Vec::new(), yes) }, unguarded(Vec::new(), no)],
         );
     }
-    ExprKind::Case(
+    ExprKind::case(
         vec![test],
         vec![unguarded(vec![Pattern::Falsy], no), unguarded(vec![Pattern::Wildcard], yes)],
     )
@@ -144,7 +144,7 @@ impl Lowerer<'_, '_> {
                     [(pattern.clone(), "true"), (Term::leaf(Head::Var("_".into(), 0), span), "false")];
                 let stabs =
                     stabs.map(|(pattern, result)| Term::stab(vec![pattern], Term::of_atom(result, span)));
-                ExprKind::Case(
+                ExprKind::case(
                     vec![self.expr(value)],
                     self.clauses(&Term::new(Head::List, stabs.into(), span), 1),
                 )
@@ -183,7 +183,7 @@ impl Lowerer<'_, '_> {
         let same = Expr { kind: ExprKind::Var(var), span: left.span };
         let (falsy, other) = if is_and { (same, right) } else { (right, same) };
         let is_falsy = Pattern::Both(Box::new(Pattern::Falsy), Box::new(Pattern::Bind(var)));
-        ExprKind::Case(
+        ExprKind::case(
             vec![left],
             vec![unguarded(vec![is_falsy], falsy), unguarded(vec![Pattern::Bind(var)], other)],
         )

@@ -51,7 +51,7 @@ pub fn unguarded(patterns: Vec<Pattern>, body: Expr) -> Clause {
 }
 
 pub fn built_in(module: &str, name: &str, args: Vec<Expr>) -> ExprKind {
-    ExprKind::Call(FunctionName { module: module.into(), name: name.into(), arity: args.len() }, args.into())
+    ExprKind::call(FunctionName { module: module.into(), name: name.into(), arity: args.len() }, args)
 }
 
 pub const UNKNOWN: ExprKind = ExprKind::Opaque(None, Vec::new());
@@ -225,9 +225,10 @@ impl<'l, 'a> Lowerer<'l, 'a> {
                 _ => {
                     let expr = self.expr(statement);
                     match (mailbox.take(), expr) {
-                        (Some(name), expr) => {
-                            lowered.push(Expr { span: expr.span, kind: ExprKind::As(name, Box::new(expr)) })
-                        }
+                        (Some(name), expr) => lowered.push(Expr {
+                            span: expr.span,
+                            kind: ExprKind::As(Box::new(name), Box::new(expr)),
+                        }),
                         (None, Expr { kind: ExprKind::Block(parts), .. }) => lowered.extend(parts),
                         (None, expr) => lowered.push(expr),
                     }

@@ -139,7 +139,7 @@ impl Lowerer<'_> {
         let expr = self.expr(evaluated)?;
         Ok(match &statement.interface {
             Some(interface) => {
-                Expr { span: expr.span, kind: ExprKind::As(interface.clone(), Box::new(expr)) }
+                Expr { span: expr.span, kind: ExprKind::As(Box::new(interface.clone()), Box::new(expr)) }
             }
             None => expr,
         })

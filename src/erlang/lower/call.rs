@@ -9,7 +9,7 @@ use crate::erlang::token::TokenKind;
 impl Lowerer<'_> {
     pub fn built_in(&self, name: &str, args: Vec<Expr>) -> ExprKind {
         let module = self.declared.erlang.clone();
-        ExprKind::Call(FunctionName { module, name: shared_name(name), arity: args.len() }, args.into())
+        ExprKind::call(FunctionName { module, name: shared_name(name), arity: args.len() }, args)
     }
 
     /// The grammar reads `m:f(1)(2)` as `m:(f(1)(2))`, so the module goes to the innermost call.
@@ -54,7 +54,7 @@ impl Lowerer<'_> {
             ("ets" | "dbg", "fun2ms", [fun]) if fun.kind() == "anonymous_fun" => {
                 Ok(ExprKind::Opaque(Some(Kind::List), Vec::new()))
             }
-            _ => Ok(ExprKind::Call(function, self.exprs(args.iter().copied())?.into())),
+            _ => Ok(ExprKind::call(function, self.exprs(args.iter().copied())?)),
         }
     }
 
@@ -63,9 +63,9 @@ impl Lowerer<'_> {
         let arity = node.get("arity")?.get("value")?;
         let signature = name.atom().zip(arity.integer().and_then(|arity| usize::try_from(arity).ok()));
         match (module.map(Node::atom), signature) {
-            (None, Some(signature)) => Ok(ExprKind::FunRef(self.declared.resolve(signature))),
+            (None, Some(signature)) => Ok(ExprKind::FunRef(self.declared.resolve(signature).shared())),
             (Some(Some(module)), Some((name, arity))) => {
-                Ok(ExprKind::FunRef(FunctionName { module, name, arity }))
+                Ok(ExprKind::FunRef(FunctionName { module, name, arity }.shared()))
             }
             (Some(_), _) => {
                 let parts = self.exprs(module.into_iter().chain([name, arity]))?;

@@ -30,7 +30,7 @@ impl Lowerer<'_> {
             return Err(node.fault("this needs at least one clause"));
         }
         self.scope.export(bound);
-        Ok(ExprKind::Case(subjects, clauses))
+        Ok(ExprKind::case(subjects, clauses))
     }
 
     pub fn receive(&mut self, node: Node) -> Result<ExprKind> {
@@ -129,7 +129,7 @@ impl Lowerer<'_> {
         if clauses.len() == 1 {
             clauses.push(self.passing_on(None, statement.node.span()));
         }
-        Ok(ExprKind::Case(vec![subject], clauses))
+        Ok(ExprKind::case(vec![subject], clauses))
     }
 
     /// A clause whose value is the term that it matched.

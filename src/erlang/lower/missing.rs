@@ -20,7 +20,7 @@ pub fn functions(module: &Module, declared: &Declarations) -> Vec<(FunctionName,
     for clause in module.functions.iter().flat_map(|function| &function.clauses) {
         clause.body.walk(&mut |expr| match &expr.kind {
             ExprKind::Call(name, _) | ExprKind::FunRef(name) if is_missing(name) => {
-                missing.push((name.clone(), expr.span));
+                missing.push(((**name).clone(), expr.span));
             }
             _ => {}
         });
