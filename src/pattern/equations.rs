@@ -14,9 +14,10 @@ use super::outline::INEXACT;
 use super::{Id, Letter, Store};
 
 /// The steps for one cycle of unknowns, and for each further one once a store has had its share.
-const CYCLE_STEPS: usize = 10_000_000;
+pub(super) const CYCLE_STEPS: usize = 10_000_000;
 const LATE_CYCLE_STEPS: usize = 100_000;
-const STORE_STEPS: usize = 50_000_000;
+/// The share of a store, in cycles.
+const CYCLES: usize = 5;
 
 impl Store {
     /// Solves equations, one for each unknown. Letters with no equation are constants. A cycle that runs
@@ -57,7 +58,8 @@ impl Store {
         sides: &mut FxHashMap<Letter, Id>,
         solved: &mut FxHashMap<Letter, Id>,
     ) -> Option<()> {
-        let limit = self.work + if self.work < STORE_STEPS { CYCLE_STEPS } else { LATE_CYCLE_STEPS };
+        let limit = self.work
+            + if self.work < CYCLES * self.cycle_steps { self.cycle_steps } else { LATE_CYCLE_STEPS };
         for (unknown, side) in self.eliminate(cycle, sides, limit)?.into_iter().rev() {
             (self.work <= limit).then_some(())?;
             let side = self.substitute(side, &|letter| solved.get(&letter).copied());

@@ -49,6 +49,8 @@ pub struct Store {
     residuals: FxHashMap<(Id, Letter), Id>,
     /// The steps that are spent on making one solution smaller.
     pub(super) tidying: usize,
+    /// The same for solving one cycle of equations.
+    pub(super) cycle_steps: usize,
     /// The steps that have been taken so far to make and to rewrite patterns.
     pub(super) work: usize,
     pub(super) tidied: FxHashMap<Id, Id>,
@@ -62,6 +64,7 @@ impl Default for Store {
             ids: FxHashMap::default(),
             residuals: FxHashMap::default(),
             tidying: 20_000,
+            cycle_steps: super::equations::CYCLE_STEPS,
             work: 0,
             tidied: FxHashMap::default(),
             expansions: FxHashMap::default(),
@@ -75,7 +78,7 @@ impl Default for Store {
 impl Store {
     /// Spends little on small solutions, for a caller that needs only their outlines.
     pub fn be_quick(&mut self) {
-        self.tidying = 500;
+        (self.tidying, self.cycle_steps) = (500, 500_000);
     }
 
     fn entry(&self, id: Id) -> &Entry {

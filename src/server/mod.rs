@@ -302,13 +302,16 @@ struct Context<'c, 'a> {
     reach: &'c Reach<'a>,
     /// For each state, whether it is entered only with an inserted event.
     is_passed: RefCell<FxHashMap<StateId, bool>>,
+    /// For each server, the results with which some request has been answered, kept or handed on.
+    settling: RefCell<FxHashMap<ProcessId, FxHashSet<Span>>>,
 }
 
 pub fn translate<'a>(flow: &'a Flow<'a>, tables: &mut Tables<'a>, wanted: Wanted) -> Translation<'a> {
     let reach = Reach::new(tables);
     // Matching makes values, and changes nothing else.
     let mut values = std::mem::take(&mut tables.values);
-    let context = Context { flow, tables, reach: &reach, is_passed: RefCell::default() };
+    let context =
+        Context { flow, tables, reach: &reach, is_passed: RefCell::default(), settling: RefCell::default() };
     let placement = Placement::new(&context, &mut values);
     let replies = replies::Replies::new(&context, &mut values);
     let (cycles, blind, mut hazards) = deadlock::search(&context, &placement, &values);

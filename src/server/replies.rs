@@ -80,12 +80,16 @@ impl Context<'_, '_> {
             return false;
         };
         let mut own = handlers.iter().flat_map(|&node| tables[node].returns());
-        let tasks = self.reach.tasks(tables, tables[first].process);
-        let mut all = tasks.iter().flat_map(|&node| tables[node].returns());
+        let server = tables[first].process;
+        let deferring = || {
+            let exits = self.reach.tasks(tables, server).into_iter().flat_map(|node| tables[node].returns());
+            exits
+                .filter(|it| it.keeps || it.slice.handed_on || it.slice.count() > 0)
+                .map(|it| it.origin)
+                .collect()
+        };
         own.any(|other| other.slice.replies[0] == Some(other.origin) && helper.holds(other.origin))
-            && all.any(|it| {
-                it.origin == exit.origin && (it.keeps || it.slice.handed_on || it.slice.count() > 0)
-            })
+            && self.settling.borrow_mut().entry(server).or_insert_with(deferring).contains(&exit.origin)
     }
 }
 
