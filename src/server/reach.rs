@@ -23,6 +23,8 @@ pub struct Reach<'a> {
     callers: Vec<Vec<(NodeId, Span)>>,
     /// For each process, the nodes that know that they run in it.
     by_process: FxHashMap<ProcessId, Vec<NodeId>>,
+    /// For each server and each place of a send in its results, the tasks that make that.
+    senders: FxHashMap<(ProcessId, Span), Vec<NodeId>>,
     /// For each process, the receives that it runs.
     runs: FxHashMap<ProcessId, Vec<(&'a Receive, Patience)>>,
     /// For each server, the receives of its module, without those that only its helper processes are seen to run.
@@ -100,6 +102,7 @@ impl<'a> Reach<'a> {
             exposed,
             callers,
             by_process,
+            senders: FxHashMap::default(),
             runs: FxHashMap::default(),
             beside: FxHashMap::default(),
             cancelled: FxHashSet::default(),
@@ -132,6 +135,11 @@ impl<'a> Reach<'a> {
             }
         }
         for (server, (module, _)) in tables.process_ids().filter_map(|id| Some((id, tables[id].server?))) {
+            for task in tasks(tables, server) {
+                tables[task]
+                    .sends()
+                    .for_each(|send| reach.senders.entry((server, send.span)).or_default().push(task));
+            }
             let mut written: Vec<_> =
                 module.functions.iter().flat_map(|function| function.receives()).collect();
             written.retain(|it| {
@@ -146,6 +154,10 @@ impl<'a> Reach<'a> {
     /// What a behaviour runs for a server: its start, each request in each state, and its end.
     pub fn tasks(&self, tables: &Tables, server: ProcessId) -> Vec<NodeId> {
         tasks(tables, server).collect()
+    }
+
+    pub fn tasks_sending_at(&self, server: ProcessId, place: Span) -> impl Iterator<Item = NodeId> {
+        self.senders.get(&(server, place)).into_iter().flatten().copied()
     }
 
     pub fn is_called(&self, node: NodeId) -> bool {

@@ -229,8 +229,7 @@ impl Context<'_, '_> {
         let own = self.state_of(sent.node);
         let tasks = self
             .reach
-            .tasks(tables, server)
-            .into_iter()
+            .tasks_sending_at(server, sent.span)
             .filter(|&it| self.state_of(it).is_some_and(|it| Some(it) != own));
         let alike = tasks
             .flat_map(|task| tables[task].sends())

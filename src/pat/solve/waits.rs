@@ -44,6 +44,21 @@ impl Inference<'_> {
         let awaited = self.awaited(guard);
         let keyword = self.group.facts(guard).keyword;
         let copies = self.group.guards.iter().filter(|&&copy| self.group.facts(copy).keyword == keyword);
+        // A loop that picks one of many answers in each round has as many rounds as its list has references.
+        let picks = |&copy: &GuardId| {
+            self.handled[&copy].iter().any(|&tag| {
+                self.manner(copy, tag).is_some_and(|it| it.0 == Manner::Picks)
+                    && self.arrival(copy).iter().any(|block| block.range(tag).1 > 0)
+            })
+        };
+        let gathers = || {
+            self.chain
+                .stop(&self.group, guard)
+                .is_some_and(|it| self.chain.gathering(&self.group, false).contains(&it))
+        };
+        if copies.clone().any(picks) && gathers() {
+            return false;
+        }
         let arrival: Vec<&Block> = copies.flat_map(|&copy| self.arrival(copy)).collect();
         // Where two may come, each sender may be silent just when another is not.
         let shared = self.arrival(guard).iter().any(|block| {
