@@ -44,7 +44,8 @@ impl Inference<'_> {
         let awaited = self.awaited(guard);
         let keyword = self.group.facts(guard).keyword;
         let copies = self.group.guards.iter().filter(|&&copy| self.group.facts(copy).keyword == keyword);
-        // A loop that picks one of many answers in each round has as many rounds as its list has references.
+        // A loop that picks one of many answers in each round has as many rounds as its list has references,
+        // so it waits in vain only if a sender can be silent.
         let picks = |&copy: &GuardId| {
             self.handled[&copy].iter().any(|&tag| {
                 self.manner(copy, tag).is_some_and(|it| it.0 == Manner::Picks)
@@ -56,9 +57,7 @@ impl Inference<'_> {
                 .stop(&self.group, guard)
                 .is_some_and(|it| self.chain.gathering(&self.group, false).contains(&it))
         };
-        if copies.clone().any(picks) && gathers() {
-            return false;
-        }
+        let is_gathered = copies.clone().any(picks) && gathers();
         let arrival: Vec<&Block> = copies.flat_map(|&copy| self.arrival(copy)).collect();
         // Where two may come, each sender may be silent just when another is not.
         let shared = self.arrival(guard).iter().any(|block| {
@@ -89,6 +88,9 @@ impl Inference<'_> {
         let silent = senders
             .flat_map(Outline::blocks)
             .filter(|block| block.flags & !(flag::SOFT | flag::ENDED) == 0 && block.smallest().is_empty());
+        if is_gathered && silent.clone().next().is_none() {
+            return false;
+        }
         let theirs = silent.fold(u32::MAX, |shared, block| shared & block.flags);
         let is_own = |tag| self.is(Trait::OwnRequest, tag) && !self.is(Trait::Expired, tag);
         let asks_itself = wait == Wait::Asked && stuck.bounds().iter().any(|it| it.1 > 0 && is_own(it.0));

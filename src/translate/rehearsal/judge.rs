@@ -241,6 +241,7 @@ impl<'r> Rehearsal<'r, '_> {
             |it: (usize, &'r Guard)| it.0 != at && !scene.receive(&self.script, it.0, it.1).is_empty();
         let times_out = || next.iter().any(|it| it.processes[at].last.is_none());
         if guard.wait == Some(Wait::Poll)
+            && !scene.processes[at].has_waited
             && times_out()
             && guard.clauses.iter().any(crashes)
             && scene.waits().any(can_go_on)

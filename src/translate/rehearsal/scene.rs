@@ -63,6 +63,8 @@ pub struct Process<'a> {
     handles: LiteMap<Handle, Held>,
     /// It has taken a message in this run.
     pub is_engaged: bool,
+    /// It has waited out a timeout in this run.
+    pub has_waited: bool,
     /// The receive that it has just passed, with the message that it took.
     pub last: Option<(At<'a, Guard>, At<'a, Shape>)>,
 }
@@ -106,7 +108,8 @@ pub struct Script<'a> {
 
 impl<'a> Process<'a> {
     fn new(code: &'a Code, handles: LiteMap<Handle, Held>) -> Process<'a> {
-        Process { inbox: None, status: Status::Runs(At(code)), handles, is_engaged: false, last: None }
+        let status = Status::Runs(At(code));
+        Process { inbox: None, status, handles, is_engaged: false, has_waited: false, last: None }
     }
 
     fn held(&self, handle: &Handle) -> Held {
@@ -311,7 +314,10 @@ impl<'a> Scene<'a> {
             }
         }
         if next.is_empty() || guard.wait != Some(Wait::Poll) {
-            next.extend(guard.clauses.iter().filter_map(|clause| self.pass(script, (at, mailbox), clause)));
+            for mut scene in guard.clauses.iter().filter_map(|it| self.pass(script, (at, mailbox), it)) {
+                scene.processes[at].has_waited |= !matches!(guard.wait, Some(Wait::Poll | Wait::Step));
+                next.push(scene);
+            }
         }
         next
     }
