@@ -154,6 +154,7 @@ impl<'m> Matcher<'m> {
                 return self.tuple(value, parts, patterns);
             }
             (Pattern::Tuple(patterns), Form::From(caller, age)) if let [pid, tag] = &patterns[..] => {
+                self.values.opened.insert(caller.server);
                 let parts = [(Form::Kind(Kind::Pid), pid), (Form::Tag(caller, age), tag)];
                 Some(parts.into_iter().all(|(form, pattern)| {
                     let part = self.values.make(form);

@@ -17,6 +17,8 @@ pub struct Plain {
     distant: FixedBitSet,
     /// The servers with a callback that is not distant, and the small ones that a module with a receive starts or sends to.
     servers: FxHashSet<Name>,
+    /// The functions that call a server which may go on to send its callers plain messages.
+    subscribers: FixedBitSet,
     aims: FxHashMap<Span, Aim>,
     /// The same for all plain messages with one tag.
     tags: FxHashMap<Name, Aim>,
@@ -68,8 +70,19 @@ impl Tables<'_> {
         }
     }
 
-    /// The nodes that lead to such an effect, by calls and spawns of which `counts` holds.
-    fn leading(&self, counts: impl Fn(&Node, &Node) -> bool) -> FixedBitSet {
+    /// The servers that may send plain messages to a pid which they have taken out of a `From`.
+    fn publishers(&self) -> FxHashSet<ProcessId> {
+        let is_open = |effect: &Effect| matches!(effect, Effect::Send(it) if it.channel == Channel::Info && it.is_written() && it.target.unknown.is_some());
+        let senders = self.leading(is_open, |_, _| true);
+        senders.ones().map(|at| self.nodes[at].process).filter(|it| self.values.opened.contains(it)).collect()
+    }
+
+    /// The nodes that lead to a `wanted` effect, by calls and spawns of which `counts` holds.
+    fn leading(
+        &self,
+        wanted: impl Fn(&Effect) -> bool,
+        counts: impl Fn(&Node, &Node) -> bool,
+    ) -> FixedBitSet {
         let (mut users, mut pending) = (vec![Vec::new(); self.nodes.len()], Vec::new());
         for node in self.node_ids() {
             for effect in &self[node].effects {
@@ -79,7 +92,7 @@ impl Tables<'_> {
                     {
                         users[used.0 as usize].push(node);
                     }
-                    _ if self.meets_receive(effect) => pending.push(node),
+                    _ if wanted(effect) => pending.push(node),
                     _ => {}
                 }
             }
@@ -126,8 +139,9 @@ impl Plain {
                 .iter()
                 .any(|exit| tables.values.holds(exit.value, Holds::PROCESS.or(Holds::REF)))
         };
-        let leading = tables.leading(|_, _| true);
-        let near = tables.leading(|user, used| {
+        let meets_receive = |effect: &Effect| tables.meets_receive(effect);
+        let leading = tables.leading(meets_receive, |_, _| true);
+        let near = tables.leading(meets_receive, |user, used| {
             module(user) == module(used) || used.is_given_process || returns_process(used)
         });
         let is_small = |id: FunctionId| flow.index.size(id) <= MAX_SIZE;
@@ -165,7 +179,17 @@ impl Plain {
         }
         let run = tables.nodes.iter().flat_map(Node::receives).map(|receive| receive.keyword);
         let (aims, tags) = tables.aims(program);
-        Plain { apart, distant, servers, aims, tags, run: run.collect() }
+        let publishers = tables.publishers();
+        let subscribes = |effect: &Effect| {
+            matches!(effect, Effect::Send(send) if send.channel == Channel::Call
+                && send.target.processes.iter().any(|it| publishers.contains(it)))
+        };
+        let subscribing = tables.leading(subscribes, |user, used| {
+            used.process == user.process || used.process <= ProcessId::UNKNOWN
+        });
+        let mut subscribers = FixedBitSet::with_capacity(apart.len());
+        subscribers.extend(subscribing.ones().filter_map(|at| Some(tables.nodes[at].function?.0)));
+        Plain { apart, distant, servers, subscribers, aims, tags, run: run.collect() }
     }
 
     pub fn aim(&self, send: Span) -> Option<&Aim> {
@@ -187,6 +211,10 @@ impl Plain {
     /// Whether a call from outside can show more than the calls of the exported functions that it leads to.
     pub fn is_root(&self, function: FunctionId) -> bool {
         !self.distant.contains(function.0)
+    }
+
+    pub fn subscribes(&self, function: FunctionId) -> bool {
+        self.subscribers.contains(function.0)
     }
 
     pub fn concerns_server(&self, module: &str) -> bool {

@@ -208,6 +208,8 @@ impl Machine<'_> {
         state.inbox.iter_mut().filter(|_| effects.traps).for_each(|own| own.traps = None);
         if effects.own_mailbox {
             self.share_inbox(&state, Unfollowed::Function(function), span, &reason);
+        }
+        if effects.own_mailbox || self.plain.subscribes(function) {
             self.expose_process(&mut state, span, &format!("`{}`", written.name));
         }
         let results = written.specs.iter().map(|spec| spec.result.clone());

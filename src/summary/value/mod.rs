@@ -12,7 +12,7 @@ mod typed;
 use std::hash::BuildHasher;
 
 use hashbrown::HashTable;
-use rustc_hash::{FxBuildHasher, FxHashMap};
+use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
 use smallvec::SmallVec;
 
 pub use self::text::Likeness;
@@ -146,6 +146,8 @@ pub struct Values {
     changes: Memo<(Value, parts::Change)>,
     /// The timers and monitors of each process.
     references: FxHashMap<ProcessId, Vec<Value>>,
+    /// The servers whose `From` is taken apart, which gives away the pid of the caller.
+    pub opened: FxHashSet<ProcessId>,
 }
 
 impl Values {
@@ -227,6 +229,7 @@ impl Default for Values {
             atoms,
             joins,
             changes,
+            opened: FxHashSet::default(),
             references: FxHashMap::default(),
         };
         let none = Form::Set(values.sequence(&[]));

@@ -111,7 +111,11 @@ impl Values {
                 (Form::Tuple(parts), Some(at)) => self[parts].get(at).copied().unwrap_or_default(),
                 (Form::Tuple(parts), None) => self.join_all(self.copy(parts)),
                 (Form::From(caller, age), Some(1)) => self.make(Form::Tag(caller, age)),
-                (Form::From(..) | Form::Kind(_), _) => Value::OUTSIDE,
+                (Form::From(caller, _), _) => {
+                    self.opened.insert(caller.server);
+                    Value::OUTSIDE
+                }
+                (Form::Kind(_), _) => Value::OUTSIDE,
                 (Form::Bag(_), _) => self.blur(&[form]),
                 _ => Value::NONE,
             };

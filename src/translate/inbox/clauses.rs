@@ -161,9 +161,11 @@ impl Machine<'_> {
             let subject = Value::Tuple([message].into());
             match via {
                 Via::Alias(alias) if alias.once => {
-                    let stop = Change::Stop { source: Source::Monitor(Some(alias)), flush: true };
-                    return this.change(state, stop, keyword, |this, state| {
-                        this.select(state, &subject, 0, &mut selection)
+                    let stop = |source| Change::Stop { source, flush: true };
+                    return this.change(state, stop(Source::Monitor(Some(alias))), keyword, |this, state| {
+                        this.change(state, stop(Source::Alias(Some(alias))), keyword, |this, state| {
+                            this.select(state, &subject, 0, &mut selection)
+                        })
                     });
                 }
                 Via::Monitor(_) | Via::Link(_) => state.fall_quiet(Source::Process),

@@ -93,6 +93,12 @@ impl Machine<'_> {
             Parking::Change(Change::Stop { source, flush }) if shape.via.comes_from(*source) => {
                 match shape.via {
                     Via::Monitor(_) | Via::Link(_) if *flush => Some(Pattern::One),
+                    // An alias for a single message has let no other through.
+                    Via::Alias(alias)
+                        if *flush && alias.copy != Ref::MANY && matches!(source, Source::Alias(_)) =>
+                    {
+                        Some(Pattern::One)
+                    }
                     Via::Interval(Some(timer)) => {
                         let old = (shape.value.clone(), Via::Timer(Some(Ref { copy: Ref::OLD, ..timer })));
                         Some(Pattern::Star(Box::new(named(old)?)))
@@ -261,6 +267,7 @@ impl Machine<'_> {
                 }
             } else if matches!(wait, Wait::Must | Wait::Asked | Wait::Hopes)
                 && (!signalled || self.asked(parked) == Asked::Checked)
+                && !self.is_shadowed(id, arm, &receive.arms[..at])
             {
                 let shape = self.asked_shape(id, at, arm, None);
                 self.add_clause(id, shape, arm.head, |_, _, _| End::Never);

@@ -139,7 +139,7 @@ impl Machine<'_> {
     }
 
     /// Whether the guard of an earlier clause, in this state, lets that take all that a clause asks for.
-    fn is_shadowed(&mut self, id: usize, arm: &Arm, earlier: &[Arm]) -> bool {
+    pub(super) fn is_shadowed(&mut self, id: usize, arm: &Arm, earlier: &[Arm]) -> bool {
         let state = self.inboxes.parked[id].state.clone();
         let asked = Value::Tuple([asked_for(&arm.patterns[0], &|_| Value::Any)].into());
         let is_rival = |other: &&Arm| {
