@@ -5,6 +5,7 @@
 
 mod addresses;
 mod deadlock;
+mod deeds;
 mod emit;
 mod handling;
 mod hazards;

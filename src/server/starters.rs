@@ -1,61 +1,11 @@
 //! What an exported function does with the servers that it starts for its own use.
 
-use rustc_hash::FxHashSet;
-
+use super::deeds::{Deed, Deeds};
 use super::hazards::Hazard;
 use super::{Context, Gap, Message, Taking, all_of};
-use crate::actor::ExprKind;
 use crate::source::Span;
-use crate::summary::tables::{Channel, Effect, Fit, NodeId, ProcessId, RequestId, Send, Target, Task, Via};
-use crate::summary::value::{Body, Values};
-
-/// The most calls that are looked into for the order of what one function does with its servers.
-const MAX_CALLS: usize = 64;
-
-#[derive(Clone, Copy)]
-enum Deed<'t> {
-    Starts,
-    Stops,
-    Calls(NodeId, &'t Send),
-    /// It sends to the name of the server, with `!`.
-    Tells(Span),
-}
-
-/// What a function does with servers whichever way it goes, each with the place in that function which leads there.
-#[derive(Default)]
-struct Deeds<'t> {
-    all: Vec<(ProcessId, Deed<'t>, Span)>,
-    calls: usize,
-    is_in_loop: bool,
-    /// It may start servers in a loop, on a branch or in another process, so that one process may stand for several.
-    may_start_more: bool,
-    /// The servers that it starts in a loop.
-    repeated: Vec<(ProcessId, Span)>,
-    /// Its sends to a name that no checked code registers, each with how many deeds come before it.
-    astray: Vec<(usize, NodeId, &'t Send)>,
-}
-
-impl Deeds<'_> {
-    fn started(&self) -> impl Iterator<Item = ProcessId> {
-        self.all.iter().filter(|it| matches!(it.1, Deed::Starts)).map(|it| it.0)
-    }
-
-    fn starts(&self, server: ProcessId) -> usize {
-        self.started().filter(|&it| it == server).count()
-    }
-
-    fn stop(&self, server: ProcessId) -> Option<usize> {
-        self.all.iter().position(|it| it.0 == server && matches!(it.1, Deed::Stops))
-    }
-}
-
-fn is_astray(send: &Send) -> bool {
-    let Target { processes, unknown, foreign_name, is_unregistered, is_remote, .. } = &send.target;
-    (foreign_name.is_some() && unknown.is_none() || *is_unregistered)
-        && processes.is_empty()
-        && send.via == Via::Process
-        && !(*is_remote || send.way.is_chosen || send.way.is_caught)
-}
+use crate::summary::tables::{Channel, Effect, NodeId, ProcessId, RequestId, Send, Via};
+use crate::summary::value::Values;
 
 fn on_each_channel(server: ProcessId, span: Span, gap: Gap) -> [Hazard; 3] {
     [Channel::Call, Channel::Cast, Channel::Info].map(|channel| Hazard {
@@ -66,87 +16,7 @@ fn on_each_channel(server: ProcessId, span: Span, gap: Gap) -> [Hazard; 3] {
     })
 }
 
-impl<'t> Context<'t, '_> {
-    /// Whether a server ends on a request, in every state.
-    fn is_last(&self, send: &Send) -> bool {
-        let handlers = send.requests.iter().flat_map(|&id| &self.tables[id].handlers);
-        all_of(handlers.flat_map(|&node| self.tables[node].returns()), |exit| {
-            exit.stops && exit.fit == Fit::Accepted
-        })
-    }
-
-    /// Whether a node may get to a place more than once in one call.
-    fn repeats(&self, node: NodeId, place: Span) -> bool {
-        let Task::Evaluate(Body::Function(id)) = self.tables[node].task else { return true };
-        let mut repeats = self.flow.is_recursive(id);
-        for clause in &self.flow.program.function(id).clauses {
-            clause.body.walk(&mut |expr| {
-                repeats |= matches!(expr.kind, ExprKind::Comprehension(..))
-                    && expr.span.range().contains(&place.range().start)
-            });
-        }
-        repeats
-    }
-
-    /// `starters` are the nodes that lead to a start, and `call` is the place in the first function.
-    fn add_deeds(
-        &self,
-        node: NodeId,
-        call: Option<Span>,
-        starters: &FxHashSet<NodeId>,
-        deeds: &mut Deeds<'t>,
-    ) {
-        for effect in &self.tables[node].effects {
-            match *effect {
-                Effect::Start { server, span, .. } => {
-                    deeds.may_start_more |= self.repeats(node, span);
-                    deeds.repeated.extend(
-                        Some((server, span)).filter(|_| deeds.is_in_loop || self.repeats(node, span)),
-                    );
-                    deeds.all.push((server, Deed::Starts, call.unwrap_or(span)));
-                }
-                Effect::System { ref target, stops: true, way, span, .. } if !way.is_chosen => {
-                    deeds.may_start_more |= target.processes.len() > 1 || target.unknown.is_some();
-                    deeds
-                        .all
-                        .extend(target.processes.iter().map(|&it| (it, Deed::Stops, call.unwrap_or(span))));
-                }
-                Effect::Send(ref send) if is_astray(send) => deeds.astray.push((deeds.all.len(), node, send)),
-                Effect::Send(ref send) if let [server] = send.target.processes[..] => {
-                    let place = call.unwrap_or(send.span);
-                    deeds.may_start_more |= send.target.unknown.is_some() || send.target.is_remote;
-                    if send.waits && !send.way.is_caught {
-                        deeds.all.push((server, Deed::Calls(node, send), place));
-                    } else if send.target.is_name
-                        && send.channel == Channel::Info
-                        && send.via == Via::Process
-                        && !send.way.is_caught
-                    {
-                        deeds.all.push((server, Deed::Tells(send.span), place));
-                    }
-                    if !send.way.is_chosen && send.via == Via::Process && self.is_last(send) {
-                        deeds.all.push((server, Deed::Stops, place));
-                    }
-                }
-                Effect::Call { callee, way, span }
-                    if !way.is_chosen && !way.is_caught && deeds.calls < MAX_CALLS =>
-                {
-                    deeds.calls += 1;
-                    let (was_in_loop, repeats) =
-                        (deeds.is_in_loop, starters.contains(&callee) && self.repeats(node, span));
-                    deeds.may_start_more |= repeats;
-                    deeds.is_in_loop |= repeats;
-                    self.add_deeds(callee, call.or(Some(span)), starters, deeds);
-                    deeds.is_in_loop = was_in_loop;
-                }
-                Effect::Call { callee, .. } | Effect::Spawn(callee) => {
-                    deeds.may_start_more |= starters.contains(&callee)
-                }
-                _ => {}
-            }
-        }
-    }
-
+impl Context<'_, '_> {
     /// The first call of each server after its stop. That is a fault if the stop surely is of the same process.
     fn calls_after_stop(
         &self,
