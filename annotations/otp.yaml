@@ -178,7 +178,7 @@ roles:
                 erlang:port_control/3, erlang:spawn_request/*, erlang:trace/3, erlang:trace_delivered/1,
                 erlang:system_monitor/*, erlang:system_profile/*, erlang:garbage_collect/2,
                 erlang:check_process_code/3, erlang:suspend_process/2, ets:give_away/3, io:request/*,
-                timer:apply_after/4, timer:apply_interval/4]
+                timer:apply_after/4, timer:apply_interval/4, timer:exit_after/2, timer:kill_after/1]
 
   # Comparisons, boolean operators and type tests, which are evaluated where the operands are known.
   - is: test

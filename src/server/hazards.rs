@@ -349,6 +349,7 @@ impl Context<'_, '_> {
             self.calls_among_members(server, values, &mut hazards);
             self.kept_for_nothing(server, &mut hazards);
             self.unheard_exit(server, values, &mut hazards);
+            self.unheard_down(server, values, &mut hazards);
         }
         hazards
     }

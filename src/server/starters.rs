@@ -181,9 +181,11 @@ impl Context<'_, '_> {
             requests.flat_map(|it| &it.requests).flat_map(|&it| &tables[it].handlers).copied().collect();
         nodes.extend(self.reach.called_by(tables, handlers));
         let mut sends = nodes.iter().flat_map(|&node| tables[node].sends());
-        if let Some(send) =
-            sends.find(|it| it.via == Via::Process && it.target.processes.contains(&ProcessId::CALLER))
-        {
+        let comes = |send: &Send| match send.via {
+            Via::Timer(timer) => !self.reach.is_cancelled(timer),
+            via => via == Via::Process,
+        };
+        if let Some(send) = sends.find(|it| comes(it) && it.target.processes.contains(&ProcessId::CALLER)) {
             let gap = Gap::Unreceived(send.message);
             hazards
                 .extend(deeds.started().flat_map(|server| on_each_channel(server, send.span, gap.clone())));

@@ -70,6 +70,31 @@ impl Context<'_, '_> {
         }
     }
 
+    /// A `'DOWN'` that has a clause, but none for the reason `normal`.
+    pub(super) fn unheard_down(&self, server: ProcessId, values: &mut Values, hazards: &mut Vec<Hazard>) {
+        if self.has_catch_all(server) {
+            return;
+        }
+        let sends = self.reach.nodes_in(server).iter().flat_map(|&node| self.tables[node].sends());
+        for send in sends.filter(|it| matches!(it.via, Via::Monitor(_))) {
+            let mut parts = values.elements(send.message).to_vec();
+            let Some(reason) = parts.last_mut() else { continue };
+            *reason = values.atom("normal");
+            let (normal, heads) = (values.tuple(&parts), heads(self.flow, self.tables, server));
+            let mut is_taken = |down: Value| {
+                heads.iter().filter(|it| it.channel == Channel::Info).any(|it| {
+                    let mut matcher = Matcher::new(values, &[]);
+                    matcher.split(down, it.pattern).matched != Value::NONE
+                        && matcher.guard(&it.clause.guard) != Some(false)
+                })
+            };
+            if is_taken(send.message) && !is_taken(normal) {
+                let gap = Gap::Unheard(normal);
+                return hazards.push(Hazard { server, channel: Channel::Info, span: send.span, gap });
+            }
+        }
+    }
+
     /// Adds the plain loops that ask for what goes to another name, or lack a clause for a request of `sys` in their module.
     pub(super) fn add_hazards(&self, loops: &mut Loops, values: &mut Values) {
         let (tables, astray) = (self.tables, self.astray(values));

@@ -206,7 +206,10 @@ impl Machine<'_> {
             (Role::Link, [target]) => {
                 self.link_again(state, target, span, |this, state| this.answer_or_raise(state, yes, span))
             }
-            (Role::Unlink, [target]) => self.stop(state, Source::Link(target.process()), false, yes, span),
+            (Role::Unlink, [target]) => {
+                state.inbox.iter().for_each(|own| self.inboxes[own.interface].unlinks = true);
+                self.stop(state, Source::Link(target.process()), false, yes, span)
+            }
             (Role::ProcessFlag, [flag, value]) => {
                 if *flag == Value::atom("trap_exit") {
                     self.signal(&state, name, span);
@@ -234,12 +237,8 @@ impl Machine<'_> {
                 self.cancel_timer(state, timer, *tells, span)
             }
             (Role::Kill, [pid, reason]) => {
-                if *reason != Value::atom("normal") {
-                    self.note_end(pid.process(), Value::Any);
-                    state
-                        .inbox
-                        .iter()
-                        .for_each(|own| self.inboxes[own.interface].victims.extend(pid.process()));
+                if *reason != Value::atom("normal") || matches!(pid, Value::Own(_)) {
+                    self.kill(&state, pid, span);
                 } else if let Some(own) = state.inbox.as_ref().filter(|_| !state.is_named_in(pid))
                     && !self.inboxes[own.interface].late_monitors.is_empty()
                 {
@@ -332,6 +331,9 @@ impl Machine<'_> {
         if spawn.link || option("link").is_some() {
             self.link(&mut state, &pid, span);
             pid.process().into_iter().for_each(|child| self.inboxes[child].is_linked = true);
+        }
+        if option("max_heap_size").is_some() {
+            self.kill(&state, &pid, span);
         }
         if chosen.is_none() {
             self.lose(&state, &pid, span, &|| "the options of its spawn are not known".into());

@@ -115,6 +115,18 @@ impl Machine<'_> {
         }
     }
 
+    /// A process has at most one local name.
+    fn doubt_second_name(&mut self, state: &State, name: &Name, pid: &Value, span: Span) {
+        let is_local = |name: &str| written(name) == name;
+        let is_other = |known: &(Name, Value)| known.0 != *name && is_local(&known.0) && known.1 == *pid;
+        if is_local(name)
+            && state.names.iter().any(is_other)
+            && let Some(inbox) = state.resolved(pid).process()
+        {
+            self.doubt_inbox(inbox, span, "it is given a second name, and can have only one at a time");
+        }
+    }
+
     pub fn register(&mut self, state: &mut State, name: Option<Name>, pid: &Value, span: Span) {
         let resolved = state.resolved(pid);
         let Value::Pid(known) = &resolved else { return };
@@ -131,6 +143,7 @@ impl Machine<'_> {
                 self.inboxes[own.interface].names_itself = true;
             }
             self.doubt_second_holder(state, &name, &resolved, span);
+            self.doubt_second_name(state, &name, pid, span);
             state.names.retain(|known| known.0 != name);
             let is_only = !is_group(&name)
                 && self.flow.index.registrars.get(&name).is_none_or(|calls| calls.len() == 1);

@@ -89,7 +89,7 @@ impl Machine<'_> {
         let own = &self.inboxes[inbox];
         let mut answerers = own.shapes.iter().filter(|it| it.via == Via::Send).filter_map(|it| it.sender);
         match shape.via {
-            Via::Send => shape.sender.is_some_and(|sender| own.victims.contains(&sender)),
+            Via::Send => shape.sender.is_some() && own.victims.iter().any(|it| it.0 == shape.sender),
             Via::Monitor(_) => {
                 shape.value.parts().iter().all(|part| part.process().is_none())
                     && self.demonitors(inbox, shape.via).any(|flushes| !flushes)

@@ -392,6 +392,7 @@ impl Machine<'_> {
         for inbox in self.inboxes.ids() {
             self.mark_unclaimed(inbox, &taken[&inbox]);
             self.mark_relayed(inbox);
+            self.doubt_kills(inbox);
             self.doubt_unwanted(inbox, &taken[&inbox]);
         }
         for id in 0..waits.len() {

@@ -90,8 +90,10 @@ pub struct Inbox {
     pub watches_callers: bool,
     /// The processes that monitor it.
     pub watchers: Vec<InterfaceId>,
-    /// The processes that it kills.
-    pub victims: Vec<InterfaceId>,
+    /// The processes that it kills, as far as they are known, each with the place.
+    pub victims: Vec<(Option<InterfaceId>, Span)>,
+    /// It removes some link.
+    pub unlinks: bool,
     /// It gives itself its name, so its parent may be there first.
     pub names_itself: bool,
     /// Its sends to a name, before it has received anything.

@@ -116,6 +116,16 @@ impl Machine<'_> {
         })
     }
 
+    /// A process may end at any time from here on, wherever it is in its code.
+    pub fn kill(&mut self, state: &State, pid: &Value, span: Span) {
+        let victim = (state.resolved(pid).process(), span);
+        self.note_end(victim.0, Value::Any);
+        if let Some(own) = &state.inbox {
+            let victims = &mut self.inboxes[own.interface].victims;
+            victims.extend((!victims.contains(&victim)).then_some(victim));
+        }
+    }
+
     /// A second link to one process is the same link.
     pub fn link_again(
         &mut self,

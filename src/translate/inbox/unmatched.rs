@@ -119,6 +119,7 @@ impl Machine<'_> {
             _ if inbox.released && inbox.called => {
                 Some(if inbox.stashed { Trait::Loose } else { Trait::Outside })
             }
+            _ if !inbox.exposed && self.may_be_found(parked.inbox, arm) => Some(Trait::Loose),
             _ if asked == Asked::Checked || from_child => {
                 (inbox.addressable || inbox.released).then_some(Trait::Loose)
             }

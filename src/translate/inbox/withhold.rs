@@ -18,6 +18,14 @@ impl Machine<'_> {
         self.notes.withheld.push((inbox, span, reason.into()));
     }
 
+    pub(super) fn doubt_kills(&mut self, inbox: InterfaceId) {
+        let own = &self.inboxes[inbox];
+        let is_fatal = |victim: InterfaceId| own.fatal_links.contains(&victim) && !own.unlinks;
+        if let Some(&(_, span)) = own.victims.iter().find(|it| it.0.is_some_and(is_fatal)) {
+            self.doubt_inbox(inbox, span, "it kills a process that it is linked to, and does not trap exits");
+        }
+    }
+
     /// Whether a request to a process may be lost to a catch-all.
     fn may_swallow(&self, inbox: &Inbox) -> bool {
         let mut clauses = inbox.parked.iter().flat_map(|&id| &self.inboxes.parked[id].clauses);

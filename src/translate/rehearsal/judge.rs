@@ -42,8 +42,14 @@ impl<'r> Rehearsal<'r, '_> {
 
     /// Whether something that is not in the run may end a wait.
     fn is_fed(&self, guard: &Guard) -> bool {
-        let is_free =
-            |it: &Shape| it.is_spontaneous || it.traits.contains(&Trait::Outside) && !it.asks_for_signal();
+        // A run has no step for a kill.
+        let is_killed =
+            |id| self.machine.inboxes.all.iter().flat_map(|it| &it.victims).any(|it| it.0 == Some(id));
+        let is_free = |it: &Shape| {
+            it.is_spontaneous
+                || it.traits.contains(&Trait::Outside) && !it.asks_for_signal()
+                || it.is_signal() && it.watched().is_some_and(is_killed)
+        };
         let mut shapes = self.shapes(guard);
         shapes.clone().any(is_free)
             || guard.wait != Some(Wait::Start)
@@ -81,6 +87,7 @@ impl<'r> Rehearsal<'r, '_> {
             !inbox.dispatches
                 && !inbox.released
                 && !inbox.stashed
+                && inbox.victims.is_empty()
                 && !self.machine.notes.unchecked.contains_key(&id)
         };
         !scene.is_open && !scene.is_guess && scene.mailboxes.iter().all(|it| is_followed(it.interface))
@@ -104,8 +111,12 @@ impl<'r> Rehearsal<'r, '_> {
             return None;
         }
         let waits = || scene.waits();
-        let is_evidence = self.is_exact(scene)
-            && waits().all(|it| self.shapes(it.1).all(|shape| !shape.traits.contains(&Trait::Loose)));
+        // Code that is not followed may end the process that runs it.
+        let may_come = |shape: &Shape| {
+            shape.traits.contains(&Trait::Loose)
+                || shape.watched().is_some_and(|id| self.machine.inboxes[id].exposed)
+        };
+        let is_evidence = self.is_exact(scene) && !waits().any(|it| self.shapes(it.1).any(may_come));
         // Outside code has no reason to know that a process which a call has just started needs its help.
         let is_evidence = is_evidence
             && waits()
