@@ -274,8 +274,8 @@ definitions:
 
   DynamicSupervisor: |
     defmacro __using__(_options), do: quote(do: use(Supervisor))
-    def init(_options), do: {:ok, {%{}, []}}
-    def start_link(options), do: Supervisor.start_link([], options)
+    def init(options), do: (:erlmb.any(Keyword.get(options, :extra_arguments)); {:ok, {%{}, []}})
+    def start_link(options), do: (init(options); Supervisor.start_link([], options))
     def start_link(module, arg, options \\ []), do: Supervisor.start_link(module, arg, options)
 
   Registry: |
@@ -290,6 +290,12 @@ definitions:
       end
       :ok
     end
+
+  ExUnit.Assertions: |
+    defmacro catch_exit(code), do: quote(do: (try do: (unquote(code); :erlang.error(:returned)), catch: (:exit, it -> it)))
+    defmacro catch_throw(code), do: quote(do: (try do: (unquote(code); :erlang.error(:returned)), catch: (:throw, it -> it)))
+    defmacro catch_error(code), do: quote(do: (try do: (unquote(code); :erlang.exit(:returned)), catch: (:error, it -> it)))
+    def assert_raise(_exception, _message \\ nil, fun), do: (try do: (fun.(); :erlang.exit(:returned)), catch: (:error, it -> it))
 
   Node: |
     def spawn(node, fun), do: :erlang.spawn(node, fun)

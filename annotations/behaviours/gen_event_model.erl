@@ -18,6 +18,14 @@ run(Args) ->
             %% Anyone can reach a handler through its manager, as if it were registered.
             register(get(name), self()),
             proc_lib:init_ack(ok),
+            %% It may be deleted in any state, or its manager may stop.
+            case rand:uniform(2) of
+                1 ->
+                    ?CALLBACKS:terminate(get(reason), get(state)),
+                    receive after infinity -> ok end;
+                _ ->
+                    ok
+            end,
             handled(Result)
     end.
 

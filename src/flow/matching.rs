@@ -140,9 +140,7 @@ impl Matcher<'_> {
                         && (known.reference().and(value.reference()).is_some()
                             || known.process().and(value.process()).is_some()) =>
                 {
-                    if let (Value::Pid(_), Value::Pid(pid)) = (known, value)
-                        && !pid.mailboxes.is_empty()
-                    {
+                    if let (Value::Pid(_), Value::Pid(_)) = (known, value) {
                         self.outcome.same_pid.push((*var, value.clone()));
                     }
                     self.outcome.picked.push(value.clone());

@@ -3,7 +3,7 @@
 use rustc_hash::FxHashSet;
 
 use super::{Context, all_of};
-use crate::actor::ExprKind;
+use crate::actor::{Behaviour, ExprKind};
 use crate::source::Span;
 use crate::summary::tables::{Channel, Effect, Fit, NodeId, ProcessId, Send, Target, Task, Via};
 use crate::summary::value::Body;
@@ -60,9 +60,11 @@ impl<'t> Context<'t, '_> {
     /// Whether a server ends on a request, in every state.
     fn is_last(&self, send: &Send) -> bool {
         let handlers = send.requests.iter().flat_map(|&id| &self.tables[id].handlers);
-        all_of(handlers.flat_map(|&node| self.tables[node].returns()), |exit| {
-            exit.stops && exit.fit == Fit::Accepted
-        })
+        // An event manager outlives its handlers.
+        send.target.processes.iter().all(|&it| self.behaviour(it) != Some(Behaviour::Event))
+            && all_of(handlers.flat_map(|&node| self.tables[node].returns()), |exit| {
+                exit.stops && exit.fit == Fit::Accepted
+            })
     }
 
     /// Whether a node may get to a place more than once in one call.

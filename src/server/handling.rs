@@ -300,6 +300,24 @@ impl Context<'_, '_> {
             .unwrap_or(!is_last)
     }
 
+    /// Whether the code that leads to a link also removes one, so that the link may last for just an instant.
+    fn is_unlinked_at_once(&self, server: ProcessId, linker: NodeId) -> bool {
+        let callers = self.reach.leading_to_node(linker);
+        let mut own = self.reach.nodes_in(server).iter().filter(|node| callers.contains(node));
+        own.any(|&node| {
+            let links = |it: &Effect| match *it {
+                Effect::Call { callee, .. } => callers.contains(&callee),
+                Effect::Link(_) => node == linker,
+                _ => false,
+            };
+            self.tables[node]
+                .effects
+                .iter()
+                .skip_while(|it| !links(it))
+                .any(|it| matches!(it, Effect::Unlink))
+        })
+    }
+
     /// Whether a server keeps what a source has given it, and gets its messages from no checked code.
     fn owns(&self, server: ProcessId, id: SourceId, sent: &Sent, values: &Values) -> bool {
         let (tables, source) = (self.tables, self.flow.library.source(id));
@@ -439,6 +457,7 @@ impl Context<'_, '_> {
         }
         for sent in minded.iter_mut().filter(|sent| sent.is_evidence) {
             sent.is_evidence = !(self.tables[server].changes_module
+                || sent.via == Via::Link && self.is_unlinked_at_once(server, sent.node)
                 || sent.via == Via::Behaviour && self.is_taken_from_another_state(request, sent, values));
         }
         minded.sort_by_key(|sent| !sent.is_evidence);

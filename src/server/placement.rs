@@ -185,6 +185,7 @@ impl<'a> Placer<'_, '_, 'a> {
         let takers = self.values.tag(send.message).and_then(|tag| self.context.flow.index.takers.get(tag));
         send.channel == Channel::Info
             && takers.is_some_and(|takers| takers.iter().any(|taker| taker.1 == size))
+            || self.values.tag(send.message).is_some_and(|tag| self.context.flow.library.owns_tag(tag))
             || !self.askers(send).is_empty()
     }
 

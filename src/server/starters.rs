@@ -31,7 +31,8 @@ impl Context<'_, '_> {
                 hazards.push(Hazard { server, channel: Channel::Info, span, gap: Gap::Stopped });
             }
             let Some(&(_, Deed::Calls(node, send), place)) = next else { continue };
-            let is_sure = !deeds.may_start_more && self.is_started_only_by_callers(server);
+            let is_sure =
+                !deeds.may_start_more && !send.way.is_chosen && self.is_started_only_by_callers(server);
             let stopped_at = deeds.all[stop].2;
             if let Some(&request) = send.requests.first().filter(|_| is_sure && stopped_at != place) {
                 let mut message =

@@ -282,8 +282,15 @@ impl Machine<'_> {
         for (var, pid) in found.same_pid {
             let mut interfaces: Vec<_> = pid.layout().iter().flat_map(Slot::interfaces).collect();
             interfaces.retain(|&interface| !self.inboxes.holds(interface));
-            if !interfaces.is_empty()
-                && !interfaces.iter().any(|interface| self.reading.keeps_old_pid.contains(interface))
+            // A loop that knows a client by its pid owes the answer to the request in which it finds that.
+            let own = state.inbox.as_ref().map(|own| own.interface);
+            let is_client = pid.process().is_none_or(|it| self.inboxes[it].parent != own && Some(it) != own)
+                && selection.receives
+                && state.place.graph.effects.serves
+                && subjects.at(&[0]).tag().is_none_or(|tag| !matches!(&**tag, "EXIT" | "DOWN"));
+            if interfaces.is_empty() && is_client
+                || !interfaces.is_empty()
+                    && !interfaces.iter().any(|interface| self.reading.keeps_old_pid.contains(interface))
             {
                 state.variables.insert(var, pid);
             }

@@ -229,6 +229,8 @@ impl<'a> Evaluator<'_, 'a> {
         let Some((module, behaviour)) = self.behaviour(server) else { return };
         let [message, name, data] =
             [Cell::Message(request), Cell::State(state), Cell::Data(state)].map(|cell| self.read(cell));
+        let replaced = self.read(Cell::Replaced(server));
+        let data = self.values().join(data, replaced);
         let occasion = if channel.is_call() { Occasion::Call } else { Occasion::Other };
         self.message = Some(message).filter(|&message| self.solver.tables.values.unknown(message).is_none());
         let from = match occasion {

@@ -21,6 +21,14 @@ impl Values {
         }
     }
 
+    /// `{via, global, Name}` is another spelling of `{global, Name}`.
+    fn usual_name(&mut self, name: Value) -> Value {
+        match *self.elements(name) {
+            [via, scope, key] if self.is(via, "via") && self.is(scope, "global") => self.tuple(&[scope, key]),
+            _ => name,
+        }
+    }
+
     /// Whether a form is the atom that stands for no process.
     fn is_nobody(&self, form: Value) -> bool {
         ["undefined", "nil", "false", "none"].iter().any(|atom| self.is(form, atom))
@@ -91,6 +99,7 @@ impl Evaluator<'_, '_> {
     }
 
     fn add_name(&mut self, name: Value, process: ProcessId) {
+        let name = self.values().usual_name(name);
         let (name, pid) = (self.values().stored(name), self.pid(process));
         let tables = &mut self.solver.tables;
         if tables.values.is_nobody(name) {
@@ -113,6 +122,7 @@ impl Evaluator<'_, '_> {
     }
 
     fn add_named(&mut self, name: Value, target: &mut Target) {
+        let name = self.values().usual_name(name);
         let Some((registry, true)) = self.values().registry(name) else {
             return target.doubt(Unknown::Outside);
         };

@@ -179,6 +179,9 @@ impl<'a> Evaluator<'_, 'a> {
             (Role::Request(request), _) => return self.request_by_channel(request, args, slice, span),
             (&Role::System { stops }, &[server, ..]) => {
                 let (target, request) = (Box::new(self.target(server)), self.values().atom(&name.name));
+                for &server in target.processes.iter().filter(|_| &*name.name == "replace_state") {
+                    self.solver.write(Cell::Replaced(server), Value::OUTSIDE);
+                }
                 self.effects.push(Effect::System { target, request, stops, span, way: self.way(&slice) });
                 return self.call_unknown(&args[1..], slice, span);
             }

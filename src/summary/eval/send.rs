@@ -217,7 +217,11 @@ impl Evaluator<'_, '_> {
         let target = hosts.as_ref().unwrap_or(target);
         let (names_self, way) = (self.holds(message, Holds::OWN), self.way(slice));
         let is_all_known = target.unknown.is_none() && !target.processes.is_empty();
+        // The server that gets a call which is passed on as it came answers the first caller.
+        let values = &self.solver.tables.values;
+        let is_relayed = values.tag(message).is_some_and(|tag| Envelope::of(tag, 3) == Some(Envelope::Call));
         if !is_all_known
+            || is_relayed
             || target.processes.iter().any(|&it| it <= crate::summary::tables::ProcessId::UNKNOWN)
         {
             self.escape(message, slice, manner.span);
@@ -260,7 +264,9 @@ impl Evaluator<'_, '_> {
                         self.solver.write(Cell::Mailbox(process), message);
                     }
                 }
-                let home = self.by_convention(target, channel);
+                let tag = self.solver.tables.values.tag(message);
+                let is_private = tag.is_some_and(|tag| self.solver.flow.library.owns_tag(tag));
+                let home = self.by_convention(target, channel).filter(|_| !is_private);
                 let by_convention = home.map(|server| self.solver.deliver(server, channel, message, None));
                 all.extend(requests.iter().copied().chain(by_convention));
                 let target = target.clone();

@@ -94,6 +94,8 @@ impl Evaluator<'_, '_> {
         }
         let result = self.values().stored(result);
         let pids = self.values().started(result);
+        let is_followed = self.values().unknown(result).is_none();
+        let pids = if is_followed { pids } else { self.values().join(pids, Value::LOST) };
         self.solver.write(Cell::Children(supervisor), pids);
         result
     }

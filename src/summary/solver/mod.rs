@@ -47,6 +47,8 @@ pub enum Cell {
     Mailbox(ProcessId),
     Acknowledged(ProcessId),
     Traps(ProcessId),
+    /// What `sys:replace_state` puts in place of the data of a server.
+    Replaced(ProcessId),
     Argument(ProcessId),
     /// The data and the reason with which a server stops.
     Last(ProcessId),

@@ -182,6 +182,8 @@ impl Machine<'_> {
                 Wait::Hopes
             }
             (_, Some(receive)) if receive.arms.iter().any(awaits_unknown) => Wait::Hopes,
+            // It need not get a message to end.
+            _ if always && !inbox.called && self.is_victim(parked.inbox) => Wait::Hopes,
             // Whoever runs it may be sent what it waits for.
             _ if !always && inbox.is_escaped => Wait::Hopes,
             _ if always && inbox.called && !inbox.serves => Wait::Must,
@@ -267,7 +269,7 @@ impl Machine<'_> {
                 }
             } else if matches!(wait, Wait::Must | Wait::Asked | Wait::Hopes)
                 && (!signalled || self.asked(parked) == Asked::Checked)
-                && !self.is_shadowed(id, arm, &receive.arms[..at])
+                && !self.is_taken_beside(parked, arm)
             {
                 let shape = self.asked_shape(id, at, arm, None);
                 self.add_clause(id, shape, arm.head, |_, _, _| End::Never);

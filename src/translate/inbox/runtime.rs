@@ -7,6 +7,7 @@
 use super::{Change, Parking, Via};
 use crate::actor::ExprKind;
 use crate::actor::Kind;
+use crate::contract::InterfaceId;
 use crate::contract::role::Timer;
 use crate::flow::graph::Op;
 use crate::flow::value::{Ref, Value};
@@ -124,6 +125,10 @@ impl Machine<'_> {
             let victims = &mut self.inboxes[own.interface].victims;
             victims.extend((!victims.contains(&victim)).then_some(victim));
         }
+    }
+
+    pub fn is_victim(&self, inbox: InterfaceId) -> bool {
+        self.inboxes.all.iter().flat_map(|it| &it.victims).any(|it| it.0 == Some(inbox))
     }
 
     /// A second link to one process is the same link.

@@ -139,8 +139,17 @@ impl Machine<'_> {
         shape
     }
 
+    /// Whether a message that fits a clause does come, and is taken by another.
+    pub(super) fn is_taken_beside(&self, parked: &Parked, arm: &Arm) -> bool {
+        let shapes = parked.clauses.iter().map(|it| &self.inboxes[parked.inbox].shapes[it.0]);
+        shapes.filter(|shape| shape.is_real()).any(|shape| {
+            let subject = Value::Tuple([shape.value.clone()].into());
+            matches(&subject, &arm.patterns, &parked.state.variables).is_some_and(|it| !it.unsure)
+        })
+    }
+
     /// Whether the guard of an earlier clause, in this state, lets that take all that a clause asks for.
-    pub(super) fn is_shadowed(&mut self, id: usize, arm: &Arm, earlier: &[Arm]) -> bool {
+    fn is_shadowed(&mut self, id: usize, arm: &Arm, earlier: &[Arm]) -> bool {
         let state = self.inboxes.parked[id].state.clone();
         let asked = Value::Tuple([asked_for(&arm.patterns[0], &|_| Value::Any)].into());
         let is_rival = |other: &&Arm| {

@@ -43,12 +43,10 @@ impl<'r> Rehearsal<'r, '_> {
     /// Whether something that is not in the run may end a wait.
     fn is_fed(&self, guard: &Guard) -> bool {
         // A run has no step for a kill.
-        let is_killed =
-            |id| self.machine.inboxes.all.iter().flat_map(|it| &it.victims).any(|it| it.0 == Some(id));
         let is_free = |it: &Shape| {
             it.is_spontaneous
                 || it.traits.contains(&Trait::Outside) && !it.asks_for_signal()
-                || it.is_signal() && it.watched().is_some_and(is_killed)
+                || it.is_signal() && it.watched().is_some_and(|id| self.machine.is_victim(id))
         };
         let mut shapes = self.shapes(guard);
         shapes.clone().any(is_free)
