@@ -8,7 +8,7 @@ use crate::source::Span;
 use crate::summary::slice::{Exit, Exits, References, Slice};
 use crate::summary::solver::Cell;
 use crate::summary::tables::{Effect, Patience, ProcessId, Via};
-use crate::summary::value::{Body, Form, Holds, Several, Value};
+use crate::summary::value::{Body, Form, Holds, Several, Value, Values};
 
 impl<'a> Evaluator<'_, 'a> {
     pub(super) fn call_library(
@@ -107,7 +107,12 @@ impl<'a> Evaluator<'_, 'a> {
                 } else {
                     References::among(values, reference)
                 };
-                if matches!(role, Role::CancelTimer { .. }) { Value::OUTSIDE } else { Value::BOOLEAN }
+                match role {
+                    Role::CancelTimer { .. } => Value::OUTSIDE,
+                    // Only the option `info` makes it tell whether the monitor was on.
+                    Role::Demonitor if !self.may_have_option(args.get(1).copied(), "info") => Value::TRUE,
+                    _ => Value::BOOLEAN,
+                }
             }
             (Role::Link, &[other]) => {
                 self.link(other, span);
@@ -223,6 +228,14 @@ impl<'a> Evaluator<'_, 'a> {
         let values = self.values();
         let items = values.items(options?);
         values.forms(items).into_iter().find(|&option| values.tag(option).is_some_and(|own| &**own == tag))
+    }
+
+    fn may_have_option(&mut self, options: Option<Value>, tag: &str) -> bool {
+        let is_open = |values: &mut Values, list: Value| {
+            let items = values.items(list);
+            values.unknown(items).is_some()
+        };
+        self.option(options, tag).is_some() || options.is_some_and(|list| is_open(self.values(), list))
     }
 
     fn signal(&mut self, message: Value, via: Via, span: Span) {
