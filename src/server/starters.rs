@@ -122,7 +122,13 @@ impl Context<'_, '_> {
             .filter_map(|it| if let Deed::Calls(_, send) = it.1 { Some((it.0, send)) } else { None });
         let mut later = calls.skip_while(|it| !values.is(it.1.message, "terminate_child"));
         let Some((supervisor, _)) = later.next() else { return };
-        let children = self.with_children(vec![supervisor]);
+        // What is started after it may have been added with `start_child`.
+        let children = self.with_children(
+            [supervisor]
+                .into_iter()
+                .chain(deeds.started().skip_while(|&it| it != supervisor).skip(1))
+                .collect(),
+        );
         for (server, send) in later.filter(|it| children[1..].contains(&it.0) && !it.1.target.is_name) {
             hazards.push(Hazard { server, channel: Channel::Call, span: send.span, gap: Gap::Stopped });
         }
