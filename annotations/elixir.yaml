@@ -281,7 +281,9 @@ definitions:
   Registry: |
     def register(registry, key, _value), do: (:erlmb.join(registry, :erlang.self(), key); :erlmb.any())
     def lookup(registry, key), do: for(pid <- :erlmb.members(registry, key), do: {pid, :erlmb.any()})
-    def match(registry, key, _pattern, _guards \\ []), do: lookup(registry, key)
+    def match(registry, key, pattern, _guards \\ []) do
+      if pattern == :_, do: lookup(registry, key), else: :erlmb.any(registry, key)
+    end
     def dispatch(registry, key, handler, _options \\ []) do
       case {lookup(registry, key), handler} do
         {[], _} -> nil

@@ -61,7 +61,10 @@ impl Library {
     }
 
     fn is_log(&self, expr: &Expr) -> bool {
-        matches!(&expr.kind, ExprKind::Call(name, _) if self.logs(name))
+        let ExprKind::Call(name, args) = &expr.kind else { return false };
+        // The macros of `logger.hrl` go through `apply`.
+        let applies_logger = || args.first().is_some_and(|module| is_one_of(module, &LOGGERS));
+        self.logs(name) || self.role(name) == Some(&Role::Apply) && applies_logger()
     }
 
     /// Whether an expression has no effect, and is made of constants and of these variables.

@@ -230,6 +230,11 @@ impl<'w, 'a> Walker<'w, 'a> {
                 open.skip_for(Problem { span, cause, kind }, span);
             }
             _ => {
+                if let (Head::Remote(function), [_, _, name, _]) = (&term.head, &term.args[..])
+                    && let Some(name) = name.atom().filter(|_| &**function == "put_attribute")
+                {
+                    env.set_attribute(name, Term::leaf(Head::Value(None), span));
+                }
                 open.script.push(term.clone());
                 self.run(term, open, env);
             }

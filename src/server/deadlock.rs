@@ -10,7 +10,8 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use super::hazards::Hazard;
 use super::placement::Placement;
 use super::{Context, Gap};
-use crate::actor::{Behaviour, FunctionId};
+use crate::actor::{Behaviour, Clause, FunctionId, Pattern};
+use crate::contract::role::Role;
 use crate::source::Span;
 use crate::summary::tables::{Channel, Effect, NodeId, ProcessId, Task, Way};
 use crate::summary::value::{Form, Unknown, Value, Values};
@@ -54,7 +55,7 @@ struct Edge {
     stops_other: bool,
     /// The one who waits has given its pid to the other.
     names_self: bool,
-    /// The clauses of the other's `init` that do not run for it.
+    /// The clauses of the other's `init` or `terminate` that do not run for it.
     unfit: u32,
     /// The calls on its way that hang on what is not known.
     blind: Vec<Span>,
@@ -85,7 +86,7 @@ impl Search<'_, '_, '_> {
     fn edge(&self, effect: &Effect, task: NodeId) -> Option<Edge> {
         let tables = self.context.tables;
         let (span, request, way, to, is_own, names_self, next) = match effect {
-            Effect::System { target, request, stops, span, way }
+            Effect::System { target, request, stops, span, way, .. }
                 if let (&[to], None, false) = (&target.processes[..], target.unknown, target.is_remote) =>
             {
                 let next = Vec::from_iter(tables[to].stop.filter(|_| *stops));
@@ -126,7 +127,11 @@ impl Search<'_, '_, '_> {
             child: Child::Starts,
         };
         let stops_other = matches!(effect, Effect::System { stops: true, .. }) && !is_own;
-        let unfit = if let Effect::Start { unfit, .. } = *effect { unfit } else { 0 };
+        let unfit = match *effect {
+            Effect::Start { unfit, .. } => unfit,
+            Effect::System { is_normal: true, .. } => self.past_normal(to),
+            _ => 0,
+        };
         let is_open = matches!(effect, Effect::Send(send) if send.target.unknown.is_some());
         Some(Edge {
             wait,
@@ -142,6 +147,19 @@ impl Search<'_, '_, '_> {
             blind: Vec::from_iter(way.is_blind.then_some(span)),
             next,
         })
+    }
+
+    /// The clauses of a server's `terminate` after one that takes the reason `normal` whatever the state, as bits.
+    fn past_normal(&self, server: ProcessId) -> u32 {
+        let (tables, program) = (self.context.tables, self.context.flow.program);
+        let Some(id) = tables[server].stop.and_then(|stop| tables[stop].function) else { return 0 };
+        let takes = |clause: &Clause| {
+            matches!(&clause.patterns[..], [reason, rest @ ..]
+                if reason.tag().is_some_and(|it| &**it.0 == "normal" && it.1.is_none()) && rest.iter().all(Pattern::is_catch_all))
+                && clause.guard.is_empty()
+        };
+        let at = program.function(id).clauses.iter().position(takes);
+        at.and_then(|at| u32::MAX.checked_shl(u32::try_from(at + 1).ok()?)).unwrap_or(0)
     }
 
     /// The waits of one task of a server, each by its surest way.
@@ -258,7 +276,18 @@ impl Search<'_, '_, '_> {
         !(0..u32::BITS).zip(clauses).any(|(at, clause)| before.unfit & 1 << at != 0 && clause.holds(place))
     }
 
-    /// Finds each `init` that calls a server  which its supervisor starts later.
+    /// Whether a task may ask if a name is registered.
+    fn looks_up_names(&self, task: NodeId) -> bool {
+        let (Context { tables, reach, flow, .. }, mut found) = (self.context, false);
+        let functions =
+            reach.called_by(tables, vec![task]).into_iter().filter_map(|node| tables[node].function);
+        for clause in functions.flat_map(|id| &flow.program.function(id).clauses) {
+            clause.body.walk(&mut |it| found |= matches!(flow.library.role_of(it), Some(Role::Whereis(_))));
+        }
+        found
+    }
+
+    /// Finds each `init` that calls a server which its supervisor starts later.
     fn check_order(&mut self, children: &[Value], list: Span, starts: &[Edge], values: &Values) {
         let tables = self.context.tables;
         let process =
@@ -269,9 +298,13 @@ impl Search<'_, '_, '_> {
             else {
                 continue;
             };
+            let looks_first = self.looks_up_names(init);
             for edge in self.edges(init).iter() {
-                let is_sure =
-                    !edge.is_open && !edge.way.is_blind && !edge.way.is_caught && self.runs_for(start, edge);
+                let is_sure = !looks_first
+                    && !edge.is_open
+                    && !edge.way.is_blind
+                    && !edge.way.is_caught
+                    && self.runs_for(start, edge);
                 let is_later = children.iter().position(|&it| it == edge.to) > Some(at);
                 self.in_order.extend((!is_later && children.contains(&edge.to)).then_some(edge.wait.span));
                 if is_sure && is_later && edge.wait.request.is_some() && tables.is_single(edge.to) {

@@ -7,7 +7,7 @@ use std::collections::BTreeMap;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::{Context, Gap, Sent, Taking};
+use super::{Context, Gap, Sent, Taking, all_of};
 use crate::actor::{Name, Pattern};
 use crate::source::Span;
 use crate::summary::heads::{Head, heads};
@@ -16,6 +16,9 @@ use crate::summary::tables::{
     Channel, Effect, NodeId, ProcessId, RequestId, Send, SubscriptionId, Task, Via,
 };
 use crate::summary::value::{Body, Unknown, Value, Values};
+
+/// How many callers up a `catch` is looked for.
+const CATCH_DEPTH: usize = 3;
 
 /// A send that counts for a request.
 pub struct Claim {
@@ -69,6 +72,17 @@ impl<'a> Context<'_, 'a> {
     pub(super) fn is_made_by(&self, server: ProcessId, send: Span) -> bool {
         let callers = self.reach.leading_to_any(|node| self.tables[node].sends().any(|it| it.span == send));
         self.reach.tasks(self.tables, server).iter().any(|task| callers.contains(task))
+    }
+
+    /// Whether an exception is caught on each way to a function, within some calls.
+    fn is_caught_by_callers(&self, node: NodeId, depth: usize) -> bool {
+        let catches = |&(caller, _): &(NodeId, Span)| {
+            let is_bare = |it: &Effect| matches!(*it, Effect::Call { callee, way, .. } if callee == node && !way.is_caught);
+            !self.tables[caller].effects.iter().any(is_bare) || self.is_caught_by_callers(caller, depth - 1)
+        };
+        depth > 0
+            && self.tables.roots.binary_search(&node).is_err()
+            && all_of(self.reach.callers(node).iter(), catches)
     }
 
     pub(super) fn module_of(&self, node: NodeId) -> Option<&'a Name> {
@@ -372,6 +386,14 @@ impl<'a> Placer<'_, '_, 'a> {
         let related =
             context.module_of(node).and_then(|module| self.servers.get(module)).cloned().unwrap_or_default();
         let others: Vec<ProcessId> = self.askers(send).into_iter().filter(|&server| server != home).collect();
+        // A server has `self()` for itself, and its clients have its name, if it always has one.
+        let is_elsewhere = is_inside
+            && send.target.foreign_name.is_none_or(|it| self.values.name(it).is_none())
+            || context.tables.is_single(home)
+                && send.target.unknown.is_some()
+                && (send.target.unknown > Some(Unknown::Outside)
+                    || send.target.is_unregistered
+                    || !others.is_empty());
         match () {
             _ if send.requests.iter().any(|&other| self.takes(other)) => Weight::Nothing,
             _ if others.iter().any(|server| related.contains(server)) => Weight::Nothing,
@@ -385,8 +407,23 @@ impl<'a> Placer<'_, '_, 'a> {
             _ if is_looked_up && !others.is_empty() => Weight::Doubt,
             // A server does not call itself, so this is another process, of which nothing is known.
             _ if is_inside && is_lost && send.waits => Weight::Doubt,
+            _ if is_elsewhere && !self.may_be_meant(home, send) => Weight::Doubt,
             _ => Weight::Evidence,
         }
+    }
+
+    /// Whether a server has a clause with the tag of a request, or one that no request has the tag of.
+    fn may_be_meant(&self, server: ProcessId, send: &Send) -> bool {
+        let (tables, values) = (self.context.tables, &*self.values);
+        let is_sent = |tag: &Name| {
+            let mut requests = tables[server].requests.iter().map(|&id| &tables[id]);
+            requests.any(|it| it.channel == send.channel && values.tag(it.message) == Some(tag))
+        };
+        heads(self.context.flow, tables, server).iter().any(|head| {
+            head.pattern.tag().is_some_and(|(tag, _)| {
+                Some(tag) == values.tag(send.message) || head.channel == send.channel && !is_sent(tag)
+            })
+        })
     }
 
     fn place(&mut self, node: NodeId, send: &Send, placement: &mut Placement) {
@@ -426,7 +463,7 @@ impl<'a> Placer<'_, '_, 'a> {
             placement.claims.entry(request).or_default().push(Claim {
                 sent,
                 waits: send.waits,
-                is_caught: send.way.is_caught,
+                is_caught: send.way.is_caught || context.is_caught_by_callers(node, CATCH_DEPTH),
                 own_name: self.name_in_other_scope(send, request),
                 is_free,
             });

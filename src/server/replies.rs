@@ -222,7 +222,11 @@ impl Replies {
             && tables[node].summary.dispatch.asked.is_some()
             && tables[node].returns().all(|it| it.slice.owes() && !it.slice.emptied);
         // It has one path, so it has not looked whether the place is free.
-        let overwrites = matches!(tables[node].task, Task::Handle(id, _) if tables[id].channel.is_call())
+        let keeps_in_any_state = |id: RequestId| {
+            tables[id].channel.is_call()
+                && tables[id].handlers.iter().all(|&it| tables[it].returns().all(|exit| exit.keeps))
+        };
+        let overwrites = matches!(tables[node].task, Task::Handle(id, _) if keeps_in_any_state(id))
             && exit.keeps
             && !exit.slice.took
             && tables[node].returns().count() == 1;

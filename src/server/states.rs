@@ -190,17 +190,29 @@ impl Context<'_, '_> {
                 },
             );
 
+        let is_alike =
+            |message: Value| message == Value::OUTSIDE || References::among(values, message).meets(own);
         // What outside code may send gets into the clause for this message too, and is not there to stand in for it.
         let takes = |task: NodeId, exit: &Return| {
             let mut exits = tables[request].handlers.iter().flat_map(|&it| tables[it].returns());
             tables[request].handlers.contains(&task)
-                || matches!(tables[task].task, Task::Handle(id, _) if tables[id].message == Value::OUTSIDE)
+                || matches!(tables[task].task, Task::Handle(id, _) if is_alike(tables[id].message))
                     && exits.any(|it| it.origin == exit.origin)
+        };
+        // An enter call and an inserted event run before any message.
+        let is_settled_next = |task: NodeId, exit: &Return| {
+            let is_next = |it: &&Send| {
+                it.span == exit.origin
+                    && matches!(it.channel, Channel::Inner(kind) if values.is(kind, "enter") || values.is(kind, "internal"))
+            };
+            let next = tables[task].sends().filter(is_next).flat_map(|it| &it.requests);
+            let mut exits = next.flat_map(|&id| &tables[id].handlers).flat_map(|&it| tables[it].returns());
+            exits.any(|it| it.slice.settled.meets(own))
         };
         let tasks: Vec<NodeId> =
             self.reach.tasks(tables, server).into_iter().filter(|task| makers.contains(task)).collect();
         self.following_tasks((server, &tasks), firsts.collect(), values, |task, exit| {
-            !(takes(task, exit) || exit.slice.settled.meets(own))
+            !(takes(task, exit) || exit.slice.settled.meets(own) || is_settled_next(task, exit))
         })
     }
 

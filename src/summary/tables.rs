@@ -285,6 +285,8 @@ pub enum Effect<'a> {
         target: Box<Target>,
         request: Value,
         stops: bool,
+        /// It stops the server with the reason `normal`.
+        is_normal: bool,
         span: Span,
         way: Way,
     },

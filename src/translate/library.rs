@@ -182,7 +182,10 @@ impl Machine<'_> {
             (Role::Unalias, [alias]) => {
                 self.stop(state, Source::Alias(alias.reference()), false, Value::boolean(None), span)
             }
-            (Role::Monitor, [sort, target, chosen @ ..]) if let Some(chosen) = options(chosen.first()) => {
+            (Role::Monitor, [sort, target, chosen @ ..])
+                if let Some(chosen) =
+                    options(chosen.first()).filter(|_| *sort != Value::atom("time_offset")) =>
+            {
                 state.inbox.iter().for_each(|own| self.inboxes[own.interface].late_monitors.push(span));
                 self.monitor(state, (sort, target), &chosen, span, |this, state, made| {
                     this.answer(state, made, span)

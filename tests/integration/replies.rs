@@ -167,8 +167,11 @@ handle_call(info, _, S) -> {reply, S, S}; handle_call({info, _}, _, S) -> {reply
     assert!(shown.contains("info -> list()") && shown.contains("{info, atom()} -> integer()"), "{shown}");
 }
 
-/// Makes each edit to a committed file, and expects the exit status and words of the one process that changes.
-fn assert_changes(file: &str, text: &str, edits: &[(&[(&str, &str)], i32, &str)]) {
+/// Some replacements, with the exit status and the words of the one process that they change.
+type Edit<'a> = (&'a [(&'a str, &'a str)], i32, &'a str);
+
+/// Makes each edit to a committed file.
+fn assert_changes(file: &str, text: &str, edits: &[Edit]) {
     let project = committed(file, text);
     project.write("all.erlmb.yaml", project.text(&["contracts", "-o", "-"]));
     assert!(!project.text(&["check"]).contains("stored contract"));

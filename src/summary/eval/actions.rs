@@ -166,6 +166,7 @@ impl<'a> Evaluator<'_, 'a> {
                         .into_iter()
                         .any(|it| ends_timeout(values, it) || !is_sure && values.kind(it).is_none());
                     self.solver.tables[turn.server].cancels_timeouts |= may_end && tag.is_empty();
+                    self.escape(kind, &mut done.slice, span);
                     (Channel::Inner(kind), content, tag.is_empty())
                 }
                 _ if values.kind(form) == Some(Kind::Integer) && is_statem => {

@@ -351,7 +351,10 @@ impl<'a> Evaluator<'_, 'a> {
         let data = self.values().blur(&parts);
         for &arg in args {
             if let Form::Fun(body, ..) = self.values().form(arg) {
+                // Whether it is called hangs on the data.
+                let was_blind = std::mem::replace(&mut self.way.is_blind, true);
                 let rounds = self.apply(arg, &vec![data; self.arity(body)], slice, Need::Value, span);
+                self.way.is_blind = was_blind;
                 let (result, after) = self.repeated(rounds, slice);
                 slice = after;
                 parts.extend([result, arg]);

@@ -154,7 +154,7 @@ impl<'a> Evaluator<'_, 'a> {
         let first = self.effects.len();
         let exits = self.eval(subject, slice, Need::Value);
         let was_blind = self.way.is_blind;
-        self.way.is_blind |= self.asks_about_processes(subject, first);
+        self.way.is_blind |= self.asks_about_processes(subject, first) || self.reads_option(subject);
         let exits = self.each_of(exits, need, &mut |this, exit| {
             if let Some(call) = exit.reply_to {
                 let patterns = clauses.iter().filter_map(|clause| clause.patterns.first()).collect();
@@ -187,6 +187,21 @@ impl<'a> Evaluator<'_, 'a> {
             asks |= &*name.module == "erlang" && args.iter().any(is_call);
         }
         asks
+    }
+
+    /// Whether a subject looks into a list of options. Each caller knows what it has passed.
+    fn reads_option(&self, subject: &Expr) -> bool {
+        let ExprKind::Call(name, args) = &subject.kind else { return false };
+        let options = match self.solver.flow.library.role(name) {
+            Some(Role::Lookup) => args.first(),
+            Some(Role::Property) => args.get(1),
+            _ if matches!(&*name.module, "lists" | "proplists") => args.last(),
+            _ if &*name.module == "Elixir.Keyword" => args.first(),
+            _ => None,
+        };
+        let Some(&ExprKind::Var(var)) = options.map(|it| &it.kind) else { return false };
+        let (values, options) = (&self.solver.tables.values, self.variable(var));
+        values.unknown(options).is_some() || values.kind(options) == Some(Kind::List)
     }
 
     fn is_call_without_references(&self, subjects: &[Expr]) -> bool {

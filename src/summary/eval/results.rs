@@ -202,6 +202,10 @@ impl<'a> Evaluator<'_, 'a> {
                 Field::Data | Field::Socket => data = part,
                 Field::Next | Field::Actions => actions = part,
                 Field::Reason => is_normal = self.values().is(part, "normal"),
+                // The events of a stage go to its consumers.
+                Field::List if self.holds(part, Holds::FROM) => {
+                    self.escape(part, &mut done.slice, done.origin)
+                }
                 Field::Children => self.supervise(turn.server, part, done.origin),
                 _ => {}
             }

@@ -95,6 +95,7 @@ impl<'a> Evaluator<'_, 'a> {
             (Role::Monitor, &[sort, watched, ref options @ ..]) => {
                 let reference = self.reference(span);
                 slice.start(self.values(), reference);
+                options.iter().for_each(|&options| self.escape(options, &mut slice, span));
                 self.monitor(sort, watched, options.first().copied(), span)
             }
             (Role::CancelTimer { ok: true, .. }, &[timer, ..]) if self.is_bare_timer(timer) => Value::OUTSIDE,
@@ -187,7 +188,15 @@ impl<'a> Evaluator<'_, 'a> {
                 for &server in target.processes.iter().filter(|_| &*name.name == "replace_state") {
                     self.solver.write(Cell::Replaced(server), Value::OUTSIDE);
                 }
-                self.effects.push(Effect::System { target, request, stops, span, way: self.way(&slice) });
+                let is_normal = stops && args.get(1).is_none_or(|&reason| self.values().is(reason, "normal"));
+                self.effects.push(Effect::System {
+                    target,
+                    request,
+                    stops,
+                    is_normal,
+                    span,
+                    way: self.way(&slice),
+                });
                 return self.call_unknown(&args[1..], slice, span);
             }
             (Role::Hook, &[callback, fun]) => self.attach_hook(callback, fun),
@@ -258,6 +267,7 @@ impl<'a> Evaluator<'_, 'a> {
         let reference = self.reference(span);
         let tag = match self.option(options, "tag") {
             Some(option) => self.values().element(option, Some(1)),
+            None if self.values().is(sort, "time_offset") => self.values().atom("CHANGE"),
             None => self.values().atom("DOWN"),
         };
         let values = self.values();

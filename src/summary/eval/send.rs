@@ -331,6 +331,9 @@ impl Evaluator<'_, '_> {
         self.note_holder(args[to], channel, args[request], span);
         let manner = Manner { channel, via: Via::Process, waits: role.waits(), span };
         let requests = self.post(&target, args[request], manner, &mut slice);
+        if let (Role::SendRequest, &[_, _, label, _]) = (role, args) {
+            self.escape(label, &mut slice, span);
+        }
         let timeout = args.get(request + 1).map(|&it| self.solver.tables.values.form(it));
         if matches!((role, timeout), (Role::Call, Some(Form::Integer(..SHORT_TIMEOUT))))
             && !self.way(&slice).is_caught
