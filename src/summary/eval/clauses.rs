@@ -201,7 +201,10 @@ impl<'a> Evaluator<'_, 'a> {
         };
         let Some(&ExprKind::Var(var)) = options.map(|it| &it.kind) else { return false };
         let (values, options) = (&self.solver.tables.values, self.variable(var));
-        values.unknown(options).is_some() || values.kind(options) == Some(Kind::List)
+        values
+            .forms(options)
+            .into_iter()
+            .any(|it| values.unknown(it).is_some() || values.kind(it) == Some(Kind::List))
     }
 
     fn is_call_without_references(&self, subjects: &[Expr]) -> bool {
