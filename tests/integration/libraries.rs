@@ -88,6 +88,25 @@ end
 }
 
 #[test]
+fn a_stage_may_leave_a_reply_to_its_consumers() {
+    assert_marked(
+        "orders.ex",
+        r#"
+defmodule Orders do
+  use GenStage
+  def start_link(arg), do: GenStage.start_link(__MODULE__, arg, name: __MODULE__)
+  def place(order), do: GenStage.call(__MODULE__, {:place, order})
+  def cancel(order), do: GenStage.call(__MODULE__, {:cancel, order}) # expect: missing-message
+  def init(_), do: {:producer, nil}
+  def handle_call({:place, order}, from, state), do: {:noreply, [{from, order}], state}
+  def handle_call({:cancel, order}, _from, state), do: {:noreply, [order], state}
+  def handle_demand(_demand, state), do: {:noreply, [], state}
+end
+"#,
+    );
+}
+
+#[test]
 fn stages_connections_and_state_machines_have_their_own_results() {
     assert_marked(
         "stages.ex",

@@ -3,7 +3,7 @@
 use smallvec::SmallVec;
 
 use super::{Evaluator, Need};
-use crate::actor::{Clause, Expr, ExprKind, FunctionName, Kind, Pattern, Regard, Var};
+use crate::actor::{Clause, Expr, ExprKind, FunctionName, Kind, Literal, Pattern, Regard, Var};
 use crate::contract::library::Conduct;
 use crate::contract::role::Role;
 use crate::source::Span;
@@ -199,7 +199,8 @@ impl<'a> Evaluator<'_, 'a> {
             _ if &*name.module == "Elixir.Keyword" => args.first(),
             _ => None,
         };
-        let Some(&ExprKind::Var(var)) = options.map(|it| &it.kind) else { return false };
+        let has_key = args.iter().any(|it| matches!(it.kind, ExprKind::Literal(Literal::Atom(_))));
+        let (true, Some(&ExprKind::Var(var))) = (has_key, options.map(|it| &it.kind)) else { return false };
         let (values, options) = (&self.solver.tables.values, self.variable(var));
         values
             .forms(options)
