@@ -58,3 +58,20 @@ fn group(text: &str, start: usize, tokens: &mut std::slice::Iter<Token>, depth: 
 pub fn read(text: &str) -> Term {
     group(text, 0, &mut lexer::fragment(text).iter(), 0)
 }
+
+/// The line at which the brackets of a text stop matching.
+pub fn imbalance(text: &str) -> Option<usize> {
+    let (tokens, mut open) = (lexer::fragment(text), Vec::new());
+    let is_wrong = |token: &&Token| match token.kind {
+        TokenKind::Symbol(bracket @ ("{" | "[")) => {
+            open.push(bracket);
+            false
+        }
+        TokenKind::Symbol("}") => open.pop() != Some("{"),
+        TokenKind::Symbol("]") => open.pop() != Some("["),
+        TokenKind::Dot => !open.is_empty(),
+        _ => false,
+    };
+    let wrong = tokens.iter().find(is_wrong).or(tokens.last().filter(|_| !open.is_empty()))?;
+    Some(text.get(..wrong.span.start as usize)?.matches('\n').count() + 1)
+}

@@ -9,6 +9,8 @@ use super::{config, discover, paths, read};
 use crate::contract::release::Release;
 use crate::elixir::mix::{self, Setting};
 
+const SCRIPT: &str = "rebar.config.script";
+
 pub type Define = (String, Option<String>);
 
 #[derive(Default)]
@@ -28,6 +30,16 @@ fn text_of(folder: &Path, name: &str) -> Result<Option<String>, String> {
     let path = folder.join(name);
     let text = path.symlink_metadata().is_ok().then(|| read(&path));
     text.transpose().map_err(|cause| format!("{}: {cause}", paths::shown(&path)))
+}
+
+fn rebar_of(folder: &Path) -> Result<Option<Rebar>, String> {
+    let Some(text) = text_of(folder, "rebar.config")? else { return Ok(None) };
+    match crate::erlang::terms::imbalance(&text) {
+        Some(line) => {
+            Err(format!("{}:{line}: its brackets do not match", paths::shown(&folder.join("rebar.config"))))
+        }
+        None => Ok(Some(Rebar::read(&text))),
+    }
 }
 
 fn makefile(folder: &Path) -> Option<String> {
@@ -96,7 +108,7 @@ impl Layout {
         let mut layout = Layout::default();
         let mut libraries = strings(&["_checkouts/*", "_build/default/lib/*", "deps/*"]);
         let mut applications = strings(&[".", "apps/*"]);
-        let rebar = text_of(root, "rebar.config")?.map(|text| Rebar::read(&text));
+        let rebar = rebar_of(root)?;
         if let Some(mix) = text_of(root, "mix.exs")? {
             for (key, patterns) in [("apps_path", &mut applications), ("deps_path", &mut libraries)] {
                 patterns.extend(layout.setting(root, &mix, key, &[]).iter().map(|it| format!("{it}/*")));
@@ -154,7 +166,10 @@ impl Layout {
     }
 
     fn add(&mut self, application: &Path, mut defines: Vec<Define>, outer: &Outer) -> Result<(), String> {
-        let rebar = text_of(application, "rebar.config")?.map(|text| Rebar::read(&text)).unwrap_or_default();
+        let rebar = rebar_of(application)?.unwrap_or_default();
+        let script = text_of(application, SCRIPT)?.unwrap_or_default();
+        let computed = ["src_dirs", "project_app_dirs"].into_iter().filter(|key| script.contains(key));
+        self.computed.extend(computed.map(|key| (key, application.join(SCRIPT))));
         let written = [rebar.source_dirs(), outer.rebar.source_dirs()].into_iter().find(|it| !it.is_empty());
         let mut folders = written.unwrap_or(vec![("src".into(), None)]);
         if let Some(mix) = text_of(application, "mix.exs")? {

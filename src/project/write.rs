@@ -8,13 +8,21 @@ use super::{config, decode, paths};
 /// What the build reads, and no command of ours writes.
 const SOURCES: [&str; 10] = ["erl", "hrl", "ex", "exs", "heex", "pat", "xrl", "yrl", "config", "src"];
 
+/// An Erlang header may have any name.
+fn is_header(path: &Path) -> bool {
+    let declares = |line: &[u8]| {
+        ["-define(", "-record(", "-type ", "-include"].iter().any(|it| line.starts_with(it.as_bytes()))
+    };
+    path.is_file() && std::fs::read(path).is_ok_and(|bytes| bytes.split(|&it| it == b'\n').any(declares))
+}
+
 /// Writes the output of a command, which never replaces a source file or the settings.
 pub fn deliver(path: &Path, text: &str) -> Result<(), String> {
     let is_source = |path: &Path| {
         path.extension().is_some_and(|own| SOURCES.iter().any(|it| own == *it))
             || config::NAMES.iter().chain(&["Makefile"]).any(|name| path.ends_with(name))
     };
-    if path.canonicalize().is_ok_and(|real| is_source(&real) || is_source(path)) {
+    if path.canonicalize().is_ok_and(|real| is_source(&real) || is_source(path) || is_header(&real)) {
         return Err(format!(
             "{}: it is a source file, and is not overwritten; name another file",
             path.display()

@@ -1,5 +1,7 @@
 //! What a clause answers to a call: in its result, by a reply of its own, or later.
 
+use std::rc::Rc;
+
 use super::replying::{Replying, caller_in_event, from_of};
 use super::shapes::{Head, Scope, Shapes, Term};
 use super::{Offer, forms};
@@ -58,10 +60,10 @@ pub fn to_event<'a>(
 pub fn to_call<'a>(
     flow: &'a Flow<'a>,
     replying: &Replying,
-    callback: FunctionId,
+    scope: Rc<Scope<'a>>,
     clause: &'a Clause,
 ) -> Vec<Type> {
-    let (shapes, scope, from) = (Shapes::new(flow), Scope::of(callback), from_of(clause));
+    let (shapes, callback, from) = (Shapes::new(flow), scope.function, from_of(clause));
     let (mut terms, mut returns_later) = (Vec::new(), false);
     for head in shapes.results(&clause.body, &scope) {
         let Head::Tuple(parts) = head else {

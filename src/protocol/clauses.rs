@@ -251,8 +251,14 @@ pub fn offers(
         let replies = answers::to_event(flow, replying, function, clause);
         offers.iter_mut().for_each(|offer| offer.replies.extend_from_slice(&replies));
     } else if envelope == Some(Envelope::Call) {
-        let replies = answers::to_call(flow, replying, function, clause);
-        offers.iter_mut().for_each(|offer| (offer.replies, offer.kept) = (replies.clone(), Vec::new()));
+        let at = clause.patterns.iter().position(|it| std::ptr::eq(it, request));
+        let shared = answers::to_call(flow, replying, Scope::of(function), clause);
+        for offer in &mut offers {
+            offer.shared = shared.clone();
+            let scope =
+                at.map_or(Scope::of(function), |at| Scope::given(function, at, offer.message.clone()));
+            (offer.replies, offer.kept) = (answers::to_call(flow, replying, scope, clause), Vec::new());
+        }
     }
     offers
 }

@@ -94,7 +94,10 @@ pub fn key(expr: &Expr) -> Option<Literal> {
 /// A map or a struct, with its keys in order.
 pub fn map(fields: impl Iterator<Item = (Literal, Type)>) -> Type {
     let (name, mut fields): (Vec<_>, Vec<_>) = fields.partition(|it| it.0 == Literal::Atom(STRUCT.into()));
+    // Of two values for one key, the last counts.
+    fields.reverse();
     fields.sort_by_cached_key(|field| format!("{:?}", field.0));
+    fields.dedup_by(|later, first| later.0 == first.0);
     match name.into_iter().next() {
         Some((_, Type::Atom(name))) => Type::Map(Some(name), fields),
         _ if fields.is_empty() => Type::Kind(Kind::Map),

@@ -285,6 +285,7 @@ impl Offer {
         }
         self.only = self.only.take().zip(other.only).map(|(own, more)| [own, more].concat());
         self.replies.extend(other.replies);
+        self.shared.extend(other.shared);
         self.kept.extend(other.kept);
     }
 }

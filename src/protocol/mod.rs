@@ -60,6 +60,8 @@ pub struct Offer {
     /// The forms that a guard narrows the message to. A file does not have them.
     only: Option<Vec<Type>>,
     pub replies: Vec<Type>,
+    /// The replies of its clause to any request. An earlier release has stored those as its own.
+    pub shared: Vec<Type>,
     /// The parts of the message that the process hands on or keeps, so that it may answer later.
     kept: Vec<Vec<usize>>,
     pub span: Span,
@@ -112,7 +114,17 @@ impl Process {
 
 impl Offer {
     fn new(envelope: Option<Envelope>, message: Type, replies: Vec<Type>, span: Span) -> Offer {
-        Offer { envelope, message, specified: None, sent: None, only: None, replies, kept: Vec::new(), span }
+        Offer {
+            envelope,
+            message,
+            specified: None,
+            sent: None,
+            only: None,
+            replies,
+            shared: Vec::new(),
+            kept: Vec::new(),
+            span,
+        }
     }
 
     /// The message as a reader gets it.

@@ -87,7 +87,13 @@ fn of_replies(offer: &Offer, taker: &Offer, old: &Process, new: &Process) -> Opt
                     || it.is_part_of(taker)
                         && old.takes.iter().all(|own| own.message != forms::without_keys(&it.message)))
     };
-    let replies: Vec<Type> = new.takes.iter().filter(is_taker).flat_map(|it| it.replies.clone()).collect();
+    // Beside `term()`, a shape that is now known would seem to replace one that is now ruled out.
+    let is_vague = old.is_stored && offer.replies.iter().any(|it| matches!(it, Type::Any | Type::Kind(_)));
+    let takers = new.takes.iter().filter(is_taker);
+    let replies: Vec<Type> = takers
+        .flat_map(|it| it.replies.iter().chain(it.shared.iter().filter(|_| is_vague)))
+        .cloned()
+        .collect();
     let shown = old.shown(offer);
     if offer.replies.is_empty() || replies.is_empty() {
         let is_deferred =

@@ -12,6 +12,12 @@ fn is_built(ty: &Type) -> bool {
     matches!(ty, Type::Tuple(_) | Type::Map(..))
 }
 
+/// Whether a map has each key of another, with a value that `fits`. The values in a struct may be mere defaults.
+fn keeps_keys(old: &Type, new: &Type, fits: impl Fn(&Type, &Type) -> bool) -> bool {
+    let (Type::Map(_, these), Type::Map(name, those)) = (old, new) else { return false };
+    these.iter().all(|it| those.iter().any(|own| own.0 == it.0 && (name.is_some() || fits(&it.1, &own.1))))
+}
+
 /// Whether two shapes are one to a caller. To know more or less about a plain part is no change.
 fn is_same(old: &Type, new: &Type, is_stored: bool) -> bool {
     match (old, new) {
@@ -24,8 +30,16 @@ fn is_same(old: &Type, new: &Type, is_stored: bool) -> bool {
         (Type::Tuple(these), Type::Tuple(those)) => {
             these.len() == those.len() && these.iter().zip(those).all(|it| is_same(it.0, it.1, is_stored))
         }
+        // The keys of a struct that is only updated are not known.
+        (Type::Map(name @ Some(_), these), Type::Map(other, those))
+            if these.is_empty() || those.is_empty() =>
+        {
+            name == other
+        }
         (Type::Map(name, these), Type::Map(other, those)) => {
-            name == other && (name.is_some() || these.iter().map(|it| &it.0).eq(those.iter().map(|it| &it.0)))
+            name == other
+                && these.len() == those.len()
+                && keeps_keys(old, new, |a, b| is_same(a, b, is_stored))
         }
         _ => forms::is_like(old, new),
     }
@@ -37,8 +51,8 @@ fn extends(old: &Type, new: &Type) -> bool {
         (Type::Tuple(these), Type::Tuple(those)) => {
             these.len() == those.len() && these.iter().zip(those).all(|it| extends(it.0, it.1))
         }
-        (Type::Map(None, these), Type::Map(_, those)) => {
-            these.iter().all(|it| those.iter().any(|own| own.0 == it.0))
+        (Type::Map(name, _), Type::Map(other, _)) if name.is_none() || name == other => {
+            keeps_keys(old, new, extends) || is_same(old, new, false)
         }
         _ => is_same(old, new, false),
     }
@@ -71,7 +85,9 @@ impl Shift {
 
     /// A shape has given way to another, so a caller that matches the old one fails.
     pub fn breaks(&self) -> bool {
-        !self.appeared.is_empty()
-            && self.gone.iter().any(|old| !self.appeared.iter().any(|new| extends(old, new)))
+        // A constant that has only become unknown may well be what it was.
+        let has_known = self.appeared.iter().any(|new| *new != Type::Any);
+        let mut heirs = self.appeared.iter().filter(|new| !has_known || **new != Type::Any).peekable();
+        heirs.peek().is_some() && self.gone.iter().any(|old| !heirs.clone().any(|new| extends(old, new)))
     }
 }

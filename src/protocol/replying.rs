@@ -88,13 +88,41 @@ fn replies<'a>(
     found
 }
 
+/// The clauses inside one that do not run in this call of it.
+fn skipped<'a>(flow: &'a Flow<'a>, clause: &'a Clause, scope: &Rc<Scope<'a>>) -> Vec<&'a Clause> {
+    let (shapes, mut skipped) = (Shapes::new(flow), Vec::new());
+    clause.body.walk(&mut |expr| {
+        if let ExprKind::Case(subjects, clauses) = &expr.kind {
+            let running = shapes.running(clauses, subjects, scope);
+            skipped.extend(clauses.iter().filter(|&it| !running.iter().any(|&own| std::ptr::eq(own, it))));
+        }
+    });
+    skipped
+}
+
+/// The clauses of a module, and those of the functions elsewhere that it calls.
+fn near_clauses<'a>(flow: &Flow<'a>, member: FunctionId) -> Vec<(FunctionId, &'a Clause)> {
+    let (mut all, mut seen): (Vec<_>, _) = (written_clauses(flow, member).collect(), FxHashSet::default());
+    seen.extend(all.iter().map(|it| it.0));
+    for (id, clause) in all.clone() {
+        clause.body.walk(&mut |expr| {
+            if let ExprKind::Call(name, _) = &expr.kind
+                && let Some(callee) = flow.callee(id, name).filter(|&it| seen.insert(it))
+            {
+                all.extend(flow.program.function(callee).clauses.iter().map(|clause| (callee, clause)));
+            }
+        });
+    }
+    all
+}
+
 impl Replying {
     fn helpers(&self, flow: &Flow, member: FunctionId) -> &Helpers {
         self.helpers.get_or_init(|| {
-            let mut helpers = Helpers::default();
+            let (mut helpers, clauses) = (Helpers::default(), near_clauses(flow, member));
             for _ in 0..MAX_HELPERS {
                 let mut found = Helpers::default();
-                for (id, clause) in written_clauses(flow, member).filter(|it| !flow.takes_messages(it.0)) {
+                for &(id, clause) in clauses.iter().filter(|it| !flow.takes_messages(it.0)) {
                     for (to, _) in replies(flow, &helpers, id, clause) {
                         found.extend(
                             clause.patterns.iter().position(|it| is(to, it.variable())).map(|at| (id, at)),
@@ -113,7 +141,7 @@ impl Replying {
     /// Adds the terms of a reply, and says whether a helper has any other use for the `From`.
     fn add<'a>(
         &self,
-        flow: &Flow<'a>,
+        flow: &'a Flow<'a>,
         scope: &Rc<Scope<'a>>,
         reply: Reply<'a>,
         terms: &mut Vec<Term<'a>>,
@@ -124,7 +152,7 @@ impl Replying {
             Reply::Helper(..) if scope.depth >= MAX_HELPERS => terms.push(Term::Known(Type::Any)),
             Reply::Helper(callee, args, at) => {
                 let (inner, mut keeps) = (scope.call(callee, args), false);
-                for clause in &flow.program.function(callee).clauses {
+                for clause in Shapes::new(flow).running(&flow.program.function(callee).clauses, args, scope) {
                     keeps |= self.direct(flow, &inner, (clause, clause.patterns[at].variable()), terms);
                 }
                 return keeps;
@@ -136,15 +164,17 @@ impl Replying {
     /// Adds the replies that a clause gives to a variable, and says whether it has any other use for that.
     pub fn direct<'a>(
         &self,
-        flow: &Flow<'a>,
+        flow: &'a Flow<'a>,
         scope: &Rc<Scope<'a>>,
         (clause, from): (&'a Clause, Option<Var>),
         terms: &mut Vec<Term<'a>>,
     ) -> bool {
         let (mut other_uses, mut keeps) = (0, false);
-        clause.body.walk(&mut |expr| other_uses += usize::from(is(expr, from)));
+        let skipped = skipped(flow, clause, scope);
+        let is_from = |expr: &Expr| is(expr, from) && !skipped.iter().any(|it| it.holds(expr.span));
+        clause.body.walk(&mut |expr| other_uses += usize::from(is_from(expr)));
         let all = replies(flow, self.helpers(flow, scope.function), scope.function, clause);
-        for (_, reply) in all.into_iter().filter(|it| is(it.0, from)) {
+        for (_, reply) in all.into_iter().filter(|it| is_from(it.0)) {
             other_uses -= 1;
             keeps |= self.add(flow, scope, reply, terms);
         }

@@ -27,6 +27,8 @@ pub struct Scope<'a> {
     pub function: FunctionId,
     caller: Option<(Rc<Scope<'a>>, &'a [Expr])>,
     pub depth: usize,
+    /// The position and form of an argument that is known without a caller.
+    given: Option<(usize, Type)>,
 }
 
 /// A term that has not been looked at yet.
@@ -60,11 +62,25 @@ pub struct Shapes<'a> {
 
 impl<'a> Scope<'a> {
     pub fn of(function: FunctionId) -> Rc<Scope<'a>> {
-        Rc::new(Scope { function, caller: None, depth: 0 })
+        Scope::alone(function, 0)
+    }
+
+    fn alone(function: FunctionId, depth: usize) -> Rc<Scope<'a>> {
+        Rc::new(Scope { function, caller: None, depth, given: None })
+    }
+
+    /// A callback that runs for one form of request.
+    pub fn given(function: FunctionId, at: usize, request: Type) -> Rc<Scope<'a>> {
+        Rc::new(Scope { function, caller: None, depth: 0, given: Some((at, request)) })
     }
 
     pub fn call(self: &Rc<Self>, function: FunctionId, args: &'a [Expr]) -> Rc<Scope<'a>> {
-        Rc::new(Scope { function, caller: Some((self.clone(), args)), depth: self.depth + 1 })
+        Rc::new(Scope { function, caller: Some((self.clone(), args)), depth: self.depth + 1, given: None })
+    }
+
+    /// Whether it runs for one form of request, so that the clauses for others are left out.
+    pub fn is_for_one(&self) -> bool {
+        self.given.is_some() || self.caller.as_ref().is_some_and(|it| it.0.is_for_one())
     }
 
     pub fn is_in(&self, function: FunctionId) -> bool {
@@ -79,6 +95,10 @@ fn binds(pattern: &Pattern, var: Var) -> bool {
         Pattern::Both(left, right) => binds(left, var) || binds(right, var),
         _ => false,
     }
+}
+
+fn booleans<'a>() -> Vec<Head<'a>> {
+    ["true", "false"].map(|it| Head::Leaf(Type::Atom(it.into()))).into()
 }
 
 fn head_of<'a>(ty: Type) -> Head<'a> {
@@ -206,7 +226,7 @@ impl<'a> Shapes<'a> {
         let (steps, mut known) = (self.steps.get(), Vec::new());
         for function in &module.functions {
             let Some(id) = self.flow.program.find(&function.name) else { continue };
-            let writer = Rc::new(Scope { function: id, caller: None, depth: MAX_CALLERS });
+            let writer = Scope::alone(id, MAX_CALLERS);
             for clause in &function.clauses {
                 clause.body.walk(&mut |expr| match &expr.kind {
                     ExprKind::Tuple(parts) if expr.tag() == Some(tag) && parts.len() == size + 1 => {
@@ -235,6 +255,8 @@ impl<'a> Shapes<'a> {
         let function = program.function(scope.function);
         if let Some((caller, args)) = &scope.caller {
             return args.get(at).map_or(vec![UNKNOWN], |arg| self.of_code(arg, caller));
+        } else if let Some((_, request)) = scope.given.as_ref().filter(|it| it.0 == at) {
+            return vec![head_of(request.clone())];
         } else if function.exported || scope.depth >= MAX_CALLERS {
             return vec![UNKNOWN];
         }
@@ -242,7 +264,7 @@ impl<'a> Shapes<'a> {
         for other in program.module_of(scope.function).functions.iter().filter(|it| it.name != function.name)
         {
             let Some(id) = program.find(&other.name) else { continue };
-            let caller = Rc::new(Scope { function: id, caller: None, depth: scope.depth + 1 });
+            let caller = Scope::alone(id, scope.depth + 1);
             for clause in &other.clauses {
                 clause.body.walk(&mut |expr| match &expr.kind {
                     ExprKind::Call(name, args) if **name == function.name => {
@@ -325,16 +347,49 @@ impl<'a> Shapes<'a> {
         found.unwrap_or(vec![UNKNOWN]).into_iter().map(linked).collect()
     }
 
+    /// The clauses that may be chosen for some subjects.
+    fn chosen_for(&self, clauses: &'a [Clause], subjects: &[Term<'a>], scope: &Scope) -> Vec<&'a Clause> {
+        let mut chosen = Vec::new();
+        for clause in clauses {
+            let answers: Vec<_> =
+                clause.patterns.iter().zip(subjects).map(|it| self.takes_all(it.0, it.1)).collect();
+            chosen.extend((!answers.contains(&Some(false))).then_some(clause));
+            if scope.is_for_one()
+                && clause.guard.is_empty()
+                && !subjects.is_empty()
+                && answers.iter().all(|it| *it == Some(true))
+            {
+                break;
+            }
+        }
+        chosen
+    }
+
+    /// The same for operands in the code.
+    pub fn running(
+        &self,
+        clauses: &'a [Clause],
+        operands: &'a [Expr],
+        scope: &Rc<Scope<'a>>,
+    ) -> Vec<&'a Clause> {
+        if !scope.is_for_one() {
+            return clauses.iter().collect();
+        }
+        self.steps.set(0);
+        let subjects: Vec<_> = operands.iter().map(|it| Term::Code(it, scope.clone())).collect();
+        self.chosen_for(clauses, &subjects, scope)
+    }
+
     fn of_clauses(
         &self,
         clauses: &'a [Clause],
         subjects: &[Term<'a>],
         scope: &Rc<Scope<'a>>,
     ) -> Vec<Head<'a>> {
-        let may_run = |clause: &&Clause| {
-            clause.patterns.iter().zip(subjects).all(|it| self.takes_all(it.0, it.1) != Some(false))
-        };
-        clauses.iter().filter(may_run).flat_map(|clause| self.of_code(&clause.body, scope)).collect()
+        self.chosen_for(clauses, subjects, scope)
+            .into_iter()
+            .flat_map(|clause| self.of_code(&clause.body, scope))
+            .collect()
     }
 
     /// The one kind of result that the `-spec` of a function declares.
@@ -351,8 +406,21 @@ impl<'a> Shapes<'a> {
         let (flow, leaf) = (self.flow, |kind| vec![Head::Leaf(Type::Kind(kind))]);
         let callee =
             if let ExprKind::Call(name, _) = &expr.kind { flow.callee(scope.function, name) } else { None };
+        let atom = |name: &str| Type::Atom(name.into());
+        let found_or = |default: Option<&str>| match args.get(2) {
+            Some(given) => [vec![UNKNOWN], self.of_code(given, scope)].concat(),
+            None => [UNKNOWN].into_iter().chain(default.map(|it| Head::Leaf(atom(it)))).collect(),
+        };
+        let is_strict = matches!(&expr.kind, ExprKind::Call(name, _) if name.name.ends_with('!'));
         match (flow.library.role_of(expr), callee) {
             (Some(Role::Raise(_)), _) => Vec::new(),
+            (Some(Role::Test | Role::Alive | Role::QueueIsEmpty), _) => booleans(),
+            (Some(Role::MapFind), _) => {
+                vec![head_of(Type::Tuple(vec![atom("ok"), Type::Any])), head_of(atom("error"))]
+            }
+            (Some(Role::MapGet), _) => found_or(None),
+            (Some(Role::Lookup), _) => found_or((!is_strict).then_some("nil")),
+            (Some(Role::Property), _) => found_or(Some("undefined")),
             (Some(Role::Own), _) => leaf(Kind::Pid),
             (Some(Role::Spawn(spawn)), _) if !spawn.monitor && !spawn.options && !spawn.waits => {
                 leaf(Kind::Pid)
@@ -415,6 +483,9 @@ impl<'a> Shapes<'a> {
             ExprKind::Opaque(Some(kind), _) | ExprKind::Comprehension(kind, ..) => leaf(*kind),
             ExprKind::Fun(..) | ExprKind::FunRef(_) => leaf(Kind::Fun),
             ExprKind::Match(pattern, value) => self.matching(pattern, self.of_code(value, scope)),
+            ExprKind::ShortCircuit(is_and, _, right) => {
+                [vec![booleans().swap_remove(usize::from(*is_and))], self.of_code(right, scope)].concat()
+            }
             ExprKind::Send(_, message) => self.of_code(message, scope),
             ExprKind::Case(subjects, clauses) => {
                 self.of_clauses(clauses, &subjects.iter().map(term).collect::<Vec<_>>(), scope)

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use super::graph::Graph;
-use crate::diagnostic::{Diagnostic, Severity, Site, Status};
+use crate::diagnostic::{Code, Diagnostic, Severity, Site, Status};
 use crate::protocol::{self, Change, Process, Wait, WaitChange};
 use crate::silence::baseline;
 use crate::silence::scope::{Scope, split, without_names};
@@ -83,6 +83,10 @@ impl<'s> Diff<'s> {
                     without_names(&it.message, &it.function).concat(),
                 )
             });
+        }
+        // A finding may only have gone out of sight.
+        if new.iter().any(|it| it.code == Code::Unreadable) {
+            fixed.clear();
         }
         let changes = protocol::changes(before.processes, after.processes);
         let titles: Vec<String> = changes.iter().map(Change::title).collect();

@@ -24,6 +24,14 @@ fn a_finding_that_is_suppressed_is_not_fixed() {
 }
 
 #[test]
+fn a_finding_in_a_function_that_cannot_be_read_is_not_fixed() {
+    let project = committed("a.erl", &pinger("a", "pnig"));
+    project.write("a.erl", pinger("a", "pnig").replace("main() ->", "main() - >"));
+    let shown = project.text(&["diff", "main"]);
+    assert!(shown.contains("cannot read `main/0`") && !shown.contains("fixed"), "{shown}");
+}
+
+#[test]
 fn a_new_name_brings_no_new_finding() {
     for (file, renamed) in
         [("a.erl", pinger("a", "pnig").replace("main", "run")), ("b.erl", pinger("b", "pnig"))]

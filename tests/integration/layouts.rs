@@ -136,3 +136,25 @@ fn what_cannot_be_read_ends_the_run() {
     std::os::unix::fs::symlink("gone", project.path().join("rebar.config")).unwrap();
     assert!(complaint(&project).starts_with("error: rebar.config: "));
 }
+
+#[test]
+fn a_rebar_config_that_cannot_be_followed_is_named() {
+    let project = Project::new(&[("rebar.config", "{src_dirs, [\"src\"]}.\n{erl_opts, [debug_info}.\n")]);
+    project.write("src/a.erl", "-module(a).");
+    let run = project.run(&["check"]);
+    assert_eq!(run.status.code(), Some(2));
+    assert!(String::from_utf8_lossy(&run.stderr).contains("rebar.config:2: its brackets do not match"));
+    project.write("rebar.config", "{erl_opts, [{d, 'OPEN', $[}]}. % }\n");
+    project.write("rebar.config.script", "[{src_dirs, filelib:wildcard(\"*\")} | CONFIG].");
+    let run = project.run(&["check"]);
+    assert_eq!(run.status.code(), Some(0));
+    assert!(String::from_utf8_lossy(&run.stderr).contains("rebar.config.script: `src_dirs` is computed"));
+}
+
+#[test]
+fn output_does_not_replace_a_header_of_any_name() {
+    let project =
+        Project::new(&[("a.erl", "-module(a).\n-include(\"a.inc\").\n"), ("a.inc", "-define(A, 1).\n")]);
+    assert_eq!(project.run(&["contracts", "--output", "a.inc"]).status.code(), Some(2));
+    assert_eq!(std::fs::read_to_string(project.path().join("a.inc")).unwrap(), "-define(A, 1).\n");
+}

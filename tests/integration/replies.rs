@@ -295,3 +295,109 @@ finish(Ref) -> receive {timeout, Ref, _} -> ok end.";
     );
     assert!(project.text(&["diff", "main"]).contains("no change"));
 }
+
+#[test]
+fn each_call_has_its_own_replies_wherever_the_choice_is_made() {
+    let clauses = "handle_call(read, _, N) -> {reply, {value, N}, N};
+handle_call(reset, From, _) -> gen_server:reply(From, ok), {noreply, 0}.";
+    let text = format!(
+        "-module(meter). -behaviour(gen_server). -compile(export_all).\ninit(N) -> {{ok, N}}.\n{clauses}"
+    );
+    let by_helper = "handle_call(Request, From, N) -> serve(Request, From, N).
+serve(read, _, N) -> {reply, {value, N}, N};
+serve(reset, From, _) -> gen_server:reply(From, ok), {noreply, 0}.";
+    let by_case = "handle_call(Request, From, N) -> case Request of
+read -> {reply, {value, N}, N}; reset -> gen_server:reply(From, ok), {noreply, 0} end.";
+    assert_changes(
+        "meter.erl",
+        &text,
+        &[
+            (&[(clauses, by_helper)], 0, ""),
+            (&[(clauses, by_case)], 0, ""),
+            (
+                &[(clauses, &by_case.replace("{value, N}", "ok"))],
+                1,
+                "`read` was answered with `{value, _}` before",
+            ),
+            (
+                &[(clauses, &by_helper.replace("From, ok", "From, {value, 0}"))],
+                1,
+                "`reset` was answered with `ok` before",
+            ),
+        ],
+    );
+}
+
+#[test]
+fn a_diff_knows_what_lookups_and_tests_give() {
+    let (find, has) = (
+        "case Map of #{Key := It} -> {ok, It}; _ -> error end",
+        "case Map of #{Key := _} -> true; _ -> false end",
+    );
+    let text = format!(
+        "-module(shelf). -behaviour(gen_server). -compile(export_all).
+init(Map) -> {{ok, Map}}.
+handle_call({{find, Key}}, _, Map) -> {{reply, {find}, Map}};
+handle_call({{has, Key}}, _, Map) -> {{reply, {has}, Map}};
+handle_call({{get, Key}}, _, Map) -> {{reply, maps:get(Key, Map, none), Map}};
+handle_call(about, _, Map) -> {{reply, #{{state => open, place => #{{row => 1}}}}, Map}}."
+    );
+    assert_changes(
+        "shelf.erl",
+        &text,
+        &[
+            (&[(find, "maps:find(Key, Map)"), (has, "maps:is_key(Key, Map)")], 0, ""),
+            (&[("none", "missing")], 1, "with `none` before, and is with `missing` now"),
+            (&[("open", "shut")], 1, "state := shut"),
+            (&[("row", "aisle")], 1, "aisle := _"),
+            (&[("row => 1", "row => 1, bay => 2")], 0, "bay := _"),
+        ],
+    );
+}
+
+#[test]
+fn a_diff_sees_the_fields_of_a_struct() {
+    let text = "defmodule Crate do\n  use GenServer\n  defstruct [:label, :weight]\n  def init(s), do: {:ok, s}\n\
+        def handle_call(:look, _, s), do: {:reply, %Crate{weight: s}, s}\nend\n";
+    assert_changes(
+        "crate.ex",
+        text,
+        &[
+            (
+                &[("weight", "mass")],
+                1,
+                "`%Crate{label: nil, weight: _}` before, and is with `%Crate{label: nil, mass: _}` now",
+            ),
+            (&[(":label,", ":label, :lid,")], 0, "lid: nil"),
+            (&[("weight: s", "label: :new, weight: s")], 0, ""),
+        ],
+    );
+}
+
+#[test]
+fn a_spec_that_is_left_behind_hides_no_change() {
+    let text = "-module(pool). -behaviour(gen_server). -compile(export_all).
+-spec take(pid()) -> pid() | full.
+take(Pool) -> gen_server:call(Pool, take).
+init(Free) -> {ok, Free}.
+handle_call(take, _, []) -> {reply, full, []};
+handle_call(take, _, [First | Rest]) -> {reply, First, Rest}.";
+    assert_changes(
+        "pool.erl",
+        text,
+        &[(&[("reply, full", "reply, {error, full}")], 1, "was answered with `full` before")],
+    );
+}
+
+#[test]
+fn a_reply_may_move_into_another_module() {
+    let text = "-module(gate). -behaviour(gen_server). -compile(export_all).
+init(_) -> {ok, none}.
+handle_call(wait, From, _) -> {noreply, From}.
+handle_cast(open, From) -> gen_server:reply(From, go), {noreply, none}.";
+    let project = committed("gate.erl", text);
+    project.write("gate.erl", text.replace("gen_server:reply(From, go)", "usher:wave(From)"));
+    project
+        .write("usher.erl", "-module(usher). -export([wave/1]). wave(From) -> gen_server:reply(From, go).");
+    assert_eq!(changes(&project), (0, Vec::new()));
+}

@@ -129,7 +129,7 @@ impl ServerWords<'_> {
             (_, Some(Debt::Risked(at))) if is_reply => (
                 at,
                 format!("the `From` of {name} is kept or sent on, and may be let go without a reply"),
-                "answer each caller that is taken out",
+                "",
             ),
             _ if is_reply => {
                 let at = message
