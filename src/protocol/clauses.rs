@@ -245,7 +245,9 @@ pub fn offers(
     frame.bind(request, &Some(Vec::new()));
     let message = forms::of_pattern(request, &clause.guard);
     let only = forms::by_guard(request, &clause.guard);
-    let mut offers = vec![Offer { only, ..Offer::new(envelope, message, Vec::new(), clause.head) }];
+    let is_compared = clause.patterns.iter().any(|it| !it.compared().is_empty());
+    let mut offers =
+        vec![Offer { only, is_compared, ..Offer::new(envelope, message, Vec::new(), clause.head) }];
     Reader { flow, replying, envelope, steps: 0 }.visit(&clause.body, &mut frame, true, &mut offers);
     if envelope == Some(Envelope::Call) && is_statem {
         let replies = answers::to_event(flow, replying, function, clause);

@@ -286,6 +286,8 @@ impl Offer {
         self.only = self.only.take().zip(other.only).map(|(own, more)| [own, more].concat());
         self.replies.extend(other.replies);
         self.shared.extend(other.shared);
+        self.is_compared &= other.is_compared;
+        self.clauses += other.clauses;
         self.kept.extend(other.kept);
     }
 }

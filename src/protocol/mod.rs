@@ -59,6 +59,10 @@ pub struct Offer {
     sent: Option<Type>,
     /// The forms that a guard narrows the message to. A file does not have them.
     only: Option<Vec<Type>>,
+    /// Each clause for it compares a part of it with a value that the process holds.
+    is_compared: bool,
+    /// How many clauses take it.
+    clauses: usize,
     pub replies: Vec<Type>,
     /// The replies of its clause to any request. An earlier release has stored those as its own.
     pub shared: Vec<Type>,
@@ -122,6 +126,8 @@ impl Offer {
             only: None,
             replies,
             shared: Vec::new(),
+            is_compared: false,
+            clauses: 1,
             kept: Vec::new(),
             span,
         }

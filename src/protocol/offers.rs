@@ -77,6 +77,16 @@ fn of_payload(offer: &Offer, taker: &Offer, old: &Process) -> Option<Finding> {
     Some((None, format!("{} was sent with `{before}` before, and is with `{now}` now", old.shown(offer))))
 }
 
+/// A clause for the stale copies of a message has come or gone. To move the comparison into the body changes no count.
+fn of_comparison(offer: &Offer, taker: &Offer, old: &Process) -> Option<Finding> {
+    let words = match (offer.is_compared, taker.is_compared) {
+        (true, false) if taker.clauses > offer.clauses => "is now also taken if it does not match",
+        (false, true) if taker.clauses < offer.clauses => "is now taken only if it matches",
+        _ => return None,
+    };
+    (!old.is_stored).then(|| (None, format!("{} {words} what the process holds", old.shown(offer))))
+}
+
 fn of_replies(offer: &Offer, taker: &Offer, old: &Process, new: &Process) -> Option<Finding> {
     // A file has one entry for the maps that differ in their keys, and may have one for the forms that this covers.
     let is_taker = |it: &&Offer| {
@@ -144,6 +154,7 @@ pub fn of_offer(offer: &Offer, old: &Process, new: Option<&Process>) -> Vec<Find
             return of_replies(offer, taker, old, new)
                 .into_iter()
                 .chain(of_payload(offer, taker, old))
+                .chain(of_comparison(offer, taker, old))
                 .collect();
         }
         (Some(new), ..) if is_vague(offer, old, new) => return Vec::new(),

@@ -401,3 +401,26 @@ handle_cast(open, From) -> gen_server:reply(From, go), {noreply, none}.";
         .write("usher.erl", "-module(usher). -export([wave/1]). wave(From) -> gen_server:reply(From, go).");
     assert_eq!(changes(&project), (0, Vec::new()));
 }
+
+#[test]
+fn a_diff_sees_a_clause_for_stale_messages_come() {
+    let current = "handle_info({timeout, Ref, ring}, Ref) -> {noreply, none}";
+    let text = format!(
+        "-module(bell). -behaviour(gen_server). -compile(export_all).\ninit(Ref) -> {{ok, Ref}}.\n{current}."
+    );
+    let stale = format!("{current};\nhandle_info({{timeout, _, ring}}, Ref) -> {{noreply, Ref}}");
+    let in_body = "handle_info({timeout, Own, ring}, Ref) -> Own = Ref, {noreply, none}";
+    assert_changes(
+        "bell.erl",
+        &text,
+        &[
+            (&[(current, &stale)], 0, "is now also taken if it does not match"),
+            (&[(current, in_body)], 0, ""),
+        ],
+    );
+    assert_changes(
+        "bell.erl",
+        &text.replace(current, &stale),
+        &[(&[(&stale, current)], 0, "is now taken only if it matches")],
+    );
+}
