@@ -174,13 +174,13 @@ impl Library {
             .map(|(module, text, span)| (module, &**text, *span))
     }
 
-    /// The behaviours that have models. Of two with one name, the first holds.
     /// Whether a tag is the name of a function with a definition, which marks its request to the library's own server.
     pub fn owns_tag(&self, tag: &str) -> bool {
         let Some((module, _)) = tag.rsplit_once('.') else { return false };
         self.definitions().any(|known| known.0.strip_prefix("Elixir.") == Some(module))
     }
 
+    /// The behaviours that have models. Of two with one name, the first holds.
     pub fn behaviours(&self) -> impl Iterator<Item = (Behaviour, &Model)> {
         (0..=u16::MAX).map(Behaviour::Modelled).zip(self.models.iter().flat_map(|models| &models.behaviours))
     }

@@ -65,7 +65,7 @@ pub struct Offer {
     clauses: usize,
     pub replies: Vec<Type>,
     /// The replies of its clause to any request. An earlier release has stored those as its own.
-    pub shared: Vec<Type>,
+    shared: Vec<Type>,
     /// The parts of the message that the process hands on or keeps, so that it may answer later.
     kept: Vec<Vec<usize>>,
     pub span: Span,

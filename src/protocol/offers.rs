@@ -98,10 +98,10 @@ fn of_replies(offer: &Offer, taker: &Offer, old: &Process, new: &Process) -> Opt
                         && old.takes.iter().all(|own| own.message != forms::without_keys(&it.message)))
     };
     // Beside `term()`, a shape that is now known would seem to replace one that is now ruled out.
-    let is_vague = old.is_stored && offer.replies.iter().any(|it| matches!(it, Type::Any | Type::Kind(_)));
+    let has_unknown = old.is_stored && offer.replies.iter().any(|it| matches!(it, Type::Any | Type::Kind(_)));
     let takers = new.takes.iter().filter(is_taker);
     let replies: Vec<Type> = takers
-        .flat_map(|it| it.replies.iter().chain(it.shared.iter().filter(|_| is_vague)))
+        .flat_map(|it| it.replies.iter().chain(it.shared.iter().filter(|_| has_unknown)))
         .cloned()
         .collect();
     let shown = old.shown(offer);

@@ -87,7 +87,7 @@ impl Shift {
     pub fn breaks(&self) -> bool {
         // A constant that has only become unknown may well be what it was.
         let has_known = self.appeared.iter().any(|new| *new != Type::Any);
-        let mut heirs = self.appeared.iter().filter(|new| !has_known || **new != Type::Any).peekable();
-        heirs.peek().is_some() && self.gone.iter().any(|old| !heirs.clone().any(|new| extends(old, new)))
+        let heirs = || self.appeared.iter().filter(|new| !has_known || **new != Type::Any);
+        !self.appeared.is_empty() && self.gone.iter().any(|old| !heirs().any(|new| extends(old, new)))
     }
 }

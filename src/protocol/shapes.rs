@@ -97,8 +97,8 @@ fn binds(pattern: &Pattern, var: Var) -> bool {
     }
 }
 
-fn booleans<'a>() -> Vec<Head<'a>> {
-    ["true", "false"].map(|it| Head::Leaf(Type::Atom(it.into()))).into()
+fn atom(name: &str) -> Type {
+    Type::Atom(name.into())
 }
 
 fn head_of<'a>(ty: Type) -> Head<'a> {
@@ -406,7 +406,6 @@ impl<'a> Shapes<'a> {
         let (flow, leaf) = (self.flow, |kind| vec![Head::Leaf(Type::Kind(kind))]);
         let callee =
             if let ExprKind::Call(name, _) = &expr.kind { flow.callee(scope.function, name) } else { None };
-        let atom = |name: &str| Type::Atom(name.into());
         let found_or = |default: Option<&str>| match args.get(2) {
             Some(given) => [vec![UNKNOWN], self.of_code(given, scope)].concat(),
             None => [UNKNOWN].into_iter().chain(default.map(|it| Head::Leaf(atom(it)))).collect(),
@@ -414,7 +413,9 @@ impl<'a> Shapes<'a> {
         let is_strict = matches!(&expr.kind, ExprKind::Call(name, _) if name.name.ends_with('!'));
         match (flow.library.role_of(expr), callee) {
             (Some(Role::Raise(_)), _) => Vec::new(),
-            (Some(Role::Test | Role::Alive | Role::QueueIsEmpty), _) => booleans(),
+            (Some(Role::Test | Role::Alive | Role::QueueIsEmpty), _) => {
+                vec![head_of(atom("true")), head_of(atom("false"))]
+            }
             (Some(Role::MapFind), _) => {
                 vec![head_of(Type::Tuple(vec![atom("ok"), Type::Any])), head_of(atom("error"))]
             }
@@ -484,7 +485,8 @@ impl<'a> Shapes<'a> {
             ExprKind::Fun(..) | ExprKind::FunRef(_) => leaf(Kind::Fun),
             ExprKind::Match(pattern, value) => self.matching(pattern, self.of_code(value, scope)),
             ExprKind::ShortCircuit(is_and, _, right) => {
-                [vec![booleans().swap_remove(usize::from(*is_and))], self.of_code(right, scope)].concat()
+                let early = head_of(atom(if *is_and { "false" } else { "true" }));
+                [vec![early], self.of_code(right, scope)].concat()
             }
             ExprKind::Send(_, message) => self.of_code(message, scope),
             ExprKind::Case(subjects, clauses) => {

@@ -298,16 +298,17 @@ impl Search<'_, '_, '_> {
             else {
                 continue;
             };
-            let looks_first = self.looks_up_names(init);
             for edge in self.edges(init).iter() {
-                let is_sure = !looks_first
-                    && !edge.is_open
-                    && !edge.way.is_blind
-                    && !edge.way.is_caught
-                    && self.runs_for(start, edge);
+                let is_sure =
+                    !edge.is_open && !edge.way.is_blind && !edge.way.is_caught && self.runs_for(start, edge);
                 let is_later = children.iter().position(|&it| it == edge.to) > Some(at);
                 self.in_order.extend((!is_later && children.contains(&edge.to)).then_some(edge.wait.span));
-                if is_sure && is_later && edge.wait.request.is_some() && tables.is_single(edge.to) {
+                if is_sure
+                    && is_later
+                    && edge.wait.request.is_some()
+                    && tables.is_single(edge.to)
+                    && !self.looks_up_names(init)
+                {
                     let order = Wait {
                         span: list,
                         request: None,

@@ -76,11 +76,12 @@ impl Context<'_, '_> {
             return;
         }
         let sends = self.reach.nodes_in(server).iter().flat_map(|&node| self.tables[node].sends());
+        let heads = heads(self.flow, self.tables, server);
         for send in sends.filter(|it| matches!(it.via, Via::Monitor(_))) {
             let mut parts = values.elements(send.message).to_vec();
             let Some(reason) = parts.last_mut() else { continue };
             *reason = values.atom("normal");
-            let (normal, heads) = (values.tuple(&parts), heads(self.flow, self.tables, server));
+            let normal = values.tuple(&parts);
             let mut is_taken = |down: Value| {
                 heads.iter().filter(|it| it.channel == Channel::Info).any(|it| {
                     let mut matcher = Matcher::new(values, &[]);

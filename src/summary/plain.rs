@@ -70,11 +70,28 @@ impl Tables<'_> {
         }
     }
 
-    /// The servers that may send plain messages to a pid which they have taken out of a `From`.
-    fn publishers(&self) -> FxHashSet<ProcessId> {
-        let is_open = |effect: &Effect| matches!(effect, Effect::Send(it) if it.channel == Channel::Info && it.is_written() && it.target.unknown.is_some());
+    /// The nodes that call a server which may send plain messages to a pid that it has taken out of a `From`.
+    fn subscribing(&self) -> FixedBitSet {
+        if self.values.opened.is_empty() {
+            return FixedBitSet::new();
+        }
+        let is_open = |effect: &Effect| {
+            matches!(effect, Effect::Send(it)
+                if it.channel == Channel::Info && it.is_written() && it.target.unknown.is_some())
+        };
         let senders = self.leading(is_open, |_, _| true);
-        senders.ones().map(|at| self.nodes[at].process).filter(|it| self.values.opened.contains(it)).collect()
+        let publishers: FxHashSet<ProcessId> = senders
+            .ones()
+            .map(|at| self.nodes[at].process)
+            .filter(|it| self.values.opened.contains(it))
+            .collect();
+        let subscribes = |effect: &Effect| {
+            matches!(effect, Effect::Send(send) if send.channel == Channel::Call
+                && send.target.processes.iter().any(|it| publishers.contains(it)))
+        };
+        self.leading(subscribes, |user, used| {
+            used.process == user.process || used.process <= ProcessId::UNKNOWN
+        })
     }
 
     /// The nodes that lead to a `wanted` effect, by calls and spawns of which `counts` holds.
@@ -179,16 +196,8 @@ impl Plain {
         }
         let run = tables.nodes.iter().flat_map(Node::receives).map(|receive| receive.keyword);
         let (aims, tags) = tables.aims(program);
-        let publishers = tables.publishers();
-        let subscribes = |effect: &Effect| {
-            matches!(effect, Effect::Send(send) if send.channel == Channel::Call
-                && send.target.processes.iter().any(|it| publishers.contains(it)))
-        };
-        let subscribing = tables.leading(subscribes, |user, used| {
-            used.process == user.process || used.process <= ProcessId::UNKNOWN
-        });
         let mut subscribers = FixedBitSet::with_capacity(apart.len());
-        subscribers.extend(subscribing.ones().filter_map(|at| Some(tables.nodes[at].function?.0)));
+        subscribers.extend(tables.subscribing().ones().filter_map(|at| Some(tables.nodes[at].function?.0)));
         Plain { apart, distant, servers, subscribers, aims, tags, run: run.collect() }
     }
 

@@ -288,10 +288,8 @@ impl Machine<'_> {
                 && selection.receives
                 && state.place.graph.effects.serves
                 && subjects.at(&[0]).tag().is_none_or(|tag| !matches!(&**tag, "EXIT" | "DOWN"));
-            if interfaces.is_empty() && is_client
-                || !interfaces.is_empty()
-                    && !interfaces.iter().any(|interface| self.reading.keeps_old_pid.contains(interface))
-            {
+            let keeps_old = interfaces.iter().any(|it| self.reading.keeps_old_pid.contains(it));
+            if !keeps_old && (is_client || !interfaces.is_empty()) {
                 state.variables.insert(var, pid);
             }
             self.notes.compared.extend(&interfaces);

@@ -8,7 +8,7 @@ use crate::source::Span;
 use crate::summary::slice::{Exit, Exits, References, Slice};
 use crate::summary::solver::Cell;
 use crate::summary::tables::{Effect, Patience, ProcessId, Via};
-use crate::summary::value::{Body, Form, Holds, Several, Value, Values};
+use crate::summary::value::{Body, Form, Holds, Several, Value};
 
 impl<'a> Evaluator<'_, 'a> {
     pub(super) fn call_library(
@@ -240,11 +240,8 @@ impl<'a> Evaluator<'_, 'a> {
     }
 
     fn may_have_option(&mut self, options: Option<Value>, tag: &str) -> bool {
-        let is_open = |values: &mut Values, list: Value| {
-            let items = values.items(list);
-            values.unknown(items).is_some()
-        };
-        self.option(options, tag).is_some() || options.is_some_and(|list| is_open(self.values(), list))
+        let items = options.map(|list| self.values().items(list));
+        self.option(options, tag).is_some() || items.is_some_and(|it| self.values().unknown(it).is_some())
     }
 
     fn signal(&mut self, message: Value, via: Via, span: Span) {

@@ -186,7 +186,12 @@ impl Evaluator<'_, '_> {
     }
 
     /// The server in whose module the code stands, if a call or a cast to this target may be for that.
-    fn by_convention(&self, target: &Target, channel: Channel) -> Option<crate::summary::tables::ProcessId> {
+    fn by_convention(
+        &self,
+        target: &Target,
+        channel: Channel,
+        message: Value,
+    ) -> Option<crate::summary::tables::ProcessId> {
         let (module, tables) = (self.solver.flow.program.module_of(self.function?), &self.solver.tables);
         let server = self.solver.server(&module.name)?;
         let serves = match tables[server].server?.1 {
@@ -202,7 +207,9 @@ impl Evaluator<'_, '_> {
         let is_open = target.unknown.is_some()
             || target.foreign_name.is_some_and(may_be_its_name)
             || target.processes.is_empty() && target.foreign_name.is_none();
-        (serves && is_open).then_some(server)
+        let is_for_library =
+            || tables.values.tag(message).is_some_and(|tag| self.solver.flow.library.owns_tag(tag));
+        (serves && is_open && !is_for_library()).then_some(server)
     }
 
     /// Sends each form of a message, and gives the requests that servers may take it for.
@@ -264,9 +271,7 @@ impl Evaluator<'_, '_> {
                         self.solver.write(Cell::Mailbox(process), message);
                     }
                 }
-                let tag = self.solver.tables.values.tag(message);
-                let is_private = tag.is_some_and(|tag| self.solver.flow.library.owns_tag(tag));
-                let home = self.by_convention(target, channel).filter(|_| !is_private);
+                let home = self.by_convention(target, channel, message);
                 let by_convention = home.map(|server| self.solver.deliver(server, channel, message, None));
                 all.extend(requests.iter().copied().chain(by_convention));
                 let target = target.clone();

@@ -417,15 +417,14 @@ impl Machine<'_> {
     /// Whether a process sends what a clause asks for to a pid that has come by a way which is not followed: in a fun
     /// that a library keeps, from `process_info`, or as the sender of an `'EXIT'`.
     pub(super) fn may_be_found(&self, inbox: InterfaceId, arm: &Arm) -> bool {
-        let has_killed = !self.inboxes[inbox].victims.is_empty();
-        let own = &self.inboxes[inbox];
-        let aim = arm.patterns[0].tag().and_then(|it| self.plain.aim_of_tag(it.0));
-        own.stashed && aim.is_some_and(|aim| aim.processes.contains(&own.code))
-            || self.inboxes.strays.iter().filter(|it| it.bound.is_empty() && !it.by_caller).any(|stray| {
-                (stray.to == Destination::Unknown || has_killed && matches!(stray.to, Destination::Given(_)))
-                    && stray.message.tag().is_some()
-                    && stray.message.tag() == arm.patterns[0].tag().map(|it| it.0)
-            })
+        let (own, Some((tag, _))) = (&self.inboxes[inbox], arm.patterns[0].tag()) else { return false };
+        let may_be_own = |to: &Destination| match to {
+            Destination::Given(_) => !own.victims.is_empty(),
+            _ => *to == Destination::Unknown,
+        };
+        let mut strays = self.inboxes.strays.iter().filter(|it| it.bound.is_empty() && !it.by_caller);
+        own.stashed && self.plain.aim_of_tag(tag).is_some_and(|aim| aim.processes.contains(&own.code))
+            || strays.any(|it| may_be_own(&it.to) && it.message.tag() == Some(tag))
     }
 
     /// The processes with an unused clause for a map, if a stray that has found no clause is a map with other keys.
