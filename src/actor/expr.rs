@@ -2,6 +2,8 @@
 
 use std::sync::Arc;
 
+use thin_vec::ThinVec;
+
 use super::{Envelope, FunctionName, InterfaceName, Kind, Name, STRUCT};
 use crate::source::Span;
 
@@ -31,42 +33,42 @@ pub enum Literal {
     Other(Kind),
 }
 
-/// A large project has millions of these, so the larger variants hold slices.
+/// A large project has millions of these, so no variant holds more than two words.
 #[derive(Clone, Debug)]
 pub enum ExprKind {
     Literal(Literal),
     Var(Var),
-    Tuple(Vec<Expr>),
+    Tuple(ThinVec<Expr>),
     /// `[A, B | Tail]`; the empty list has neither part.
-    List(Vec<Expr>, Option<Box<Expr>>),
+    List(ThinVec<Expr>, Option<Box<Expr>>),
     /// A new map, or an update of the base.
-    Map(Option<Box<Expr>>, Vec<(Expr, Expr)>),
+    Map(Option<Box<Expr>>, ThinVec<(Expr, Expr)>),
     /// A term built from these parts in a way that is not followed: a binary, an unknown record.
-    Opaque(Option<Kind>, Vec<Expr>),
+    Opaque(Option<Kind>, ThinVec<Expr>),
     /// Evaluates each in turn and has the value of the last. Never empty.
-    Block(Vec<Expr>),
+    Block(ThinVec<Expr>),
     Match(Box<Pattern>, Box<Expr>),
     /// Tries the clauses on the subjects and raises if none matches. An `if` has no subject.
-    Case(Box<[Expr]>, Box<[Clause]>),
+    Case(ThinVec<Expr>, ThinVec<Clause>),
     /// `andalso` (true) or `orelse` (false): the right side runs only if the left has that value.
     ShortCircuit(bool, Box<Expr>, Box<Expr>),
     /// A call of a known name. Operators and built-ins are functions of the module `erlang`.
-    Call(Arc<FunctionName>, Box<[Expr]>),
+    Call(Arc<FunctionName>, ThinVec<Expr>),
     /// A call of a fun.
-    Apply(Box<Expr>, Vec<Expr>),
+    Apply(Box<Expr>, ThinVec<Expr>),
     /// A fun, with the variable by which it calls itself.
-    Fun(Option<Var>, Vec<Clause>),
+    Fun(Option<Var>, ThinVec<Clause>),
     FunRef(Arc<FunctionName>),
     Send(Box<Expr>, Box<Expr>),
     Receive(Box<Receive>),
     Try(Box<Try>),
     /// Collects the values of the templates in a term of that kind.
-    Comprehension(Kind, Box<[Expr]>, Box<[Qualifier]>),
+    Comprehension(Kind, ThinVec<Expr>, ThinVec<Qualifier>),
     /// Within the expression, `self()` stands for the mailbox with that interface.
     As(Box<InterfaceName>, Box<Expr>),
     /// Code that could do anything with these operands, and its name: a macro with no definition.
     /// Code that is missing or cannot be read has an empty name.
-    Unknown(Name, Vec<Expr>),
+    Unknown(Name, ThinVec<Expr>),
 }
 
 /// The span of its expression starts at the keyword.
@@ -172,14 +174,14 @@ pub enum Pattern {
     Literal(Literal),
     /// `nil` or `false`.
     Falsy,
-    Tuple(Vec<Pattern>),
-    List(Vec<Pattern>, Option<Box<Pattern>>),
-    Map(Vec<(Expr, Pattern)>),
+    Tuple(ThinVec<Pattern>),
+    List(ThinVec<Pattern>, Option<Box<Pattern>>),
+    Map(ThinVec<(Expr, Pattern)>),
     Both(Box<Pattern>, Box<Pattern>),
     /// Matches some terms of that kind and binds unknown parts of them, as a binary does.
-    Opaque(Option<Kind>, Box<[Var]>),
+    Opaque(Option<Kind>, ThinVec<Var>),
     /// The same for the tuples with this tag: a record whose fields are not known.
-    Record(Name, Box<[Var]>),
+    Record(Name, ThinVec<Var>),
 }
 
 impl ExprKind {
@@ -187,7 +189,7 @@ impl ExprKind {
         ExprKind::Case(subjects.into(), clauses.into())
     }
 
-    pub fn call(name: FunctionName, args: impl Into<Box<[Expr]>>) -> ExprKind {
+    pub fn call(name: FunctionName, args: impl Into<ThinVec<Expr>>) -> ExprKind {
         ExprKind::Call(name.shared(), args.into())
     }
 }

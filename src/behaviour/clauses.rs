@@ -14,7 +14,7 @@ fn outline(pattern: &Pattern) -> Pattern {
     match pattern {
         Pattern::Literal(Literal::Atom(_)) => pattern.clone(),
         Pattern::Tuple(parts) => Pattern::Tuple(parts.iter().map(outline).collect()),
-        Pattern::Map(fields) if pattern.tag().is_some() => Pattern::Map(fields[..1].to_vec()),
+        Pattern::Map(fields) if pattern.tag().is_some() => Pattern::Map(fields[..1].into()),
         Pattern::Both(left, right) => outline(if left.takes_all() { right } else { left }),
         _ => Pattern::Wildcard,
     }

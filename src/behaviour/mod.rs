@@ -104,7 +104,7 @@ impl Copier<'_> {
                 ] if &*name.name == "apply"
                     && let Some(function) = function.tag() =>
                 {
-                    expr.kind = self.callback(name, function, std::mem::take(args))
+                    expr.kind = self.callback(name, function, std::mem::take(args).into())
                 }
                 _ => {}
             },

@@ -291,7 +291,7 @@ impl Builder<'_> {
         };
         let answered = self.node(Op::Assign(result, value, next), span);
         let arms = vec![arm(
-            vec![Pattern::Tuple(vec![Pattern::Equal(reference), Pattern::Bind(reply)])],
+            vec![Pattern::Tuple([Pattern::Equal(reference), Pattern::Bind(reply)].into())],
             answered,
             span,
         )];
@@ -321,8 +321,9 @@ impl Builder<'_> {
         if !attempt.handlers.is_empty() {
             let exception = self.temporary();
             let mut arms = self.arms(&attempt.handlers, result, next);
-            arms.iter_mut()
-                .for_each(|arm| arm.patterns = vec![Pattern::Tuple(std::mem::take(&mut arm.patterns))]);
+            arms.iter_mut().for_each(|arm| {
+                arm.patterns = vec![Pattern::Tuple(std::mem::take(&mut arm.patterns).into())]
+            });
             arms.push(arm(
                 vec![Pattern::Wildcard],
                 self.node(Op::Raise(Operand::Var(exception)), span),
@@ -352,10 +353,10 @@ impl Builder<'_> {
         for (&list, &item) in lists.iter().zip(&items) {
             let rest = self.temporary();
             first = self.node(Op::Assign(list, Operand::Var(rest), first), span);
-            cells.push(Pattern::List(vec![Pattern::Bind(item)], Some(Box::new(Pattern::Bind(rest)))));
+            cells.push(Pattern::List([Pattern::Bind(item)].into(), Some(Box::new(Pattern::Bind(rest)))));
         }
         let arms = vec![
-            arm(vec![Pattern::List(Vec::new(), None); lists.len()], done, span),
+            arm(vec![Pattern::List(Default::default(), None); lists.len()], done, span),
             arm(cells, first, span),
         ];
         self.nodes[head].op = Op::Branch(lists.iter().copied().map(Operand::Var).collect(), arms);

@@ -1,6 +1,6 @@
 //! Lowers calls and captures, and expands those of macros and of library models.
 
-use super::function::{Lowerer, UNKNOWN, built_in, unguarded};
+use super::function::{Lowerer, built_in, unguarded, unknown};
 use crate::actor::{ELIXIR, Expr, ExprKind, FunctionName, Literal, Pattern};
 use crate::elixir::body::Walker;
 use crate::elixir::expand::Placing;
@@ -35,7 +35,7 @@ impl Lowerer<'_, '_> {
                 };
                 return built_in(module.as_deref().unwrap_or(IMPORTED), &name, self.macro_arguments(args));
             }
-            Callee::Unknown(name) => return ExprKind::Unknown(name, self.macro_arguments(args)),
+            Callee::Unknown(name) => return ExprKind::Unknown(name, self.macro_arguments(args).into()),
             Callee::Function(module, name) => {
                 return match (&*module, &*name, args) {
                     ("erlang", "-", [Term { head: Head::Integer(value), .. }]) => {
@@ -52,7 +52,7 @@ impl Lowerer<'_, '_> {
             self.overflow.get_or_insert(term.span);
         }
         match self.expander.call(def, model, args, Placing::At(term.span), self.in_guard, term.span) {
-            Term { head: Head::Code(name), .. } => ExprKind::Unknown(name, self.macro_arguments(args)),
+            Term { head: Head::Code(name), .. } => ExprKind::Unknown(name, self.macro_arguments(args).into()),
             code => self.added(|this| this.expr(&code).kind),
         }
     }
@@ -75,17 +75,17 @@ impl Lowerer<'_, '_> {
     }
 
     fn computed_call(&mut self, term: &Term) -> ExprKind {
-        let Some((target, args)) = term.args.split_first() else { return UNKNOWN };
+        let Some((target, args)) = term.args.split_first() else { return unknown() };
         let (target, span) = (self.expr(target), term.span);
         let atom =
             |name: &crate::actor::Name| Expr { kind: ExprKind::Literal(Literal::Atom(name.clone())), span };
         match &term.head {
             Head::Field(name) => built_in("erlang", "map_get", vec![atom(name), target]),
             Head::Remote(name) => {
-                let args = Expr { kind: ExprKind::List(self.exprs(args), None), span };
+                let args = Expr { kind: ExprKind::List(self.exprs(args).into(), None), span };
                 built_in("erlang", "apply", vec![target, atom(name), args])
             }
-            _ => ExprKind::Apply(Box::new(target), self.exprs(args)),
+            _ => ExprKind::Apply(Box::new(target), self.exprs(args).into()),
         }
     }
 
@@ -99,7 +99,7 @@ impl Lowerer<'_, '_> {
         });
         let body = match (&inner.head, inner.operands("/")) {
             (Head::Integer(number), _) => {
-                return self.find(&placeholder(*number), ..).map_or(UNKNOWN, ExprKind::Var);
+                return self.find(&placeholder(*number), ..).map_or(unknown(), ExprKind::Var);
             }
             (_, Some([name, Term { head: Head::Integer(count @ 0..=MAX_ARITY), .. }])) if arity == 0 => {
                 arity = *count;
@@ -121,14 +121,14 @@ impl Lowerer<'_, '_> {
         };
         self.scoped(|this| {
             let patterns = (1..=arity).map(|at| Pattern::Bind(this.bind(&placeholder(at)))).collect();
-            ExprKind::Fun(None, vec![unguarded(patterns, this.expr(&body))])
+            ExprKind::Fun(None, [unguarded(patterns, this.expr(&body))].into())
         })
     }
 
     /// A module that a library model makes for one call, and that is named after the caller.
     pub fn companion(&mut self, name: &Term, sections: &Term) -> ExprKind {
         let Some((name, body)) = name.atom().zip(sections.get("do")).filter(|_| !self.unit.hidden) else {
-            return UNKNOWN;
+            return unknown();
         };
         let name =
             format!("{}.{}#{}", self.unit.name, name.trim_start_matches(ELIXIR), self.companions.len() + 1);

@@ -48,7 +48,7 @@ impl Lowerer<'_, '_> {
                 this.with(heads, body, sections.get("else").map(|it| (it, this.bound.len())), span).kind
             }),
             ("for", _, Some(body)) => self.scoped(|this| this.comprehension(heads, body, &sections, span)),
-            _ => ExprKind::Unknown(word.into(), Vec::new()),
+            _ => ExprKind::Unknown(word.into(), Default::default()),
         }
     }
 
@@ -76,7 +76,7 @@ impl Lowerer<'_, '_> {
             Some(self.scoped(|this| (this.expr(timeout), this.expr(body))))
         });
         if clauses.is_empty() && after.is_none() {
-            return ExprKind::Unknown("receive".into(), Vec::new());
+            return ExprKind::Unknown("receive".into(), Default::default());
         }
         let keyword = if written { term.keyword() } else { term.span };
         ExprKind::Receive(Box::new(Receive { keyword, written, clauses, after, expects, dispatch: None }))
@@ -128,7 +128,7 @@ impl Lowerer<'_, '_> {
         };
         let Some((stab, source)) = arrow(step, body) else {
             let first = self.expr(step);
-            return Expr { kind: ExprKind::Block(vec![first, next(self, body)]), span };
+            return Expr { kind: ExprKind::Block([first, next(self, body)].into()), span };
         };
         let (subject, mut clauses) = (self.expr(source), vec![self.clause_with(&stab, next)]);
         match otherwise {
@@ -189,7 +189,7 @@ impl Lowerer<'_, '_> {
         match into {
             Some(into) if !matches!(&into.kind, ExprKind::List(items, None) if items.is_empty()) => {
                 let kind = matches!(into.kind, ExprKind::Map(..)).then_some(Kind::Map);
-                ExprKind::Opaque(kind, vec![into, Expr { kind: list, span }])
+                ExprKind::Opaque(kind, [into, Expr { kind: list, span }].into())
             }
             _ => list,
         }

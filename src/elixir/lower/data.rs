@@ -1,6 +1,6 @@
 //! Lowers maps, structs, ranges and binaries, and the forms that reach into data.
 
-use super::function::{Lowerer, UNKNOWN, built_in, constant};
+use super::function::{Lowerer, built_in, constant, unknown};
 use crate::actor::{Expr, ExprKind, Kind, Literal, STRUCT};
 use crate::elixir::term::{BLOCK, Head, Term};
 use crate::source::Span;
@@ -37,7 +37,7 @@ impl Lowerer<'_, '_> {
                 // A segment is not the text of its value, unless that is a string as it stands.
                 let part = |it: &Term| match self.expr(segment(it)) {
                     text if matches!(it.head, Head::Text(_)) => text,
-                    other => Expr { span: other.span, kind: ExprKind::Opaque(None, vec![other]) },
+                    other => Expr { span: other.span, kind: ExprKind::Opaque(None, [other].into()) },
                 };
                 ExprKind::Opaque(Some(Kind::Binary), args.iter().map(part).collect())
             }
@@ -69,7 +69,7 @@ impl Lowerer<'_, '_> {
                 let code = self.nested_update(name, path, change, span);
                 self.added(|this| this.expr(&code).kind)
             }
-            _ => ExprKind::Opaque(None, self.exprs(args)),
+            _ => ExprKind::Opaque(None, self.exprs(args).into()),
         }
     }
 
@@ -118,7 +118,7 @@ impl Lowerer<'_, '_> {
             Expr { kind: ExprKind::Literal(Literal::Integer(at)), .. } => {
                 ExprKind::Literal(Literal::Integer(at.saturating_add(1)))
             }
-            other => ExprKind::Opaque(Some(Kind::Integer), vec![other]),
+            other => ExprKind::Opaque(Some(Kind::Integer), [other].into()),
         };
         Expr { kind, span: index.span }
     }
@@ -135,8 +135,9 @@ impl Lowerer<'_, '_> {
     fn map(&mut self, args: &[Term]) -> ExprKind {
         let (base, entries) = entries(args);
         let base = base.map(|base| self.boxed(base));
-        self.fields(&entries)
-            .map_or(ExprKind::Opaque(Some(Kind::Map), Vec::new()), |fields| ExprKind::Map(base, fields))
+        self.fields(&entries).map_or(ExprKind::Opaque(Some(Kind::Map), Default::default()), |fields| {
+            ExprKind::Map(base, fields.into())
+        })
     }
 
     /// A struct has its fields in one order however it is written, so that two can be compared.
@@ -162,12 +163,12 @@ impl Lowerer<'_, '_> {
             }
             (ExprKind::Map(None, written), None) if let Some(module) = module => {
                 let fields = [(constant(STRUCT, span), constant(&module, span))].into_iter().chain(written);
-                ExprKind::Map(Some(Box::new(Expr { kind: UNKNOWN, span })), fields.collect())
+                ExprKind::Map(Some(Box::new(Expr { kind: unknown(), span })), fields.collect())
             }
             (ExprKind::Map(None, written), None) => {
                 ExprKind::Opaque(Some(Kind::Map), written.into_iter().map(|field| field.1).collect())
             }
-            _ => UNKNOWN,
+            _ => unknown(),
         }
     }
 

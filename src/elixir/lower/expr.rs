@@ -1,6 +1,6 @@
 //! Lowers terms and operators, and hands other expressions to their files.
 
-use super::function::{Lowerer, UNKNOWN, atom, built_in, constant, unguarded};
+use super::function::{Lowerer, atom, built_in, constant, unguarded, unknown};
 use crate::actor::{Clause, Expr, ExprKind, Kind, Literal, Pattern};
 use crate::elixir::expand::invoked;
 use crate::elixir::term::{BLOCK, HIDDEN_MODULE, HIDDEN_RECEIVE, Head, Term, piped};
@@ -58,13 +58,13 @@ impl Lowerer<'_, '_> {
             let otherwise = constant("nil", term.span);
             return self.nested(term.span, otherwise, |this| this.expr(&piped(left, right)));
         }
-        Expr { kind: self.nested(term.span, UNKNOWN, |this| this.expr_kind(term)), span: term.span }
+        Expr { kind: self.nested(term.span, unknown(), |this| this.expr_kind(term)), span: term.span }
     }
 
     /// Operands. What a macro puts there, and is not known, is taken for a constant.
     pub fn exprs(&mut self, terms: &[Term]) -> Vec<Expr> {
         let operand = |term: &Term| match term.head {
-            Head::Code(_) => Expr { kind: UNKNOWN, span: term.span },
+            Head::Code(_) => Expr { kind: unknown(), span: term.span },
             _ => self.expr(term),
         };
         terms.iter().map(operand).collect()
@@ -83,27 +83,30 @@ impl Lowerer<'_, '_> {
             Head::Text(text) => ExprKind::Literal(Literal::String(text.clone())),
             Head::Template => {
                 self.renders.extend(term.args.iter().filter_map(|component| self.env.module_of(component)));
-                UNKNOWN
+                unknown()
             }
             Head::Value(Some(Kind::List)) if term.args.is_empty() => ExprKind::Literal(Literal::Text),
-            Head::Value(kind) => ExprKind::Opaque(*kind, self.exprs(&term.args)),
+            Head::Value(kind) => ExprKind::Opaque(*kind, self.exprs(&term.args).into()),
             Head::Var(..) if let Some(var) = self.find(&term.head, ..) => ExprKind::Var(var),
-            Head::Var(name, _) if self.unit.def(name, 0).is_none() && &**name != "self" => UNKNOWN,
-            Head::Tuple => ExprKind::Tuple(self.exprs(&term.args)),
+            Head::Var(name, _) if self.unit.def(name, 0).is_none() && &**name != "self" => unknown(),
+            Head::Tuple => ExprKind::Tuple(self.exprs(&term.args).into()),
             Head::List => match term.args.split_last().map(|(last, items)| (last.operands("|"), items)) {
                 Some((Some([last, tail]), items)) => ExprKind::List(
-                    self.exprs(&[items, std::slice::from_ref(last)].concat()),
+                    self.exprs(&[items, std::slice::from_ref(last)].concat()).into(),
                     Some(self.boxed(tail)),
                 ),
-                _ => ExprKind::List(self.exprs(&term.args), None),
+                _ => ExprKind::List(self.exprs(&term.args).into(), None),
             },
-            Head::Code(name) => ExprKind::Unknown(name.clone(), Vec::new()),
+            Head::Code(name) => ExprKind::Unknown(name.clone(), Default::default()),
             Head::Invoke => match invoked(term, |name| self.unquoted(name)?.atom().cloned()) {
                 call if call.head != Head::Invoke => self.expr(&call).kind,
-                _ => ExprKind::Unknown("unquote".into(), self.exprs(term.args.get(1..).unwrap_or_default())),
+                _ => ExprKind::Unknown(
+                    "unquote".into(),
+                    self.exprs(term.args.get(1..).unwrap_or_default()).into(),
+                ),
             },
             Head::Var(..) | Head::Call(_) | Head::Remote(_) | Head::Field(_) | Head::Apply => self.call(term),
-            Head::Atom(_) | Head::Alias(_) | Head::Error => UNKNOWN,
+            Head::Atom(_) | Head::Alias(_) | Head::Error => unknown(),
         }
     }
 
@@ -151,7 +154,7 @@ impl Lowerer<'_, '_> {
             }
             ("fn", _) => {
                 let arity = term.stabs().and_then(|stabs| Some(stabs.first()?.params.len()));
-                ExprKind::Fun(None, self.clauses(term, arity.unwrap_or(0)))
+                ExprKind::Fun(None, self.clauses(term, arity.unwrap_or(0)).into())
             }
             ("&", [inner]) => self.capture(inner, span),
             ("super", _) if let Some(name) = self.overrides.clone() => {
@@ -160,11 +163,11 @@ impl Lowerer<'_, '_> {
             ("raise" | "reraise", _) => built_in(
                 "erlang",
                 "error",
-                vec![Expr { kind: ExprKind::Opaque(Some(Kind::Map), self.exprs(args)), span }],
+                vec![Expr { kind: ExprKind::Opaque(Some(Kind::Map), self.exprs(args).into()), span }],
             ),
             (HIDDEN_MODULE, [name, sections]) => self.companion(name, sections),
             ("alias" | "import" | "require", _) if self.env.directive(term) => ExprKind::Literal(atom("nil")),
-            ("quote" | "defmodule", _) => UNKNOWN,
+            ("quote" | "defmodule", _) => unknown(),
             ("receive" | HIDDEN_RECEIVE, [sections]) => self.receive(sections, term),
             ("if" | "unless" | "case" | "cond" | "try" | "with" | "for", [_, ..]) => {
                 self.control(name, args, span)
@@ -197,7 +200,7 @@ impl Lowerer<'_, '_> {
             {
                 let call = |name, args| Expr { kind: built_in("erlang", name, args), span };
                 let tests = items.iter().map(|other| call("=:=", vec![item.clone(), other.clone()]));
-                tests.reduce(|left, right| call("or", vec![left, right])).map_or(UNKNOWN, |test| test.kind)
+                tests.reduce(|left, right| call("or", vec![left, right])).map_or(unknown(), |test| test.kind)
             }
             _ => built_in("lists", "member", vec![item, list]),
         }

@@ -54,7 +54,9 @@ pub fn built_in(module: &str, name: &str, args: Vec<Expr>) -> ExprKind {
     ExprKind::call(FunctionName { module: module.into(), name: name.into(), arity: args.len() }, args)
 }
 
-pub const UNKNOWN: ExprKind = ExprKind::Opaque(None, Vec::new());
+pub fn unknown() -> ExprKind {
+    ExprKind::Opaque(None, Default::default())
+}
 
 impl<'l, 'a> Lowerer<'l, 'a> {
     pub fn new(
@@ -188,8 +190,9 @@ impl<'l, 'a> Lowerer<'l, 'a> {
         match block.stabs().filter(|stabs| stabs.iter().all(|stab| stab.params.len() == arity)) {
             Some(stabs) => stabs.iter().map(|stab| self.clause_with(stab, Self::expr)).collect(),
             None => {
-                let body = Expr { kind: ExprKind::Unknown("unquote".into(), Vec::new()), span: block.span };
-                vec![unguarded(vec![Pattern::Opaque(None, Box::default()); arity], body)]
+                let body =
+                    Expr { kind: ExprKind::Unknown("unquote".into(), Default::default()), span: block.span };
+                vec![unguarded(vec![Pattern::Opaque(None, Default::default()); arity], body)]
             }
         }
     }
@@ -242,6 +245,6 @@ impl<'l, 'a> Lowerer<'l, 'a> {
                 "no `receive` with clauses follows this `_expects` in its block",
             ));
         }
-        if lowered.is_empty() { constant("nil", span).kind } else { ExprKind::Block(lowered) }
+        if lowered.is_empty() { constant("nil", span).kind } else { ExprKind::Block(lowered.into()) }
     }
 }

@@ -56,8 +56,8 @@ pub fn open_callbacks(module: &mut Module, name: &Name, span: Span, is_modelled:
 /// Makes a function run unknown code in each clause, and take any arguments.
 pub fn open(function: &mut Function, name: &Name, span: Span) {
     for clause in &mut function.clauses {
-        let unknown = Expr { kind: ExprKind::Unknown(name.clone(), Vec::new()), span };
-        clause.body.kind = ExprKind::Block(vec![unknown, clause.body.clone()]);
+        let unknown = Expr { kind: ExprKind::Unknown(name.clone(), Default::default()), span };
+        clause.body.kind = ExprKind::Block([unknown, clause.body.clone()].into());
     }
     function.add_unknown_clause(name, span);
 }

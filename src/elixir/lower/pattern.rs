@@ -34,24 +34,24 @@ impl Lowerer<'_, '_> {
         match (&term.head, term.local()) {
             (Head::Integer(value), _) => Pattern::Literal(Literal::Integer(*value)),
             (Head::Text(text), _) => Pattern::Literal(Literal::String(text.clone())),
-            (Head::Value(kind), _) => Pattern::Opaque(*kind, Box::default()),
+            (Head::Value(kind), _) => Pattern::Opaque(*kind, Default::default()),
             (Head::Var(..), _) if term.is_var("_") => Pattern::Wildcard,
             (Head::Var(..), _) => self
                 .find(&term.head, start..)
                 .map_or_else(|| Pattern::Bind(self.bind(&term.head)), Pattern::Equal),
-            (Head::Tuple, _) => Pattern::Tuple(self.parts(&term.args, start)),
+            (Head::Tuple, _) => Pattern::Tuple(self.parts(&term.args, start).into()),
             (Head::List, _) => {
                 match term.args.split_last().map(|(last, items)| (last.operands("|"), items)) {
                     Some((Some([last, tail]), items)) => {
                         let items = self.parts(&[items, std::slice::from_ref(last)].concat(), start);
-                        Pattern::List(items, Some(Box::new(self.part(tail, start))))
+                        Pattern::List(items.into(), Some(Box::new(self.part(tail, start))))
                     }
-                    _ => Pattern::List(self.parts(&term.args, start), None),
+                    _ => Pattern::List(self.parts(&term.args, start).into(), None),
                 }
             }
-            (_, Some(("^", [var]))) => {
-                self.find(&var.head, ..start).map_or(Pattern::Opaque(None, Box::default()), Pattern::Equal)
-            }
+            (_, Some(("^", [var]))) => self
+                .find(&var.head, ..start)
+                .map_or(Pattern::Opaque(None, Default::default()), Pattern::Equal),
             (_, Some(("=", [left, right]))) => {
                 Pattern::Both(Box::new(self.part(left, start)), Box::new(self.part(right, start)))
             }
@@ -73,7 +73,7 @@ impl Lowerer<'_, '_> {
                 }
             }
             (_, Some(("++", [front, tail]))) if front.head == Head::List => {
-                Pattern::List(self.parts(&front.args, start), Some(Box::new(self.part(tail, start))))
+                Pattern::List(self.parts(&front.args, start).into(), Some(Box::new(self.part(tail, start))))
             }
             _ if let Some(value) = self.unquoted(term) => self.added(|this| this.part(&value, start)),
             _ => match self.known.callee(self.unit, &self.env, term) {
@@ -102,7 +102,7 @@ impl Lowerer<'_, '_> {
             self.bound.extend(own);
             fields.push((key, self.part(value, start)));
         }
-        Pattern::Map(fields)
+        Pattern::Map(fields.into())
     }
 
     /// A pattern that binds every name in the parts, except those that are pinned.

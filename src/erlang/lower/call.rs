@@ -30,15 +30,18 @@ impl Lowerer<'_> {
         };
         match (known, module) {
             (Some(function), _) => self.known_call(function, &args),
-            (None, None) => Ok(ExprKind::Apply(self.boxed(callee)?, self.exprs(args)?)),
+            (None, None) => Ok(ExprKind::Apply(self.boxed(callee)?, self.exprs(args)?.into())),
             (None, Some(first)) if callee.kind() == "call" => {
                 let span = first.span().to(callee.span());
                 let kind = self.nested(span, |this| this.call(module, callee))?;
-                Ok(ExprKind::Apply(Box::new(Expr { kind, span }), self.exprs(args)?))
+                Ok(ExprKind::Apply(Box::new(Expr { kind, span }), self.exprs(args)?.into()))
             }
             (None, Some(module)) => {
                 let mut operands = self.exprs([module, callee])?;
-                operands.push(Expr { kind: ExprKind::List(self.exprs(args)?, None), span: written.span() });
+                operands.push(Expr {
+                    kind: ExprKind::List(self.exprs(args)?.into(), None),
+                    span: written.span(),
+                });
                 Ok(self.built_in("apply", operands))
             }
         }
@@ -52,7 +55,7 @@ impl Lowerer<'_> {
             }
             ("erlang", "is_record", [term, record]) => self.is_record(*term, *record),
             ("ets" | "dbg", "fun2ms", [fun]) if fun.kind() == "anonymous_fun" => {
-                Ok(ExprKind::Opaque(Some(Kind::List), Vec::new()))
+                Ok(ExprKind::Opaque(Some(Kind::List), Default::default()))
             }
             _ => Ok(ExprKind::call(function, self.exprs(args.iter().copied())?)),
         }

@@ -17,7 +17,11 @@ impl Lowerer<'_> {
 
     fn branch(&mut self, node: Node) -> Result<Clause> {
         if node.kind() == "macro_call_expr" {
-            return Ok(unguarded(vec![Pattern::Opaque(None, Box::default())], self.expr(node)?, node.span()));
+            return Ok(unguarded(
+                vec![Pattern::Opaque(None, Default::default())],
+                self.expr(node)?,
+                node.span(),
+            ));
         }
         let patterns = self.patterns(node.all("pat"), self.visible)?;
         self.clause(node, patterns)
@@ -83,7 +87,7 @@ impl Lowerer<'_> {
     pub fn catch(&mut self, node: Node) -> Result<ExprKind> {
         let body = self.scoped(|this| this.expr(node.get("expr")?))?;
         let span = node.span();
-        let caught = Expr { kind: ExprKind::Opaque(None, Vec::new()), span };
+        let caught = Expr { kind: ExprKind::Opaque(None, Default::default()), span };
         let handlers = vec![unguarded(vec![Pattern::Wildcard; 3], caught, span)];
         Ok(ExprKind::Try(Box::new(Try { body, success: Vec::new(), handlers, cleanup: None })))
     }

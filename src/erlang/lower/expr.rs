@@ -17,7 +17,7 @@ impl Lowerer<'_> {
     pub fn exprs<'n>(&mut self, nodes: impl IntoIterator<Item = Node<'n>>) -> Result<Vec<Expr>> {
         let operand = |expr: Expr| match &expr.kind {
             ExprKind::Unknown(_, args) if args.is_empty() => {
-                Expr { kind: ExprKind::Opaque(None, Vec::new()), ..expr }
+                Expr { kind: ExprKind::Opaque(None, Default::default()), ..expr }
             }
             _ => expr,
         };
@@ -34,7 +34,7 @@ impl Lowerer<'_> {
                 return Ok(self
                     .scope
                     .find(name, self.visible)
-                    .map_or(ExprKind::Opaque(None, Vec::new()), ExprKind::Var));
+                    .map_or(ExprKind::Opaque(None, Default::default()), ExprKind::Var));
             }
             Some(TokenKind::Annotation(annotation)) => return Ok(self.misplaced(annotation, node.span())),
             leaf => {
@@ -45,17 +45,17 @@ impl Lowerer<'_> {
         }
         match node.kind() {
             "string" | "concatables" => self.string(node),
-            "tuple" => self.exprs(node.children()).map(ExprKind::Tuple),
+            "tuple" => Ok(ExprKind::Tuple(self.exprs(node.children())?.into())),
             "list" => {
                 let (items, tail) = node.list_parts();
-                Ok(ExprKind::List(self.exprs(items)?, tail.map(|tail| self.boxed(tail)).transpose()?))
+                Ok(ExprKind::List(self.exprs(items)?.into(), tail.map(|tail| self.boxed(tail)).transpose()?))
             }
             "binary" => {
                 let parts =
                     node.children().flat_map(|segment| segment.all("element").chain(segment.items("size")));
                 let mut parts = self.exprs(parts)?;
                 parts.retain(|part| !matches!(part.kind, ExprKind::Literal(_)));
-                Ok(ExprKind::Opaque(Some(Kind::Binary), parts))
+                Ok(ExprKind::Opaque(Some(Kind::Binary), parts.into()))
             }
             "map_expr" | "map_expr_update" => {
                 let base = node.optional("expr").map(|base| self.boxed(base)).transpose()?;
@@ -90,15 +90,15 @@ impl Lowerer<'_> {
 
     fn string(&mut self, node: Node) -> Result<ExprKind> {
         Ok(match is_empty_string(node)? {
-            Some(true) => ExprKind::List(Vec::new(), None),
+            Some(true) => ExprKind::List(Default::default(), None),
             Some(false) => ExprKind::Literal(Literal::Text),
-            None => ExprKind::Opaque(Some(Kind::List), Vec::new()),
+            None => ExprKind::Opaque(Some(Kind::List), Default::default()),
         })
     }
 
     pub fn unknown_macro(&mut self, node: Node) -> Result<ExprKind> {
         let name: Name = node.get("name")?.leaf().and_then(TokenKind::macro_name).unwrap_or_default();
-        Ok(ExprKind::Unknown(name, self.exprs(node.items("args").flat_map(Node::children))?))
+        Ok(ExprKind::Unknown(name, self.exprs(node.items("args").flat_map(Node::children))?.into()))
     }
 
     fn map_field(&mut self, field: Node) -> Result<(Expr, Expr)> {
@@ -155,13 +155,9 @@ impl Lowerer<'_> {
                     return this.expr(template);
                 }
                 let (key, value) = this.map_field(template)?;
-                Ok(Expr { kind: ExprKind::Tuple(vec![key, value]), span: template.span() })
+                Ok(Expr { kind: ExprKind::Tuple([key, value].into()), span: template.span() })
             });
-            Ok(ExprKind::Comprehension(
-                kind,
-                templates.collect::<Result<_>>()?,
-                Vec::into_boxed_slice(qualifiers),
-            ))
+            Ok(ExprKind::Comprehension(kind, templates.collect::<Result<_>>()?, qualifiers))
         })
     }
 
@@ -183,7 +179,7 @@ impl Lowerer<'_> {
         for (part, (over, source)) in parts.into_iter().zip(sources) {
             let left = part.get("lhs")?;
             let pattern = match over {
-                Kind::Map => Pattern::Tuple(self.patterns(left.children(), mark)?),
+                Kind::Map => Pattern::Tuple(self.patterns(left.children(), mark)?.into()),
                 _ => self.pattern(left, mark)?,
             };
             let strict = matches!(part.operator(), "<:-" | "<:=");

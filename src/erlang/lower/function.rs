@@ -128,7 +128,7 @@ impl Lowerer<'_> {
 /// The statements in turn; `span` is used only if there is none.
 pub fn block(mut statements: Vec<Expr>, span: Span) -> Expr {
     if let [first, .., last] = statements.as_slice() {
-        return Expr { span: first.span.to(last.span), kind: ExprKind::Block(statements) };
+        return Expr { span: first.span.to(last.span), kind: ExprKind::Block(statements.into()) };
     }
     statements.pop().unwrap_or(Expr { kind: atom("ok"), span })
 }

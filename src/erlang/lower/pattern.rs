@@ -3,6 +3,8 @@
 //! `since` decides between binding and comparing: a name bound after that mark is compared, and
 //! any other gets a new variable. The head of a fun or a generator passes the present, to shadow.
 
+use thin_vec::ThinVec;
+
 use super::expr::{is_empty_string, literal};
 use super::function::Lowerer;
 use super::scope::Mark;
@@ -36,15 +38,18 @@ impl Lowerer<'_> {
         }
         Ok(match node.kind() {
             "string" | "concatables" => match is_empty_string(node)? {
-                Some(true) => Pattern::List(Vec::new(), None),
+                Some(true) => Pattern::List(Default::default(), None),
                 Some(false) => Pattern::Literal(Literal::Text),
-                None => Pattern::Opaque(Some(Kind::List), Box::default()),
+                None => Pattern::Opaque(Some(Kind::List), Default::default()),
             },
-            "tuple" => Pattern::Tuple(self.patterns(node.children(), since)?),
+            "tuple" => Pattern::Tuple(self.patterns(node.children(), since)?.into()),
             "list" => {
                 let (items, tail) = node.list_parts();
                 let items = self.patterns(items, since)?;
-                Pattern::List(items, tail.map(|tail| self.pattern(tail, since)).transpose()?.map(Box::new))
+                Pattern::List(
+                    items.into(),
+                    tail.map(|tail| self.pattern(tail, since)).transpose()?.map(Box::new),
+                )
             }
             "map_expr" => {
                 // Keys are read first: they cannot see what the values bind or shadow.
@@ -63,7 +68,7 @@ impl Lowerer<'_> {
             "record_expr" => self.record_pattern(node, since)?,
             "record_index_expr" => match self.record_index(node) {
                 Some(index) => Pattern::Literal(index),
-                None => Pattern::Opaque(Some(Kind::Integer), Box::default()),
+                None => Pattern::Opaque(Some(Kind::Integer), Default::default()),
             },
             "binary_op_expr" if node.operator() == "++" => self.prefixed(node, since)?,
             "unary_op_expr" | "binary_op_expr" => match constant::evaluate(node, &|_| false) {
@@ -77,7 +82,7 @@ impl Lowerer<'_> {
                     self.misplaced(annotation, node.span());
                     Pattern::Literal(Literal::Atom("ok".into()))
                 }
-                _ => Pattern::Opaque(Some(Kind::Atom), Box::default()),
+                _ => Pattern::Opaque(Some(Kind::Atom), Default::default()),
             },
             _ => return Err(node.fault("this is not a pattern")),
         })
@@ -95,7 +100,7 @@ impl Lowerer<'_> {
             _ => return self.opaque(None, [node], since),
         };
         let tail = self.pattern(node.get("rhs")?, since)?;
-        Ok(if items.is_empty() { tail } else { Pattern::List(items, Some(Box::new(tail))) })
+        Ok(if items.is_empty() { tail } else { Pattern::List(items.into(), Some(Box::new(tail))) })
     }
 
     /// A pattern that binds every new name in the parts.
@@ -112,7 +117,7 @@ impl Lowerer<'_> {
         &mut self,
         parts: impl IntoIterator<Item = Node<'n>>,
         since: Mark,
-    ) -> Result<Box<[Var]>> {
+    ) -> Result<ThinVec<Var>> {
         let mut vars = Vec::new();
         parts.into_iter().try_for_each(|part| self.bind_all(part, since, &mut vars))?;
         Ok(vars.into())

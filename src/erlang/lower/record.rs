@@ -89,7 +89,7 @@ impl<'a> Lowerer<'a> {
     pub fn record(&mut self, node: Node) -> Result<ExprKind> {
         let (span, base) = (node.span(), node.optional("expr"));
         if node.kind() == "record_index_expr" {
-            let unknown = ExprKind::Opaque(Some(Kind::Integer), Vec::new());
+            let unknown = ExprKind::Opaque(Some(Kind::Integer), Default::default());
             return Ok(self.record_index(node).map_or(unknown, ExprKind::Literal));
         }
         let record = self.used_record(node)?;
@@ -97,7 +97,7 @@ impl<'a> Lowerer<'a> {
             let base = self.expr(node.get("expr")?)?;
             return Ok(match record.and_then(|record| Some((record, record.selected(node)?))) {
                 Some((record, position)) => self.access(record, base, position, span),
-                None => ExprKind::Opaque(None, vec![base]),
+                None => ExprKind::Opaque(None, [base].into()),
             });
         }
         match (record.and_then(|record| Some((record, record.given(node)?))), base) {
@@ -105,7 +105,7 @@ impl<'a> Lowerer<'a> {
             (Some((record, given)), None) => self.construct(record, given, span),
             (None, _) => {
                 let parts = self.exprs(base.into_iter().chain(written_values(node)))?;
-                Ok(ExprKind::Opaque(Some(Kind::Tuple), parts))
+                Ok(ExprKind::Opaque(Some(Kind::Tuple), parts.into()))
             }
         }
     }
@@ -184,7 +184,7 @@ impl<'a> Lowerer<'a> {
                     None,
                 )
             }
-            _ => ExprKind::Opaque(None, Vec::new()),
+            _ => ExprKind::Opaque(None, Default::default()),
         })
     }
 
@@ -199,5 +199,5 @@ impl<'a> Lowerer<'a> {
 /// `begin Pattern = Subject, Result end`
 fn matching(pattern: Pattern, subject: Expr, result: ExprKind, span: Span) -> ExprKind {
     let matched = ExprKind::Match(Box::new(pattern), Box::new(subject));
-    ExprKind::Block(vec![Expr { kind: matched, span }, Expr { kind: result, span }])
+    ExprKind::Block([Expr { kind: matched, span }, Expr { kind: result, span }].into())
 }
