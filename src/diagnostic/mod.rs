@@ -46,6 +46,8 @@ pub struct Diagnostic {
     pub help: String,
     /// Its place may be a fault of its own for each message, and for each subscriber or state that gets that.
     has_siblings: bool,
+    /// It rests on how many messages the patterns of written contracts allow, and not on what one run sends.
+    pub is_by_count: bool,
 }
 
 impl Diagnostic {
@@ -66,6 +68,7 @@ impl Diagnostic {
             related: Vec::new(),
             help: help.into(),
             has_siblings: false,
+            is_by_count: false,
         }
     }
 

@@ -55,6 +55,12 @@ impl Site {
         self.reason = Some(placed(&cause, &sources.place(self.span), "").into());
     }
 
+    /// Leaves it to inference, since the contracts do not tell how often the send at a place runs.
+    pub fn leave_uncounted(&mut self, send: Span, sources: &Sources) {
+        let text = placed("how many messages it gets depends on a count", &sources.place(send), "");
+        (self.status, self.reason) = (Status::Unchecked, Some(Why { text, lack: Lack::Inference }));
+    }
+
     pub fn reason(&self) -> Option<&str> {
         self.reason.as_ref().map(|why| &*why.text)
     }

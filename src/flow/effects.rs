@@ -30,6 +30,8 @@ pub struct Effects {
     pub own_mailbox: bool,
     /// It may receive without a contract, in the process that calls it.
     pub plain_receive: bool,
+    /// It may wait until a process that it starts acknowledges, in the process that calls it.
+    pub awaits_start: bool,
     /// It may take its own pid, in the process that calls it.
     pub names_self: bool,
     /// It may receive in a recursion, in the process that calls it.
@@ -92,6 +94,11 @@ pub(super) struct Local {
 }
 
 impl Effects {
+    /// Whether it may receive, with a contract or without, in the process that calls it.
+    pub fn receives(&self) -> bool {
+        self.plain_receive || !self.needs.is_empty() || !self.opens.is_empty()
+    }
+
     fn include(&mut self, callee: &Effects, position: Position) {
         self.messages |= callee.messages;
         self.acts |= callee.acts;
@@ -102,6 +109,7 @@ impl Effects {
         if position != Position::Spawned {
             self.own_mailbox |= callee.own_mailbox;
             self.plain_receive |= callee.plain_receive;
+            self.awaits_start |= callee.awaits_start;
             self.names_self |= callee.names_self;
             self.serves |= callee.serves;
             self.traps |= callee.traps;
@@ -288,6 +296,7 @@ impl Flow<'_> {
                 }
                 Some(Role::Spawn(spawn)) => {
                     (own.messages, own.spawns, own.own_mailbox) = (true, true, spawn.monitor);
+                    own.awaits_start = spawn.waits;
                     let start = args.get(spawn.at - 1..).unwrap_or_default();
                     let target = mfa(self.program.function(function), start).as_ref().and_then(callee);
                     local.calls.extend(target.map(|id| (id, Position::Spawned)));

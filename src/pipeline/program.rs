@@ -105,7 +105,7 @@ impl Run<'_> {
         let prefix =
             |module: &&Name| module.strip_prefix(ELIXIR).map_or(format!("{module}:"), |it| format!("{it}."));
         found.scope.modules = names.iter().map(prefix).collect();
-        let doubts = Doubts::new(flow, contracted, &found.outcome);
+        let doubts = Doubts::new(flow, contracted, &found.outcome, sources);
         (found, doubts)
     }
 

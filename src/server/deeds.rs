@@ -4,6 +4,7 @@ use rustc_hash::FxHashSet;
 
 use super::{Context, all_of};
 use crate::actor::{Behaviour, ExprKind};
+use crate::contract::source::SourceId;
 use crate::source::Span;
 use crate::summary::tables::{Channel, Effect, Fit, NodeId, ProcessId, Send, Target, Task, Via};
 use crate::summary::value::Body;
@@ -32,6 +33,8 @@ pub struct Deeds<'t> {
     pub repeated: Vec<(ProcessId, Span)>,
     /// Its sends to a name that no checked code registers, each with how many deeds come before it.
     pub astray: Vec<(usize, NodeId, &'t Send)>,
+    /// The sources that it has started for its own process, and has not ended.
+    pub sources: Vec<(SourceId, Span)>,
 }
 
 impl Deeds<'_> {
@@ -41,6 +44,12 @@ impl Deeds<'_> {
 
     pub fn starts(&self, server: ProcessId) -> usize {
         self.started().filter(|&it| it == server).count()
+    }
+
+    fn end_source(&mut self, id: SourceId) {
+        if let Some(at) = self.sources.iter().position(|it| it.0 == id) {
+            self.sources.remove(at);
+        }
     }
 
     pub fn stop(&self, server: ProcessId) -> Option<usize> {
@@ -103,6 +112,8 @@ impl<'t> Context<'t, '_> {
                         .all
                         .extend(target.processes.iter().map(|&it| (it, Deed::Stops, call.unwrap_or(span))));
                 }
+                Effect::StartSource(id, ProcessId::CALLER, span) => deeds.sources.push((id, span)),
+                Effect::EndSource(id, _) => deeds.end_source(id),
                 Effect::Send(ref send) if is_astray(send) => deeds.astray.push((deeds.all.len(), node, send)),
                 Effect::Send(ref send) if let [server] = send.target.processes[..] => {
                     let place = call.unwrap_or(send.span);
@@ -132,7 +143,9 @@ impl<'t> Context<'t, '_> {
                     deeds.is_in_loop = was_in_loop;
                 }
                 Effect::Call { callee, .. } | Effect::Spawn(callee) => {
-                    deeds.may_start_more |= starters.contains(&callee)
+                    deeds.may_start_more |= starters.contains(&callee);
+                    // Code that is not looked into may end any of them.
+                    deeds.sources.clear();
                 }
                 _ => {}
             }

@@ -8,7 +8,7 @@ use crate::contract::role::Role;
 use crate::source::Span;
 use crate::summary::heads::heads;
 use crate::summary::matching::Matcher;
-use crate::summary::tables::{Channel, Effect, Fit, NodeId, ProcessId, RequestId, Send, StateId, Task, Via};
+use crate::summary::tables::{Risk, Channel, Effect, Fit, NodeId, ProcessId, RequestId, Send, StateId, Task, Via};
 use crate::summary::value::{Form, Holds, Value, Values};
 
 pub struct Hazard {
@@ -17,6 +17,12 @@ pub struct Hazard {
     pub channel: Channel,
     pub span: Span,
     pub gap: Gap,
+}
+
+impl Hazard {
+    pub fn on_each_channel(server: ProcessId, span: Span, gap: Gap) -> [Hazard; 3] {
+        [Channel::Call, Channel::Cast, Channel::Info].map(|channel| Hazard { server, channel, span, gap: gap.clone() })
+    }
 }
 
 pub(super) fn asks(pattern: &Pattern, send: &Send, values: &mut Values) -> bool {
@@ -226,18 +232,10 @@ impl Context<'_, '_> {
         }
     }
 
-    /// A request on which a library's server fails, as an `Agent` does on a wrong result, takes its caller with it.
+    /// A server that fails takes its caller with it.
     fn calls_that_fail(&self, hazards: &mut Vec<Hazard>) {
         let tables = self.tables;
-        let fails = |&handler: &NodeId| {
-            let is_modelled =
-                tables[handler].function.is_some_and(|id| !self.flow.program.function(id).written);
-            is_modelled && self.fails_at(handler).is_some()
-        };
-        let is_doomed = |send: &Send| {
-            send.waits && all_of(send.requests.iter().flat_map(|&it| &tables[it].handlers), fails)
-        };
-        for node in self.reach.leading_to_any(|node| tables[node].sends().any(is_doomed)) {
+        for node in self.doomed() {
             if let (Task::Handle(request, _), Some(function)) = (tables[node].task, tables[node].function) {
                 let (span, request) = (self.flow.program.function(function).span, &tables[request]);
                 hazards.push(Hazard {
@@ -318,11 +316,48 @@ impl Context<'_, '_> {
                         server,
                         channel,
                         span,
-                        gap: Gap::RepliesToNobody,
+                        gap: Gap::Risk(Risk::ReplyToNobody),
                     }));
                 }
             }
         }
+    }
+
+    /// What the summaries have noted on their way.
+    fn risks(&self, hazards: &mut Vec<Hazard>) {
+        let tables = self.tables;
+        for effect in self.reach.live.iter().flat_map(|&node| &tables[node].effects) {
+            match *effect {
+                Effect::Risk(Risk::ClaimsName, server, _)
+                    if !tables[server].names.is_empty() || tables[server].has_computed_name => {}
+                Effect::Risk(risk @ (Risk::NoAddress | Risk::EndsItself | Risk::ClaimsName), server, span) => {
+                    hazards.extend(Hazard::on_each_channel(server, span, Gap::Risk(risk)));
+                }
+                Effect::Risk(risk, server, span) => {
+                    hazards.push(Hazard { server, channel: Channel::Call, span, gap: Gap::Risk(risk) });
+                }
+                Effect::NoStart(function, span) => {
+                    let module = self.flow.program.module_of(function);
+                    let servers = tables.process_ids().filter(|&id| tables[id].server.is_some_and(|it| it.0.name == module.name));
+                    hazards.extend(servers.flat_map(|it| Hazard::on_each_channel(it, span, Gap::NoStart)));
+                }
+                _ => {}
+            }
+        }
+    }
+
+    /// The nodes that lead to a request on which a library's server fails, as an `Agent` does on a wrong result.
+    pub(super) fn doomed(&self) -> FxHashSet<NodeId> {
+        let tables = self.tables;
+        let fails = |&handler: &NodeId| {
+            let is_modelled =
+                tables[handler].function.is_some_and(|id| !self.flow.program.function(id).written);
+            is_modelled && self.fails_at(handler).is_some()
+        };
+        let is_doomed = |send: &Send| {
+            send.waits && all_of(send.requests.iter().flat_map(|&it| &tables[it].handlers), fails)
+        };
+        self.reach.leading_to_any(|node| tables[node].sends().any(is_doomed))
     }
 
     pub(super) fn hazards(&self, values: &mut Values) -> Vec<Hazard> {
@@ -333,16 +368,7 @@ impl Context<'_, '_> {
         self.calls_that_fail(&mut hazards);
         self.near_misses(values, &mut hazards);
         self.prompted_twice(&mut hazards);
-        for effect in self.reach.live.iter().flat_map(|&node| &self.tables[node].effects) {
-            let (server, span, gap) = match *effect {
-                Effect::Hurried(server, span) => (server, span, Gap::Hurried),
-                Effect::Futile(server, span) => (server, span, Gap::Cancelled),
-                Effect::SendToFrom(server, span) => (server, span, Gap::SendsToFrom),
-                Effect::ReplyToNobody(server, span) => (server, span, Gap::RepliesToNobody),
-                _ => continue,
-            };
-            hazards.push(Hazard { server, channel: Channel::Call, span, gap });
-        }
+        self.risks(&mut hazards);
         for server in self.tables.process_ids().filter(|&id| self.tables[id].server.is_some()) {
             self.postponed_for_ever(server, values, &mut hazards);
             self.calls_between_peers(server, &mut hazards);

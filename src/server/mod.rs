@@ -42,7 +42,7 @@ use crate::actor::{FunctionId, Module, Name};
 use crate::behaviour::results::Occasion;
 use crate::flow::Flow;
 use crate::source::Span;
-use crate::summary::tables::{
+use crate::summary::tables::{Risk, 
     Channel, Effect, Fit, NodeId, ProcessId, RequestId, Return, StateId, SubscriptionId, Tables, Task, Via,
 };
 use crate::summary::value::Value;
@@ -239,8 +239,6 @@ pub enum Gap {
     MayBeBusy,
     /// It is called after its caller has stopped it.
     Stopped,
-    /// An event timeout is cancelled at once.
-    Cancelled,
     /// It postpones an event in a state that it never leaves.
     Postponed,
     /// A request that it asks for goes to a name that is not its own.
@@ -251,11 +249,13 @@ pub enum Gap {
     SentToHolder(Value),
     /// The process that has started it is sent this, and has no receive.
     Unreceived(Value),
-    SendsToFrom,
-    Hurried,
+    Risk(Risk),
+    /// Its process is started on a function that is not there.
+    NoStart,
+    /// It stops for a reason that also ends the process which has started it.
+    EndsStarter,
     /// It is started under its name when it may be running.
     StartedTwice,
-    RepliesToNobody,
     /// The process that has started it waits for its end, and does not bring that about.
     NeverStopped,
 }
@@ -385,6 +385,7 @@ pub fn translate<'a>(flow: &'a Flow<'a>, tables: &mut Tables<'a>, wanted: Wanted
     let mut loops = context.loops(&placement.astray, &mut values);
     context.add_sources(&mut loops, &mut values);
     context.add_hazards(&mut loops, &mut values);
+    context.add_crashes(&mut loops);
     let thefts = context.thefts(&placement, &values);
     let links = if wanted.links { context.links(&servers, &mut values) } else { Vec::new() };
     let sends = placement.sends;

@@ -8,7 +8,7 @@ use crate::actor::{Kind, Name, Pattern, Regard, Var};
 use crate::contract::role::Role;
 use crate::source::Span;
 use crate::summary::matching::Matcher;
-use crate::summary::tables::{CallId, Channel, Effect, Fit, NodeId, ProcessId, RequestId, Return, Task};
+use crate::summary::tables::{Risk, CallId, Channel, Effect, Fit, NodeId, ProcessId, RequestId, Return, Task};
 use crate::summary::value::{Caller, Form, Holds, Value, Values};
 
 #[derive(Default)]
@@ -104,7 +104,7 @@ impl Replies {
             for effect in &tables[node].effects {
                 if let Effect::Reply { span, .. }
                 | Effect::Misreply(_, span)
-                | Effect::ReplyToNobody(_, span) = *effect
+                | Effect::Risk(Risk::ReplyToNobody, _, span) = *effect
                 {
                     replies.places.insert(span);
                 }

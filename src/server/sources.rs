@@ -18,7 +18,7 @@ struct Wait<'a> {
     patience: Patience,
 }
 
-fn value_of(term: &Template, values: &mut Values) -> Value {
+pub(super) fn value_of(term: &Template, values: &mut Values) -> Value {
     match term {
         Template::Atom(name) => values.atom(name),
         Template::Tuple(parts) => {

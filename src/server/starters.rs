@@ -2,19 +2,10 @@
 
 use super::deeds::{Deed, Deeds};
 use super::hazards::Hazard;
+use super::sources::value_of;
 use super::{Context, Gap, Message, Taking, all_of};
-use crate::source::Span;
-use crate::summary::tables::{Channel, Effect, NodeId, ProcessId, RequestId, Send, Via};
-use crate::summary::value::Values;
-
-fn on_each_channel(server: ProcessId, span: Span, gap: Gap) -> [Hazard; 3] {
-    [Channel::Call, Channel::Cast, Channel::Info].map(|channel| Hazard {
-        server,
-        channel,
-        span,
-        gap: gap.clone(),
-    })
-}
+use crate::summary::tables::{Channel, Effect, NodeId, ProcessId, Fit, Request, RequestId, Return, Send, Via};
+use crate::summary::value::{Form, Values};
 
 impl Context<'_, '_> {
     /// The first call of each server after its stop. That is a fault if the stop surely is of the same process.
@@ -109,7 +100,7 @@ impl Context<'_, '_> {
                 && deeds.stop(server).is_none()
                 && !self.flow.index.is_mentioned("already_started")
             {
-                hazards.extend(on_each_channel(server, span, Gap::StartedTwice));
+                hazards.extend(Hazard::on_each_channel(server, span, Gap::StartedTwice));
             }
         }
     }
@@ -150,7 +141,7 @@ impl Context<'_, '_> {
                 continue;
             };
             let mut started = tables[root].effects.iter().filter_map(|it| match *it {
-                Effect::Start { server, .. } if !self.flow.effects(id).plain_receive => Some(server),
+                Effect::Start { server, .. } if !self.flow.effects(id).receives() => Some(server),
                 _ => None,
             });
             let Some(server) = started.find(|&it| !self.reach.is_public(tables, it)) else { continue };
@@ -164,7 +155,7 @@ impl Context<'_, '_> {
                         || is_alone && send.channel == Channel::Info && send.target.unknown.is_some())
             };
             for send in self.reach.sends(tables).filter(is_left) {
-                hazards.extend(on_each_channel(server, send.span, Gap::Unreceived(send.message)));
+                hazards.extend(Hazard::on_each_channel(server, send.span, Gap::Unreceived(send.message)));
             }
         }
     }
@@ -173,7 +164,7 @@ impl Context<'_, '_> {
     fn reported_to_starter(&self, root: NodeId, deeds: &Deeds, hazards: &mut Vec<Hazard>) {
         let tables = self.tables;
         let is_deaf =
-            |id| self.flow.program.function(id).name.arity == 0 && !self.flow.effects(id).plain_receive;
+            |id| self.flow.program.function(id).name.arity == 0 && !self.flow.effects(id).receives();
         if !tables[root].function.is_some_and(is_deaf) {
             return;
         }
@@ -195,7 +186,41 @@ impl Context<'_, '_> {
         if let Some(send) = sends.find(|it| comes(it) && it.target.processes.contains(&ProcessId::CALLER)) {
             let gap = Gap::Unreceived(send.message);
             hazards
-                .extend(deeds.started().flat_map(|server| on_each_channel(server, send.span, gap.clone())));
+                .extend(deeds.started().flat_map(|server| Hazard::on_each_channel(server, send.span, gap.clone())));
+        }
+    }
+
+    /// The same for what a library sends it, as the answer to each `send_request` that it does not collect.
+    fn sources_of_starter(&self, deeds: &Deeds, values: &mut Values, hazards: &mut Vec<Hazard>) {
+        for &(id, span) in &deeds.sources {
+            let source = self.flow.library.source(id);
+            if let Some((term, _)) = source.messages.first().filter(|_| source.asked.is_empty()) {
+                let gap = Gap::Unreceived(value_of(term, values));
+                hazards.extend(deeds.started().flat_map(|it| Hazard::on_each_channel(it, span, gap.clone())));
+            }
+        }
+    }
+
+    /// A server that finishes its work with a reason other than `normal`, while its starter is linked to it.
+    fn ended_with_starter(&self, root: NodeId, deeds: &Deeds, values: &Values, hazards: &mut Vec<Hazard>) {
+        let tables = self.tables;
+        let nodes = self.reach.called_by(tables, vec![root]);
+        let effects = || nodes.iter().flat_map(|&node| &tables[node].effects);
+        if tables[ProcessId::CALLER].traps_exits || effects().any(|it| matches!(it, Effect::Unlink)) {
+            return;
+        }
+        let is_linked = |server: ProcessId| {
+            effects().any(|it| matches!(*it, Effect::Link(pid) if values.form(pid) == Form::Pid(server)))
+        };
+        let sends = nodes.iter().flat_map(|&node| tables[node].sends());
+        for request in sends.flat_map(|it| &it.requests).map(|&it| &tables[it]) {
+            let exits = || request.handlers.iter().flat_map(|&node| tables[node].returns());
+            let is_abnormal = |exit: &Return| exit.fails && exit.fit == Fit::Accepted;
+            let end = exits().find(|it| is_abnormal(it) && (it.slice.count() > 0 || exits().all(is_abnormal)));
+            let &Request { server, channel, .. } = request;
+            if let Some(end) = end.filter(|_| deeds.starts(server) > 0 && is_linked(server)) {
+                hazards.push(Hazard { server, channel, span: end.origin, gap: Gap::EndsStarter });
+            }
         }
     }
 
@@ -233,20 +258,20 @@ impl Context<'_, '_> {
     fn watched_by_starter(&self, root: NodeId, deeds: &Deeds, hazards: &mut Vec<Hazard>) {
         let (tables, effects) = (self.tables, &self.tables[root].effects);
         let Some(id) = tables[root].function else { return };
-        let is_dealt_with = self.flow.effects(id).plain_receive
+        let is_dealt_with = self.flow.effects(id).receives()
             || effects.iter().any(|it| matches!(it, Effect::Cancel { .. }));
         for effect in effects {
             let &Effect::Monitor { watched, down, span } = effect else { continue };
             if tables.is_plain(watched) && !is_dealt_with && self.flow.program.function(id).name.arity == 0 {
                 hazards
-                    .extend(deeds.started().flat_map(|it| on_each_channel(it, span, Gap::Unreceived(down))));
+                    .extend(deeds.started().flat_map(|it| Hazard::on_each_channel(it, span, Gap::Unreceived(down))));
             } else if deeds.starts(watched) > 0 {
                 let is_stopped = deeds.stop(watched).is_some();
                 let gap = match effects.iter().any(|it| matches!(it, Effect::Watch(..))) {
                     true => (!is_stopped).then_some(Gap::NeverStopped),
                     false => (is_stopped && !is_dealt_with).then_some(Gap::Unreceived(down)),
                 };
-                hazards.extend(gap.into_iter().flat_map(|gap| on_each_channel(watched, span, gap)));
+                hazards.extend(gap.into_iter().flat_map(|gap| Hazard::on_each_channel(watched, span, gap)));
             }
         }
     }
@@ -266,8 +291,12 @@ impl Context<'_, '_> {
             self.calls_after_stop(&deeds, hazards, &mut faults);
             self.sent_to_nobody(root, &deeds, values, &mut faults);
             self.calls_after_end_of_child(&deeds, values, hazards);
-            if tables[root].function.is_some_and(|id| self.flow.program.function(id).name.arity == 0) {
+            if let Some(id) = tables[root].function.filter(|&id| self.flow.program.function(id).name.arity == 0) {
                 self.started_twice(&deeds, hazards);
+                self.ended_with_starter(root, &deeds, values, hazards);
+                if !self.flow.effects(id).receives() {
+                    self.sources_of_starter(&deeds, values, hazards);
+                }
             }
             self.watched_by_starter(root, &deeds, hazards);
             self.reported_to_starter(root, &deeds, hazards);

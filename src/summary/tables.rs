@@ -315,10 +315,10 @@ pub enum Effect<'a> {
     /// It puts the `From` of a request into a table.
     Shelve(Caller, Span),
     Link(Value),
-    /// A result of this server sets an event timeout that its own inserted event cancels.
-    Futile(ProcessId, Span),
-    /// It sends to the whole `From` of a call to this server, as if that were a pid.
-    SendToFrom(ProcessId, Span),
+    /// It does something that is likely to crash or hang this process, or its callers.
+    Risk(Risk, ProcessId, Span),
+    /// It starts a process on a function of this module that is not exported with so many arguments.
+    NoStart(FunctionId, Span),
     /// It sends to a tuple that holds the pid of a server. That surely fails, unless the tuple may be `{Pid, Node}`.
     SendToHolder {
         server: ProcessId,
@@ -335,10 +335,6 @@ pub enum Effect<'a> {
         origin: Span,
         spec: Span,
     },
-    /// It calls this server with a timeout that any delay would exceed, and does not catch that.
-    Hurried(ProcessId, Span),
-    /// This server replies to an atom, where it keeps no caller.
-    ReplyToNobody(ProcessId, Span),
     /// It replies to a caller that it has kept, and not taken out of a collection.
     ReplyToKept(Span),
     /// Whoever calls an exported function monitors this process.
@@ -375,6 +371,24 @@ pub enum Effect<'a> {
     /// It runs a macro with no definition, or code that is missing. With no name, its evaluation has failed.
     Unknown(Option<&'a Name>, Span),
     Return(Box<Return>),
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Risk {
+    /// A result sets an event timeout that its own inserted event cancels.
+    Futile,
+    /// Something is sent to the whole `From` of a call, as if that were a pid.
+    SendToFrom,
+    /// It sends to a number, a map or the like.
+    NoAddress,
+    /// It is called with a timeout that any delay would exceed, and that is not caught.
+    Hurried,
+    /// It replies to an atom, where it keeps no caller.
+    ReplyToNobody,
+    /// It waits for its supervisor to end it.
+    EndsItself,
+    /// It becomes a server under a name, which it must have registered.
+    ClaimsName,
 }
 
 /// Whether a receive is still there for an answer that takes its time.

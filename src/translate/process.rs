@@ -54,7 +54,7 @@ impl Machine<'_> {
             let mailbox = self.new_mailbox(&state, interface, called, span);
             state.mailboxes.push(Mailbox { pending: !effects.needs.contains(&interface), ..mailbox });
         }
-        if effects.plain_receive || !self.contracted {
+        if effects.plain_receive || effects.awaits_start || !self.contracted {
             let new = || inbox::Inbox::new(self.flow.program, graph, span, called);
             // A large server costs too much to run once for each way to start it.
             let is_large = !called && effects.serves && self.flow.index.size(graph.function) > MAX_SIZE / 2;

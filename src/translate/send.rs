@@ -100,6 +100,9 @@ impl Machine<'_> {
                 Some(Kind::Integer | Kind::Float | Kind::Binary | Kind::List | Kind::Map | Kind::Fun)
             ) =>
             {
+                for inbox in to.parts().iter().filter_map(Value::process) {
+                    self.doubt_inbox(inbox, span, "a message for it is sent to a map, and not to the pid in that");
+                }
                 return self.misuse(state, span);
             }
             _ => {}

@@ -4,6 +4,7 @@ use super::ServerWords;
 use crate::diagnostic::reason::{Why, placed};
 use crate::server::{Debt, Gap, Message, Taking};
 use crate::source::Span;
+use crate::summary::tables::Risk;
 use crate::translate::Cause;
 
 impl ServerWords<'_> {
@@ -67,11 +68,11 @@ impl ServerWords<'_> {
                 "it may be called before it has started, or by a process that it is waiting for".into(),
                 "make that call a cast",
             ),
-            Gap::Cancelled => (
+            Gap::Risk(Risk::Futile) => (
                 "the event that a result inserts cancels its own timeout".into(),
                 "make that a `state_timeout`",
             ),
-            Gap::SendsToFrom => {
+            Gap::Risk(Risk::SendToFrom) => {
                 ("a message is sent to a `From`, which is no pid".into(), "take the pid out of it")
             }
             Gap::SentToCaller(message) => (
@@ -95,9 +96,14 @@ impl ServerWords<'_> {
                 ),
                 "receive it there",
             ),
-            Gap::Hurried => ("a caller crashes unless it is answered within a tenth of a second".into(), ""),
+            Gap::Risk(Risk::Hurried) => ("a caller crashes unless it is answered within a tenth of a second".into(), ""),
             Gap::StartedTwice => ("it is started again under the name that it has".into(), ""),
-            Gap::RepliesToNobody => ("it may reply when it keeps no caller".into(), ""),
+            Gap::Risk(Risk::ReplyToNobody) => ("it may reply when it keeps no caller".into(), ""),
+            Gap::Risk(Risk::NoAddress) => ("it sends to a term that is neither a pid nor a name".into(), ""),
+            Gap::Risk(Risk::EndsItself) => ("it waits for its supervisor to end it".into(), ""),
+            Gap::Risk(Risk::ClaimsName) => ("it enters its loop under a name that it has not registered".into(), ""),
+            Gap::NoStart => ("it is started by a function that is not exported with that many arguments".into(), ""),
+            Gap::EndsStarter => ("it stops with a reason that also ends the process which has started it".into(), ""),
             Gap::NeverStopped => {
                 ("the process that starts it waits for its end, and does not stop it".into(), "stop it first")
             }

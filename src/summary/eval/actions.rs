@@ -6,7 +6,7 @@ use super::Evaluator;
 use super::behaviour::Turn;
 use crate::actor::{Behaviour, Kind};
 use crate::source::Span;
-use crate::summary::tables::{
+use crate::summary::tables::{Risk, 
     Channel, Effect, ProcessId, Request, Return, Send, StateId, Target, Task, Via, Way,
 };
 use crate::summary::value::{Age, Form, Holds, Several, Unknown, Value, Values};
@@ -153,7 +153,7 @@ impl<'a> Evaluator<'_, 'a> {
                 }
                 // Any event cancels an event timeout, an inserted one too.
                 ("timeout", _) if is_statem && done.inserts == Some(true) => {
-                    self.effects.push(Effect::Futile(turn.server, span));
+                    self.effects.push(Effect::Risk(Risk::Futile, turn.server, span));
                     continue;
                 }
                 ("timeout" | "hibernate", &[_, _, content, ..]) if !is_statem => {

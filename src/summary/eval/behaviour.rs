@@ -12,7 +12,7 @@ use crate::summary::matching::Matcher;
 use crate::summary::slice::{Exit, Exits, Slice};
 use crate::summary::solver::Cell;
 use crate::summary::tables::*;
-use crate::summary::value::{Age, Body, Caller, Form, Holds, Several, Value};
+use crate::summary::value::{Age, Body, Caller, Form, Holds, Several, Value, Values};
 
 /// What a callback has been called with.
 #[derive(Clone, Copy)]
@@ -37,6 +37,10 @@ impl Turn<'_> {
             from: Value::NONE,
         }
     }
+}
+
+fn is_name_tag(values: &Values, name: Value) -> bool {
+    values.tag(name).is_some_and(|tag| matches!(&**tag, "local" | "global" | "via"))
 }
 
 impl<'a> Evaluator<'_, 'a> {
@@ -160,13 +164,13 @@ impl<'a> Evaluator<'_, 'a> {
         let Some((state, rest)) = args[2..].split_at_checked(count) else { return };
         // A name may come before the timeout or the actions.
         let values = self.values();
-        let is_name = |arg: Value| {
-            values.kind(arg) == Some(Kind::Pid)
-                || values.tag(arg).is_some_and(|tag| matches!(&**tag, "local" | "global" | "via"))
-        };
+        let is_name = |arg: Value| values.kind(arg) == Some(Kind::Pid) || is_name_tag(values, arg);
         let next = rest.last().filter(|&&last| rest.len() > 1 || !is_name(last));
         let fields: Several = state.iter().chain(next).copied().collect();
         let result = values.tagged("ok", &fields);
+        if rest.first().is_some_and(|&it| is_name_tag(values, it)) {
+            self.effects.push(Effect::Risk(Risk::ClaimsName, server, span));
+        }
         let result = if self.process == server { result } else { self.values().shared(result) };
         self.solver.tables[server].is_anonymous = true;
         self.start_asked_sources(server);
@@ -230,7 +234,11 @@ impl<'a> Evaluator<'_, 'a> {
         let [message, name, data] =
             [Cell::Message(request), Cell::State(state), Cell::Data(state)].map(|cell| self.read(cell));
         let replaced = self.read(Cell::Replaced(server));
-        let data = self.values().join(data, replaced);
+        let interim = if channel == Channel::Continue { self.read(Cell::Interim(state)) } else { Value::NONE };
+        let data = self.values().join_all([data, replaced, interim]);
+        if data == Value::NONE {
+            return;
+        }
         let occasion = if channel.is_call() { Occasion::Call } else { Occasion::Other };
         self.message = Some(message).filter(|&message| self.solver.tables.values.unknown(message).is_none());
         let from = match occasion {

@@ -325,6 +325,18 @@ impl<'a> Evaluator<'_, 'a> {
         (found, is_all)
     }
 
+    /// If a module, a name and a list surely stand for no exported function: a function with that name in that module.
+    pub(super) fn namesake(&self, [module, name, list]: [Value; 3]) -> Option<FunctionId> {
+        let (values, program) = (&self.solver.tables.values, self.solver.flow.program);
+        let (module, name) = (program.module(values.name(module)?)?, values.name(name)?);
+        let arity = values.exact(list)?.len();
+        let mut namesakes = module.functions.iter().filter(|it| it.name.name == *name);
+        if namesakes.clone().any(|it| it.exported && it.name.arity == arity) {
+            return None;
+        }
+        program.find(&namesakes.next()?.name)
+    }
+
     pub(super) fn apply_named(
         &mut self,
         [module, name, list]: [Value; 3],

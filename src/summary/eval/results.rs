@@ -211,10 +211,13 @@ impl<'a> Evaluator<'_, 'a> {
             }
         }
         let (old, new) = ([turn.state, turn.data], [state, data]);
-        let states = if goes_on && data != Value::NONE {
-            self.go_on(turn, state, data, done.origin)
-        } else {
+        let states = if !goes_on || data == Value::NONE {
             SmallVec::new()
+        } else if self.is_continued(turn.server, actions) {
+            let data = self.values().aged(data, Age::Kept);
+            [self.solver.pass_state(turn.server, data)].into()
+        } else {
+            self.go_on(turn, state, data, done.origin)
         };
         self.perform(turn, actions, &states, done);
         done.states = states;
@@ -244,6 +247,13 @@ impl<'a> Evaluator<'_, 'a> {
             let last = values.aged(last, Age::Kept);
             self.solver.write(Cell::Last(turn.server), last);
         }
+    }
+
+    /// Whether a `gen_server` surely runs its `handle_continue` next.
+    fn is_continued(&self, server: ProcessId, next: Value) -> bool {
+        let Some((module, Behaviour::Server)) = self.behaviour(server) else { return false };
+        self.solver.tables.values.tag(next).is_some_and(|tag| tag == "continue")
+            && self.callback_id(module, "handle_continue", 2).is_some()
     }
 
     /// Whether a state machine with a function for each state has none for this one, and keeps its module.

@@ -307,6 +307,7 @@ impl<'a> Evaluator<'_, 'a> {
         }
         slice.start(self.values(), reference);
         self.solver.bare_timers.extend((!timer.ok).then_some(span));
+        self.note_address(to, span);
         let target = self.target(to);
         for message in messages {
             self.post(&target, message, Manner::plain(Via::Timer(reference), span), slice);
@@ -337,6 +338,9 @@ impl<'a> Evaluator<'_, 'a> {
         let args: Several = args.iter().map(|&arg| self.values().shared(arg)).collect();
         let (children, is_all) = self.children(spawn, &args);
         let (mut pid, mut acknowledged) = (Value::NONE, Value::OUTSIDE);
+        if let Some(&[module, name, list, ..]) = args.get(spawn.at - 1..).filter(|_| spawn.mfa) {
+            self.effects.extend(self.namesake([module, name, list]).map(|id| Effect::NoStart(id, span)));
+        }
         if !is_all || children.is_empty() {
             args.iter().for_each(|&arg| self.escape(arg, &mut slice, span));
             pid = Value::LOST;

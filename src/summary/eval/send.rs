@@ -3,13 +3,13 @@
 use smallvec::SmallVec;
 
 use super::{Evaluator, Need};
-use crate::actor::{Behaviour, Envelope, Expr, ExprKind, FunctionName, Regard};
+use crate::actor::{Behaviour, Envelope, Expr, ExprKind, FunctionName, Kind, Regard};
 use crate::behaviour::exported;
 use crate::contract::role::Role;
 use crate::source::Span;
 use crate::summary::slice::{Exit, Exits, Slice};
 use crate::summary::solver::Cell;
-use crate::summary::tables::{Channel, Effect, RequestId, Send, Target, Via};
+use crate::summary::tables::{Risk, Channel, Effect, RequestId, Send, Target, Via};
 use crate::summary::value::{Age, Caller, Form, Holds, Several, Unknown, Value};
 
 /// In milliseconds.
@@ -60,7 +60,7 @@ impl Evaluator<'_, '_> {
         let is_sure = forms.len() == 1;
         self.note_misreply(&forms, span);
         if is_sure && matches!(self.values().form(from), Form::Atom(_)) {
-            self.effects.push(Effect::ReplyToNobody(self.process, span));
+            self.effects.push(Effect::Risk(Risk::ReplyToNobody, self.process, span));
         } else if forms.iter().any(|&form| matches!(self.values().form(form), Form::From(_, Age::Kept))) {
             self.effects.push(Effect::ReplyToKept(span));
         }
@@ -153,6 +153,17 @@ impl Evaluator<'_, '_> {
         }
     }
 
+    /// Notes a send or a timer that surely fails, since its target is no pid and no name.
+    pub(super) fn note_address(&mut self, to: Value, span: Span) {
+        let values = &self.solver.tables.values;
+        let is_data = |&form: &Value| {
+            matches!(values.kind(form), Some(Kind::Integer | Kind::Float | Kind::Binary | Kind::List | Kind::Map))
+        };
+        if to != Value::NONE && values.forms(to).iter().all(is_data) {
+            self.effects.push(Effect::Risk(Risk::NoAddress, self.process, span));
+        }
+    }
+
     /// `To ! Message`
     pub(super) fn send(&mut self, to: Value, message: Value, mut slice: Slice, span: Span) -> Slice {
         let values = &self.solver.tables.values;
@@ -165,11 +176,12 @@ impl Evaluator<'_, '_> {
         }
         for form in values.forms(to) {
             if let Form::From(caller, _) = values.form(form) {
-                self.effects.push(Effect::SendToFrom(caller.server, span));
+                self.effects.push(Effect::Risk(Risk::SendToFrom, caller.server, span));
             }
         }
         let is_alias = values.forms(to).iter().any(|&form| matches!(values.form(form), Form::Ref(..)));
         self.note_holder(to, Channel::Info, message, span);
+        self.note_address(to, span);
         let (via, target) = (if is_alias { Via::Alias } else { Via::Process }, self.target(to));
         let mut messages = Several::from_elem(message, 1);
         // Each result of a task is a message of its own.
@@ -344,7 +356,7 @@ impl Evaluator<'_, '_> {
             && !self.way(&slice).is_caught
         {
             self.effects
-                .extend(requests.iter().map(|&it| Effect::Hurried(self.solver.tables[it].server, span)));
+                .extend(requests.iter().map(|&it| Effect::Risk(Risk::Hurried, self.solver.tables[it].server, span)));
         }
         let value = match role {
             Role::Call | Role::CallHandler => return self.await_reply(requests, slice, span),

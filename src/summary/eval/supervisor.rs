@@ -6,7 +6,7 @@ use crate::actor::{Behaviour, FunctionName};
 use crate::source::Span;
 use crate::summary::slice::{Exit, Slice};
 use crate::summary::solver::Cell;
-use crate::summary::tables::{Channel, Effect, ProcessId, Via};
+use crate::summary::tables::{Channel, Effect, ProcessId, Risk, Via};
 use crate::summary::value::{Form, Several, Value, Values};
 
 impl Values {
@@ -79,6 +79,10 @@ impl Evaluator<'_, '_> {
             };
             let [module, name, args] = [0, 1, 2].map(|at| values.element(start, Some(at)));
             let args = values.append(args, more);
+            // A dynamic supervisor may put arguments of its own first.
+            if self.process == supervisor || more != Value::NIL {
+                self.effects.extend(self.namesake([module, name, args]).map(|id| Effect::NoStart(id, span)));
+            }
             let caller = std::mem::replace(&mut self.process, supervisor);
             let exits = self.apply_named([module, name, args], slice, Need::Result, span);
             self.process = caller;
@@ -112,6 +116,11 @@ impl Evaluator<'_, '_> {
             self.solver.tables[*id].server.is_some_and(|it| it.1 == Behaviour::Supervisor)
         };
         target.processes.retain(is_supervisor);
+        if let ("terminate_child", &[_, child]) = (&*name.name, args)
+            && matches!(self.values().form(child), Form::Own(_))
+        {
+            self.effects.push(Effect::Risk(Risk::EndsItself, self.process, span));
+        }
         let request = self.values().atom(&name.name);
         if !target.processes.is_empty() {
             self.post(

@@ -56,6 +56,8 @@ pub enum Cell {
     Template(ProcessId),
     Children(ProcessId),
     Data(StateId),
+    /// The data that only `handle_continue` gets.
+    Interim(StateId),
     State(StateId),
     Message(RequestId),
     Replies(Caller),

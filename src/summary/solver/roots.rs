@@ -46,6 +46,7 @@ pub fn summarise_until<'a>(flow: &'a Flow<'a>, is_cancelled: Arc<AtomicBool>) ->
     }
     for server in solver.tables.process_ids() {
         solver.add_unreached_states(server);
+        solver.add_unfinished_start(server);
     }
     solver.settle();
     solver.add_lost_functions();
@@ -123,6 +124,16 @@ impl Solver<'_> {
             if !self.states.contains_key(&(server, name)) {
                 self.enter_state(server, name, Value::OUTSIDE);
             }
+        }
+    }
+
+    /// The same for a server whose `handle_continue` is not seen to return.
+    fn add_unfinished_start(&mut self, server: ProcessId) {
+        let content = |cell| self.cells.get(&cell).map_or(Value::NONE, |it| it.0.value);
+        if let [state] = self.tables[server].states[..]
+            && content(Cell::Data(state)) == Value::NONE
+        {
+            self.write(Cell::Data(state), content(Cell::Interim(state)));
         }
     }
 

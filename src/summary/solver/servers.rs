@@ -124,11 +124,23 @@ impl Solver<'_> {
 
     /// Lets a server be in a state with some data. From its first state on, outside code may send it anything.
     pub fn enter_state(&mut self, server: ProcessId, name: Value, data: Value) -> StateId {
+        let state = self.state(server, name);
+        self.write(Cell::Data(state), data);
+        state
+    }
+
+    /// The same for data that goes to `handle_continue` before any message is taken.
+    pub fn pass_state(&mut self, server: ProcessId, data: Value) -> StateId {
+        let state = self.state(server, Value::OUTSIDE);
+        self.write(Cell::Interim(state), data);
+        state
+    }
+
+    fn state(&mut self, server: ProcessId, name: Value) -> StateId {
         let levels = u8::from(self.tables[server].states.len() < FINE_KEYS as usize);
         let (outline, next) = (self.tables.values.outline(name, levels), StateId(self.states.len() as u32));
         let state = *self.states.entry((server, outline)).or_insert(next);
         self.write(Cell::State(state), name);
-        self.write(Cell::Data(state), data);
         if state != next {
             return state;
         }

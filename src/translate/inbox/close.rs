@@ -114,7 +114,15 @@ impl Machine<'_> {
                 let is_taken = |clause: &(usize, Clause)| {
                     clause.0 == index && !matches!(clause.1.head, Head::Receive(Manner::Partial, ..))
                 };
-                (quiet.iter().any(|&source: &Source| shape.via.comes_from(source))
+                // What an interval has sent before it was cancelled has arrived.
+                let is_last_tick = |source: Source| match (source, shape.via) {
+                    (Source::Timer(Some(timer)), Via::Timer(Some(old))) => {
+                        old == Ref { copy: Ref::OLD, ..timer }
+                            && inbox.shapes.iter().any(|it| it.via == Via::Interval(Some(timer)))
+                    }
+                    _ => false,
+                };
+                (quiet.iter().any(|&source: &Source| shape.via.comes_from(source) || is_last_tick(source))
                     && parked.clauses.iter().any(is_taken))
                 .then_some(Pattern::Zero)
             }

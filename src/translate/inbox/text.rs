@@ -20,6 +20,11 @@ pub fn of_message(message: &Value, typed: bool, notation: Notation) -> String {
             _ if value.reference().is_some() => notation.variable("Ref"),
             (Value::Pid(_) | Value::Own(_) | Value::Process(_), _) => notation.variable("Pid"),
             (Value::Map(..), _) if let Some(name) = value.tag() => structure(name),
+            (Value::Map(keys, _), _) if depth == 0 => {
+                let keys = keys.iter().filter_map(Value::tag).map(|key| notation.atom(key) + " => _");
+                let sign = if notation == Notation::Elixir { '%' } else { '#' };
+                format!("{sign}{}", tuple(keys))
+            }
             (Value::Tuple(parts), _)
                 if depth == 0 || depth < 3 && (typed || value.tag().is_some()) && parts.len() < 7 =>
             {
