@@ -107,6 +107,14 @@ fn diff(revision: &str, code: &Source, format: DiffFormat, deny_warnings: bool) 
     let mut before = Workspace::open(&old).map_err(at_base)?;
     // Paths that did not exist then stand for no files, and not for the whole project.
     before.inputs.retain(|_| request.paths.is_empty() || !old.paths.is_empty());
+    // What is excluded now has not been removed or fixed.
+    let excluded: Vec<_> = before
+        .inputs
+        .iter()
+        .filter(|it| workspace.config.excludes(&before.rooted(&it.path)))
+        .map(|it| it.path.clone())
+        .collect();
+    before.inputs.retain(|it| !excluded.contains(&it.path) || old.paths.contains(&it.path));
     let before = survey(&before, &options, Goal::Everything).map_err(at_base)?;
     let after = survey(&workspace, &options, Goal::Everything)?;
     let diff = Diff::new(

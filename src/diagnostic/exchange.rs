@@ -184,7 +184,8 @@ impl Words<'_> {
         };
         let mut diagnostic = Diagnostic::new(code, finding.span, message, help);
         diagnostic.is_by_count = code == Code::ProtocolViolation
-            && source.is_some_and(|it| matches!(it, Source::Send(_)) && others.iter().any(|other| other.1 == it));
+            && source
+                .is_some_and(|it| matches!(it, Source::Send(_)) && others.iter().any(|other| other.1 == it));
         let mut places: Vec<(Span, String)> =
             source.map(|source| self.origin(tag, source)).into_iter().collect();
         if let (Some(first), Some(Source::Send(span))) = (places.first_mut(), source) {
@@ -295,7 +296,8 @@ impl Words<'_> {
             self.expects(limit)
         };
         let is_by_count = !inferred && code == Code::MissingMessage;
-        let diagnostic = Diagnostic { is_by_count, ..Diagnostic::new(code, span, message, help).label(label) };
+        let diagnostic =
+            Diagnostic { is_by_count, ..Diagnostic::new(code, span, message, help).label(label) };
         cause.into_iter().fold(diagnostic, |diagnostic, (at, label)| diagnostic.also(at, label))
     }
 

@@ -77,7 +77,12 @@ fn uncounted(flow: &Flow, errors: &[&Diagnostic], sources: &Sources) -> Vec<Span
             effects.reaches.is_empty() && (effects.serves || flow.behaviour_of(id).is_some())
         })
     };
-    errors.iter().filter(|it| it.code == Code::ProtocolViolation).map(|it| it.span).filter(is_in_server).collect()
+    errors
+        .iter()
+        .filter(|it| it.code == Code::ProtocolViolation)
+        .map(|it| it.span)
+        .filter(is_in_server)
+        .collect()
 }
 
 fn is_error_in(files: &[FileId], diagnostic: &Diagnostic) -> bool {

@@ -24,7 +24,7 @@ use crate::diagnostic::{self, Diagnostic, Outcome};
 use crate::isolation::{attempt, isolated};
 use crate::pat::{self, Mode};
 use crate::project::{Input, Language, Request, Workspace};
-use crate::protocol::{Process, Wait};
+use crate::protocol::{Loose, Process};
 use crate::report::Report;
 use crate::review::diff::Side;
 use crate::review::graph::Graph;
@@ -102,7 +102,7 @@ pub struct Run<'a> {
 pub struct Survey {
     pub report: Report,
     pub processes: Vec<Process>,
-    waits: Vec<Wait>,
+    loose: Vec<Loose>,
     pub graph: Graph,
     pub scope: Scope,
     /// If the goal is an editor's.
@@ -113,13 +113,13 @@ pub struct Survey {
 
 impl Survey {
     pub fn side(&self) -> Side<'_> {
-        let Survey { report, processes, waits, graph, scope, unsilenced, .. } = self;
+        let Survey { report, processes, loose, graph, scope, unsilenced, .. } = self;
         Side {
             diagnostics: &report.diagnostics,
             unsilenced,
             sites: &report.sites,
             processes,
-            waits,
+            loose,
             graph,
             scope,
         }
@@ -222,7 +222,7 @@ impl Run<'_> {
 
     /// Puts the findings in order, and silences those that the project asks for.
     fn concluded(&self, found: Found, sources: Sources) -> Result<Survey, Error> {
-        let (Found { mut outcome, processes, waits, edges, links, coverage, mut scope }, workspace) =
+        let (Found { mut outcome, processes, loose, edges, links, coverage, mut scope }, workspace) =
             (found, self.workspace);
         outcome.keep_own(&sources, workspace.is_foreign());
         outcome.settle(&sources);
@@ -241,7 +241,7 @@ impl Run<'_> {
         let graph = Graph::new(edges, &processes, &outcome.diagnostics);
         let mut report = Report::new(sources, workspace.own_sources().count(), outcome, silenced);
         report.coverage = coverage;
-        Ok(Survey { report, processes, waits, graph, scope, links, unsilenced })
+        Ok(Survey { report, processes, loose, graph, scope, links, unsilenced })
     }
 
     fn pat(&self, input: &Input, sources: &Sources) -> Outcome {

@@ -23,7 +23,7 @@ use crate::translate::{Route, World, worlds};
 pub struct Found {
     pub outcome: Outcome,
     pub processes: Vec<Process>,
-    pub waits: Vec<protocol::Wait>,
+    pub loose: Vec<protocol::Loose>,
     pub edges: Vec<Edge>,
     pub links: Vec<Link>,
     pub coverage: Coverage,
@@ -81,6 +81,10 @@ impl Run<'_> {
             return (found, Doubts::default());
         }
 
+        if self.goal == Goal::Everything {
+            found.loose = protocol::loose(flow, &tables, &own, &found.processes);
+        }
+
         let paths: FxHashSet<_> = self.workspace.own_sources().map(|it| &it.path).collect();
         let asked = own.iter().filter(|it| paths.contains(&sources.get(it.file).path));
         let asked: FxHashSet<&Name> = asked.map(|it| &it.name).collect();
@@ -99,7 +103,6 @@ impl Run<'_> {
         if self.goal == Goal::Everything {
             let owners = Owners::new(flow.program, sources);
             let start_of = |span| last_callee(flow, &owners, span).unwrap_or(span);
-            found.waits = protocol::waits(flow, &own, &found.processes);
             found.edges = graph::edges(routes, &found.processes, &owners, start_of, sources);
         }
         let prefix =

@@ -4,7 +4,7 @@ use std::rc::Rc;
 
 use super::replying::{Replying, caller_in_event, from_of};
 use super::shapes::{Head, Scope, Shapes, Term};
-use super::{Offer, forms};
+use super::{Offer, Timing, forms};
 use crate::actor::{Clause, Envelope, Expr, ExprKind, FunctionId, Module, Name, Type};
 use crate::contract::role::Role;
 use crate::flow::Flow;
@@ -57,12 +57,12 @@ pub fn to_event<'a>(
     terms.iter().flat_map(|term| shapes.all(term)).chain(later.iter().cloned()).collect()
 }
 
-pub fn to_call<'a>(
+pub(super) fn to_call<'a>(
     flow: &'a Flow<'a>,
     replying: &Replying,
     scope: Rc<Scope<'a>>,
     clause: &'a Clause,
-) -> Vec<Type> {
+) -> Timing {
     let (shapes, callback, from) = (Shapes::new(flow), scope.function, from_of(clause));
     let (mut terms, mut returns_later) = (Vec::new(), false);
     for head in shapes.results(&clause.body, &scope) {
@@ -84,5 +84,5 @@ pub fn to_call<'a>(
     let keeps = if from.is_some() { keeps } else { clause.patterns.get(1).is_some_and(|it| !it.takes_all()) };
 
     let later = if returns_later && keeps { replying.deferred(flow, callback) } else { &[] };
-    terms.iter().flat_map(|term| shapes.all(term)).chain(later.iter().cloned()).collect()
+    Timing { at_once: terms.iter().flat_map(|term| shapes.all(term)).collect(), later: later.into() }
 }

@@ -175,7 +175,15 @@ impl<'a> Reader<'a> {
             }
             ExprKind::Match(pattern, value) => {
                 self.operands(std::slice::from_ref(value), frame, may_split, offers);
-                frame.bind(pattern, &frame.content(value));
+                let content = frame.content(value);
+                if let Some(path) = content.as_ref().filter(|_| may_split) {
+                    let asked = forms::of_pattern(pattern, &[]);
+                    let parts = offers.iter_mut().filter_map(|offer| forms::at(&mut offer.message, path));
+                    parts
+                        .filter(|part| **part == Type::Any && path.is_empty())
+                        .for_each(|part| *part = asked.clone());
+                }
+                frame.bind(pattern, &content);
             }
             ExprKind::Case(subjects, clauses) => {
                 let contents = self.operands(subjects, frame, may_split, offers);
@@ -254,12 +262,13 @@ pub fn offers(
         offers.iter_mut().for_each(|offer| offer.replies.extend_from_slice(&replies));
     } else if envelope == Some(Envelope::Call) {
         let at = clause.patterns.iter().position(|it| std::ptr::eq(it, request));
-        let shared = answers::to_call(flow, replying, Scope::of(function), clause);
+        let shared = answers::to_call(flow, replying, Scope::of(function), clause).all();
         for offer in &mut offers {
             offer.shared = shared.clone();
             let scope =
                 at.map_or(Scope::of(function), |at| Scope::given(function, at, offer.message.clone()));
-            (offer.replies, offer.kept) = (answers::to_call(flow, replying, scope, clause), Vec::new());
+            offer.timing = answers::to_call(flow, replying, scope, clause);
+            (offer.replies, offer.kept) = (offer.timing.all(), Vec::new());
         }
     }
     offers

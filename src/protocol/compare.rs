@@ -2,9 +2,10 @@
 
 use serde::Serialize;
 
+use super::infer::merged;
 use super::offers::of_offer;
-use super::{Offer, Process, forms};
-use crate::actor::{Name, Type};
+use super::{Offer, Process};
+use crate::actor::Name;
 use crate::diagnostic::Code;
 use crate::pattern::{Inclusion, Letter, Pattern, Store};
 use crate::source::Span;
@@ -83,24 +84,20 @@ fn only_in(first: &Process, second: &Process) -> Option<String> {
     })
 }
 
-/// The forms that a guard lets in on one side, and that the other side does not take.
-fn guarded(this: &Process, other: &Process) -> Vec<(String, Span)> {
-    let takes = |offer: &Offer, form: &Type| {
-        other.takes.iter().filter(|it| it.envelope == offer.envelope).any(|it| {
-            it.only
-                .as_deref()
-                .unwrap_or(std::slice::from_ref(&it.message))
-                .iter()
-                .any(|own| forms::covers(own, form))
-        })
-    };
-    let mut found = Vec::new();
-    for offer in this.takes.iter().filter(|offer| other.taker(offer).is_some()) {
-        for form in offer.only.iter().flatten().filter(|form| !takes(offer, form)) {
-            found.push((this.shown(&Offer { message: form.clone(), ..offer.clone() }), offer.span));
-        }
+impl Process {
+    /// The same with an offer for each form that a guard lets in, as if that had a clause of its own.
+    fn spelt_out(&self) -> Process {
+        let forms = |offer: &Offer| -> Vec<Offer> {
+            let Some(only) = &offer.only else { return vec![offer.clone()] };
+            only.iter().map(|form| Offer { message: form.clone(), only: None, ..offer.clone() }).collect()
+        };
+        let pattern = self.pattern.replace_tags(&mut |tag| {
+            let own = self.takes.iter().filter(|offer| offer.tag() == *tag).flat_map(forms);
+            let tags: Vec<_> = own.map(|offer| Pattern::Tag(offer.tag())).collect();
+            if tags.is_empty() { Pattern::Tag(tag.clone()) } else { Pattern::Sum(tags) }
+        });
+        Process { takes: merged(self.takes.iter().flat_map(forms).collect(), self), pattern, ..self.clone() }
     }
-    found
 }
 
 fn differences(old: Option<&Process>, new: Option<&Process>) -> Vec<Difference> {
@@ -116,14 +113,6 @@ fn differences(old: Option<&Process>, new: Option<&Process>) -> Vec<Difference> 
     }
     let Some(new) = new else { return found };
     let note = |breaks, text| Difference { breaks, text, span: old.unwrap_or(new).span };
-    if let Some(old) = old {
-        found.extend(guarded(old, new).into_iter().map(|(shown, span)| Difference {
-            breaks: Some(Code::UnexpectedMessage),
-            text: format!("{shown} was taken before and is not now"),
-            span,
-        }));
-        found.extend(guarded(new, old).into_iter().map(|it| note(None, format!("{} is now taken", it.0))));
-    }
     let before = old.map_or(&[][..], |old| &old.topics);
     for (these, those, time) in [(&new.topics[..], before, "now"), (before, &new.topics[..], "no longer")] {
         let changed = these.iter().filter(|topic| !those.contains(topic));
@@ -180,7 +169,11 @@ fn written_differences(old: &Process, new: &Process) -> Vec<Difference> {
 }
 
 fn change<'p>(old: Option<&'p Process>, new: Option<&'p Process>) -> Change<'p> {
-    let mut differences = differences(old, new);
+    // A file does not have the guards.
+    let mut differences = match old {
+        Some(old) if old.is_stored => differences(Some(old), new),
+        _ => differences(old.map(Process::spelt_out).as_ref(), new.map(Process::spelt_out).as_ref()),
+    };
     for written in old.zip(new).map_or(Vec::new(), |(old, new)| written_differences(old, new)) {
         if differences.iter().all(|known| known.text != written.text) {
             differences.push(Difference { text: format!("in its contract, {}", written.text), ..written });

@@ -252,7 +252,7 @@ fn declare(flow: &Flow, offer: &mut Offer, interface: &crate::contract::Interfac
 }
 
 /// Each form once and in order, without those that a wider one with the same tag covers.
-fn merged(mut offers: Vec<Offer>, process: &Process) -> Vec<Offer> {
+pub fn merged(mut offers: Vec<Offer>, process: &Process) -> Vec<Offer> {
     let mut kept: Vec<Offer> = Vec::new();
     let text = |ty: &Type| process.notation.of_type(ty);
     offers.sort_by_cached_key(|offer| (offer.word(), text(&offer.message)));
@@ -286,6 +286,8 @@ impl Offer {
         self.only = self.only.take().zip(other.only).map(|(own, more)| [own, more].concat());
         self.replies.extend(other.replies);
         self.shared.extend(other.shared);
+        self.timing.at_once.extend(other.timing.at_once);
+        self.timing.later.extend(other.timing.later);
         self.is_compared &= other.is_compared;
         self.clauses += other.clauses;
         self.kept.extend(other.kept);

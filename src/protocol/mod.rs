@@ -8,19 +8,19 @@ mod clauses;
 mod compare;
 mod forms;
 mod infer;
+mod loose;
 mod offers;
 mod replies;
 mod replying;
 mod shapes;
 mod stored;
-mod waits;
 mod written;
 
 pub use self::compare::{Change, Verdict, changes};
 pub use self::forms::without_keys;
 pub use self::infer::{add_topics, processes};
+pub use self::loose::{Loose, LooseChange, loose, loose_changes};
 pub use self::stored::{enforce, read};
-pub use self::waits::{Wait, WaitChange, wait_changes, waits};
 pub use self::written::Written;
 use crate::actor::{ELIXIR, Envelope, Name, Type};
 use crate::pattern::Pattern;
@@ -64,11 +64,25 @@ pub struct Offer {
     /// How many clauses take it.
     clauses: usize,
     pub replies: Vec<Type>,
+    timing: Timing,
     /// The replies of its clause to any request. An earlier release has stored those as its own.
     shared: Vec<Type>,
     /// The parts of the message that the process hands on or keeps, so that it may answer later.
     kept: Vec<Vec<usize>>,
     pub span: Span,
+}
+
+/// The replies to a call by when they are given. A file does not have that.
+#[derive(Clone, Debug, Default)]
+struct Timing {
+    at_once: Vec<Type>,
+    later: Vec<Type>,
+}
+
+impl Timing {
+    fn all(&self) -> Vec<Type> {
+        [&self.at_once[..], &self.later].concat()
+    }
 }
 
 /// The name of a module as its language writes it.
@@ -97,11 +111,15 @@ impl Process {
         Some(&self.served.as_ref()?.order.as_ref()?.text)
     }
 
+    fn is_server(&self) -> bool {
+        !self.name.contains('/')
+    }
+
     /// `till:loop/1`, or the module alone for a behaviour.
     pub fn title(&self) -> String {
         let module = module_name(&self.module);
         match self.name.strip_prefix("fun in ") {
-            _ if !self.name.contains('/') => module.into(),
+            _ if self.is_server() => module.into(),
             Some(function) => format!("fun in {}", self.qualified(function)),
             None => self.qualified(&self.name),
         }
@@ -125,6 +143,7 @@ impl Offer {
             sent: None,
             only: None,
             replies,
+            timing: Timing::default(),
             shared: Vec::new(),
             is_compared: false,
             clauses: 1,

@@ -2,7 +2,7 @@
 
 use super::replies::Shift;
 use super::{Offer, Process, forms};
-use crate::actor::Type;
+use crate::actor::{Kind, Type};
 use crate::diagnostic::Code;
 
 /// A sentence, with the fault that an old client would run into.
@@ -11,7 +11,7 @@ pub type Finding = (Option<Code>, String);
 impl Process {
     /// Its most exact offer that takes all of another.
     pub(super) fn taker(&self, other: &Offer) -> Option<&Offer> {
-        // A request that has the same tag is held to the guard by `guarded`.
+        // A request that has the same tag is in a file, which has no guards.
         let is_let_in = |own: &Offer| {
             own.tag() == other.tag()
                 || own
@@ -63,15 +63,21 @@ fn successor<'p>(offer: &Offer, old: &Process, new: &'p Process) -> Option<&'p O
     })
 }
 
-/// A part whose kind is known in both, and is another.
+/// A part whose kind is known in both and is another, or that is wrapped in a tuple in just one.
 fn other_kind<'t>(before: &'t Type, now: &'t Type) -> Option<[&'t Type; 2]> {
     match (before, now) {
         (Type::Kind(old), Type::Kind(new)) => (old != new).then_some([before, now]),
+        (Type::Any | Type::Kind(_), Type::Tuple(_)) | (Type::Tuple(_), Type::Any | Type::Kind(_)) => {
+            (![before, now].contains(&&Type::Kind(Kind::Tuple))).then_some([before, now])
+        }
         _ => parts(before).iter().zip(parts(now)).find_map(|it| other_kind(it.0, it.1)),
     }
 }
 
 fn of_payload(offer: &Offer, taker: &Offer, old: &Process) -> Option<Finding> {
+    if offer.message != taker.message {
+        return None;
+    }
     let [before, now] =
         other_kind(offer.sent.as_ref()?, taker.sent.as_ref()?)?.map(|it| old.notation.of_type(it));
     Some((None, format!("{} was sent with `{before}` before, and is with `{now}` now", old.shown(offer))))
@@ -105,14 +111,19 @@ fn of_replies(offer: &Offer, taker: &Offer, old: &Process, new: &Process) -> Opt
         .cloned()
         .collect();
     let shown = old.shown(offer);
-    if offer.replies.is_empty() || replies.is_empty() {
+    if offer.replies.is_empty() && !replies.is_empty() && !old.is_stored && offer.kept.is_empty() {
+        let shapes: Vec<_> =
+            replies.iter().map(|it| format!("`{}`", forms::example(it, old.notation))).collect();
+        return Some((None, format!("{shown} is now answered with {}", shapes.join(" or "))));
+    } else if offer.replies.is_empty() || replies.is_empty() {
         let is_deferred =
             forms::pids(&offer.message).iter().any(|pid| taker.kept.iter().any(|kept| pid.starts_with(kept)));
         let is_lost = !offer.replies.is_empty() && !is_deferred;
         return is_lost
             .then(|| (Some(Code::MissingMessage), format!("{shown} was answered before and is not now")));
     }
-    let shift = Shift::new(&offer.replies, &replies, old.is_stored);
+    let whole = Shift::new(&offer.replies, &replies, old.is_stored);
+    let (shift, time) = whole.with_timing(&offer.timing, &taker.timing);
     let alike = |ty: &Type| forms::example(ty, old.notation);
     // Shapes that read alike with `_` for their parts are told apart by the kinds of those.
     let is_ambiguous = |shape: &Type| {
@@ -129,8 +140,10 @@ fn of_replies(offer: &Offer, taker: &Offer, old: &Process, new: &Process) -> Opt
     let text = match (gone.is_empty(), appeared.is_empty()) {
         (true, true) => return None,
         (true, false) => format!("{shown} may now also be answered with {appeared}"),
-        (false, true) => format!("{shown} is no longer answered with {gone}"),
-        (false, false) => format!("{shown} was answered with {gone} before, and is with {appeared} now"),
+        (false, true) => format!("{shown} is no longer answered{time} with {gone}"),
+        (false, false) => {
+            format!("{shown} was answered{time} with {gone} before, and is with {appeared} now")
+        }
     };
     Some((shift.breaks().then_some(Code::UnexpectedMessage), text))
 }

@@ -1,6 +1,6 @@
 //! Which shapes of reply have appeared and gone, and whether an old caller can take that.
 
-use super::forms;
+use super::{Timing, forms};
 use crate::actor::{Kind, Type};
 
 pub struct Shift {
@@ -81,6 +81,21 @@ impl Shift {
             gone: distinct(old.iter().filter(is_gone).collect()),
             appeared: distinct(new.iter().filter(is_new).collect()),
         }
+    }
+
+    /// A shape that is still given at one time may have gone at the other. Then this is that shift, with its time in words.
+    pub(super) fn with_timing(self, old: &Timing, new: &Timing) -> (Shift, &'static str) {
+        let is_split = |it: &Timing| !it.at_once.is_empty() && !it.later.is_empty();
+        let times = [(&old.at_once, &new.at_once, " at once"), (&old.later, &new.later, " later")];
+        for (before, now, time) in times.into_iter().filter(|_| self.gone.is_empty() && is_split(old)) {
+            let mut part = Shift::new(before, now, false);
+            part.gone.retain(|it| *it != Type::Any);
+            part.appeared.retain(|it| self.appeared.contains(it));
+            if !part.gone.is_empty() && part.appeared.len() == self.appeared.len() {
+                return (part, time);
+            }
+        }
+        (self, "")
     }
 
     /// A shape has given way to another, so a caller that matches the old one fails.

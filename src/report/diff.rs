@@ -8,7 +8,7 @@ use serde_json::{Value, json};
 use super::Report;
 use super::text::{code, counted, markdown, printable};
 use crate::diagnostic::{Diagnostic, Severity, Site};
-use crate::protocol::{Change, Verdict, WaitChange};
+use crate::protocol::{Change, LooseChange, Verdict};
 use crate::review::diff::Diff;
 
 /// A comment on GitHub holds 65,536 characters, so long lists and large pictures are cut.
@@ -46,11 +46,16 @@ fn list(out: &mut String, indent: &str, items: Vec<String>, room: usize) {
 }
 
 impl Diff<'_> {
+    fn loose(&self, is_sent: bool) -> impl Iterator<Item = &LooseChange<'_>> {
+        self.loose.iter().filter(move |it| it.loose.is_sent == is_sent)
+    }
+
     fn summary(&self) -> String {
         let counts = [
             (self.breaking(), "breaking change"),
             (self.changes.len() - self.breaking(), "compatible change"),
-            (self.waits.len(), "changed wait"),
+            (self.loose(true).count(), "changed send"),
+            (self.loose(false).count(), "changed wait"),
             (self.count_new(Severity::Error), "new error"),
             (self.count_new(Severity::Warning), "new warning"),
             (self.fixed.len(), "fixed finding"),
@@ -70,7 +75,7 @@ impl Diff<'_> {
             });
             out.push('\n');
         }
-        out.extend(self.waits.iter().map(|it| format!("{}\n\n", printable(&it.text()))));
+        out.extend(self.loose.iter().map(|it| format!("{}\n\n", printable(&it.text()))));
         out.extend(self.new.iter().map(|diagnostic| report.render(diagnostic)));
         for fixed in &self.fixed {
             _ = writeln!(
@@ -122,7 +127,7 @@ impl Diff<'_> {
         let sections: [(&str, Vec<String>); 5] = [
             ("New findings", self.new.iter().map(|it| finding(it, &sources.place(it.span))).collect()),
             ("Processes", self.changes.iter().map(change).collect()),
-            ("Other receives", self.waits.iter().map(|it| markdown(&it.text())).collect()),
+            ("Other messages", self.loose.iter().map(|it| markdown(&it.text())).collect()),
             ("Fixed findings", self.fixed.iter().map(|it| finding(it, &it.function)).collect()),
             ("No longer verified", self.lost.iter().map(site).collect()),
         ];
@@ -158,14 +163,15 @@ impl Diff<'_> {
             let Diagnostic { code, severity, function, message, .. } = it;
             json!({"code": code.name(), "severity": severity, "function": function, "message": message})
         };
-        let wait = |it: &WaitChange| {
+        let loose = |it: &LooseChange| {
             let change = if it.is_new { Verdict::Added } else { Verdict::Removed };
-            json!({"function": it.wait.function, "message": it.wait.message(), "change": change})
+            json!({"function": it.loose.function, "message": it.loose.message(), "change": change})
         };
         let document = json!({
             "version": 1,
             "processes": self.changes.iter().map(change).collect::<Vec<Value>>(),
-            "waits": self.waits.iter().map(wait).collect::<Vec<_>>(),
+            "waits": self.loose(false).map(loose).collect::<Vec<_>>(),
+            "sends": self.loose(true).map(loose).collect::<Vec<_>>(),
             "new_diagnostics": self.new.iter().map(|it| json!(report.diagnostic_entry(it))).collect::<Vec<_>>(),
             "fixed_diagnostics": self.fixed.iter().map(fixed).collect::<Vec<_>>(),
             "lost_verification": self.lost.iter().map(|it| json!(report.site_entry(it))).collect::<Vec<_>>(),

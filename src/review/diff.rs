@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use super::graph::Graph;
 use crate::diagnostic::{Code, Diagnostic, Severity, Site, Status};
-use crate::protocol::{self, Change, Process, Wait, WaitChange};
+use crate::protocol::{self, Change, Loose, LooseChange, Process};
 use crate::silence::baseline;
 use crate::silence::scope::{Scope, split, without_names};
 
@@ -17,7 +17,7 @@ pub struct Side<'s> {
     pub scope: &'s Scope,
     pub sites: &'s [Site],
     pub processes: &'s [Process],
-    pub waits: &'s [Wait],
+    pub loose: &'s [Loose],
     pub graph: &'s Graph,
 }
 
@@ -25,7 +25,7 @@ pub struct Diff<'s> {
     /// The merge base, in words.
     pub base: String,
     pub changes: Vec<Change<'s>>,
-    pub waits: Vec<WaitChange<'s>>,
+    pub loose: Vec<LooseChange<'s>>,
     pub new: Vec<&'s Diagnostic>,
     pub fixed: Vec<&'s Diagnostic>,
     /// The sites that were verified and are not now.
@@ -94,8 +94,8 @@ impl<'s> Diff<'s> {
             titles.contains(&node.name)
                 || after.graph.faulty.contains(&node.name) && !before.graph.faulty.contains(&node.name)
         });
-        let waits = protocol::wait_changes(before.waits, after.waits);
-        Diff { base, changes, waits, new, fixed, lost: lost(before.sites, after.sites), graph }
+        let loose = protocol::loose_changes(before.loose, after.loose);
+        Diff { base, changes, loose, new, fixed, lost: lost(before.sites, after.sites), graph }
     }
 
     pub fn breaking(&self) -> usize {

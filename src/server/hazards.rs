@@ -3,12 +3,14 @@
 use rustc_hash::FxHashSet;
 
 use super::{Context, Gap, all_of};
-use crate::actor::{Behaviour, Clause, Kind, Pattern};
+use crate::actor::{Behaviour, Clause, FunctionId, Kind, Pattern};
 use crate::contract::role::Role;
 use crate::source::Span;
 use crate::summary::heads::heads;
 use crate::summary::matching::Matcher;
-use crate::summary::tables::{Risk, Channel, Effect, Fit, NodeId, ProcessId, RequestId, Send, StateId, Task, Via};
+use crate::summary::tables::{
+    Channel, Effect, Fit, NodeId, ProcessId, RequestId, Risk, Send, StateId, Task, Via,
+};
 use crate::summary::value::{Form, Holds, Value, Values};
 
 pub struct Hazard {
@@ -21,7 +23,12 @@ pub struct Hazard {
 
 impl Hazard {
     pub fn on_each_channel(server: ProcessId, span: Span, gap: Gap) -> [Hazard; 3] {
-        [Channel::Call, Channel::Cast, Channel::Info].map(|channel| Hazard { server, channel, span, gap: gap.clone() })
+        [Channel::Call, Channel::Cast, Channel::Info].map(|channel| Hazard {
+            server,
+            channel,
+            span,
+            gap: gap.clone(),
+        })
     }
 }
 
@@ -328,22 +335,51 @@ impl Context<'_, '_> {
         let tables = self.tables;
         for effect in self.reach.live.iter().flat_map(|&node| &tables[node].effects) {
             match *effect {
-                Effect::Risk(Risk::ClaimsName, server, _)
-                    if !tables[server].names.is_empty() || tables[server].has_computed_name => {}
-                Effect::Risk(risk @ (Risk::NoAddress | Risk::EndsItself | Risk::ClaimsName), server, span) => {
+                Effect::Risk(Risk::ClaimsName, server, _) if self.may_be_registered(server) => {}
+                // One that does not trap exits just ends there.
+                Effect::Risk(Risk::EndsItself, server, _) if !tables[server].traps_exits => {}
+                Effect::Risk(
+                    risk @ (Risk::NoAddress | Risk::EndsItself | Risk::ClaimsName),
+                    server,
+                    span,
+                ) => {
                     hazards.extend(Hazard::on_each_channel(server, span, Gap::Risk(risk)));
                 }
                 Effect::Risk(risk, server, span) => {
                     hazards.push(Hazard { server, channel: Channel::Call, span, gap: Gap::Risk(risk) });
                 }
-                Effect::NoStart(function, span) => {
-                    let module = self.flow.program.module_of(function);
-                    let servers = tables.process_ids().filter(|&id| tables[id].server.is_some_and(|it| it.0.name == module.name));
-                    hazards.extend(servers.flat_map(|it| Hazard::on_each_channel(it, span, Gap::NoStart)));
-                }
                 _ => {}
             }
         }
+        for (function, span) in self.failed_starts() {
+            let file = self.flow.program.module_of(function).file;
+            let servers =
+                tables.process_ids().filter(|&id| tables[id].server.is_some_and(|it| it.0.file == file));
+            hazards.extend(servers.flat_map(|it| Hazard::on_each_channel(it, span, Gap::NoStart)));
+        }
+    }
+
+    fn may_be_registered(&self, server: ProcessId) -> bool {
+        let process = &self.tables[server];
+        let mut registrars = self.flow.index.registrars.values().flatten();
+        !process.names.is_empty()
+            || process.has_computed_name
+            || registrars.any(|module| process.server.is_some_and(|it| it.0.name == *module))
+    }
+
+    /// The functions that a start gives the wrong number of arguments, and that no other code calls.
+    pub(super) fn failed_starts(&self) -> Vec<(FunctionId, Span)> {
+        let tables = self.tables;
+        let is_called = |function: FunctionId| {
+            let nodes = self.reach.live.iter().filter(|&&node| tables[node].function == Some(function));
+            nodes.flat_map(|&node| self.reach.callers(node)).any(|it| tables[it.0].function != Some(function))
+        };
+        let effects = self.reach.live.iter().flat_map(|&node| &tables[node].effects);
+        let starts = effects.filter_map(|effect| match *effect {
+            Effect::NoStart(function, span) if !is_called(function) => Some((function, span)),
+            _ => None,
+        });
+        starts.collect()
     }
 
     /// The nodes that lead to a request on which a library's server fails, as an `Agent` does on a wrong result.

@@ -42,8 +42,9 @@ use crate::actor::{FunctionId, Module, Name};
 use crate::behaviour::results::Occasion;
 use crate::flow::Flow;
 use crate::source::Span;
-use crate::summary::tables::{Risk, 
-    Channel, Effect, Fit, NodeId, ProcessId, RequestId, Return, StateId, SubscriptionId, Tables, Task, Via,
+use crate::summary::tables::{
+    Channel, Effect, Fit, NodeId, ProcessId, RequestId, Return, Risk, StateId, SubscriptionId, Tables, Task,
+    Via,
 };
 use crate::summary::value::Value;
 use crate::translate::Route;
@@ -453,8 +454,8 @@ impl Context<'_, '_> {
             let (bad_replies, doubt) = replies.refused(request);
             doubt.into_iter().for_each(|(span, value)| callback.doubt(span, Gap::MayReply(value)));
             let meant = if is_taken { None } else { self.meant(request, sends[0].message, values) };
-            let bad_replies =
-                if is_taken && !answers.iter().any(Answer::is_silent) { bad_replies } else { Vec::new() };
+            let is_unanswered = answers.iter().any(|it| it.is_silent() && !it.is_guess);
+            let bad_replies = if is_taken && !is_unanswered { bad_replies } else { Vec::new() };
             callback.messages.push(Message {
                 channel: tables[request].channel,
                 taking,

@@ -8,7 +8,9 @@ use crate::actor::{Kind, Name, Pattern, Regard, Var};
 use crate::contract::role::Role;
 use crate::source::Span;
 use crate::summary::matching::Matcher;
-use crate::summary::tables::{Risk, CallId, Channel, Effect, Fit, NodeId, ProcessId, RequestId, Return, Task};
+use crate::summary::tables::{
+    CallId, Channel, Effect, Fit, NodeId, ProcessId, RequestId, Return, Risk, Task,
+};
 use crate::summary::value::{Caller, Form, Holds, Value, Values};
 
 #[derive(Default)]
@@ -41,6 +43,12 @@ fn is_success(reply: Value, values: &Values) -> bool {
     !values.elements(reply).is_empty() && values.tag(reply).is_some_and(|tag| &**tag != "error")
 }
 
+/// Whether the patterns for a call whose failure is caught may be there for that alone, as those of a test are.
+fn asks_for_failure(patterns: &[&Pattern]) -> bool {
+    patterns.len() == 1
+        || patterns.iter().all(|it| it.tag().is_some_and(|tag| tag.0 == "error" || tag.0 == "EXIT"))
+}
+
 /// A reply with a tag that its caller asks for only in another size.
 fn near_miss(patterns: &[&Pattern], replies: impl Iterator<Item = Value>, values: &Values) -> Option<Value> {
     let asked: Vec<_> = patterns.iter().map(|it| it.tag()).collect::<Option<_>>()?;
@@ -53,6 +61,18 @@ fn near_miss(patterns: &[&Pattern], replies: impl Iterator<Item = Value>, values
 /// The caller of a request, by itself and as one of the callers of its server.
 fn callers(context: &Context, request: RequestId) -> [Caller; 2] {
     [Some(request), None].map(|known| Caller { server: context.tables[request].server, request: known })
+}
+
+/// Whether a server may keep the caller of a request, or hand it on.
+fn defers(context: &Context, request: RequestId) -> bool {
+    let mut exits = context.tables[request].handlers.iter().flat_map(|&node| context.tables[node].returns());
+    exits.any(|exit| exit.keeps || exit.slice.handed_on)
+}
+
+/// Whether it does that for no other request, so that each later reply is for this one.
+fn defers_alone(context: &Context, request: RequestId) -> bool {
+    let all = &context.tables[context.tables[request].server].requests;
+    all.iter().all(|&other| other == request || !defers(context, other))
 }
 
 /// Whether the state of a handler has an event of its own that stops the server, and so ends every wait for it.
@@ -154,20 +174,20 @@ impl Replies {
         replies.acting = context.reach.leading_to_any(|node| {
             tables[node].effects.iter().any(|it| matches!(it, Effect::Send(_) | Effect::Spawn(_)))
         });
+        expected.retain(|it| !tables[it.0].is_tried || !asks_for_failure(it.2.0));
         for (call, taker, patterns) in expected {
             if let [request] = tables[call].requests[..] {
                 let [own, any] = callers(context, request);
                 let mut given_to_it = given.get(&own).cloned().unwrap_or_default();
-                // Once it is kept among others, which reply is for it is not known.
-                let mut exits = tables[request].handlers.iter().flat_map(|&node| tables[node].returns());
-                if given.contains_key(&any) && exits.any(|exit| exit.keeps || exit.slice.handed_on) {
-                    given_to_it.push((taker, None));
+                let later = given.get(&any).filter(|_| defers(context, request));
+                let is_only = replies.kept.get(&any).is_some_and(|tags| tags.len() == 1);
+                match later {
+                    Some(later) if defers_alone(context, request) => given_to_it.extend(later),
+                    // Once it is kept among others, which reply is for it is not known.
+                    Some(_) => given_to_it.push((taker, None)),
+                    None => {}
                 }
-                let later =
-                    given.get(&any).filter(|_| replies.kept.get(&any).is_some_and(|tags| tags.len() == 1));
-                let all = given_to_it
-                    .iter()
-                    .chain(later.filter(|_| given_to_it.contains(&(taker, None))).into_iter().flatten());
+                let all = given_to_it.iter().chain(later.filter(|_| is_only).into_iter().flatten());
                 if let Some(value) = near_miss(patterns.0, all.filter_map(|it| it.1), values) {
                     replies.doubted.entry(request).or_insert((taker, value));
                 }

@@ -4,8 +4,10 @@ use super::deeds::{Deed, Deeds};
 use super::hazards::Hazard;
 use super::sources::value_of;
 use super::{Context, Gap, Message, Taking, all_of};
-use crate::summary::tables::{Channel, Effect, NodeId, ProcessId, Fit, Request, RequestId, Return, Send, Via};
-use crate::summary::value::{Form, Values};
+use crate::summary::tables::{
+    Channel, Effect, Fit, NodeId, ProcessId, Request, RequestId, Return, Send, Via,
+};
+use crate::summary::value::{Form, Holds, Values};
 
 impl Context<'_, '_> {
     /// The first call of each server after its stop. That is a fault if the stop surely is of the same process.
@@ -185,8 +187,9 @@ impl Context<'_, '_> {
         };
         if let Some(send) = sends.find(|it| comes(it) && it.target.processes.contains(&ProcessId::CALLER)) {
             let gap = Gap::Unreceived(send.message);
-            hazards
-                .extend(deeds.started().flat_map(|server| Hazard::on_each_channel(server, send.span, gap.clone())));
+            hazards.extend(
+                deeds.started().flat_map(|server| Hazard::on_each_channel(server, send.span, gap.clone())),
+            );
         }
     }
 
@@ -216,7 +219,8 @@ impl Context<'_, '_> {
         for request in sends.flat_map(|it| &it.requests).map(|&it| &tables[it]) {
             let exits = || request.handlers.iter().flat_map(|&node| tables[node].returns());
             let is_abnormal = |exit: &Return| exit.fails && exit.fit == Fit::Accepted;
-            let end = exits().find(|it| is_abnormal(it) && (it.slice.count() > 0 || exits().all(is_abnormal)));
+            let end =
+                exits().find(|it| is_abnormal(it) && (it.slice.count() > 0 || exits().all(is_abnormal)));
             let &Request { server, channel, .. } = request;
             if let Some(end) = end.filter(|_| deeds.starts(server) > 0 && is_linked(server)) {
                 hazards.push(Hazard { server, channel, span: end.origin, gap: Gap::EndsStarter });
@@ -258,13 +262,14 @@ impl Context<'_, '_> {
     fn watched_by_starter(&self, root: NodeId, deeds: &Deeds, hazards: &mut Vec<Hazard>) {
         let (tables, effects) = (self.tables, &self.tables[root].effects);
         let Some(id) = tables[root].function else { return };
-        let is_dealt_with = self.flow.effects(id).receives()
-            || effects.iter().any(|it| matches!(it, Effect::Cancel { .. }));
+        let is_dealt_with =
+            self.flow.effects(id).receives() || effects.iter().any(|it| matches!(it, Effect::Cancel { .. }));
         for effect in effects {
             let &Effect::Monitor { watched, down, span } = effect else { continue };
             if tables.is_plain(watched) && !is_dealt_with && self.flow.program.function(id).name.arity == 0 {
-                hazards
-                    .extend(deeds.started().flat_map(|it| Hazard::on_each_channel(it, span, Gap::Unreceived(down))));
+                hazards.extend(
+                    deeds.started().flat_map(|it| Hazard::on_each_channel(it, span, Gap::Unreceived(down))),
+                );
             } else if deeds.starts(watched) > 0 {
                 let is_stopped = deeds.stop(watched).is_some();
                 let gap = match effects.iter().any(|it| matches!(it, Effect::Watch(..))) {
@@ -291,10 +296,15 @@ impl Context<'_, '_> {
             self.calls_after_stop(&deeds, hazards, &mut faults);
             self.sent_to_nobody(root, &deeds, values, &mut faults);
             self.calls_after_end_of_child(&deeds, values, hazards);
-            if let Some(id) = tables[root].function.filter(|&id| self.flow.program.function(id).name.arity == 0) {
+            if let Some(id) =
+                tables[root].function.filter(|&id| self.flow.program.function(id).name.arity == 0)
+            {
                 self.started_twice(&deeds, hazards);
                 self.ended_with_starter(root, &deeds, values, hazards);
-                if !self.flow.effects(id).receives() {
+                // One that gives a pid back only starts a server for its caller.
+                let gives_pid =
+                    tables[root].summary.exits.iter().any(|it| values.holds(it.value, Holds::PROCESS));
+                if !self.flow.effects(id).receives() && !gives_pid {
                     self.sources_of_starter(&deeds, values, hazards);
                 }
             }

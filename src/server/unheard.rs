@@ -99,12 +99,8 @@ impl Context<'_, '_> {
     /// Adds the receives of a function that no process can start in, and of one that calls a server which fails.
     pub(super) fn add_crashes(&self, loops: &mut Loops) {
         let (tables, program) = (self.tables, self.flow.program);
-        let mut crashes = Vec::new();
-        for effect in self.reach.live.iter().flat_map(|&node| &tables[node].effects) {
-            if let Effect::NoStart(function, span) = *effect {
-                crashes.push((function, span, Gap::NoStart));
-            }
-        }
+        let mut crashes: Vec<_> =
+            self.failed_starts().into_iter().map(|it| (it.0, it.1, Gap::NoStart)).collect();
         let doomed = self.doomed().into_iter().filter_map(|node| tables[node].function);
         crashes.extend(doomed.map(|id| (id, program.function(id).span, Gap::MayFail)));
         for (function, span, gap) in crashes {

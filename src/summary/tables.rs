@@ -190,9 +190,12 @@ pub struct Request {
 }
 
 /// A call of a server, with the requests that it may be.
+#[derive(Clone, PartialEq, Eq, Hash)]
 pub struct Call {
     pub span: Span,
     pub requests: SmallVec<[RequestId; 1]>,
+    /// Its caller may get what a handler makes of a failure, in place of the reply.
+    pub is_tried: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]

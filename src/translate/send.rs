@@ -101,7 +101,11 @@ impl Machine<'_> {
             ) =>
             {
                 for inbox in to.parts().iter().filter_map(Value::process) {
-                    self.doubt_inbox(inbox, span, "a message for it is sent to a map, and not to the pid in that");
+                    self.doubt_inbox(
+                        inbox,
+                        span,
+                        "a message for it is sent to a map, and not to the pid in that",
+                    );
                 }
                 return self.misuse(state, span);
             }

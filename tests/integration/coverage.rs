@@ -33,6 +33,14 @@ fn a_missing_header_is_named_if_it_costs_a_verdict() {
     assert!(!without_erlang(&bell("tower/include/tower.hrl", "tower:toll(Other)")).contains("Not found"));
 }
 
+#[test]
+fn a_tag_from_a_missing_header_is_not_verified() {
+    let server = bell("tower/include/tower.hrl", "tower:toll(Other)")
+        .replace("handle_cast(stop", "handle_cast({?STOP, _}");
+    let printed = without_erlang(&server);
+    assert!(printed.contains("0 verified") && printed.contains("Not found: tower/"), "{printed}");
+}
+
 const DESK: &str = "-module(desk).\n-behaviour(gen_server).\n-export([main/0, init/1, handle_info/2]).\n\
     main() -> {ok, Pid} = gen_server:start(?MODULE, [], []), Pid ! open,\n\
     shelf:first(shelf:add(Pid, [])) ! close.\n\

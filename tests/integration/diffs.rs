@@ -137,3 +137,11 @@ fn sarif_has_doubled_braces_fingerprints_and_paths_from_the_repository() {
     assert!(result["partialFingerprints"]["erlmb/v1"].is_string());
     assert_eq!(log()["results"][0]["partialFingerprints"], result["partialFingerprints"]);
 }
+
+#[test]
+fn a_finding_in_a_file_that_is_excluded_is_not_fixed() {
+    let project = committed("a.erl", &pinger("a", "pnig"));
+    project.write("b.erl", "-module(b).");
+    project.write("erlmb.yaml", "version: 1\nexclude: [a.erl]\n");
+    assert!(is_clean(&project), "{}", project.text(&["diff", "main"]));
+}

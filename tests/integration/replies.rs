@@ -278,7 +278,7 @@ finish(Ref) -> receive {timeout, Ref, _} -> ok end.";
         (project.run(&["diff", "main"]), "`siren` now waits for `{hush, _}`, in `siren:finish/1`");
     assert!(output.status.success() && String::from_utf8_lossy(&output.stdout).contains(shown), "{output:?}");
     assert!(
-        project.text(&["diff", "main", "--format", "markdown"]).contains(&format!("receives\n\n- {shown}"))
+        project.text(&["diff", "main", "--format", "markdown"]).contains(&format!("messages\n\n- {shown}"))
     );
     let diff: serde_json::Value =
         serde_json::from_str(&project.text(&["diff", "main", "--format", "json"])).unwrap();
@@ -423,4 +423,88 @@ fn a_diff_sees_a_clause_for_stale_messages_come() {
         &text.replace(current, &stale),
         &[(&[(&stale, current)], 0, "is now taken only if it matches")],
     );
+}
+
+const DEPOT: &str = "-module(depot).
+-behaviour(gen_server).
+-export([init/1, handle_call/3, handle_cast/2, handle_info/2, free/1]).
+free(Van) -> gen_server:cast(depot, {free, Van}).
+init(Readers) -> {ok, {[], [], Readers}}.
+handle_call(van, _, {[Van | Vans], [], Readers}) -> {reply, {ok, Van}, {Vans, [], Readers}};
+handle_call(van, From, {[], Waiting, Readers}) -> {noreply, {[], [From | Waiting], Readers}}.
+handle_cast({free, Van}, {[], [From | Waiting], Readers}) ->
+    gen_server:reply(From, {ok, Van}),
+    [Reader ! {left, Van} || Reader <- Readers],
+    {noreply, {[], Waiting, Readers}};
+handle_cast({wash, _}, State) -> {noreply, State};
+handle_cast({fuel, _}, State) -> {noreply, State}.
+handle_info({ping, _Pid}, State) -> {noreply, State}.
+";
+
+fn depot_with(old: &str, new: &str) -> Project {
+    assert!(DEPOT.contains(old));
+    let project = committed("depot.erl", DEPOT);
+    project.write("depot.erl", DEPOT.replace(old, new));
+    project
+}
+
+#[test]
+fn a_reply_that_changes_at_one_time_is_named_although_the_other_keeps_it() {
+    let cases = [
+        (
+            "{reply, {ok, Van},",
+            "{reply, {van, Van},",
+            1,
+            "was answered at once with `{ok, _}` before, and is with `{van, _}` now",
+        ),
+        (
+            "From, {ok, Van}",
+            "From, {ok, Van, late}",
+            1,
+            "was answered later with `{ok, _}` before, and is with `{ok, _, late}` now",
+        ),
+        ("{reply, {ok, Van},", "{noreply,", 0, "the call `van` is no longer answered at once with `{ok, _}`"),
+        ("_Pid}, State) ->", "Pid}, State) -> Pid ! pong,", 0, "`{ping, _}` is now answered with `pong`"),
+        (
+            "depot, {free, Van}",
+            "depot, {free, {Van, 1}}",
+            0,
+            "was sent with `term()` before, and is with `{term(), integer()}` now",
+        ),
+    ];
+    for (old, new, status, text) in cases {
+        let found = changes(&depot_with(old, new));
+        assert!(found.0 == status && found.1.concat().ends_with(text), "{new}: {found:?}");
+    }
+}
+
+#[test]
+fn a_diff_lists_what_a_process_sends_unasked() {
+    let project = depot_with("{left, Van}", "{left, Van, now}");
+    let diff: serde_json::Value =
+        serde_json::from_str(&project.text(&["diff", "main", "--format", "json"])).unwrap();
+    let entry = |message, change| serde_json::json!({"function": "depot:handle_cast/2", "message": message, "change": change});
+    assert_eq!(
+        diff["sends"],
+        serde_json::json!([entry("{left, _}", "removed"), entry("{left, _, _}", "added")])
+    );
+
+    let moved = DEPOT.replace("[Reader ! {left, Van} || Reader <- Readers]", "tell(Readers, {left, Van})");
+    project.write("depot.erl", moved + "tell(Readers, News) -> [Reader ! News || Reader <- Readers].");
+    assert!(project.text(&["diff", "main"]).contains("no change"));
+}
+
+#[test]
+fn clauses_that_a_guard_merges_or_a_match_moves_are_no_change() {
+    let apart = "{wash, _}, State) -> {noreply, State};\nhandle_cast({fuel, _}, State) ->";
+    let merged = "{Job, _}, State) when Job =:= wash; Job =:= fuel ->";
+    assert_eq!(changes(&depot_with(apart, merged)), (0, vec![]));
+    assert_eq!(
+        changes(&depot_with("{ping, _Pid}, State) ->", "Info, State) -> {ping, _} = Info,")),
+        (0, vec![])
+    );
+
+    let project = committed("depot.erl", &DEPOT.replace(apart, merged));
+    project.write("depot.erl", DEPOT);
+    assert_eq!(changes(&project), (0, vec![]));
 }

@@ -54,6 +54,9 @@ fn a_false_contract_on_timers_monitors_or_names_is_not_verified() {
         ("written/errand.erl", "\"done . 'DOWN'\"", "\"done\""),
         ("written/cell.erl", "    cell ! {get", "    cell ! {put, 2},\n    cell ! {get"),
         ("written/tally.erl", "add* . total*", "total*"),
+        ("written/relay_race.erl", "count(2)", "count(3)"),
+        ("written/relay_race.erl", "home . home*", "home . home . home*"),
+        ("written/oracle.erl", "demonitor(Ref, [flush])", "ok"),
     ];
     for (path, old, new) in cases {
         assert_ne!(findings(&edited(path, old, new)), [""; 0], "{path}");
@@ -64,6 +67,25 @@ fn a_false_contract_on_timers_monitors_or_names_is_not_verified() {
 fn a_contract_hides_no_fault_that_inference_finds() {
     let found = findings(&edited("written/tally.erl", "tally ! {add, N}", "tally ! {ad, N}"));
     assert!(found[0].starts_with("unexpected-message"), "{found:?}");
+}
+
+#[test]
+fn a_server_with_no_contract_is_not_taken_to_send_without_end() {
+    let text = source("written/newsstand.erl")
+        .replace(
+            "gen_server:cast(Stand, {buy, self()})",
+            "ok = gen_server:call(Stand, {order, self()}), gen_server:cast(Stand, deliver)",
+        )
+        .replace("day, _, Day) -> {reply, Day, Day}", "{order, Reader}, _, _) -> {reply, ok, Reader}")
+        .replace(
+            "{buy, Reader}, Day) -> Reader ! {paper, Day}, {noreply, Day}",
+            "deliver, Reader) -> Reader ! {paper, 1}, {noreply, Reader}",
+        );
+    let found = findings(&Project::new(&[("newsstand.erl", &text)]));
+    assert!(
+        text.contains("deliver, Reader") && found.iter().all(|it| it.starts_with("unchecked")),
+        "{found:?}"
+    );
 }
 
 const LEDGER: &str = "served/ledger.erl";

@@ -37,10 +37,7 @@ impl ServerWords<'_> {
             Gap::Unpromised(value) => {
                 (format!("it may reply {}, which its contract does not have", self.term(*value, span)), "")
             }
-            Gap::MayReplyTwice => (
-                "it gives one caller to two places that may each reply".into(),
-                "let only one of them have `From`",
-            ),
+            Gap::MayReplyTwice => ("it gives one caller to two places that may each reply".into(), ""),
             Gap::Unprompted => (
                 "a caller is answered only on a message that is not seen to be sent".into(),
                 "check the code that sends it too",
@@ -57,7 +54,7 @@ impl ServerWords<'_> {
                     "{} is sent to a pid that is not followed, and may be for this server",
                     self.term(*message, span)
                 ),
-                "check the code that the pid comes from too, or give it a model",
+                "",
             ),
             Gap::LostTopic => (
                 "it subscribes to a topic that is not known".into(),
@@ -96,14 +93,22 @@ impl ServerWords<'_> {
                 ),
                 "receive it there",
             ),
-            Gap::Risk(Risk::Hurried) => ("a caller crashes unless it is answered within a tenth of a second".into(), ""),
+            Gap::Risk(Risk::Hurried) => {
+                ("a caller crashes unless it is answered within a tenth of a second".into(), "")
+            }
             Gap::StartedTwice => ("it is started again under the name that it has".into(), ""),
             Gap::Risk(Risk::ReplyToNobody) => ("it may reply when it keeps no caller".into(), ""),
             Gap::Risk(Risk::NoAddress) => ("it sends to a term that is neither a pid nor a name".into(), ""),
             Gap::Risk(Risk::EndsItself) => ("it waits for its supervisor to end it".into(), ""),
-            Gap::Risk(Risk::ClaimsName) => ("it enters its loop under a name that it has not registered".into(), ""),
-            Gap::NoStart => ("it is started by a function that is not exported with that many arguments".into(), ""),
-            Gap::EndsStarter => ("it stops with a reason that also ends the process which has started it".into(), ""),
+            Gap::Risk(Risk::ClaimsName) => {
+                ("it enters its loop under a name that it has not registered".into(), "")
+            }
+            Gap::NoStart => {
+                ("it is started by a function that is not exported with that many arguments".into(), "")
+            }
+            Gap::EndsStarter => {
+                ("it stops with a reason that also ends the process which has started it".into(), "")
+            }
             Gap::NeverStopped => {
                 ("the process that starts it waits for its end, and does not stop it".into(), "stop it first")
             }
@@ -143,11 +148,7 @@ impl ServerWords<'_> {
                     .iter()
                     .find(|answer| answer.is_guess)
                     .map_or(sent.span, |answer| answer.origin);
-                (
-                    at,
-                    format!("{name} is answered twice or not at all, on a path that may not exist"),
-                    "reply at one place on each path",
-                )
+                (at, format!("{name} is answered twice or not at all, on a path that may not exist"), "")
             }
             (Taking::Partly(at), _) => (
                 at,

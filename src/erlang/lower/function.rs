@@ -5,6 +5,7 @@ use super::scope::{Mark, Scope};
 use crate::actor::{Clause, Expects, Expr, ExprKind, Function, Literal, Pattern, Problem, shared_name};
 use crate::erlang::limits::{self, Budget};
 use crate::erlang::syntax::{self, Node, Syntax};
+use crate::erlang::token::TokenKind;
 use crate::erlang::{Fault, Result, Signature, token};
 use crate::source::Span;
 
@@ -28,6 +29,9 @@ pub fn lower(
     let (name, variables) = (declared.local(signature), scope.into_names());
     Ok((Function { name, span, exported, written: true, clauses, variables, specs: Vec::new() }, problems))
 }
+
+/// The callbacks of OTP whose first argument is a message.
+const TAKERS: [&str; 4] = ["handle_call", "handle_cast", "handle_info", "handle_event"];
 
 /// Checks that a form is one function, which the grammar does not.
 fn clauses_of(form: &Syntax) -> Result<(Signature, Span, Vec<Node<'_>>)> {
@@ -104,8 +108,24 @@ impl Lowerer<'_> {
         self.scoped(|this| {
             let mark = this.scope.mark();
             let patterns = node.items("args").map(|arg| this.pattern(arg, mark)).collect::<Result<_>>()?;
-            this.clause(node, patterns)
+            let clause = this.clause(node, patterns)?;
+            let name = node.optional("name").and_then(Node::atom);
+            match node.items("args").next().filter(|_| name.is_some_and(|it| TAKERS.contains(&&*it))) {
+                Some(message) => Self::of_message(clause, message),
+                None => Ok(clause),
+            }
         })
+    }
+
+    /// A clause whose message has a macro with no definition for its tag may take anything, so it runs that macro.
+    fn of_message(mut clause: Clause, pattern: Node) -> Result<Clause> {
+        let tag = if pattern.kind() == "tuple" { pattern.children().next() } else { Some(pattern) };
+        if let Some(tag) = tag.filter(|it| it.kind() == "macro_call_expr") {
+            let name = tag.get("name")?.leaf().and_then(TokenKind::macro_name).unwrap_or_default();
+            let unknown = Expr { kind: ExprKind::Unknown(name, Default::default()), span: tag.span() };
+            clause.body.kind = ExprKind::Block([unknown, clause.body.clone()].into());
+        }
+        Ok(clause)
     }
 
     /// Completes a clause whose patterns are lowered.

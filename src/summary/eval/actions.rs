@@ -6,8 +6,8 @@ use super::Evaluator;
 use super::behaviour::Turn;
 use crate::actor::{Behaviour, Kind};
 use crate::source::Span;
-use crate::summary::tables::{Risk, 
-    Channel, Effect, ProcessId, Request, Return, Send, StateId, Target, Task, Via, Way,
+use crate::summary::tables::{
+    Channel, Effect, ProcessId, Request, Return, Risk, Send, StateId, Target, Task, Via, Way,
 };
 use crate::summary::value::{Age, Form, Holds, Several, Unknown, Value, Values};
 

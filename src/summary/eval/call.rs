@@ -100,7 +100,7 @@ impl<'a> Evaluator<'_, 'a> {
         self.values().make(Form::Fun(body, captured, acts))
     }
 
-    fn callee(&self, name: &FunctionName) -> Option<FunctionId> {
+    pub(super) fn callee(&self, name: &FunctionName) -> Option<FunctionId> {
         let flow = self.solver.flow;
         match self.function {
             Some(caller) => flow.callee(caller, name),

@@ -2,6 +2,7 @@
 
 use smallvec::SmallVec;
 
+use super::expect::Holder;
 use super::{Evaluator, Need};
 use crate::actor::{Clause, Expr, ExprKind, FunctionName, Kind, Literal, Pattern, Regard, Var};
 use crate::contract::library::Conduct;
@@ -10,7 +11,7 @@ use crate::source::Span;
 use crate::summary::facts::Facts;
 use crate::summary::matching::{Matcher, Split};
 use crate::summary::slice::{Exit, Exits, References, Slice};
-use crate::summary::tables::{CallId, Effect};
+use crate::summary::tables::Effect;
 use crate::summary::value::{Form, Holds, Several, Value};
 
 /// The most expressions of a function such as `noreply/1`, which only makes the result of a callback.
@@ -102,7 +103,7 @@ impl<'a> Evaluator<'_, 'a> {
         span: Span,
     ) -> Option<Exit> {
         match (exit.reply_to, pattern) {
-            (Some(call), Pattern::Bind(var)) => self.replies.push((*var, call)),
+            (Some(call), Pattern::Bind(var)) => self.replies.push((Holder::Variable(*var), call)),
             (Some(call), _) => self.expect(call, vec![pattern], span),
             _ => {}
         }
@@ -116,16 +117,6 @@ impl<'a> Evaluator<'_, 'a> {
             _ => {}
         }
         Some(Exit { value: split.matched, ..exit })
-    }
-
-    /// Notes the patterns that the reply to a call must match.
-    fn expect(&mut self, call: CallId, patterns: Vec<&'a Pattern>, span: Span) {
-        let mut compared = patterns.iter().flat_map(|pattern| pattern.compared());
-        let mark =
-            compared.find(|&var| matches!(self.solver.tables.values.form(self.variable(var)), Form::Ref(..)));
-        if !self.catches_errors {
-            self.effects.push(Effect::Expect { call, span, patterns, mark });
-        }
     }
 
     /// A `From` that a library function has taken out of a collection is owed its reply from where it is matched.
@@ -156,10 +147,7 @@ impl<'a> Evaluator<'_, 'a> {
         let was_blind = self.way.is_blind;
         self.way.is_blind |= self.asks_about_processes(subject, first) || self.reads_option(subject);
         let exits = self.each_of(exits, need, &mut |this, exit| {
-            if let Some(call) = exit.reply_to {
-                let patterns = clauses.iter().filter_map(|clause| clause.patterns.first()).collect();
-                this.expect(call, patterns, span);
-            }
+            this.expect_by(exit.reply_to, clauses, span);
             let mut slice = exit.slice;
             slice.is_delegated |= need == Need::Result
                 && exit.value == Value::LOST
@@ -383,6 +371,7 @@ impl<'a> Evaluator<'_, 'a> {
         need: Need,
         span: Span,
     ) -> Exits {
+        self.forget_replies(written.iter().chain(clauses.iter().flat_map(|it| it.guard.iter().flatten())));
         let message = self.message;
         let request = subjects.iter().position(|&subject| Some(subject) == message);
         let needed = request.map(|at| self.coverage(subjects, clauses, at));

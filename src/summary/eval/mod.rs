@@ -7,6 +7,7 @@ mod actions;
 mod behaviour;
 mod call;
 mod clauses;
+mod expect;
 mod modelled;
 mod names;
 mod neglect;
@@ -19,6 +20,7 @@ mod terms;
 mod topics;
 
 pub use self::call::Fun;
+use self::expect::Holder;
 use super::slice::{Exit, Exits, Slice};
 use super::solver::{Cell, Solver};
 use super::tables::{CallId, Dispatch, Effect, NodeId, ProcessId, Summary, Task, Way};
@@ -46,8 +48,7 @@ pub struct Evaluator<'s, 'a> {
     variables: Vec<Value>,
     /// Each variable that has been set, with its value before.
     trail: Vec<(Var, Value)>,
-    /// The variables that hold the reply to a call.
-    replies: Vec<(Var, CallId)>,
+    replies: Vec<(Holder, CallId)>,
     /// The request in hand, until a clause has asked for it.
     message: Option<Value>,
     way: Way,
@@ -228,6 +229,7 @@ impl<'s, 'a> Evaluator<'s, 'a> {
                 _ => match self.eval(expr, slice, Need::Value) {
                     exits if exits.len() == 1 => {
                         values.push(exits[0].value);
+                        self.replies.extend(exits[0].reply_to.map(|call| (Holder::of(expr), call)));
                         slice = exits[0].slice;
                     }
                     exits => {
@@ -270,7 +272,7 @@ impl<'s, 'a> Evaluator<'s, 'a> {
         match &expr.kind {
             ExprKind::Literal(literal) => Exit::of(self.values().literal(literal), slice, span),
             ExprKind::Var(var) => {
-                let reply_to = self.replies.iter().rfind(|reply| reply.0 == *var).map(|reply| reply.1);
+                let reply_to = self.reply_in(expr);
                 Exits::from_buf([Exit { value: self.variable(*var), slice, origin: span, reply_to }])
             }
             ExprKind::Tuple(parts) => self.build(parts, at, Values::tuple),
@@ -303,9 +305,10 @@ impl<'s, 'a> Evaluator<'s, 'a> {
             }
             ExprKind::Case(subjects, clauses) => self.case(subjects, clauses, slice, need, span),
             ExprKind::ShortCircuit(and, left, right) => {
-                self.with([&**left], slice, need, &mut |this, left, slice| {
+                self.with([&**left], slice, need, &mut |this, tested, slice| {
+                    this.forget_replies([&**left]);
                     let stop = Value::boolean(Some(!and));
-                    let stops = this.values().equal(left[0], stop);
+                    let stops = this.values().equal(tested[0], stop);
                     let way = this.way;
                     this.way.is_chosen |= stops.is_none();
                     let exits = this.branches(2, need, &mut |this, side| match (side, stops) {
@@ -318,6 +321,7 @@ impl<'s, 'a> Evaluator<'s, 'a> {
                 })
             }
             ExprKind::Call(name, written) => self.with(written, slice, need, &mut |this, args, slice| {
+                this.expect_in_callee(name, written);
                 this.spending((name, written), args, slice, need, span)
             }),
             ExprKind::Apply(fun, args) => {
@@ -457,8 +461,7 @@ impl<'s, 'a> Evaluator<'s, 'a> {
         let (mismatch, first) = (self.dispatch.mismatch, self.effects.len());
         self.way.is_caught |= catches;
         let caught_errors = self.catches_errors;
-        self.catches_errors |=
-            attempt.handlers.iter().any(|it| it.patterns[0].tag().is_none_or(|class| &**class.0 == "error"));
+        self.catches_errors |= attempt.handlers.iter().any(expect::catches_mismatch);
         let body =
             self.eval(&attempt.body, slice, if attempt.success.is_empty() { need } else { Need::Value });
         (self.way.is_caught, self.catches_errors) = (was_caught, caught_errors);
@@ -473,13 +476,15 @@ impl<'s, 'a> Evaluator<'s, 'a> {
         if catches {
             self.dispatch.mismatch = mismatch;
         }
-        let exits = self.branches(2, need, &mut |this, side| match side {
+        let mut exits = self.branches(2, need, &mut |this, side| match side {
             0 if attempt.success.is_empty() => body.clone(),
             0 => this.each_of(body.clone(), need, &mut |this, exit| {
+                this.expect_by(exit.reply_to, &attempt.success, span);
                 this.select(&[exit.value], &[], &attempt.success, exit.slice, need, span)
             }),
             _ => this.catch(&attempt.handlers, thrown, broken, need, span),
         });
+        self.keep_reply(attempt, &body, &mut exits);
         let Some(cleanup) = &attempt.cleanup else { return exits };
         if exits.is_empty() {
             self.eval(cleanup, slice, Need::Effect);

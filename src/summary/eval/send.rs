@@ -9,7 +9,7 @@ use crate::contract::role::Role;
 use crate::source::Span;
 use crate::summary::slice::{Exit, Exits, Slice};
 use crate::summary::solver::Cell;
-use crate::summary::tables::{Risk, Channel, Effect, RequestId, Send, Target, Via};
+use crate::summary::tables::{Call, Channel, Effect, RequestId, Risk, Send, Target, Via};
 use crate::summary::value::{Age, Caller, Form, Holds, Several, Unknown, Value};
 
 /// In milliseconds.
@@ -157,7 +157,10 @@ impl Evaluator<'_, '_> {
     pub(super) fn note_address(&mut self, to: Value, span: Span) {
         let values = &self.solver.tables.values;
         let is_data = |&form: &Value| {
-            matches!(values.kind(form), Some(Kind::Integer | Kind::Float | Kind::Binary | Kind::List | Kind::Map))
+            matches!(
+                values.kind(form),
+                Some(Kind::Integer | Kind::Float | Kind::Binary | Kind::List | Kind::Map)
+            )
         };
         if to != Value::NONE && values.forms(to).iter().all(is_data) {
             self.effects.push(Effect::Risk(Risk::NoAddress, self.process, span));
@@ -355,8 +358,9 @@ impl Evaluator<'_, '_> {
         if matches!((role, timeout), (Role::Call, Some(Form::Integer(..SHORT_TIMEOUT))))
             && !self.way(&slice).is_caught
         {
-            self.effects
-                .extend(requests.iter().map(|&it| Effect::Risk(Risk::Hurried, self.solver.tables[it].server, span)));
+            self.effects.extend(
+                requests.iter().map(|&it| Effect::Risk(Risk::Hurried, self.solver.tables[it].server, span)),
+            );
         }
         let value = match role {
             Role::Call | Role::CallHandler => return self.await_reply(requests, slice, span),
@@ -380,7 +384,8 @@ impl Evaluator<'_, '_> {
             callers.collect::<Vec<_>>().into_iter().map(|caller| self.read(Cell::Replies(caller))).collect();
         let rest = if requests.is_empty() { Value::LOST } else { Value::OUTSIDE };
         let value = self.values().join_all(replies.into_iter().chain([rest]));
-        let reply_to = (!requests.is_empty()).then(|| self.solver.call(span, requests));
+        let reply_to =
+            (!requests.is_empty()).then(|| self.solver.call(Call { span, requests, is_tried: false }));
         Exits::from_buf([Exit { value, slice, origin: span, reply_to }])
     }
 }

@@ -119,7 +119,7 @@ pub struct Solver<'a> {
     spawned: FxHashMap<(Span, Body), ProcessId>,
     requests: FxHashMap<(ProcessId, Channel, Value, Option<StateId>), RequestId>,
     states: FxHashMap<(ProcessId, Value), StateId>,
-    calls: FxHashMap<(Span, SmallVec<[RequestId; 1]>), CallId>,
+    calls: FxHashMap<Call, CallId>,
     keys: FxHashMap<Key, NodeId>,
     key_counts: FxHashMap<(Body, ProcessId), u32>,
     cells: FxHashMap<Cell, (Growing, Vec<NodeId>)>,

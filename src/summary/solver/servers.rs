@@ -1,18 +1,15 @@
 //! The starts, requests and states of servers, each with the nodes that handle it.
 
-use smallvec::SmallVec;
-
 use super::keys::FINE_KEYS;
 use super::{Cell, Solver};
 use crate::actor::{Behaviour, Module};
-use crate::source::Span;
 use crate::summary::tables::{Call, CallId, Channel, ProcessId, Request, RequestId, StateId, Task};
 use crate::summary::value::Value;
 
 impl Solver<'_> {
-    pub fn call(&mut self, span: Span, requests: SmallVec<[RequestId; 1]>) -> CallId {
-        *self.calls.entry((span, requests.clone())).or_insert_with(|| {
-            self.tables.calls.push(Call { span, requests });
+    pub fn call(&mut self, call: Call) -> CallId {
+        *self.calls.entry(call.clone()).or_insert_with(|| {
+            self.tables.calls.push(call);
             CallId(self.tables.calls.len() as u32 - 1)
         })
     }
