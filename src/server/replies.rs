@@ -175,7 +175,7 @@ impl Replies {
             tables[node].effects.iter().any(|it| matches!(it, Effect::Send(_) | Effect::Spawn(_)))
         });
         expected.retain(|it| !tables[it.0].is_tried || !asks_for_failure(it.2.0));
-        for (call, taker, patterns) in expected {
+        for &(call, taker, patterns) in &expected {
             if let [request] = tables[call].requests[..] {
                 let [own, any] = callers(context, request);
                 let mut given_to_it = given.get(&own).cloned().unwrap_or_default();
@@ -205,9 +205,18 @@ impl Replies {
                 };
                 let is_nested = whole.iter().any(|&part| !values.elements(part).is_empty())
                     && sent.keys().any(|it| it.0 != tables[call].span && is_alike(it.1));
-                let own = sent.get(&(tables[call].span, request));
+                // Callers of one helper may each choose a mode of their own, which the helper has put together.
+                let has_modes = |own: &Value| {
+                    let is_mode = |&part: &Value| {
+                        let forms = values.forms(part);
+                        forms.len() > 1 && forms.iter().any(|&it| values.name(it).is_some())
+                    };
+                    values.elements(*own).iter().any(is_mode)
+                        && expected.iter().any(|it| it.0 == call && it.1 != taker)
+                };
+                let mut own = sent.get(&(tables[call].span, request)).into_iter().flatten();
                 let is_mixed =
-                    given_to_it.len() > 1 && (is_nested || own.is_some_and(|all| all.iter().any(is_vaguer)));
+                    given_to_it.len() > 1 && (is_nested || own.any(|it| is_vaguer(it) || has_modes(it)));
                 replies.compare(
                     (request, is_mixed),
                     (tables[call].span, taker),

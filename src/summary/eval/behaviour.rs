@@ -234,8 +234,8 @@ impl<'a> Evaluator<'_, 'a> {
         let [message, name, data] =
             [Cell::Message(request), Cell::State(state), Cell::Data(state)].map(|cell| self.read(cell));
         let replaced = self.read(Cell::Replaced(server));
-        let interim =
-            if channel == Channel::Continue { self.read(Cell::Interim(state)) } else { Value::NONE };
+        let cell = (channel == Channel::Continue).then(|| self.solver.interim(state, message));
+        let interim = cell.map_or(Value::NONE, |cell| self.read(cell));
         let data = self.values().join_all([data, replaced, interim]);
         if data == Value::NONE {
             return;

@@ -215,7 +215,8 @@ impl<'a> Evaluator<'_, 'a> {
             SmallVec::new()
         } else if self.is_continued(turn.server, actions) {
             let data = self.values().aged(data, Age::Kept);
-            [self.solver.pass_state(turn.server, data)].into()
+            let tasks = self.values().element(actions, Some(1));
+            [self.solver.pass_state(turn.server, tasks, data)].into()
         } else {
             self.go_on(turn, state, data, done.origin)
         };

@@ -56,8 +56,8 @@ pub enum Cell {
     Template(ProcessId),
     Children(ProcessId),
     Data(StateId),
-    /// The data that only `handle_continue` gets.
-    Interim(StateId),
+    /// The data that only `handle_continue` gets, by the outline of its task.
+    Interim(StateId, Value),
     State(StateId),
     Message(RequestId),
     Replies(Caller),
@@ -234,6 +234,10 @@ impl<'a> Solver<'a> {
             readers.push(reader);
         }
         content.value
+    }
+
+    fn content(&self, cell: Cell) -> Value {
+        self.cells.get(&cell).map_or(Value::NONE, |it| it.0.value)
     }
 
     pub fn write(&mut self, cell: Cell, value: Value) {

@@ -9,7 +9,7 @@ use crate::flow::Flow;
 use crate::summary::eval::Need;
 use crate::summary::facts::{self, Facts};
 use crate::summary::relay;
-use crate::summary::tables::{Process, ProcessId, Tables};
+use crate::summary::tables::{Channel, Process, ProcessId, Tables};
 use crate::summary::value::{Body, Form, Several, Value};
 
 pub fn summarise<'a>(flow: &'a Flow<'a>) -> Tables<'a> {
@@ -129,11 +129,15 @@ impl Solver<'_> {
 
     /// The same for a server whose `handle_continue` is not seen to return.
     fn add_unfinished_start(&mut self, server: ProcessId) {
-        let content = |cell| self.cells.get(&cell).map_or(Value::NONE, |it| it.0.value);
-        if let [state] = self.tables[server].states[..]
-            && content(Cell::Data(state)) == Value::NONE
-        {
-            self.write(Cell::Data(state), content(Cell::Interim(state)));
+        let [state] = self.tables[server].states[..] else { return };
+        let tasks = self.tables[server].requests.iter().map(|&id| &self.tables[id]);
+        let tasks: Several =
+            tasks.filter(|it| it.channel == Channel::Continue).map(|it| it.message).collect();
+        if !tasks.is_empty() && self.content(Cell::Data(state)) == Value::NONE {
+            for task in tasks {
+                let cell = self.interim(state, task);
+                self.write(Cell::Data(state), self.content(cell));
+            }
         }
     }
 

@@ -127,10 +127,18 @@ impl Solver<'_> {
     }
 
     /// The same for data that goes to `handle_continue` before any message is taken.
-    pub fn pass_state(&mut self, server: ProcessId, data: Value) -> StateId {
+    pub fn pass_state(&mut self, server: ProcessId, tasks: Value, data: Value) -> StateId {
         let state = self.state(server, Value::OUTSIDE);
-        self.write(Cell::Interim(state), data);
+        for task in self.tables.values.forms(tasks) {
+            let cell = self.interim(state, task);
+            self.write(cell, data);
+        }
         state
+    }
+
+    pub fn interim(&mut self, state: StateId, task: Value) -> Cell {
+        let values = &mut self.tables.values;
+        Cell::Interim(state, values.tag(task).cloned().map_or(Value::OUTSIDE, |tag| values.atom(&tag)))
     }
 
     fn state(&mut self, server: ProcessId, name: Value) -> StateId {
