@@ -60,13 +60,16 @@ roles:
     functions: [Kernel.inspect/*, Exception.format/*, Exception.message/1]
   - is: {inspect: integer}
     functions: [MapSet.size/1, System.monotonic_time/*, System.system_time/*, System.os_time/*,
-                System.unique_integer/*, "timer:seconds/1", "timer:minutes/1", "timer:hours/1"]
+                System.unique_integer/*]
   - {is: concatenate, functions: [Kernel.to_string/1, Kernel.<>/2, Atom.to_string/1]}
   - {is: {builds: binary}, functions: [Enum.join/*]}
   - {is: {builds: map}, functions: [Kernel.struct/*, Kernel.struct!/*, Map.merge/2, Map.take/2, Map.drop/2, Map.new/1]}
   - {is: {builds: list}, functions: [Keyword.merge/2, Keyword.put/3, Keyword.put_new/3, Keyword.take/2, Keyword.delete/2]}
 
 returns:
+  "{ok, value($1)} | error": [Keyword.fetch/2]
+  "{ok, item($1)} | error": [Enum.fetch/2]
+  "{_, _} | error": [Integer.parse/*, Float.parse/1]
   "subscribe($1, $2, $3) | ok": ["erlmb:subscribe/3"]
   "overlay($1, $2)": ["erlmb:overlay/2"]
   "save(dictionary, $1, $2) | load(dictionary, $1)": [Process.put/2]
@@ -92,7 +95,7 @@ definitions:
     def is_struct(term, name), do: is_map(term) and :erlang.map_get(:__struct__, term) == name
     def is_exception(term), do: is_map(term) and :erlang.is_map_key(:__exception__, term)
     def is_exception(term, name), do: is_struct(term, name)
-    def then(value, fun), do: fun.(value)
+    defmacro then(value, fun), do: quote(do: unquote(fun).(unquote(value)))
     def tap(value, fun), do: (fun.(value); value)
 
   IO: |

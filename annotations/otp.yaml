@@ -100,6 +100,8 @@ roles:
     functions: [gen_event:call/*]
   - is: reply
     functions: [gen_server:reply/2, gen_statem:reply/2]
+  - is: reply_actions
+    functions: [gen_statem:reply/1]
   - is: {system: {stops: true}}
     functions: [gen_server:stop/*, gen_statem:stop/*, gen_fsm:stop/*, proc_lib:stop/*]
   - is: {system: {}}
@@ -178,7 +180,12 @@ roles:
                 erlang:port_control/3, erlang:spawn_request/*, erlang:trace/3, erlang:trace_delivered/1,
                 erlang:system_monitor/*, erlang:system_profile/*, erlang:garbage_collect/2,
                 erlang:check_process_code/3, erlang:suspend_process/2, ets:give_away/3, io:request/*,
-                timer:apply_after/4, timer:apply_interval/4, timer:exit_after/2, timer:kill_after/1]
+                timer:exit_after/2, timer:kill_after/1]
+  - is: {delegate: {at: 2, later: true}}
+    functions: [timer:apply_after/4, timer:apply_interval/4]
+  - is: {delegate: {at: 2}}
+    functions: [rpc:call/*, rpc:cast/4, rpc:block_call/*, rpc:multicall/5, erpc:call/4, erpc:call/5, erpc:cast/4, erpc:multicall/4,
+                erpc:multicall/5, erpc:multicast/4]
 
   # Comparisons, boolean operators and type tests, which are evaluated where the operands are known.
   - is: test
@@ -201,7 +208,7 @@ roles:
                 erlang:map_size/1, erlang:byte_size/1, erlang:bit_size/1, erlang:round/1, erlang:trunc/1,
                 erlang:phash2/*, erlang:system_time/*, erlang:monotonic_time/*, erlang:unique_integer/*,
                 erlang:list_to_integer/*, erlang:binary_to_integer/*, maps:size/1, rand:uniform/1,
-                os:system_time/*]
+                os:system_time/*, timer:seconds/1, timer:minutes/1, timer:hours/1, timer:hms/3]
   - is: {inspect: float}
     functions: [erlang://2, erlang:float/1, rand:uniform/0, "math:*"]
   - is: {inspect: atom}
@@ -307,6 +314,8 @@ roles:
 
 # What functions return, so that pids, references, funs and callers are followed through collections and tables.
 returns:
+  "ok | {error, _}": [file:write_file/*, file:delete/*, file:rename/2, file:make_dir/1]
+  "{ok, _} | {error, _}": [file:read_file/*, file:consult/1, file:list_dir/1]
   "[item($1)]": [lists:reverse/1, lists:sort/1, lists:usort/1,
                  queue:to_list/1, dict:to_list/1, gb_trees:to_list/1, sets:to_list/1, gb_sets:to_list/1, maps:to_list/1,
                  orddict:to_list/1, orddict:from_list/1, ordsets:to_list/1, ordsets:from_list/1, lists:sublist/*]

@@ -18,7 +18,7 @@ pub use envelope::Envelope;
 pub use expr::*;
 pub use name::{Name, shared_name};
 pub use program::{FunctionId, Program};
-pub use spelling::{ELIXIR, STRUCT, atom, similar, string};
+pub use spelling::{ELIXIR, STRUCT, atom, similar};
 pub use types::*;
 
 use crate::source::{FileId, Span};

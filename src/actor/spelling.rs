@@ -26,6 +26,12 @@ impl Notation {
         }
     }
 
+    /// A binary with this text, with `*` for each part that is not known.
+    pub fn string(self, text: &str) -> String {
+        let quoted = format!("\"{}\"", escaped(&text.replace(HOLE, "*"), Notation::Elixir));
+        if self == Notation::Erlang { format!("<<{quoted}>>") } else { quoted }
+    }
+
     /// A variable that stands for a value, by its name in Erlang.
     pub fn variable(self, name: &str) -> String {
         if self == Notation::Elixir { name.to_lowercase() } else { name.into() }
@@ -43,8 +49,8 @@ impl Notation {
             (Notation::Elixir, Literal::Atom(key)) => {
                 format!("{}: {}", self.atom(key).trim_start_matches(':'), value(ty))
             }
-            (Notation::Erlang, Literal::String(key)) => format!("<<{}>> := {}", string(key), value(ty)),
-            (Notation::Elixir, Literal::String(key)) => format!("{} => {}", string(key), value(ty)),
+            (Notation::Erlang, Literal::String(key)) => format!("{} := {}", self.string(key), value(ty)),
+            (Notation::Elixir, Literal::String(key)) => format!("{} => {}", self.string(key), value(ty)),
             _ => "_".into(),
         };
         let fields = fields.iter().map(field).collect::<Vec<_>>().join(", ");
@@ -113,7 +119,7 @@ impl Pattern {
         match self.request() {
             Pattern::Literal(Literal::Atom(name)) => notation.atom(name),
             Pattern::Literal(Literal::Integer(number)) => number.to_string(),
-            Pattern::Literal(Literal::String(text)) => string(text),
+            Pattern::Literal(Literal::String(text)) => notation.string(text),
             Pattern::Tuple(parts) => {
                 let parts: Vec<_> = parts.iter().map(|part| part.text(names, notation)).collect();
                 format!("{{{}}}", parts.join(", "))
@@ -153,11 +159,6 @@ fn escaped(name: &str, notation: Notation) -> String {
         _ => c.to_string(),
     };
     name.chars().map(escape).collect()
-}
-
-/// A text in quotes, with `*` for each part that is not known.
-pub fn string(text: &str) -> String {
-    format!("\"{}\"", escaped(&text.replace(HOLE, "*"), Notation::Elixir))
 }
 
 pub fn atom(name: &str) -> String {

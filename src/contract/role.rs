@@ -34,6 +34,7 @@ pub enum Role {
     SendRequest,
     AwaitResponse,
     Reply,
+    ReplyActions,
     StartManager,
     AddHandler,
     CallHandler,
@@ -50,6 +51,12 @@ pub enum Role {
     Within,
     Publish,
     Apply,
+    Delegate {
+        at: usize,
+        /// A timer makes the call.
+        #[serde(default)]
+        later: bool,
+    },
     Hibernate,
     Resume {
         module: usize,
@@ -228,6 +235,7 @@ impl Role {
     pub fn numbers(&self) -> Vec<(&'static str, usize)> {
         match self {
             Role::Spawn(spawn) => vec![("at", spawn.at)],
+            Role::Delegate { at, .. } => vec![("at", *at)],
             Role::Timer(timer) => {
                 timer.to.map(|to| ("to", to)).into_iter().chain([("message", timer.message)]).collect()
             }
@@ -295,7 +303,16 @@ impl Role {
                 | EnterLoop
         ) || matches!(
             self,
-            Timer(_) | Register(_) | Whereis(_) | Hibernate | Reply | NameOption | Lookup | Property
+            Delegate { .. }
+                | Timer(_)
+                | Register(_)
+                | Whereis(_)
+                | Hibernate
+                | Reply
+                | ReplyActions
+                | NameOption
+                | Lookup
+                | Property
         ) || self.is_of_framework()
             || self.request(2).is_some()
     }
@@ -353,7 +370,8 @@ impl Role {
             Role::SendGlobal | Role::ProcessFlag | Role::Subtract | Role::Sequence => 2..=2,
             Role::Append | Role::Zip | Role::Element | Role::MapGet => 2..=2,
             Role::Apply | Role::Monitor | Role::Lookup | Role::Property => 2..=3,
-            Role::Elements => 1..=1,
+            Role::Elements | Role::ReplyActions => 1..=1,
+            Role::Delegate { at, .. } => at + 2..=MAX_ARITY,
             Role::NameOption => 2..=2,
             Role::Hibernate | Role::SetElement | Role::MapPut => 3..=3,
             Role::Each(Each { gives: Collects::Accumulator, .. }) => 3..=3,

@@ -254,7 +254,9 @@ impl Flow<'_> {
                         .calls
                         .extend(main.and_then(|main| self.program.find(&main)).map(|id| (id, position)));
                 }
-                Some(Role::Reply | Role::AwaitResponse | Role::StartManager) => own.messages = true,
+                Some(Role::Reply | Role::ReplyActions | Role::AwaitResponse | Role::StartManager) => {
+                    own.messages = true
+                }
                 Some(role) if let Some((name, module, _)) = role.start(args) => {
                     let target = module.tag().and_then(|module| self.loop_of(module, role));
                     (own.messages, own.spawns) = (target.is_some(), target.is_some());
@@ -282,6 +284,7 @@ impl Flow<'_> {
                 }
                 Some(
                     Role::Signal
+                    | Role::Delegate { later: true, .. }
                     | Role::Port
                     | Role::Monitor
                     | Role::Demonitor

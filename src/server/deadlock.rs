@@ -173,6 +173,7 @@ impl Search<'_, '_, '_> {
             is_chosen: false,
             has_replied: a.has_replied || b.has_replied,
             is_caught: a.is_caught || b.is_caught,
+            catches_exit: a.catches_exit || b.catches_exit,
         };
         let mut pending = std::collections::VecDeque::from([(task, Way::default(), Vec::new(), Vec::new())]);
         while let Some((node, so_far, through, blind)) = pending.pop_front() {
@@ -196,13 +197,13 @@ impl Search<'_, '_, '_> {
                 if let Some(mut edge) = self.edge(effect, task) {
                     (edge.way, edge.wait.through) = (both(so_far, edge.way), through.clone());
                     edge.blind.extend(&blind);
-                    edge.way.is_caught &= !edge.stops_other;
+                    edge.way.catches_exit &= !edge.stops_other;
                     edges.push(edge);
                 } else if let Effect::Call { callee, span, way } = *effect
                     && (self.waiting.contains(&callee) || self.receiving.contains(&task))
                     && let is_blind = both(Way::default(), way).is_blind
                     && let way = both(so_far, way)
-                    && seen.insert((callee, way.is_blind || way.is_caught))
+                    && seen.insert((callee, way.is_blind || way.catches_exit))
                 {
                     let through = through.iter().copied().chain((node != task).then_some(span)).collect();
                     pending.push_back((
@@ -232,7 +233,7 @@ impl Search<'_, '_, '_> {
     /// Follows what a task waits for, until that comes back to a process which is waiting in `chain`.
     fn follow(&mut self, task: NodeId, chain: &mut Vec<Edge>, seen: &mut FxHashSet<NodeId>) {
         let tables = self.context.tables;
-        for edge in self.edges(task).iter().filter(|edge| !edge.way.is_caught && edge.to != edge.from) {
+        for edge in self.edges(task).iter().filter(|edge| !edge.way.catches_exit && edge.to != edge.from) {
             if edge.way.is_blind
                 && !chain
                     .last()
@@ -299,8 +300,10 @@ impl Search<'_, '_, '_> {
                 continue;
             };
             for edge in self.edges(init).iter() {
-                let is_sure =
-                    !edge.is_open && !edge.way.is_blind && !edge.way.is_caught && self.runs_for(start, edge);
+                let is_sure = !edge.is_open
+                    && !edge.way.is_blind
+                    && !edge.way.catches_exit
+                    && self.runs_for(start, edge);
                 let is_later = children.iter().position(|&it| it == edge.to) > Some(at);
                 self.in_order.extend((!is_later && children.contains(&edge.to)).then_some(edge.wait.span));
                 if is_sure
@@ -325,7 +328,8 @@ impl Search<'_, '_, '_> {
     /// The calls from the `init` of one child to another, in an order that is not known.
     fn doubt_order(&mut self, starts: &[Edge], hazards: &mut Vec<Hazard>) {
         for &init in starts.iter().flat_map(|start| &start.next) {
-            for edge in self.edges(init).iter().filter(|it| it.wait.request.is_some() && !it.way.is_caught) {
+            for edge in self.edges(init).iter().filter(|it| it.wait.request.is_some() && !it.way.catches_exit)
+            {
                 let is_sibling = edge.to != edge.from && starts.iter().any(|start| start.to == edge.to);
                 if is_sibling && !edge.way.is_blind && !self.in_order.contains(&edge.wait.span) {
                     hazards.push(edge.hazard());
@@ -440,7 +444,7 @@ pub(super) fn search(
         for edge in search
             .edges(task)
             .iter()
-            .filter(|edge| edge.wait.request.is_some() && !edge.way.is_caught && !edge.is_open)
+            .filter(|edge| edge.wait.request.is_some() && !edge.way.catches_exit && !edge.is_open)
         {
             let is_single = tables.is_single(edge.to);
             match () {

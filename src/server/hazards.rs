@@ -330,6 +330,28 @@ impl Context<'_, '_> {
         }
     }
 
+    /// A fun that a callback gives to unknown code, and that calls the one server of its kind.
+    fn calls_in_lent_funs(&self, hazards: &mut Vec<Hazard>) {
+        let tables = self.tables;
+        for &node in &self.reach.live {
+            for effect in &tables[node].effects {
+                let Effect::Lend(fun, span) = *effect else { continue };
+                let calls =
+                    tables[fun].sends().filter(|it| it.waits && !it.way.catches_exit && !it.target.is_remote);
+                for &server in calls.flat_map(|it| &it.target.processes).filter(|&&it| tables.is_single(it)) {
+                    for task in self.reach.leading_to_node(node) {
+                        if let Task::Handle(request, _) = tables[task].task
+                            && tables[request].server == server
+                        {
+                            let channel = tables[request].channel;
+                            hazards.push(Hazard { server, channel, span, gap: Gap::MayCallItself });
+                        }
+                    }
+                }
+            }
+        }
+    }
+
     /// What the summaries have noted on their way.
     fn risks(&self, hazards: &mut Vec<Hazard>) {
         let tables = self.tables;
@@ -405,6 +427,7 @@ impl Context<'_, '_> {
         self.near_misses(values, &mut hazards);
         self.prompted_twice(&mut hazards);
         self.risks(&mut hazards);
+        self.calls_in_lent_funs(&mut hazards);
         for server in self.tables.process_ids().filter(|&id| self.tables[id].server.is_some()) {
             self.postponed_for_ever(server, values, &mut hazards);
             self.calls_between_peers(server, &mut hazards);

@@ -16,6 +16,7 @@ mod order;
 mod placement;
 mod promises;
 mod reach;
+mod refusals;
 mod replies;
 mod routes;
 mod sources;
@@ -198,12 +199,15 @@ pub enum Flaw {
     Refused,
     /// It names a state that has no function.
     Stateless,
+    /// It has an action that is none.
+    Action,
     /// `init` has acknowledged its start itself, here.
     Acknowledged(Span),
     /// It is that of a child's start function, and the `clause` is where the supervisor gets the child's spec.
     OfChild,
 }
 
+#[derive(Clone)]
 pub struct BadReply {
     pub call: Span,
     /// The match or the `case` that gets the reply.
@@ -316,6 +320,7 @@ pub fn translate<'a>(flow: &'a Flow<'a>, tables: &mut Tables<'a>, wanted: Wanted
         Context { flow, tables, reach: &reach, is_passed: RefCell::default(), settling: RefCell::default() };
     let placement = Placement::new(&context, &mut values);
     let replies = replies::Replies::new(&context, &mut values);
+    let refusals = refusals::Refusals::new(&context, &replies, &mut values);
     let (cycles, blind, mut hazards) = deadlock::search(&context, &placement, &values);
     let mut faults = context.judge_starters(&mut values, &mut hazards);
     let mut bad_children = context.judge_addresses(&mut hazards, &mut faults);
@@ -325,7 +330,13 @@ pub fn translate<'a>(flow: &'a Flow<'a>, tables: &mut Tables<'a>, wanted: Wanted
         let Some((module, _)) = tables[process].server else { continue };
         let mut server = Server { process, module, callbacks: Vec::new(), breaches: Vec::new() };
         for &request in &tables[process].requests {
-            context.add_request(&mut server, request, placement.claims(request), &replies, &mut values);
+            context.add_request(
+                &mut server,
+                request,
+                placement.claims(request),
+                (&replies, &refusals),
+                &mut values,
+            );
         }
         for (request, message) in faults.extract_if(.., |it| tables[it.0].server == process) {
             let handler = tables[request].handlers.first();
@@ -406,7 +417,7 @@ impl Context<'_, '_> {
         server: &mut Server,
         request: RequestId,
         claims: &[Claim],
-        replies: &replies::Replies,
+        (replies, refusals): (&replies::Replies, &refusals::Refusals),
         values: &mut crate::summary::value::Values,
     ) {
         let tables = self.tables;
@@ -451,7 +462,7 @@ impl Context<'_, '_> {
             {
                 callback.doubt(span, gap);
             }
-            let (bad_replies, doubt) = replies.refused(request);
+            let (bad_replies, doubt) = refusals.of(request);
             doubt.into_iter().for_each(|(span, value)| callback.doubt(span, Gap::MayReply(value)));
             let meant = if is_taken { None } else { self.meant(request, sends[0].message, values) };
             let is_unanswered = answers.iter().any(|it| it.is_silent() && !it.is_guess);
@@ -496,10 +507,12 @@ impl Context<'_, '_> {
         for exit in tables[node].returns() {
             match exit.fit {
                 // Code that callbacks share may give each of them only the results that it can use.
-                Fit::Refused(value) | Fit::Stateless(value) if is_shared(exit) && !is_always_refused => {
+                Fit::Refused(value) | Fit::Stateless(value) | Fit::BadAction(value)
+                    if is_shared(exit) && !is_always_refused =>
+                {
                     callback.doubt(exit.origin, Gap::MayReturn(value));
                 }
-                Fit::Refused(value) | Fit::Stateless(value)
+                Fit::Refused(value) | Fit::Stateless(value) | Fit::BadAction(value)
                     if callback.bad_returns.iter().all(|known| known.origin != exit.origin) =>
                 {
                     let clause = function.map_or(exit.origin, |it| self.clause_around(it, exit.origin, node));
@@ -508,10 +521,10 @@ impl Context<'_, '_> {
                         value,
                         occasion,
                         clause,
-                        flaw: if matches!(exit.fit, Fit::Stateless(_)) {
-                            Flaw::Stateless
-                        } else {
-                            Flaw::Refused
+                        flaw: match exit.fit {
+                            Fit::Stateless(_) => Flaw::Stateless,
+                            Fit::BadAction(_) => Flaw::Action,
+                            _ => Flaw::Refused,
                         },
                     });
                 }

@@ -1,16 +1,13 @@
-//! What becomes of each caller: whether it is answered once, and with a reply that it can take.
+//! What becomes of each caller: whether it is answered once.
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::placement::Claim;
-use super::{Answer, BadReply, Context, Debt, Gap, all_of};
-use crate::actor::{Kind, Name, Pattern, Regard, Var};
+use super::{Answer, Context, Debt, Gap, all_of};
+use crate::actor::{Name, Regard};
 use crate::contract::role::Role;
 use crate::source::Span;
-use crate::summary::matching::Matcher;
-use crate::summary::tables::{
-    CallId, Channel, Effect, Fit, NodeId, ProcessId, RequestId, Return, Risk, Task,
-};
+use crate::summary::tables::{Channel, Effect, Fit, NodeId, ProcessId, RequestId, Return, Risk, Task};
 use crate::summary::value::{Caller, Form, Holds, Value, Values};
 
 #[derive(Default)]
@@ -26,53 +23,15 @@ pub struct Replies {
     strays: FxHashMap<Caller, Debt>,
     /// The tags of the requests whose `From` a server keeps.
     kept: FxHashMap<Caller, FxHashSet<Option<Name>>>,
-    refused: FxHashMap<RequestId, Vec<(Span, Span, Span, Value)>>,
-    /// A match that may fail on one of several forms of a reply.
-    doubted: FxHashMap<RequestId, (Span, Value)>,
     /// The replies that have been evaluated.
     places: FxHashSet<Span>,
     /// The nodes that lead to a send or a spawn.
     acting: FxHashSet<NodeId>,
 }
 
-/// The patterns for a reply, and their variable that holds a reference.
-type Expectation<'e> = (&'e [&'e Pattern], Option<Var>);
-
-/// Whether a reply is a tagged tuple that does not say that it has failed.
-fn is_success(reply: Value, values: &Values) -> bool {
-    !values.elements(reply).is_empty() && values.tag(reply).is_some_and(|tag| &**tag != "error")
-}
-
-/// Whether the patterns for a call whose failure is caught may be there for that alone, as those of a test are.
-fn asks_for_failure(patterns: &[&Pattern]) -> bool {
-    patterns.len() == 1
-        || patterns.iter().all(|it| it.tag().is_some_and(|tag| tag.0 == "error" || tag.0 == "EXIT"))
-}
-
-/// A reply with a tag that its caller asks for only in another size.
-fn near_miss(patterns: &[&Pattern], replies: impl Iterator<Item = Value>, values: &Values) -> Option<Value> {
-    let asked: Vec<_> = patterns.iter().map(|it| it.tag()).collect::<Option<_>>()?;
-    replies.flat_map(|reply| values.forms(reply)).find(|&form| {
-        let mut sizes = asked.iter().filter(|it| Some(it.0) == values.tag(form));
-        all_of(&mut sizes, |it| it.1 != values.elements(form).len().checked_sub(1))
-    })
-}
-
 /// The caller of a request, by itself and as one of the callers of its server.
-fn callers(context: &Context, request: RequestId) -> [Caller; 2] {
+pub(super) fn callers(context: &Context, request: RequestId) -> [Caller; 2] {
     [Some(request), None].map(|known| Caller { server: context.tables[request].server, request: known })
-}
-
-/// Whether a server may keep the caller of a request, or hand it on.
-fn defers(context: &Context, request: RequestId) -> bool {
-    let mut exits = context.tables[request].handlers.iter().flat_map(|&node| context.tables[node].returns());
-    exits.any(|exit| exit.keeps || exit.slice.handed_on)
-}
-
-/// Whether it does that for no other request, so that each later reply is for this one.
-fn defers_alone(context: &Context, request: RequestId) -> bool {
-    let all = &context.tables[context.tables[request].server].requests;
-    all.iter().all(|&other| other == request || !defers(context, other))
 }
 
 /// Whether the state of a handler has an event of its own that stops the server, and so ends every wait for it.
@@ -116,9 +75,6 @@ impl Context<'_, '_> {
 impl Replies {
     pub(super) fn new(context: &Context, values: &mut Values) -> Replies {
         let (tables, mut replies) = (context.tables, Replies::default());
-        let mut given: FxHashMap<Caller, Vec<(Span, Option<Value>)>> = FxHashMap::default();
-        let mut sent: FxHashMap<(Span, RequestId), Vec<Value>> = FxHashMap::default();
-        let mut expected: Vec<(CallId, Span, Expectation)> = Vec::new();
         let mut misreplies = Vec::new();
         for &node in &context.reach.live {
             for effect in &tables[node].effects {
@@ -129,12 +85,9 @@ impl Replies {
                     replies.places.insert(span);
                 }
                 match *effect {
-                    Effect::Reply { caller, value, span, is_late, is_refusal } => {
-                        if is_late {
-                            let place = replies.deferred.entry(caller).or_insert(Some(span));
-                            *place = place.filter(|_| !context.reach.is_prompted(node));
-                        }
-                        given.entry(caller).or_default().extend((!is_refusal).then_some((span, value)));
+                    Effect::Reply { caller, span, is_late: true, .. } => {
+                        let place = replies.deferred.entry(caller).or_insert(Some(span));
+                        *place = place.filter(|_| !context.reach.is_prompted(node));
                     }
                     Effect::Again { caller, replies: both, is_sure } => {
                         let (debt, is_guess, origin) = (Debt::Dropped, !is_sure, both[1]);
@@ -142,20 +95,12 @@ impl Replies {
                         let known = replies.again.entry(caller).or_insert(answer);
                         *known = if is_sure { answer } else { *known };
                     }
-                    Effect::Send(ref send) if send.waits => {
-                        for &request in send.requests.iter().chain(&send.by_convention) {
-                            sent.entry((send.span, request)).or_default().push(send.message);
-                        }
-                    }
                     Effect::Shelve(caller, span) => {
                         _ = replies.debts.entry(caller).or_insert(Debt::Risked(span))
                     }
                     Effect::Neglect { caller, clause, is_sure } => {
                         let debt = if is_sure { Debt::Strayed(clause) } else { Debt::Risked(clause) };
                         replies.strays.entry(caller).or_insert(debt);
-                    }
-                    Effect::Expect { call, span, ref patterns, mark } => {
-                        expected.push((call, span, (patterns, mark)))
                     }
                     Effect::Misreply(caller, span) => misreplies.push((caller, Debt::Misaddressed(span))),
                     Effect::Return(ref exit) => {
@@ -174,58 +119,6 @@ impl Replies {
         replies.acting = context.reach.leading_to_any(|node| {
             tables[node].effects.iter().any(|it| matches!(it, Effect::Send(_) | Effect::Spawn(_)))
         });
-        expected.retain(|it| !tables[it.0].is_tried || !asks_for_failure(it.2.0));
-        for &(call, taker, patterns) in &expected {
-            if let [request] = tables[call].requests[..] {
-                let [own, any] = callers(context, request);
-                let mut given_to_it = given.get(&own).cloned().unwrap_or_default();
-                let later = given.get(&any).filter(|_| defers(context, request));
-                let is_only = replies.kept.get(&any).is_some_and(|tags| tags.len() == 1);
-                match later {
-                    Some(later) if defers_alone(context, request) => given_to_it.extend(later),
-                    // Once it is kept among others, which reply is for it is not known.
-                    Some(_) => given_to_it.push((taker, None)),
-                    None => {}
-                }
-                let all = given_to_it.iter().chain(later.filter(|_| is_only).into_iter().flatten());
-                if let Some(value) = near_miss(patterns.0, all.filter_map(|it| it.1), values) {
-                    replies.doubted.entry(request).or_insert((taker, value));
-                }
-                let whole = values.elements(tables[request].message);
-                let is_vaguer = |own: &Value| {
-                    values.elements(*own).iter().zip(whole).any(|(&part, &all)| {
-                        (values.name(part).is_some() || !values.elements(part).is_empty()) && part != all
-                    })
-                };
-                // Several calls share a clause, and each has a request of its own inside the same tag.
-                let is_alike = |other: RequestId| {
-                    other != request
-                        && tables[other].server == own.server
-                        && values.tag(tables[other].message) == values.tag(tables[request].message)
-                };
-                let is_nested = whole.iter().any(|&part| !values.elements(part).is_empty())
-                    && sent.keys().any(|it| it.0 != tables[call].span && is_alike(it.1));
-                // Callers of one helper may each choose a mode of their own, which the helper has put together.
-                let has_modes = |own: &Value| {
-                    let is_mode = |&part: &Value| {
-                        let forms = values.forms(part);
-                        forms.len() > 1 && forms.iter().any(|&it| values.name(it).is_some())
-                    };
-                    values.elements(*own).iter().any(is_mode)
-                        && expected.iter().any(|it| it.0 == call && it.1 != taker)
-                };
-                let mut own = sent.get(&(tables[call].span, request)).into_iter().flatten();
-                let is_mixed =
-                    given_to_it.len() > 1 && (is_nested || own.any(|it| is_vaguer(it) || has_modes(it)));
-                replies.compare(
-                    (request, is_mixed),
-                    (tables[call].span, taker),
-                    patterns,
-                    &given_to_it,
-                    values,
-                );
-            }
-        }
         replies
     }
 
@@ -292,57 +185,9 @@ impl Replies {
         }
     }
 
-    /// One pattern alone is how a caller insists on success, so it need only fit one of the replies, unless all
-    /// that it asks for is the reference of its request. A request
-    /// `is_mixed` if it stands for several that differ in an atom, so that a reply may be for the others.
-    fn compare(
-        &mut self,
-        (request, is_mixed): (RequestId, bool),
-        (call, taker): (Span, Span),
-        (patterns, mark): Expectation,
-        given: &[(Span, Option<Value>)],
-        values: &mut Values,
-    ) {
-        let (mut refused, mut doubted, mut fitting) = (Vec::new(), None, FxHashSet::default());
-        let mut variables = vec![Value::NONE; mark.map_or(0, |var| var.0 as usize)];
-        variables.extend(mark.map(|_| values.of_kind(Kind::Reference)));
-        for &(reply, value) in given {
-            let forms = values.forms(value.unwrap_or(Value::OUTSIDE));
-            let mut fits = |form: Value| {
-                let mut matcher = Matcher::new(values, &variables);
-                matcher.blurs_numbers = true;
-                patterns.iter().any(|pattern| matcher.split(form, pattern).matched != Value::NONE)
-            };
-            let misfits: Vec<Value> = forms.iter().copied().filter(|&form| !fits(form)).collect();
-            if misfits.len() == forms.len() && !is_mixed {
-                refused.push((call, taker, reply, value.unwrap_or_default()));
-            } else {
-                fitting.insert(reply);
-                doubted = doubted.or(misfits.first().map(|&form| (taker, form)));
-            }
-        }
-        // What one reply holds may come from other requests, which may go to other servers of this kind.
-        if let Some(&(.., value)) = refused.iter().find(|it| fitting.contains(&it.2)) {
-            doubted = doubted.or(Some((taker, value)));
-            refused.retain(|it| !fitting.contains(&it.2));
-        }
-        if patterns.len() > 1
-            || mark.is_some() && patterns.iter().all(|it| it.tag().is_none())
-            || refused.len() == given.len()
-        {
-            self.refused.entry(request).or_default().extend(refused);
-            doubted.into_iter().for_each(|doubt| _ = self.doubted.entry(request).or_insert(doubt));
-        } else if let Some(&(.., value)) = refused.iter().find(|it| is_success(it.3, values))
-            && patterns.iter().all(|it| it.tag().is_none_or(|tag| &**tag.0 != "error"))
-        {
-            self.doubted.entry(request).or_insert((taker, value));
-        }
-    }
-
-    pub fn refused(&self, request: RequestId) -> (Vec<BadReply>, Option<(Span, Value)>) {
-        let refused = self.refused.get(&request).into_iter().flatten();
-        let refused = refused.map(|&(call, taker, reply, value)| BadReply { call, taker, reply, value });
-        (refused.collect(), self.doubted.get(&request).copied())
+    /// Whether a server keeps the callers of just one kind of request.
+    pub(super) fn keeps_one_kind(&self, any: Caller) -> bool {
+        self.kept.get(&any).is_some_and(|tags| tags.len() == 1)
     }
 
     /// Whether a kept caller is answered only on messages that nothing can send.
@@ -440,11 +285,7 @@ impl Replies {
                 Debt::Risked(at)
             }
             (Some(&debt), _) => debt,
-            (_, Some(&debt @ (Debt::Lost(_) | Debt::Misaddressed(_))))
-                if self.kept.get(&any).is_some_and(|tags| tags.len() == 1) =>
-            {
-                debt
-            }
+            (_, Some(&debt @ (Debt::Lost(_) | Debt::Misaddressed(_)))) if self.keeps_one_kind(any) => debt,
             (_, Some(&(Debt::Lost(at) | Debt::Misaddressed(at) | Debt::Risked(at)))) => Debt::Risked(at),
             _ if self.is_unprompted(context, request) => Debt::Forgotten,
             _ if self.deferred.contains_key(&own) || self.deferred.contains_key(&any) => Debt::Deferred,
@@ -515,7 +356,7 @@ impl Replies {
             }
         }
         if answers.iter().any(|answer| answer.debt == Debt::Deferred) {
-            let is_only = self.kept.get(&any).is_some_and(|tags| tags.len() == 1);
+            let is_only = self.keeps_one_kind(any);
             let shared = self.again.get(&any).map(|&it| Answer { is_guess: it.is_guess || !is_only, ..it });
             answers.extend(self.again.get(&own).copied().or(shared));
         }

@@ -47,7 +47,25 @@ impl std::ops::BitOr for Facts {
     }
 }
 
-fn of_role(role: &Role, args: &[Expr]) -> Facts {
+/// The facts of the function that a module, a name and a list spell out.
+fn of_named(flow: &Flow, operands: &[Expr]) -> Facts {
+    match operands {
+        [module, name, Expr { kind: ExprKind::List(args, None), .. }, ..]
+            if let Some((module, name)) = module.tag().cloned().zip(name.tag().cloned()) =>
+        {
+            let name = FunctionName { module, name, arity: args.len() };
+            flow.program.find(&name).filter(|_| flow.library.role(&name).is_none()).map_or_else(
+                || of_call(flow, &name, args),
+                |id| {
+                    if flow.effects(id).acts { Facts::ACTS } else { Facts::default() }
+                },
+            )
+        }
+        _ => Facts::default(),
+    }
+}
+
+fn of_role(flow: &Flow, role: &Role, args: &[Expr]) -> Facts {
     match role {
         Role::Own | Role::Reference | Role::Alias => Facts::LOCAL,
         Role::Spawn(_) | Role::Monitor | Role::Link | Role::Timer(_) | Role::Acknowledge => {
@@ -66,7 +84,9 @@ fn of_role(role: &Role, args: &[Expr]) -> Facts {
         Role::Demonitor | Role::Unalias | Role::CancelTimer { .. } => Facts::SAVES,
         Role::Unlink => Facts::SAVES | Facts::LOCAL,
         Role::Whereis(_) | Role::StartManager => Facts::LOADS,
-        Role::Apply if args.len() == 3 => Facts::APPLIES,
+        Role::Apply if args.len() == 3 => Facts::APPLIES | of_named(flow, args),
+        Role::Delegate { at, .. } => Facts::FOREIGN | of_named(flow, &args[at - 1..]),
+        Role::ReplyActions => Facts::ACTS,
         Role::Resume { .. } => Facts::APPLIES,
         Role::Raise(Class::Throw | Class::Any) => Facts::THROWS,
         Role::Signal | Role::Port | Role::Native => Facts::FOREIGN,
@@ -117,7 +137,7 @@ fn of_call(flow: &Flow, name: &FunctionName, args: &[Expr]) -> Facts {
                 .filter(|kind| result.uses(kind.0))
                 .fold(Facts::default(), |all, kind| all | kind.1)
         }
-        (None, Some(role)) => of_role(role, args),
+        (None, Some(role)) => of_role(flow, role, args),
         (None, None) => match flow.library.conduct(&name.module) {
             Some(Conduct::Pure | Conduct::Quiet) => Facts::default(),
             None if flow.program.find(name).is_some() => Facts::default(),

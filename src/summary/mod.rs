@@ -16,6 +16,7 @@ pub mod plain;
 #[cfg(test)]
 pub mod print;
 mod relay;
+pub mod reply;
 pub mod slice;
 mod solver;
 pub mod tables;

@@ -2,7 +2,7 @@
 
 use smallvec::SmallVec;
 
-use super::tables::CallId;
+use super::reply::Replied;
 use super::value::{Holds, Value, Values};
 use crate::actor::{Regard, Var};
 use crate::source::Span;
@@ -180,8 +180,7 @@ pub struct Exit {
     pub slice: Slice,
     /// The expression that gives the value.
     pub origin: Span,
-    /// The call of a server that the value is the reply to.
-    pub reply_to: Option<CallId>,
+    pub reply_to: Option<Replied>,
 }
 
 pub type Exits = SmallVec<[Exit; 1]>;
@@ -206,7 +205,7 @@ impl Exit {
     pub fn absorb(&mut self, other: &Exit, values: &mut Values) {
         self.value = values.join(self.value, other.value);
         self.slice = self.slice.or(&other.slice);
-        self.reply_to = self.reply_to.filter(|_| self.reply_to == other.reply_to);
+        self.reply_to = Replied::either(self.reply_to, other.reply_to);
     }
 
     /// Adds it to a list, as one with any that is like it.

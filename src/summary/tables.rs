@@ -2,11 +2,10 @@
 
 use smallvec::SmallVec;
 
+use super::reply::{Call, Expect};
 use super::slice::{Exit, Exits, Slice};
 use super::value::{Body, Caller, Unknown, Value, Values};
-use crate::actor::{
-    Behaviour, Envelope, ExprKind, FunctionId, Literal, Module, Name, Pattern, Receive, Regard, Var,
-};
+use crate::actor::{Behaviour, Envelope, ExprKind, FunctionId, Literal, Module, Name, Receive, Regard};
 use crate::contract::behaviour::{Callback, Trigger};
 use crate::contract::library::{Lane, Library};
 use crate::contract::source::SourceId;
@@ -38,7 +37,7 @@ ids! {
     ProcessId in processes of Process<'a>;
     RequestId in requests of Request;
     NodeId in nodes of Node<'a>;
-    CallId in calls of Call;
+    CallId in calls of Call<'a>;
     SubscriptionId in subscriptions of Subscription;
 }
 
@@ -52,7 +51,7 @@ pub struct Tables<'a> {
     pub processes: Vec<Process<'a>>,
     pub requests: Vec<Request>,
     pub nodes: Vec<Node<'a>>,
-    pub calls: Vec<Call>,
+    pub calls: Vec<Call<'a>>,
     pub subscriptions: Vec<Subscription>,
     /// The exported functions, as outside code calls them.
     pub roots: Vec<NodeId>,
@@ -189,15 +188,6 @@ pub struct Request {
     pub handlers: Vec<NodeId>,
 }
 
-/// A call of a server, with the requests that it may be.
-#[derive(Clone, PartialEq, Eq, Hash)]
-pub struct Call {
-    pub span: Span,
-    pub requests: SmallVec<[RequestId; 1]>,
-    /// Its caller may get what a handler makes of a failure, in place of the reply.
-    pub is_tried: bool,
-}
-
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Task {
     /// A function or a fun, under one key.
@@ -262,6 +252,8 @@ pub struct Way {
     pub has_replied: bool,
     /// An exception would be caught.
     pub is_caught: bool,
+    /// So would the exit of a call that fails.
+    pub catches_exit: bool,
 }
 
 pub enum Effect<'a> {
@@ -357,14 +349,9 @@ pub enum Effect<'a> {
     Watch(&'a Receive, Value),
     /// It tells its starter that it has started.
     Acknowledge(Span),
-    /// It matches the reply to a call against patterns.
-    Expect {
-        call: CallId,
-        span: Span,
-        patterns: Vec<&'a Pattern>,
-        /// The variable that a pattern compares the reply with, if it holds a reference.
-        mark: Option<Var>,
-    },
+    Expect(Box<Expect<'a>>),
+    /// It gives a fun to code that is not known, which may run that at once.
+    Lend(NodeId, Span),
     Receive(&'a Receive, Patience),
     /// It cancels a timer, a monitor or an alias, and may leave a `'DOWN'` that has come already.
     Cancel {
@@ -489,6 +476,8 @@ pub enum Fit {
     Mixed(Value),
     /// It names this state, which has no function.
     Stateless(Value),
+    /// It has this among its actions, which is none.
+    BadAction(Value),
     Unknown,
 }
 

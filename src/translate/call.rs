@@ -6,7 +6,7 @@ use std::sync::Arc;
 use super::code::End;
 use super::machine::Machine;
 use super::state::{Asked, Frame, State};
-use crate::actor::{Behaviour, FunctionId, FunctionName, Type};
+use crate::actor::{Behaviour, Clause, FunctionId, FunctionName, Pattern, Type};
 use crate::contract::library::Conduct;
 use crate::contract::role::Role;
 use crate::contract::template::Operation;
@@ -159,6 +159,18 @@ impl Machine<'_> {
         }
     }
 
+    /// Whether a function is given a tag, and surely fails on its arguments.
+    fn has_no_clause(&self, function: FunctionId, args: &[Value]) -> bool {
+        let clauses = &self.flow.program.function(function).clauses;
+        let fails = |clause: &Clause| {
+            let differs = |(pattern, arg): (&Pattern, &Value)| {
+                pattern.tag().zip(arg.tag()).is_some_and(|it| it.0.0 != it.1)
+            };
+            clause.patterns.iter().zip(args).any(differs)
+        };
+        clauses.iter().all(fails)
+    }
+
     pub fn call(&mut self, mut state: State, fun: &Value, args: Vec<Value>, span: Span) -> End {
         if let Value::FunRef(name) = fun {
             if let Some(role) = self.flow.library.role(name) {
@@ -167,7 +179,7 @@ impl Machine<'_> {
             let Some(function) = self.flow.callee(state.place.graph.function, name) else {
                 return self.call_unknown(state, Some(name), &args, span);
             };
-            if !self.follows(&state, function, &args) {
+            if !self.follows(&state, function, &args) && !self.has_no_clause(function, &args) {
                 return self.pass_over(state, function, &args, span);
             }
         }

@@ -27,7 +27,10 @@ impl Machine<'_> {
         span: Span,
     ) -> End {
         let yes = Value::atom("true");
-        if matches!(role, Role::Monitor | Role::Alias | Role::Signal | Role::Port) {
+        if matches!(
+            role,
+            Role::Monitor | Role::Alias | Role::Signal | Role::Port | Role::Delegate { later: true, .. }
+        ) {
             self.signal(&state, name, span);
         } else if matches!(role, Role::Demonitor | Role::Unalias | Role::CancelTimer { .. }) {
             self.notes.drained.extend(state.mailboxes.iter().map(|mailbox| (mailbox.interface, span)));
@@ -269,14 +272,14 @@ impl Machine<'_> {
             (Role::Length, [list]) if list.kind().is_some_and(|kind| kind != Kind::List) => {
                 self.misuse(state, span)
             }
-            (Role::Signal | Role::Monitor, _) => {
+            (Role::Signal | Role::Monitor | Role::Delegate { .. }, _) => {
                 self.expose_process(&mut state, span, &format!("`{name}`"));
                 self.call_unknown(state, Some(name), &args, span)
             }
             (Role::Reorder, [list]) if let Some(sorted) = sorted(list) => self.answer(state, sorted, span),
             (Role::Concatenate, _) => self.move_terms(state, &Role::Builds(Gives::Binary), &args, span),
             _ if role.is_of_framework() => self.call_unknown(state, Some(name), &args, span),
-            (Role::Send | Role::Native | Role::Each(_) | Role::System { .. }, _) => {
+            (Role::Send | Role::ReplyActions | Role::Native | Role::Each(_) | Role::System { .. }, _) => {
                 self.call_unknown(state, Some(name), &args, span)
             }
             (Role::MapGet | Role::MapFind | Role::MapTake | Role::MapRemove, [_, map])

@@ -369,6 +369,18 @@ impl ServerWords<'_> {
         }
         let function = callback.function.map(|id| &self.flow.program.function(id).name);
         let name = function.map_or("a callback".into(), |name| format!("`{}/{}`", name.name, name.arity));
+        if let Flaw::Action = bad.flaw {
+            let action = self.tables.values.phrase(bad.value, notation);
+            let text = format!("{name} can return {action} as an action, which `gen_statem` does not accept");
+            return Diagnostic::new(
+                Code::BadReturn,
+                bad.origin,
+                text,
+                "give one flat list of actions, after the data",
+            )
+            .label("this is returned, and the server crashes")
+            .also(bad.clause, "in this clause");
+        }
         if let Flaw::Stateless = bad.flaw {
             let state = self.term(bad.value, bad.origin);
             let text = format!("{name} can go to the state {state}, which has no function");

@@ -31,7 +31,10 @@ impl ServerWords<'_> {
                 "match the result, and return what this callback may",
             ),
             Gap::MayReply(value) => (
-                format!("it may reply {}, which a caller does not match", self.term(*value, span)),
+                format!(
+                    "it may reply {}, which a caller does not match",
+                    self.tables.values.phrase(*value, span.file.notation())
+                ),
                 "give the caller a clause for that",
             ),
             Gap::Unpromised(value) => {

@@ -4,7 +4,7 @@ use super::function::Lowerer;
 use crate::actor::{Expr, ExprKind, Kind, Literal, Name, Pattern, Qualifier};
 use crate::erlang::Result;
 use crate::erlang::syntax::Node;
-use crate::erlang::token::{self, TokenKind};
+use crate::erlang::token::{self, Token, TokenKind};
 
 impl Lowerer<'_> {
     pub fn expr(&mut self, node: Node) -> Result<Expr> {
@@ -50,6 +50,7 @@ impl Lowerer<'_> {
                 let (items, tail) = node.list_parts();
                 Ok(ExprKind::List(self.exprs(items)?.into(), tail.map(|tail| self.boxed(tail)).transpose()?))
             }
+            "binary" if let Some(text) = binary_text(node) => Ok(ExprKind::Literal(text)),
             "binary" => {
                 let parts =
                     node.children().flat_map(|segment| segment.all("element").chain(segment.items("size")));
@@ -224,4 +225,10 @@ pub fn is_empty_string(node: Node) -> Result<Option<bool>> {
         return Ok(Some(false));
     }
     Ok(parts.all(|part| matches!(part, TokenKind::String(_))).then_some(true))
+}
+
+/// A binary that is just one string of ASCII, as `<<"text">>` is.
+pub fn binary_text(node: Node) -> Option<Literal> {
+    let [_, Token { kind: TokenKind::String(text), .. }, _] = node.tokens() else { return None };
+    text.is_ascii().then(|| Literal::String((&**text).into()))
 }

@@ -61,6 +61,7 @@ impl Lowerer<'_> {
                 let left = self.pattern(node.get("lhs")?, since)?;
                 Pattern::Both(Box::new(left), Box::new(self.pattern(node.get("rhs")?, since)?))
             }
+            "binary" if let Some(text) = super::expr::binary_text(node) => Pattern::Literal(text),
             "binary" => {
                 let values = node.children().flat_map(|segment| segment.all("element"));
                 self.opaque(Some(Kind::Binary), values, since)?

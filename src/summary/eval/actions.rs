@@ -7,12 +7,25 @@ use super::behaviour::Turn;
 use crate::actor::{Behaviour, Kind};
 use crate::source::Span;
 use crate::summary::tables::{
-    Channel, Effect, ProcessId, Request, Return, Risk, Send, StateId, Target, Task, Via, Way,
+    Channel, Effect, Fit, ProcessId, Request, Return, Risk, Send, StateId, Target, Task, Via, Way,
 };
 use crate::summary::value::{Age, Form, Holds, Several, Unknown, Value, Values};
 
 fn ends_timeout(values: &Values, time: Value) -> bool {
     ["infinity", "cancel", "update"].iter().any(|word| values.is(time, word))
+}
+
+/// Whether a form that is no reply, event or timeout surely is no other action of a state machine either.
+fn is_no_action(values: &Values, form: Value) -> bool {
+    let is_tag = |tags: &[&str]| values.tag(form).is_some_and(|tag| tags.contains(&&**tag));
+    match (values.form(form), values.elements(form)) {
+        (Form::Atom(_), _) => !is_tag(&["hibernate", "infinity", "pop_callback_module"]),
+        (_, &[_, second]) if is_tag(&["timeout", "state_timeout"]) => {
+            values.kind(second) == Some(Kind::Integer)
+        }
+        (_, [_, ..]) => values.tag(form).is_some() && !is_tag(&["hibernate", "postpone"]),
+        _ => matches!(values.kind(form), Some(Kind::List | Kind::Map | Kind::Binary)),
+    }
 }
 
 /// Whether some actions have an event to insert, if all their forms agree on that.
@@ -173,6 +186,10 @@ impl<'a> Evaluator<'_, 'a> {
                     (Channel::Inner(timeout), form, false)
                 }
                 _ if values.kind(form) == Some(Kind::Integer) => (timeouts, timeout, false),
+                _ if is_statem && is_sure && is_no_action(values, form) => {
+                    done.fit = Fit::BadAction(form);
+                    continue;
+                }
                 _ => {
                     if (values.unknown(form).is_some() || values.form(form) == Form::Kind(Kind::Tuple))
                         && is_statem

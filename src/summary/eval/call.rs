@@ -7,7 +7,7 @@ use crate::source::Span;
 use crate::summary::facts::{self, Facts};
 use crate::summary::slice::{Exit, Exits, Slice};
 use crate::summary::solver::Entry;
-use crate::summary::tables::{Effect, NodeId, ProcessId, Task};
+use crate::summary::tables::{Effect, NodeId, ProcessId, Task, Way};
 use crate::summary::value::{Body, Form, Holds, Several, Value};
 
 /// The most expressions, with all that it calls, of a function that is evaluated only for the data that it returns.
@@ -356,6 +356,23 @@ impl<'a> Evaluator<'_, 'a> {
         exits
     }
 
+    /// Makes a call that runs in a process of a library, perhaps on another node, if it is known what is called.
+    pub(super) fn delegate(
+        &mut self,
+        named @ [module, name, list]: [Value; 3],
+        slice: &mut Slice,
+        span: Span,
+    ) {
+        if self.named(module, name, list).1 {
+            let (process, way, thrown, dispatch) = (self.process, self.way, self.thrown, self.dispatch);
+            self.process = ProcessId::UNKNOWN;
+            self.way = Way { is_blind: true, is_chosen: true, is_caught: true, catches_exit: true, ..way };
+            let exits = self.apply_named(named, *slice, Need::Effect, span);
+            (self.process, self.way, self.thrown, self.dispatch) = (process, way, thrown, dispatch);
+            *slice = self.merged(exits).map_or(*slice, |exit| exit.slice);
+        }
+    }
+
     /// A function that only moves its arguments into its result, and may call the funs among them.
     pub(super) fn call_pure(&mut self, args: &[Value], mut slice: Slice, span: Span) -> Exits {
         let is_fun = |this: &Self, arg: Value| matches!(this.solver.tables.values.form(arg), Form::Fun(..));
@@ -377,13 +394,21 @@ impl<'a> Evaluator<'_, 'a> {
     }
 
     pub(super) fn call_unknown(&mut self, args: &[Value], mut slice: Slice, span: Span) -> Exits {
-        args.iter().for_each(|&arg| self.escape(arg, &mut slice, span));
+        for &arg in args {
+            let is_lent = matches!(self.values().form(arg), Form::Fun(..)) && !self.way.catches_exit;
+            self.give_away(arg, is_lent, &mut slice, span);
+        }
         self.throw(Value::OUTSIDE);
         Exit::of(Value::LOST, slice, span)
     }
 
     /// Hands a value to code that is not known, which may call its funs and is trusted to answer its callers.
     pub(super) fn escape(&mut self, value: Value, slice: &mut Slice, span: Span) {
+        self.give_away(value, false, slice, span);
+    }
+
+    /// A fun `is_lent` if it is an argument by itself, as one is that is called at once.
+    fn give_away(&mut self, value: Value, is_lent: bool, slice: &mut Slice, span: Span) {
         for from in self.values().find(value, Holds::FROM) {
             self.release(from, slice, span);
         }
@@ -393,7 +418,8 @@ impl<'a> Evaluator<'_, 'a> {
                 let args: Several = std::iter::repeat_n(Value::LOST, self.arity(body))
                     .chain(self.values().copy(captured))
                     .collect();
-                self.run_elsewhere(body, &args, ProcessId::UNKNOWN);
+                let node = self.run_elsewhere(body, &args, ProcessId::UNKNOWN);
+                self.effects.extend(is_lent.then_some(Effect::Lend(node, span)));
             }
         }
     }

@@ -102,11 +102,7 @@ impl<'a> Evaluator<'_, 'a> {
         mut exit: Exit,
         span: Span,
     ) -> Option<Exit> {
-        match (exit.reply_to, pattern) {
-            (Some(call), Pattern::Bind(var)) => self.replies.push((Holder::Variable(*var), call)),
-            (Some(call), _) => self.expect(call, vec![pattern], span),
-            _ => {}
-        }
+        self.expect_by_match(exit.reply_to, pattern, source, span);
         let Some(split) = self.bind(pattern, exit.value, &mut exit.slice) else {
             self.dispatch.mismatch.get_or_insert((span, exit.value));
             return None;
@@ -147,7 +143,8 @@ impl<'a> Evaluator<'_, 'a> {
         let was_blind = self.way.is_blind;
         self.way.is_blind |= self.asks_about_processes(subject, first) || self.reads_option(subject);
         let exits = self.each_of(exits, need, &mut |this, exit| {
-            this.expect_by(exit.reply_to, clauses, span);
+            this.expect_by(exit.reply_to, subject, clauses, span);
+            this.replies.extend(exit.reply_to.map(|reply| (Holder::of(subject), reply)));
             let mut slice = exit.slice;
             slice.is_delegated |= need == Need::Result
                 && exit.value == Value::LOST
@@ -371,6 +368,7 @@ impl<'a> Evaluator<'_, 'a> {
         need: Need,
         span: Span,
     ) -> Exits {
+        let reply = if let [subject] = written { self.reply_in(subject) } else { None };
         self.forget_replies(written.iter().chain(clauses.iter().flat_map(|it| it.guard.iter().flatten())));
         let message = self.message;
         let request = subjects.iter().position(|&subject| Some(subject) == message);
@@ -461,7 +459,15 @@ impl<'a> Evaluator<'_, 'a> {
             if found.is_guarded {
                 this.narrow(clause);
             }
+            if let Some((reply, pattern)) = reply.zip(clause.patterns.first()) {
+                let earlier = clauses.iter().take_while(|&it| !std::ptr::eq(it, *clause)).count();
+                let whole = if let ExprKind::Var(var) = written[0].kind { Some(var) } else { None };
+                this.follow_reply(reply, &clauses[..earlier], pattern, whole);
+            }
             let exits = this.eval(&clause.body, slice, need);
+            if reply.is_some() {
+                this.forget_replies(written);
+            }
             this.message = message;
             exits
         };

@@ -21,9 +21,10 @@ mod topics;
 
 pub use self::call::Fun;
 use self::expect::Holder;
+use super::reply::Replied;
 use super::slice::{Exit, Exits, Slice};
 use super::solver::{Cell, Solver};
-use super::tables::{CallId, Dispatch, Effect, NodeId, ProcessId, Summary, Task, Way};
+use super::tables::{Dispatch, Effect, NodeId, ProcessId, Summary, Task, Way};
 use super::value::{Body, Holds, Several, Value, Values};
 use crate::actor::{Expr, ExprKind, FunctionId, Kind, Pattern, Qualifier, Try, Var};
 use crate::source::{Notation, Span};
@@ -48,7 +49,7 @@ pub struct Evaluator<'s, 'a> {
     variables: Vec<Value>,
     /// Each variable that has been set, with its value before.
     trail: Vec<(Var, Value)>,
-    replies: Vec<(Holder, CallId)>,
+    replies: Vec<(Holder, Replied)>,
     /// The request in hand, until a clause has asked for it.
     message: Option<Value>,
     way: Way,
@@ -326,6 +327,7 @@ impl<'s, 'a> Evaluator<'s, 'a> {
             }),
             ExprKind::Apply(fun, args) => {
                 self.with([&**fun].into_iter().chain(args), slice, need, &mut |this, all, slice| {
+                    this.expect_in_fun(fun, args);
                     this.apply(all[0], &all[1..], slice, need, span)
                 })
             }
@@ -457,14 +459,16 @@ impl<'s, 'a> Evaluator<'s, 'a> {
 
     fn attempt(&mut self, attempt: &'a Try, slice: Slice, need: Need, span: Span) -> Exits {
         let catches = !attempt.handlers.is_empty();
-        let (outer, was_caught) = (std::mem::take(&mut self.thrown), self.way.is_caught);
+        let (outer, way) = (std::mem::take(&mut self.thrown), self.way);
         let (mismatch, first) = (self.dispatch.mismatch, self.effects.len());
         self.way.is_caught |= catches;
+        self.way.catches_exit |= attempt.handlers.iter().any(expect::catches_exit);
         let caught_errors = self.catches_errors;
         self.catches_errors |= attempt.handlers.iter().any(expect::catches_mismatch);
         let body =
             self.eval(&attempt.body, slice, if attempt.success.is_empty() { need } else { Need::Value });
-        (self.way.is_caught, self.catches_errors) = (was_caught, caught_errors);
+        (self.way.is_caught, self.way.catches_exit) = (way.is_caught, way.catches_exit);
+        self.catches_errors = caught_errors;
         let thrown = std::mem::replace(&mut self.thrown, outer);
         // The exception may have come before or after whatever the body does with the request.
         let mut broken = body
@@ -479,7 +483,7 @@ impl<'s, 'a> Evaluator<'s, 'a> {
         let mut exits = self.branches(2, need, &mut |this, side| match side {
             0 if attempt.success.is_empty() => body.clone(),
             0 => this.each_of(body.clone(), need, &mut |this, exit| {
-                this.expect_by(exit.reply_to, &attempt.success, span);
+                this.expect_by(exit.reply_to, &attempt.body, &attempt.success, span);
                 this.select(&[exit.value], &[], &attempt.success, exit.slice, need, span)
             }),
             _ => this.catch(&attempt.handlers, thrown, broken, need, span),

@@ -35,6 +35,14 @@ impl<'a> Evaluator<'_, 'a> {
                 self.reply(from, reply, &mut slice, span);
                 self.values().atom("ok")
             }
+            (Role::ReplyActions, &[actions]) => {
+                self.reply_by_actions(actions, &mut slice, span);
+                self.values().atom("ok")
+            }
+            (Role::Delegate { at, .. }, _) if let &[module, name, list, ..] = &args[at - 1..] => {
+                self.delegate([module, name, list], &mut slice, span);
+                return self.call_unknown(args, slice, span);
+            }
             (Role::Spawn(spawn), _) => return self.spawn(*spawn, args, slice, span),
             (Role::Acknowledge, &[.., result]) => {
                 let result = self.hand_on(result, &mut slice);
@@ -340,6 +348,9 @@ impl<'a> Evaluator<'_, 'a> {
         let (mut pid, mut acknowledged) = (Value::NONE, Value::OUTSIDE);
         if let Some(&[module, name, list, ..]) = args.get(spawn.at - 1..).filter(|_| spawn.mfa) {
             self.effects.extend(self.namesake([module, name, list]).map(|id| Effect::NoStart(id, span)));
+            if children.is_empty() {
+                self.delegate([module, name, list], &mut slice, span);
+            }
         }
         if !is_all || children.is_empty() {
             args.iter().for_each(|&arg| self.escape(arg, &mut slice, span));

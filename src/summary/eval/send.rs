@@ -7,9 +7,10 @@ use crate::actor::{Behaviour, Envelope, Expr, ExprKind, FunctionName, Kind, Rega
 use crate::behaviour::exported;
 use crate::contract::role::Role;
 use crate::source::Span;
+use crate::summary::reply::{Call, Replied};
 use crate::summary::slice::{Exit, Exits, Slice};
 use crate::summary::solver::Cell;
-use crate::summary::tables::{Call, Channel, Effect, RequestId, Risk, Send, Target, Via};
+use crate::summary::tables::{Channel, Effect, RequestId, Risk, Send, Target, Via};
 use crate::summary::value::{Age, Caller, Form, Holds, Several, Unknown, Value};
 
 /// In milliseconds.
@@ -87,6 +88,16 @@ impl Evaluator<'_, '_> {
         if has_replied {
             slice.reply(span);
             slice.is_guess |= !is_sure;
+        }
+    }
+
+    /// The same for one `{reply, From, Reply}`, or a list of those.
+    pub(super) fn reply_by_actions(&mut self, actions: Value, slice: &mut Slice, span: Span) {
+        for action in self.values().exact(actions).unwrap_or_else(|| Several::from_elem(actions, 1)) {
+            match *self.values().elements(action) {
+                [_, from, reply] => self.reply(from, reply, slice, span),
+                _ => self.escape(action, slice, span),
+            }
         }
     }
 
@@ -384,8 +395,9 @@ impl Evaluator<'_, '_> {
             callers.collect::<Vec<_>>().into_iter().map(|caller| self.read(Cell::Replies(caller))).collect();
         let rest = if requests.is_empty() { Value::LOST } else { Value::OUTSIDE };
         let value = self.values().join_all(replies.into_iter().chain([rest]));
+        let call = Call { span, requests, is_tried: false, steps: Vec::new() };
         let reply_to =
-            (!requests.is_empty()).then(|| self.solver.call(Call { span, requests, is_tried: false }));
+            (!call.requests.is_empty()).then(|| Replied { call: self.solver.call(call), is_sure: true });
         Exits::from_buf([Exit { value, slice, origin: span, reply_to }])
     }
 }

@@ -17,6 +17,7 @@ pub use self::roots::{summarise, summarise_until};
 use super::eval::{Evaluator, Fun, Need};
 use super::facts::Facts;
 use super::relay::Parameters;
+use super::reply::Call;
 use super::tables::*;
 use super::value::{Body, Caller, Holds, Several, Value, Values};
 use crate::actor::{FunctionId, Regard};
@@ -119,7 +120,7 @@ pub struct Solver<'a> {
     spawned: FxHashMap<(Span, Body), ProcessId>,
     requests: FxHashMap<(ProcessId, Channel, Value, Option<StateId>), RequestId>,
     states: FxHashMap<(ProcessId, Value), StateId>,
-    calls: FxHashMap<Call, CallId>,
+    calls: FxHashMap<Call<'a>, CallId>,
     keys: FxHashMap<Key, NodeId>,
     key_counts: FxHashMap<(Body, ProcessId), u32>,
     cells: FxHashMap<Cell, (Growing, Vec<NodeId>)>,

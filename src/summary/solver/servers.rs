@@ -3,11 +3,12 @@
 use super::keys::FINE_KEYS;
 use super::{Cell, Solver};
 use crate::actor::{Behaviour, Module};
-use crate::summary::tables::{Call, CallId, Channel, ProcessId, Request, RequestId, StateId, Task};
+use crate::summary::reply::Call;
+use crate::summary::tables::{CallId, Channel, ProcessId, Request, RequestId, StateId, Task};
 use crate::summary::value::Value;
 
-impl Solver<'_> {
-    pub fn call(&mut self, call: Call) -> CallId {
+impl<'a> Solver<'a> {
+    pub fn call(&mut self, call: Call<'a>) -> CallId {
         *self.calls.entry(call.clone()).or_insert_with(|| {
             self.tables.calls.push(call);
             CallId(self.tables.calls.len() as u32 - 1)

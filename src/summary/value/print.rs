@@ -13,7 +13,7 @@ impl Values {
     fn part(&self, value: Value, notation: Notation, depth: usize) -> String {
         match self.form(value) {
             Form::Atom(_) => notation.atom(self.name(value).map_or("", |name| name)),
-            Form::Text(_) => crate::actor::string(self.spelling(value).unwrap_or_default()),
+            Form::Text(_) => notation.string(self.spelling(value).unwrap_or_default()),
             Form::Own(_) | Form::Pid(_) | Form::Member(..) => notation.variable("Pid"),
             Form::Ref(..) => notation.variable("Ref"),
             Form::From(..) => notation.variable("From"),
@@ -34,7 +34,10 @@ impl Values {
                 format!("{{{}}}", parts.join(", "))
             }
             Form::Set(forms) if depth == 0 => {
-                let forms: Vec<_> = self[forms].iter().map(|&form| self.part(form, notation, 0)).collect();
+                let mut seen = rustc_hash::FxHashSet::default();
+                let mut forms: Vec<_> =
+                    self[forms].iter().map(|&form| self.part(form, notation, 0)).collect();
+                forms.retain(|form| seen.insert(form.clone()));
                 forms.join(" | ")
             }
             _ => "_".into(),
