@@ -90,6 +90,7 @@ impl Notation {
             Type::Never => "none()".into(),
             Type::Kind(kind) => format!("{kind:?}()").to_lowercase(),
             Type::Atom(name) => self.atom(name),
+            Type::Text(text) => self.string(text),
             Type::Range(0, i64::MAX) => "non_neg_integer()".into(),
             Type::Range(1, i64::MAX) => "pos_integer()".into(),
             Type::Range(i64::MIN, -1) => "neg_integer()".into(),

@@ -61,6 +61,8 @@ pub enum Type {
     Never,
     Kind(Kind),
     Atom(Name),
+    /// A binary with this text. Only the contracts that are read off the code have these.
+    Text(Name),
     /// The integers between two inclusive bounds; `i64::MIN` and `i64::MAX` mean no bound.
     Range(i64, i64),
     Tuple(Vec<Type>),

@@ -27,7 +27,7 @@ impl Flow<'_> {
             Type::Kind(Kind::List | Kind::Tuple | Kind::Map | Kind::Fun) if *unknown == Value::Given => {
                 Value::Given
             }
-            Type::Any | Type::Never | Type::Parameter(_) | Type::Map(..) => unknown.clone(),
+            Type::Any | Type::Never | Type::Parameter(_) | Type::Map(..) | Type::Text(_) => unknown.clone(),
             Type::Kind(kind) if *unknown == Value::Given => Value::GivenAs(*kind),
             Type::Kind(kind) => Value::Kind(*kind),
             Type::Atom(name) => Value::Atom(name.clone()),
@@ -57,7 +57,7 @@ impl Flow<'_> {
         let is = |kind| value.kind().is_none_or(|own| own == kind);
         match (value, ty) {
             (Value::Any | Value::Given, _)
-            | (_, Type::Any | Type::Never | Type::Parameter(_) | Type::Map(..)) => true,
+            | (_, Type::Any | Type::Never | Type::Parameter(_) | Type::Map(..) | Type::Text(_)) => true,
             (Value::OneOf(options), _) => options.iter().any(|option| self.fits(option, ty, steps)),
             (_, Type::Union(parts)) => parts.iter().any(|part| self.fits(value, part, steps)),
             _ if self.contracts.of_type(ty).is_some() => is(Kind::Pid),

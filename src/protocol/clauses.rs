@@ -257,6 +257,12 @@ pub fn offers(
     let mut offers =
         vec![Offer { only, is_compared, ..Offer::new(envelope, message, Vec::new(), clause.head) }];
     Reader { flow, replying, envelope, steps: 0 }.visit(&clause.body, &mut frame, true, &mut offers);
+    if let [offer @ Offer { only: None, .. }] = &mut offers[..]
+        && offer.message == forms::of_pattern(request, &clause.guard)
+    {
+        offer.only =
+            Some(vec![forms::with_texts(request, &clause.guard)]).filter(|it| it[0] != offer.message);
+    }
     if envelope == Some(Envelope::Call) && is_statem {
         let replies = answers::to_event(flow, replying, function, clause);
         offers.iter_mut().for_each(|offer| offer.replies.extend_from_slice(&replies));

@@ -54,6 +54,19 @@ pub fn of_pattern(pattern: &Pattern, guard: &[Vec<Expr>]) -> Type {
     }
 }
 
+/// The same with the text of each string that it asks for.
+pub fn with_texts(pattern: &Pattern, guard: &[Vec<Expr>]) -> Type {
+    match pattern {
+        Pattern::Literal(Literal::String(text)) => Type::Text(text.clone()),
+        Pattern::Tuple(parts) => Type::Tuple(parts.iter().map(|part| with_texts(part, guard)).collect()),
+        Pattern::Map(fields) => {
+            map(fields.iter().filter_map(|(own, value)| Some((key(own)?, with_texts(value, guard)))))
+        }
+        Pattern::Both(left, right) => with_texts(if left.takes_all() { right } else { left }, guard),
+        _ => of_pattern(pattern, guard),
+    }
+}
+
 /// The atoms of which a test asks a variable to be one.
 fn tested_atoms(test: &Expr, var: Var) -> Option<Vec<Type>> {
     let is_own = |expr: &Expr| matches!(expr.kind, ExprKind::Var(own) if own == var);
@@ -239,6 +252,7 @@ fn kind(ty: &Type) -> Option<Kind> {
     Some(match ty {
         Type::Kind(kind) => *kind,
         Type::Atom(_) => Kind::Atom,
+        Type::Text(_) => Kind::Binary,
         Type::Range(..) => Kind::Integer,
         Type::Tuple(_) => Kind::Tuple,
         Type::Nil | Type::List(_) => Kind::List,
@@ -291,7 +305,7 @@ pub fn example(ty: &Type, notation: Notation) -> String {
         }
         Type::Named { module, .. } if *ty != queue() => format!("%{}{{}}", Notation::Elixir.atom(module)),
         Type::Map(name, fields) => notation.map_type(name.as_ref(), fields, |it| example(it, notation)),
-        Type::Atom(_) => notation.of_type(ty),
+        Type::Atom(_) | Type::Text(_) => notation.of_type(ty),
         Type::Range(low, high) if low == high => low.to_string(),
         _ => "_".into(),
     }

@@ -16,7 +16,7 @@ pub struct Loose {
     pub is_sent: bool,
     message: Type,
     notation: Notation,
-    /// A contract shows it, as a request or as a reply.
+    /// A contract of its module shows this wait, as a request or as a reply.
     is_shown: bool,
 }
 
@@ -49,12 +49,6 @@ impl Loose {
     fn is_like(&self, other: &Loose) -> bool {
         self.is_sent == other.is_sent && is_same(&self.message, &other.message)
     }
-
-    fn add_to(self, all: &mut Vec<Loose>) {
-        if all.iter().all(|it| it.module != self.module || !it.is_like(&self)) {
-            all.push(self);
-        }
-    }
 }
 
 impl LooseChange<'_> {
@@ -80,40 +74,47 @@ fn waits(flow: &Flow, module: &Module, processes: &[Process]) -> Vec<Loose> {
             let Some(request) = clause.patterns.first() else { continue };
             let offers = clauses::offers(flow, &replying, (id, clause), request, None);
             for offer in offers.into_iter().filter(|it| it.message != Type::Any) {
-                Loose::new(module, function, false, offer.message, &shown).add_to(&mut waits);
+                let wait = Loose::new(module, function, false, offer.message, &shown);
+                if !waits.iter().any(|it| wait.is_like(it)) {
+                    waits.push(wait);
+                }
             }
         }
     }
     waits
 }
 
-/// The tag and the size of a message, which no refactoring changes. The tag may follow a pid or a reference.
-fn outline(message: Value, values: &Values) -> Option<Type> {
-    let parts = values.elements(message);
-    let Some((at, tag)) = parts.iter().take(2).enumerate().find_map(|(at, &it)| Some((at, values.name(it)?)))
-    else {
-        let tag = values.tag(message)?.clone();
-        return Some(if values.name(message).is_some() {
-            Type::Atom(tag)
-        } else {
-            Type::Map(Some(tag), Vec::new())
-        });
+/// The size of a message, and the atoms and structs in it. The name of a module in its payload is left out, since a refactoring may change it.
+fn outline(flow: &Flow, values: &Values, message: Value) -> Type {
+    let leaf = |value: Value| match (values.elements(value), values.tag(value)) {
+        ([], Some(tag)) if values.name(value).is_some() => Type::Atom(tag.clone()),
+        ([], Some(name)) => Type::Map(Some(name.clone()), Vec::new()),
+        _ => Type::Any,
     };
-    let part = |index| if index == at { Type::Atom(tag.clone()) } else { Type::Any };
-    Some(Type::Tuple((0..parts.len()).map(part).collect()))
+    let part = |(at, &part): (usize, &Value)| match values.name(part) {
+        Some(name) if at > 0 && flow.program.module(name).is_some() => Type::Any,
+        _ => leaf(part),
+    };
+    match values.elements(message) {
+        [] => leaf(message),
+        parts => Type::Tuple(parts.iter().enumerate().map(part).collect()),
+    }
 }
 
-fn sends(flow: &Flow, tables: &Tables, modules: &[&Module], processes: &[Process]) -> Vec<Loose> {
-    let offers = processes.iter().flat_map(|it| &it.takes);
-    let shown: Vec<&Type> = offers.flat_map(|it| it.replies.iter().chain([&it.message])).collect();
-    let mut sends = Vec::new();
+fn sends(flow: &Flow, tables: &Tables, modules: &[&Module]) -> Vec<Loose> {
+    let includes = |wide: &Type, narrow: &Type| is_same(wide, narrow) && forms::covers(wide, narrow);
+    let mut sends: Vec<Loose> = Vec::new();
     for node in &tables.nodes {
         let Some(id) = node.function.filter(|&id| flow.program.function(id).written) else { continue };
-        let written = node.sends().filter(|it| !it.via.is_implicit());
-        for message in written.filter_map(|it| outline(it.message, &tables.values)) {
-            let module = flow.program.module_of(id);
-            if modules.iter().any(|it| it.file == module.file) {
-                Loose::new(module, flow.program.function(id), true, message, &shown).add_to(&mut sends);
+        let module = flow.program.module_of(id);
+        for send in node.sends().filter(|it| !it.via.is_implicit()) {
+            let message = outline(flow, &tables.values, send.message);
+            if forms::first_atom(&message).is_some()
+                && modules.iter().any(|it| it.file == module.file)
+                && !sends.iter().any(|it| includes(&it.message, &message))
+            {
+                sends.retain(|it| !includes(&message, &it.message));
+                sends.push(Loose::new(module, flow.program.function(id), true, message, &[]));
             }
         }
     }
@@ -122,11 +123,21 @@ fn sends(flow: &Flow, tables: &Tables, modules: &[&Module], processes: &[Process
 
 pub fn loose(flow: &Flow, tables: &Tables, modules: &[&Module], processes: &[Process]) -> Vec<Loose> {
     let waits = modules.iter().flat_map(|module| waits(flow, module, processes));
-    waits.chain(sends(flow, tables, modules, processes)).collect()
+    waits.chain(sends(flow, tables, modules)).collect()
 }
 
-/// One that has only moved from one module to another is no change.
-pub fn loose_changes<'l>(old: &'l [Loose], new: &'l [Loose]) -> Vec<LooseChange<'l>> {
+/// Whether a contract has a message, as a request or as a reply.
+fn is_in(processes: &[Process], message: &Type) -> bool {
+    let offers = processes.iter().flat_map(|it| &it.takes);
+    offers.flat_map(|it| it.replies.iter().chain([&it.message])).any(|it| is_same(it, message))
+}
+
+/// One that has only moved from one module to another is no change, and one that has changed with a contract is told there.
+pub fn loose_changes<'l>([old, new]: [&'l [Loose]; 2], contracts: [&[Process]; 2]) -> Vec<LooseChange<'l>> {
+    let is_told = |loose: &Loose| {
+        loose.is_shown
+            || loose.is_sent && is_in(contracts[0], &loose.message) != is_in(contracts[1], &loose.message)
+    };
     let only_in = |these: &'l [Loose], those: &[Loose]| -> Vec<&'l Loose> {
         let stays =
             |own: &Loose| those.iter().any(|it| (own.is_sent || it.module == own.module) && it.is_like(own));
@@ -135,7 +146,7 @@ pub fn loose_changes<'l>(old: &'l [Loose], new: &'l [Loose]) -> Vec<LooseChange<
     let (gone, come) = (only_in(old, new), only_in(new, old));
     let mut changes = Vec::new();
     for (these, those, is_new) in [(&gone, &come, false), (&come, &gone, true)] {
-        let own = these.iter().filter(|own| !own.is_shown && !those.iter().any(|it| it.is_like(own)));
+        let own = these.iter().filter(|own| !is_told(own) && !those.iter().any(|it| it.is_like(own)));
         changes.extend(own.map(|&loose| LooseChange { loose, is_new }));
     }
     changes.sort_by_key(|it| &it.loose.module);

@@ -57,7 +57,7 @@ pub struct Offer {
     specified: Option<Type>,
     /// The same with the kinds that the code of its own module sends.
     sent: Option<Type>,
-    /// The forms that a guard narrows the message to. A file does not have them.
+    /// The forms that a guard or a string narrows the message to. A file does not have them.
     only: Option<Vec<Type>>,
     /// Each clause for it compares a part of it with a value that the process holds.
     is_compared: bool,

@@ -3,6 +3,9 @@
 use super::{Timing, forms};
 use crate::actor::{Kind, Type};
 
+/// A larger tuple is taken for a record.
+const MAX_PLAIN_TUPLE: usize = 4;
+
 pub struct Shift {
     pub gone: Vec<Type>,
     pub appeared: Vec<Type>,
@@ -28,7 +31,14 @@ fn is_same(old: &Type, new: &Type, is_stored: bool) -> bool {
             false
         }
         (Type::Tuple(these), Type::Tuple(those)) => {
-            these.len() == those.len() && these.iter().zip(those).all(|it| is_same(it.0, it.1, is_stored))
+            // A field of a record that has no value may only lack a default.
+            let is_unset =
+                |it: &Type| these.len() > MAX_PLAIN_TUPLE && it.tag().is_some_and(|tag| tag == "undefined");
+            these.len() == those.len()
+                && these
+                    .iter()
+                    .zip(those)
+                    .all(|it| is_unset(it.0) || is_unset(it.1) || is_same(it.0, it.1, is_stored))
         }
         // The keys of a struct that is only updated are not known.
         (Type::Map(name @ Some(_), these), Type::Map(other, those))

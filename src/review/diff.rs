@@ -94,7 +94,7 @@ impl<'s> Diff<'s> {
             titles.contains(&node.name)
                 || after.graph.faulty.contains(&node.name) && !before.graph.faulty.contains(&node.name)
         });
-        let loose = protocol::loose_changes(before.loose, after.loose);
+        let loose = protocol::loose_changes([before.loose, after.loose], [before.processes, after.processes]);
         Diff { base, changes, loose, new, fixed, lost: lost(before.sites, after.sites), graph }
     }
 

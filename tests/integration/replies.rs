@@ -508,3 +508,33 @@ fn clauses_that_a_guard_merges_or_a_match_moves_are_no_change() {
     project.write("depot.erl", DEPOT);
     assert_eq!(changes(&project), (0, vec![]));
 }
+
+#[test]
+fn a_string_in_a_message_tells_it_from_others() {
+    let with = |jobs: &[&str]| {
+        let clauses = jobs
+            .iter()
+            .map(|job| format!("handle_cast({{job, <<\"{job}\">>}}, State) -> {{noreply, State}};\n"));
+        DEPOT.replace("handle_cast({wash", &(clauses.collect::<String>() + "handle_cast({wash"))
+    };
+    let project = committed("depot.erl", &with(&["oil", "tyres"]));
+    project.write("depot.erl", with(&["tyres", "oil", "paint"]));
+    assert_eq!(changes(&project), (0, vec!["widened: the cast `{job, <<\"paint\">>}` is now taken".into()]));
+    project.write("depot.erl", with(&["tyres"]));
+    assert_eq!(changes(&project).0, 1);
+}
+
+#[test]
+fn a_request_that_nothing_sends_any_more_is_listed() {
+    let shown = depot_with("gen_server:cast(depot, {free, Van})", "Van").text(&["diff", "main"]);
+    assert!(shown.starts_with("`depot` no longer sends `{free, _}`"), "{shown}");
+}
+
+#[test]
+fn a_new_default_in_a_record_is_no_change() {
+    let text = DEPOT.replace("free(Van) ->", "-record(van, {id, size, load, notes}).\nfree(Van) ->");
+    let text = text.replace("{ok, Van}", "#van{id = Van}");
+    let project = committed("depot.erl", &text);
+    project.write("depot.erl", text.replace("notes}", "notes = []}"));
+    assert_eq!(changes(&project), (0, vec![]));
+}

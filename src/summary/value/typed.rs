@@ -69,7 +69,9 @@ impl Values {
         let is = |kind| self.kind(value).is_none_or(|own| own == kind);
         let mut fits = |value, ty: &Type| self.fits_within(value, ty, program, steps);
         match (self.form(value), ty) {
-            (Form::Unknown(_), _) | (_, Type::Any | Type::Parameter(_) | Type::Map(..)) => true,
+            (Form::Unknown(_), _) | (_, Type::Any | Type::Parameter(_) | Type::Map(..) | Type::Text(_)) => {
+                true
+            }
             (_, Type::Never) => false,
             (Form::Set(forms), _) => self[forms].iter().any(|&form| fits(form, ty)),
             (_, Type::Union(parts)) => parts.iter().any(|part| fits(value, part)),
