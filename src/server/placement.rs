@@ -75,6 +75,10 @@ impl<'a> Context<'_, 'a> {
     }
 
     /// Whether an exception is caught on each way to a function, within some calls.
+    pub(super) fn is_caught_above(&self, node: NodeId) -> bool {
+        self.is_caught_by_callers(node, CATCH_DEPTH)
+    }
+
     fn is_caught_by_callers(&self, node: NodeId, depth: usize) -> bool {
         let catches = |&(caller, _): &(NodeId, Span)| {
             let is_bare = |it: &Effect| matches!(*it, Effect::Call { callee, way, .. } if callee == node && !way.is_caught);
@@ -463,7 +467,7 @@ impl<'a> Placer<'_, '_, 'a> {
             placement.claims.entry(request).or_default().push(Claim {
                 sent,
                 waits: send.waits,
-                is_caught: send.way.is_caught || context.is_caught_by_callers(node, CATCH_DEPTH),
+                is_caught: send.way.is_caught || context.is_caught_above(node),
                 own_name: self.name_in_other_scope(send, request),
                 is_free,
             });

@@ -4,11 +4,12 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::replies::{Replies, callers};
 use super::{BadReply, Context, all_of};
-use crate::actor::Kind;
+use crate::actor::{Kind, Pattern};
 use crate::source::Span;
+use crate::summary::heads::heads;
 use crate::summary::matching::Matcher;
 use crate::summary::reply::{Arm, Expect, Step};
-use crate::summary::tables::{Effect, RequestId, Tables};
+use crate::summary::tables::{Effect, NodeId, RequestId, Tables};
 use crate::summary::value::{Caller, Value, Values};
 
 #[derive(Default)]
@@ -26,7 +27,7 @@ type Given = (Span, Option<Value>);
 struct Exchanges<'t> {
     given: FxHashMap<Caller, Vec<Given>>,
     sent: FxHashMap<(Span, RequestId), Vec<Value>>,
-    expected: Vec<&'t Expect<'t>>,
+    expected: Vec<(NodeId, &'t Expect<'t>)>,
 }
 
 /// Whether a reply is a tagged tuple that does not say that it has failed.
@@ -60,6 +61,17 @@ fn defers_alone(tables: &Tables, request: RequestId) -> bool {
     tables[tables[request].server].requests.iter().all(|&other| other == request || !defers(tables, other))
 }
 
+/// Whether several clauses for a request differ in binaries that are not told apart.
+fn is_chosen_by_binary(context: &Context, request: RequestId, values: &Values) -> bool {
+    let request = &context.tables[request];
+    let is_binary = |it: &Pattern| matches!(it, Pattern::Opaque(Some(Kind::Binary), _));
+    let has_binary =
+        |it: &Pattern| is_binary(it) || it.elements().is_some_and(|parts| parts.iter().any(is_binary));
+    let heads = heads(context.flow, context.tables, request.server);
+    let mut own = heads.iter().filter(|it| it.pattern.tag().map(|tag| tag.0) == values.tag(request.message));
+    own.clone().count() > 1 && own.any(|it| has_binary(it.pattern))
+}
+
 /// What a match lets through of a value. A guard is trusted to take all that its pattern does.
 fn after(step: &Step, value: Value, values: &mut Values) -> Value {
     let mut matcher = Matcher::new(values, &[]);
@@ -81,7 +93,9 @@ fn after(step: &Step, value: Value, values: &mut Values) -> Value {
 impl<'t> Exchanges<'t> {
     fn new(context: &Context<'t, 't>) -> Exchanges<'t> {
         let (tables, mut all) = (context.tables, Exchanges::default());
-        for effect in context.reach.live.iter().flat_map(|&node| &tables[node].effects) {
+        for (node, effect) in
+            context.reach.live.iter().flat_map(|&id| tables[id].effects.iter().map(move |it| (id, it)))
+        {
             match effect {
                 &Effect::Reply { caller, value, span, is_refusal, .. } => {
                     all.given.entry(caller).or_default().extend((!is_refusal).then_some((span, value)));
@@ -91,7 +105,7 @@ impl<'t> Exchanges<'t> {
                         all.sent.entry((send.span, request)).or_default().push(send.message);
                     }
                 }
-                Effect::Expect(expect) => all.expected.push(expect),
+                Effect::Expect(expect) => all.expected.push((node, expect)),
                 _ => {}
             }
         }
@@ -121,7 +135,10 @@ impl<'t> Exchanges<'t> {
         };
         let has_modes = |own: &Value| {
             values.elements(*own).iter().any(is_mode)
-                && self.expected.iter().any(|it| it.reply.call == expect.reply.call && it.span != expect.span)
+                && self
+                    .expected
+                    .iter()
+                    .any(|(_, it)| it.reply.call == expect.reply.call && it.span != expect.span)
         };
         is_nested
             || self.sent.get(&(call, request)).into_iter().flatten().any(|it| is_vaguer(it) || has_modes(it))
@@ -131,7 +148,7 @@ impl<'t> Exchanges<'t> {
 impl Refusals {
     pub(super) fn new(context: &Context, replies: &Replies, values: &mut Values) -> Refusals {
         let (tables, all, mut refusals) = (context.tables, Exchanges::new(context), Refusals::default());
-        for &expect in &all.expected {
+        for &(node, expect) in &all.expected {
             let call = &tables[expect.reply.call];
             let [request] = call.requests[..] else { continue };
             if (call.is_tried || !expect.reply.is_sure) && asks_for_failure(&expect.arms) {
@@ -157,8 +174,11 @@ impl Refusals {
                 *value = call.steps.iter().fold(*value, |value, step| after(step, value, values));
             }
             given.retain(|it| it.1 != Some(Value::NONE));
-            let is_mixed = given.len() > 1 && all.is_mixed(tables, expect, request, values);
-            refusals.compare(tables, (request, is_mixed), expect, &given, values);
+            let is_mixed = given.len() > 1
+                && (all.is_mixed(tables, expect, request, values)
+                    || is_chosen_by_binary(context, request, values));
+            let may_be_caught = context.is_caught_above(node);
+            refusals.compare(tables, (request, is_mixed, may_be_caught), expect, &given, values);
         }
         refusals
     }
@@ -168,7 +188,7 @@ impl Refusals {
     fn compare(
         &mut self,
         tables: &Tables,
-        (request, is_mixed): (RequestId, bool),
+        (request, is_mixed, may_be_caught): (RequestId, bool, bool),
         expect: &Expect,
         given: &[Given],
         values: &mut Values,
@@ -205,7 +225,7 @@ impl Refusals {
             let success = refused.iter().find(|it| is_success(it.value, values));
             doubted =
                 success.filter(|_| !raises && !asks_for_error && call.steps.is_empty()).map(|it| it.value);
-        } else if expect.reply.is_sure && !raises && (is_choice || !call.is_tried) {
+        } else if expect.reply.is_sure && !raises && !may_be_caught && (is_choice || !call.is_tried) {
             self.refused.entry(request).or_default().extend(refused);
         } else {
             doubted = doubted.or(refused.first().map(|it| it.value));

@@ -108,8 +108,14 @@ impl<'a> Evaluator<'_, 'a> {
     ) {
         let arm = Arm { pattern, guard: &[] };
         match (reply, pattern) {
-            (Some(reply), Pattern::Bind(var)) => self.replies.push((Holder::Variable(*var), reply)),
+            (Some(reply), Pattern::Bind(var)) => {
+                // A test of one name says nothing to the other.
+                let is_sure = reply.is_sure && !matches!(source.kind, ExprKind::Var(_) | ExprKind::Match(..));
+                self.forget_replies([source]);
+                self.replies.push((Holder::Variable(*var), Replied { is_sure, ..reply }));
+            }
             (Some(reply), _) => {
+                self.forget_replies([source]);
                 self.expect(reply, vec![arm], false, span);
                 self.follow_reply(reply, &[], pattern, None);
             }
@@ -168,6 +174,9 @@ impl<'a> Evaluator<'_, 'a> {
                 .filter(|it| matches!(it, Pattern::Opaque(Some(kind), _) if kinds.contains(kind)));
             self.expect(reply, patterns.map(|pattern| Arm { pattern, guard: &[] }).collect(), true, arg.span);
         }
+        if !flow.library.logs(name) {
+            self.forget_replies(args);
+        }
     }
 
     pub(super) fn expect_in_fun(&mut self, fun: &'a Expr, args: &[Expr]) {
@@ -205,7 +214,12 @@ impl<'a> Evaluator<'_, 'a> {
     pub(super) fn forget_replies<'e>(&mut self, tests: impl IntoIterator<Item = &'e Expr>) {
         if !self.replies.is_empty() {
             for test in tests {
-                test.walk(&mut |expr| self.replies.retain(|reply| reply.0 != Holder::of(expr)));
+                test.walk(&mut |expr| {
+                    let bound =
+                        if let ExprKind::Match(pattern, _) = &expr.kind { pattern.variable() } else { None };
+                    let bound = bound.map(Holder::Variable);
+                    self.replies.retain(|reply| reply.0 != Holder::of(expr) && Some(reply.0) != bound);
+                });
             }
         }
     }

@@ -432,9 +432,13 @@ impl<'s, 'a> Evaluator<'s, 'a> {
         };
         let generators = match qualifier {
             Qualifier::Filter(test) => {
-                return self.with([test], slice, Need::Value, &mut |this, passes, slice| match passes[0] {
-                    Value::FALSE => Exits::new(),
-                    _ => this.qualifiers(rest, templates, slice, need),
+                return self.with([test], slice, Need::Value, &mut |this, passes, slice| {
+                    this.forget_replies([test]);
+                    if passes[0] == Value::FALSE {
+                        Exits::new()
+                    } else {
+                        this.qualifiers(rest, templates, slice, need)
+                    }
                 });
             }
             Qualifier::Zip(generators) => &generators[..],

@@ -220,6 +220,14 @@ impl Values {
                     }
                     Err(_) if entry[1] == Value::ABSENT => {}
                     Err(_) => {
+                        // The key may be one of the known ones.
+                        for field in &mut fields {
+                            let is_data = !self.holds(field[1], Holds::FOLLOWED)
+                                && !self.is(field[0], crate::actor::STRUCT);
+                            if is_data && self.equal(field[0], entry[0]) != Some(false) {
+                                field[1] = self.join(field[1], Value::OUTSIDE);
+                            }
+                        }
                         let pair = self.tuple(entry);
                         others = self.join(others, pair);
                     }
