@@ -10,7 +10,7 @@ quiet: [Application, Code, File, IO, IO.ANSI, Logger, Module, Process, Protocol,
 opaque: [Agent, DynamicSupervisor, GenServer, Node, PartitionSupervisor, Port, Registry, Supervisor, Task, Task.Supervisor]
 
 roles:
-  - {is: send, functions: [Process.send/3]}
+  - {is: send, functions: [Process.send/3, Kernel.send/2]}
   - {is: {spawn: {at: 1, options: true}}, functions: [Process.spawn/2]}
   - {is: {spawn: {at: 1, mfa: true, options: true}}, functions: [Process.spawn/4]}
   - {is: {timer: {to: 1, message: 2}}, functions: [Process.send_after/*]}
@@ -67,6 +67,9 @@ roles:
   - {is: {builds: list}, functions: [Keyword.merge/2, Keyword.put/3, Keyword.put_new/3, Keyword.take/2, Keyword.delete/2]}
 
 returns:
+  "{ok, _} | {error, _}": [File.read/1, File.ls/1]
+  "ok | {error, _}": [File.write/*, File.rm/1, File.mkdir/1, File.mkdir_p/1]
+  "{[fewer($1)], [fewer($1)]}": [Keyword.split/2]
   "{ok, value($1)} | error": [Keyword.fetch/2]
   "{ok, item($1)} | error": [Enum.fetch/2]
   "{_, _} | error": [Integer.parse/*, Float.parse/1]
@@ -81,7 +84,7 @@ returns:
   "bag([fewer($1)])": [MapSet.delete/2]
   "[item($1)]": [MapSet.to_list/1, Enum.uniq/1, Enum.take/2]
   "[fewer($1)]": [List.delete/2, List.keydelete/3, Keyword.delete/2, Keyword.take/2, Keyword.drop/2, Enum.drop/2]
-  "[item($1) | item($2)]": [Keyword.merge/2]
+  "[item($1) | item($2)]": [Keyword.merge/2, Keyword.validate!/2]
   "[item($1) | {$2, $3}]": [Keyword.put/3, Keyword.put_new/3]
   "item($1) | nil": [List.first/1, List.last/1, Enum.at/2, List.keyfind/3]
   "map($1)": [Map.new/1]
@@ -130,6 +133,7 @@ definitions:
       case server do
         name when is_atom(name) -> Process.whereis(name)
         pid when is_pid(pid) -> pid
+        {:via, _, _} -> Process.whereis(server)
         other -> :erlmb.any(other)
       end
     end
@@ -394,8 +398,8 @@ definitions:
     def frequencies_by(items, fun), do: visit(items, fun)
     def group_by(items, fun), do: visit(items, fun)
     def group_by(items, key, value), do: visit(items, fn item -> {key.(item), value.(item)} end)
-    def max_by(items, fun), do: visit(items, fun)
-    def min_by(items, fun), do: visit(items, fun)
+    def max_by(items, fun), do: Enum.random(sort_by(items, fun))
+    def min_by(items, fun), do: max_by(items, fun)
     def split_with(items, fun), do: visit(items, fun)
     def sum_by(items, fun), do: visit(items, fun)
     def uniq_by(items, fun), do: visit(items, fun)

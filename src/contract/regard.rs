@@ -148,7 +148,7 @@ impl Library {
                 || self.role_of(inner).is_some_and(|role| *role == Role::Send || role.request(2).is_some());
         });
         let binds = matches!(&statement.kind, ExprKind::Match(pattern, _) if pattern.variable().is_some());
-        !sends && !binds && (logs || matches!(statement.kind, ExprKind::Literal(_)))
+        !sends && !binds && (logs || matches!(statement.kind, ExprKind::Literal(_) | ExprKind::Var(_)))
     }
 
     /// Whether a variable goes to a function that may act on it, and not only into a test or a line of the log.

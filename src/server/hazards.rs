@@ -426,6 +426,8 @@ impl Context<'_, '_> {
         self.calls_that_fail(&mut hazards);
         self.near_misses(values, &mut hazards);
         self.prompted_twice(&mut hazards);
+        self.news_for_callers(values, &mut hazards);
+        self.sent_to_default_name(values, &mut hazards);
         self.risks(&mut hazards);
         self.calls_in_lent_funs(&mut hazards);
         for server in self.tables.process_ids().filter(|&id| self.tables[id].server.is_some()) {

@@ -16,6 +16,7 @@ mod order;
 mod placement;
 mod promises;
 mod reach;
+mod recipients;
 mod refusals;
 mod replies;
 mod routes;

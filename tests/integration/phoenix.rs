@@ -303,3 +303,13 @@ fn a_subscriber_that_takes_nothing_of_its_topic_waits_for_the_wrong_event() {
     shop(&[("events.ex", &events("# expect: unexpected-message")), ("view.ex", &view("open"))])
         .assert_marked();
 }
+
+#[test]
+fn a_socket_alone_is_no_result_and_nil_is_no_socket() {
+    let body = r##"
+  def mount(_params, _session, socket), do: redirect(socket, to: "/") # expect: bad-return
+  def handle_event("add", params, socket) do # unchecked: which its behaviour does not accept
+    {:noreply, if(params["id"], do: assign(socket, :id, 1))}
+  end"##;
+    shop(&[("view.ex", &view(body))]).assert_marked();
+}

@@ -23,12 +23,14 @@ impl<'a> Evaluator<'_, 'a> {
         given: Value,
     ) {
         let mut turn = Turn { callback: Some(callback), ..turn };
+        let new_socket = self.values().put(Value::OUTSIDE, &[]);
         let args = |turn: &Turn| -> Several {
             let arg = |field: &Field| match field {
                 Field::Argument | Field::Message => given,
                 Field::From => turn.from,
                 Field::State => turn.state,
                 Field::Data | Field::Socket if turn.occasion != Occasion::Start => turn.data,
+                Field::Socket => new_socket,
                 _ => Value::OUTSIDE,
             };
             callback.params.iter().map(arg).collect()

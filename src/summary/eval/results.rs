@@ -40,6 +40,10 @@ impl Values {
         }
     }
 
+    fn may_be_nil(&self, value: Value) -> bool {
+        self.forms(value).into_iter().any(|form| self.is(form, "nil"))
+    }
+
     fn accepted<'r>(&self, form: Value, all: &[Accepted<'r>]) -> Option<Accepted<'r>> {
         let parts = self.elements(form);
         let tag = self
@@ -199,6 +203,9 @@ impl<'a> Evaluator<'_, 'a> {
             match field {
                 Field::Reply => self.reply(turn.from, part, &mut done.slice, done.origin),
                 Field::State => state = part,
+                Field::Socket if self.solver.tables.values.may_be_nil(part) => {
+                    (data, done.fit) = (part, Fit::Mixed(result));
+                }
                 Field::Data | Field::Socket => data = part,
                 Field::Next | Field::Actions => actions = part,
                 Field::Reason => is_normal = self.values().is(part, "normal"),
