@@ -486,7 +486,7 @@ fn a_diff_lists_what_a_process_sends_unasked() {
     let entry = |message, change| serde_json::json!({"function": "depot:handle_cast/2", "message": message, "change": change});
     assert_eq!(
         diff["sends"],
-        serde_json::json!([entry("{left, _}", "removed"), entry("{left, _, _}", "added")])
+        serde_json::json!([entry("{left, _}", "removed"), entry("{left, _, now}", "added")])
     );
 
     let moved = DEPOT.replace("[Reader ! {left, Van} || Reader <- Readers]", "tell(Readers, {left, Van})");
