@@ -3,7 +3,7 @@
 use rustc_hash::FxHashSet;
 
 use super::{Context, Gap, all_of};
-use crate::actor::{Behaviour, Clause, FunctionId, Kind, Pattern};
+use crate::actor::{Behaviour, Clause, Kind, Pattern};
 use crate::contract::role::Role;
 use crate::source::Span;
 use crate::summary::heads::heads;
@@ -239,22 +239,6 @@ impl Context<'_, '_> {
         }
     }
 
-    /// A server that fails takes its caller with it.
-    fn calls_that_fail(&self, hazards: &mut Vec<Hazard>) {
-        let tables = self.tables;
-        for node in self.doomed() {
-            if let (Task::Handle(request, _), Some(function)) = (tables[node].task, tables[node].function) {
-                let (span, request) = (self.flow.program.function(function).span, &tables[request]);
-                hazards.push(Hazard {
-                    server: request.server,
-                    channel: request.channel,
-                    span,
-                    gap: Gap::MayFail,
-                });
-            }
-        }
-    }
-
     /// A message to an unknown pid with a tag that only a clause of another size asks for, or a request to a bare key where
     /// the server's key has a tag.
     fn near_misses(&self, values: &Values, hazards: &mut Vec<Hazard>) {
@@ -328,94 +312,6 @@ impl Context<'_, '_> {
                 }
             }
         }
-    }
-
-    /// A fun that a callback gives to unknown code, and that calls the one server of its kind.
-    fn calls_in_lent_funs(&self, hazards: &mut Vec<Hazard>) {
-        let tables = self.tables;
-        for &node in &self.reach.live {
-            for effect in &tables[node].effects {
-                let Effect::Lend(fun, span) = *effect else { continue };
-                let calls =
-                    tables[fun].sends().filter(|it| it.waits && !it.way.catches_exit && !it.target.is_remote);
-                for &server in calls.flat_map(|it| &it.target.processes).filter(|&&it| tables.is_single(it)) {
-                    for task in self.reach.leading_to_node(node) {
-                        if let Task::Handle(request, _) = tables[task].task
-                            && tables[request].server == server
-                        {
-                            let channel = tables[request].channel;
-                            hazards.push(Hazard { server, channel, span, gap: Gap::MayCallItself });
-                        }
-                    }
-                }
-            }
-        }
-    }
-
-    /// What the summaries have noted on their way.
-    fn risks(&self, hazards: &mut Vec<Hazard>) {
-        let tables = self.tables;
-        for effect in self.reach.live.iter().flat_map(|&node| &tables[node].effects) {
-            match *effect {
-                Effect::Risk(Risk::ClaimsName, server, _) if self.may_be_registered(server) => {}
-                // One that does not trap exits just ends there.
-                Effect::Risk(Risk::EndsItself, server, _) if !tables[server].traps_exits => {}
-                Effect::Risk(
-                    risk @ (Risk::NoAddress | Risk::EndsItself | Risk::ClaimsName),
-                    server,
-                    span,
-                ) => {
-                    hazards.extend(Hazard::on_each_channel(server, span, Gap::Risk(risk)));
-                }
-                Effect::Risk(risk, server, span) => {
-                    hazards.push(Hazard { server, channel: Channel::Call, span, gap: Gap::Risk(risk) });
-                }
-                _ => {}
-            }
-        }
-        for (function, span) in self.failed_starts() {
-            let file = self.flow.program.module_of(function).file;
-            let servers =
-                tables.process_ids().filter(|&id| tables[id].server.is_some_and(|it| it.0.file == file));
-            hazards.extend(servers.flat_map(|it| Hazard::on_each_channel(it, span, Gap::NoStart)));
-        }
-    }
-
-    fn may_be_registered(&self, server: ProcessId) -> bool {
-        let process = &self.tables[server];
-        let mut registrars = self.flow.index.registrars.values().flatten();
-        !process.names.is_empty()
-            || process.has_computed_name
-            || registrars.any(|module| process.server.is_some_and(|it| it.0.name == *module))
-    }
-
-    /// The functions that a start gives the wrong number of arguments, and that no other code calls.
-    pub(super) fn failed_starts(&self) -> Vec<(FunctionId, Span)> {
-        let tables = self.tables;
-        let is_called = |function: FunctionId| {
-            let nodes = self.reach.live.iter().filter(|&&node| tables[node].function == Some(function));
-            nodes.flat_map(|&node| self.reach.callers(node)).any(|it| tables[it.0].function != Some(function))
-        };
-        let effects = self.reach.live.iter().flat_map(|&node| &tables[node].effects);
-        let starts = effects.filter_map(|effect| match *effect {
-            Effect::NoStart(function, span) if !is_called(function) => Some((function, span)),
-            _ => None,
-        });
-        starts.collect()
-    }
-
-    /// The nodes that lead to a request on which a library's server fails, as an `Agent` does on a wrong result.
-    pub(super) fn doomed(&self) -> FxHashSet<NodeId> {
-        let tables = self.tables;
-        let fails = |&handler: &NodeId| {
-            let is_modelled =
-                tables[handler].function.is_some_and(|id| !self.flow.program.function(id).written);
-            is_modelled && self.fails_at(handler).is_some()
-        };
-        let is_doomed = |send: &Send| {
-            send.waits && all_of(send.requests.iter().flat_map(|&it| &tables[it].handlers), fails)
-        };
-        self.reach.leading_to_any(|node| tables[node].sends().any(is_doomed))
     }
 
     pub(super) fn hazards(&self, values: &mut Values) -> Vec<Hazard> {

@@ -19,6 +19,7 @@ mod reach;
 mod recipients;
 mod refusals;
 mod replies;
+mod risks;
 mod routes;
 mod sources;
 mod starters;

@@ -96,23 +96,6 @@ impl Context<'_, '_> {
         }
     }
 
-    /// Adds the receives of a function that no process can start in, and of one that calls a server which fails.
-    pub(super) fn add_crashes(&self, loops: &mut Loops) {
-        let (tables, program) = (self.tables, self.flow.program);
-        let mut crashes: Vec<_> =
-            self.failed_starts().into_iter().map(|it| (it.0, it.1, Gap::NoStart)).collect();
-        let doomed = self.doomed().into_iter().filter_map(|node| tables[node].function);
-        crashes.extend(doomed.map(|id| (id, program.function(id).span, Gap::MayFail)));
-        for (function, span, gap) in crashes {
-            loops.doubtful.extend(program.function(function).receives().into_iter().map(|receive| Loop {
-                keyword: receive.keyword,
-                process: ProcessId::UNKNOWN,
-                is_endless: false,
-                callback: Callback { gap: Some((span, gap.clone())), ..Callback::default() },
-            }));
-        }
-    }
-
     /// Adds the plain loops that ask for what goes to another name, or lack a clause for a request of `sys` in their module.
     pub(super) fn add_hazards(&self, loops: &mut Loops, values: &mut Values) {
         let (tables, astray) = (self.tables, self.astray(values));

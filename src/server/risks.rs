@@ -1,0 +1,132 @@
+//! What is likely to crash a process, although it takes each of its messages.
+
+use rustc_hash::FxHashSet;
+
+use super::hazards::Hazard;
+use super::{Callback, Context, Gap, Loop, Loops, all_of};
+use crate::actor::FunctionId;
+use crate::source::Span;
+use crate::summary::tables::{Channel, Effect, NodeId, ProcessId, Risk, Send, Task};
+
+impl Context<'_, '_> {
+    /// A fun that a callback gives to unknown code, and that calls the one server of its kind.
+    pub(super) fn calls_in_lent_funs(&self, hazards: &mut Vec<Hazard>) {
+        let tables = self.tables;
+        for &node in &self.reach.live {
+            for effect in &tables[node].effects {
+                let Effect::Lend(fun, span) = *effect else { continue };
+                let calls =
+                    tables[fun].sends().filter(|it| it.waits && !it.way.catches_exit && !it.target.is_remote);
+                for &server in calls.flat_map(|it| &it.target.processes).filter(|&&it| tables.is_single(it)) {
+                    for task in self.reach.leading_to_node(node) {
+                        if let Task::Handle(request, _) = tables[task].task
+                            && tables[request].server == server
+                        {
+                            let channel = tables[request].channel;
+                            hazards.push(Hazard { server, channel, span, gap: Gap::MayCallItself });
+                        }
+                    }
+                }
+            }
+        }
+    }
+
+    /// What the summaries have noted on their way.
+    pub(super) fn risks(&self, hazards: &mut Vec<Hazard>) {
+        let tables = self.tables;
+        for effect in self.reach.live.iter().flat_map(|&node| &tables[node].effects) {
+            match *effect {
+                Effect::Risk(Risk::ClaimsName, server, _) if self.may_be_registered(server) => {}
+                // One that does not trap exits just ends there.
+                Effect::Risk(Risk::EndsItself, server, _) if !tables[server].traps_exits => {}
+                Effect::Risk(
+                    risk @ (Risk::NoAddress | Risk::EndsItself | Risk::ClaimsName),
+                    server,
+                    span,
+                ) => {
+                    hazards.extend(Hazard::on_each_channel(server, span, Gap::Risk(risk)));
+                }
+                Effect::Risk(risk, server, span) => {
+                    hazards.push(Hazard { server, channel: Channel::Call, span, gap: Gap::Risk(risk) });
+                }
+                _ => {}
+            }
+        }
+        for (function, span) in self.failed_starts() {
+            let file = self.flow.program.module_of(function).file;
+            let servers =
+                tables.process_ids().filter(|&id| tables[id].server.is_some_and(|it| it.0.file == file));
+            hazards.extend(servers.flat_map(|it| Hazard::on_each_channel(it, span, Gap::NoStart)));
+        }
+    }
+
+    fn may_be_registered(&self, server: ProcessId) -> bool {
+        let process = &self.tables[server];
+        let mut registrars = self.flow.index.registrars.values().flatten();
+        !process.names.is_empty()
+            || process.has_computed_name
+            || registrars.any(|module| process.server.is_some_and(|it| it.0.name == *module))
+    }
+
+    /// The functions that a start gives the wrong number of arguments, and that no other code calls.
+    fn failed_starts(&self) -> Vec<(FunctionId, Span)> {
+        let tables = self.tables;
+        let is_called = |function: FunctionId| {
+            let nodes = self.reach.live.iter().filter(|&&node| tables[node].function == Some(function));
+            nodes.flat_map(|&node| self.reach.callers(node)).any(|it| tables[it.0].function != Some(function))
+        };
+        let effects = self.reach.live.iter().flat_map(|&node| &tables[node].effects);
+        let starts = effects.filter_map(|effect| match *effect {
+            Effect::NoStart(function, span) if !is_called(function) => Some((function, span)),
+            _ => None,
+        });
+        starts.collect()
+    }
+
+    /// The nodes that lead to a request on which a library's server fails, as an `Agent` does on a wrong result.
+    fn doomed(&self) -> FxHashSet<NodeId> {
+        let tables = self.tables;
+        let fails = |&handler: &NodeId| {
+            let is_modelled =
+                tables[handler].function.is_some_and(|id| !self.flow.program.function(id).written);
+            is_modelled && self.fails_at(handler).is_some()
+        };
+        let is_doomed = |send: &Send| {
+            send.waits && all_of(send.requests.iter().flat_map(|&it| &tables[it].handlers), fails)
+        };
+        self.reach.leading_to_any(|node| tables[node].sends().any(is_doomed))
+    }
+
+    /// A server that fails takes its caller with it.
+    pub(super) fn calls_that_fail(&self, hazards: &mut Vec<Hazard>) {
+        let tables = self.tables;
+        for node in self.doomed() {
+            if let (Task::Handle(request, _), Some(function)) = (tables[node].task, tables[node].function) {
+                let (span, request) = (self.flow.program.function(function).span, &tables[request]);
+                hazards.push(Hazard {
+                    server: request.server,
+                    channel: request.channel,
+                    span,
+                    gap: Gap::MayFail,
+                });
+            }
+        }
+    }
+
+    /// Adds the receives of a function that no process can start in, and of one that calls a server which fails.
+    pub(super) fn add_crashes(&self, loops: &mut Loops) {
+        let (tables, program) = (self.tables, self.flow.program);
+        let mut crashes: Vec<_> =
+            self.failed_starts().into_iter().map(|it| (it.0, it.1, Gap::NoStart)).collect();
+        let doomed = self.doomed().into_iter().filter_map(|node| tables[node].function);
+        crashes.extend(doomed.map(|id| (id, program.function(id).span, Gap::MayFail)));
+        for (function, span, gap) in crashes {
+            loops.doubtful.extend(program.function(function).receives().into_iter().map(|receive| Loop {
+                keyword: receive.keyword,
+                process: ProcessId::UNKNOWN,
+                is_endless: false,
+                callback: Callback { gap: Some((span, gap.clone())), ..Callback::default() },
+            }));
+        }
+    }
+}
