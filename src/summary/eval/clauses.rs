@@ -342,8 +342,12 @@ impl<'a> Evaluator<'_, 'a> {
         let known = self.solver.regards.get(&address).copied();
         let regard = known.unwrap_or_else(|| library.regard(clause, at, &aliases, &is_idle));
         self.solver.regards.insert(address, regard);
-        // A function that only looks at the request is not where that ends up.
-        let regard = if need == Need::Result || regard == Regard::Crashes { regard } else { Regard::Handles };
+        // A function that only looks at the request is not where that ends up, unless it complains of it.
+        let regard = match regard {
+            _ if need == Need::Result || regard == Regard::Crashes => regard,
+            _ if library.is_last_resort(clause, pattern) => Regard::Ignores,
+            _ => Regard::Handles,
+        };
         if regard != Regard::Handles {
             self.dispatch.caught = self.dispatch.caught.into_iter().chain([(regard, clause.head)]).min();
             self.message = None;
