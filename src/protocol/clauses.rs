@@ -176,12 +176,10 @@ impl<'a> Reader<'a> {
             ExprKind::Match(pattern, value) => {
                 self.operands(std::slice::from_ref(value), frame, may_split, offers);
                 let content = frame.content(value);
-                if let Some(path) = content.as_ref().filter(|_| may_split) {
+                if let Some(path) = content.as_ref().filter(|path| may_split && path.is_empty()) {
                     let asked = forms::of_pattern(pattern, &[]);
                     let parts = offers.iter_mut().filter_map(|offer| forms::at(&mut offer.message, path));
-                    parts
-                        .filter(|part| **part == Type::Any && path.is_empty())
-                        .for_each(|part| *part = asked.clone());
+                    parts.filter(|part| **part == Type::Any).for_each(|part| *part = asked.clone());
                 }
                 frame.bind(pattern, &content);
             }

@@ -107,10 +107,12 @@ fn sends(flow: &Flow, tables: &Tables, modules: &[&Module]) -> Vec<Loose> {
     for node in &tables.nodes {
         let Some(id) = node.function.filter(|&id| flow.program.function(id).written) else { continue };
         let module = flow.program.module_of(id);
+        if modules.iter().all(|it| it.file != module.file) {
+            continue;
+        }
         for send in node.sends().filter(|it| !it.via.is_implicit()) {
             let message = outline(flow, &tables.values, send.message);
             if forms::first_atom(&message).is_some()
-                && modules.iter().any(|it| it.file == module.file)
                 && !sends.iter().any(|it| includes(&it.message, &message))
             {
                 sends.retain(|it| !includes(&message, &it.message));

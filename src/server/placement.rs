@@ -369,9 +369,9 @@ impl<'a> Placer<'_, '_, 'a> {
     /// For the server in whose module it stands.
     fn weight_by_convention(&mut self, node: NodeId, send: &Send, request: RequestId) -> Weight {
         let (context, home) = (self.context, self.context.tables[request].server);
-        let askers = self.askers(send);
         let reached = &self.reached[&send.span];
         if !reached.is_empty() && !reached.contains(&home) {
+            let (askers, reached) = (self.askers(send), &self.reached[&send.span]);
             // The servers that other callers may name say nothing of a request that only this one asks for.
             let is_only_taker = askers.contains(&home)
                 && self.takes(request)
@@ -394,7 +394,7 @@ impl<'a> Placer<'_, '_, 'a> {
         let has_callback = context.tables[request].handlers.iter().any(is_written);
         let related =
             context.module_of(node).and_then(|module| self.servers.get(module)).cloned().unwrap_or_default();
-        let others: Vec<ProcessId> = askers.into_iter().filter(|&server| server != home).collect();
+        let others: Vec<ProcessId> = self.askers(send).into_iter().filter(|&server| server != home).collect();
         // A server has `self()` for itself, and its clients have its name, if it always has one.
         let is_elsewhere = is_inside
             && send.target.foreign_name.is_none_or(|it| self.values.name(it).is_none())

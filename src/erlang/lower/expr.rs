@@ -98,7 +98,7 @@ impl Lowerer<'_> {
     }
 
     pub fn unknown_macro(&mut self, node: Node) -> Result<ExprKind> {
-        let name: Name = node.get("name")?.leaf().and_then(TokenKind::macro_name).unwrap_or_default();
+        let name = macro_name(node)?;
         Ok(ExprKind::Unknown(name, self.exprs(node.items("args").flat_map(Node::children))?.into()))
     }
 
@@ -231,4 +231,8 @@ pub fn is_empty_string(node: Node) -> Result<Option<bool>> {
 pub fn binary_text(node: Node) -> Option<Literal> {
     let [_, Token { kind: TokenKind::String(text), .. }, _] = node.tokens() else { return None };
     text.is_ascii().then(|| Literal::String((&**text).into()))
+}
+
+pub fn macro_name(call: Node) -> Result<Name> {
+    Ok(call.get("name")?.leaf().and_then(TokenKind::macro_name).unwrap_or_default())
 }

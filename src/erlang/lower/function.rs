@@ -5,7 +5,6 @@ use super::scope::{Mark, Scope};
 use crate::actor::{Clause, Expects, Expr, ExprKind, Function, Literal, Pattern, Problem, shared_name};
 use crate::erlang::limits::{self, Budget};
 use crate::erlang::syntax::{self, Node, Syntax};
-use crate::erlang::token::TokenKind;
 use crate::erlang::{Fault, Result, Signature, token};
 use crate::source::Span;
 
@@ -121,7 +120,7 @@ impl Lowerer<'_> {
     fn of_message(mut clause: Clause, pattern: Node) -> Result<Clause> {
         let tag = if pattern.kind() == "tuple" { pattern.children().next() } else { Some(pattern) };
         if let Some(tag) = tag.filter(|it| it.kind() == "macro_call_expr") {
-            let name = tag.get("name")?.leaf().and_then(TokenKind::macro_name).unwrap_or_default();
+            let name = super::expr::macro_name(tag)?;
             let unknown = Expr { kind: ExprKind::Unknown(name, Default::default()), span: tag.span() };
             clause.body.kind = ExprKind::Block([unknown, clause.body.clone()].into());
         }
