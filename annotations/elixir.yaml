@@ -57,13 +57,16 @@ roles:
                 Logger.critical/*, Logger.alert/*, Logger.emergency/*, Logger.log/*, IO.puts/*, IO.write/*, IO.warn/*,
                 Process.sleep/1, Process.unregister/1]
   - is: {inspect: binary}
-    functions: [Kernel.inspect/*, Exception.format/*, Exception.message/1]
+    functions: [Kernel.inspect/*, Exception.format/*, Exception.message/1, Integer.to_string/*, Float.to_string/1, Base.encode16/*,
+                Base.encode64/*, String.upcase/*, String.downcase/*, String.capitalize/*, String.trim/*, String.reverse/1,
+                String.slice/*, String.duplicate/2, Path.join/*]
+  - {is: {inspect: number}, functions: [Enum.sum/1]}
   - is: {inspect: integer}
     functions: [MapSet.size/1, System.monotonic_time/*, System.system_time/*, System.os_time/*,
-                System.unique_integer/*]
+                System.unique_integer/*, String.length/1, String.to_integer/*, DateTime.diff/*, DateTime.to_unix/*]
   - {is: concatenate, functions: [Kernel.to_string/1, Kernel.<>/2, Atom.to_string/1]}
   - {is: {builds: binary}, functions: [Enum.join/*]}
-  - {is: {builds: map}, functions: [Kernel.struct/*, Kernel.struct!/*, Map.merge/2, Map.take/2, Map.drop/2, Map.new/1]}
+  - {is: {builds: map}, functions: [Map.merge/2, Map.take/2, Map.drop/2, Map.new/1]}
   - {is: {builds: list}, functions: [Keyword.merge/2, Keyword.put/3, Keyword.put_new/3, Keyword.take/2, Keyword.delete/2]}
 
 returns:
@@ -73,6 +76,13 @@ returns:
   "{ok, value($1)} | error": [Keyword.fetch/2]
   "{ok, item($1)} | error": [Enum.fetch/2]
   "{_, _} | error": [Integer.parse/*, Float.parse/1]
+  "save(environment, $2, $3) | ok": [Application.put_env/*]
+  "load(environment, $2)": [Application.fetch_env!/2]
+  "load(environment, $2) | nil": [Application.get_env/2]
+  "load(environment, $2) | $3": [Application.get_env/3]
+  "{ok, load(environment, $2)} | error": [Application.fetch_env/2]
+  "sleep($1) | ok": [Process.sleep/1]
+  "provide($1) | {ok, _} | {error, _}": [Registry.start_link/1]
   "subscribe($1, $2, $3) | ok": ["erlmb:subscribe/3"]
   "overlay($1, $2)": ["erlmb:overlay/2"]
   "save(dictionary, $1, $2) | load(dictionary, $1)": [Process.put/2]
@@ -88,7 +98,8 @@ returns:
   "[item($1) | {$2, $3}]": [Keyword.put/3, Keyword.put_new/3]
   "item($1) | nil": [List.first/1, List.last/1, Enum.at/2, List.keyfind/3]
   "map($1)": [Map.new/1]
-  "true | false": [MapSet.member?/2, Keyword.has_key?/2, Enum.member?/2]
+  "true | false": [MapSet.member?/2, Keyword.has_key?/2, Enum.member?/2, String.contains?/2, String.starts_with?/2,
+                   String.ends_with?/2]
 
 definitions:
   Kernel: |
@@ -100,6 +111,22 @@ definitions:
     def is_exception(term, name), do: is_struct(term, name)
     defmacro then(value, fun), do: quote(do: unquote(fun).(unquote(value)))
     def tap(value, fun), do: (fun.(value); value)
+    def struct!(base, fields \\ []), do: Kernel.struct(base, fields)
+    def struct(base, fields \\ []),
+      do: :erlmb.overlay(if(is_atom(base), do: Map.put(:erlmb.any(), :__struct__, base), else: base), Map.new(fields))
+    def get_in(data, keys) do
+      case keys do
+        [a] when is_atom(a) or is_binary(a) -> data[a]
+        [a, b] when (is_atom(a) or is_binary(a)) and (is_atom(b) or is_binary(b)) -> data[a][b]
+        _ -> :erlmb.any(data, keys)
+      end
+    end
+
+  Keyword: |
+    def pop(list, key, default \\ nil), do: {Keyword.get(list, key, default), Keyword.delete(list, key)}
+    def pop!(list, key), do: {Keyword.fetch!(list, key), Keyword.delete(list, key)}
+    def pop_lazy(list, key, fun), do: {get_lazy(list, key, fun), Keyword.delete(list, key)}
+    def get_lazy(list, key, fun), do: if(Keyword.has_key?(list, key), do: Keyword.fetch!(list, key), else: fun.())
 
   IO: |
     def inspect(term, options \\ []), do: (IO.puts(Kernel.inspect(term, options)); term)
@@ -120,7 +147,7 @@ definitions:
     defmacro __using__(options) do
       quote do
         @behaviour :gen_server
-        def child_spec(arg), do: %{id: __MODULE__, start: unquote(Keyword.get(options, :start)) || {__MODULE__, :start_link, [arg]}}
+        def child_spec(arg), do: Supervisor.spec_of(__MODULE__, arg, unquote(Keyword.get(options, :id)), unquote(Keyword.get(options, :start)))
         def init(arg), do: {:ok, arg}
         defmacrop handle_info(_message, state), do: quote(do: {:noreply, unquote(state)})
         defoverridable child_spec: 1, init: 1, handle_info: 2
@@ -139,9 +166,9 @@ definitions:
     end
 
   Agent: |
-    defmacro __using__(_options) do
+    defmacro __using__(options) do
       quote do
-        def child_spec(arg), do: %{id: __MODULE__, start: {__MODULE__, :start_link, [arg]}}
+        def child_spec(arg), do: Supervisor.spec_of(__MODULE__, arg, unquote(Keyword.get(options, :id)), unquote(Keyword.get(options, :start)))
         defoverridable child_spec: 1
       end
     end
@@ -175,9 +202,9 @@ definitions:
   # A task answers to an alias that ends with its monitor. A timeout of `await` ends the caller, and is left out.
   Task: |
     defstruct [:pid, :ref, :owner, :mfa]
-    defmacro __using__(_options) do
+    defmacro __using__(options) do
       quote do
-        def child_spec(arg), do: %{id: __MODULE__, start: {__MODULE__, :start_link, [arg]}}
+        def child_spec(arg), do: Supervisor.spec_of(__MODULE__, arg, unquote(Keyword.get(options, :id)), unquote(Keyword.get(options, :start)))
         defoverridable child_spec: 1
       end
     end
@@ -255,15 +282,24 @@ definitions:
     def async_stream_nolink(_supervisor, items, m, f, a, _options \\ []), do: Task.async_stream(items, m, f, a)
 
   Supervisor: |
-    defmacro __using__(_options) do
+    defmacro __using__(options) do
       quote do
         @behaviour :supervisor
-        def child_spec(arg), do: %{id: __MODULE__, start: {__MODULE__, :start_link, [arg]}}
+        def child_spec(arg), do: Supervisor.spec_of(__MODULE__, arg, unquote(Keyword.get(options, :id)), unquote(Keyword.get(options, :start)))
         defoverridable child_spec: 1
       end
     end
     def init(children, _options), do: {:ok, {%{}, children}}
-    def child_spec(child, _overrides), do: child
+    def spec_of(module, arg, id, start), do: %{id: id || module, start: start || {module, :start_link, [arg]}}
+    def child_spec(child, overrides) do
+      spec =
+        case child do
+          {module, arg} -> :erlang.apply(module, :child_spec, [arg])
+          module when is_atom(module) -> :erlang.apply(module, :child_spec, [[]])
+          spec -> spec
+        end
+      Map.put(spec, :id, Keyword.get(overrides, :id, Map.get(spec, :id)))
+    end
     def start_link(module, arg, options), do: :supervisor.start_link(:erlmb.name_option(options, module), module, arg)
     def start_link(children, options) do
       if is_atom(children) do
@@ -280,7 +316,7 @@ definitions:
     end
 
   DynamicSupervisor: |
-    defmacro __using__(_options), do: quote(do: use(Supervisor))
+    defmacro __using__(options), do: quote(do: use(Supervisor, unquote(options)))
     def init(options), do: (:erlmb.any(Keyword.get(options, :extra_arguments)); {:ok, {%{}, []}})
     def start_link(options), do: (init(options); Supervisor.start_link([], options))
     def start_link(module, arg, options \\ []), do: Supervisor.start_link(module, arg, options)

@@ -118,10 +118,10 @@ roles:
 
 definitions:
   GenStage: |
-    defmacro __using__(_options) do
+    defmacro __using__(options) do
       quote do
         @behaviour GenStage
-        def child_spec(arg), do: %{id: __MODULE__, start: {__MODULE__, :start_link, [arg]}}
+        def child_spec(arg), do: Supervisor.spec_of(__MODULE__, arg, unquote(Keyword.get(options, :id)), unquote(Keyword.get(options, :start)))
         defoverridable child_spec: 1
       end
     end
@@ -159,7 +159,7 @@ definitions:
         @behaviour :gen_statem
         def callback_mode, do: unquote(Keyword.get(options, :callback_mode, :handle_event_function))
         def init({state, data}), do: {:ok, state, data}
-        def child_spec(arg), do: %{id: __MODULE__, start: {__MODULE__, :start_link, [arg]}}
+        def child_spec(arg), do: Supervisor.spec_of(__MODULE__, arg, unquote(Keyword.get(options, :id)), unquote(Keyword.get(options, :start)))
         defoverridable callback_mode: 0, init: 1, child_spec: 1
       end
     end

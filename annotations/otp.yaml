@@ -119,6 +119,8 @@ roles:
     functions: [sys:handle_system_msg/*]
   - is: apply
     functions: [erlang:apply/2, erlang:apply/3]
+  - is: timed
+    functions: [timer:tc/*]
 
   - is: {raise: error}
     functions: [erlang:error/*]
@@ -373,3 +375,8 @@ returns:
   "save(persistent, $1, $2) | ok": [persistent_term:put/2]
   "load(persistent, $1)": [persistent_term:get/1]
   "load(persistent, $1) | $2": [persistent_term:get/2]
+  "save(environment, $2, $3) | ok": [application:set_env/3, application:set_env/4]
+  "{ok, load(environment, $2)} | undefined": [application:get_env/2]
+  "load(environment, $2) | $3": [application:get_env/3]
+
+  "sleep($1) | ok": [timer:sleep/1]

@@ -195,10 +195,13 @@ impl ExprKind {
 }
 
 impl Expr {
+    pub fn atom(&self) -> Option<&Name> {
+        if let ExprKind::Literal(Literal::Atom(name)) = &self.kind { Some(name) } else { None }
+    }
+
     /// The atom that it is, or that the tuple starts with.
     pub fn tag(&self) -> Option<&Name> {
-        let head = if let ExprKind::Tuple(parts) = &self.kind { parts.first()? } else { self };
-        if let ExprKind::Literal(Literal::Atom(tag)) = &head.kind { Some(tag) } else { None }
+        if let ExprKind::Tuple(parts) = &self.kind { parts.first()? } else { self }.atom()
     }
 
     /// Whether it is this atom, or for a size other than 0 such a tuple that starts with it.

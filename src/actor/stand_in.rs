@@ -5,6 +5,14 @@ use rustc_hash::FxHashMap;
 use super::{Clause, Expr, ExprKind, Function, FunctionName, Module, Name, Pattern, ProblemKind, Var};
 use crate::source::Span;
 
+impl Clause {
+    /// Makes it run the [`ExprKind::Unknown`] of that name before its body.
+    pub fn run_unknown_first(&mut self, name: Name, span: Span) {
+        let unknown = Expr { kind: ExprKind::Unknown(name, Default::default()), span };
+        self.body.kind = ExprKind::Block([unknown, self.body.clone()].into());
+    }
+}
+
 impl Function {
     /// A function that is not in the checked code, and has no clauses yet.
     pub fn unwritten(name: FunctionName, span: Span, exported: bool) -> Function {

@@ -12,6 +12,7 @@ pub mod role;
 pub mod served;
 pub mod sidecar;
 pub mod source;
+pub mod spell_out;
 pub mod template;
 pub mod yaml;
 

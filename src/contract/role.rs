@@ -51,6 +51,7 @@ pub enum Role {
     Within,
     Publish,
     Apply,
+    Timed,
     Delegate {
         at: usize,
         /// A timer makes the call.
@@ -352,6 +353,7 @@ impl Role {
             Role::QueueOut | Role::QueueIsEmpty | Role::QueueToList => 1..=1,
             Role::MapFind | Role::MapTake | Role::MapRemove | Role::QueueIn => 2..=2,
             Role::Whereis(Registry::Group) => 1..=2,
+            Role::Timed => 1..=4,
             Role::Hook | Role::Within => 2..=2,
             Role::Publish => 3..=4,
             Role::Whereis(_) | Role::Unalias | Role::Link | Role::Unlink | Role::Alive => 1..=1,

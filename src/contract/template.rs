@@ -37,10 +37,12 @@ pub enum Operation {
     Publish,
     Overlay,
     Integer,
+    Sleep,
+    Provide,
 }
 
 /// Each with its name and its number of operands.
-const OPERATIONS: [(&str, Operation, usize); 18] = [
+const OPERATIONS: [(&str, Operation, usize); 20] = [
     ("item", Operation::Item, 1),
     ("taken", Operation::Taken, 1),
     ("key", Operation::Key, 1),
@@ -59,6 +61,8 @@ const OPERATIONS: [(&str, Operation, usize); 18] = [
     ("publish", Operation::Publish, 3),
     ("overlay", Operation::Overlay, 2),
     ("integer", Operation::Integer, 0),
+    ("sleep", Operation::Sleep, 1),
+    ("provide", Operation::Provide, 1),
 ];
 const MAX_NESTING: usize = 32;
 

@@ -10,6 +10,7 @@ use super::{Error, Progress};
 use crate::actor::{Behaviour, Module, Program};
 use crate::contract::library::Library;
 use crate::contract::release::Release;
+use crate::contract::spell_out::spell_out;
 use crate::contract::{self, Contracts, sidecar};
 use crate::diagnostic::{self, Diagnostic};
 use crate::flow::Flow;
@@ -165,6 +166,9 @@ pub fn read(
             erlang::FrontEnd::new(&headers, &[]).lower(&file)
         })
     };
-    modules.par_iter_mut().for_each(|module| behaviour::add_loop(module, model, &library));
+    modules.par_iter_mut().for_each(|module| {
+        spell_out(module, &library);
+        behaviour::add_loop(module, model, &library);
+    });
     Ok(Code { modules, library, outlines, stored, diagnostics })
 }

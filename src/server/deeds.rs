@@ -7,7 +7,7 @@ use crate::actor::{Behaviour, ExprKind};
 use crate::contract::source::SourceId;
 use crate::source::Span;
 use crate::summary::tables::{Channel, Effect, Fit, NodeId, ProcessId, Send, Target, Task, Via};
-use crate::summary::value::Body;
+use crate::summary::value::{Body, Value};
 
 /// The most calls that are looked into for the order of what one function does with its servers.
 const MAX_CALLS: usize = 64;
@@ -31,6 +31,8 @@ pub struct Deeds<'t> {
     pub may_start_more: bool,
     /// The servers that it starts in a loop.
     pub repeated: Vec<(ProcessId, Span)>,
+    /// The names that it starts servers under, whichever way it goes.
+    pub names: Vec<(ProcessId, Value, Span)>,
     /// Its sends to a name that no checked code registers, each with how many deeds come before it.
     pub astray: Vec<(usize, NodeId, &'t Send)>,
     /// The sources that it has started for its own process, and has not ended.
@@ -99,7 +101,8 @@ impl<'t> Context<'t, '_> {
     ) {
         for effect in &self.tables[node].effects {
             match *effect {
-                Effect::Start { server, span, .. } => {
+                Effect::Start { server, span, name, way, .. } => {
+                    deeds.names.extend(name.filter(|_| !way.is_chosen).map(|it| (server, it, call.unwrap_or(span))));
                     deeds.may_start_more |= self.repeats(node, span);
                     deeds.repeated.extend(
                         Some((server, span)).filter(|_| deeds.is_in_loop || self.repeats(node, span)),

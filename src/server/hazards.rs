@@ -2,6 +2,7 @@
 
 use rustc_hash::FxHashSet;
 
+use super::risks::Crashes;
 use super::{Context, Gap, all_of};
 use crate::actor::{Behaviour, Clause, Kind, Pattern};
 use crate::contract::role::Role;
@@ -314,17 +315,20 @@ impl Context<'_, '_> {
         }
     }
 
-    pub(super) fn hazards(&self, values: &mut Values) -> Vec<Hazard> {
+    pub(super) fn hazards(&self, crashes: &Crashes, values: &mut Values) -> Vec<Hazard> {
         let mut hazards = Vec::new();
         self.misnamed(values, &mut hazards);
         self.sent_to_caller(values, &mut hazards);
         self.sent_to_supervisor(values, &mut hazards);
-        self.calls_that_fail(&mut hazards);
+        self.calls_that_fail(crashes, &mut hazards);
         self.near_misses(values, &mut hazards);
         self.prompted_twice(&mut hazards);
         self.news_for_callers(values, &mut hazards);
         self.sent_to_default_name(values, &mut hazards);
-        self.risks(&mut hazards);
+        self.risks(crashes, &mut hazards);
+        self.started_early(values, &mut hazards);
+        self.subscribed_by_starter(&mut hazards);
+        self.slow_answers(&mut hazards);
         self.calls_in_lent_funs(&mut hazards);
         for server in self.tables.process_ids().filter(|&id| self.tables[id].server.is_some()) {
             self.postponed_for_ever(server, values, &mut hazards);

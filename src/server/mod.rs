@@ -23,8 +23,10 @@ mod risks;
 mod routes;
 mod sources;
 mod starters;
+mod starts;
 mod states;
 mod theft;
+mod time;
 mod unheard;
 
 use std::cell::RefCell;
@@ -207,6 +209,8 @@ pub enum Flaw {
     Acknowledged(Span),
     /// It is that of a child's start function, and the `clause` is where the supervisor gets the child's spec.
     OfChild,
+    /// It gives a supervisor two children with the `value` for their id.
+    SameId,
 }
 
 #[derive(Clone)]
@@ -263,6 +267,16 @@ pub enum Gap {
     EndsStarter,
     /// It is started under its name when it may be running.
     StartedTwice,
+    /// Several of its processes take one key of a registry that has room for one.
+    SameKey,
+    /// It uses a registry that its supervisor starts after it.
+    StartedEarly,
+    /// The function that starts it subscribes its own process, and the server does not subscribe.
+    StarterSubscribes,
+    /// A caller crashes unless it is answered within so many milliseconds.
+    Slow(i64),
+    /// It stops when its time is up, and is called after a pause.
+    Expires,
     /// The process that has started it waits for its end, and does not bring that about.
     NeverStopped,
 }
@@ -326,7 +340,8 @@ pub fn translate<'a>(flow: &'a Flow<'a>, tables: &mut Tables<'a>, wanted: Wanted
     let (cycles, blind, mut hazards) = deadlock::search(&context, &placement, &values);
     let mut faults = context.judge_starters(&mut values, &mut hazards);
     let mut bad_children = context.judge_addresses(&mut hazards, &mut faults);
-    hazards.extend(context.hazards(&mut values));
+    let crashes = context.crashes();
+    hazards.extend(context.hazards(&crashes, &mut values));
     let mut servers = Vec::new();
     for process in tables.process_ids() {
         let Some((module, _)) = tables[process].server else { continue };
@@ -399,7 +414,7 @@ pub fn translate<'a>(flow: &'a Flow<'a>, tables: &mut Tables<'a>, wanted: Wanted
     let mut loops = context.loops(&placement.astray, &mut values);
     context.add_sources(&mut loops, &mut values);
     context.add_hazards(&mut loops, &mut values);
-    context.add_crashes(&mut loops);
+    context.add_crashes(&crashes, &mut loops);
     let thefts = context.thefts(&placement, &values);
     let links = if wanted.links { context.links(&servers, &mut values) } else { Vec::new() };
     let sends = placement.sends;

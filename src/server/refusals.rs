@@ -193,7 +193,7 @@ impl Refusals {
         given: &[Given],
         values: &mut Values,
     ) {
-        let (&Expect { ref arms, mark, span: taker, raises, .. }, call) =
+        let (&Expect { ref arms, mark, key, span: taker, raises, .. }, call) =
             (expect, &tables[expect.reply.call]);
         let (mut refused, mut doubted, mut fitting) = (Vec::new(), None, FxHashSet::default());
         let mut variables = vec![Value::NONE; mark.map_or(0, |var| var.0 as usize)];
@@ -201,6 +201,9 @@ impl Refusals {
         for &(reply, value) in given {
             let forms = values.forms(value.unwrap_or(Value::OUTSIDE));
             let mut takes = |arm: &Arm, form: Value| {
+                if key.is_some_and(|key| values.look_up(form, key) == Value::ABSENT) {
+                    return false;
+                }
                 let mut matcher = Matcher::new(values, &variables);
                 matcher.blurs_numbers = true;
                 matcher.split(form, arm.pattern).matched != Value::NONE

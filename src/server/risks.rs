@@ -8,7 +8,17 @@ use crate::actor::FunctionId;
 use crate::source::Span;
 use crate::summary::tables::{Channel, Effect, NodeId, ProcessId, Risk, Send, Task};
 
+/// The crashes that concern both servers and receives.
+pub struct Crashes {
+    failed_starts: Vec<(FunctionId, Span)>,
+    doomed: FxHashSet<NodeId>,
+}
+
 impl Context<'_, '_> {
+    pub(super) fn crashes(&self) -> Crashes {
+        Crashes { failed_starts: self.failed_starts(), doomed: self.doomed() }
+    }
+
     /// A fun that a callback gives to unknown code, and that calls the one server of its kind.
     pub(super) fn calls_in_lent_funs(&self, hazards: &mut Vec<Hazard>) {
         let tables = self.tables;
@@ -32,7 +42,7 @@ impl Context<'_, '_> {
     }
 
     /// What the summaries have noted on their way.
-    pub(super) fn risks(&self, hazards: &mut Vec<Hazard>) {
+    pub(super) fn risks(&self, crashes: &Crashes, hazards: &mut Vec<Hazard>) {
         let tables = self.tables;
         for effect in self.reach.live.iter().flat_map(|&node| &tables[node].effects) {
             match *effect {
@@ -52,7 +62,7 @@ impl Context<'_, '_> {
                 _ => {}
             }
         }
-        for (function, span) in self.failed_starts() {
+        for &(function, span) in &crashes.failed_starts {
             let file = self.flow.program.module_of(function).file;
             let servers =
                 tables.process_ids().filter(|&id| tables[id].server.is_some_and(|it| it.0.file == file));
@@ -98,9 +108,9 @@ impl Context<'_, '_> {
     }
 
     /// A server that fails takes its caller with it.
-    pub(super) fn calls_that_fail(&self, hazards: &mut Vec<Hazard>) {
+    pub(super) fn calls_that_fail(&self, crashes: &Crashes, hazards: &mut Vec<Hazard>) {
         let tables = self.tables;
-        for node in self.doomed() {
+        for &node in &crashes.doomed {
             if let (Task::Handle(request, _), Some(function)) = (tables[node].task, tables[node].function) {
                 let (span, request) = (self.flow.program.function(function).span, &tables[request]);
                 hazards.push(Hazard {
@@ -114,13 +124,11 @@ impl Context<'_, '_> {
     }
 
     /// Adds the receives of a function that no process can start in, and of one that calls a server which fails.
-    pub(super) fn add_crashes(&self, loops: &mut Loops) {
+    pub(super) fn add_crashes(&self, crashes: &Crashes, loops: &mut Loops) {
         let (tables, program) = (self.tables, self.flow.program);
-        let mut crashes: Vec<_> =
-            self.failed_starts().into_iter().map(|it| (it.0, it.1, Gap::NoStart)).collect();
-        let doomed = self.doomed().into_iter().filter_map(|node| tables[node].function);
-        crashes.extend(doomed.map(|id| (id, program.function(id).span, Gap::MayFail)));
-        for (function, span, gap) in crashes {
+        let starts = crashes.failed_starts.iter().map(|it| (it.0, it.1, Gap::NoStart));
+        let doomed = crashes.doomed.iter().filter_map(|&node| tables[node].function);
+        for (function, span, gap) in starts.chain(doomed.map(|id| (id, program.function(id).span, Gap::MayFail))) {
             loops.doubtful.extend(program.function(function).receives().into_iter().map(|receive| Loop {
                 keyword: receive.keyword,
                 process: ProcessId::UNKNOWN,

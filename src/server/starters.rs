@@ -39,7 +39,7 @@ impl Context<'_, '_> {
     }
 
     /// These servers, and those that they start as they start.
-    fn with_children(&self, mut servers: Vec<ProcessId>) -> Vec<ProcessId> {
+    pub(super) fn with_children(&self, mut servers: Vec<ProcessId>) -> Vec<ProcessId> {
         let mut next = 0;
         while let Some(&server) = servers.get(next) {
             for node in self.reach.called_by(self.tables, self.tables[server].start.into_iter().collect()) {
@@ -88,22 +88,6 @@ impl Context<'_, '_> {
             let mut message = Message::plain(node, (send.span, send.via), send.message, taking);
             (message.channel, message.sends[0].is_evidence) = (send.channel, true);
             faults.push((request, message));
-        }
-    }
-
-    /// A server with one name that a function starts twice, in a program that has no pattern for that.
-    fn started_twice(&self, deeds: &Deeds, hazards: &mut Vec<Hazard>) {
-        let again = deeds
-            .all
-            .iter()
-            .filter(|it| matches!(it.1, Deed::Starts) && deeds.starts(it.0) > 1 && !deeds.may_start_more);
-        for (server, span) in again.map(|it| (it.0, it.2)).chain(deeds.repeated.iter().copied()) {
-            if self.tables.is_single(server)
-                && deeds.stop(server).is_none()
-                && !self.flow.index.is_mentioned("already_started")
-            {
-                hazards.extend(Hazard::on_each_channel(server, span, Gap::StartedTwice));
-            }
         }
     }
 
@@ -299,7 +283,9 @@ impl Context<'_, '_> {
             if let Some(id) =
                 tables[root].function.filter(|&id| self.flow.program.function(id).name.arity == 0)
             {
-                self.started_twice(&deeds, hazards);
+                self.started_twice(&deeds, values, hazards);
+                self.same_key(root, &deeds, values, hazards);
+                self.expired(root, &deeds, hazards);
                 self.ended_with_starter(root, &deeds, values, hazards);
                 // One that gives a pid back only starts a server for its caller.
                 let gives_pid =

@@ -26,6 +26,7 @@ impl Facts {
     /// It calls a function whose name is computed.
     pub const APPLIES: Facts = Facts(4);
     pub const LOADS: Facts = Facts(8);
+    /// It stores a term, ends a timer or a source, or takes time.
     pub const SAVES: Facts = Facts(16);
     pub const THROWS: Facts = Facts(32);
     /// It turns its process into a server.
@@ -106,6 +107,7 @@ fn of_expr(flow: &Flow, expr: &Expr) -> Facts {
     match &expr.kind {
         ExprKind::Send(..) | ExprKind::Unknown(..) => Facts::ACTS,
         ExprKind::Receive(receive) if !receive.clauses.is_empty() => Facts::ACTS | Facts::LOCAL,
+        ExprKind::Receive(_) => Facts::SAVES,
         ExprKind::Call(name, args) if flow.library.started_by(name).next().is_some() => {
             let sources = flow.library.started_by(name).map(|id| flow.library.source(id));
             let mut starts = sources
@@ -128,7 +130,7 @@ fn of_call(flow: &Flow, name: &FunctionName, args: &[Expr]) -> Facts {
                     &[Operation::Load, Operation::Whereis, Operation::Subscriber, Operation::Table],
                     Facts::LOADS,
                 ),
-                (&[Operation::Save], Facts::SAVES),
+                (&[Operation::Save, Operation::Sleep, Operation::Provide], Facts::SAVES),
                 (&[Operation::Register, Operation::Subscribe, Operation::Publish], Facts::ACTS),
                 (&[Operation::Own], Facts::LOCAL),
             ];

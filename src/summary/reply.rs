@@ -5,6 +5,7 @@ use std::hash::{Hash, Hasher};
 use smallvec::SmallVec;
 
 use super::tables::{CallId, RequestId};
+use super::value::Value;
 use crate::actor::{Clause, Expr, Pattern, Var};
 use crate::source::Span;
 
@@ -76,6 +77,8 @@ pub struct Expect<'a> {
     pub arms: Vec<Arm<'a>>,
     /// The variable that a pattern compares the reply with, if it holds a reference.
     pub mark: Option<Var>,
+    /// The key that the caller reads from it.
+    pub key: Option<Value>,
     /// Any other reply is an exception that the caller has chosen, or that a library raises.
     pub raises: bool,
 }

@@ -12,6 +12,9 @@ use crate::contract::source::SourceId;
 use crate::isolation::Failure;
 use crate::source::Span;
 
+/// The milliseconds that a call of a `gen_server` waits unless it says otherwise.
+pub const DEFAULT_TIMEOUT: i64 = 5_000;
+
 macro_rules! ids {
     ($($id:ident in $table:ident of $item:ty;)*) => {$(
         #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
@@ -270,11 +273,33 @@ pub enum Effect<'a> {
         span: Span,
         way: Way,
         names_self: bool,
+        name: Option<Value>,
         /// The clauses of `init` that cannot take its argument, as bits.
         unfit: u32,
     },
     /// A supervisor starts these one after the other.
     Children(Vec<Value>, Span),
+    /// A supervisor is given two children with this id.
+    SameId {
+        supervisor: ProcessId,
+        id: Value,
+        span: Span,
+    },
+    Provide(Box<Registry>),
+    /// Its process joins a topic of this registry, or takes a name there.
+    Join {
+        registry: Value,
+        key: Value,
+        span: Span,
+    },
+    /// It waits before any reply to the request in hand, for so many milliseconds if that is known.
+    Sleep(Option<i64>),
+    /// It crashes unless a request is answered within so many milliseconds.
+    Deadline {
+        request: RequestId,
+        limit: i64,
+        span: Span,
+    },
     /// It waits for the behaviour of a server to answer a request, or to end.
     System {
         target: Box<Target>,
@@ -363,6 +388,17 @@ pub enum Effect<'a> {
     Return(Box<Return>),
 }
 
+/// The start of a library's process in which others may register or subscribe.
+pub struct Registry {
+    /// Its module and its name.
+    pub names: [Value; 2],
+    /// Only one process can have each key.
+    pub is_unique: bool,
+    /// The pids of the children that its supervisor starts before it.
+    pub earlier: Vec<Value>,
+    pub span: Span,
+}
+
 #[derive(Clone, Copy, PartialEq)]
 pub enum Risk {
     /// A result sets an event timeout that its own inserted event cancels.
@@ -371,8 +407,6 @@ pub enum Risk {
     SendToFrom,
     /// It sends to a number, a map or the like.
     NoAddress,
-    /// It is called with a timeout that any delay would exceed, and that is not caught.
-    Hurried,
     /// It replies to an atom, where it keeps no caller.
     ReplyToNobody,
     /// It waits for its supervisor to end it.

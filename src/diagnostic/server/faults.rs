@@ -358,6 +358,12 @@ impl ServerWords<'_> {
             .also(bad.origin, "and the behaviour does so again when this is returned");
         }
         let notation = bad.origin.file.notation();
+        if let Flaw::SameId = bad.flaw {
+            let id = self.term(bad.value, bad.origin);
+            let text = format!("two children have the id {id}, which a supervisor does not accept");
+            return Diagnostic::new(Code::BadReturn, bad.origin, text, "give each child an `id` of its own")
+                .label("the supervisor is given both here, and does not start");
+        }
         if let Flaw::OfChild = bad.flaw {
             let result = self.tables.values.phrase(bad.value, notation);
             let text =

@@ -96,9 +96,11 @@ impl ServerWords<'_> {
                 ),
                 "receive it there",
             ),
-            Gap::Risk(Risk::Hurried) => {
-                ("a caller crashes unless it is answered within a tenth of a second".into(), "")
-            }
+            Gap::Slow(limit) => (format!("a caller crashes unless it is answered within {limit} ms"), ""),
+            Gap::Expires => ("it stops on a timeout, and its caller sleeps".into(), ""),
+            Gap::SameKey => ("several of its processes take one key of a registry with unique keys".into(), ""),
+            Gap::StartedEarly => ("it uses a registry that its supervisor starts after it".into(), ""),
+            Gap::StarterSubscribes => ("the process that starts it subscribes, and it does not".into(), ""),
             Gap::StartedTwice => ("it is started again under the name that it has".into(), ""),
             Gap::Risk(Risk::ReplyToNobody) => ("it may reply when it keeps no caller".into(), ""),
             Gap::Risk(Risk::NoAddress) => ("it sends to a term that is neither a pid nor a name".into(), ""),

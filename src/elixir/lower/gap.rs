@@ -1,7 +1,7 @@
 //! A macro that is not expanded may add clauses to the callbacks of a server, before or after the
 //! written ones. Each callback therefore runs unknown code, and takes any message.
 
-use crate::actor::{ELIXIR, Expr, ExprKind, Function, FunctionName, Module, Name};
+use crate::actor::{ELIXIR, Function, FunctionName, Module, Name};
 use crate::elixir::body::is_callback;
 use crate::source::Span;
 
@@ -55,9 +55,6 @@ pub fn open_callbacks(module: &mut Module, name: &Name, span: Span, is_modelled:
 
 /// Makes a function run unknown code in each clause, and take any arguments.
 pub fn open(function: &mut Function, name: &Name, span: Span) {
-    for clause in &mut function.clauses {
-        let unknown = Expr { kind: ExprKind::Unknown(name.clone(), Default::default()), span };
-        clause.body.kind = ExprKind::Block([unknown, clause.body.clone()].into());
-    }
+    function.clauses.iter_mut().for_each(|clause| clause.run_unknown_first(name.clone(), span));
     function.add_unknown_clause(name, span);
 }

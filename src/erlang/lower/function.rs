@@ -120,9 +120,7 @@ impl Lowerer<'_> {
     fn of_message(mut clause: Clause, pattern: Node) -> Result<Clause> {
         let tag = if pattern.kind() == "tuple" { pattern.children().next() } else { Some(pattern) };
         if let Some(tag) = tag.filter(|it| it.kind() == "macro_call_expr") {
-            let name = super::expr::macro_name(tag)?;
-            let unknown = Expr { kind: ExprKind::Unknown(name, Default::default()), span: tag.span() };
-            clause.body.kind = ExprKind::Block([unknown, clause.body.clone()].into());
+            clause.run_unknown_first(super::expr::macro_name(tag)?, tag.span());
         }
         Ok(clause)
     }

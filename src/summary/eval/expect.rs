@@ -76,7 +76,7 @@ impl<'a> Evaluator<'_, 'a> {
             compared.find(|&var| matches!(self.solver.tables.values.form(self.variable(var)), Form::Ref(..)));
         let takes_all = arms.iter().any(|arm| arm.pattern.is_catch_all() && arm.guard.is_empty());
         if !self.catches_errors && !takes_all && !arms.is_empty() {
-            self.effects.push(Effect::Expect(Box::new(Expect { reply, span, arms, mark, raises })));
+            self.effects.push(Effect::Expect(Box::new(Expect { reply, span, arms, mark, key: None, raises })));
         }
     }
 
@@ -172,7 +172,13 @@ impl<'a> Evaluator<'_, 'a> {
             let patterns = KINDS
                 .iter()
                 .filter(|it| matches!(it, Pattern::Opaque(Some(kind), _) if kinds.contains(kind)));
+            let first = self.effects.len();
             self.expect(reply, patterns.map(|pattern| Arm { pattern, guard: &[] }).collect(), true, arg.span);
+            if let (Some(Role::MapGet), Some(key), Some(Effect::Expect(expect))) =
+                (flow.library.role(name), args[0].atom(), self.effects.get_mut(first))
+            {
+                expect.key = Some(self.solver.tables.values.atom(key));
+            }
         }
         if !flow.library.logs(name) {
             self.forget_replies(args);

@@ -228,6 +228,16 @@ impl<'a> Evaluator<'_, 'a> {
         Exit::of(value, slice, span)
     }
 
+    pub(super) fn sleep(&mut self, time: Value, slice: &Slice) {
+        let time = match self.values().form(time) {
+            Form::Integer(time) if !self.is_repeated => Some(time),
+            _ => None,
+        };
+        if slice.count() == 0 {
+            self.effects.push(Effect::Sleep(time));
+        }
+    }
+
     fn is_bare_timer(&self, timer: Value) -> bool {
         let values = &self.solver.tables.values;
         let made = values.find(timer, Holds::REF);
@@ -440,6 +450,9 @@ impl<'a> Evaluator<'_, 'a> {
         let exits = self.branches(2, need, &mut |this, side| match (side, &receive.after) {
             (0, _) => this.select(&[message], &[], &receive.clauses, slice, need, receive.keyword),
             (_, Some((timeout, body))) => this.with([timeout], slice, need, &mut |this, timeout, slice| {
+                if receive.clauses.is_empty() {
+                    this.sleep(timeout[0], &slice);
+                }
                 if this.values().is(timeout[0], "infinity") {
                     Exits::new()
                 } else {

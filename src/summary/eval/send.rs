@@ -10,11 +10,8 @@ use crate::source::Span;
 use crate::summary::reply::{Call, Replied};
 use crate::summary::slice::{Exit, Exits, Slice};
 use crate::summary::solver::Cell;
-use crate::summary::tables::{Channel, Effect, RequestId, Risk, Send, Target, Via};
+use crate::summary::tables::{Channel, DEFAULT_TIMEOUT, Effect, RequestId, Risk, Send, Target, Via};
 use crate::summary::value::{Age, Caller, Form, Holds, Several, Unknown, Value};
-
-/// In milliseconds.
-const SHORT_TIMEOUT: i64 = 100;
 
 /// How a message is sent, beside what it is and to whom.
 #[derive(Clone, Copy)]
@@ -347,6 +344,18 @@ impl Evaluator<'_, '_> {
         target
     }
 
+    fn note_deadline(&mut self, requests: &[RequestId], timeout: Option<Value>, span: Span) {
+        for &request in requests {
+            let behaviour = self.behaviour(self.solver.tables[request].server).map(|it| it.1);
+            let limit = match timeout.map(|it| self.solver.tables.values.form(it)) {
+                Some(Form::Integer(limit)) => limit,
+                None if behaviour == Some(Behaviour::Server) => DEFAULT_TIMEOUT,
+                _ => continue,
+            };
+            self.effects.push(Effect::Deadline { request, limit, span });
+        }
+    }
+
     /// A call, a cast or an event.
     pub(super) fn request(&mut self, role: &Role, args: &[Value], mut slice: Slice, span: Span) -> Exits {
         let Some((envelope, to, request)) = role.request(args.len()) else {
@@ -365,13 +374,8 @@ impl Evaluator<'_, '_> {
         if let (Role::SendRequest, &[_, _, label, _]) = (role, args) {
             self.escape(label, &mut slice, span);
         }
-        let timeout = args.get(request + 1).map(|&it| self.solver.tables.values.form(it));
-        if matches!((role, timeout), (Role::Call, Some(Form::Integer(..SHORT_TIMEOUT))))
-            && !self.way(&slice).is_caught
-        {
-            self.effects.extend(
-                requests.iter().map(|&it| Effect::Risk(Risk::Hurried, self.solver.tables[it].server, span)),
-            );
+        if *role == Role::Call && !self.way.is_caught {
+            self.note_deadline(&requests, args.get(request + 1).copied(), span);
         }
         let value = match role {
             Role::Call | Role::CallHandler => return self.await_reply(requests, slice, span),

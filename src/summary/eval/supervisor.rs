@@ -6,7 +6,7 @@ use crate::actor::{Behaviour, FunctionName};
 use crate::source::Span;
 use crate::summary::slice::{Exit, Slice};
 use crate::summary::solver::Cell;
-use crate::summary::tables::{Channel, Effect, ProcessId, Risk, Via};
+use crate::summary::tables::{Channel, Effect, ProcessId, Registry, Risk, Via};
 use crate::summary::value::{Form, Several, Value, Values};
 
 impl Values {
@@ -17,6 +17,16 @@ impl Values {
             form => matches!(form, Form::Pid(_)),
         };
         result != Value::NONE && self.forms(result).iter().all(is_refused)
+    }
+
+    /// What a child spec has under a key of its map, or at a position of its tuple.
+    fn part_of_spec(&mut self, spec: Value, key: &str, at: usize) -> Value {
+        let key = self.atom(key);
+        match self.form(spec) {
+            Form::Map(..) => self.look_up(spec, key),
+            Form::Tuple(parts) if parts.len() == 6 => self[parts][at],
+            _ => Value::LOST,
+        }
     }
 
     /// The pids in the result of a start function.
@@ -37,46 +47,67 @@ impl Evaluator<'_, '_> {
         let strategies = [values.element(flags, Some(0)), values.look_up(flags, key)];
         let is_template = strategies.iter().any(|&strategy| values.forms(strategy).contains(&simple));
         let specs = values.exact(specs).unwrap_or_else(|| Several::from_elem(values.items(specs), 1));
-        let mut children = Vec::new();
+        if is_template {
+            return specs.into_iter().for_each(|spec| self.solver.write(Cell::Template(supervisor), spec));
+        }
+        let (mut children, mut ids) = (Vec::new(), Several::new());
         for spec in specs {
-            if is_template {
-                self.solver.write(Cell::Template(supervisor), spec);
-            } else {
-                let started = self.start_child(supervisor, spec, Value::NIL, true, span);
-                children.push(self.values().started(started));
+            if let &[module, options] = self.values().elements(spec) {
+                self.provide(module, options, children.clone(), span);
             }
+            let [id, started] = self.start_child(supervisor, spec, Value::NIL, span);
+            if ids.iter().any(|&other| self.solver.tables.values.equal(id, other) == Some(true)) {
+                self.effects.push(Effect::SameId { supervisor, id, span });
+            }
+            ids.push(id);
+            children.push(self.values().started(started));
         }
         self.effects.extend((children.len() > 1).then_some(Effect::Children(children, span)));
     }
 
-    /// The result of the start function of a child spec, with `more` arguments. `expands` admits the short specs of Elixir.
-    fn start_child(
-        &mut self,
-        supervisor: ProcessId,
-        spec: Value,
-        more: Value,
-        expands: bool,
-        span: Span,
-    ) -> Value {
+    /// Notes the start of a library's process with a name among its options.
+    pub(super) fn provide(&mut self, module: Value, options: Value, earlier: Vec<Value>, span: Span) {
+        let (program, values) = (self.solver.flow.program, &mut self.solver.tables.values);
+        let [name, keys] = ["name", "keys"].map(|key| {
+            let key = values.atom(key);
+            values.property(options, key)
+        });
+        if values.name(name).is_some() && values.name(module).is_none_or(|it| program.module(it).is_none()) {
+            let is_unique = values.is(keys, "unique");
+            self.effects.push(Effect::Provide(Box::new(Registry { names: [module, name], is_unique, earlier, span })));
+        }
+    }
+
+    /// One form of a child spec, with the short forms of Elixir written out.
+    fn long_spec(&mut self, form: Value, span: Span) -> Value {
+        let values = self.values();
+        let (module, argument) = match *values.elements(form) {
+            [module, argument] => (module, argument),
+            _ if values.name(form).is_some() => (form, Value::NIL),
+            _ => return form,
+        };
+        let call = [module, values.atom("child_spec"), values.list_of(&[argument], Value::NIL)];
+        let exits = self.apply_named(call, Slice::default(), Need::Value, span);
+        self.merged(exits).map_or(Value::NONE, |exit| exit.value)
+    }
+
+    /// The id of a child, and the result of its start function with `more` arguments.
+    fn start_child(&mut self, supervisor: ProcessId, spec: Value, more: Value, span: Span) -> [Value; 2] {
+        let mut all = [Value::NONE; 2];
+        for form in self.values().forms(spec) {
+            let long = self.long_spec(form, span);
+            let (id, result) = (self.values().part_of_spec(long, "id", 0), self.run_start(supervisor, long, more, span));
+            all = [self.values().join(all[0], id), self.values().join(all[1], result)];
+        }
+        all
+    }
+
+    /// The result of the start function of a child spec in its long form, with `more` arguments.
+    fn run_start(&mut self, supervisor: ProcessId, spec: Value, more: Value, span: Span) -> Value {
         let (mut result, slice) = (Value::NONE, Slice::default());
         for form in self.values().forms(spec) {
             let values = self.values();
-            let key = values.atom("start");
-            let start = match (values.form(form), Several::from_slice(values.elements(form)).as_slice()) {
-                (Form::Map(..), _) => values.look_up(form, key),
-                (_, &[_, start, _, _, _, _]) => start,
-                (Form::Atom(_), parts) | (_, parts @ [_, _]) if expands => {
-                    let (module, argument) =
-                        if let &[module, argument] = parts { (module, argument) } else { (form, Value::NIL) };
-                    let call = [module, values.atom("child_spec"), values.list_of(&[argument], Value::NIL)];
-                    let exits = self.apply_named(call, slice, Need::Value, span);
-                    let long = self.merged(exits).map_or(Value::NONE, |exit| exit.value);
-                    let started = self.start_child(supervisor, long, more, false, span);
-                    result = self.values().join(result, started);
-                    continue;
-                }
-                _ => Value::LOST,
-            };
+            let start = values.part_of_spec(form, "start", 1);
             let [module, name, args] = [0, 1, 2].map(|at| values.element(start, Some(at)));
             let args = values.append(args, more);
             // A dynamic supervisor may put arguments of its own first.
@@ -153,7 +184,7 @@ impl Evaluator<'_, '_> {
                     if supervisor == ProcessId::UNKNOWN {
                         self.escape(more, slice, span);
                     }
-                    let started = self.start_child(supervisor, spec, more, true, span);
+                    let [_, started] = self.start_child(supervisor, spec, more, span);
                     let failure = self.values().tagged("error", &[Value::OUTSIDE]);
                     let rest = if started == Value::NONE { Value::STORED } else { failure };
                     self.values().join(started, rest)

@@ -27,13 +27,24 @@ impl Values {
 
     /// A map with the entries of another put into it.
     fn overlaid(&mut self, map: Value, over: Value) -> Value {
-        match self.form(over) {
-            Form::Map(fields, Value::NONE) if self[fields].iter().all(|&part| !self.may_be_absent(part)) => {
-                let entries = self.copy(fields);
-                self.put(map, &entries)
+        let Form::Map(fields, others) = self.form(over) else { return self.built(Some(Kind::Map), &[map, over]) };
+        let (mut entries, part) = (self.copy(fields), self.unknown_part(others));
+        for pair in self.forms(others) {
+            match *self.elements(pair) {
+                [key, value] if self.is_constant(key) => entries.extend([key, self.join(value, Value::ABSENT)]),
+                [key, value] => entries.extend([key, value]),
+                _ if part == Value::NONE => {}
+                _ => entries.extend([part, part]),
             }
-            _ => self.built(Some(Kind::Map), &[map, over]),
         }
+        // Where an entry may be missing, the old one may stay.
+        for entry in entries.chunks_exact_mut(2) {
+            if self.may_be_absent(entry[1]) {
+                let both = [self.present(entry[1]), self.look_up(map, entry[0])];
+                entry[1] = self.join_all(both);
+            }
+        }
+        self.put(map, &entries)
     }
 
     fn set_element(&mut self, at: Option<usize>, tuple: Value, value: Value) -> Value {
@@ -50,7 +61,7 @@ impl Values {
     }
 
     /// What a map, a keyword list or a list of properties may have under a key.
-    fn property(&mut self, data: Value, key: Value) -> Value {
+    pub(super) fn property(&mut self, data: Value, key: Value) -> Value {
         let mut all = self.look_up(data, key);
         for form in self.forms(data) {
             if self.kind(form) == Some(Kind::List) {
@@ -134,6 +145,14 @@ impl<'a> Evaluator<'_, 'a> {
             (Operation::Subscriber, &[registry, topic]) => self.members(registry, topic),
             (Operation::Publish, &[registry, topic, message]) => {
                 self.publish([registry, topic, message], None, slice, span);
+                Value::NONE
+            }
+            (Operation::Sleep, &[time]) => {
+                self.sleep(time, slice);
+                Value::NONE
+            }
+            (Operation::Provide, &[options]) => {
+                self.provide(Value::NONE, options, Vec::new(), span);
                 Value::NONE
             }
             (Operation::Overlay, &[map, over]) => self.values().overlaid(map, over),

@@ -6,7 +6,7 @@ use crate::actor::HOLE;
 use crate::source::Span;
 use crate::summary::slice::Slice;
 use crate::summary::solver::Cell;
-use crate::summary::tables::{ProcessId, Subscription, SubscriptionId, Via};
+use crate::summary::tables::{Effect, ProcessId, Subscription, SubscriptionId, Via};
 use crate::summary::value::{Form, Likeness, Several, Unknown, Value};
 
 impl Evaluator<'_, '_> {
@@ -24,6 +24,9 @@ impl Evaluator<'_, '_> {
             .and_then(|text| text.strip_suffix('*'))
             .map(|start| format!("{start}{HOLE}"));
         let topic = start.map_or(topic, |text| values.string(&text));
+        if matches!(self.values().form(pid), Form::Own(_)) {
+            self.effects.push(Effect::Join { registry, key: topic, span });
+        }
         for process in self.target(pid).processes.into_iter().filter(|&it| it > ProcessId::UNKNOWN) {
             for topic in self.values().forms(topic) {
                 let (tables, known) =
