@@ -290,7 +290,7 @@ definitions:
       end
     end
     def init(children, _options), do: {:ok, {%{}, children}}
-    def spec_of(module, arg, id, start), do: %{id: id || module, start: start || {module, :start_link, [arg]}}
+    defp spec_of(module, arg, id, start), do: %{id: id || module, start: start || {module, :start_link, [arg]}}
     def child_spec(child, overrides) do
       spec =
         case child do

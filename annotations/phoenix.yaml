@@ -232,9 +232,10 @@ definitions:
     def put_flash(socket, _kind, _text), do: socket
     def clear_flash(socket, _kind \\ nil), do: socket
     def push_event(socket, _event, _payload), do: socket
-    def push_navigate(socket, _options), do: socket
+    def push_navigate(socket, options), do: redirect(socket, options)
+    def push_redirect(socket, options), do: redirect(socket, options)
     def push_patch(socket, _options), do: socket
-    def redirect(socket, _options), do: socket
+    def redirect(socket, _options), do: :maps.put(:"$ends", true, socket)
     def stream(socket, _name, _items, _options \\ []), do: socket
     def stream_insert(socket, _name, _item, _options \\ []), do: socket
     def stream_delete(socket, _name, _item), do: socket

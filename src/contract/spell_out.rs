@@ -25,8 +25,11 @@ fn indirect<'e>(expr: &'e Expr, library: &Library) -> Option<Use<'e>> {
         ExprKind::Call(name, args) => match (library.role(name)?, &args[..]) {
             (Role::Timed, _) => Some(Use::Timed(args)),
             (Role::Apply, [module, name, Expr { kind: ExprKind::List(args, None), .. }]) => {
-                let name =
-                    FunctionName { module: module.atom()?.clone(), name: name.atom()?.clone(), arity: args.len() };
+                let name = FunctionName {
+                    module: module.atom()?.clone(),
+                    name: name.atom()?.clone(),
+                    arity: args.len(),
+                };
                 is_about_processes(library, &name).then_some(Use::Apply(name, args))
             }
             _ => None,
@@ -44,7 +47,8 @@ fn plain(found: Use, span: Span, variables: &mut Vec<Name>) -> ExprKind {
             variables.resize(first + name.arity, Name::default());
             let vars = (first..variables.len()).map(|at| Var(at as u32));
             let args: Vec<Expr> = vars.clone().map(|var| at(ExprKind::Var(var))).collect();
-            let (patterns, body) = (vars.map(Pattern::Bind).collect(), at(ExprKind::call(name.clone(), args)));
+            let (patterns, body) =
+                (vars.map(Pattern::Bind).collect(), at(ExprKind::call(name.clone(), args)));
             ExprKind::Fun(None, [Clause { patterns, guard: Vec::new(), body, head: span }].into())
         }
         Use::Timed(args) => {
@@ -55,7 +59,10 @@ fn plain(found: Use, span: Span, variables: &mut Vec<Name>) -> ExprKind {
             };
             let call = match args {
                 [fun] => ExprKind::Apply(Box::new(fun.clone()), Default::default()),
-                _ => ExprKind::call(FunctionName { module: "erlang".into(), name: "apply".into(), arity: args.len() }, args),
+                _ => ExprKind::call(
+                    FunctionName { module: "erlang".into(), name: "apply".into(), arity: args.len() },
+                    args,
+                ),
             };
             ExprKind::Tuple([at(ExprKind::Opaque(Some(Kind::Integer), Default::default())), at(call)].into())
         }

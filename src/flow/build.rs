@@ -183,6 +183,14 @@ impl Builder<'_> {
                 let result = if from_end == 0 { result } else { self.temporary() };
                 self.expr(part, result, next)
             }),
+            // The variable learns what the pattern shows.
+            ExprKind::Match(pattern, value) if let ExprKind::Var(var) = value.kind => {
+                let next = self.node(Op::Assign(result, Operand::Var(var), next), span);
+                self.node(
+                    Op::Branch(vec![Operand::Var(var)], vec![arm(vec![(**pattern).clone()], next, span)]),
+                    span,
+                )
+            }
             ExprKind::Match(pattern, value) => {
                 let matched = self.node(
                     Op::Branch(vec![Operand::Var(result)], vec![arm(vec![(**pattern).clone()], next, span)]),

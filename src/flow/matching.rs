@@ -100,6 +100,9 @@ impl Matcher<'_> {
         let learned = self.outcome.learned.len();
         patterns.into_iter().try_for_each(|pattern| self.pattern(&value.unknown_part(), pattern))?;
         self.outcome.learned.truncate(learned);
+        if *value == Value::Given && self.path.len() == 1 && matches!(kind, Kind::Tuple | Kind::Map) {
+            self.outcome.learned.push((self.path.clone(), Value::GivenAs(kind)));
+        }
         Some(())
     }
 

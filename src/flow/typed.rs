@@ -37,9 +37,9 @@ impl Flow<'_> {
             Type::Nil => Value::Nil,
             Type::List(element) => Value::summary(inner(element), None, false),
             Type::Tuple(parts) => Value::Tuple(parts.iter().map(inner).collect()),
-            Type::Union(parts) => {
-                Value::one_of(parts.iter().filter(|part| **part != Type::Never).map(inner).collect())
-            }
+            // Beside `no_return()`, the other results may be for other arguments.
+            Type::Union(parts) if parts.contains(&Type::Never) => unknown.clone(),
+            Type::Union(parts) => Value::one_of(parts.iter().map(inner).collect()),
             Type::Named { module, name, args, .. } => {
                 self.program.unfold(module, name, args).map_or(unknown.clone(), |body| inner(&body))
             }

@@ -44,7 +44,10 @@ impl Context<'_, '_> {
                 }
                 Effect::SameId { supervisor, id, span } if seen.insert((span, id)) => {
                     let (occasion, flaw) = (Occasion::Start, Flaw::SameId);
-                    refused.push((supervisor, BadReturn { origin: span, value: id, occasion, clause: span, flaw }));
+                    refused.push((
+                        supervisor,
+                        BadReturn { origin: span, value: id, occasion, clause: span, flaw },
+                    ));
                 }
                 _ => {}
             }

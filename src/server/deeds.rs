@@ -21,6 +21,14 @@ pub enum Deed<'t> {
     Tells(Span),
 }
 
+#[derive(Clone, Copy)]
+pub struct Start {
+    pub server: ProcessId,
+    pub name: Option<Value>,
+    pub argument: Value,
+    pub place: Span,
+}
+
 /// What a function does with servers whichever way it goes, each with the place in that function which leads there.
 #[derive(Default)]
 pub struct Deeds<'t> {
@@ -31,8 +39,8 @@ pub struct Deeds<'t> {
     pub may_start_more: bool,
     /// The servers that it starts in a loop.
     pub repeated: Vec<(ProcessId, Span)>,
-    /// The names that it starts servers under, whichever way it goes.
-    pub names: Vec<(ProcessId, Value, Span)>,
+    /// The starts that it makes whichever way it goes.
+    pub sure_starts: Vec<Start>,
     /// Its sends to a name that no checked code registers, each with how many deeds come before it.
     pub astray: Vec<(usize, NodeId, &'t Send)>,
     /// The sources that it has started for its own process, and has not ended.
@@ -46,6 +54,14 @@ impl Deeds<'_> {
 
     pub fn starts(&self, server: ProcessId) -> usize {
         self.started().filter(|&it| it == server).count()
+    }
+
+    /// The starts that are like an earlier one.
+    pub fn starts_again(&self, is_like: impl Fn(&Start, &Start) -> bool) -> impl Iterator<Item = Start> {
+        let starts = self.sure_starts.iter().enumerate();
+        starts
+            .filter(move |(at, later)| self.sure_starts[..*at].iter().any(|it| is_like(it, later)))
+            .map(|it| *it.1)
     }
 
     fn end_source(&mut self, id: SourceId) {
@@ -101,8 +117,10 @@ impl<'t> Context<'t, '_> {
     ) {
         for effect in &self.tables[node].effects {
             match *effect {
-                Effect::Start { server, span, name, way, .. } => {
-                    deeds.names.extend(name.filter(|_| !way.is_chosen).map(|it| (server, it, call.unwrap_or(span))));
+                Effect::Start { server, span, name, argument, way, .. } => {
+                    if !way.is_chosen {
+                        deeds.sure_starts.push(Start { server, name, argument, place: call.unwrap_or(span) });
+                    }
                     deeds.may_start_more |= self.repeats(node, span);
                     deeds.repeated.extend(
                         Some((server, span)).filter(|_| deeds.is_in_loop || self.repeats(node, span)),
@@ -121,7 +139,7 @@ impl<'t> Context<'t, '_> {
                 Effect::Send(ref send) if let [server] = send.target.processes[..] => {
                     let place = call.unwrap_or(send.span);
                     deeds.may_start_more |= send.target.unknown.is_some() || send.target.is_remote;
-                    if send.waits && !send.way.is_caught {
+                    if send.waits && !send.way.catches_exit {
                         deeds.all.push((server, Deed::Calls(node, send), place));
                     } else if send.target.is_name
                         && send.channel == Channel::Info

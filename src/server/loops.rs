@@ -34,6 +34,19 @@ pub struct Loops {
     pub doubtful: Vec<Loop>,
 }
 
+impl Loops {
+    /// Withholds the verdict from a receive, whichever process runs it.
+    pub(super) fn doubt(&mut self, receive: &Receive, span: Span, gap: Gap) {
+        let callback = Callback { gap: Some((span, gap)), ..Callback::default() };
+        self.doubtful.push(Loop {
+            keyword: receive.keyword,
+            process: ProcessId::UNKNOWN,
+            is_endless: false,
+            callback,
+        });
+    }
+}
+
 /// A receive as one process runs it.
 struct Run<'a> {
     receive: &'a Receive,

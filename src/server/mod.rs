@@ -260,6 +260,10 @@ pub enum Gap {
     SentToHolder(Value),
     /// The process that has started it is sent this, and has no receive.
     Unreceived(Value),
+    /// A function sends this to a group that its own process has joined, and never receives.
+    Echoed(Value),
+    /// It asks for what only an option brings about, which is not given.
+    NotAskedFor(Name),
     Risk(Risk),
     /// Its process is started on a function that is not there.
     NoStart,
@@ -324,6 +328,8 @@ struct Context<'c, 'a> {
     reach: &'c Reach<'a>,
     /// For each state, whether it is entered only with an inserted event.
     is_passed: RefCell<FxHashMap<StateId, bool>>,
+    /// The same for whether it waits for messages.
+    lingers: RefCell<FxHashMap<StateId, bool>>,
     /// For each server, the results with which some request has been answered, kept or handed on.
     settling: RefCell<FxHashMap<ProcessId, FxHashSet<Span>>>,
 }
@@ -332,8 +338,8 @@ pub fn translate<'a>(flow: &'a Flow<'a>, tables: &mut Tables<'a>, wanted: Wanted
     let reach = Reach::new(tables);
     // Matching makes values, and changes nothing else.
     let mut values = std::mem::take(&mut tables.values);
-    let context =
-        Context { flow, tables, reach: &reach, is_passed: RefCell::default(), settling: RefCell::default() };
+    let (is_passed, lingers, settling) = Default::default();
+    let context = Context { flow, tables, reach: &reach, is_passed, lingers, settling };
     let placement = Placement::new(&context, &mut values);
     let replies = replies::Replies::new(&context, &mut values);
     let refusals = refusals::Refusals::new(&context, &replies, &mut values);
@@ -414,6 +420,8 @@ pub fn translate<'a>(flow: &'a Flow<'a>, tables: &mut Tables<'a>, wanted: Wanted
     let mut loops = context.loops(&placement.astray, &mut values);
     context.add_sources(&mut loops, &mut values);
     context.add_hazards(&mut loops, &mut values);
+    context.add_echoes(&mut loops, &mut values);
+    context.add_lacking_options(&mut loops);
     context.add_crashes(&crashes, &mut loops);
     let thefts = context.thefts(&placement, &values);
     let links = if wanted.links { context.links(&servers, &mut values) } else { Vec::new() };

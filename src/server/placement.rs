@@ -12,10 +12,11 @@ use crate::actor::{Name, Pattern};
 use crate::source::Span;
 use crate::summary::heads::{Head, heads};
 use crate::summary::matching::Matcher;
+use crate::summary::slice::References;
 use crate::summary::tables::{
-    Channel, Effect, NodeId, ProcessId, RequestId, Send, SubscriptionId, Task, Via,
+    Channel, Effect, Fit, NodeId, ProcessId, RequestId, Send, SubscriptionId, Task, Via,
 };
-use crate::summary::value::{Body, Unknown, Value, Values};
+use crate::summary::value::{Body, Form, Holds, Unknown, Value, Values};
 
 /// How many callers up a `catch` is looked for.
 const CATCH_DEPTH: usize = 3;
@@ -87,6 +88,23 @@ impl<'a> Context<'_, 'a> {
         depth > 0
             && self.tables.roots.binary_search(&node).is_err()
             && all_of(self.reach.callers(node).iter(), catches)
+    }
+
+    /// Whether a message is caused by a timer or a monitor that its server starts only as it stops.
+    fn comes_after_end(&self, send: &Send, values: &Values) -> bool {
+        let reference = match send.via {
+            Via::Timer(reference) | Via::Monitor(reference) => reference,
+            Via::Alias if let [reference] = values.find(send.message, Holds::REF)[..] => reference,
+            _ => return false,
+        };
+        let Form::Ref(owner, _) = values.form(reference) else { return false };
+        let own = References::among(values, reference);
+        let exits =
+            self.reach.tasks(self.tables, owner).into_iter().flat_map(|task| self.tables[task].returns());
+        (send.target.is_own || send.via == Via::Alias)
+            && all_of(exits.filter(|exit| exit.slice.started.meets(own)), |exit| {
+                exit.stops && exit.fit == Fit::Accepted
+            })
     }
 
     pub(super) fn module_of(&self, node: NodeId) -> Option<&'a Name> {
@@ -314,6 +332,8 @@ impl<'a> Placer<'_, '_, 'a> {
         let taking = self.context.taking(request, self.values);
         if taking.is_taken() {
             return Weight::Evidence;
+        } else if self.context.comes_after_end(send, self.values) {
+            return Weight::Nothing;
         } else if let Some((_, is_sure)) = self.subscription(send, request) {
             // To ignore the rest of a topic is normal. To take nothing of it is not.
             let is_deaf = taking == Taking::Discarded(None) && !tables[tables[request].server].has_hooks

@@ -5,7 +5,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use crate::actor::{Name, Receive};
 use crate::source::Span;
-use crate::summary::tables::{Effect, Node, NodeId, Patience, ProcessId, Send, Tables, Task};
+use crate::summary::tables::{Effect, Node, NodeId, Patience, ProcessId, Send, StateId, Tables, Task};
 use crate::summary::value::{Form, Holds, Value};
 
 pub struct Reach<'a> {
@@ -23,6 +23,8 @@ pub struct Reach<'a> {
     callers: Vec<Vec<(NodeId, Span)>>,
     /// For each process, the nodes that know that they run in it.
     by_process: FxHashMap<ProcessId, Vec<NodeId>>,
+    /// The tasks of each server, by the state in which they run.
+    by_state: FxHashMap<(ProcessId, Option<StateId>), Vec<NodeId>>,
     /// For each server and each place of a send in its results, the tasks that make that.
     senders: FxHashMap<(ProcessId, Span), Vec<NodeId>>,
     /// For each process, the receives that it runs.
@@ -102,6 +104,7 @@ impl<'a> Reach<'a> {
             exposed,
             callers,
             by_process,
+            by_state: FxHashMap::default(),
             senders: FxHashMap::default(),
             runs: FxHashMap::default(),
             beside: FxHashMap::default(),
@@ -136,9 +139,13 @@ impl<'a> Reach<'a> {
         }
         for (server, (module, _)) in tables.process_ids().filter_map(|id| Some((id, tables[id].server?))) {
             for task in tasks(tables, server) {
-                tables[task]
-                    .sends()
-                    .for_each(|send| reach.senders.entry((server, send.span)).or_default().push(task));
+                reach.by_state.entry((server, tables[task].task.state())).or_default().push(task);
+                for send in tables[task].sends() {
+                    let known = reach.senders.entry((server, send.span)).or_default();
+                    if known.last() != Some(&task) {
+                        known.push(task);
+                    }
+                }
             }
             let mut written: Vec<_> =
                 module.functions.iter().flat_map(|function| function.receives()).collect();
@@ -154,6 +161,11 @@ impl<'a> Reach<'a> {
     /// What a behaviour runs for a server: its start, each request in each state, and its end.
     pub fn tasks(&self, tables: &Tables, server: ProcessId) -> Vec<NodeId> {
         tasks(tables, server).collect()
+    }
+
+    /// What a server runs in one state, or outside any.
+    pub fn tasks_in(&self, server: ProcessId, state: Option<StateId>) -> impl Iterator<Item = NodeId> {
+        self.by_state.get(&(server, state)).into_iter().flatten().copied()
     }
 
     pub fn tasks_sending_at(&self, server: ProcessId, place: Span) -> impl Iterator<Item = NodeId> {

@@ -3,7 +3,7 @@
 use rustc_hash::FxHashSet;
 
 use super::hazards::Hazard;
-use super::{Callback, Context, Gap, Loop, Loops, all_of};
+use super::{Context, Gap, Loops, all_of};
 use crate::actor::FunctionId;
 use crate::source::Span;
 use crate::summary::tables::{Channel, Effect, NodeId, ProcessId, Risk, Send, Task};
@@ -128,13 +128,14 @@ impl Context<'_, '_> {
         let (tables, program) = (self.tables, self.flow.program);
         let starts = crashes.failed_starts.iter().map(|it| (it.0, it.1, Gap::NoStart));
         let doomed = crashes.doomed.iter().filter_map(|&node| tables[node].function);
-        for (function, span, gap) in starts.chain(doomed.map(|id| (id, program.function(id).span, Gap::MayFail))) {
-            loops.doubtful.extend(program.function(function).receives().into_iter().map(|receive| Loop {
-                keyword: receive.keyword,
-                process: ProcessId::UNKNOWN,
-                is_endless: false,
-                callback: Callback { gap: Some((span, gap.clone())), ..Callback::default() },
-            }));
+        for (function, span, gap) in
+            starts.chain(doomed.map(|id| (id, program.function(id).span, Gap::MayFail)))
+        {
+            program
+                .function(function)
+                .receives()
+                .into_iter()
+                .for_each(|it| loops.doubt(it, span, gap.clone()));
         }
     }
 }

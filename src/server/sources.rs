@@ -108,6 +108,27 @@ impl<'a> Context<'_, 'a> {
         }
     }
 
+    /// Adds the receives with no timeout that ask for a message by the name of an option which their process has not given.
+    pub(super) fn add_lacking_options(&self, loops: &mut Loops) {
+        let tables = self.tables;
+        for &node in &self.reach.live {
+            for effect in &tables[node].effects {
+                let Effect::SkipSource(id, span) = *effect else { continue };
+                let [Template::Atom(option)] = &self.flow.library.source(id).given[..] else { continue };
+                let asks = |clause: &Clause| {
+                    let mut found = false;
+                    clause.patterns[0].for_each_atom(&mut |atom| found |= atom == option);
+                    found
+                };
+                let later =
+                    self.reach.called_by(tables, vec![node]).into_iter().flat_map(|it| tables[it].receives());
+                for receive in later.filter(|it| it.after.is_none() && it.clauses.iter().any(asks)) {
+                    loops.doubt(receive, span, Gap::NotAskedFor(option.clone()));
+                }
+            }
+        }
+    }
+
     /// Adds the receives that miss a message for which the code has no send.
     pub(super) fn add_sources(&self, loops: &mut Loops, values: &mut Values) {
         let (tables, library) = (self.tables, self.flow.library);

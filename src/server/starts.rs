@@ -1,25 +1,28 @@
 //! Starts and registrations that are likely to fail, or to be made for the wrong process.
 
-use super::deeds::{Deed, Deeds};
+use super::deeds::{Deed, Deeds, Start};
 use super::hazards::Hazard;
 use super::{Context, Gap};
 use crate::source::Span;
 use crate::summary::tables::{Channel, Effect, NodeId, ProcessId, Registry};
-use crate::summary::value::{Form, Value, Values};
+use crate::summary::value::{Form, Holds, Value, Values};
 
 impl<'t> Context<'t, '_> {
     fn registries(&self, nodes: &[NodeId]) -> Vec<&'t Registry> {
         let effects = nodes.iter().flat_map(|&node| &self.tables[node].effects);
-        effects.filter_map(|it| if let Effect::Provide(registry) = it { Some(&**registry) } else { None }).collect()
+        effects
+            .filter_map(|it| if let Effect::Provide(registry) = it { Some(&**registry) } else { None })
+            .collect()
     }
 
     /// The registries and keys that a server joins as it starts.
     fn joined_at_start(&self, server: ProcessId) -> Vec<(Value, Value, Span)> {
         let nodes = self.reach.called_by(self.tables, self.tables[server].start.into_iter().collect());
-        let joins = nodes.into_iter().flat_map(|node| &self.tables[node].effects).filter_map(|it| match *it {
-            Effect::Join { registry, key, span } => Some((registry, key, span)),
-            _ => None,
-        });
+        let joins =
+            nodes.into_iter().flat_map(|node| &self.tables[node].effects).filter_map(|it| match *it {
+                Effect::Join { registry, key, span } => Some((registry, key, span)),
+                _ => None,
+            });
         joins.collect()
     }
 
@@ -33,10 +36,13 @@ impl<'t> Context<'t, '_> {
             .iter()
             .filter(|it| matches!(it.1, Deed::Starts) && deeds.starts(it.0) > 1 && !deeds.may_start_more);
         let single = again.map(|it| (it.0, it.2)).chain(deeds.repeated.iter().copied());
-        let is_taken = |(at, (_, name, _)): &(usize, &(ProcessId, Value, Span))| {
-            !values.is(*name, "nil") && deeds.names[..*at].iter().any(|it| values.equal(it.1, *name) == Some(true))
+        let is_taken = |first: &Start, second: &Start| {
+            first
+                .name
+                .zip(second.name)
+                .is_some_and(|(a, b)| !values.is(a, "nil") && values.equal(a, b) == Some(true))
         };
-        let named = deeds.names.iter().enumerate().filter(is_taken).map(|(_, it)| (it.0, it.2));
+        let named = deeds.starts_again(is_taken).map(|it| (it.server, it.place));
         for (server, span) in single.filter(|it| self.tables.is_single(it.0)).chain(named) {
             if deeds.stop(server).is_none() {
                 hazards.extend(Hazard::on_each_channel(server, span, Gap::StartedTwice));
@@ -44,16 +50,16 @@ impl<'t> Context<'t, '_> {
         }
     }
 
-    /// A server that a function starts several times, and that is seen to take just one key of a registry with unique keys.
+    /// A server that a function starts twice with one argument, and that takes a key of a registry with unique keys.
     pub(super) fn same_key(&self, root: NodeId, deeds: &Deeds, values: &Values, hazards: &mut Vec<Hazard>) {
-        let several = deeds.started().filter(|&it| deeds.starts(it) > 1).chain(deeds.repeated.iter().map(|it| it.0));
-        for server in several.filter(|&it| deeds.stop(it).is_none()) {
+        let is_twin =
+            |a: &Start, b: &Start| a.server == b.server && values.equal(a.argument, b.argument) == Some(true);
+        for Start { server, .. } in deeds.starts_again(is_twin).filter(|it| deeds.stop(it.server).is_none()) {
             let mut nodes = self.reach.called_by(self.tables, vec![root]);
             nodes.extend(deeds.started().filter_map(|it| self.tables[it].start));
             let registries = self.registries(&nodes);
             for (registry, key, span) in self.joined_at_start(server) {
-                let known = values.forms(key).into_iter().filter(|&it| values.equal(it, it) == Some(true));
-                if known.count() == 1
+                if !values.holds(key, Holds::FOLLOWED)
                     && registries.iter().any(|it| it.is_unique && it.names.contains(&registry))
                 {
                     hazards.extend(Hazard::on_each_channel(server, span, Gap::SameKey));
@@ -65,7 +71,9 @@ impl<'t> Context<'t, '_> {
     /// A child that registers or subscribes as it starts, in a registry that its supervisor starts after it.
     pub(super) fn started_early(&self, values: &Values, hazards: &mut Vec<Hazard>) {
         for Registry { names, earlier, span, .. } in self.registries(&self.reach.live) {
-            let children = earlier.iter().flat_map(|&pids| values.forms(pids)).filter_map(|pid| match values.form(pid) {
+            let children = earlier.iter().flat_map(|&pids| values.forms(pids)).filter_map(|pid| match values
+                .form(pid)
+            {
                 Form::Pid(server) => Some(server),
                 _ => None,
             });
@@ -87,7 +95,9 @@ impl<'t> Context<'t, '_> {
     pub(super) fn subscribed_by_starter(&self, hazards: &mut Vec<Hazard>) {
         let tables = self.tables;
         for effects in self.reach.live.iter().map(|&node| &tables[node].effects) {
-            let Some(&Effect::Join { span, .. }) = effects.iter().find(|it| matches!(it, Effect::Join { .. })) else {
+            let Some(&Effect::Join { span, .. }) =
+                effects.iter().find(|it| matches!(it, Effect::Join { .. }))
+            else {
                 continue;
             };
             for effect in effects {
@@ -95,7 +105,12 @@ impl<'t> Context<'t, '_> {
                     && tables[server].span.file == span.file
                     && tables.subscriptions.iter().all(|it| it.process != server)
                 {
-                    hazards.push(Hazard { server, channel: Channel::Info, span, gap: Gap::StarterSubscribes });
+                    hazards.push(Hazard {
+                        server,
+                        channel: Channel::Info,
+                        span,
+                        gap: Gap::StarterSubscribes,
+                    });
                 }
             }
         }

@@ -16,12 +16,7 @@ use crate::summary::value::{Value, Values};
 
 impl Context<'_, '_> {
     fn state_of(&self, handler: NodeId) -> Option<StateId> {
-        if let Task::Handle(_, state) = self.tables[handler].task { Some(state) } else { None }
-    }
-
-    /// What a server runs in one state, or outside any.
-    fn tasks_in(&self, server: ProcessId, state: Option<StateId>) -> impl Iterator<Item = NodeId> {
-        self.reach.tasks(self.tables, server).into_iter().filter(move |&task| self.state_of(task) == state)
+        self.tables[handler].task.state()
     }
 
     /// The exits by which a task goes on in one known state.
@@ -41,10 +36,10 @@ impl Context<'_, '_> {
         mut pending: Vec<StateId>,
         passes: impl Fn(NodeId, &Return) -> bool,
     ) -> FxHashSet<StateId> {
-        let (tasks, mut found) = (self.reach.tasks(self.tables, server), FxHashSet::default());
+        let mut found = FxHashSet::default();
         while let Some(state) = pending.pop() {
             if found.insert(state) {
-                for &task in tasks.iter().filter(|&&task| self.state_of(task) == Some(state)) {
+                for task in self.reach.tasks_in(server, Some(state)) {
                     pending.extend(self.steps(task).filter(|step| passes(task, step.0)).map(|step| step.1));
                 }
             }
@@ -90,6 +85,10 @@ impl Context<'_, '_> {
 
     /// Whether a state waits for messages, and is not just passed through.
     fn lingers(&self, server: ProcessId, state: StateId) -> bool {
+        *self.lingers.borrow_mut().entry(state).or_insert_with(|| self.waits_in(server, state))
+    }
+
+    fn waits_in(&self, server: ProcessId, state: StateId) -> bool {
         let tables = self.tables;
         let heads = heads(self.flow, tables, server);
         let asks = |id| {
@@ -99,7 +98,7 @@ impl Context<'_, '_> {
         // A result that cannot be read may lead anywhere, which is no evidence that it leads here.
         let named = self.entries(server, state).filter(|exit| exit.states[..] == [state]);
         !all_of(named, |exit| exit.inserts != Some(false))
-            && self.reach.tasks(tables, server).into_iter().any(|task| {
+            && self.reach.tasks_in(server, Some(state)).any(|task| {
                 self.takes_message_in(task, state)
                     && (tables[task].summary.dispatch.asked.is_some()
                         || tables[task].function.is_some_and(asks))
@@ -146,7 +145,7 @@ impl Context<'_, '_> {
             (Channel::Inner(kind), None)
                 if values.name(kind).is_some() || values.tag(kind).is_some_and(|tag| &**tag != "timeout") =>
             {
-                let tasks = self.tasks_in(server, self.state_of(sent.node));
+                let tasks = self.reach.tasks_in(server, self.state_of(sent.node));
                 tasks.flat_map(|task| self.steps(task)).map(|step| step.1).collect()
             }
             (Channel::Inner(kind), None)
@@ -321,7 +320,7 @@ impl Context<'_, '_> {
         }
         let later = self.following(server, takers, |_, _| true);
         let only_ends = |state: StateId| {
-            let tasks = self.tasks_in(server, Some(state));
+            let tasks = self.reach.tasks_in(server, Some(state));
             let exits: Vec<&Return> = tasks.flat_map(|task| tables[task].returns()).collect();
             exits.iter().any(|exit| exit.stops)
                 && exits.iter().all(|exit| exit.states.iter().all(|&next| next == state))

@@ -25,7 +25,8 @@ impl Context<'_, '_> {
                 let Effect::Sleep(time) = *effect else { continue };
                 pause.known = pause.known.saturating_add(time.unwrap_or(0));
                 // A helper may be called for each element of a list.
-                pause.may_be_longer |= time.is_none() || !tables[node].function.is_some_and(|id| self.flow.takes_messages(id));
+                pause.may_be_longer |=
+                    time.is_none() || !tables[node].function.is_some_and(|id| self.flow.takes_messages(id));
             }
         }
         pause
@@ -71,7 +72,12 @@ impl Context<'_, '_> {
                 && self.reach.nodes_in(server).iter().flat_map(|&node| tables[node].sends()).any(is_last)
                 && let Pause { known: 1.., .. } | Pause { may_be_longer: true, .. } = self.pause(vec![root])
             {
-                return hazards.push(Hazard { server, channel: Channel::Call, span: call.span, gap: Gap::Expires });
+                return hazards.push(Hazard {
+                    server,
+                    channel: Channel::Call,
+                    span: call.span,
+                    gap: Gap::Expires,
+                });
             }
         }
     }

@@ -1,13 +1,13 @@
 //! Messages that a process may get and has no clause for, where that is no evidence of a fault.
 
 use super::hazards::{Hazard, asks};
-use super::{Callback, Context, Gap, Loop, Loops, all_of};
+use super::{Context, Gap, Loops, all_of};
 use crate::actor::Receive;
 use crate::source::Span;
 use crate::summary::heads::heads;
 use crate::summary::matching::Matcher;
-use crate::summary::tables::{Channel, Effect, ProcessId, Via};
-use crate::summary::value::{Form, Value, Values};
+use crate::summary::tables::{Channel, Effect, NodeId, ProcessId, Send, Via};
+use crate::summary::value::{Form, Unknown, Value, Values};
 
 fn normal_exit(values: &mut Values) -> Value {
     let normal = values.atom("normal");
@@ -33,6 +33,19 @@ impl Context<'_, '_> {
                 && !effects.any(|it| matches!(it, Effect::Unlink))
         };
         children.find(stays).map(|child| tables[child].span)
+    }
+
+    /// The start of a linked process that may finish its work, in a parent that traps exits.
+    fn finishing_child(&self, parent: ProcessId, values: &Values) -> Option<Span> {
+        let tables = self.tables;
+        let effects = || self.reach.effects_in(tables, parent).filter(|_| tables[parent].traps_exits);
+        let mut children = effects()
+            .filter_map(|it| if let Effect::Spawn(child) = *it { Some(&tables[child]) } else { None });
+        let is_linked = |child: ProcessId| {
+            effects().any(|it| matches!(*it, Effect::Link(pid) if values.form(pid) == Form::Pid(child)))
+        };
+        let child = children.find(|it| !it.summary.exits.is_empty() && is_linked(it.process))?;
+        (!effects().any(|it| matches!(it, Effect::Unlink))).then_some(tables[child.process].span)
     }
 
     /// A timer of a plain process whose message only a flush takes, so that it stays if it comes while the process is idle.
@@ -96,6 +109,31 @@ impl Context<'_, '_> {
         }
     }
 
+    /// Adds the receives that are sent what a function with no parameters also sends to itself, in a group that it has joined.
+    pub(super) fn add_echoes(&self, loops: &mut Loops, values: &mut Values) {
+        let (tables, program) = (self.tables, self.flow.program);
+        let joins = |node: NodeId| tables[node].effects.iter().any(|it| matches!(it, Effect::Join { .. }));
+        let joiners = self.reach.leading_to_any(joins);
+        let is_closed =
+            |root: NodeId| tables[root].function.is_some_and(|id| program.function(id).name.arity == 0);
+        for &root in tables.roots.iter().filter(|&&it| joiners.contains(&it) && is_closed(it)) {
+            let nodes = self.reach.called_by(tables, vec![root]);
+            if nodes.iter().any(|&node| tables[node].receives().next().is_some()) {
+                continue;
+            }
+            let is_to_group =
+                |it: &&Send| it.channel == Channel::Info && it.target.unknown >= Some(Unknown::Stored);
+            for send in nodes.iter().flat_map(|&node| tables[node].sends()).filter(is_to_group) {
+                let beside = self.reach.live.iter().flat_map(|&node| tables[node].receives());
+                for receive in beside.filter(|it| it.keyword.file == send.span.file) {
+                    if receive.clauses.iter().any(|it| asks(&it.patterns[0], send, values)) {
+                        loops.doubt(receive, send.span, Gap::Echoed(send.message));
+                    }
+                }
+            }
+        }
+    }
+
     /// Adds the plain loops that ask for what goes to another name, or lack a clause for a request of `sys` in their module.
     pub(super) fn add_hazards(&self, loops: &mut Loops, values: &mut Values) {
         let (tables, astray) = (self.tables, self.astray(values));
@@ -122,10 +160,14 @@ impl Context<'_, '_> {
                 !runs().any(|it| self.taking_by_clauses(&it.clauses, request, values).is_taken())
             });
             let exit = normal_exit(values);
-            let linked = self.linking_child(process, values).filter(|_| {
-                !runs()
-                    .any(|it| self.taking_by_clauses(&it.clauses, exit, values).is_taken() || it.takes_all())
-            });
+            let linked = self
+                .linking_child(process, values)
+                .or_else(|| self.finishing_child(process, values))
+                .filter(|_| {
+                    !runs().any(|it| {
+                        self.taking_by_clauses(&it.clauses, exit, values).is_taken() || it.takes_all()
+                    })
+                });
             let unheard =
                 linked.map(|span| (span, Gap::Unheard(exit))).or_else(|| self.only_flushed(process, values));
             for receive in runs().filter(|it| !it.picks()) {
@@ -136,14 +178,9 @@ impl Context<'_, '_> {
                         && receive.clauses.iter().any(|it| asks(&it.patterns[0], send, values))
                 });
                 let gap = misnamed.next().map(|send| (send.span, Gap::Misnamed(send.message)));
-                if let gap @ Some(_) = gap.or(system.map(|it| (it.1, Gap::Unheard(request)))).or(unheard) {
-                    let callback = Callback { gap, ..Callback::default() };
-                    loops.doubtful.push(Loop {
-                        keyword: receive.keyword,
-                        process,
-                        is_endless: false,
-                        callback,
-                    });
+                if let Some((span, gap)) = gap.or(system.map(|it| (it.1, Gap::Unheard(request)))).or(unheard)
+                {
+                    loops.doubt(receive, span, gap);
                 }
             }
         }

@@ -200,6 +200,12 @@ pub enum Task {
     Stop(ProcessId),
 }
 
+impl Task {
+    pub fn state(self) -> Option<StateId> {
+        if let Task::Handle(_, state) = self { Some(state) } else { None }
+    }
+}
+
 /// One unit of evaluation, with what came of it.
 pub struct Node<'a> {
     pub task: Task,
@@ -274,6 +280,7 @@ pub enum Effect<'a> {
         way: Way,
         names_self: bool,
         name: Option<Value>,
+        argument: Value,
         /// The clauses of `init` that cannot take its argument, as bits.
         unfit: u32,
     },
@@ -366,6 +373,8 @@ pub enum Effect<'a> {
     Unlink,
     /// It starts a source for a process that is no server.
     StartSource(SourceId, ProcessId, Span),
+    /// It calls a function of a source with a list of options that lacks the one which starts that.
+    SkipSource(SourceId, Span),
     /// It gives away or takes what a source sends.
     EndSource(SourceId, Span),
     /// It gives a reply to a term that only holds the `From` of this caller.

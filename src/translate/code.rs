@@ -147,6 +147,9 @@ pub struct Clause {
     pub ignores: bool,
     /// Its message goes to the callbacks of a server, as a signal or an answer that the server has caused.
     pub is_callback_signal: bool,
+    /// It takes the message of a timer, and no other clause is meant for that. If it then sets the timer
+    /// again, the message is only there to start the next round.
+    pub may_be_tick: bool,
 }
 
 impl Clause {
@@ -162,6 +165,7 @@ impl Clause {
             work: Work::None,
             ignores: false,
             is_callback_signal: false,
+            may_be_tick: false,
         }
     }
 }

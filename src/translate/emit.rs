@@ -381,7 +381,14 @@ impl<'a> Emitter<'a> {
                 .clauses
                 .iter()
                 .filter(|other| matches!(other.head, code::Head::Receive(..)) && !other.body.is_never());
+            let survives = |it: &code::Clause| {
+                matches!(it.head, code::Head::After(_))
+                    && !it.body.is_never()
+                    && !self.fates.crashes(&it.body)
+            };
+            // A single pattern may be there to insist on the timeout.
             others.all(|other| self.fates.mismatch(&other.body) == Some(span))
+                && !(self.notes.insisted.contains(&span) && guard.clauses.iter().any(survives))
         };
         let plain = if clause.ignores { Manner::Ignores } else { Manner::Plain };
         match self.fates.mismatch(&clause.body) {
@@ -418,8 +425,15 @@ impl<'a> Emitter<'a> {
                     self.fates.ending(guard, clause).unwrap_or(Manner::Plain),
                 ),
                 code::Head::Receive(manner, tag, parts) => {
-                    let manner =
-                        if *manner == Manner::Plain { self.manner(guard, clause, tag) } else { *manner };
+                    let manner = match manner {
+                        Manner::Plain => self.manner(guard, clause, tag),
+                        Manner::Discards
+                            if clause.may_be_tick && self.unit.sends_at_once(&clause.body, tag) =>
+                        {
+                            Manner::Plain
+                        }
+                        other => *other,
+                    };
                     let params =
                         parts.iter().map(|slots| self.unpacked(slots, &mut first, &mut held, span)).collect();
                     Head::Receive { manner, tag: ident(tag, span), params, rest }

@@ -65,6 +65,8 @@ pub struct Notes {
     /// Those that go to a registered name.
     pub named_sends: FxHashSet<Span>,
     pub visited_clauses: FxHashSet<Span>,
+    /// The matches with a single pattern that surely fail on some path.
+    pub insisted: FxHashSet<Span>,
     /// Why each place makes a path a guess, or loses a pid.
     pub losses: FxHashMap<Span, Cause>,
     /// Inboxes whose receives are not verified, though all evidence on them stands.

@@ -226,6 +226,7 @@ impl Machine<'_> {
         selection.partial = true;
         if !selection.receives && (options.is_empty() && first == 0 || state.catches()) {
             let sure = options.is_empty() && first == 0;
+            self.notes.insisted.extend((sure && selection.arms.len() == 1).then_some(span));
             options.push((
                 self.block(
                     |this| if sure { this.raise_error(state, span) } else { this.may_raise(state, span) },

@@ -3,6 +3,7 @@
 use super::code::{Code, Def, DefId, End, Step};
 use crate::contract::Interfaces;
 use crate::pat::syntax::Name;
+use crate::pat::syntax::Wait;
 use crate::source::Span;
 
 const ROUNDS: usize = 12;
@@ -99,6 +100,25 @@ fn tidy(code: &mut Code, defs: &[Def], own: Option<DefId>) {
 }
 
 impl Unit {
+    /// Whether some code may send a tag before its process waits again.
+    pub fn sends_at_once(&self, code: &Code, tag: &str) -> bool {
+        let (mut pending, mut seen) = (vec![code], rustc_hash::FxHashSet::default());
+        while let Some(code) = pending.pop() {
+            if code.steps.iter().any(|step| matches!(&step.0, Step::Send { tag: sent, .. } if &**sent == tag))
+            {
+                return true;
+            }
+            match &code.end {
+                &End::Goto(target, ..) => {
+                    pending.extend(seen.insert(target).then(|| &self.defs[target].body))
+                }
+                End::Guard(guard) if guard.wait != Some(Wait::Step) => {}
+                _ => pending.extend(code.branches()),
+            }
+        }
+        false
+    }
+
     pub fn tidy(&mut self) {
         for _ in 0..3 {
             for id in (0..self.defs.len()).rev() {

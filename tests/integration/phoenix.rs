@@ -313,3 +313,23 @@ fn a_socket_alone_is_no_result_and_nil_is_no_socket() {
   end"##;
     shop(&[("view.ex", &view(body))]).assert_marked();
 }
+
+#[test]
+fn a_task_is_not_heard_of_again_if_its_view_leaves_the_page() {
+    let errors = |result: &str| {
+        let body = format!(
+            r##"
+  def mount(_params, _session, socket), do: {{:ok, socket}}
+  def handle_event("stay", _params, socket), do: {{:noreply, socket}}
+  def handle_event("delete", %{{"path" => path}}, socket) do
+    Task.Supervisor.async_nolink(Shop.Tasks, fn -> File.rm(path) end)
+    {{:noreply, {result}}}
+  end
+  def handle_info(:refresh, socket), do: {{:noreply, socket}}"##
+        );
+        shop(&[("view.ex", &view(&body))]).report(&[])["summary"]["errors"].clone()
+    };
+    assert_eq!(errors(r#"socket |> redirect(to: "/") |> put_flash(:info, "gone")"#), 0);
+    assert_eq!(errors(r#"push_navigate(socket, to: "/")"#), 0);
+    assert_ne!(errors(r#"push_patch(socket, to: "/")"#), 0);
+}

@@ -96,9 +96,17 @@ impl ServerWords<'_> {
                 ),
                 "receive it there",
             ),
+            Gap::Echoed(message) => {
+                (format!("{} also goes to its sender, which never receives", self.term(*message, span)), "")
+            }
+            Gap::NotAskedFor(option) => {
+                (format!("it asks for `{option}`, which is not among the options"), "")
+            }
             Gap::Slow(limit) => (format!("a caller crashes unless it is answered within {limit} ms"), ""),
             Gap::Expires => ("it stops on a timeout, and its caller sleeps".into(), ""),
-            Gap::SameKey => ("several of its processes take one key of a registry with unique keys".into(), ""),
+            Gap::SameKey => {
+                ("several of its processes take one key of a registry with unique keys".into(), "")
+            }
             Gap::StartedEarly => ("it uses a registry that its supervisor starts after it".into(), ""),
             Gap::StarterSubscribes => ("the process that starts it subscribes, and it does not".into(), ""),
             Gap::StartedTwice => ("it is started again under the name that it has".into(), ""),

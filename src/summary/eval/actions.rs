@@ -9,7 +9,7 @@ use crate::source::Span;
 use crate::summary::tables::{
     Channel, Effect, Fit, ProcessId, Request, Return, Risk, Send, StateId, Target, Task, Via, Way,
 };
-use crate::summary::value::{Age, Form, Holds, Several, Unknown, Value, Values};
+use crate::summary::value::{Age, Caller, Form, Holds, Several, Unknown, Value, Values};
 
 fn ends_timeout(values: &Values, time: Value) -> bool {
     ["infinity", "cancel", "update"].iter().any(|word| values.is(time, word))
@@ -42,6 +42,25 @@ fn inserts_event(values: &Values, actions: Value) -> Option<bool> {
     let mut answers = values.forms(actions).into_iter().map(of_form);
     let first = answers.next()?;
     first.filter(|_| answers.all(|other| other == first))
+}
+
+impl Values {
+    /// The type of an inserted event. Each makes a channel of its own, so all that are not known are one, which keeps only
+    /// whose callers it may hold.
+    fn event_type(&mut self, kind: Value) -> Value {
+        if self.unknown(kind).is_none() && self.forms(kind).len() < 3 {
+            return self.aged(kind, Age::Kept);
+        }
+        let mut all = Value::OUTSIDE;
+        for from in self.find(kind, Holds::FROM) {
+            if let Form::From(caller, _) = self.form(from) {
+                let from = self.make(Form::From(Caller { request: None, ..caller }, Age::Kept));
+                let call = self.tagged("call", &[from]);
+                all = self.join(all, call);
+            }
+        }
+        all
+    }
 }
 
 impl<'a> Evaluator<'_, 'a> {
@@ -155,7 +174,7 @@ impl<'a> Evaluator<'_, 'a> {
                 }
                 ("continue", &[_, task]) => (Channel::Continue, task, false),
                 ("next_event", &[_, kind, content]) => {
-                    (Channel::Inner(values.aged(kind, Age::Kept)), content, false)
+                    (Channel::Inner(values.event_type(kind)), content, false)
                 }
                 (_, &[kind, time, ..])
                     if values.forms(time).into_iter().all(|it| ends_timeout(values, it)) =>

@@ -108,7 +108,15 @@ impl<'a> Evaluator<'_, 'a> {
             let argument = if is_wrapped { self.values().blur(args) } else { argument };
             self.solver.start(server, argument);
             let unfit = self.unfit_clauses(server, argument);
-            self.effects.push(Effect::Start { server, span, way: self.way(slice), names_self, name: name.copied(), unfit });
+            self.effects.push(Effect::Start {
+                server,
+                span,
+                way: self.way(slice),
+                names_self,
+                name: name.copied(),
+                argument,
+                unfit,
+            });
             self.solver.tables[server].is_linked |= matches!(role, Role::Serve { link: true, .. });
             match name {
                 Some(&manager) if *role == Role::AddHandler => {

@@ -76,7 +76,14 @@ impl<'a> Evaluator<'_, 'a> {
             compared.find(|&var| matches!(self.solver.tables.values.form(self.variable(var)), Form::Ref(..)));
         let takes_all = arms.iter().any(|arm| arm.pattern.is_catch_all() && arm.guard.is_empty());
         if !self.catches_errors && !takes_all && !arms.is_empty() {
-            self.effects.push(Effect::Expect(Box::new(Expect { reply, span, arms, mark, key: None, raises })));
+            self.effects.push(Effect::Expect(Box::new(Expect {
+                reply,
+                span,
+                arms,
+                mark,
+                key: None,
+                raises,
+            })));
         }
     }
 

@@ -14,6 +14,9 @@ use crate::summary::solver::Cell;
 use crate::summary::tables::{Channel, Effect, Fit, ProcessId, Return, StateId};
 use crate::summary::value::{Age, Form, Holds, Several, Value, Values};
 
+/// The key that is `true` in a socket with which its server ends.
+const ENDS: &str = "$ends";
+
 impl Values {
     /// Whether a form may be what follows the state in a result of a `gen_server`.
     fn is_next(&self, form: Value) -> bool {
@@ -196,7 +199,13 @@ impl<'a> Evaluator<'_, 'a> {
             .extend(returns.into_iter().filter(|_| is_evidence).map(|it| Effect::Return(Box::new(it))));
     }
 
-    fn follow(&mut self, turn: Turn<'a>, result: Value, (_, fields, goes_on): Accepted, done: &mut Return) {
+    fn follow(
+        &mut self,
+        turn: Turn<'a>,
+        result: Value,
+        (_, fields, mut goes_on): Accepted,
+        done: &mut Return,
+    ) {
         let (mut state, mut data, mut actions, mut is_normal) = (turn.state, turn.data, Value::NIL, true);
         let parts = Several::from_slice(self.values().elements(result));
         for (&field, &part) in fields.iter().zip(parts.iter().skip(1)) {
@@ -206,7 +215,11 @@ impl<'a> Evaluator<'_, 'a> {
                 Field::Socket if self.solver.tables.values.may_be_nil(part) => {
                     (data, done.fit) = (part, Fit::Mixed(result));
                 }
-                Field::Data | Field::Socket => data = part,
+                Field::Socket => {
+                    let key = self.values().atom(ENDS);
+                    (data, goes_on) = (part, goes_on && self.values().look_up(part, key) != Value::TRUE);
+                }
+                Field::Data => data = part,
                 Field::Next | Field::Actions => actions = part,
                 Field::Reason => is_normal = self.values().is(part, "normal"),
                 // The events of a stage go to its consumers.

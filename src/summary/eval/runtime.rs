@@ -156,7 +156,8 @@ impl<'a> Evaluator<'_, 'a> {
                 self.solver.write(Cell::Group(keyed), pid);
                 Value::OUTSIDE
             }
-            (Role::Register(Registry::Group), &[group, pid, ..]) => {
+            (Role::Register(Registry::Group), &[group, pid, ref key @ ..]) => {
+                self.note_join(group, key.first().copied().unwrap_or(Value::OUTSIDE), pid, span);
                 let pid = self.values().stored(pid);
                 self.solver.write(Cell::Group(group), pid);
                 Value::OUTSIDE

@@ -374,7 +374,7 @@ impl Evaluator<'_, '_> {
         if let (Role::SendRequest, &[_, _, label, _]) = (role, args) {
             self.escape(label, &mut slice, span);
         }
-        if *role == Role::Call && !self.way.is_caught {
+        if *role == Role::Call && !self.way.catches_exit {
             self.note_deadline(&requests, args.get(request + 1).copied(), span);
         }
         let value = match role {

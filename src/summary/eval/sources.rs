@@ -50,7 +50,14 @@ impl<'a> Evaluator<'_, 'a> {
             let (source, values) = (library.source(id), self.values());
             let option = values.given(args, &source.given);
             let to = match (source.to, option) {
-                (_, None) if !source.given.is_empty() => continue,
+                (_, None) if !source.given.is_empty() => {
+                    if args.last().is_some_and(|&it| {
+                        values.exact(it).is_some_and(|all| all.iter().all(|&it| values.unknown(it).is_none()))
+                    }) {
+                        self.effects.push(Effect::SkipSource(id, span));
+                    }
+                    continue;
+                }
                 (Receiver::Option, Some(option)) => values.element(option, Some(1)),
                 (Receiver::Argument(at), _) => args.get(at).copied().unwrap_or(Value::LOST),
                 _ => self.own(),

@@ -74,7 +74,12 @@ impl Evaluator<'_, '_> {
         });
         if values.name(name).is_some() && values.name(module).is_none_or(|it| program.module(it).is_none()) {
             let is_unique = values.is(keys, "unique");
-            self.effects.push(Effect::Provide(Box::new(Registry { names: [module, name], is_unique, earlier, span })));
+            self.effects.push(Effect::Provide(Box::new(Registry {
+                names: [module, name],
+                is_unique,
+                earlier,
+                span,
+            })));
         }
     }
 
@@ -96,7 +101,8 @@ impl Evaluator<'_, '_> {
         let mut all = [Value::NONE; 2];
         for form in self.values().forms(spec) {
             let long = self.long_spec(form, span);
-            let (id, result) = (self.values().part_of_spec(long, "id", 0), self.run_start(supervisor, long, more, span));
+            let (id, result) =
+                (self.values().part_of_spec(long, "id", 0), self.run_start(supervisor, long, more, span));
             all = [self.values().join(all[0], id), self.values().join(all[1], result)];
         }
         all

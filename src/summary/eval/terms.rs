@@ -27,11 +27,15 @@ impl Values {
 
     /// A map with the entries of another put into it.
     fn overlaid(&mut self, map: Value, over: Value) -> Value {
-        let Form::Map(fields, others) = self.form(over) else { return self.built(Some(Kind::Map), &[map, over]) };
+        let Form::Map(fields, others) = self.form(over) else {
+            return self.built(Some(Kind::Map), &[map, over]);
+        };
         let (mut entries, part) = (self.copy(fields), self.unknown_part(others));
         for pair in self.forms(others) {
             match *self.elements(pair) {
-                [key, value] if self.is_constant(key) => entries.extend([key, self.join(value, Value::ABSENT)]),
+                [key, value] if self.is_constant(key) => {
+                    entries.extend([key, self.join(value, Value::ABSENT)])
+                }
                 [key, value] => entries.extend([key, value]),
                 _ if part == Value::NONE => {}
                 _ => entries.extend([part, part]),

@@ -15,6 +15,12 @@ impl Evaluator<'_, '_> {
         self.is_repeated || self.values().forms(topic).len() == 1
     }
 
+    pub(super) fn note_join(&mut self, registry: Value, key: Value, pid: Value, span: Span) {
+        if matches!(self.values().form(pid), Form::Own(_)) {
+            self.effects.push(Effect::Join { registry, key, span });
+        }
+    }
+
     pub(super) fn subscribe(&mut self, registry: Value, topic: Value, pid: Value, span: Span) {
         let (is_sure, topic) = (self.is_each(topic), self.values().stored(topic));
         // A channel is declared for all topics that start alike.
@@ -24,9 +30,7 @@ impl Evaluator<'_, '_> {
             .and_then(|text| text.strip_suffix('*'))
             .map(|start| format!("{start}{HOLE}"));
         let topic = start.map_or(topic, |text| values.string(&text));
-        if matches!(self.values().form(pid), Form::Own(_)) {
-            self.effects.push(Effect::Join { registry, key: topic, span });
-        }
+        self.note_join(registry, topic, pid, span);
         for process in self.target(pid).processes.into_iter().filter(|&it| it > ProcessId::UNKNOWN) {
             for topic in self.values().forms(topic) {
                 let (tables, known) =

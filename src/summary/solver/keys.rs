@@ -13,6 +13,8 @@ use crate::summary::value::{Body, Holds, Parts, Several, Value};
 pub(super) const FINE_KEYS: u32 = 6;
 const COARSE_KEYS: u32 = 16;
 const COARSE_KEYS_OF_SENDER: u32 = 1_024;
+/// From so many keys of its function on, the values of a node lose their levels sooner.
+const MANY_KEYS: u32 = 32;
 /// The most expressions, with all that it calls, of a function that gets its arguments whole.
 const SMALL: u32 = 80;
 /// From this size on, a distant function that is given no pid is a library, and runs for any caller.
@@ -41,7 +43,11 @@ impl Solver<'_> {
             } else {
                 levels.map(|levels| values.outline(arg, levels))
             });
-            outline.extend(Some(values.current(arg)).filter(|&from| from != Value::NONE));
+        }
+        let callers: Several = entry.args.iter().map(|&arg| values.current(arg)).collect();
+        match levels {
+            Some(2) => outline.extend(callers.into_iter().filter(|&from| from != Value::NONE)),
+            _ => outline.push(values.join_all(callers)),
         }
         let (body, outline) = (entry.body, values.sequence(&outline));
         Key { body, process, outline, is_result: entry.need == Need::Result, message: entry.message }
@@ -125,6 +131,9 @@ impl Solver<'_> {
         for (limit, levels) in [(FINE_KEYS, Some(0)), (coarse, None)] {
             if count >= limit && !entry.is_exact && !self.keys.contains_key(&key) {
                 args = self.sliced(entry, is_sender && levels.is_some());
+                if count >= COARSE_KEYS {
+                    args.iter_mut().for_each(|arg| *arg = self.tables.values.vague(*arg));
+                }
                 key = self.key(&Entry { args: &args, ..*entry }, process, levels);
             }
         }
@@ -132,6 +141,7 @@ impl Solver<'_> {
             let node = self.add_node(Task::Evaluate(entry.body), Some(function), process);
             let progress = &mut self.progress[node.0 as usize];
             (progress.is_result, progress.message) = (key.is_result, key.message);
+            progress.is_one_of_many = count >= MANY_KEYS;
             progress.args.resize(entry.args.len(), Growing::default());
             *self.key_counts.entry((entry.body, process)).or_default() += 1;
             self.keys.insert(key, node);

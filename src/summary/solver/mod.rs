@@ -29,8 +29,10 @@ use crate::source::Span;
 const MAX_NESTING: usize = 150;
 /// From this evaluation of a node on, its exits are only added to.
 const FREE_RUNS: u32 = 40;
-/// How much sooner values lose their levels in a [utility](super::facts::utilities), through which the data of a whole program passes.
-const PACE_OF_UTILITY: u32 = 6;
+/// How much sooner values lose their levels in a [utility](super::facts::utilities), through which the data of a whole program passes,
+/// in a function with many keys, and in a cell with many readers.
+const QUICK_PACE: u32 = 6;
+const MANY_READERS: usize = 64;
 
 /// A place that values flow through, other than an argument or a result.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
@@ -89,6 +91,7 @@ pub struct Entry<'e> {
 struct Progress {
     args: SmallVec<[Growing; 4]>,
     is_result: bool,
+    is_one_of_many: bool,
     message: Option<u8>,
     readers: Vec<NodeId>,
     is_stale: bool,
@@ -212,8 +215,9 @@ impl<'a> Solver<'a> {
     /// How many steps of widening one growth of its arguments or results counts for.
     fn pace(&self, node: NodeId) -> u32 {
         let is_utility = |function: FunctionId| self.utilities.contains(function.0);
-        if self.tables[node].function.is_some_and(is_utility) && !self.progress[node.0 as usize].is_result {
-            PACE_OF_UTILITY
+        let Progress { is_result, is_one_of_many, .. } = self.progress[node.0 as usize];
+        if (is_one_of_many || self.tables[node].function.is_some_and(is_utility)) && !is_result {
+            QUICK_PACE
         } else {
             1
         }
@@ -242,8 +246,10 @@ impl<'a> Solver<'a> {
     }
 
     pub fn write(&mut self, cell: Cell, value: Value) {
-        let old = self.cells.get(&cell).map(|cell| cell.0).unwrap_or_default();
-        let Some(grown) = self.grow(old, value, 1) else { return };
+        let (old, readers) = self.cells.get(&cell).map(|cell| (cell.0, cell.1.len())).unwrap_or_default();
+        let Some(grown) = self.grow(old, value, if readers < MANY_READERS { 1 } else { QUICK_PACE }) else {
+            return;
+        };
         if let Cell::Message(request) = cell {
             self.tables[request].message = grown.value;
         }

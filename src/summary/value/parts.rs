@@ -1,6 +1,6 @@
 //! Puts lists and maps together, takes them apart, and changes values throughout.
 
-use super::{Age, Form, Holds, Several, Unknown, Value, Values};
+use super::{Age, Caller, Form, Holds, Several, Unknown, Value, Values};
 
 /// The longest list that is followed element by element.
 const MAX_EXACT: usize = 16;
@@ -23,6 +23,8 @@ pub enum Change {
     Age(Age),
     /// Only the `From` of the request in hand is left, wherever it was.
     Current,
+    /// Where that is in a term which is lost, it is that of any request.
+    Vague,
 }
 
 impl Values {
@@ -301,6 +303,12 @@ impl Values {
         self.aged(shared, Age::Kept)
     }
 
+    /// The value without which request it is whose `From` a lost term may hold.
+    pub fn vague(&mut self, value: Value) -> Value {
+        let may_change = self.holds(value, Holds::CURRENT) && self.holds(value, Holds::LOST);
+        if may_change { self.changed(value, Change::Vague) } else { value }
+    }
+
     /// The `From`s in a value that are those of the request in hand.
     pub fn current(&mut self, value: Value) -> Value {
         if self.holds(value, Holds::CURRENT) { self.changed(value, Change::Current) } else { Value::NONE }
@@ -316,6 +324,16 @@ impl Values {
             (Change::Age(age), Form::From(caller, _)) => self.make(Form::From(caller, age)),
             (Change::Age(age), Form::Tag(caller, _)) => self.make(Form::Tag(caller, age)),
             (Change::Age(age), _) => self.map_children(value, &|values, part| values.aged(part, age)),
+            (Change::Vague, _) if self.unknown(value) == Some(Unknown::Lost) => {
+                self.map_children(value, &|values, form| match values.form(form) {
+                    Form::From(caller, age) => {
+                        values.make(Form::From(Caller { request: None, ..caller }, age))
+                    }
+                    Form::Tag(caller, age) => values.make(Form::Tag(Caller { request: None, ..caller }, age)),
+                    _ => values.vague(form),
+                })
+            }
+            (Change::Vague, _) => self.map_children(value, &Values::vague),
             (Change::Current, Form::From(..) | Form::Tag(..)) => value,
             (Change::Current, form) => {
                 let found: Several = self.children(form).into_iter().map(|part| self.current(part)).collect();

@@ -130,6 +130,12 @@ impl Machine<'_> {
             }
             _ if own.iter().any(is_kept) => Claim::Caller,
             _ if is_taken && self.is_instant_race(id, shape) => Claim::Unknown,
+            // A fun that has the reference may end the monitor, in code that is not followed.
+            Via::Monitor(monitor)
+                if self.inboxes.escaped.contains(&monitor.site) && !inbox.takers.is_empty() =>
+            {
+                Claim::Unknown
+            }
             // The process that runs it may end with it.
             _ if inbox.is_escaped && self.demonitors(id, shape.via).next().is_none() => Claim::Unknown,
             // What a server sends from its `init` is there before any timeout starts.
@@ -160,6 +166,15 @@ impl Machine<'_> {
                 watched => of_process(watched),
             },
             Via::Send if shape.to_itself => Claim::Unknown,
+            // A function that starts a server for its own use has no caller who knows of that.
+            Via::Send
+                if let Some(sender) = shape.sender.filter(|&it| self.inboxes[it].parent == Some(id))
+                    && !inbox.has_parameters
+                    && inbox.has_receives()
+                    && !result.any(&|part| part.process() == Some(sender)) =>
+            {
+                Claim::Unknown
+            }
             Via::Send => of_process(shape.sender),
             _ => Claim::Caller,
         }

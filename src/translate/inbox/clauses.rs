@@ -115,6 +115,21 @@ impl Machine<'_> {
         self.inboxes.parked[id].clauses.push((shape, Clause::new(head, span, body)));
     }
 
+    /// Goes on after a message that has come through an alias. If that is for a single one, it ends with its monitor.
+    pub(super) fn after_answer(
+        &mut self,
+        state: State,
+        alias: Option<Ref>,
+        span: Span,
+        next: impl FnOnce(&mut Self, State) -> End,
+    ) -> End {
+        let Some(alias) = alias.filter(|it| it.once) else { return next(self, state) };
+        let stop = |source| Change::Stop { source, flush: true };
+        self.change(state, stop(Source::Monitor(Some(alias))), span, |this, state| {
+            this.change(state, stop(Source::Alias(Some(alias))), span, next)
+        })
+    }
+
     fn offer(&mut self, id: usize, index: usize) {
         let parked = &self.inboxes.parked[id];
         let (inbox, place) = (parked.inbox, parked.state.place.clone());
@@ -159,19 +174,13 @@ impl Machine<'_> {
         selection.passed = passed;
         self.add_clause(id, index, keyword, |this, mut state, message| {
             let subject = Value::Tuple([message].into());
-            match via {
-                Via::Alias(alias) if alias.once => {
-                    let stop = |source| Change::Stop { source, flush: true };
-                    return this.change(state, stop(Source::Monitor(Some(alias))), keyword, |this, state| {
-                        this.change(state, stop(Source::Alias(Some(alias))), keyword, |this, state| {
-                            this.select(state, &subject, 0, &mut selection)
-                        })
-                    });
-                }
-                Via::Monitor(_) | Via::Link(_) => state.fall_quiet(Source::Process),
-                _ => {}
+            if let Via::Monitor(_) | Via::Link(_) = via {
+                state.fall_quiet(Source::Process);
             }
-            this.select(state, &subject, 0, &mut selection)
+            let alias = if let Via::Alias(alias) = via { Some(alias) } else { None };
+            this.after_answer(state, alias, keyword, |this, state| {
+                this.select(state, &subject, 0, &mut selection)
+            })
         });
         let Some(head) = selection.taken else { return drop(self.inboxes.parked[id].clauses.pop()) };
         if self.inboxes[inbox].shapes[index].awaited.is_none() {
@@ -226,7 +235,7 @@ impl Machine<'_> {
         clause.ignores = selection.entered.iter().all(|&arm| receive.arms[arm].regard >= Regard::Ignores);
         clause.is_callback_signal = receive.dispatches && (ends || is_answer && !via.is_runtime());
         clause.is_request = is_known && !is_answer && !parked.state.called;
-
+        clause.may_be_tick = matches!(via, Via::Timer(_)) && !receive.dispatches;
         clause.picks = selection.picked;
     }
 }

@@ -329,6 +329,7 @@ impl Machine<'_> {
             {
                 *manner = Manner::Plain;
             }
+            clause.may_be_tick &= !self.notes.meant.contains_key(&shape.name);
             clauses.push(clause);
         }
         clauses.push(match after {

@@ -202,7 +202,11 @@ impl Machine<'_> {
                     && self.inboxes[parked.inbox].loops
                     && asks_for(arm, "EXIT")
                     && parked.compared(arm).is_empty();
-                if *run || is_done && !hears_parent {
+                // Nor is one that only picks by a pid from outside, whose process may know the caller from before.
+                let hears_outside = self.asked(parked) == Asked::Outside
+                    && arm.patterns[0].tag().is_none()
+                    && parked.compared(arm).into_iter().any(Value::is_given);
+                if *run || is_done && !hears_parent && !hears_outside {
                     continue;
                 }
                 let sender = self.sender(parked, arm);
@@ -210,6 +214,9 @@ impl Machine<'_> {
                 if sender.is_none() && !(in_vain && starves && !(signalled && is_signal)) {
                     continue;
                 }
+                // What outside code marks with an alias has come through that.
+                let alias =
+                    parked.compared(arm).into_iter().find_map(Value::reference).filter(|_| !is_signal);
                 any = true;
                 self.inboxes.parked[id].arms[at].1 = true;
                 if self.is_shadowed(id, arm, &receive.arms[..at]) {
@@ -219,7 +226,9 @@ impl Machine<'_> {
                 self.add_clause(id, shape, arm.head, |this, state, asked| {
                     let mut selection = Selection::of_message(std::slice::from_ref(arm), receive.keyword);
                     let message = if receive.dispatches { asked } else { Value::Given };
-                    this.select(state, &Value::Tuple([message].into()), 0, &mut selection)
+                    this.after_answer(state, alias, receive.keyword, |this, state| {
+                        this.select(state, &Value::Tuple([message].into()), 0, &mut selection)
+                    })
                 });
             }
         }
