@@ -74,6 +74,7 @@ definitions:
     defstruct [:topic, :event, :payload]
 
   # A channel gets what is sent on its own topic in `handle_info`, except for a `Broadcast`, which is for its client.
+  # With a dispatcher of its own, a broadcast goes to that, and its subscribers get what that sends.
   Phoenix.PubSub: |
     def subscribe(_pubsub, topic, _options \\ []), do: :erlmb.subscribe(Phoenix.PubSub, topic, :erlang.self())
     def broadcast(_pubsub, topic, message), do: publish(topic, message, nil)
@@ -84,6 +85,15 @@ definitions:
     def broadcast_from(_pubsub, from, topic, message), do: publish(topic, message, from)
     def broadcast_from!(_pubsub, from, topic, message), do: publish(topic, message, from)
     def local_broadcast_from(_pubsub, from, topic, message), do: publish(topic, message, from)
+    def broadcast(_pubsub, _topic, message, _by), do: dispatch(message)
+    def broadcast!(_pubsub, _topic, message, _by), do: dispatch(message)
+    def local_broadcast(_pubsub, _topic, message, _by), do: dispatch(message)
+    def direct_broadcast(_node, _pubsub, _topic, message, _by), do: dispatch(message)
+    def direct_broadcast!(_node, _pubsub, _topic, message, _by), do: dispatch(message)
+    def broadcast_from(_pubsub, _from, _topic, message, _by), do: dispatch(message)
+    def broadcast_from!(_pubsub, _from, _topic, message, _by), do: dispatch(message)
+    def local_broadcast_from(_pubsub, _from, _topic, message, _by), do: dispatch(message)
+    defp dispatch(message), do: :erlmb.publish(Phoenix.PubSub.Dispatcher, :dispatch, message, nil)
     defp publish(topic, message, from) do
       :erlmb.publish(Phoenix.PubSub, topic, message, from)
       case message do

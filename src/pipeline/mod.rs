@@ -24,7 +24,7 @@ use crate::diagnostic::{self, Diagnostic, Outcome};
 use crate::isolation::{attempt, isolated};
 use crate::pat::{self, Mode};
 use crate::project::{Input, Language, Request, Workspace};
-use crate::protocol::{Loose, Process};
+use crate::protocol::{Process, Traffic};
 use crate::report::Report;
 use crate::review::diff::Side;
 use crate::review::graph::Graph;
@@ -102,7 +102,7 @@ pub struct Run<'a> {
 pub struct Survey {
     pub report: Report,
     pub processes: Vec<Process>,
-    loose: Vec<Loose>,
+    loose: Traffic,
     pub graph: Graph,
     pub scope: Scope,
     /// If the goal is an editor's.

@@ -23,7 +23,7 @@ use crate::translate::{Route, World, worlds};
 pub struct Found {
     pub outcome: Outcome,
     pub processes: Vec<Process>,
-    pub loose: Vec<protocol::Loose>,
+    pub loose: protocol::Traffic,
     pub edges: Vec<Edge>,
     pub links: Vec<Link>,
     pub coverage: Coverage,
@@ -82,7 +82,7 @@ impl Run<'_> {
         }
 
         if self.goal == Goal::Everything {
-            found.loose = protocol::loose(flow, &tables, &own, &found.processes);
+            found.loose = protocol::Traffic::new(flow, &tables, &own, &found.processes);
         }
 
         let paths: FxHashSet<_> = self.workspace.own_sources().map(|it| &it.path).collect();

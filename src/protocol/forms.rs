@@ -67,10 +67,13 @@ pub fn with_texts(pattern: &Pattern, guard: &[Vec<Expr>]) -> Type {
     }
 }
 
-/// The atoms of which a test asks a variable to be one.
+/// The atoms or strings of which a test asks a variable to be one.
 fn tested_atoms(test: &Expr, var: Var) -> Option<Vec<Type>> {
     let is_own = |expr: &Expr| matches!(expr.kind, ExprKind::Var(own) if own == var);
-    let atom = |expr: &Expr| key(expr).filter(|it| matches!(it, Literal::Atom(_))).map(|it| of_literal(&it));
+    let atom = |expr: &Expr| match key(expr)? {
+        Literal::String(text) => Some(Type::Text(text)),
+        other => Some(of_literal(&other)),
+    };
     let (name, left, right) = match &test.kind {
         ExprKind::ShortCircuit(both, left, right) => (if *both { "and" } else { "or" }, &**left, &**right),
         ExprKind::Call(name, args) if let [left, right] = &args[..] => (&*name.name, left, right),
@@ -85,16 +88,33 @@ fn tested_atoms(test: &Expr, var: Var) -> Option<Vec<Type>> {
     }
 }
 
-/// The forms that a pattern takes, if its guard chooses among atoms for its first element.
+/// The forms that a pattern takes, if its guard chooses among atoms or strings for its first element or for a field.
 pub fn by_guard(pattern: &Pattern, guard: &[Vec<Expr>]) -> Option<Vec<Type>> {
-    let var = (if let Pattern::Tuple(parts) = pattern { parts.first()? } else { pattern }).variable()?;
-    let each = guard.iter().map(|tests| tests.iter().find_map(|test| tested_atoms(test, var)));
-    let with = |tag| match of_pattern(pattern, guard) {
-        Type::Tuple(parts) => Type::Tuple([tag].into_iter().chain(parts.into_iter().skip(1)).collect()),
-        _ => tag,
+    let constants = |part: &Pattern| {
+        let var = part.variable()?;
+        let each = guard.iter().map(|tests| tests.iter().find_map(|test| tested_atoms(test, var)));
+        Some(each.collect::<Option<Vec<_>>>()?.concat()).filter(|all| !all.is_empty())
     };
-    let tags = each.collect::<Option<Vec<_>>>()?.concat();
-    (!tags.is_empty()).then(|| tags.into_iter().map(with).collect())
+    match (pattern, with_texts(pattern, guard)) {
+        (Pattern::Both(left, right), _) if !pattern.is_catch_all() => {
+            by_guard(if left.takes_all() { right } else { left }, guard)
+        }
+        (Pattern::Tuple(parts), Type::Tuple(whole)) => {
+            let with = |tag| Type::Tuple([tag].into_iter().chain(whole[1..].iter().cloned()).collect());
+            Some(constants(parts.first()?)?.into_iter().map(with).collect())
+        }
+        (Pattern::Map(fields), Type::Map(name, whole)) => {
+            let (chosen, all) = fields.iter().find_map(|it| Some((key(&it.0)?, constants(&it.1)?)))?;
+            let with = |value: Type| {
+                let field = |it: &(Literal, Type)| {
+                    (it.0.clone(), if it.0 == chosen { value.clone() } else { it.1.clone() })
+                };
+                Type::Map(name.clone(), whole.iter().map(field).collect())
+            };
+            Some(all.into_iter().map(with).collect())
+        }
+        _ => constants(pattern),
+    }
 }
 
 pub fn key(expr: &Expr) -> Option<Literal> {

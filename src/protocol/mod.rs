@@ -12,14 +12,16 @@ mod loose;
 mod offers;
 mod replies;
 mod replying;
+mod sends;
 mod shapes;
 mod stored;
+mod waits;
 mod written;
 
 pub use self::compare::{Change, Verdict, changes};
 pub use self::forms::without_keys;
 pub use self::infer::{add_topics, processes};
-pub use self::loose::{Loose, LooseChange, loose, loose_changes};
+pub use self::loose::{LooseChange, Traffic, loose_changes};
 pub use self::stored::{enforce, read};
 pub use self::written::Written;
 use crate::actor::{ELIXIR, Envelope, Name, Type};

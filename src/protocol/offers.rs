@@ -171,9 +171,11 @@ pub fn of_offer(offer: &Offer, old: &Process, new: Option<&Process>) -> Vec<Find
                 .collect();
         }
         (Some(new), ..) if is_vague(offer, old, new) => return Vec::new(),
-        (.., Some(successor)) => {
+        (Some(new), _, Some(successor)) => {
             let [before, now] = [offer, successor].map(|it| old.notation.of_type(&it.message));
-            (Some(Code::PayloadMismatch), format!("`{before}` was {was} before, and now only `{now}` is"))
+            let text = format!("`{before}` was {was} before, and now only `{now}` is");
+            let replies = of_replies(offer, successor, old, new).filter(|_| !old.is_stored);
+            return [(Some(Code::PayloadMismatch), text)].into_iter().chain(replies).collect();
         }
         (_, Some(taker), _) => {
             (None, format!("{shown} has lost its own clause, and is taken as {}", old.shown(taker)))

@@ -11,7 +11,7 @@ use super::forms;
 use crate::actor::{
     Clause, Expr, ExprKind, FunctionId, Kind, Literal, Module, Name, Pattern, STRUCT, Type, Var,
 };
-use crate::contract::role::Role;
+use crate::contract::role::{Collects, Role};
 use crate::flow::Flow;
 
 const MAX_CALLS: usize = 8;
@@ -433,27 +433,63 @@ impl<'a> Shapes<'a> {
             (Some(Role::Inspect(gives) | Role::Builds(gives)), _) => {
                 vec![Head::Leaf(gives.kind().map_or(Type::Any, Type::Kind))]
             }
-            // What a recursive call gives, the other clauses give too.
-            (None, Some(callee)) if scope.is_in(callee) => {
-                let accumulates = flow
-                    .program
-                    .function(callee)
-                    .clauses
-                    .iter()
-                    .any(|it| matches!(it.body.kind, ExprKind::Var(_)));
-                if accumulates { vec![UNKNOWN] } else { Vec::new() }
+            (Some(Role::Each(each)), _) if matches!(each.gives, Collects::Results | Collects::Accepted) => {
+                leaf(Kind::List)
             }
-            (None, Some(callee)) if scope.depth < MAX_CALLS => {
-                let function = flow.program.function(callee);
-                let subjects: Vec<_> = args.iter().map(|arg| Term::Code(arg, scope.clone())).collect();
-                let heads = self.of_clauses(&function.clauses, &subjects, &scope.call(callee, args));
-                let declared = self.declared(callee).map_or(UNKNOWN, |kind| Head::Leaf(Type::Kind(kind)));
-                let known =
-                    |head| if matches!(head, Head::Leaf(Type::Any)) { declared.clone() } else { head };
-                heads.into_iter().map(known).collect()
+            (Some(Role::Apply), _) if let [fun, list] = args => match self.spelt(list, scope) {
+                Some((Expr { kind: ExprKind::List(args, None), .. }, caller)) => {
+                    self.of_fun((fun, scope), args, &caller)
+                }
+                _ => vec![UNKNOWN],
+            },
+            (None, Some(callee)) => self.of_function(callee, args, scope),
+            _ => vec![UNKNOWN],
+        }
+    }
+
+    /// The expression that a parameter is given, if the calls that lead to it are known.
+    fn spelt(&self, expr: &'a Expr, scope: &Rc<Scope<'a>>) -> Option<(&'a Expr, Rc<Scope<'a>>)> {
+        let ExprKind::Var(var) = expr.kind else { return Some((expr, scope.clone())) };
+        let (clauses, (caller, args)) =
+            (&self.flow.program.function(scope.function).clauses, scope.caller.as_ref()?);
+        let at =
+            clauses.iter().find_map(|it| it.patterns.iter().position(|it| it.variable() == Some(var)))?;
+        self.spelt(args.get(at)?, caller)
+    }
+
+    /// What a fun gives for some arguments, which stand in the scope `caller`.
+    fn of_fun(
+        &self,
+        (fun, scope): (&'a Expr, &Rc<Scope<'a>>),
+        args: &'a [Expr],
+        caller: &Rc<Scope<'a>>,
+    ) -> Vec<Head<'a>> {
+        let Some((fun, home)) = self.spelt(fun, scope) else { return vec![UNKNOWN] };
+        match &fun.kind {
+            ExprKind::FunRef(name) if let Some(callee) = self.flow.callee(home.function, name) => {
+                self.of_function(callee, args, caller)
+            }
+            ExprKind::Fun(None, clauses) => {
+                clauses.iter().flat_map(|it| self.of_code(&it.body, &home)).collect()
             }
             _ => vec![UNKNOWN],
         }
+    }
+
+    fn of_function(&self, callee: FunctionId, args: &'a [Expr], scope: &Rc<Scope<'a>>) -> Vec<Head<'a>> {
+        let clauses = &self.flow.program.function(callee).clauses;
+        // What a recursive call gives, the other clauses give too.
+        if scope.is_in(callee) {
+            let accumulates = clauses.iter().any(|it| matches!(it.body.kind, ExprKind::Var(_)));
+            return if accumulates { vec![UNKNOWN] } else { Vec::new() };
+        } else if scope.depth >= MAX_CALLS {
+            return vec![UNKNOWN];
+        }
+        let subjects: Vec<_> = args.iter().map(|arg| Term::Code(arg, scope.clone())).collect();
+        let heads = self.of_clauses(clauses, &subjects, &scope.call(callee, args));
+        let declared = self.declared(callee).map_or(UNKNOWN, |kind| Head::Leaf(Type::Kind(kind)));
+        let known = |head| if matches!(head, Head::Leaf(Type::Any)) { declared.clone() } else { head };
+        heads.into_iter().map(known).collect()
     }
 
     fn of_code(&self, expr: &'a Expr, scope: &Rc<Scope<'a>>) -> Vec<Head<'a>> {
@@ -493,6 +529,7 @@ impl<'a> Shapes<'a> {
                 self.of_clauses(clauses, &subjects.iter().map(term).collect::<Vec<_>>(), scope)
             }
             ExprKind::Call(_, args) => self.of_call(expr, args, scope),
+            ExprKind::Apply(fun, args) => self.of_fun((fun, scope), args, scope),
             ExprKind::Try(attempt) => {
                 let bodies = attempt.success.iter().chain(&attempt.handlers).map(|clause| &clause.body);
                 let own = attempt.success.is_empty().then_some(&attempt.body);

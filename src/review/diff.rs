@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use super::graph::Graph;
 use crate::diagnostic::{Code, Diagnostic, Severity, Site, Status};
-use crate::protocol::{self, Change, Loose, LooseChange, Process};
+use crate::protocol::{self, Change, LooseChange, Process, Traffic};
 use crate::silence::baseline;
 use crate::silence::scope::{Scope, split, without_names};
 
@@ -17,7 +17,7 @@ pub struct Side<'s> {
     pub scope: &'s Scope,
     pub sites: &'s [Site],
     pub processes: &'s [Process],
-    pub loose: &'s [Loose],
+    pub loose: &'s Traffic,
     pub graph: &'s Graph,
 }
 

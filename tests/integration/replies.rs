@@ -538,3 +538,135 @@ fn a_new_default_in_a_record_is_no_change() {
     project.write("depot.erl", text.replace("notes}", "notes = []}"));
     assert_eq!(changes(&project), (0, vec![]));
 }
+
+/// What `diff` says of sends and waits, after some edits to a module.
+fn traffic(name: &str, text: &str, edits: &[(&str, &str)]) -> Vec<String> {
+    let project = committed(name, text);
+    let edit = |text: String, (old, new): &(&str, &str)| {
+        assert!(text.contains(old), "{old}");
+        text.replace(old, new)
+    };
+    project.write(name, edits.iter().fold(text.to_owned(), edit));
+    let shown = project.text(&["diff", "main"]);
+    shown.lines().filter(|line| line.starts_with('`')).map(|line| line.replace('`', "")).collect()
+}
+
+const FEED: &str = "-module(feed).
+-export([notify/2, close/1, open/2, idle/1, drain/1]).
+notify(Reader, News) -> Reader ! {feed, self(), News}.
+close(Reader) -> tell(Reader, {closed, normal}).
+open(Reader, Id) -> tell(Reader, {opened, {id, Id}}).
+idle(Reader) -> tell(Reader, {closed, normal}).
+tell(Reader, Message) -> Reader ! Message.
+drain(Monitor) -> receive {'DOWN', Monitor, _, _, _} -> ok end.
+";
+
+#[test]
+fn a_change_to_a_sender_alone_is_listed() {
+    let after = |edits: &[(&str, &str)]| traffic("feed.erl", FEED, edits);
+    assert_eq!(
+        after(&[(
+            "notify(Reader, News) ->",
+            "notify(Reader, []) -> Reader ! {feed, self(), passive};\nnotify(Reader, News) ->"
+        )]),
+        ["feed now sends {feed, _, passive}, in feed:notify/2"]
+    );
+    assert_eq!(
+        after(&[("{opened, {id, Id}}", "{opened, Id}")]),
+        [
+            "feed no longer sends {opened, {id, _}}, in feed:open/2",
+            "feed now sends {opened, _}, in feed:open/2"
+        ]
+    );
+    // Other functions send both.
+    assert_eq!(
+        after(&[(
+            "idle(Reader) -> tell(Reader, {closed, normal})",
+            "idle(Reader) -> tell(Reader, {opened, {id, 0}})"
+        )]),
+        [
+            "feed no longer sends {closed, normal}, in feed:idle/1",
+            "feed now sends {opened, {id, _}}, in feed:idle/1"
+        ]
+    );
+}
+
+#[test]
+fn to_move_or_merge_sends_and_waits_is_no_change() {
+    let edits: [&[(&str, &str)]; 4] = [
+        &[("idle(Reader) -> tell(Reader, {closed, normal})", "idle(Reader) -> close(Reader)")],
+        &[("tell(Reader, {opened, {id, Id}})", "Reader ! opened(Id).\nopened(Id) -> {opened, {id, Id}}")],
+        &[
+            ("close(Reader) -> tell(Reader, {closed, normal})", "close(Reader) -> notify(Reader, x), ok"),
+            ("Reader, x), ok", "Reader, Reader), idle(Reader)"),
+        ],
+        &[("drain(Monitor) -> receive", "drain(Monitor) -> await(Monitor).\nawait(Monitor) -> receive")],
+    ];
+    for edits in edits {
+        assert_eq!(traffic("feed.erl", FEED, edits), Vec::<String>::new(), "{edits:?}");
+    }
+}
+
+#[test]
+fn a_further_wait_for_a_known_message_is_listed() {
+    let wait =
+        "close(Reader) -> Monitor = monitor(process, Reader), receive {'DOWN', Monitor, _, _, _} -> ok end,";
+    assert_eq!(
+        traffic("feed.erl", FEED, &[("close(Reader) ->", wait)]),
+        ["feed now waits for {'DOWN', _, _, _, _}, in feed:close/1"]
+    );
+}
+
+#[test]
+fn a_request_is_told_from_its_like_to_another_server() {
+    let server = |name: &str| {
+        format!(
+            "defmodule {name} do\n  use GenServer\n  def last, do: GenServer.call({name}, :last)\n  def init(s), do: {{:ok, s}}\n\
+             def handle_call(:last, _, s), do: {{:reply, s, s}}\nend\n"
+        )
+    };
+    let edit = ("def last, do: GenServer.call(Rates, :last)", "");
+    assert_eq!(
+        traffic("both.ex", &(server("Rates") + &server("Prices")), &[edit]),
+        ["Rates no longer sends :last, in Rates.last/0"]
+    );
+}
+
+#[test]
+fn replies_have_their_shapes_through_funs() {
+    let text = "-module(limits).
+-behaviour(gen_server).
+-export([init/1, handle_call/3, handle_cast/2]).
+init(State) -> {ok, State}.
+handle_call(limit, _, State) -> guarded(fun limit/2, [lock, State]);
+handle_call(rate, _, State) -> locked(fun() -> {reply, {rate, 0}, State} end).
+handle_cast(_, State) -> {noreply, State}.
+guarded(Fun, Args) -> apply(Fun, Args).
+locked(Fun) -> Fun().
+limit(lock, State) -> {reply, none, State};
+limit(token, State) -> {reply, {0, 0}, State}.
+";
+    let shown = Project::new(&[("limits.erl", text)]).text(&["contracts"]);
+    assert!(shown.contains("limit -> none\n") && shown.contains("rate -> {rate, integer()}\n"), "{shown}");
+}
+
+#[test]
+fn a_changed_request_has_its_reply_compared_and_a_guard_names_its_strings() {
+    let text = "defmodule Board do
+  use GenServer
+  def init(users), do: {:ok, users}
+  def handle_call({:list, _topic}, _, users), do: {:reply, Enum.map(users, & &1), users}
+  def handle_info(%{event: event}, users) when event in [\"added\"], do: {:noreply, users}
+end
+";
+    let project = committed("board.ex", text);
+    let new = text.replace("_topic}", "_topic, _key}").replace("Enum.map", "Enum.group_by");
+    project.write("board.ex", new.replace("[\"added\"]", "[\"added\", \"moved\"]"));
+    let (status, lines) = changes(&project);
+    assert_eq!(status, 1);
+    for part in
+        ["answered with `list()` before, and is with `map()` now", "`%{event: \"moved\"}` is now taken"]
+    {
+        assert!(lines[0].contains(part), "{lines:?}");
+    }
+}
