@@ -111,6 +111,7 @@ definitions:
     def is_exception(term, name), do: is_struct(term, name)
     defmacro then(value, fun), do: quote(do: unquote(fun).(unquote(value)))
     def tap(value, fun), do: (fun.(value); value)
+    def function_exported?(module, name, arity), do: :erlang.function_exported(module, name, arity)
     def struct!(base, fields \\ []), do: Kernel.struct(base, fields)
     def struct(base, fields \\ []),
       do: :erlmb.overlay(if(is_atom(base), do: Map.put(:erlmb.any(), :__struct__, base), else: base), Map.new(fields))
@@ -340,6 +341,7 @@ definitions:
     defmacro catch_exit(code), do: quote(do: (try do: (unquote(code); :erlang.error(:returned)), catch: (:exit, it -> it)))
     defmacro catch_throw(code), do: quote(do: (try do: (unquote(code); :erlang.error(:returned)), catch: (:throw, it -> it)))
     defmacro catch_error(code), do: quote(do: (try do: (unquote(code); :erlang.exit(:returned)), catch: (:error, it -> it)))
+    def flunk(message \\ nil), do: :erlang.error(message)
     def assert_raise(_exception, _message \\ nil, fun), do: (try do: (fun.(); :erlang.exit(:returned)), catch: (:error, it -> it))
 
   Node: |

@@ -224,7 +224,9 @@ impl Library {
     pub fn is_last_resort(&self, clause: &Clause, pattern: &Pattern) -> bool {
         let mut complains = false;
         clause.body.walk(&mut |it| {
-            complains |= is_refusal(it) || self.is_log(it) || matches!(self.role_of(it), Some(Role::Raise(_)))
+            complains |= is_refusal(it) && !is_one_of(it, &["undefined"])
+                || self.is_log(it)
+                || matches!(self.role_of(it), Some(Role::Raise(_)))
         });
         complains
             && pattern.takes_all()

@@ -17,6 +17,8 @@ use crate::flow::Flow;
 const MAX_FORMS: usize = 256;
 const MAX_CALLS: usize = 4;
 const MAX_STEPS: usize = 50_000;
+/// The step of a path that leads to some field of a map, where no form is followed.
+const IN_MAP: usize = usize::MAX;
 
 /// The path to the part of the message that a term is, if it is one.
 type Content = Option<Vec<usize>>;
@@ -59,7 +61,10 @@ impl Frame<'_> {
                     .enumerate()
                     .for_each(|(at, part)| self.bind(part, &Some([path, &[at][..]].concat())));
             }
-            (Pattern::Map(fields), Some(_)) => fields.iter().for_each(|field| self.bind(&field.1, content)),
+            (Pattern::Map(fields), Some(path)) => {
+                let inside = Some([path, &[IN_MAP][..]].concat());
+                fields.iter().for_each(|field| self.bind(&field.1, &inside));
+            }
             _ => {}
         }
     }

@@ -57,6 +57,31 @@ fn written_clauses<'a>(
     ids.flat_map(|id| program.function(id).clauses.iter().map(move |clause| (id, clause)))
 }
 
+/// Whether a tuple that is tagged `reply` is just what a helper returns, as `{reply, Reply, Data}` is. An action that
+/// is returned alone is for a caller that the helper is given.
+fn is_own_result(clause: &Clause, tuple: &Expr, to: &Expr) -> bool {
+    fn ends_in(expr: &Expr, tuple: &Expr) -> bool {
+        std::ptr::eq(expr, tuple) || expr.results().into_iter().any(|it| ends_in(it, tuple))
+    }
+    let mut is_given = false;
+    clause.patterns.iter().for_each(|it| it.for_each_bound(&mut |var| is_given |= is(to, Some(var))));
+    !is_given && ends_in(&clause.body, tuple)
+}
+
+/// Whether a clause has a callback answer a request in the name of a caller, so that the reply belongs to that request.
+fn is_relayed(flow: &Flow, (function, clause): (FunctionId, &Clause), to: &Expr) -> bool {
+    let (ExprKind::Var(caller), mut found) = (&to.kind, false) else { return false };
+    clause.body.walk(&mut |expr| {
+        if let ExprKind::Call(name, args) = &expr.kind
+            && let [_, from, _] = &args[..]
+        {
+            found |= is(from, Some(*caller))
+                && flow.callee(function, name).is_some_and(|it| flow.takes_messages(it));
+        }
+    });
+    found
+}
+
 /// Each reply in a clause, after where it goes.
 fn replies<'a>(
     flow: &Flow,
@@ -75,6 +100,7 @@ fn replies<'a>(
         ExprKind::Tuple(parts)
             if let [_, to, reply] = &parts[..]
                 && has_actions
+                && !is_own_result(clause, expr, to)
                 && expr.tag().is_some_and(|it| it == "reply") =>
         {
             found.push((to, Reply::Term(reply)))
@@ -206,7 +232,9 @@ impl Replying {
                         .enumerate()
                         .any(|(at, it)| is(to, it.variable()) && called.contains(&(id, at)))
                 };
-                for (_, reply) in replies.into_iter().filter(|it| !is(it.0, from) && !is_given(it.0)) {
+                let is_kept =
+                    |to: &Expr| !is(to, from) && !is_given(to) && !is_relayed(flow, (id, clause), to);
+                for (_, reply) in replies.into_iter().filter(|it| is_kept(it.0)) {
                     self.add(flow, &Scope::of(id), reply, &mut terms);
                 }
             }

@@ -2,7 +2,7 @@
 
 use super::placement::Claim;
 use super::{Context, Sent, Taking, all_of};
-use crate::actor::{Behaviour, Clause, Expr, FunctionId, Kind, Pattern, Regard};
+use crate::actor::{Behaviour, Clause, FunctionId, Kind, Pattern, Receive, Regard};
 use crate::contract::role::Role;
 use crate::contract::source::SourceId;
 use crate::source::Span;
@@ -198,22 +198,30 @@ impl Context<'_, '_> {
         let takers =
             self.reach.receives_in(process).chain(written).filter(|run| run.0.clauses.iter().any(&mut takes));
         // Only an answer is known to come when it likes.
-        takers.map(|run| if via == Via::Alias { run.1 } else { Patience::Waits }).min()
+        let patience = |(receive, patience): (&Receive, Patience)| match patience {
+            _ if via != Via::Alias => Patience::Waits,
+            Patience::GivesUp if self.ends_at_timeout(receive) => Patience::GivesUpOnSome,
+            patience => patience,
+        };
+        takers.map(patience).min()
+    }
+
+    /// Whether a receive raises or stops its server when it times out.
+    fn ends_at_timeout(&self, receive: &Receive) -> bool {
+        receive.after.as_ref().and_then(|after| after.1.statements().last()).is_some_and(|last| {
+            matches!(self.flow.library.role_of(last), Some(Role::Raise(_)))
+                || last.tag().is_some_and(|tag| &**tag == "stop")
+        })
     }
 
     /// The one receive of a server that asks for what a helper process sends, if it has a timeout and goes on after that.
     fn gives_up_on(&self, server: ProcessId, sent: &Sent, values: &mut Values) -> Option<Span> {
-        let (tables, library) = (self.tables, self.flow.library);
+        let tables = self.tables;
         let mut takers = self.reach.receives_in(server).filter(|run| {
             run.0.keyword.file == sent.span.file
                 && self.taking_by_clauses(&run.0.clauses, sent.message, values).is_taken()
         });
         let (Some((receive, Patience::GivesUp)), None) = (takers.next(), takers.next()) else { return None };
-        let ends = |result: &Expr| {
-            matches!(library.role_of(result), Some(Role::Raise(_)))
-                || result.tag().is_some_and(|tag| &**tag == "stop")
-        };
-        let last = receive.after.as_ref()?.1.statements().last()?;
         let starts_sender = |effect: &Effect| match *effect {
             Effect::Spawn(child) => tables[child].process == tables[sent.node].process,
             _ => false,
@@ -226,8 +234,10 @@ impl Context<'_, '_> {
         let is_aimed = |send: &Send| {
             send.span == sent.span && send.target.processes[..] == [server] && send.target.unknown.is_none()
         };
-        (tables[sent.node].sends().any(is_aimed) && !ends(last) && self.goes_on_after(server, waiter))
-            .then_some(receive.keyword)
+        (tables[sent.node].sends().any(is_aimed)
+            && !self.ends_at_timeout(receive)
+            && self.goes_on_after(server, waiter))
+        .then_some(receive.keyword)
     }
 
     /// Whether a server goes back to its loop with a monitor on.
@@ -280,6 +290,33 @@ impl Context<'_, '_> {
         let pids = values.find(signal, Holds::FOLLOWED).into_iter();
         pids.filter(|&pid| matches!(values.form(pid), Form::Pid(id) if self.tables[id].server.is_none()))
             .collect()
+    }
+
+    /// Whether a signal is about workers that watch nothing but the server, and return only when that has ended.
+    fn outlives(&self, server: ProcessId, sent: &Sent, values: &Values) -> bool {
+        let tables = self.tables;
+        let is_of_server = |down: Value| {
+            values.elements(down).get(3).is_some_and(|&it| values.form(it) == Form::Pid(server))
+        };
+        let follows = |child: NodeId| {
+            let downs =
+                self.reach.effects_in(tables, tables[child].process).filter_map(|effect| match effect {
+                    Effect::Send(send) if matches!(send.via, Via::Monitor(_)) => Some(send.message),
+                    _ => None,
+                });
+            all_of(downs, is_of_server)
+                && all_of(tables[child].summary.exits.iter(), |exit| exit.slice.has_seen_end)
+        };
+        let workers = self.workers(sent.message, values);
+        let children = self.reach.effects_in(tables, server).filter_map(|effect| match *effect {
+            Effect::Spawn(child)
+                if workers.iter().any(|&it| values.form(it) == Form::Pid(tables[child].process)) =>
+            {
+                Some(child)
+            }
+            _ => None,
+        });
+        matches!(sent.via, Via::Monitor(_) | Via::Link) && all_of(children, follows)
     }
 
     /// Whether a server does its work in `init`, and ends there.
@@ -457,6 +494,7 @@ impl Context<'_, '_> {
         }
         for sent in minded.iter_mut().filter(|sent| sent.is_evidence) {
             sent.is_evidence = !(self.tables[server].changes_module
+                || self.outlives(server, sent, values)
                 || sent.via == Via::Link && self.is_unlinked_at_once(server, sent.node)
                 || sent.via == Via::Behaviour && self.is_taken_from_another_state(request, sent, values));
         }

@@ -8,7 +8,7 @@ use std::collections::BTreeMap;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::{Context, Gap, Sent, Taking, all_of};
-use crate::actor::{Name, Pattern};
+use crate::actor::{Kind, Name, Pattern};
 use crate::source::Span;
 use crate::summary::heads::{Head, heads};
 use crate::summary::matching::Matcher;
@@ -73,6 +73,14 @@ impl<'a> Context<'_, 'a> {
     pub(super) fn is_made_by(&self, server: ProcessId, send: Span) -> bool {
         let callers = self.reach.leading_to_any(|node| self.tables[node].sends().any(|it| it.span == send));
         self.reach.tasks(self.tables, server).iter().any(|task| callers.contains(task))
+    }
+
+    /// Whether a process that a server spawns makes a send.
+    fn is_made_for(&self, server: ProcessId, send: Span) -> bool {
+        let sends = |effect: &Effect| matches!(effect, Effect::Send(it) if it.span == send);
+        self.reach.effects_in(self.tables, server).any(|effect| {
+            matches!(*effect, Effect::Spawn(child) if self.reach.effects_in(self.tables, self.tables[child].process).any(sends))
+        })
     }
 
     /// Whether an exception is caught on each way to a function, within some calls.
@@ -301,6 +309,11 @@ impl<'a> Placer<'_, '_, 'a> {
         }
     }
 
+    fn has_computed_tag(&self, send: &Send) -> bool {
+        let first = self.values.elements(send.message).first();
+        first.is_some_and(|&it| self.values.kind(it) == Some(Kind::Atom) || it == Value::LOST)
+    }
+
     fn takes(&self, request: RequestId) -> bool {
         self.context.taking(request, self.values).is_taken()
     }
@@ -355,8 +368,8 @@ impl<'a> Placer<'_, '_, 'a> {
             // Code that several processes share may send it only to those that take it.
             let is_foreign =
                 tables[tables[request].server].server.map(|it| &it.0.name) != self.context.module_of(node);
-            let is_for_others =
-                !is_near && tag.is_some_and(|tag| !self.context.flow.index.is_unheard_of(tag));
+            let is_for_others = !is_near
+                && tag.map_or(self.has_computed_tag(send), |tag| !self.context.flow.index.is_unheard_of(tag));
             let is_shared =
                 (send.channel, send.via) == (Channel::Info, Via::Process) && is_foreign && is_for_others;
             return if is_shared { Weight::Doubt } else { Weight::Evidence };
@@ -427,7 +440,13 @@ impl<'a> Placer<'_, '_, 'a> {
             _ if send.requests.iter().any(|&other| self.takes(other)) => Weight::Nothing,
             _ if others.iter().any(|server| related.contains(server)) => Weight::Nothing,
             // A send that the server makes too may be there to tell the one that asks for it.
-            _ if !others.is_empty() && (is_inside || context.is_made_by(home, send.span)) => Weight::Nothing,
+            _ if !others.is_empty()
+                && (is_inside
+                    || context.is_made_by(home, send.span)
+                    || context.is_made_for(home, send.span)) =>
+            {
+                Weight::Nothing
+            }
             // This server takes no such requests at all, and is the one that makes it or knows of one that takes it.
             _ if !has_callback && (is_inside || !others.is_empty()) => Weight::Nothing,
             // Nothing says what it is, or that this server is the kind of process that takes it.

@@ -46,6 +46,8 @@ pub struct Slice {
     pub is_delegated: bool,
     /// It has acknowledged its start.
     pub acknowledged: bool,
+    /// It has surely taken a `'DOWN'`.
+    pub has_seen_end: bool,
 }
 
 /// A set of the timers and monitors of one process, each by its number among those. From the 32nd on they share one.
@@ -138,6 +140,7 @@ impl Slice {
             has_failed: self.has_failed || later.has_failed,
             is_delegated: self.is_delegated || later.is_delegated,
             acknowledged: self.acknowledged || later.acknowledged,
+            has_seen_end: self.has_seen_end || later.has_seen_end,
             ..self
         }
     }
@@ -169,6 +172,7 @@ impl Slice {
             has_failed: self.has_failed && other.has_failed,
             is_delegated: self.is_delegated && other.is_delegated,
             acknowledged: self.acknowledged && other.acknowledged,
+            has_seen_end: self.has_seen_end && other.has_seen_end,
         }
     }
 }

@@ -225,7 +225,13 @@ impl Machine<'_> {
             self.expose_process(&mut state, span, &format!("`{}`", written.name));
         }
         let results = written.specs.iter().map(|spec| spec.result.clone());
-        let result = self.flow.term_of(&Type::Union(results.collect()), &Value::Any);
+        let declared = Type::Union(results.collect());
+        // Of several declared results, it may give just the one that it is given.
+        let hands_back = |arg: &Value| matches!(arg, Value::Tuple(_)) && self.flow.may_fit(arg, &declared);
+        let result = match self.flow.term_of(&declared, &Value::Any) {
+            Value::OneOf(_) if args.iter().any(hands_back) => Value::Any,
+            result => result,
+        };
         // What so much code raises is anybody's guess.
         state.acted |= self.flow.index.size(function) > MAX_SIZE;
         self.answer_or_raise(state, result, span)

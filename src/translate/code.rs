@@ -138,8 +138,8 @@ pub struct Clause {
     pub picks: Vec<Value>,
     /// Its message is meant to be acted on, as a late answer or a signal need not be.
     pub is_request: bool,
-    /// It uses parts of a message that is of a known form and comes from a process.
-    pub has_payload: bool,
+    /// Its message, if it uses parts of one that is of a known form and comes from a process.
+    pub payload: Option<Value>,
     pub work: Work,
     /// For a signal, the head of the first clause that takes it with the reason `normal`.
     pub normal: Option<Span>,
@@ -160,7 +160,7 @@ impl Clause {
             body,
             picks: Vec::new(),
             is_request: false,
-            has_payload: false,
+            payload: None,
             normal: None,
             work: Work::None,
             ignores: false,

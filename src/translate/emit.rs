@@ -397,7 +397,7 @@ impl<'a> Emitter<'a> {
                 Manner::Crashes
             }
             Some(span)
-                if clause.has_payload
+                if clause.payload.as_ref().is_some_and(|message| self.notes.is_at_hand(span, message))
                     && (clause.is_request && guard.wait == Some(Wait::Idle) || always_fails(span)) =>
             {
                 self.rejected.insert(tag.clone(), span);

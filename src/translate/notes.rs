@@ -8,6 +8,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use crate::actor::{Clause, Expr, ExprKind, FunctionId, Name, Pattern};
 use crate::contract::{InterfaceId, Interfaces};
 use crate::flow::Flow;
+use crate::flow::value::Value;
 use crate::source::Span;
 
 /// A place where knowledge was lost, and how.
@@ -51,6 +52,8 @@ pub struct Notes {
     pub addressed: Interfaces,
     /// Receives that tell pids of the first interface apart, on a mailbox of the second.
     pub selections: Vec<(InterfaceId, InterfaceId, Span)>,
+    /// What processes hold where they fail a match.
+    pub at_crash: FxHashMap<Span, FxHashSet<Value>>,
     /// Interfaces whose pids a pattern compares.
     pub compared: Interfaces,
     /// For each tag that no send is written with, a call that gives it to a function which sends.
@@ -82,6 +85,12 @@ pub struct Notes {
 }
 
 impl Notes {
+    /// Whether a process that fails a match still holds some of a message there, so that this may be why.
+    pub fn is_at_hand(&self, crash: Span, message: &Value) -> bool {
+        let held = || self.at_crash.get(&crash).into_iter().flatten();
+        message.as_element().any(&|part| held().any(|value| value.any(&|own| own == part)))
+    }
+
     pub fn doubt<C: Into<Cause>>(&mut self, interface: InterfaceId, span: Span, reason: impl FnOnce() -> C) {
         self.unchecked.entry(interface).or_insert_with(|| (span, reason().into()));
     }

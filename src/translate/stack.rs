@@ -300,6 +300,7 @@ impl Machine<'_> {
         if !state.catches() {
             self.note_end(state.inbox.as_ref().map(|own| own.interface), Value::Any);
             self.halt(&state, span);
+            self.notes.at_crash.entry(span).or_default().extend(state.values().map(Value::as_element));
             return End::Crash(Some(span));
         }
         self.raise(state, Value::Tuple([Value::atom("error"), Value::Any, Value::Any].into()), span)

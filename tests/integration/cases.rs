@@ -31,7 +31,7 @@ fn cases_and_their_translations_get_the_same_verdict() {
     cases("fixtures/cases").iter().for_each(|(path, project)| project.assert_translation_agrees(name(path)));
 }
 
-/// These faults are found beside the printed translation, which does not show them.
+/// These results are reached beside the printed translation, which does not show them.
 #[test]
 fn the_searches_get_their_marked_results() {
     assert_markers(cases("fixtures/searches").iter().map(|(path, project)| (path.as_path(), project)));

@@ -670,3 +670,59 @@ end
         assert!(lines[0].contains(part), "{lines:?}");
     }
 }
+
+#[test]
+fn a_struct_is_taken_whatever_a_helper_asks_of_its_fields() {
+    let text = "defmodule Deck do
+  use GenServer
+  def init(state), do: {:ok, state}
+  def handle_info(%Played{song: song}, _), do: {:noreply, title(song)}
+  defp title(%Song{} = song), do: song
+end
+";
+    let shown = Project::new(&[("deck.ex", text)]).text(&["contracts"]);
+    assert!(shown.contains("message  %Played{song: term()}"), "{shown}");
+}
+
+#[test]
+fn the_other_arm_of_a_new_case_keeps_the_message() {
+    let text = "-module(gauge).
+-behaviour(gen_server).
+-export([init/1, handle_cast/2]).
+init(State) -> {ok, State}.
+handle_cast({value, Value}, _) -> {noreply, {Value, undefined}}.
+";
+    let project = committed("gauge.erl", text);
+    let body = "case Value of {error, _} -> {noreply, failed}; _ -> {noreply, {Value, undefined}} end";
+    project.write("gauge.erl", text.replace("{noreply, {Value, undefined}}", body));
+    assert_eq!(changes(&project).0, 0, "{:?}", changes(&project));
+}
+
+#[test]
+fn the_result_of_a_helper_is_no_reply_of_a_state_machine() {
+    let text = "-module(line).
+-behaviour(gen_statem).
+-export([init/1, callback_mode/0, open/3]).
+init(_) -> {ok, open, none}.
+callback_mode() -> state_functions.
+open({call, From}, read, _) -> {keep_state, From};
+open(info, {bytes, Bytes}, From) ->
+    {reply, Reply, Data} = parse(Bytes),
+    {keep_state, Data, [{reply, From, Reply}]}.
+parse(Bytes) -> {reply, {ok, Bytes}, none}.
+";
+    let shown = Project::new(&[("line.erl", text)]).text(&["contracts"]);
+    assert!(shown.contains("read -> {ok, term()}\n"), "{shown}");
+}
+
+#[test]
+fn a_request_that_is_relayed_to_its_callback_adds_no_later_reply() {
+    let relay = "handle_cast({relay, Request, Caller}, State) ->
+    {reply, Reply, Next} = handle_call(Request, Caller, State),
+    gen_server:reply(Caller, Reply),
+    {noreply, Next};
+handle_cast({return";
+    let shown =
+        Project::new(&[("rack.erl", &RACK.replace("handle_cast({return", relay))]).text(&["contracts"]);
+    assert!(shown.contains("call     wait -> {returned, term()}\n"), "{shown}");
+}

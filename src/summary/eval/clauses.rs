@@ -436,6 +436,8 @@ impl<'a> Evaluator<'_, 'a> {
             let ((clause, found), mut slice) = (&entered[at], slice);
             slice.emptied |= found.emptied;
             slice.has_failed |= is_attempt && !is_success(clause);
+            slice.has_seen_end |=
+                clause.patterns.first().and_then(Pattern::tag).is_some_and(|it| &**it.0 == "DOWN");
             for (&whole, &matched) in
                 subjects.iter().zip(&found.matched).filter(|(whole, matched)| whole != matched)
             {

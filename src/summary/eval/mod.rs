@@ -312,6 +312,10 @@ impl<'s, 'a> Evaluator<'s, 'a> {
                     let stops = this.values().equal(tested[0], stop);
                     let way = this.way;
                     this.way.is_chosen |= stops.is_none();
+                    // What hangs on a term that is lost is lost too.
+                    let is_lost = tested[0] == Value::LOST;
+                    this.way.is_blind |= is_lost;
+                    let stop = if is_lost { Value::LOST } else { stop };
                     let exits = this.branches(2, need, &mut |this, side| match (side, stops) {
                         (0, Some(true) | None) => Exit::of(stop, slice, span),
                         (1, Some(false) | None) => this.eval(right, slice, need),

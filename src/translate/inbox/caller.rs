@@ -73,6 +73,21 @@ impl Machine<'_> {
             && others.flat_map(|receive| &receive.clauses).any(|clause| takes(&clause.patterns))
     }
 
+    fn has_timeout(&self, inbox: InterfaceId) -> bool {
+        let mut receives =
+            self.inboxes[inbox].receives.iter().filter_map(|&id| self.inboxes.parked[id].receive());
+        receives.any(|receive| receive.after.is_some())
+    }
+
+    /// Whether each receive of a process is a wait for one shape alone.
+    fn waits_only_for(&self, inbox: InterfaceId, shape: usize) -> bool {
+        let mut receives = self.inboxes[inbox].receives.iter().map(|&id| &self.inboxes.parked[id]);
+        receives.all(|it| {
+            matches!(&it.arms[..], [only] if only.0 == [shape])
+                && it.after.as_ref().is_some_and(|after| !after.2)
+        })
+    }
+
     /// For each place that takes this monitor off, whether it flushes.
     fn demonitors(&self, inbox: InterfaceId, via: Via) -> impl Iterator<Item = bool> {
         self.inboxes[inbox].parked.iter().filter_map(move |&id| match self.inboxes.parked[id].kind {
@@ -129,7 +144,22 @@ impl Machine<'_> {
                 Claim::Caller
             }
             _ if own.iter().any(is_kept) => Claim::Caller,
+            _ if !own.is_empty() && self.is_for_owner(shape) => Claim::Unknown,
             _ if is_taken && self.is_instant_race(id, shape) => Claim::Unknown,
+            // What a process sends to itself is there before a timeout starts.
+            Via::Send if is_taken && shape.to_itself && !own.is_empty() && self.has_timeout(id) => {
+                Claim::Unknown
+            }
+            // Which of two times is the shorter is not worked out.
+            Via::Timer(_) if is_taken && self.waits_only_for(id, index) => Claim::Unknown,
+            // The callbacks of whichever host runs it get what it leaves.
+            _ if inbox
+                .behaviour
+                .and_then(|it| self.flow.library.model(it))
+                .is_some_and(|it| it.host.is_some()) =>
+            {
+                Claim::Unknown
+            }
             // A fun that has the reference may end the monitor, in code that is not followed.
             Via::Monitor(monitor)
                 if self.inboxes.escaped.contains(&monitor.site) && !inbox.takers.is_empty() =>

@@ -228,7 +228,8 @@ impl Machine<'_> {
             crate::flow::graph::pattern_variables(&arm.patterns[0], &mut bound, &mut Default::default());
             !bound.is_disjoint(&place.graph.nodes[arm.next].live)
         };
-        clause.has_payload = is_known && !via.is_runtime() && selection.entered.iter().any(uses);
+        let is_used = is_known && !via.is_runtime() && selection.entered.iter().any(uses);
+        clause.payload = subject.parts().first().filter(|_| is_used).cloned();
         let work =
             selection.entered.iter().map(|&at| Work::of(self.flow.library, &place.graph, &receive.arms[at]));
         clause.work = work.max().unwrap_or_default();

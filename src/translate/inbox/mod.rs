@@ -29,7 +29,7 @@ use super::code::{Clause, Code, End};
 use super::machine::Machine;
 use super::notes::Loss;
 use super::state::{Source, State};
-use crate::actor::{FunctionId, FunctionName, Name, Program};
+use crate::actor::{Behaviour, FunctionId, FunctionName, Name, Program};
 use crate::contract::InterfaceId;
 use crate::flow::Unfollowed;
 use crate::flow::graph::{Graph, Op, Receive};
@@ -60,6 +60,8 @@ pub struct Inbox {
     pub has_parameters: bool,
     /// The `handle_info` of that function's module, which may get what it leaves behind.
     pub handler: Option<FunctionId>,
+    /// The behaviour of that module.
+    pub behaviour: Option<Behaviour>,
     /// The places by way of which it is started.
     pub origin: Vec<Span>,
     /// The process that starts it.
@@ -207,6 +209,7 @@ impl Inbox {
             called,
             has_parameters: !graph.params.is_empty(),
             handler: program.find(&handler),
+            behaviour: program.module_of(graph.function).server.as_ref().map(|it| it.behaviour),
             may_serve: graph.effects.serves,
             ..Inbox::default()
         }

@@ -325,7 +325,11 @@ impl Machine<'_> {
         // A server tells of one event after another, so its second message is no second answer.
         let is_news = message.tag().is_some()
             && state.inbox.as_ref().is_some_and(|own| self.inboxes[own.interface].dispatches && !to_itself);
+        let goes_with_server = to_itself && via.is_runtime() && self.is_terminating(state);
         let sent = &mut self.inboxes[to.0].shapes[shape];
+        if goes_with_server {
+            sent.add(Trait::Unclaimed);
+        }
         if is_news {
             sent.add(Trait::Report);
         }

@@ -4,13 +4,13 @@
 //! be a process whose pid has got out and that has a clause for the message. A message that no such
 //! process takes is tied to one only where there is a sign that it was meant for it.
 
-use super::Via;
 use super::meant::has_tag_of;
+use super::{Shape, Via};
 use crate::actor::{Envelope, FunctionId, Name, Pattern, Regard};
 use crate::contract::InterfaceId;
 use crate::flow::graph::Arm;
 use crate::flow::matching::{Variables, matches};
-use crate::flow::value::{Handle, Slot, Value};
+use crate::flow::value::{Handle, Ref, Slot, Value};
 use crate::pat::syntax::{Mark, Trait};
 use crate::source::Span;
 use crate::translate::cause::Cause;
@@ -408,6 +408,19 @@ impl Machine<'_> {
                 && (is_api || stray.to == Destination::Unknown && self.inboxes[inbox].stashed)
         });
         (meant, others)
+    }
+
+    /// Whether a message answers a request that had a caller's reference and not its pid. So it goes to the caller of
+    /// an earlier call, as the answer of a helper goes to the process that started it.
+    pub(super) fn is_for_owner(&self, answer: &Shape) -> bool {
+        let is_request = |stray: &Stray| {
+            let is_unsigned = |own: &Ref| {
+                answer.references().iter().any(|it| it.site == own.site)
+                    && !stray.message.layout().contains(&Slot::Mailbox(own.owner))
+            };
+            !stray.bound.is_empty() && stray.message.references().iter().any(is_unsigned)
+        };
+        answer.via == Via::Send && self.inboxes.strays.iter().any(|it| it.by_caller && is_request(it))
     }
 
     pub(super) fn has_stray_with(&self, tag: &Name) -> bool {

@@ -2,11 +2,11 @@
 //! for, or nothing does.
 
 use super::shape::asked_for;
-use super::{Parked, Via};
+use super::{Parked, Shape, Via};
 use crate::actor::{Pattern, Regard};
 use crate::contract::InterfaceId;
 use crate::flow::graph::{Arm, Op, Operand};
-use crate::flow::matching::matches;
+use crate::flow::matching::{Variables, matches};
 use crate::flow::predicate::truth;
 use crate::flow::value::Value;
 use crate::pat::syntax::Trait;
@@ -63,6 +63,20 @@ impl Machine<'_> {
         references.any(|own| own.owner == parked.inbox && !self.inboxes.escaped.contains(&own.site))
     }
 
+    /// Whether a clause asks for an answer that goes to an [owner](Self::is_for_owner), which may be this process.
+    fn is_answered_to_owner(&self, parked: &Parked, arm: &Arm) -> bool {
+        let own =
+            parked.compared(arm).into_iter().filter_map(Value::reference).find(|it| it.owner == parked.inbox);
+        let Some(own) = own.filter(|_| self.inboxes[parked.inbox].called) else { return false };
+        let is_answer = |shape: &Shape| {
+            shape.references().iter().any(|it| it.site == own.site)
+                && self.is_for_owner(shape)
+                && matches(&Value::tuple([shape.value.clone()]), &arm.patterns, &Variables::new()).is_some()
+        };
+        let mut callers = self.inboxes.ids().filter(|&id| self.inboxes[id].called);
+        callers.any(|id| self.inboxes[id].shapes.iter().any(is_answer))
+    }
+
     /// Whether a clause asks for the `'EXIT'` of a followed process, and neither side makes any link.
     pub(super) fn is_unlinked(&self, parked: &Parked, arm: &Arm) -> bool {
         let is_apart = |id: InterfaceId| {
@@ -92,6 +106,7 @@ impl Machine<'_> {
                 .map_or(!compared.is_empty(), |(tag, _)| !self.flow.index.senders.contains_key(tag))
         };
         match asked {
+            _ if self.is_answered_to_owner(parked, arm) => Some(Trait::Loose),
             _ if self.is_private(parked, arm) => None,
             _ if inbox.exposed && FROM_SOCKETS.iter().any(|tag| asks_for(arm, tag)) => Some(Trait::Outside),
             _ if self.flow.is_beside_native_code(parked.state.place.graph.function) && is_half() => {
@@ -206,7 +221,9 @@ impl Machine<'_> {
                 let hears_outside = self.asked(parked) == Asked::Outside
                     && arm.patterns[0].tag().is_none()
                     && parked.compared(arm).into_iter().any(Value::is_given);
-                if *run || is_done && !hears_parent && !hears_outside {
+                if *run
+                    || is_done && !hears_parent && !hears_outside && !self.is_answered_to_owner(parked, arm)
+                {
                     continue;
                 }
                 let sender = self.sender(parked, arm);
