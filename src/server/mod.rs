@@ -8,6 +8,7 @@ mod deadlock;
 mod deeds;
 mod emit;
 mod handling;
+mod harm;
 mod hazards;
 mod links;
 mod loops;
