@@ -42,6 +42,8 @@ pub fn evaluate(node: Node, defined: &dyn Fn(&str) -> bool) -> Evaluated {
     match (node.kind(), node.leaf()) {
         (_, Some(token)) if let Some(value) = token.integer() => Ok(Value::Integer(value)),
         (_, Some(TokenKind::Float(value))) => Ok(Value::Float(*value)),
+        // No variable is bound in a directive.
+        ("var", _) => Err(NoValue::Raises),
         ("atom", _) => node.atom().map(Value::Atom).ok_or(NoValue::Unknown),
         ("string" | "concatables", _) => {
             let text = node.string().ok_or(NoValue::Unknown)?;

@@ -54,7 +54,7 @@ fn definitions_from_the_command_line() {
 fn only_the_first_true_branch_is_read() {
     let text = "-define(A, 2). -if(?A > 2). a() -> 1. -ifdef(A). b( -> 1. -else. c() -> 1. -endif.
                 -elif(defined(A) andalso ?OTP_RELEASE >= 27). d() -> 1. -elif(true). e() -> 1. -else. f() -> 1. -endif.
-                -undef(A). -ifndef(A). g() -> 1. -endif. -if(1 div 0 == 1). h() -> 1. -else. i() -> 1. -endif.";
+                -undef(A). -ifndef(A). g() -> 1. -endif. -if(1 div 0 == 1). h() -> 1. -elif(A > 1). j() -> 1. -else. i() -> 1. -endif.";
     let lowered = lower(text);
     assert_eq!(lowered.functions(), ["m:d/0", "m:g/0", "m:i/0"]);
     assert_eq!(lowered.problems(), [""; 0]);

@@ -4,7 +4,7 @@ use smallvec::SmallVec;
 
 use super::expect::Holder;
 use super::{Evaluator, Need};
-use crate::actor::{Clause, Expr, ExprKind, FunctionName, Kind, Literal, Pattern, Regard, Var};
+use crate::actor::{Clause, Expr, ExprKind, FunctionName, Kind, Literal, Name, Pattern, Regard, Var};
 use crate::contract::library::Conduct;
 use crate::contract::role::Role;
 use crate::source::Span;
@@ -14,6 +14,8 @@ use crate::summary::slice::{Exit, Exits, References, Slice};
 use crate::summary::tables::Effect;
 use crate::summary::value::{Form, Holds, Several, Value};
 
+/// The atoms that any code may give.
+const COMMON_ATOMS: [&str; 7] = ["ok", "error", "true", "false", "undefined", "nil", "timeout"];
 /// The most expressions of a function such as `noreply/1`, which only makes the result of a callback.
 const MAX_SIZE_OF_RESULT: u32 = 4;
 
@@ -357,6 +359,31 @@ impl<'a> Evaluator<'_, 'a> {
         }
     }
 
+    /// Whether a helper's clause asks an unknown argument to be an atom of its module's own making, which some other
+    /// caller gives it.
+    fn is_for_another_caller(&self, clause: &Clause, subjects: &[Value]) -> bool {
+        let (values, program) = (&self.solver.tables.values, self.solver.flow.program);
+        let is_made_here = |atom: &Name| {
+            let functions = self.function.iter().flat_map(|&id| &program.module_of(id).functions);
+            // As the tag of a tuple it is counted twice, by the tuple and by itself.
+            let mut bare = 0;
+            for clause in functions.flat_map(|it| &it.clauses) {
+                clause.body.walk(&mut |expr| {
+                    if expr.tag() == Some(atom) {
+                        bare += if matches!(expr.kind, ExprKind::Tuple(_)) { -1 } else { 1 };
+                    }
+                });
+            }
+            bare > 0 && !COMMON_ATOMS.contains(&&**atom)
+        };
+        clause.patterns.iter().zip(subjects).any(|(pattern, &subject)| {
+            matches!(pattern, Pattern::Literal(Literal::Atom(atom))
+                if values.unknown(subject).is_some()
+                    && values.forms(subject).iter().all(|&it| values.name(it) != Some(atom))
+                    && is_made_here(atom))
+        })
+    }
+
     fn aliases_of_message(&self) -> SmallVec<[Var; 2]> {
         let holds = |entry: &&(Var, Value)| Some(self.variable(entry.0)) == self.message;
         self.trail.iter().filter(holds).map(|entry| entry.0).collect()
@@ -436,6 +463,11 @@ impl<'a> Evaluator<'_, 'a> {
             let ((clause, found), mut slice) = (&entered[at], slice);
             slice.emptied |= found.emptied;
             slice.has_failed |= is_attempt && !is_success(clause);
+            slice.is_guess |= need == Need::Result
+                && written.is_empty()
+                && request.is_none()
+                && entered.len() > 1
+                && this.is_for_another_caller(clause, subjects);
             slice.has_seen_end |=
                 clause.patterns.first().and_then(Pattern::tag).is_some_and(|it| &**it.0 == "DOWN");
             for (&whole, &matched) in

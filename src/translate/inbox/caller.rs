@@ -2,6 +2,7 @@
 
 use rustc_hash::FxHashSet;
 
+use super::unmatched::asks_for;
 use super::{Change, Inbox, Parking, Shape, Via};
 use crate::actor::Pattern;
 use crate::contract::InterfaceId;
@@ -79,11 +80,20 @@ impl Machine<'_> {
         receives.any(|receive| receive.after.is_some())
     }
 
-    /// Whether each receive of a process is a wait for one shape alone.
+    /// Whether a spawned process may end, and has no wait without a timeout.
+    fn ends_in_time(&self, inbox: InterfaceId) -> bool {
+        let own = &self.inboxes[inbox];
+        !own.called
+            && !own.ends.is_empty()
+            && own.receives.iter().all(|&id| self.inboxes.parked[id].after.is_some())
+    }
+
+    /// Whether each receive that takes a shape has a timeout, and asks for no other tag.
     fn waits_only_for(&self, inbox: InterfaceId, shape: usize) -> bool {
-        let mut receives = self.inboxes[inbox].receives.iter().map(|&id| &self.inboxes.parked[id]);
-        receives.all(|it| {
-            matches!(&it.arms[..], [only] if only.0 == [shape])
+        let Some(tag) = self.inboxes[inbox].shapes[shape].value.tag() else { return false };
+        let receives = self.inboxes[inbox].receives.iter().map(|&id| &self.inboxes.parked[id]);
+        receives.filter(|it| it.arms.iter().any(|arm| arm.0.contains(&shape))).all(|it| {
+            it.receive().is_some_and(|receive| receive.arms.iter().all(|arm| asks_for(arm, tag)))
                 && it.after.as_ref().is_some_and(|after| !after.2)
         })
     }
@@ -219,7 +229,7 @@ impl Machine<'_> {
         let shapes = self.inboxes[inbox].shapes.iter().enumerate().filter(|(_, shape)| shape.is_real());
         let is_unclaimed = |&index: &usize| {
             // A helper that ends takes its monitors with it, however long it loops before.
-            self.inboxes[inbox].is_passing()
+            (self.inboxes[inbox].is_passing() || self.ends_in_time(inbox))
                 && matches!(self.inboxes[inbox].shapes[index].via, Via::Monitor(_))
                 || results.clone().any(|result| self.claim(inbox, index, result, taken) == Claim::Unknown)
         };
