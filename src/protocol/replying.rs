@@ -100,8 +100,8 @@ fn replies<'a>(
         ExprKind::Tuple(parts)
             if let [_, to, reply] = &parts[..]
                 && has_actions
-                && !is_own_result(clause, expr, to)
-                && expr.tag().is_some_and(|it| it == "reply") =>
+                && expr.tag().is_some_and(|it| it == "reply")
+                && !is_own_result(clause, expr, to) =>
         {
             found.push((to, Reply::Term(reply)))
         }

@@ -406,10 +406,7 @@ impl Search<'_, '_, '_> {
 
     /// Whether the process that makes a call has the pid of the one that waits for it in `first`.
     fn knows_pid(&self, first: &Edge, back: &Edge) -> bool {
-        let gives_pid = |effect: &Effect| matches!(effect, Effect::Start { server, names_self: true, .. } if *server == back.from);
-        first.to == back.from
-            && (first.names_self
-                || self.context.reach.effects_in(self.context.tables, first.from).any(gives_pid))
+        first.to == back.from && (first.names_self || self.context.gives_pid_to(first.from, back.from))
     }
 }
 

@@ -23,6 +23,9 @@ impl Context<'_, '_> {
 
     /// Whether a signal is about workers that watch nothing but the server, and return only when that has ended.
     pub(super) fn outlives(&self, server: ProcessId, sent: &Sent, values: &Values) -> bool {
+        if !matches!(sent.via, Via::Monitor(_) | Via::Link) {
+            return false;
+        }
         let tables = self.tables;
         let is_of_server = |down: Value| {
             values.elements(down).get(3).is_some_and(|&it| values.form(it) == Form::Pid(server))
@@ -45,7 +48,7 @@ impl Context<'_, '_> {
             }
             _ => None,
         });
-        matches!(sent.via, Via::Monitor(_) | Via::Link) && all_of(children, follows)
+        all_of(children, follows)
     }
 
     /// Whether a server does its work in `init`, and ends there.

@@ -75,6 +75,12 @@ impl<'a> Context<'_, 'a> {
         self.reach.tasks(self.tables, server).iter().any(|task| callers.contains(task))
     }
 
+    /// Whether a process starts a server, and gives that its own pid.
+    pub(super) fn gives_pid_to(&self, parent: ProcessId, child: ProcessId) -> bool {
+        let mut effects = self.reach.effects_in(self.tables, parent);
+        effects.any(|it| matches!(*it, Effect::Start { server, names_self: true, .. } if server == child))
+    }
+
     /// Whether a send stands in a fun, and a process that a server spawns makes it.
     fn is_made_for(&self, server: ProcessId, node: NodeId, send: Span) -> bool {
         if !matches!(self.tables[node].task, Task::Evaluate(Body::Fun(_))) {
@@ -455,7 +461,7 @@ impl<'a> Placer<'_, '_, 'a> {
             // Nothing says what it is, or that this server is the kind of process that takes it.
             _ if self.values.unknown(send.message).is_some() => Weight::Nothing,
             // The server that has started this one asks for it, and may have passed its pid.
-            _ if others.iter().any(|&it| self.has_started(it, home)) => Weight::Doubt,
+            _ if others.iter().any(|&it| context.gives_pid_to(it, home)) => Weight::Doubt,
             // The target comes from a table or from unknown code, and may well be the server that asks for it.
             _ if is_looked_up && !others.is_empty() => Weight::Doubt,
             // A server does not call itself, so this is another process, of which nothing is known.
@@ -463,11 +469,6 @@ impl<'a> Placer<'_, '_, 'a> {
             _ if is_elsewhere && !self.may_be_meant(home, send) => Weight::Doubt,
             _ => Weight::Evidence,
         }
-    }
-
-    fn has_started(&self, parent: ProcessId, child: ProcessId) -> bool {
-        let mut effects = self.context.reach.effects_in(self.context.tables, parent);
-        effects.any(|it| matches!(*it, Effect::Start { server, names_self: true, .. } if server == child))
     }
 
     /// Whether a server has a clause with the tag of a request, or one that no request has the tag of.

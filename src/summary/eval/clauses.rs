@@ -374,11 +374,12 @@ impl<'a> Evaluator<'_, 'a> {
                     }
                 });
             }
-            bare > 0 && !COMMON_ATOMS.contains(&&**atom)
+            bare > 0
         };
         clause.patterns.iter().zip(subjects).any(|(pattern, &subject)| {
             matches!(pattern, Pattern::Literal(Literal::Atom(atom))
                 if values.unknown(subject).is_some()
+                    && !COMMON_ATOMS.contains(&&**atom)
                     && values.forms(subject).iter().all(|&it| values.name(it) != Some(atom))
                     && is_made_here(atom))
         })
