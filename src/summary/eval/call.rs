@@ -3,6 +3,9 @@
 use super::{Evaluator, Need};
 use crate::actor::{Clause, Expr, ExprKind, FunctionId, FunctionName, Pattern, Var};
 use crate::contract::library::Conduct;
+use crate::contract::role::Role;
+use crate::contract::template::Template;
+use crate::flow::Flow;
 use crate::source::Span;
 use crate::summary::facts::{self, Facts};
 use crate::summary::slice::{Exit, Exits, Slice};
@@ -28,6 +31,34 @@ pub struct Fun<'a> {
     /// What it has captured last.
     pub captured: Several,
     pub is_called: bool,
+}
+
+/// What is known of a function by its name.
+#[derive(Clone, Copy)]
+pub struct Resolved<'a> {
+    has_sources: bool,
+    result: Option<&'a Template>,
+    pub role: Option<&'a Role>,
+    conduct: Option<Conduct>,
+    logs: bool,
+    /// Its code, if any module is followed into that.
+    function: Option<FunctionId>,
+}
+
+impl<'a> Resolved<'a> {
+    fn new(flow: &Flow<'a>, name: &FunctionName) -> Resolved<'a> {
+        let library = flow.library;
+        let function = flow.program.find(name).filter(|&id| flow.callee(id, name).is_some());
+        let conduct = library.conduct(&name.module);
+        Resolved {
+            has_sources: library.started_by(name).chain(library.ended_by(name)).next().is_some(),
+            result: library.result(name),
+            role: library.role(name),
+            conduct,
+            logs: library.logs(name),
+            function: function.filter(|_| conduct.is_none()),
+        }
+    }
 }
 
 /// The variables that clauses read and do not bind.
@@ -122,28 +153,35 @@ impl<'a> Evaluator<'_, 'a> {
         }
     }
 
+    /// A name in the code is looked up once, since a call is evaluated many times.
+    pub(super) fn resolve_written(&mut self, name: &'a FunctionName) -> Resolved<'a> {
+        let (flow, address) = (self.solver.flow, std::ptr::from_ref(name) as usize);
+        *self.solver.resolved.entry(address).or_insert_with(|| Resolved::new(flow, name))
+    }
+
     pub(super) fn call_named(
         &mut self,
-        name: &FunctionName,
+        (name, resolved): (&FunctionName, Resolved<'a>),
         args: &[Value],
         slice: Slice,
         need: Need,
         span: Span,
     ) -> Exits {
-        let library = self.solver.flow.library;
-        self.call_sources(name, args, span);
-        if let Some(result) = library.result(name) {
+        if resolved.has_sources {
+            self.call_sources(name, args, span);
+        }
+        if let Some(result) = resolved.result {
             let mut slice = slice;
             let value = self.instantiate(result, args, &mut slice, span);
             return Exit::of(value, slice, span);
-        } else if let Some(role) = library.role(name) {
+        } else if let Some(role) = resolved.role {
             return self.call_library(name, role, args, slice, need, span);
-        } else if let Some(function) = self.callee(name) {
+        } else if let Some(function) = resolved.function.or_else(|| self.callee(name)) {
             return self.call_body(Body::Function(function), args, slice, need, span);
         }
-        match library.conduct(&name.module) {
+        match resolved.conduct {
             Some(Conduct::Pure) => self.call_pure(args, slice, span),
-            _ if library.logs(name) => Exit::of(Value::LOST, slice, span),
+            _ if resolved.logs => Exit::of(Value::LOST, slice, span),
             _ => self.call_unknown(args, slice, span),
         }
     }
@@ -349,7 +387,8 @@ impl<'a> Evaluator<'_, 'a> {
         let was_blind = self.way.is_blind;
         self.way.is_blind |= !is_all || targets.len() > 1;
         for (name, args) in targets {
-            let more = self.call_named(&name, &args, slice, need, span);
+            let more =
+                self.call_named((&name, Resolved::new(self.solver.flow, &name)), &args, slice, need, span);
             self.add(&mut exits, more, need);
         }
         self.way.is_blind = was_blind;

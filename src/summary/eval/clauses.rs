@@ -8,10 +8,11 @@ use crate::actor::{Clause, Expr, ExprKind, FunctionName, Kind, Literal, Name, Pa
 use crate::contract::library::Conduct;
 use crate::contract::role::Role;
 use crate::source::Span;
-use crate::summary::facts::Facts;
+use crate::summary::facts::{self, Facts};
 use crate::summary::matching::{Matcher, Split};
 use crate::summary::slice::{Exit, Exits, References, Slice};
-use crate::summary::tables::Effect;
+use crate::summary::solver::Solver;
+use crate::summary::tables::{Effect, Tables};
 use crate::summary::value::{Form, Holds, Several, Value};
 
 /// The atoms that any code may give.
@@ -361,20 +362,13 @@ impl<'a> Evaluator<'_, 'a> {
 
     /// Whether a helper's clause asks an unknown argument to be an atom of its module's own making, which some other
     /// caller gives it.
-    fn is_for_another_caller(&self, clause: &Clause, subjects: &[Value]) -> bool {
-        let (values, program) = (&self.solver.tables.values, self.solver.flow.program);
-        let is_made_here = |atom: &Name| {
-            let functions = self.function.iter().flat_map(|&id| &program.module_of(id).functions);
-            // As the tag of a tuple it is counted twice, by the tuple and by itself.
-            let mut bare = 0;
-            for clause in functions.flat_map(|it| &it.clauses) {
-                clause.body.walk(&mut |expr| {
-                    if expr.tag() == Some(atom) {
-                        bare += if matches!(expr.kind, ExprKind::Tuple(_)) { -1 } else { 1 };
-                    }
-                });
-            }
-            bare > 0
+    fn is_for_another_caller(&mut self, clause: &Clause, subjects: &[Value]) -> bool {
+        let Some(module) = self.function.map(|id| self.solver.flow.program.module_of(id)) else {
+            return false;
+        };
+        let Solver { tables: Tables { values, .. }, bare_atoms, .. } = &mut *self.solver;
+        let mut is_made_here = |atom: &Name| {
+            bare_atoms.entry(module.file).or_insert_with(|| facts::bare_atoms(module)).contains(atom)
         };
         clause.patterns.iter().zip(subjects).any(|(pattern, &subject)| {
             matches!(pattern, Pattern::Literal(Literal::Atom(atom))

@@ -19,7 +19,9 @@ mod supervisor;
 mod terms;
 mod topics;
 
-pub use self::call::Fun;
+use smallvec::SmallVec;
+
+pub use self::call::{Fun, Resolved};
 use self::expect::Holder;
 use super::reply::Replied;
 use super::slice::{Exit, Exits, Slice};
@@ -41,6 +43,13 @@ pub enum Need {
     Result,
 }
 
+pub struct Evaluation<'a> {
+    pub summary: Summary,
+    pub effects: Vec<Effect<'a>>,
+    /// How many expressions it has been through.
+    pub cost: u32,
+}
+
 pub struct Evaluator<'s, 'a> {
     solver: &'s mut Solver<'a>,
     node: NodeId,
@@ -60,6 +69,7 @@ pub struct Evaluator<'s, 'a> {
     /// It is inside a comprehension.
     is_repeated: bool,
     splits: u32,
+    cost: u32,
     thrown: Value,
     throw: Option<Box<Exit>>,
     dispatch: Dispatch,
@@ -84,16 +94,16 @@ impl<'s, 'a> Evaluator<'s, 'a> {
         args: &[Value],
         need: Need,
         message: Option<Value>,
-    ) -> (Summary, Vec<Effect<'a>>) {
+    ) -> Evaluation<'a> {
         let (task, function, process) =
             (solver.tables[node].task, solver.tables[node].function, solver.tables[node].process);
         let (variables, trail, replies, way, is_repeated, splits, thrown, throw, dispatch, effects) =
             Default::default();
-        let (catches_errors, parts) = Default::default();
+        let (catches_errors, parts, cost) = Default::default();
         #[rustfmt::skip]
         let mut this = Evaluator {
             solver, node, function, process, variables, trail, replies, message, way, catches_errors, parts, is_repeated, splits, thrown, throw,
-            dispatch, effects,
+            dispatch, effects, cost,
         };
         let mut exits = Exits::new();
         match task {
@@ -103,7 +113,8 @@ impl<'s, 'a> Evaluator<'s, 'a> {
             Task::Stop(server) => this.stop(server),
         }
         this.effects.shrink_to_fit();
-        (Summary { exits, thrown: this.thrown, throw: this.throw, dispatch: this.dispatch }, this.effects)
+        let Evaluator { thrown, throw, dispatch, effects, cost, .. } = this;
+        Evaluation { summary: Summary { exits, thrown, throw, dispatch }, effects, cost }
     }
 
     fn body(&mut self, body: Body, args: &[Value], need: Need) -> Exits {
@@ -190,21 +201,22 @@ impl<'s, 'a> Evaluator<'s, 'a> {
         need: Need,
         branch: &mut dyn FnMut(&mut Self, usize) -> Exits,
     ) -> Exits {
-        let (mut all, mut common) = (Exits::new(), None::<Vec<(Var, Value)>>);
+        let (mut all, mut common) = (Exits::new(), None::<SmallVec<[(Var, Value); 8]>>);
         let mark = self.trail.len();
         for at in 0..count {
             let exits = branch(self, at);
             if !exits.is_empty() {
-                let mut set: Vec<Var> = self.trail[mark..].iter().map(|entry| entry.0).collect();
-                set.sort_unstable();
-                set.dedup();
-                let mut known =
-                    common.take().unwrap_or_else(|| set.iter().map(|&var| (var, Value::NONE)).collect());
-                known.retain(|entry| set.binary_search(&entry.0).is_ok());
-                for (var, value) in &mut known {
+                let set = &self.trail[mark..];
+                let known = common.get_or_insert_with(|| {
+                    let mut all: SmallVec<_> = set.iter().map(|entry| (entry.0, Value::NONE)).collect();
+                    all.sort_unstable();
+                    all.dedup();
+                    all
+                });
+                known.retain(|entry| set.iter().any(|it| it.0 == entry.0));
+                for (var, value) in known {
                     *value = self.solver.tables.values.join(*value, self.variables[var.0 as usize]);
                 }
-                common = Some(known);
             }
             self.undo(mark);
             self.add(&mut all, exits, need);
@@ -252,7 +264,7 @@ impl<'s, 'a> Evaluator<'s, 'a> {
         need: Need,
         next: Next<'_, 's, 'a>,
     ) -> Exits {
-        let exprs: smallvec::SmallVec<[&Expr; 8]> = exprs.into_iter().collect();
+        let exprs: SmallVec<[&Expr; 8]> = exprs.into_iter().collect();
         self.operands(&exprs, &[], slice, need, next)
     }
 
@@ -269,6 +281,7 @@ impl<'s, 'a> Evaluator<'s, 'a> {
     }
 
     fn eval(&mut self, expr: &'a Expr, slice: Slice, need: Need) -> Exits {
+        self.cost = self.cost.saturating_add(1);
         let (span, at) = (expr.span, (slice, expr.span));
         match &expr.kind {
             ExprKind::Literal(literal) => Exit::of(self.values().literal(literal), slice, span),

@@ -28,7 +28,7 @@ impl Manner {
     }
 }
 
-impl Evaluator<'_, '_> {
+impl<'a> Evaluator<'_, 'a> {
     /// The value as a message or a table holds it. Whoever finds it there owes the replies in it.
     pub(super) fn hand_on(&mut self, value: Value, slice: &mut Slice) -> Value {
         if self.holds(value, Holds::CURRENT) {
@@ -115,16 +115,17 @@ impl Evaluator<'_, '_> {
     /// A call by name. If all the `From` that it gets is one kept in a variable, it notes a second answer to that.
     pub(super) fn spending(
         &mut self,
-        (name, written): (&FunctionName, &[Expr]),
+        (name, written): (&'a FunctionName, &[Expr]),
         args: &[Value],
         slice: Slice,
         need: Need,
         span: Span,
     ) -> Exits {
+        let resolved = self.resolve_written(name);
         let mut holders = written.iter().zip(args).filter(|it| self.holds(*it.1, Holds::FROM));
         let (Some((&Expr { kind: ExprKind::Var(var), .. }, &from)), None) = (holders.next(), holders.next())
         else {
-            return self.call_named(name, args, slice, need, span);
+            return self.call_named((name, resolved), args, slice, need, span);
         };
         let values = &self.solver.tables.values;
         let kept = values.forms(from).into_iter().filter_map(|form| match values.form(form) {
@@ -132,10 +133,11 @@ impl Evaluator<'_, '_> {
             _ => None,
         });
         let callers: SmallVec<[Caller; 2]> = kept.collect();
-        let mut exits = self.call_named(name, args, Slice { is_late: false, ..slice }, need, span);
+        let mut exits =
+            self.call_named((name, resolved), args, Slice { is_late: false, ..slice }, need, span);
         if !callers.is_empty() && exits.iter().any(|exit| exit.slice.is_late) {
             let first = slice.spent.filter(|spent| spent.0 == var).map(|spent| spent.1);
-            let is_sure = self.solver.flow.library.role(name) == Some(&Role::Reply);
+            let is_sure = resolved.role == Some(&Role::Reply);
             for (caller, first) in callers.into_iter().zip(first.into_iter().cycle()) {
                 self.effects.push(Effect::Again { caller, replies: [first, span], is_sure });
             }

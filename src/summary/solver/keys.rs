@@ -1,5 +1,9 @@
 //! Which calls of a function share a node, and which are told apart.
 
+use std::hash::BuildHasher;
+
+use rustc_hash::FxBuildHasher;
+
 use super::{Entry, Growing, Solver};
 use crate::actor::Clause;
 use crate::summary::eval::Need;
@@ -29,6 +33,32 @@ pub(super) struct Key {
     is_result: bool,
     /// The argument that is the request in hand.
     message: Option<u8>,
+}
+
+/// The latest calls with their nodes. Most calls are repeated with the same arguments, which add nothing.
+#[derive(Default)]
+pub(super) struct Repeats(Vec<Option<(Call, NodeId)>>);
+
+#[derive(Clone, PartialEq, Hash)]
+struct Call {
+    body: Body,
+    args: Several,
+    process: ProcessId,
+    message: Option<u8>,
+    is_result: bool,
+    is_exact: bool,
+    is_distant: bool,
+}
+
+impl Repeats {
+    const MAX_SLOTS: usize = 1 << 15;
+
+    /// The place for a call, which may hold another. There are about as many places as nodes.
+    fn slot(&mut self, call: &Call, nodes: usize) -> &mut Option<(Call, NodeId)> {
+        self.0.resize((nodes + 1).next_power_of_two().min(Self::MAX_SLOTS), None);
+        let at = FxBuildHasher.hash_one(call) as usize % self.0.len();
+        &mut self.0[at]
+    }
 }
 
 impl Solver<'_> {
@@ -120,6 +150,21 @@ impl Solver<'_> {
 
     /// The node for a call, with the arguments added to those that it has had.
     pub fn node(&mut self, entry: &Entry) -> NodeId {
+        let &Entry { body, args, process, need, message, is_exact, is_distant } = entry;
+        let (args, is_result) = (Several::from_slice(args), need == Need::Result);
+        let call = Call { body, args, process, message, is_result, is_exact, is_distant };
+        if let Some((known, node)) = self.repeats.slot(&call, self.progress.len())
+            && *known == call
+        {
+            return *node;
+        }
+        let node = self.find_node(entry);
+        let slot = self.repeats.slot(&call, self.progress.len());
+        *slot = Some((call, node));
+        node
+    }
+
+    fn find_node(&mut self, entry: &Entry) -> NodeId {
         let (function, process) = (self.function_of(entry.body), self.runner(entry));
         let count = self.key_counts.get(&(entry.body, process)).copied().unwrap_or(0);
         let is_sender =

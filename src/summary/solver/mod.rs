@@ -1,29 +1,30 @@
 //! The fixed point: which nodes there are, who has read what, and what is to be evaluated again.
 
+mod agenda;
 mod keys;
 mod roots;
 mod servers;
 
-use std::collections::VecDeque;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
 use fixedbitset::FixedBitSet;
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 use smallvec::SmallVec;
 
-use self::keys::Key;
+use self::agenda::Agenda;
+use self::keys::{Key, Repeats};
 pub use self::roots::{summarise, summarise_until};
-use super::eval::{Evaluator, Fun, Need};
+use super::eval::{Evaluation, Evaluator, Fun, Need, Resolved};
 use super::facts::Facts;
 use super::relay::Parameters;
 use super::reply::Call;
 use super::tables::*;
 use super::value::{Body, Caller, Holds, Several, Value, Values};
-use crate::actor::{FunctionId, Regard};
+use crate::actor::{FunctionId, Name, Regard};
 use crate::flow::Flow;
 use crate::isolation::{Failure, attempt};
-use crate::source::Span;
+use crate::source::{FileId, Span};
 
 /// How many evaluations may wait for their callees. A deeper call is put off, and its caller evaluated again.
 const MAX_NESTING: usize = 150;
@@ -99,6 +100,8 @@ struct Progress {
     is_queued: bool,
     runs: u32,
     growths: u32,
+    /// The expressions that its last evaluation has been through.
+    cost: u32,
 }
 
 pub struct Solver<'a> {
@@ -111,12 +114,16 @@ pub struct Solver<'a> {
     /// The funs and the catch-alls that have been looked at, by their addresses.
     pub fun_ids: FxHashMap<usize, u32>,
     pub regards: FxHashMap<usize, Regard>,
+    /// The names in calls, by their addresses too.
+    pub resolved: FxHashMap<usize, Resolved<'a>>,
+    /// Of the modules for which that has been asked.
+    pub bare_atoms: FxHashMap<FileId, FxHashSet<&'a Name>>,
     /// By registry.
     pub names: FxHashMap<Value, Vec<(Value, ProcessId)>>,
     /// By registry.
     pub topics: FxHashMap<Value, Vec<SubscriptionId>>,
     /// The places of the timers that give their reference bare, and not as `{ok, Ref}`.
-    pub bare_timers: rustc_hash::FxHashSet<Span>,
+    pub bare_timers: FxHashSet<Span>,
     /// The hooks that are attached somewhere, each with the name of its callback and whether that is in a known server.
     pub hooks: Vec<(Value, Value, bool)>,
     servers: FxHashMap<&'a str, ProcessId>,
@@ -128,7 +135,8 @@ pub struct Solver<'a> {
     key_counts: FxHashMap<(Body, ProcessId), u32>,
     cells: FxHashMap<Cell, (Growing, Vec<NodeId>)>,
     progress: Vec<Progress>,
-    queue: VecDeque<NodeId>,
+    repeats: Repeats,
+    agenda: Agenda,
     nesting: usize,
     is_cancelled: Arc<AtomicBool>,
 }
@@ -208,7 +216,7 @@ impl<'a> Solver<'a> {
         let progress = &mut self.progress[node.0 as usize];
         progress.is_stale = true;
         if !std::mem::replace(&mut progress.is_queued, true) {
-            self.queue.push_back(node);
+            self.agenda.push(node, progress.cost);
         }
     }
 
@@ -276,7 +284,7 @@ impl<'a> Solver<'a> {
     }
 
     fn settle(&mut self) {
-        while let Some(node) = self.queue.pop_front().filter(|_| !self.is_cancelled.load(Ordering::Relaxed)) {
+        while let Some(node) = self.agenda.pop().filter(|_| !self.is_cancelled.load(Ordering::Relaxed)) {
             self.progress[node.0 as usize].is_queued = false;
             self.update(node);
         }
@@ -295,23 +303,27 @@ impl<'a> Solver<'a> {
             self.nesting += 1;
             let run =
                 attempt(|| Evaluator::run(self, node, &args, need, message.map(|at| args[at as usize])));
-            let (summary, effects) = run.unwrap_or_else(|cause| self.fail(node, cause));
+            let Evaluation { summary, effects, cost } = run.unwrap_or_else(|cause| self.fail(node, cause));
             self.nesting = nesting;
-            self.progress[at].is_running = false;
+            (self.progress[at].is_running, self.progress[at].cost) = (false, cost);
             self.tables[node].effects = effects;
             self.publish(node, summary);
         }
     }
 
     /// What stands for an evaluation that a bug in erlmb has ended: it may return anything.
-    fn fail(&mut self, node: NodeId, cause: String) -> (Summary, Vec<Effect<'a>>) {
+    fn fail(&mut self, node: NodeId, cause: String) -> Evaluation<'a> {
         let (function, process) = (self.tables[node].function, self.tables[node].process);
         let span = function.map_or(self.tables[process].span, |id| self.flow.program.function(id).span);
         if self.tables.failures.iter().all(|known| known.file != span.file) {
             self.tables.failures.push(Failure { file: span.file, phase: "summarising", cause });
         }
         let exits = super::slice::Exit::of(Value::LOST, Default::default(), span);
-        (Summary { exits, ..Summary::default() }, vec![Effect::Unknown(None, span)])
+        Evaluation {
+            summary: Summary { exits, ..Summary::default() },
+            effects: vec![Effect::Unknown(None, span)],
+            cost: 0,
+        }
     }
 
     /// Takes a new summary. Its values only grow, so that the evaluations come to an end.

@@ -19,15 +19,15 @@ pub fn summarise<'a>(flow: &'a Flow<'a>) -> Tables<'a> {
 /// The tables are of no use once the work `is_cancelled`.
 pub fn summarise_until<'a>(flow: &'a Flow<'a>, is_cancelled: Arc<AtomicBool>) -> Tables<'a> {
     let (tables, funs, fun_ids, regards, names, servers, spawned, requests) = Default::default();
-    let (states, calls, keys, key_counts, cells, progress, queue, nesting) = Default::default();
-    let (topics, bare_timers, hooks) = Default::default();
+    let (states, calls, keys, key_counts, cells, progress, agenda, nesting) = Default::default();
+    let (topics, bare_timers, hooks, repeats, resolved, bare_atoms) = Default::default();
     let facts = facts::of_program(flow);
     let relayed = relay::of_program(flow, &facts);
     let utilities = facts::utilities(flow, &facts);
     #[rustfmt::skip]
     let mut solver = Solver {
         flow, facts, relayed, utilities, tables, funs, fun_ids, regards, names, topics, bare_timers, hooks, servers, spawned, requests, states, calls, keys,
-        key_counts, cells, progress, queue, nesting, is_cancelled,
+        key_counts, cells, progress, repeats, agenda, nesting, resolved, bare_atoms, is_cancelled,
     };
     solver.add_servers();
     solver.find_hosts();

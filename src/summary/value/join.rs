@@ -128,13 +128,12 @@ impl Values {
         if forms.len() > MAX_FORMS || funs.count() > MAX_FUNS { self.blur(&[whole]) } else { whole }
     }
 
-    fn merge_parts(&mut self, left: super::Parts, right: super::Parts) -> super::Parts {
-        let pairs = self.copy(left).into_iter().zip(self.copy(right));
-        let joined: Several = pairs.map(|(left, right)| self.join(left, right)).collect();
-        [left, right]
-            .into_iter()
-            .find(|&known| self[known] == *joined)
-            .unwrap_or_else(|| self.sequence(&joined))
+    fn merge_parts(&mut self, left: super::Parts, right: super::Parts) -> Several {
+        let mut joined = self.copy(left);
+        for (at, part) in joined.iter_mut().enumerate() {
+            *part = self.join(*part, self[right][at]);
+        }
+        joined
     }
 
     /// One form for two of the same class.
@@ -142,8 +141,15 @@ impl Values {
         let form = match (self.form(left), self.form(right)) {
             _ if left == right => return left,
             (Form::Unknown(a), Form::Unknown(b)) => Form::Unknown(a.max(b)),
-            (Form::Tuple(a), Form::Tuple(b)) => Form::Tuple(self.merge_parts(a, b)),
-            (Form::Fun(body, a, acts), Form::Fun(_, b, _)) => Form::Fun(body, self.merge_parts(a, b), acts),
+            (Form::Tuple(a), Form::Tuple(b)) => {
+                let parts = self.merge_parts(a, b);
+                let same = [left, right].into_iter().find(|&known| self.elements(known) == &parts[..]);
+                return same.unwrap_or_else(|| self.tuple_of(&parts));
+            }
+            (Form::Fun(body, a, acts), Form::Fun(_, b, _)) => {
+                let captured = self.merge_parts(a, b);
+                Form::Fun(body, self.sequence(&captured), acts)
+            }
             (Form::From(caller, age), _) => Form::From(Caller { request: None, ..caller }, age),
             (Form::Tag(caller, age), _) => Form::Tag(Caller { request: None, ..caller }, age),
             (Form::Bag(a), Form::Bag(b)) => Form::Bag(self.join(a, b)),

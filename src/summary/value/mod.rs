@@ -135,11 +135,29 @@ struct Entry {
     depth: u8,
 }
 
+struct Sequence {
+    parts: Parts,
+    hash: u32,
+    /// The tuple of these parts, once that is made.
+    tuple: Value,
+}
+
+/// A hash of half the width, which is kept with its entry.
+fn short_hash(value: impl std::hash::Hash) -> u32 {
+    FxBuildHasher.hash_one(value) as u32
+}
+
+/// A table takes its bits from both ends of a hash.
+fn wide(hash: u32) -> u64 {
+    u64::from(hash) << 32 | u64::from(hash)
+}
+
 pub struct Values {
     entries: Vec<Entry>,
-    ids: HashTable<Value>,
+    /// Each with its hash, which spares a look at the others.
+    ids: HashTable<(Value, u32)>,
     flat: Vec<Value>,
-    sequences: HashTable<Parts>,
+    sequences: HashTable<Sequence>,
     names: Vec<Name>,
     atoms: FxHashMap<Name, Value>,
     joins: Memo<(Value, Value)>,
@@ -214,6 +232,10 @@ impl Parts {
     pub fn len(self) -> usize {
         self.length as usize
     }
+
+    fn range(self) -> std::ops::Range<usize> {
+        self.start as usize..self.start as usize + self.len()
+    }
 }
 
 impl Default for Values {
@@ -248,7 +270,7 @@ impl std::ops::Index<Parts> for Values {
     type Output = [Value];
 
     fn index(&self, parts: Parts) -> &[Value] {
-        &self.flat[parts.start as usize..][..parts.len()]
+        &self.flat[parts.range()]
     }
 }
 
@@ -281,24 +303,47 @@ impl Values {
         Several::from_slice(&self[parts])
     }
 
-    pub fn sequence(&mut self, values: &[Value]) -> Parts {
-        let hash = FxBuildHasher.hash_one(values);
-        if let Some(&known) = self.sequences.find(hash, |&known| self[known] == *values) {
-            return known;
-        }
-        let parts = Parts { start: self.flat.len() as u32, length: values.len() as u32 };
-        self.flat.extend_from_slice(values);
-        self.sequences.insert_unique(hash, parts, |it| {
-            FxBuildHasher.hash_one(&self.flat[it.start as usize..][..it.len()])
+    fn interned(&mut self, values: &[Value]) -> &mut Sequence {
+        let (hash, flat) = (short_hash(values), &mut self.flat);
+        let is_same = |it: &Sequence| it.hash == hash && flat[it.parts.range()] == *values;
+        let entry = self.sequences.entry(wide(hash), is_same, |it| wide(it.hash)).or_insert_with(|| {
+            let parts = Parts { start: flat.len() as u32, length: values.len() as u32 };
+            flat.extend_from_slice(values);
+            Sequence { parts, hash, tuple: Value::NONE }
         });
-        parts
+        entry.into_mut()
+    }
+
+    pub fn sequence(&mut self, values: &[Value]) -> Parts {
+        self.interned(values).parts
     }
 
     pub fn make(&mut self, form: Form) -> Value {
-        let hash = FxBuildHasher.hash_one(form);
-        if let Some(&known) = self.ids.find(hash, |&known| self.form(known) == form) {
-            return known;
+        if let Form::Tuple(parts) = form {
+            return self.tuple_of(&self.copy(parts));
         }
+        let hash = short_hash(form);
+        if let Some(known) = self.ids.find(wide(hash), |it| it.1 == hash && self.form(it.0) == form) {
+            return known.0;
+        }
+        let value = self.add(form);
+        self.ids.insert_unique(wide(hash), (value, hash), |it| wide(it.1));
+        value
+    }
+
+    /// Most values are tuples, so one look finds both their parts and themselves.
+    fn tuple_of(&mut self, values: &[Value]) -> Value {
+        let next = Value(self.entries.len() as u32);
+        let sequence = self.interned(values);
+        if sequence.tuple != Value::NONE {
+            return sequence.tuple;
+        }
+        sequence.tuple = next;
+        let form = Form::Tuple(sequence.parts);
+        self.add(form)
+    }
+
+    fn add(&mut self, form: Form) -> Value {
         const PROCESS: Holds = Holds::FOLLOWED.or(Holds::PROCESS);
         let holds = match form {
             Form::Unknown(Unknown::Lost) => Holds::LOST,
@@ -324,7 +369,6 @@ impl Values {
         };
         let value = Value(self.entries.len() as u32);
         self.entries.push(Entry { form, holds, depth });
-        self.ids.insert_unique(hash, value, |it| FxBuildHasher.hash_one(self.entries[it.0 as usize].form));
         value
     }
 
@@ -384,8 +428,7 @@ impl Values {
         if parts.contains(&Value::NONE) {
             return Value::NONE;
         }
-        let parts = self.sequence(parts);
-        self.make(Form::Tuple(parts))
+        self.tuple_of(parts)
     }
 
     pub fn tagged(&mut self, tag: &str, parts: &[Value]) -> Value {

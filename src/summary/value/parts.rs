@@ -386,7 +386,7 @@ impl Values {
         }
         let form = match (form, &children[..]) {
             (Form::Set(_), _) => return self.join_all(children),
-            (Form::Tuple(_), _) => Form::Tuple(self.sequence(&children)),
+            (Form::Tuple(_), _) => return self.tuple_of(&children),
             (Form::Fun(body, _, acts), _) => Form::Fun(body, self.sequence(&children), acts),
             (Form::Cons(..), &[head, tail]) => Form::Cons(head, tail),
             (Form::List(_), &[element]) => Form::List(element),
