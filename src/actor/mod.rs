@@ -14,6 +14,8 @@ mod types;
 
 use std::fmt;
 
+use rustc_hash::{FxHashMap, FxHashSet};
+
 pub use envelope::Envelope;
 pub use expr::*;
 pub use name::{Name, shared_name};
@@ -64,12 +66,29 @@ pub struct Module {
     pub is_copy: bool,
     /// That behaviour is a server itself, which has requests of its own, and starts this module in its own way.
     pub wrapper: Option<Name>,
+    /// Another server may run its callbacks, and decide what becomes of their results and messages.
+    pub is_embedded: bool,
     /// The modules that its templates render.
     pub renders: Vec<Name>,
     pub server: Option<Server>,
 }
 
 impl Module {
+    /// The atoms that it makes by themselves, and not only as the tags of tuples.
+    pub fn bare_atoms(&self) -> FxHashSet<&Name> {
+        // A tag is counted twice, by its tuple and by itself.
+        let mut counts: FxHashMap<&Name, i32> = FxHashMap::default();
+        for clause in self.functions.iter().flat_map(|it| &it.clauses) {
+            clause.body.walk(&mut |expr| {
+                if let Some(atom) = expr.tag() {
+                    *counts.entry(atom).or_default() +=
+                        if matches!(expr.kind, ExprKind::Tuple(_)) { -1 } else { 1 };
+                }
+            });
+        }
+        counts.into_iter().filter(|it| it.1 > 0).map(|it| it.0).collect()
+    }
+
     pub fn declares(&self, behaviour: &str) -> bool {
         self.behaviours.iter().any(|name| &**name == behaviour)
     }

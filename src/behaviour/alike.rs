@@ -4,7 +4,7 @@
 use rustc_hash::FxHashSet;
 
 use super::exported;
-use crate::actor::{Behaviour, FunctionName, Module, Name};
+use crate::actor::{Behaviour, ExprKind, FunctionName, Module, Name};
 use crate::contract::library::Library;
 use crate::contract::role::Role;
 
@@ -17,6 +17,30 @@ fn declared_instead(module: &Module) -> Option<&Name> {
     let is_known = Behaviour::ALL.iter().any(|known| known.name() == &**only);
     (!is_known && CALLBACKS.iter().all(|&(name, arity)| exported(module, name, arity).is_some()))
         .then_some(only)
+}
+
+/// Whether a server passes its calls on to the `handle_call` of a module that it computes.
+fn runs_others(module: &Module, library: &Library) -> bool {
+    let mut found = false;
+    for clause in module.functions.iter().flat_map(|it| &it.clauses) {
+        clause.body.walk(&mut |expr| {
+            found |= matches!(&expr.kind, ExprKind::Call(name, args)
+                if args.len() == 3 && args[1].atom().is_some_and(|it| it == "handle_call") && library.role(name) == Some(&Role::Apply))
+        });
+    }
+    found
+}
+
+/// Marks the servers that such a server names, as it does its default.
+fn mark_embedded(modules: &mut [Module], library: &Library) {
+    let hosts = modules.iter().filter(|it| it.declares(Behaviour::Server.name()) && runs_others(it, library));
+    let named = hosts.flat_map(|host| host.bare_atoms().into_iter().filter(|it| **it != host.name).cloned());
+    let named: FxHashSet<Name> = named.collect();
+    for module in
+        modules.iter_mut().filter(|it| it.declares(Behaviour::Server.name()) && named.contains(&it.name))
+    {
+        (module.is_embedded, module.may_be_other) = (true, true);
+    }
 }
 
 /// Takes such modules for servers, and the functions of their behaviours for those of `gen_server`.
@@ -51,4 +75,5 @@ pub fn recognise(modules: &mut [Module], library: &mut Library) {
         module.wrapper =
             module.behaviours.iter().find(|it| servers.contains(*it) && **it != module.name).cloned();
     }
+    mark_embedded(modules, library);
 }

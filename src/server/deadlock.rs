@@ -169,6 +169,8 @@ impl Search<'_, '_, '_> {
         }
         let (mut edges, mut seen) = (Vec::new(), FxHashSet::default());
         let both = |a: Way, b: Way| Way {
+            is_repeated: a.is_repeated || b.is_repeated,
+            is_unlikely: a.is_unlikely || b.is_unlikely,
             is_blind: a.is_blind || b.is_blind,
             is_chosen: false,
             has_replied: a.has_replied || b.has_replied,

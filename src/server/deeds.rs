@@ -3,10 +3,10 @@
 use rustc_hash::FxHashSet;
 
 use super::{Context, all_of};
-use crate::actor::{Behaviour, ExprKind};
+use crate::actor::Behaviour;
 use crate::contract::source::SourceId;
 use crate::source::Span;
-use crate::summary::tables::{Channel, Effect, Fit, NodeId, ProcessId, Send, Target, Task, Via};
+use crate::summary::tables::{Channel, Effect, Fit, NodeId, ProcessId, Send, Target, Task, Via, Way};
 use crate::summary::value::{Body, Value};
 
 /// The most calls that are looked into for the order of what one function does with its servers.
@@ -94,17 +94,10 @@ impl<'t> Context<'t, '_> {
             })
     }
 
-    /// Whether a node may get to a place more than once in one call.
-    fn repeats(&self, node: NodeId, place: Span) -> bool {
+    /// Whether a node may take a way more than once in one call.
+    fn repeats(&self, node: NodeId, way: Way) -> bool {
         let Task::Evaluate(Body::Function(id)) = self.tables[node].task else { return true };
-        let mut repeats = self.flow.is_recursive(id);
-        for clause in &self.flow.program.function(id).clauses {
-            clause.body.walk(&mut |expr| {
-                repeats |= matches!(expr.kind, ExprKind::Comprehension(..))
-                    && expr.span.range().contains(&place.range().start)
-            });
-        }
-        repeats
+        way.is_repeated || self.flow.is_recursive(id)
     }
 
     /// `starters` are the nodes that lead to a start, and `call` is the place in the first function.
@@ -121,10 +114,10 @@ impl<'t> Context<'t, '_> {
                     if !way.is_chosen {
                         deeds.sure_starts.push(Start { server, name, argument, place: call.unwrap_or(span) });
                     }
-                    deeds.may_start_more |= self.repeats(node, span);
-                    deeds.repeated.extend(
-                        Some((server, span)).filter(|_| deeds.is_in_loop || self.repeats(node, span)),
-                    );
+                    deeds.may_start_more |= self.repeats(node, way);
+                    deeds
+                        .repeated
+                        .extend(Some((server, span)).filter(|_| deeds.is_in_loop || self.repeats(node, way)));
                     deeds.all.push((server, Deed::Starts, call.unwrap_or(span)));
                 }
                 Effect::System { ref target, stops: true, way, span, .. } if !way.is_chosen => {
@@ -157,7 +150,7 @@ impl<'t> Context<'t, '_> {
                 {
                     deeds.calls += 1;
                     let (was_in_loop, repeats) =
-                        (deeds.is_in_loop, starters.contains(&callee) && self.repeats(node, span));
+                        (deeds.is_in_loop, starters.contains(&callee) && self.repeats(node, way));
                     deeds.may_start_more |= repeats;
                     deeds.is_in_loop |= repeats;
                     self.add_deeds(callee, call.or(Some(span)), starters, deeds);
@@ -165,8 +158,6 @@ impl<'t> Context<'t, '_> {
                 }
                 Effect::Call { callee, .. } | Effect::Spawn(callee) => {
                     deeds.may_start_more |= starters.contains(&callee);
-                    // Code that is not looked into may end any of them.
-                    deeds.sources.clear();
                 }
                 _ => {}
             }

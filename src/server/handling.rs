@@ -337,6 +337,7 @@ impl Context<'_, '_> {
         }
         for sent in minded.iter_mut().filter(|sent| sent.is_evidence) {
             sent.is_evidence = !(self.tables[server].changes_module
+                || self.tables[server].server.is_some_and(|it| it.0.is_embedded)
                 || self.outlives(server, sent, values)
                 || sent.via == Via::Link && self.is_unlinked_at_once(server, sent.node)
                 || sent.via == Via::Behaviour && self.is_taken_from_another_state(request, sent, values));

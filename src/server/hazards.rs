@@ -327,6 +327,7 @@ impl Context<'_, '_> {
         self.sent_to_default_name(values, &mut hazards);
         self.risks(crashes, &mut hazards);
         self.started_early(values, &mut hazards);
+        self.continued_blindly(values, &mut hazards);
         self.subscribed_by_starter(&mut hazards);
         self.slow_answers(&mut hazards);
         self.calls_in_lent_funs(&mut hazards);

@@ -4,9 +4,11 @@
 //! it takes, with one branch for each exit of the summary. A call has a mailbox of its own for the reply.
 
 mod addresses;
+mod closed;
 mod deadlock;
 mod deeds;
 mod emit;
+mod gap;
 mod handling;
 mod harm;
 mod hazards;
@@ -22,6 +24,7 @@ mod refusals;
 mod replies;
 mod risks;
 mod routes;
+mod senders;
 mod sources;
 mod starters;
 mod starts;
@@ -36,6 +39,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 pub use self::deadlock::{Child, Cycle, Wait};
 pub use self::emit::{Meaning, Program};
+pub use self::gap::Gap;
 pub use self::links::Link;
 pub use self::loops::{Loop, Loops};
 pub use self::meant::{Difference, Meant};
@@ -44,13 +48,12 @@ use self::placement::{Claim, Placement};
 pub use self::promises::{Breach, BreachKind};
 use self::reach::Reach;
 pub use self::theft::{Loot, Theft};
-use crate::actor::{FunctionId, Module, Name};
+use crate::actor::{FunctionId, Module};
 use crate::behaviour::results::Occasion;
 use crate::flow::Flow;
 use crate::source::Span;
 use crate::summary::tables::{
-    Channel, Effect, Fit, NodeId, ProcessId, RequestId, Return, Risk, StateId, SubscriptionId, Tables, Task,
-    Via,
+    Channel, Effect, Fit, NodeId, ProcessId, RequestId, Return, StateId, SubscriptionId, Tables, Task, Via,
 };
 use crate::summary::value::Value;
 use crate::translate::Route;
@@ -223,75 +226,6 @@ pub struct BadReply {
     pub value: Value,
 }
 
-#[derive(Clone)]
-pub enum Gap {
-    /// A macro with no definition, or code that is missing.
-    UnknownCode(Name),
-    /// A bug in erlmb has ended the evaluation of code that it runs.
-    Failed,
-    /// A receive does not take this, which a socket, a port or a library may send.
-    Unheard(Value),
-    Rewritten(Name),
-    UnknownResult,
-    MayReturn(Value),
-    MayReply(Value),
-    /// It may give this reply, which its written contract does not have.
-    Unpromised(Value),
-    MayReplyTwice,
-    /// It keeps a caller, who is answered only on a message that nothing sends.
-    Unprompted,
-    /// A catch-all hands on a message of its own module that no pattern asks for.
-    Unasked(Value),
-    LostMessage,
-    LostTarget(Value),
-    LostTopic,
-    MayFail,
-    MayCallItself,
-    /// It may be called by a process that it is waiting for, or before it has started.
-    MayBeBusy,
-    /// It is called after its caller has stopped it.
-    Stopped,
-    /// It postpones an event in a state that it never leaves.
-    Postponed,
-    /// A request that it asks for goes to a name that is not its own.
-    Misnamed(Value),
-    SentToCaller(Value),
-    SentToSupervisor(Value),
-    /// A request goes to this term, which holds its pid.
-    SentToHolder(Value),
-    /// The process that has started it is sent this, and has no receive.
-    Unreceived(Value),
-    /// A function sends this to a group that its own process has joined, and never receives.
-    Echoed(Value),
-    /// It asks for what only an option brings about, which is not given.
-    NotAskedFor(Name),
-    Risk(Risk),
-    /// Its process is started on a function that is not there.
-    NoStart,
-    /// It stops for a reason that also ends the process which has started it.
-    EndsStarter,
-    /// It is started under its name when it may be running.
-    StartedTwice,
-    /// Several of its processes take one key of a registry that has room for one.
-    SameKey,
-    /// It uses a registry that its supervisor starts after it.
-    StartedEarly,
-    /// The function that starts it subscribes its own process, and the server does not subscribe.
-    StarterSubscribes,
-    /// A caller crashes unless it is answered within so many milliseconds.
-    Slow(i64),
-    /// It stops when its time is up, and is called after a pause.
-    Expires,
-    /// The process that has started it waits for its end, and does not bring that about.
-    NeverStopped,
-}
-
-impl Gap {
-    fn of_unknown(name: Option<&Name>) -> Gap {
-        name.cloned().map_or(Gap::Failed, Gap::UnknownCode)
-    }
-}
-
 impl Answer {
     fn is_silent(&self) -> bool {
         self.replies[0].is_none() && self.debt == Debt::Dropped
@@ -345,7 +279,7 @@ pub fn translate<'a>(flow: &'a Flow<'a>, tables: &mut Tables<'a>, wanted: Wanted
     let replies = replies::Replies::new(&context, &mut values);
     let refusals = refusals::Refusals::new(&context, &replies, &mut values);
     let (cycles, blind, mut hazards) = deadlock::search(&context, &placement, &values);
-    let mut faults = context.judge_starters(&mut values, &mut hazards);
+    let mut faults = context.judge_starters(&refusals, &mut values, &mut hazards);
     let mut bad_children = context.judge_addresses(&mut hazards, &mut faults);
     let crashes = context.crashes();
     hazards.extend(context.hazards(&crashes, &mut values));

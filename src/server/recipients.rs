@@ -17,7 +17,7 @@ impl Context<'_, '_> {
     }
 
     /// Whether the clause for a call takes the pid out of its `From`.
-    fn takes_pid(&self, request: RequestId) -> bool {
+    pub(super) fn takes_pid(&self, request: RequestId) -> bool {
         self.tables[request].handlers.iter().map(|&node| &self.tables[node]).any(|node| {
             let mut clauses = node.function.iter().flat_map(|&id| &self.flow.program.function(id).clauses);
             let clause = clauses.find(|it| Some(it.head) == node.summary.dispatch.asked);

@@ -17,6 +17,8 @@ pub struct Refusals {
     refused: FxHashMap<RequestId, Vec<BadReply>>,
     /// A match that may fail, with the form of reply that it may fail on.
     doubted: FxHashMap<RequestId, (Span, Value)>,
+    /// For each node, the choices by tag that it makes on a reply which is not known.
+    trusted: FxHashMap<NodeId, Vec<(RequestId, Span)>>,
 }
 
 /// The place of a reply, and its value unless that is left to other code.
@@ -174,6 +176,10 @@ impl Refusals {
                 *value = call.steps.iter().fold(*value, |value, step| after(step, value, values));
             }
             given.retain(|it| it.1 != Some(Value::NONE));
+            let is_unknown = |it: &Given| it.1.is_some_and(|value| values.unknown(value).is_some());
+            if given.iter().any(is_unknown) && expect.arms.iter().all(|it| it.pattern.tag().is_some()) {
+                refusals.trusted.entry(node).or_default().push((request, expect.span));
+            }
             let is_mixed = given.len() > 1
                 && (all.is_mixed(tables, expect, request, values)
                     || is_chosen_by_binary(context, request, values));
@@ -222,7 +228,11 @@ impl Refusals {
         let shared: Vec<_> = refused.extract_if(.., |it| fitting.contains(&it.reply)).collect();
         doubted = doubted.or(shared.first().map(|it| it.value));
 
-        let is_choice = arms.len() > 1 || mark.is_some() && arms.iter().all(|it| it.pattern.tag().is_none());
+        // Clauses that all ask for `{ok, _}` choose among successes, and insist on one as a single pattern does.
+        let is_ok = |arm: &Arm| arm.pattern.tag().is_some_and(|tag| tag.0 == "ok");
+        let insists = arms.iter().all(is_ok) && refused.iter().all(|it| !is_success(it.value, values));
+        let is_choice =
+            arms.len() > 1 && !insists || mark.is_some() && arms.iter().all(|it| it.pattern.tag().is_none());
         if refused.len() < given.len() && (raises || !is_choice) {
             let asks_for_error = arms.iter().any(|it| it.pattern.tag().is_some_and(|tag| tag.0 == "error"));
             let success = refused.iter().find(|it| is_success(it.value, values));
@@ -236,6 +246,10 @@ impl Refusals {
         if let Some(value) = doubted {
             self.doubted.entry(request).or_insert((taker, value));
         }
+    }
+
+    pub fn trusted_by(&self, node: NodeId) -> &[(RequestId, Span)] {
+        self.trusted.get(&node).map_or(&[], Vec::as_slice)
     }
 
     pub fn of(&self, request: RequestId) -> (Vec<BadReply>, Option<(Span, Value)>) {

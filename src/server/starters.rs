@@ -2,6 +2,7 @@
 
 use super::deeds::{Deed, Deeds};
 use super::hazards::Hazard;
+use super::refusals::Refusals;
 use super::sources::value_of;
 use super::{Context, Gap, Message, Taking, all_of};
 use crate::summary::tables::{
@@ -169,7 +170,18 @@ impl Context<'_, '_> {
             Via::Timer(timer) => !self.reach.is_cancelled(timer),
             via => via == Via::Process,
         };
-        if let Some(send) = sends.find(|it| comes(it) && it.target.processes.contains(&ProcessId::CALLER)) {
+        // The pid in a `From` is not followed.
+        let calls =
+            self.reach.called_by(tables, vec![root]).into_iter().flat_map(|node| tables[node].sends());
+        let opened =
+            calls.filter(|it| it.waits).flat_map(|it| &it.requests).filter(|&&it| self.takes_pid(it));
+        let mut answers = opened
+            .flat_map(|&it| self.reach.called_by(tables, tables[it].handlers.clone()))
+            .flat_map(|node| tables[node].sends());
+        let send = sends.find(|it| comes(it) && it.target.processes.contains(&ProcessId::CALLER));
+        if let Some(send) = send.or_else(|| {
+            answers.find(|it| comes(it) && it.channel == Channel::Info && it.target.unknown.is_some())
+        }) {
             let gap = Gap::Unreceived(send.message);
             hazards.extend(
                 deeds.started().flat_map(|server| Hazard::on_each_channel(server, send.span, gap.clone())),
@@ -268,6 +280,7 @@ impl Context<'_, '_> {
     /// Adds the doubts, and gives the requests that surely find no server.
     pub(super) fn judge_starters(
         &self,
+        refusals: &Refusals,
         values: &mut Values,
         hazards: &mut Vec<Hazard>,
     ) -> Vec<(RequestId, Message)> {
@@ -283,6 +296,7 @@ impl Context<'_, '_> {
             if let Some(id) =
                 tables[root].function.filter(|&id| self.flow.program.function(id).name.arity == 0)
             {
+                self.untrusted(root, deeds.started().collect(), refusals, hazards);
                 self.started_twice(&deeds, values, hazards);
                 self.same_key(root, &deeds, values, hazards);
                 self.expired(root, &deeds, hazards);

@@ -4,7 +4,7 @@ use super::deeds::{Deed, Deeds, Start};
 use super::hazards::Hazard;
 use super::{Context, Gap};
 use crate::source::Span;
-use crate::summary::tables::{Channel, Effect, NodeId, ProcessId, Registry};
+use crate::summary::tables::{Channel, Effect, NodeId, ProcessId, Registry, Request};
 use crate::summary::value::{Form, Holds, Value, Values};
 
 impl<'t> Context<'t, '_> {
@@ -86,6 +86,22 @@ impl<'t> Context<'t, '_> {
                     || self.joined_at_start(server).iter().any(|it| names.contains(&it.0))
                 {
                     hazards.extend(Hazard::on_each_channel(server, *span, Gap::StartedEarly));
+                }
+            }
+        }
+    }
+
+    /// A server that goes on with a term from outside, where its `handle_continue` asks for tags of its own.
+    pub(super) fn continued_blindly(&self, values: &Values, hazards: &mut Vec<Hazard>) {
+        let (tables, program) = (self.tables, self.flow.program);
+        let is_blind =
+            |it: &&Request| it.channel == Channel::Continue && values.unknown(it.message).is_some();
+        for request in tables.requests.iter().filter(is_blind) {
+            for callback in
+                request.handlers.iter().filter_map(|&node| Some(program.function(tables[node].function?)))
+            {
+                if callback.clauses.iter().all(|it| it.patterns[0].tag().is_some()) {
+                    hazards.extend(Hazard::on_each_channel(request.server, callback.span, Gap::UnknownTask));
                 }
             }
         }

@@ -5,7 +5,7 @@ use fixedbitset::FixedBitSet;
 use rayon::prelude::*;
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use crate::actor::{Expr, ExprKind, FunctionId, FunctionName, Module, Name};
+use crate::actor::{Expr, ExprKind, FunctionId, FunctionName};
 use crate::contract::library::Conduct;
 use crate::contract::role::{Class, Role};
 use crate::contract::template::{Operation, Template};
@@ -204,19 +204,4 @@ pub fn utilities(flow: &Flow, facts: &[Facts]) -> FixedBitSet {
             && clients.get(&module.file).is_some_and(|it| it.len() >= CLIENTS_OF_UTILITY)
     };
     program.ids().filter(is_utility).map(|id| id.0).collect()
-}
-
-/// The atoms that a module makes by themselves, and not only as the tags of tuples.
-pub fn bare_atoms(module: &Module) -> FxHashSet<&Name> {
-    // A tag is counted twice, by its tuple and by itself.
-    let mut counts: FxHashMap<&Name, i32> = FxHashMap::default();
-    for clause in module.functions.iter().flat_map(|it| &it.clauses) {
-        clause.body.walk(&mut |expr| {
-            if let Some(atom) = expr.tag() {
-                *counts.entry(atom).or_default() +=
-                    if matches!(expr.kind, ExprKind::Tuple(_)) { -1 } else { 1 };
-            }
-        });
-    }
-    counts.into_iter().filter(|it| it.1 > 0).map(|it| it.0).collect()
 }

@@ -104,6 +104,10 @@ impl Machine<'_> {
                     Some(named @ Value::Named(_)) => Value::OneOf([named, Value::atom("undefined")].into()),
                     known => known.unwrap_or(name.unknown_part()),
                 };
+                // Its process may have ended during a wait, and then the lookup finds none.
+                if state.inbox.as_ref().is_some_and(|own| self.inboxes[own.interface].has_receives()) {
+                    self.mark(Mark::Guess, pid.handles(), span);
+                }
                 self.answer(state, pid, span)
             }
             (Role::Serve { monitor: true, .. }, _) | (Role::SendRequest, [_, _, _, ..]) => {

@@ -63,6 +63,7 @@ impl ServerWords<'_> {
                 "it subscribes to a topic that is not known".into(),
                 "add a clause that ignores the rest of the topic",
             ),
+            Gap::UnknownTask => ("what its `handle_continue` is given is not known".into(), ""),
             Gap::MayFail => ("a match fails for every value that is known to get there".into(), ""),
             Gap::MayBeBusy => (
                 "it may be called before it has started, or by a process that it is waiting for".into(),
@@ -75,6 +76,14 @@ impl ServerWords<'_> {
             Gap::Risk(Risk::SendToFrom) => {
                 ("a message is sent to a `From`, which is no pid".into(), "take the pid out of it")
             }
+            Gap::Presumed(message) => (
+                format!(
+                    "{} is sent to a name or a pid that is not known to be its own",
+                    self.term(*message, span)
+                ),
+                "",
+            ),
+            Gap::UnknownReply => ("what it replies is not known, and a caller matches on that".into(), ""),
             Gap::SentToCaller(message) => (
                 format!("{}, which it asks for, is sent by a client to itself", self.term(*message, span)),
                 "send it to the server",
@@ -116,6 +125,7 @@ impl ServerWords<'_> {
             Gap::Risk(Risk::ClaimsName) => {
                 ("it enters its loop under a name that it has not registered".into(), "")
             }
+            Gap::Risk(Risk::OtherId) => ("it is called by another id than it is added with".into(), ""),
             Gap::NoStart => {
                 ("it is started by a function that is not exported with that many arguments".into(), "")
             }

@@ -217,8 +217,8 @@ impl Inference<'_> {
                         .flat_map(|copy| self.content(copy.content))
                         .all(|block| block.bounds().iter().any(|&(other, low, _)| low > 0 && stays(other)));
                     // Any number may come from workers that have ended, and be left by a single receive.
-                    let is_stream =
-                        flags & flag::ENDED == 0 || self.takers(tag).any(|guard| self.recurs(guard));
+                    let is_stream = flags & flag::ENDED == 0
+                        || self.takers(tag).any(|guard| self.takes_again(guard, tag));
                     let may_vary = returns && !self.is(Trait::Timer, tag) && !always;
                     let counted =
                         may_vary && is_stream && content.iter().any(|block| block.range(tag).1 == ANY);
@@ -254,6 +254,12 @@ impl Inference<'_> {
                 }
             }
         }
+    }
+
+    /// Whether a receive is in a loop. One over a list of known length is a row of copies.
+    fn takes_again(&self, guard: GuardId, tag: Letter) -> bool {
+        let keyword = |guard| self.group.facts(guard).keyword;
+        self.recurs(guard) || self.guards_after(guard, tag).any(|next| keyword(next) == keyword(guard))
     }
 
     /// Whether a tag is sent in a clause that runs as often as its process is asked to, which is not counted: one of

@@ -96,7 +96,7 @@ impl<'a> Evaluator<'_, 'a> {
         let Some((name, &module, &argument)) = role.start(args) else { return Value::LOST };
         let (names_self, mut pids) = (self.holds(argument, Holds::OWN), Value::NONE);
         for module in self.values().forms(module) {
-            let server = self.values().tag(module).cloned().and_then(|module| self.solver.server(&module));
+            let server = self.values().tag(module).cloned().and_then(|name| self.solver.server(&name));
             let Some(server) = server.filter(|&id| self.behaviour(id).is_some_and(|it| role.starts(it.1)))
             else {
                 self.escape(argument, slice, span);
@@ -125,6 +125,7 @@ impl<'a> Evaluator<'_, 'a> {
                         .into_iter()
                         .for_each(|it| self.solver.write(Cell::Handlers(it), pid));
                     self.register(manager, pid);
+                    self.solver.write(Cell::HandlerIds(server), module);
                 }
                 Some(&name) => self.register(name, pid),
                 None => self.solver.tables[server].is_anonymous = true,

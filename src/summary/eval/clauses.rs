@@ -8,7 +8,7 @@ use crate::actor::{Clause, Expr, ExprKind, FunctionName, Kind, Literal, Name, Pa
 use crate::contract::library::Conduct;
 use crate::contract::role::Role;
 use crate::source::Span;
-use crate::summary::facts::{self, Facts};
+use crate::summary::facts::Facts;
 use crate::summary::matching::{Matcher, Split};
 use crate::summary::slice::{Exit, Exits, References, Slice};
 use crate::summary::solver::Solver;
@@ -222,12 +222,31 @@ impl<'a> Evaluator<'_, 'a> {
         let matched = splits.iter().map(|split| split.matched).collect();
         let mut open = splits.iter().enumerate().filter(|(_, split)| split.rest != Value::NONE);
         match (open.next(), open.next()) {
+            (None, _) if holds.is_none() => self.take_by_guard(rest, clause),
             _ if holds.is_none() => {}
             (None, _) => rest.fill(Value::NONE),
             (Some((at, split)), None) => rest[at] = split.rest,
             _ => {}
         }
         Some(Entered { bound, matched, is_blind, emptied, is_guarded: holds.is_none() })
+    }
+
+    /// Takes out of `rest`, all of which matches the patterns of a clause, the forms for which its guard surely holds.
+    fn take_by_guard(&mut self, rest: &mut Several, clause: &Clause) {
+        for at in 0..rest.len() {
+            let mut forms = self.values().forms(rest[at]);
+            if forms.len() < 2 {
+                continue;
+            }
+            forms.retain(|form| {
+                let mut matcher = self.matcher();
+                for (position, (&subject, pattern)) in rest.iter().zip(&clause.patterns).enumerate() {
+                    matcher.split(if position == at { *form } else { subject }, pattern);
+                }
+                matcher.guard(&clause.guard) != Some(true)
+            });
+            rest[at] = self.values().subset(&forms);
+        }
     }
 
     /// Data from outside has the kind that a guard has asked for.
@@ -367,9 +386,8 @@ impl<'a> Evaluator<'_, 'a> {
             return false;
         };
         let Solver { tables: Tables { values, .. }, bare_atoms, .. } = &mut *self.solver;
-        let mut is_made_here = |atom: &Name| {
-            bare_atoms.entry(module.file).or_insert_with(|| facts::bare_atoms(module)).contains(atom)
-        };
+        let mut is_made_here =
+            |atom: &Name| bare_atoms.entry(module.file).or_insert_with(|| module.bare_atoms()).contains(atom);
         clause.patterns.iter().zip(subjects).any(|(pattern, &subject)| {
             matches!(pattern, Pattern::Literal(Literal::Atom(atom))
                 if values.unknown(subject).is_some()
@@ -377,6 +395,18 @@ impl<'a> Evaluator<'_, 'a> {
                     && values.forms(subject).iter().all(|&it| values.name(it) != Some(atom))
                     && is_made_here(atom))
         })
+    }
+
+    /// Whether an earlier clause names the very atom that is given, which a later one takes among any others. Only data
+    /// that is not known would get the atom past it.
+    fn is_meant_for(&self, earlier: &Clause, later: &Clause, subjects: &[Value]) -> bool {
+        let values = &self.solver.tables.values;
+        let mut positions = earlier.patterns.iter().zip(&later.patterns).zip(subjects);
+        earlier.guard.is_empty()
+            && positions.any(|((own, other), &subject)| {
+                matches!(own, Pattern::Literal(Literal::Atom(atom)) if values.name(subject) == Some(atom))
+                    && other.takes_all()
+            })
     }
 
     fn aliases_of_message(&self) -> SmallVec<[Var; 2]> {
@@ -456,6 +486,9 @@ impl<'a> Evaluator<'_, 'a> {
         self.way.is_chosen |= entered.len() > 1 && request.is_none() && !entered[0].1.is_guarded;
         let mut branch = |this: &mut Self, at: usize| {
             let ((clause, found), mut slice) = (&entered[at], slice);
+            this.way.is_unlikely = way.is_unlikely
+                || written.is_empty()
+                    && entered[..at].iter().any(|it| this.is_meant_for(it.0, clause, subjects));
             slice.emptied |= found.emptied;
             slice.has_failed |= is_attempt && !is_success(clause);
             slice.is_guess |= need == Need::Result

@@ -66,8 +66,6 @@ pub struct Evaluator<'s, 'a> {
     catches_errors: bool,
     /// The variables that hold parts of the request in hand.
     parts: Vec<Var>,
-    /// It is inside a comprehension.
-    is_repeated: bool,
     splits: u32,
     cost: u32,
     thrown: Value,
@@ -97,12 +95,11 @@ impl<'s, 'a> Evaluator<'s, 'a> {
     ) -> Evaluation<'a> {
         let (task, function, process) =
             (solver.tables[node].task, solver.tables[node].function, solver.tables[node].process);
-        let (variables, trail, replies, way, is_repeated, splits, thrown, throw, dispatch, effects) =
-            Default::default();
+        let (variables, trail, replies, way, splits, thrown, throw, dispatch, effects) = Default::default();
         let (catches_errors, parts, cost) = Default::default();
         #[rustfmt::skip]
         let mut this = Evaluator {
-            solver, node, function, process, variables, trail, replies, message, way, catches_errors, parts, is_repeated, splits, thrown, throw,
+            solver, node, function, process, variables, trail, replies, message, way, catches_errors, parts, splits, thrown, throw,
             dispatch, effects, cost,
         };
         let mut exits = Exits::new();
@@ -358,11 +355,11 @@ impl<'s, 'a> Evaluator<'s, 'a> {
             ExprKind::Receive(receive) => self.receive(receive, slice, need),
             ExprKind::Try(attempt) => self.attempt(attempt, slice, need, span),
             ExprKind::Comprehension(kind, templates, qualifiers) => {
-                let (mark, is_blind) = (self.trail.len(), self.way.is_blind);
-                let was_repeated = std::mem::replace(&mut self.is_repeated, true);
+                let (mark, Way { is_blind, is_repeated, .. }) = (self.trail.len(), self.way);
+                self.way.is_repeated = true;
                 let rounds = self.qualifiers(qualifiers, templates, slice, need);
                 self.undo(mark);
-                (self.way.is_blind, self.is_repeated) = (is_blind, was_repeated);
+                self.way = Way { is_blind, is_repeated, ..self.way };
                 let (element, slice) = self.repeated(rounds, slice);
                 let result = match kind {
                     Kind::List => self.values().list(element),

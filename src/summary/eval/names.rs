@@ -127,11 +127,11 @@ impl Evaluator<'_, '_> {
             return target.doubt(Unknown::Outside);
         };
         self.read(Cell::Registry(registry));
-        let mut is_known = false;
+        let (mut is_known, mut is_sure) = (false, false);
         for &(known, process) in self.solver.names.get(&registry).into_iter().flatten() {
             match self.solver.tables.values.equal(known, name) {
                 Some(false) => continue,
-                Some(true) => {}
+                Some(true) => is_sure = true,
                 None => {
                     let values = &self.solver.tables.values;
                     let key = |name: Value| values.elements(*values.elements(name).get(2)?).last().copied();
@@ -146,6 +146,7 @@ impl Evaluator<'_, '_> {
             is_known = true;
             target.add(process);
         }
+        target.is_presumed |= is_known && !is_sure;
         if !is_known && self.values().name(name).is_some() {
             target.foreign_name = Some(name);
         } else if !is_known {

@@ -231,7 +231,7 @@ impl<'a> Evaluator<'_, 'a> {
 
     pub(super) fn sleep(&mut self, time: Value, slice: &Slice) {
         let time = match self.values().form(time) {
-            Form::Integer(time) if !self.is_repeated => Some(time),
+            Form::Integer(time) if !self.way.is_repeated => Some(time),
             _ => None,
         };
         if slice.count() == 0 {
@@ -443,7 +443,7 @@ impl<'a> Evaluator<'_, 'a> {
             Some(&ExprKind::Var(var)) if self.solver.tables.values.is(self.variable(var), "infinity") => {
                 Patience::Waits
             }
-            _ if self.is_repeated => Patience::of(receive).min(Patience::GivesUpOnSome),
+            _ if self.way.is_repeated => Patience::of(receive).min(Patience::GivesUpOnSome),
             _ => Patience::of(receive),
         };
         self.effects.extend((!receive.clauses.is_empty()).then_some(Effect::Receive(receive, patience)));

@@ -321,7 +321,7 @@ impl<'a> Evaluator<'_, 'a> {
     }
 
     /// The handlers of an event manager, or those of one module among them.
-    fn handlers(&mut self, manager: Value, module: Option<Value>) -> Target {
+    fn handlers(&mut self, manager: Value, module: Option<Value>, span: Span) -> Target {
         let mut all = self.values().unknown_part(manager);
         for form in self.values().forms(manager) {
             let more = match self.values().form(form) {
@@ -334,6 +334,13 @@ impl<'a> Evaluator<'_, 'a> {
         let mut target = self.target(all);
         if let Some(module) = module {
             let handler = self.values().tag(module).cloned().and_then(|module| self.solver.server(&module));
+            if let Some(handler) = handler
+                && let ids = self.read(Cell::HandlerIds(handler))
+                && ids != Value::NONE
+                && self.values().equal(ids, module) == Some(false)
+            {
+                self.effects.push(Effect::Risk(Risk::OtherId, handler, span));
+            }
             target = Target {
                 processes: handler.into_iter().collect(),
                 is_own: target.is_own,
@@ -364,8 +371,8 @@ impl<'a> Evaluator<'_, 'a> {
             return self.call_unknown(args, slice, span);
         };
         let mut target = match role {
-            Role::Notify { .. } => self.handlers(args[to], None),
-            Role::CallHandler => self.handlers(args[to], Some(args[1])),
+            Role::Notify { .. } => self.handlers(args[to], None, span),
+            Role::CallHandler => self.handlers(args[to], Some(args[1]), span),
             _ => self.target(args[to]),
         };
         target.is_remote |= matches!(role, Role::MultiCall | Role::Broadcast) && to > 0;

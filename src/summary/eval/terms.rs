@@ -7,7 +7,7 @@ use crate::contract::template::{Operation, Template};
 use crate::source::Span;
 use crate::summary::slice::{Exit, Exits, Slice};
 use crate::summary::solver::Cell;
-use crate::summary::tables::Effect;
+use crate::summary::tables::{Effect, Way};
 use crate::summary::value::{Age, Form, Holds, Several, Value, Values};
 
 /// How often the fun of a fold is given its own result.
@@ -306,7 +306,10 @@ impl<'a> Evaluator<'_, 'a> {
             if given.contains(&Value::NONE) {
                 break;
             }
+            let way = self.way;
+            self.way = Way { is_repeated: true, is_chosen: way.is_chosen || each.stops, ..way };
             let rounds = self.apply(fun, &given, slice, wanted, span);
+            self.way = way;
             let (value, slice) = self.repeated(rounds, slice);
             let grown = self.values().join(result, value);
             let is_settled = grown == result;

@@ -12,7 +12,7 @@ use crate::summary::value::{Form, Likeness, Several, Unknown, Value};
 impl Evaluator<'_, '_> {
     /// Whether a topic of several forms is each of them in turn, and not one that the values leave open.
     fn is_each(&mut self, topic: Value) -> bool {
-        self.is_repeated || self.values().forms(topic).len() == 1
+        self.way.is_repeated || self.values().forms(topic).len() == 1
     }
 
     pub(super) fn note_join(&mut self, registry: Value, key: Value, pid: Value, span: Span) {

@@ -44,6 +44,8 @@ pub enum Cell {
     Registry(Value),
     Group(Value),
     Handlers(Value),
+    /// What an event handler is added as: its module, or `{Module, Id}`.
+    HandlerIds(ProcessId),
     /// Grows when a topic of this registry is joined.
     Topics(Value),
     /// The funs that see what is for the callback of this name. Those of [`ProcessId::UNKNOWN`] may be any server's.

@@ -50,8 +50,10 @@ impl Machine<'_> {
         let subjects = Value::tuple([shape.value.clone(), Value::Any]);
         let mut clauses = self.flow.program.function(handler).clauses.iter();
         shape.value.references().is_empty()
-            && shape.value.tag().is_some()
-            && clauses.any(|clause| matches(&subjects, &clause.patterns, &Variables::new()).is_some())
+            && clauses.any(|clause| {
+                (shape.value.tag().is_some() || !clause.patterns[0].is_catch_all())
+                    && matches(&subjects, &clause.patterns, &Variables::new()).is_some()
+            })
     }
 
     /// Whether a receive that this call does not get to asks for a message, in a module whose receives it does run.
