@@ -70,6 +70,14 @@ impl Deeds<'_> {
         }
     }
 
+    /// Whether a server is stopped before its last start, or by the same statement, as in each round of a loop.
+    pub fn stops_between_starts(&self, server: ProcessId) -> bool {
+        let last = self.all.iter().rposition(|it| it.0 == server && matches!(it.1, Deed::Starts));
+        self.stop(server)
+            .zip(last)
+            .is_some_and(|(stop, last)| stop < last || self.all[stop].2 == self.all[last].2)
+    }
+
     pub fn stop(&self, server: ProcessId) -> Option<usize> {
         self.all.iter().position(|it| it.0 == server && matches!(it.1, Deed::Stops))
     }
@@ -127,7 +135,7 @@ impl<'t> Context<'t, '_> {
                         .extend(target.processes.iter().map(|&it| (it, Deed::Stops, call.unwrap_or(span))));
                 }
                 Effect::StartSource(id, ProcessId::CALLER, span) => deeds.sources.push((id, span)),
-                Effect::EndSource(id, _) => deeds.end_source(id),
+                Effect::EndSource(id, _, way) if !way.is_chosen => deeds.end_source(id),
                 Effect::Send(ref send) if is_astray(send) => deeds.astray.push((deeds.all.len(), node, send)),
                 Effect::Send(ref send) if let [server] = send.target.processes[..] => {
                     let place = call.unwrap_or(send.span);

@@ -97,7 +97,7 @@ impl Context<'_, '_> {
             });
         // The call that starts it ends it too, if it can come again.
         let recurs = tables[sent.node].function.is_some_and(|it| self.flow.is_recursive(it));
-        let ends = |effect: &Effect| matches!(*effect, Effect::EndSource(own, span) if own == id && (span != sent.span || recurs));
+        let ends = |effect: &Effect| matches!(*effect, Effect::EndSource(own, span, _) if own == id && (span != sent.span || recurs));
         !is_relayed && !self.reach.effects_in(tables, server).any(ends)
     }
 

@@ -183,7 +183,7 @@ impl Context<'_, '_> {
         servers.filter(is_asker).collect()
     }
 
-    /// A call to a process of the same module whose pid comes in the request, in code that never looks at its own.
+    /// A call to a process of the same module whose pid comes in a list or a fun of the request, in code that never looks at its own.
     fn calls_among_members(&self, server: ProcessId, values: &Values, hazards: &mut Vec<Hazard>) {
         let tables = self.tables;
         let names_self = |node: NodeId| {
@@ -197,10 +197,10 @@ impl Context<'_, '_> {
             found
         };
         for request in tables[server].requests.iter().map(|&id| &tables[id]) {
-            let lists = values.elements(request.message).iter().flat_map(|&part| values.forms(part));
-            let mut members = lists
-                .filter(|&it| values.kind(it) == Some(Kind::List))
-                .flat_map(|list| values.find(list, Holds::PROCESS));
+            let parts = values.elements(request.message).iter().flat_map(|&part| values.forms(part));
+            let mut members = parts
+                .filter(|&it| matches!(values.kind(it), Some(Kind::List | Kind::Fun)))
+                .flat_map(|holder| values.find(holder, Holds::PROCESS));
             if !members.any(|pid| values.form(pid) == Form::Pid(server)) {
                 continue;
             }

@@ -149,7 +149,7 @@ impl<'a> Context<'_, 'a> {
             !self
                 .reach
                 .effects_in(tables, process)
-                .any(|it| matches!(*it, Effect::EndSource(own, _) if own == id))
+                .any(|it| matches!(*it, Effect::EndSource(own, ..) if own == id))
         });
         for wait in &waits {
             for (id, source) in library.sources().filter(|it| !it.1.has_functions) {

@@ -44,7 +44,7 @@ impl<'t> Context<'t, '_> {
         };
         let named = deeds.starts_again(is_taken).map(|it| (it.server, it.place));
         for (server, span) in single.filter(|it| self.tables.is_single(it.0)).chain(named) {
-            if deeds.stop(server).is_none() {
+            if !deeds.stops_between_starts(server) {
                 hazards.extend(Hazard::on_each_channel(server, span, Gap::StartedTwice));
             }
         }
@@ -54,7 +54,9 @@ impl<'t> Context<'t, '_> {
     pub(super) fn same_key(&self, root: NodeId, deeds: &Deeds, values: &Values, hazards: &mut Vec<Hazard>) {
         let is_twin =
             |a: &Start, b: &Start| a.server == b.server && values.equal(a.argument, b.argument) == Some(true);
-        for Start { server, .. } in deeds.starts_again(is_twin).filter(|it| deeds.stop(it.server).is_none()) {
+        for Start { server, .. } in
+            deeds.starts_again(is_twin).filter(|it| !deeds.stops_between_starts(it.server))
+        {
             let mut nodes = self.reach.called_by(self.tables, vec![root]);
             nodes.extend(deeds.started().filter_map(|it| self.tables[it].start));
             let registries = self.registries(&nodes);

@@ -347,6 +347,9 @@ impl<'a> Evaluator<'_, 'a> {
             slice.is_guess |= has_tag
                 && matches!(pattern.elements(), Some([first, _]) if first.takes_all())
                 && clause.guard.is_empty();
+            if has_tag && self.dispatch.asked.is_none() && self.has_other_mark(pattern) {
+                self.dispatch.falls.get_or_insert(clause.head);
+            }
             self.dispatch.asked.get_or_insert(clause.head);
             pattern.for_each_bound(&mut |var| self.parts.push(var));
             (self.message, slice.caught) = (None, None);
@@ -377,6 +380,21 @@ impl<'a> Evaluator<'_, 'a> {
         if need == Need::Result {
             slice.caught = Some((regard, clause.head));
         }
+    }
+
+    /// Whether a pattern takes any first element, and is told by an atom where the request in hand has an unknown part.
+    fn has_other_mark(&self, pattern: &Pattern) -> bool {
+        let values = &self.solver.tables.values;
+        let (Some([first, wanted @ ..]), Some([_, parts @ ..])) =
+            (pattern.elements(), self.message.map(|it| values.elements(it)))
+        else {
+            return false;
+        };
+        first.takes_all()
+            && wanted
+                .iter()
+                .zip(parts)
+                .any(|(pattern, &part)| pattern.tag().is_some() && values.unknown(part).is_some())
     }
 
     /// Whether a helper's clause asks an unknown argument to be an atom of its module's own making, which some other

@@ -45,7 +45,7 @@ impl<'a> Evaluator<'_, 'a> {
     /// Starts the sources of a function.
     pub(super) fn call_sources(&mut self, name: &FunctionName, args: &[Value], span: Span) {
         let library = self.solver.flow.library;
-        self.effects.extend(library.ended_by(name).map(|id| Effect::EndSource(id, span)));
+        self.effects.extend(library.ended_by(name).map(|id| Effect::EndSource(id, span, self.way)));
         for id in library.started_by(name) {
             let (source, values) = (library.source(id), self.values());
             let option = values.given(args, &source.given);

@@ -140,7 +140,7 @@ pub enum Effect<'a> {
     /// It calls a function of a source with a list of options that lacks the one which starts that.
     SkipSource(SourceId, Span),
     /// It gives away or takes what a source sends.
-    EndSource(SourceId, Span),
+    EndSource(SourceId, Span, Way),
     /// It gives a reply to a term that only holds the `From` of this caller.
     Misreply(Caller, Span),
     /// Each clause of a receive picks by this reference, and one of them its `'DOWN'`.
