@@ -45,7 +45,7 @@ struct Entry {
     descendants: u32,
 }
 
-/// The parses of the attributes seen so far, by the text that the parser was given.
+/// The parses of the attributes and the short clauses seen so far, by the text that the parser was given.
 #[derive(Default)]
 pub struct Shapes(Mutex<FxHashMap<String, Arc<[Entry]>>>);
 
@@ -112,18 +112,57 @@ impl<'a> Parser<'a> {
             let cause = format!("this form has more than {} tokens", limits::FORM_TOKENS);
             return Err(Fault::new(token::span_of(tokens.get(..1).unwrap_or_default()), cause));
         }
+        // An error is told by the parse of the whole form.
+        self.by_clauses(tokens, soft_atoms).map_or_else(|| self.shape(tokens, soft_atoms), Ok)
+    }
+
+    /// Parses each clause of a function by itself, since clauses recur more often than functions do.
+    fn by_clauses(&mut self, tokens: &[Token], soft_atoms: bool) -> Option<Arc<[Entry]>> {
+        let starts = clause_starts(tokens);
+        if starts.len() < 2 {
+            return None;
+        }
+        let mut entries: Vec<Entry> = Vec::with_capacity(tokens.len());
+        for (&start, &end) in starts.iter().zip(starts[1..].iter().chain([&tokens.len()])) {
+            let clause = self.shape(&tokens[start..end], soft_atoms).ok()?;
+            let shifted = |it: &Entry| Entry {
+                first_token: it.first_token + start as u32,
+                last_token: it.last_token + start as u32,
+                ..*it
+            };
+            // Each has a root, and the first stands for all.
+            entries.extend(clause.iter().skip(usize::from(start > 0)).map(shifted));
+        }
+        entries[0] = Entry {
+            last_token: tokens.len() as u32 - 1,
+            descendants: entries.len() as u32 - 1,
+            ..*entries.first()?
+        };
+        Some(entries.into())
+    }
+
+    fn shape(&mut self, tokens: &[Token], soft_atoms: bool) -> Result<Arc<[Entry]>> {
         let outline = Outline::new(tokens, soft_atoms);
         let shapes = || self.shapes.0.lock().unwrap_or_else(PoisonError::into_inner);
         if let Some(known) = shapes().get(&outline.text) {
             return Ok(Arc::clone(known));
         }
         let entries: Arc<[Entry]> = outline.flatten(&outline.parse(&mut self.parser)?)?.into();
-        // Long functions do not recur, so keeping them would only cost memory.
+        // Long clauses do not recur, so keeping them would only cost memory.
         if tokens.len() <= 64 || token::attribute_name(tokens).is_some() {
             shapes().insert(outline.text, Arc::clone(&entries));
         }
         Ok(entries)
     }
+}
+
+/// Where the clauses of a function start: at its name, after a `;`. A guard that calls a namesake looks the same, and its
+/// pieces do not parse.
+fn clause_starts(tokens: &[Token]) -> Vec<usize> {
+    let Some(TokenKind::Atom(name)) = tokens.first().map(|it| &it.kind) else { return Vec::new() };
+    let is_start = |three: &[Token]| matches!((&three[0].kind, &three[1].kind, &three[2].kind), (TokenKind::Symbol(";"), TokenKind::Atom(next), TokenKind::Symbol("(")) if next == name);
+    let later = tokens.windows(3).zip(1..).filter(|it| is_start(it.0)).map(|it| it.1);
+    [0].into_iter().chain(later).collect()
 }
 
 /// The text that stands for a form, and the way back from it.

@@ -41,9 +41,8 @@ pub(super) struct Semilinear(Vec<Linear>);
 fn generates(periods: &[Word], word: &Word, budget: &mut Budget) -> Option<bool> {
     budget.spend(1)?;
     let alone = |letter| periods.binary_search(&Word::single(letter)).is_ok();
-    let mut seen = FxHashSet::default();
-    let mut pending = vec![word.clone()];
-    while let Some(word) = pending.pop() {
+    let (mut seen, mut first, mut pending) = (FxHashSet::default(), Some(word.clone()), Vec::new());
+    while let Some(word) = first.take().or_else(|| pending.pop()) {
         let Some(&(letter, _)) = word.counts().iter().find(|entry| !alone(entry.0)) else {
             return Some(true);
         };

@@ -91,9 +91,9 @@ impl Fates {
             next: vec![Next::default(); count],
             infers: false,
         };
-        let mut changed = true;
+        let (mut changed, mut open) = (true, Vec::from_iter(unit.defs.iter().enumerate().rev()));
         while std::mem::take(&mut changed) {
-            for (id, def) in unit.defs.iter().enumerate().rev() {
+            for &(id, def) in &open {
                 let before = (fates.crashes[id], fates.lives[id], fates.next[id], fates.endings[id]);
                 fates.endings[id] = endings(&def.body, &fates.endings);
                 fates.next[id] = next(&def.body, &fates.next);
@@ -101,6 +101,8 @@ impl Fates {
                 fates.lives[id] = before.1 || lives(&def.body, &fates.lives);
                 changed |= before != (fates.crashes[id], fates.lives[id], fates.next[id], fates.endings[id]);
             }
+            // Most definitions have been tidied away.
+            open.retain(|it| !it.1.body.is_never());
         }
         for code in unit.defs.iter().map(|def| &def.body) {
             code.walk(false, &mut |code, _| {

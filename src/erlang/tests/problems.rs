@@ -28,6 +28,7 @@ fn malformed_forms_are_skipped() {
         ("f() -> end.", "end: syntax error near `end`"),
         ("f() -> 1 g() -> 2.", "a `;` must separate"),
         ("f() -> 1; g() -> 2.", "g: this clause differs"),
+        ("f(1) -> 1; f(2) -> + ; f(3) -> 3.", "syntax error"),
         ("f(A, B) -> A B.", "a comma is missing"),
         ("f() -> 1. f() -> 2.", "`m:f/0` is already defined"),
         ("f() -> λ.", "λ: this character"),
@@ -150,4 +151,11 @@ proptest! {
             prop_assert!(text.get(problem.span.range()).is_some());
         }
     }
+}
+
+#[test]
+fn a_guard_that_calls_a_namesake_starts_no_clause() {
+    let lowered = lower("is_atom(A) when is_list(A); is_atom(A) -> 1; is_atom(_) -> 2.");
+    assert_eq!(lowered.problems(), Vec::<String>::new());
+    assert_eq!(lowered.module.functions[0].clauses.len(), 2);
 }

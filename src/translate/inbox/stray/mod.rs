@@ -161,14 +161,17 @@ impl Machine<'_> {
     /// Whether a message answers a request that had a caller's reference and not its pid. So it goes to the caller of
     /// an earlier call, as the answer of a helper goes to the process that started it.
     pub(super) fn is_for_owner(&self, answer: &Shape) -> bool {
+        let marks = answer.references();
         let is_request = |stray: &Stray| {
             let is_unsigned = |own: &Ref| {
-                answer.references().iter().any(|it| it.site == own.site)
+                marks.iter().any(|it| it.site == own.site)
                     && !stray.message.layout().contains(&Slot::Mailbox(own.owner))
             };
             !stray.bound.is_empty() && stray.message.references().iter().any(is_unsigned)
         };
-        answer.via == Via::Send && self.inboxes.strays.iter().any(|it| it.by_caller && is_request(it))
+        answer.via == Via::Send
+            && !marks.is_empty()
+            && self.inboxes.strays.iter().any(|it| it.by_caller && is_request(it))
     }
 
     pub(super) fn has_stray_with(&self, tag: &Name) -> bool {
