@@ -52,7 +52,7 @@ behaviours:
       "handle_in(Message, _, Socket)": {also: "{reply, _, Socket}", stops: "{stop, Reason, _, Socket}"}
       "handle_out(Message, _, Socket)": {on: intercept}
       "handle_call(Message, From, Socket)": {on: call, also: "{reply, Reply, Socket}"}
-      "handle_cast(Message, Socket)": {on: cast}
+      "handle_cast(Message, Socket)": {on: cast, except: close}
       "terminate(Reason, Socket)": {on: stop}
 
   Phoenix.Socket.Transport:

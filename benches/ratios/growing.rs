@@ -8,12 +8,13 @@ pub struct Family {
     pub files: fn(usize) -> Files,
 }
 
-pub const FAMILIES: [Family; 5] = [
+pub const FAMILIES: [Family; 6] = [
     Family { name: "modules", sizes: [50, 500], files: modules },
     Family { name: "clauses", sizes: [20, 200], files: |size| vec![server("desk", size)] },
     Family { name: "tags", sizes: [51, 512], files: tags },
     Family { name: "calls deep", sizes: [10, 100], files: depth },
     Family { name: "keys in a message", sizes: [500, 5_000], files: keys },
+    Family { name: "structs that a function rewrites", sizes: [6, 60], files: structs },
 ];
 
 fn numbered(count: usize, separator: &str, item: impl Fn(usize) -> String) -> String {
@@ -74,4 +75,24 @@ fn keys(count: usize) -> Files {
         numbered(count, ", ", |n| format!("key{n} => {n}")),
     );
     vec![("wide.erl".into(), text)]
+}
+
+/// A recursion that turns each kind of struct into the next, so that its values take ever more forms.
+fn structs(count: usize) -> Files {
+    let text = format!(
+        "-module(tree).\n-behaviour(gen_server).\n-export([init/1, handle_call/3, handle_info/2]).\n\
+         init([]) -> {{ok, #{{'__struct__' => kind1, left => leaf}}}}.\n\
+         handle_call(go, _, Tree) -> {{reply, ok, rewrite(Tree, self())}}.\n\
+         handle_info(step, Tree) -> {{noreply, Tree}}.\n{}\nrewrite(Tree, _) -> Tree.\n{}\n",
+        numbered(count, "\n", |n| format!(
+            "rewrite(#{{'__struct__' := kind{n}, left := Left}} = Tree, Log) -> Log ! step, \
+             pass{}(Tree#{{'__struct__' := kind{}, left := rewrite(Left, Log), note{n} => Log, right => Tree}}, Log);",
+            n % 8 + 1,
+            n % count + 1,
+        )),
+        numbered(8, "\n", |n| format!(
+            "pass{n}(Tree, Log) -> case rand:uniform(2) of 1 -> Tree; 2 -> rewrite(Tree#{{seen{n} => true}}, Log) end."
+        )),
+    );
+    vec![("tree.erl".into(), text)]
 }

@@ -55,6 +55,8 @@ pub struct Callback {
     pub results: Vec<(Name, Vec<Field>, bool)>,
     /// Any other result hands the process over to other code.
     pub may_decline: bool,
+    /// The atom that the library takes itself, in place of this callback.
+    pub except: Option<Name>,
 }
 
 #[derive(Clone, Debug, Default, PartialEq)]

@@ -10,6 +10,7 @@ mod lexer;
 mod limits;
 mod lower;
 mod preprocess;
+mod shapes;
 mod syntax;
 pub mod terms;
 #[cfg(test)]
@@ -40,14 +41,14 @@ pub trait Headers: Sync {
 /// Lowers the modules of one run, sharing the work on their headers.
 pub struct FrontEnd<'a> {
     preprocessor: preprocess::Preprocessor<'a>,
-    shapes: syntax::Shapes,
+    shapes: shapes::Shapes,
 }
 
 impl<'a> FrontEnd<'a> {
     /// `defines` are the macros of `-D NAME[=VALUE]`; one without a value is `true`.
     pub fn new(headers: &'a dyn Headers, defines: &[(String, Option<String>)]) -> Self {
         let preprocessor = preprocess::Preprocessor::new(headers, defines);
-        FrontEnd { preprocessor, shapes: syntax::Shapes::default() }
+        FrontEnd { preprocessor, shapes: shapes::Shapes::default() }
     }
 
     /// Recurses as deep as the code is nested, up to a limit that needs a stack of about 64 MB.

@@ -6,11 +6,11 @@
 //! flat list of nodes that point at tokens, and dropped.
 
 use std::ops::ControlFlow;
-use std::sync::{Arc, LazyLock, Mutex, PoisonError};
+use std::sync::LazyLock;
 
-use rustc_hash::FxHashMap;
 use tree_sitter::{Language, ParseOptions, ParseState, Tree};
 
+use super::shapes::Shapes;
 use super::token::{self, Token, TokenKind};
 use super::{Fault, Result, limits};
 use crate::actor::Name;
@@ -37,7 +37,7 @@ static GRAMMAR: LazyLock<Grammar> = LazyLock::new(|| {
 
 /// A named node, in a list that has each node just before its descendants.
 #[derive(Clone, Copy)]
-struct Entry {
+pub struct Entry {
     kind: u16,
     field: u16,
     first_token: u32,
@@ -45,14 +45,10 @@ struct Entry {
     descendants: u32,
 }
 
-/// The parses of the attributes and the short clauses seen so far, by the text that the parser was given.
-#[derive(Default)]
-pub struct Shapes(Mutex<FxHashMap<String, Arc<[Entry]>>>);
-
 /// A parsed form.
 pub struct Syntax {
     pub tokens: Vec<Token>,
-    entries: Arc<[Entry]>,
+    entries: Vec<Entry>,
 }
 
 pub struct Parser<'a> {
@@ -107,7 +103,7 @@ impl<'a> Parser<'a> {
         self.form(tokens).map_err(|rejected| rejected.fault)
     }
 
-    fn entries(&mut self, tokens: &[Token], soft_atoms: bool) -> Result<Arc<[Entry]>> {
+    fn entries(&mut self, tokens: &[Token], soft_atoms: bool) -> Result<Vec<Entry>> {
         if tokens.len() > limits::FORM_TOKENS {
             let cause = format!("this form has more than {} tokens", limits::FORM_TOKENS);
             return Err(Fault::new(token::span_of(tokens.get(..1).unwrap_or_default()), cause));
@@ -117,7 +113,7 @@ impl<'a> Parser<'a> {
     }
 
     /// Parses each clause of a function by itself, since clauses recur more often than functions do.
-    fn by_clauses(&mut self, tokens: &[Token], soft_atoms: bool) -> Option<Arc<[Entry]>> {
+    fn by_clauses(&mut self, tokens: &[Token], soft_atoms: bool) -> Option<Vec<Entry>> {
         let starts = clause_starts(tokens);
         if starts.len() < 2 {
             return None;
@@ -138,19 +134,18 @@ impl<'a> Parser<'a> {
             descendants: entries.len() as u32 - 1,
             ..*entries.first()?
         };
-        Some(entries.into())
+        Some(entries)
     }
 
-    fn shape(&mut self, tokens: &[Token], soft_atoms: bool) -> Result<Arc<[Entry]>> {
+    fn shape(&mut self, tokens: &[Token], soft_atoms: bool) -> Result<Vec<Entry>> {
         let outline = Outline::new(tokens, soft_atoms);
-        let shapes = || self.shapes.0.lock().unwrap_or_else(PoisonError::into_inner);
-        if let Some(known) = shapes().get(&outline.text) {
-            return Ok(Arc::clone(known));
+        if let Some(known) = self.shapes.get(&outline.text) {
+            return Ok(known);
         }
-        let entries: Arc<[Entry]> = outline.flatten(&outline.parse(&mut self.parser)?)?.into();
+        let entries = outline.flatten(&outline.parse(&mut self.parser)?)?;
         // Long clauses do not recur, so keeping them would only cost memory.
         if tokens.len() <= 64 || token::attribute_name(tokens).is_some() {
-            shapes().insert(outline.text, Arc::clone(&entries));
+            self.shapes.insert(&outline.text, &entries);
         }
         Ok(entries)
     }

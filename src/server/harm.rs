@@ -2,8 +2,13 @@
 
 use super::{Context, Sent, Taking, all_of};
 use crate::contract::source::SourceId;
-use crate::summary::tables::{Channel, Effect, Fit, NodeId, Patience, ProcessId, RequestId, Task, Via};
+use crate::summary::tables::{
+    Channel, Effect, Fit, NodeId, Patience, ProcessId, RequestId, Return, Task, Via,
+};
 use crate::summary::value::{Form, Holds, Value, Values};
+
+/// How many inserted events in a row are followed to a stop.
+const MAX_INSERTED: usize = 6;
 
 impl Context<'_, '_> {
     /// Whether a server goes back to its loop with a monitor on.
@@ -57,14 +62,28 @@ impl Context<'_, '_> {
         all_of(starts, |exit| exit.stops && exit.fit == Fit::Accepted)
     }
 
+    /// Whether an exit stops its server, at once or by events that it inserts, which come before any message.
+    fn is_final(&self, task: NodeId, exit: &Return, depth: usize) -> bool {
+        let tables = self.tables;
+        let inserted = tables[task].sends().filter(|it| it.via == Via::Behaviour && it.span == exit.origin);
+        let handlers = inserted.flat_map(|it| &it.requests).flat_map(|&it| &tables[it].handlers);
+        let mut next = handlers.flat_map(|&node| tables[node].returns().map(move |exit| (node, exit)));
+        exit.fit == Fit::Accepted
+            && (exit.stops
+                || depth > 0
+                    && exit.inserts == Some(true)
+                    && all_of(&mut next, |it| self.is_final(it.0, it.1, depth - 1)))
+    }
+
     /// Whether a server goes back to its loop after it has run a node, or another process runs that.
     pub(super) fn goes_on_after(&self, server: ProcessId, node: NodeId) -> bool {
         let (callers, tasks) = (self.reach.leading_to_node(node), self.reach.tasks(self.tables, server));
         let own: Vec<NodeId> = tasks.into_iter().filter(|task| callers.contains(task)).collect();
         let is_last = own.iter().any(|&task| self.tables[task].task == Task::Stop(server));
         own.iter()
-            .flat_map(|&task| self.tables[task].returns())
-            .map(|exit| !exit.stops || exit.fit != Fit::Accepted)
+            .flat_map(|&task| {
+                self.tables[task].returns().map(move |exit| !self.is_final(task, exit, MAX_INSERTED))
+            })
             .max()
             .unwrap_or(!is_last)
     }
@@ -132,12 +151,11 @@ impl Context<'_, '_> {
                     && self.reach.effects_in(self.tables, server).any(is_linked);
                 fails && !is_task && self.keeps(server, reference, values)
             }
+            Via::Link if !self.goes_on_after(server, sent.node) => false,
             Via::Link if self.workers(sent.message, values).is_empty() => {
                 let leaves_exit = !self.flow.library.release.takes_exit_of_failed_start();
                 let runs = |pid: Value| matches!(values.form(pid), Form::Pid(id) if !self.is_gone_at_once(id) || leaves_exit);
-                taking.crashes()
-                    && values.find(sent.message, Holds::FOLLOWED).into_iter().any(runs)
-                    && self.goes_on_after(server, sent.node)
+                taking.crashes() && values.find(sent.message, Holds::FOLLOWED).into_iter().any(runs)
             }
             Via::Link if is_normal => {
                 let workers =

@@ -26,6 +26,8 @@ pub struct Matcher<'m> {
     pub is_blind: bool,
     /// It has ruled out a form that holds a kept `From`.
     pub emptied: bool,
+    /// What `self()` gives.
+    pub own: Value,
     /// The test in hand surely raises, and so fails.
     raises: bool,
 }
@@ -40,6 +42,7 @@ impl<'m> Matcher<'m> {
             blurs_numbers: false,
             is_blind: false,
             emptied: false,
+            own: Value::OUTSIDE,
             raises: false,
         }
     }
@@ -343,6 +346,7 @@ impl<'m> Matcher<'m> {
             ExprKind::Call(name, args) if &*name.module == "erlang" => {
                 let args: Several = args.iter().map(|arg| self.operand(arg)).collect();
                 let part = match (&*name.name, &args[..]) {
+                    ("self", []) => self.own,
                     ("element", &[at, tuple]) => self.values.element(tuple, self.values.position(at)),
                     ("map_get", &[key, map]) => {
                         let found = self.values.look_up(map, key);

@@ -333,3 +333,20 @@ fn a_task_is_not_heard_of_again_if_its_view_leaves_the_page() {
     assert_eq!(errors(r#"push_navigate(socket, to: "/")"#), 0);
     assert_ne!(errors(r#"push_patch(socket, to: "/")"#), 0);
 }
+
+#[test]
+fn a_channel_is_closed_by_a_cast_that_phoenix_takes_itself() {
+    let channel = r##"
+defmodule ShopWeb.Room do
+  use Phoenix.Channel
+  def join("room:" <> _id, _params, socket), do: {:ok, socket}
+
+  def handle_in("leave", _params, socket) do
+    GenServer.cast(self(), :close)
+    GenServer.cast(self(), :shut) # expect: unexpected-message
+    {:noreply, socket}
+  end
+end
+"##;
+    shop(&[("room.ex", channel)]).assert_marked();
+}

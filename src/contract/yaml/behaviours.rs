@@ -66,7 +66,7 @@ impl Reader {
     }
 
     fn callback(&mut self, head: &Text, settings: &Node) -> Option<Callback> {
-        self.fields(settings, &["on", "returns", "also", "stops", "may_decline"], CALLBACK);
+        self.fields(settings, &["on", "returns", "also", "stops", "may_decline", "except"], CALLBACK);
         let cause = format!("`{}` is not the head of a callback", head.text);
         let help = "write its name or `State`, with `Argument`, `Message`, `From`, `State`, `Data`, `Reason` or `_` for each parameter";
         let (name, params) =
@@ -87,7 +87,11 @@ impl Reader {
         }
         let may_decline =
             settings.get("may_decline").map_or(Some(false), |node| self.flag(node, CALLBACK))?;
-        Some(Callback { name, params, trigger, results: self.results(settings), may_decline })
+        let except = settings
+            .get("except")
+            .and_then(|it| self.kept(it.text("an atom", CALLBACK)))
+            .map(|it| it.text.into());
+        Some(Callback { name, params, trigger, results: self.results(settings), may_decline, except })
     }
 
     fn results(&mut self, entry: &Node) -> Vec<(Name, Vec<Field>, bool)> {

@@ -7,7 +7,8 @@ use std::path::{Path, PathBuf};
 use std::process::Command;
 
 use super::{Preprocessor, WANTED_ATTRIBUTES};
-use crate::erlang::syntax::{Parser, Shapes};
+use crate::erlang::shapes::Shapes;
+use crate::erlang::syntax::Parser;
 use crate::erlang::token::{Token, TokenKind};
 use crate::project::{self, HeaderFiles};
 use crate::source::Sources;

@@ -174,6 +174,7 @@ impl<'a> Placer<'_, '_, 'a> {
         }
         weights.retain(|weight| weight.1 != Weight::Nothing);
         let is_lost = |value: Value| self.values.unknown(value) > Some(Unknown::Outside);
+        let is_unlikely = send.way.is_unlikely || send.via == Via::Behaviour && send.target.unknown.is_some();
         for &(request, weight) in &weights {
             let subscription = self.subscription(send, request).map(|it| it.0);
             let is_shrugged_off = subscription.is_some() && context.has_catch_all(tables[request].server);
@@ -191,7 +192,7 @@ impl<'a> Placer<'_, '_, 'a> {
                 span: send.span,
                 via: send.via,
                 message: send.message,
-                is_evidence: weight == Weight::Evidence && !send.way.is_unlikely,
+                is_evidence: weight == Weight::Evidence && !is_unlikely,
                 author,
                 subscription,
                 state: None,

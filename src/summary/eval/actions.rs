@@ -6,6 +6,7 @@ use super::Evaluator;
 use super::behaviour::Turn;
 use crate::actor::{Behaviour, Kind};
 use crate::source::Span;
+use crate::summary::solver::Cell;
 use crate::summary::tables::{
     Channel, Effect, Fit, ProcessId, Request, Return, Risk, Send, StateId, Target, Task, Via, Way,
 };
@@ -71,6 +72,7 @@ impl<'a> Evaluator<'_, 'a> {
                 self.solver.tables[id]
             && self.values().tag(message).is_some()
         {
+            let is_sure = is_sure && self.read(Cell::Inserted(id)) != Value::NONE;
             self.give(server, (channel, message), &[None], is_sure, span);
         }
     }
@@ -88,8 +90,11 @@ impl<'a> Evaluator<'_, 'a> {
         let forms = self.values().forms(message);
         let unknown = (!is_sure || states.len() > 1 || forms.len() > 1).then_some(Unknown::Lost);
         for message in forms {
-            let requests =
+            let requests: SmallVec<_> =
                 states.iter().map(|&state| self.solver.deliver(server, channel, message, state)).collect();
+            for &request in requests.iter().filter(|_| unknown.is_none()) {
+                self.solver.write(Cell::Inserted(request), Value::TRUE);
+            }
             let target = Target { processes: [server].into(), unknown, is_own: true, ..Target::default() };
             let (via, way, by_convention) = (Via::Behaviour, Way::default(), None);
             let send = Send {
@@ -148,6 +153,14 @@ impl<'a> Evaluator<'_, 'a> {
             let values = self.values();
             let (tag, timeout) = (values.tag(form).cloned().unwrap_or_default(), values.atom("timeout"));
             let parts = Several::from_slice(values.elements(form));
+            // The event before it may lead to another state.
+            let is_insertion = |it: &Send| {
+                it.span == span
+                    && matches!(it.channel, Channel::Inner(kind) if self.solver.tables.values.is(kind, "internal"))
+            };
+            let is_second = &*tag == "next_event"
+                && self.effects.iter().any(|it| matches!(it, Effect::Send(send) if is_insertion(send)));
+            let values = self.values();
             let (channel, message, is_anywhere) = match (&*tag, &parts[..]) {
                 ("reply", &[_, from, reply]) => {
                     self.reply(from, reply, &mut done.slice, span);
@@ -228,7 +241,7 @@ impl<'a> Evaluator<'_, 'a> {
             let mut states: SmallVec<[_; 1]> =
                 states.iter().map(|&state| Some(state).filter(|_| has_states && !is_anywhere)).collect();
             states.dedup();
-            self.give(turn.server, (channel, message), &states, is_sure || !has_states, span);
+            self.give(turn.server, (channel, message), &states, is_sure && !is_second || !has_states, span);
         }
     }
 }

@@ -73,7 +73,9 @@ fn is_type_test(test: &Expr) -> bool {
 
 impl<'a> Evaluator<'_, 'a> {
     fn matcher(&mut self) -> Matcher<'_> {
-        Matcher::new(&mut self.solver.tables.values, &self.variables)
+        let mut matcher = Matcher::new(&mut self.solver.tables.values, &self.variables);
+        matcher.own = self.own;
+        matcher
     }
 
     fn set_all(&mut self, bound: &Bound, slice: &mut Slice) {

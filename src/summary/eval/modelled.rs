@@ -22,6 +22,10 @@ impl<'a> Evaluator<'_, 'a> {
         turn: Turn<'a>,
         given: Value,
     ) {
+        if callback.except.as_ref().is_some_and(|atom| self.solver.tables.values.is(given, atom)) {
+            self.dispatch.asked = Some(self.solver.tables[turn.server].span);
+            return self.message = None;
+        }
         let mut turn = Turn { callback: Some(callback), ..turn };
         let new_socket = self.values().put(Value::OUTSIDE, &[]);
         let args = |turn: &Turn| -> Several {

@@ -195,8 +195,10 @@ impl Solver<'_> {
             }
             node
         });
+        let (pace, fatigue) = (self.pace(node), self.fatigue(node));
         for (at, arg) in args.into_iter().enumerate() {
-            if let Some(grown) = self.grow(self.progress[node.0 as usize].args[at], arg, self.pace(node)) {
+            let old = self.progress[node.0 as usize].args[at];
+            if let Some(grown) = self.grow(Growing { steps: old.steps.max(fatigue), ..old }, arg, pace) {
                 self.progress[node.0 as usize].args[at] = grown;
                 self.tables[node].is_given_process |= self.tables.values.holds(arg, Holds::PROCESS);
                 self.outdate(node);

@@ -34,6 +34,8 @@ const FREE_RUNS: u32 = 40;
 /// in a function with many keys, and in a cell with many readers.
 const QUICK_PACE: u32 = 6;
 const MANY_READERS: usize = 64;
+/// So much work on a function counts as one step of widening. An interpreter of terms with many forms would take minutes.
+const WORK_FOR_A_STEP: u64 = 3_000;
 
 /// A place that values flow through, other than an argument or a result.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
@@ -66,6 +68,8 @@ pub enum Cell {
     Interim(StateId, Value),
     State(StateId),
     Message(RequestId),
+    /// Grows when a result surely inserts this event.
+    Inserted(RequestId),
     Replies(Caller),
 }
 
@@ -111,6 +115,8 @@ pub struct Solver<'a> {
     pub facts: Vec<Facts>,
     relayed: Vec<Parameters>,
     utilities: FixedBitSet,
+    /// By function: the expressions and the joins that its evaluations have been through.
+    work: Vec<u64>,
     pub tables: Tables<'a>,
     pub funs: Vec<Fun<'a>>,
     /// The funs and the catch-alls that have been looked at, by their addresses.
@@ -233,6 +239,13 @@ impl<'a> Solver<'a> {
         }
     }
 
+    /// The steps of widening that the values of a node have taken at least, by how much work its function has been.
+    /// The results of callbacks keep their shapes.
+    fn fatigue(&self, node: NodeId) -> u32 {
+        let function = self.tables[node].function.filter(|_| !self.progress[node.0 as usize].is_result);
+        function.map_or(0, |it| u32::try_from(self.work[it.0] / WORK_FOR_A_STEP).unwrap_or(u32::MAX))
+    }
+
     fn grow(&mut self, old: Growing, more: Value, pace: u32) -> Option<Growing> {
         let joined = self.tables.values.join(old.value, more);
         if joined == old.value {
@@ -303,6 +316,7 @@ impl<'a> Solver<'a> {
                 (if progress.is_result { Need::Result } else { Need::Value }, progress.message);
             let nesting = self.nesting;
             self.nesting += 1;
+            let outer = std::mem::take(&mut self.tables.values.work);
             let run =
                 attempt(|| Evaluator::run(self, node, &args, need, message.map(|at| args[at as usize])));
             let Evaluation { summary, effects, cost } = run.unwrap_or_else(|cause| self.fail(node, cause));
@@ -310,6 +324,8 @@ impl<'a> Solver<'a> {
             (self.progress[at].is_running, self.progress[at].cost) = (false, cost);
             self.tables[node].effects = effects;
             self.publish(node, summary);
+            let work = std::mem::replace(&mut self.tables.values.work, outer) + u64::from(cost);
+            self.tables[node].function.into_iter().for_each(|function| self.work[function.0] += work);
         }
     }
 
@@ -331,6 +347,7 @@ impl<'a> Solver<'a> {
     /// Takes a new summary. Its values only grow, so that the evaluations come to an end.
     fn publish(&mut self, node: NodeId, mut new: Summary) {
         let Progress { is_result, runs, growths, .. } = self.progress[node.0 as usize];
+        let steps = growths.max(self.fatigue(node));
         let (old, values) = (&self.tables.nodes[node.0 as usize].summary, &mut self.tables.values);
         for earlier in &old.exits {
             match new.exits.iter_mut().find(|exit| exit.is_like(earlier, is_result)) {
@@ -344,11 +361,10 @@ impl<'a> Solver<'a> {
         }
         for exit in &mut new.exits {
             let is_data = !is_result
-                && growths > 2
+                && steps > 2
                 && exit.slice == Default::default()
                 && !values.holds(exit.value, Holds::FOLLOWED);
-            exit.value =
-                if is_data { values.blur(&[exit.value]) } else { values.widened(exit.value, growths) };
+            exit.value = if is_data { values.blur(&[exit.value]) } else { values.widened(exit.value, steps) };
         }
         new.exits.sort_by_key(|exit| {
             (exit.origin, exit.slice.count(), exit.slice.handed_on, exit.slice.is_guess, exit.slice.caught)

@@ -24,9 +24,10 @@ pub fn summarise_until<'a>(flow: &'a Flow<'a>, is_cancelled: Arc<AtomicBool>) ->
     let facts = facts::of_program(flow);
     let relayed = relay::of_program(flow, &facts);
     let utilities = facts::utilities(flow, &facts);
+    let work = vec![0; facts.len()];
     #[rustfmt::skip]
     let mut solver = Solver {
-        flow, facts, relayed, utilities, tables, funs, fun_ids, regards, names, topics, bare_timers, hooks, servers, spawned, requests, states, calls, keys,
+        flow, facts, relayed, utilities, work, tables, funs, fun_ids, regards, names, topics, bare_timers, hooks, servers, spawned, requests, states, calls, keys,
         key_counts, cells, progress, repeats, agenda, nesting, resolved, bare_atoms, is_cancelled,
     };
     solver.add_servers();

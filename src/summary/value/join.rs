@@ -81,6 +81,7 @@ impl Values {
         for value in values {
             classed.extend(self.forms_in(value).iter().map(|&form| (self.class(form), form)));
         }
+        self.work += classed.len() as u64;
         classed.sort();
         classed.dedup_by_key(|it| it.1);
         let texts = classed.iter().filter(|it| self.spelling(it.1).is_some()).count();
@@ -136,6 +137,24 @@ impl Values {
         joined
     }
 
+    /// The fields of two maps, which are in the order of their keys.
+    fn merge_fields(&mut self, maps: [Value; 2], fields: [super::Parts; 2]) -> Vec<Value> {
+        let (mut merged, mut next) = (Vec::with_capacity(fields[0].len().max(fields[1].len())), [0, 0]);
+        while let Some(&key) = [0, 1].into_iter().filter_map(|side| self[fields[side]].get(next[side])).min()
+        {
+            let [left, right] = [0, 1].map(|side| match self[fields[side]][next[side]..] {
+                [own, value, ..] if own == key => {
+                    next[side] += 2;
+                    value
+                }
+                _ => self.look_up(maps[side], key),
+            });
+            merged.extend([key, self.join(left, right)]);
+        }
+        self.work += merged.len() as u64;
+        merged
+    }
+
     /// One form for two of the same class.
     fn merge(&mut self, left: Value, right: Value) -> Value {
         let form = match (self.form(left), self.form(right)) {
@@ -154,15 +173,7 @@ impl Values {
             (Form::Tag(caller, age), _) => Form::Tag(Caller { request: None, ..caller }, age),
             (Form::Bag(a), Form::Bag(b)) => Form::Bag(self.join(a, b)),
             (Form::Map(a, these), Form::Map(b, those)) => {
-                let mut keys: Several =
-                    self[a].iter().step_by(2).chain(self[b].iter().step_by(2)).copied().collect();
-                keys.sort_unstable();
-                keys.dedup();
-                let mut fields = Several::new();
-                for key in keys {
-                    let both = [self.look_up(left, key), self.look_up(right, key)];
-                    fields.extend([key, self.join_all(both)]);
-                }
+                let fields = self.merge_fields([left, right], [a, b]);
                 Form::Map(self.sequence(&fields), self.join(these, those))
             }
             (Form::Cons(a, these), Form::Cons(b, those)) => {

@@ -166,6 +166,8 @@ pub struct Values {
     references: FxHashMap<ProcessId, Vec<Value>>,
     /// The servers whose `From` is taken apart, which gives away the pid of the caller.
     pub opened: FxHashSet<ProcessId>,
+    /// How many forms and fields have been joined.
+    pub work: u64,
 }
 
 impl Values {
@@ -252,6 +254,7 @@ impl Default for Values {
             joins,
             changes,
             opened: FxHashSet::default(),
+            work: 0,
             references: FxHashMap::default(),
         };
         let none = Form::Set(values.sequence(&[]));

@@ -51,7 +51,8 @@ impl Machine<'_> {
         let mut clauses = self.flow.program.function(handler).clauses.iter();
         shape.value.references().is_empty()
             && clauses.any(|clause| {
-                (shape.value.tag().is_some() || !clause.patterns[0].is_catch_all())
+                (shape.value.tag().is_some()
+                    || matches!(shape.value, Value::Tuple(_)) && !clause.patterns[0].is_catch_all())
                     && matches(&subjects, &clause.patterns, &Variables::new()).is_some()
             })
     }
