@@ -172,7 +172,7 @@ impl Context<'_, '_> {
     pub(super) fn reception(
         &self,
         process: ProcessId,
-        &Sent { node, message, via, .. }: &Sent,
+        &Sent { node, message, via, span, .. }: &Sent,
         values: &mut Values,
     ) -> Option<Patience> {
         let mut takes = |clause: &Clause| {
@@ -190,8 +190,10 @@ impl Context<'_, '_> {
                     && (values.holds(message, Holds::REF) || values.kind(message) == Some(Kind::Map)))
                 && Matcher::new(values, &[]).split(message, pattern).matched != Value::NONE
         };
-        // Where only clients are seen to wait for an answer, that is no message from a client or from the server to itself.
-        let is_request = [ProcessId::CALLER, process].contains(&self.tables[node].process);
+        // Where only clients are seen to wait for an answer, that is no message from a client, from the server to itself, or
+        // to a name.
+        let is_request = [ProcessId::CALLER, process].contains(&self.tables[node].process)
+            || self.tables[node].sends().any(|it| it.span == span && it.target.is_name);
         let written = self.reach.receives_beside(process).filter(|it| !(is_request && it.picks()));
         let written = written.map(|receive| (receive, Patience::of(receive)));
         let takers =

@@ -5,10 +5,11 @@ use std::collections::BTreeSet;
 
 use super::code::End;
 use super::guards::{is_opposite, is_uncomputed, refine, tests_given, tests_types};
+use super::inbox::Inbox;
 use super::machine::Machine;
 use super::server::fits_callback;
 use super::state::State;
-use crate::actor::{Literal, Pattern};
+use crate::actor::{Literal, Pattern, Var};
 use crate::contract::InterfaceId;
 use crate::flow::graph::{Arm, Operand};
 use crate::flow::matching::{Match, matches};
@@ -112,6 +113,9 @@ impl Machine<'_> {
         for (index, arm) in selection.arms.iter().enumerate().skip(first) {
             let Some(found) = matches(subjects, &arm.patterns, &state.variables) else { continue };
             if arm.plain && subjects.at(&[0]).envelope().is_some() || selection.passed.contains(&index) {
+                continue;
+            }
+            if found.same_pid.iter().any(|(var, pid)| self.is_other_than_caller(&state, *var, pid)) {
                 continue;
             }
             if let Some(path) = found.split.as_ref().filter(|_| selection.splits < MAX_SPLITS) {
@@ -235,6 +239,14 @@ impl Machine<'_> {
             ));
         }
         End::Choice(options)
+    }
+
+    /// Whether a variable holds the pid of whoever calls an exported function, and is compared with that of a spawned process.
+    fn is_other_than_caller(&self, state: &State, var: Var, pid: &Value) -> bool {
+        let is_caller = |own: &Inbox| own.called && !own.is_escaped && own.behaviour.is_none();
+        matches!(state.variables.get(&var), Some(Value::Own(_)))
+            && pid.process().is_some()
+            && state.inbox.as_ref().is_some_and(|own| is_caller(&self.inboxes[own.interface]))
     }
 
     fn split(

@@ -392,11 +392,12 @@ impl<'a> Evaluator<'_, 'a> {
         else {
             return false;
         };
+        let is_mark = |it: &Pattern| matches!(it, Pattern::Literal(Literal::Atom(atom)) if !matches!(&**atom, "true" | "false"));
         first.takes_all()
             && wanted
                 .iter()
                 .zip(parts)
-                .any(|(pattern, &part)| pattern.tag().is_some() && values.unknown(part).is_some())
+                .any(|(pattern, &part)| is_mark(pattern) && values.unknown(part).is_some())
     }
 
     /// Whether a helper's clause asks an unknown argument to be an atom of its module's own making, which some other
