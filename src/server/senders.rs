@@ -16,6 +16,11 @@ impl<'a> Context<'_, 'a> {
         self.reach.tasks(self.tables, server).iter().any(|task| callers.contains(task))
     }
 
+    /// Whether a node runs in a server, or only in callbacks.
+    pub(super) fn is_inside(&self, server: ProcessId, node: NodeId) -> bool {
+        self.tables[node].process == server || !self.reach.is_called(node) && self.reach.is_served(node)
+    }
+
     /// Whether a process starts a server, and gives that its own pid.
     pub(super) fn gives_pid_to(&self, parent: ProcessId, child: ProcessId) -> bool {
         let mut effects = self.reach.effects_in(self.tables, parent);

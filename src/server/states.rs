@@ -4,7 +4,7 @@ use rustc_hash::FxHashSet;
 
 use super::placement::Claim;
 use super::{Context, Sent, Taking, all_of};
-use crate::actor::{Behaviour, Clause};
+use crate::actor::{Behaviour, Clause, ExprKind, FunctionId};
 use crate::source::Span;
 use crate::summary::heads::heads;
 use crate::summary::matching::Matcher;
@@ -222,10 +222,25 @@ impl Context<'_, '_> {
         all_of(alike.flat_map(|&it| reach.callers(it)), |it| reach.is_served(it.0) && !reach.is_called(it.0))
     }
 
+    /// Whether the module of a function writes it as `{Module, Function, Arguments}`, for a library to call when that is done.
+    fn is_handed_out(&self, id: FunctionId) -> bool {
+        let (name, mut found) = (&self.flow.program.function(id).name, false);
+        for clause in self.flow.program.module_of(id).functions.iter().flat_map(|it| &it.clauses) {
+            clause.body.walk(&mut |expr| {
+                found |= matches!(&expr.kind, ExprKind::Tuple(parts)
+                    if parts.len() == 3 && parts[0].atom() == Some(&name.module) && parts[1].atom() == Some(&name.name))
+            });
+        }
+        found
+    }
+
     /// Whether a request comes from a function that does nothing else with messages, and that outside code may call when it likes.
     pub(super) fn is_at_any_time(&self, Claim { sent, is_free, .. }: &Claim) -> bool {
         let node = &self.tables[sent.node];
-        *is_free && node.sends().all(|it| it.span == sent.span) && !self.is_for_servers(sent.node)
+        *is_free
+            && node.sends().all(|it| it.span == sent.span)
+            && !self.is_for_servers(sent.node)
+            && !node.function.is_some_and(|id| self.is_handed_out(id))
     }
 
     /// Whether the result that inserts an event, or leads to an enter call, gives one that is taken when it runs in another state.

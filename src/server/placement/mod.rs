@@ -51,8 +51,10 @@ struct Placer<'p, 'c, 'a> {
     heads: FxHashMap<&'a Name, Vec<Head<'a>>>,
     /// For each place, the processes that its sends are known to reach.
     reached: FxHashMap<Span, FxHashSet<ProcessId>>,
-    /// For each module, the servers that it starts or is.
+    /// For each module, the servers that it starts or is, and the one that wraps it.
     servers: FxHashMap<&'a Name, Vec<ProcessId>>,
+    /// For each server, the places where it sends an unknown pid what no server asks for.
+    foreign: FxHashMap<ProcessId, FxHashSet<Span>>,
     /// The broadcast that shows a subscriber to be deaf to its topic.
     unheard: FxHashSet<(Span, RequestId)>,
 }
@@ -68,8 +70,8 @@ impl Placement {
 
     pub(super) fn new(context: &Context, values: &mut Values) -> Placement {
         let (tables, mut placement) = (context.tables, Placement::default());
-        let (heads, reached, servers, unheard) = Default::default();
-        let mut placer = Placer { context, values, heads, reached, servers, unheard };
+        let (heads, reached, servers, foreign, unheard) = Default::default();
+        let mut placer = Placer { context, values, heads, reached, servers, foreign, unheard };
         placer.survey();
         placer.find_deaf();
         for &node in &context.reach.live {
@@ -97,14 +99,24 @@ impl<'a> Placer<'_, '_, 'a> {
                 }
             }
             if let Some((module, _)) = tables[server].server {
-                self.servers.entry(&module.name).or_default().push(server);
+                let wrapper = module.wrapper.as_ref().and_then(|name| {
+                    tables.process_ids().find(|&id| tables[id].server.is_some_and(|it| it.0.name == *name))
+                });
+                self.servers.entry(&module.name).or_default().extend([server].into_iter().chain(wrapper));
             }
         }
         for &node in &context.reach.live {
             for effect in &tables[node].effects {
                 match effect {
                     Effect::Send(send) => {
-                        self.reached.entry(send.span).or_default().extend(&send.target.processes)
+                        self.reached.entry(send.span).or_default().extend(&send.target.processes);
+                        if let Some(request) = send.by_convention.filter(|_| send.target.unknown.is_some())
+                            && context.is_inside(tables[request].server, node)
+                            && !self.takes(request)
+                            && self.askers(send).is_empty()
+                        {
+                            self.foreign.entry(tables[request].server).or_default().insert(send.span);
+                        }
                     }
                     // A module starts a server when it calls the function that does.
                     Effect::Start { server, .. } => {

@@ -9,6 +9,9 @@ use crate::summary::matching::Matcher;
 use crate::summary::tables::{Channel, NodeId, ProcessId, RequestId, Send, Task, Via};
 use crate::summary::value::{Body, Unknown, Value};
 
+/// So many requests that a server makes and no server takes are for a process of another kind, and not as many mistakes.
+const SIGNS_OF_PARTNER: usize = 3;
+
 /// How much a send counts against a server.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Weight {
@@ -136,8 +139,7 @@ impl Placer<'_, '_, '_> {
             return Weight::Evidence;
         }
         let is_lost = send.target.unknown == Some(Unknown::Lost);
-        let is_inside = context.tables[node].process == home
-            || !context.reach.is_called(node) && context.reach.is_served(node);
+        let is_inside = context.is_inside(home, node);
         // What a library gives to a fun is one of the servers that it has started, as with a pool.
         let is_given = matches!(context.tables[node].task, Task::Evaluate(Body::Fun(_)))
             && !context.reach.is_called(node)
@@ -181,6 +183,13 @@ impl Placer<'_, '_, '_> {
             _ if !others.is_empty() && !is_given && !context.reach.is_called(node) => Weight::Doubt,
             // A server does not call itself, so this is another process, of which nothing is known.
             _ if is_inside && is_lost && send.waits => Weight::Doubt,
+            _ if self
+                .foreign
+                .get(&home)
+                .is_some_and(|all| all.len() >= SIGNS_OF_PARTNER && all.contains(&send.span)) =>
+            {
+                Weight::Doubt
+            }
             _ if is_elsewhere && !self.may_be_meant(home, send) => Weight::Doubt,
             _ => Weight::Evidence,
         }

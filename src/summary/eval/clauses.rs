@@ -457,10 +457,19 @@ impl<'a> Evaluator<'_, 'a> {
             (Several::from_slice(subjects), SmallVec::<[(&Clause, Entered); 2]>::new());
         for (index, clause) in clauses.iter().enumerate() {
             // A last resort is not where a request ends up that an earlier clause is trusted to take.
-            let is_last_resort =
-                || request.and_then(|at| clause.patterns.get(at)).is_some_and(Pattern::is_catch_all);
-            if needed.flatten().is_some_and(|needed| index >= needed)
-                && is_last_resort()
+            let takes_any = |clause: &Clause| {
+                request.and_then(|at| clause.patterns.get(at)).is_some_and(Pattern::is_catch_all)
+            };
+            let drops_in_some_states = |clause: &Clause| {
+                let regard = |at| self.solver.flow.library.regard(clause, at, &[], &|_| false);
+                takes_any(clause)
+                    && clause.guard.is_empty()
+                    && request.is_some_and(|at| regard(at) != Regard::Handles)
+            };
+            if needed
+                .flatten()
+                .is_some_and(|needed| index >= needed && !drops_in_some_states(&clauses[needed - 1]))
+                && takes_any(clause)
                 && clause.guard.is_empty()
             {
                 continue;

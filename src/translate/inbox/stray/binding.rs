@@ -94,6 +94,14 @@ impl Machine<'_> {
                     && !self.inboxes[inbox].is_handler
                     && message.tag().is_none_or(|tag| self.flow.index.takers.contains_key(tag))
             }
+            // Nothing ties a pid inside an argument to a process whose clauses have no tags.
+            Destination::Given(name)
+                if name.is_empty()
+                    && !meant
+                    && self.arms_of(inbox).all(|it| it.0.patterns[0].takes_all()) =>
+            {
+                true
+            }
             Destination::Given(_) | Destination::Unknown => {
                 !(meant || trusted || self.is_unheard_of(message) && self.is_aimed_at(span, inbox))
             }
