@@ -156,7 +156,10 @@ impl Project {
         let with = |ending| entries(self.path()).into_iter().filter(move |path| name(path).ends_with(ending));
         let (modules, elixir): (Vec<_>, Vec<_>) = (with(".erl").collect(), with(".ex").collect());
         let mut erlc = Command::new("erlc");
-        erlc.current_dir(self.path()).args(["-Werror", "-I"]).arg(repository("annotations")).args(modules);
+        erlc.current_dir(self.path())
+            .args(["-Werror", "-pa", ".", "-I"])
+            .arg(repository("annotations"))
+            .args(modules);
         let output = erlc.output().expect("the tests need erlc; scripts/test installs it");
         assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stdout));
         if !elixir.is_empty() {
