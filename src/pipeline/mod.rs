@@ -182,15 +182,6 @@ pub fn on_threads<T: Send>(work: impl FnOnce() -> T + Send) -> Result<T, Error> 
     })
 }
 
-/// Runs work on threads of its own, if those can be had. They have new heaps, while reading has left holes all over those
-/// of the others, and short-lived data in such holes misses the cache.
-fn on_new_threads<T: Send>(work: impl FnOnce() -> T + Send) -> T {
-    match rayon::ThreadPoolBuilder::new().stack_size(STACK_SIZE).build() {
-        Ok(pool) => pool.install(work),
-        Err(_) => work(),
-    }
-}
-
 impl Run<'_> {
     pub fn survey(&self) -> Result<Survey, Error> {
         Ok(self.keeping_code()?.0)

@@ -5,7 +5,7 @@ use rustc_hash::FxHashSet;
 
 use super::inferred::Doubts;
 use super::read::Code;
-use super::{Goal, Run, on_new_threads, servers, world};
+use super::{Goal, Run, servers, world};
 use crate::actor::{ELIXIR, ExprKind, Module, Name};
 use crate::diagnostic::{self, Outcome, Owners};
 use crate::flow::Flow;
@@ -18,9 +18,6 @@ use crate::source::{Sources, Span};
 use crate::summary::plain::Plain;
 use crate::summary::{self, tables::Tables};
 use crate::translate::{Route, World, worlds};
-
-/// So many are worth threads of their own.
-const MANY_WORLDS: usize = 64;
 
 #[derive(Default)]
 pub struct Found {
@@ -153,9 +150,7 @@ impl Run<'_> {
             self.progress.advance();
             (outcome, if has_routes { routes } else { Vec::new() })
         };
-        let check_all = || -> (Vec<_>, Vec<_>) { worlds.par_iter().with_max_len(1).map(check).unzip() };
-        let (received, routes) =
-            if worlds.len() < MANY_WORLDS { check_all() } else { on_new_threads(check_all) };
+        let (received, routes): (Vec<_>, Vec<_>) = worlds.par_iter().with_max_len(1).map(check).unzip();
         outcomes.extend(received);
         loops.fill_in(&mut outcomes);
         let contracted = worlds.iter().filter(|it| it.contracted).flat_map(|it| it.modules(flow.program));
