@@ -251,6 +251,13 @@ impl Expr {
         self.for_each_child(&mut |child| child.walk(visit));
     }
 
+    /// Whether `test` holds of it, or of an expression inside it.
+    pub fn any(&self, mut test: impl FnMut(&Expr) -> bool) -> bool {
+        let mut found = false;
+        self.walk(&mut |expr| found = found || test(expr));
+        found
+    }
+
     /// Calls `visit` on this expression's own clauses.
     pub fn for_each_clause<'a>(&'a self, visit: &mut dyn FnMut(&'a Clause)) {
         let clauses: [&[Clause]; 2] = match &self.kind {

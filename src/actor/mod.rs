@@ -195,6 +195,11 @@ impl Function {
         self.clauses.iter().any(|clause| clause.holds(place))
     }
 
+    /// Whether `test` holds of an expression in one of its bodies.
+    pub fn any(&self, mut test: impl FnMut(&Expr) -> bool) -> bool {
+        self.clauses.iter().any(|clause| clause.body.any(&mut test))
+    }
+
     /// Gives back the spare room of its many short lists, which is half of their memory. A copy has none.
     pub fn compact(&mut self) {
         self.clauses = self.clauses.clone();

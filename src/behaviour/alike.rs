@@ -4,7 +4,7 @@
 use rustc_hash::FxHashSet;
 
 use super::exported;
-use crate::actor::{Behaviour, ExprKind, FunctionName, Module, Name};
+use crate::actor::{Behaviour, Expr, ExprKind, FunctionName, Module, Name};
 use crate::contract::library::Library;
 use crate::contract::role::Role;
 
@@ -21,14 +21,11 @@ fn declared_instead(module: &Module) -> Option<&Name> {
 
 /// Whether a server passes its calls on to the `handle_call` of a module that it computes.
 fn runs_others(module: &Module, library: &Library) -> bool {
-    let mut found = false;
-    for clause in module.functions.iter().flat_map(|it| &it.clauses) {
-        clause.body.walk(&mut |expr| {
-            found |= matches!(&expr.kind, ExprKind::Call(name, args)
-                if args.len() == 3 && args[1].atom().is_some_and(|it| it == "handle_call") && library.role(name) == Some(&Role::Apply))
-        });
-    }
-    found
+    let is_passed_on = |expr: &Expr| {
+        matches!(&expr.kind, ExprKind::Call(name, args)
+        if args.len() == 3 && args[1].atom().is_some_and(|it| it == "handle_call") && library.role(name) == Some(&Role::Apply))
+    };
+    module.functions.iter().any(|function| function.any(is_passed_on))
 }
 
 /// Marks the servers that such a server names, as it does its default.

@@ -7,16 +7,10 @@ use crate::contract::role::Role;
 
 const EVENT_TYPES: [&str; 7] = ["call", "cast", "info", "internal", "enter", "timeout", "state_timeout"];
 
-pub(super) fn any_expr(function: &Function, mut test: impl FnMut(&Expr) -> bool) -> bool {
-    let mut found = false;
-    function.clauses.iter().for_each(|clause| clause.body.walk(&mut |expr| found |= test(expr)));
-    found
-}
-
 /// Whether `callback_mode/0` names an option.
 pub fn has_mode(module: &Module, option: &str) -> bool {
     exported(module, "callback_mode", 0)
-        .is_some_and(|mode| any_expr(mode, |expr| expr.tag().is_some_and(|tag| &**tag == option)))
+        .is_some_and(|mode| mode.any(|expr| expr.tag().is_some_and(|tag| &**tag == option)))
 }
 
 fn is_state(module: &Module, function: &Function) -> bool {
@@ -31,7 +25,7 @@ fn is_state(module: &Module, function: &Function) -> bool {
         && function.name.arity == 3
         && &*function.name.name != "terminate"
         && (types.any(|(tag, _)| EVENT_TYPES.contains(&&**tag))
-            || module.functions.iter().any(|it| any_expr(it, leads_there)))
+            || module.functions.iter().any(|it| it.any(leads_there)))
 }
 
 impl Behaviour {
@@ -41,7 +35,7 @@ impl Behaviour {
     pub fn of(module: &Module, library: &Library) -> Option<Behaviour> {
         let mut starters: Vec<&Role> = Vec::new();
         for function in &module.functions {
-            any_expr(function, |expr| {
+            function.any(|expr| {
                 if let ExprKind::Call(name, args) = &expr.kind
                     && let Some(role) = library.role(name)
                 {

@@ -1,7 +1,6 @@
 //! Which behaviour with a model a module has, and which of its functions that calls.
 
 use super::exported;
-use super::kind::any_expr;
 use crate::actor::{Expr, ExprKind, Function, Module, Name, Program, Server};
 use crate::contract::behaviour::{Field, Model, Trigger};
 use crate::contract::library::Library;
@@ -29,7 +28,7 @@ fn has(module: &Module, model: &Model) -> bool {
     let start = start.and_then(|start| exported(module, start.name.as_ref()?, start.params.len()));
 
     module.declares(&model.name)
-        || start.is_some_and(|start| any_expr(start, names_it))
+        || start.is_some_and(|start| start.any(names_it))
         || model.known_by.iter().any(|(name, arity)| exported(module, name, *arity).is_some())
 }
 
@@ -43,12 +42,12 @@ fn next_state<'e>(expr: &'e Expr, model: &Model) -> Option<Option<&'e Name>> {
 
 /// Whether a function is named as a state, or ends by naming one and is called by no code of its module.
 fn is_state(function: &Function, module: &Module, model: &Model) -> bool {
-    let anywhere = |test: &dyn Fn(&Expr) -> bool| module.functions.iter().any(|it| any_expr(it, test));
+    let anywhere = |test: &dyn Fn(&Expr) -> bool| module.functions.iter().any(|it| it.any(test));
     let is_own = |expr: &Expr| matches!(&expr.kind, ExprKind::Call(name, _) if **name == function.name);
     let goes_on =
         |expr: &Expr| expr.tag().is_some_and(|tag| tag != "ok") && next_state(expr, model).is_some();
     anywhere(&|expr| next_state(expr, model) == Some(Some(&function.name.name)))
-        || any_expr(function, goes_on) && !anywhere(&is_own)
+        || function.any(goes_on) && !anywhere(&is_own)
 }
 
 pub fn server(module: &Module, library: &Library) -> Option<Server> {

@@ -281,13 +281,12 @@ impl Search<'_, '_, '_> {
 
     /// Whether a task may ask if a name is registered.
     fn looks_up_names(&self, task: NodeId) -> bool {
-        let (Context { tables, reach, flow, .. }, mut found) = (self.context, false);
-        let functions =
+        let Context { tables, reach, flow, .. } = self.context;
+        let mut functions =
             reach.called_by(tables, vec![task]).into_iter().filter_map(|node| tables[node].function);
-        for clause in functions.flat_map(|id| &flow.program.function(id).clauses) {
-            clause.body.walk(&mut |it| found |= matches!(flow.library.role_of(it), Some(Role::Whereis(_))));
-        }
-        found
+        functions.any(|id| {
+            flow.program.function(id).any(|it| matches!(flow.library.role_of(it), Some(Role::Whereis(_))))
+        })
     }
 
     /// Finds each `init` that calls a server which its supervisor starts later.

@@ -82,13 +82,9 @@ impl<'a> Context<'_, 'a> {
     /// The call that spells out the tag of a message, if the function that sends it does not.
     pub(super) fn author(&self, node: NodeId, tag: &Name) -> Option<Span> {
         let spells = |node: NodeId| {
-            let mut found = false;
-            for clause in
-                self.tables[node].function.iter().flat_map(|&id| &self.flow.program.function(id).clauses)
-            {
-                clause.body.walk(&mut |expr| found |= expr.tag() == Some(tag));
-            }
-            found
+            self.tables[node]
+                .function
+                .is_some_and(|id| self.flow.program.function(id).any(|it| it.tag() == Some(tag)))
         };
         let mut node = Some(node).filter(|&node| !spells(node))?;
         for _ in 0..4 {

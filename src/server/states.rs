@@ -4,7 +4,7 @@ use rustc_hash::FxHashSet;
 
 use super::placement::Claim;
 use super::{Context, Sent, Taking, all_of};
-use crate::actor::{Behaviour, Clause, ExprKind, FunctionId};
+use crate::actor::{Behaviour, Clause, Expr, ExprKind, FunctionId};
 use crate::source::Span;
 use crate::summary::heads::heads;
 use crate::summary::matching::Matcher;
@@ -224,14 +224,12 @@ impl Context<'_, '_> {
 
     /// Whether the module of a function writes it as `{Module, Function, Arguments}`, for a library to call when that is done.
     fn is_handed_out(&self, id: FunctionId) -> bool {
-        let (name, mut found) = (&self.flow.program.function(id).name, false);
-        for clause in self.flow.program.module_of(id).functions.iter().flat_map(|it| &it.clauses) {
-            clause.body.walk(&mut |expr| {
-                found |= matches!(&expr.kind, ExprKind::Tuple(parts)
-                    if parts.len() == 3 && parts[0].atom() == Some(&name.module) && parts[1].atom() == Some(&name.name))
-            });
-        }
-        found
+        let name = &self.flow.program.function(id).name;
+        let spells = |expr: &Expr| {
+            matches!(&expr.kind, ExprKind::Tuple(parts)
+            if parts.len() == 3 && parts[0].atom() == Some(&name.module) && parts[1].atom() == Some(&name.name))
+        };
+        self.flow.program.module_of(id).functions.iter().any(|function| function.any(spells))
     }
 
     /// Whether a request comes from a function that does nothing else with messages, and that outside code may call when it likes.

@@ -2,6 +2,7 @@
 
 use smallvec::SmallVec;
 
+use super::tables::ProcessId;
 use super::value::{Age, Form, Holds, Several, Unknown, Value, Values};
 use crate::actor::{Expr, ExprKind, HOLE, Kind, Literal, Pattern, Var};
 use crate::source::Notation;
@@ -26,8 +27,8 @@ pub struct Matcher<'m> {
     pub is_blind: bool,
     /// It has ruled out a form that holds a kept `From`.
     pub emptied: bool,
-    /// What `self()` gives.
-    pub own: Value,
+    /// The one that runs the guard.
+    pub process: ProcessId,
     /// The test in hand surely raises, and so fails.
     raises: bool,
 }
@@ -42,7 +43,7 @@ impl<'m> Matcher<'m> {
             blurs_numbers: false,
             is_blind: false,
             emptied: false,
-            own: Value::OUTSIDE,
+            process: ProcessId::UNKNOWN,
             raises: false,
         }
     }
@@ -346,7 +347,8 @@ impl<'m> Matcher<'m> {
             ExprKind::Call(name, args) if &*name.module == "erlang" => {
                 let args: Several = args.iter().map(|arg| self.operand(arg)).collect();
                 let part = match (&*name.name, &args[..]) {
-                    ("self", []) => self.own,
+                    ("self", []) if self.process == ProcessId::UNKNOWN => Value::OUTSIDE,
+                    ("self", []) => self.values.make(Form::Own(self.process)),
                     ("element", &[at, tuple]) => self.values.element(tuple, self.values.position(at)),
                     ("map_get", &[key, map]) => {
                         let found = self.values.look_up(map, key);

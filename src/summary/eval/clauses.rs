@@ -1,10 +1,10 @@
-//! Chooses among clauses, and notes what they make of the request in hand and of replies.
+//! Chooses among clauses.
 
 use smallvec::SmallVec;
 
 use super::expect::Holder;
 use super::{Evaluator, Need};
-use crate::actor::{Clause, Expr, ExprKind, FunctionName, Kind, Literal, Name, Pattern, Regard, Var};
+use crate::actor::{Clause, Expr, ExprKind, Kind, Literal, Name, Pattern, Regard, Var};
 use crate::contract::library::Conduct;
 use crate::contract::role::Role;
 use crate::source::Span;
@@ -13,68 +13,35 @@ use crate::summary::matching::{Matcher, Split};
 use crate::summary::slice::{Exit, Exits, References, Slice};
 use crate::summary::solver::Solver;
 use crate::summary::tables::{Effect, Tables};
-use crate::summary::value::{Form, Holds, Several, Value};
+use crate::summary::value::{Holds, Several, Value};
 
 /// The atoms that any code may give.
 const COMMON_ATOMS: [&str; 7] = ["ok", "error", "true", "false", "undefined", "nil", "timeout"];
-/// The most expressions of a function such as `noreply/1`, which only makes the result of a callback.
-const MAX_SIZE_OF_RESULT: u32 = 4;
 
 type Bound = SmallVec<[(Var, Value); 8]>;
 
 /// What is taken to hold where the values do not show it.
 #[derive(Clone, Copy, PartialEq, PartialOrd)]
-enum Trust {
+pub(super) enum Trust {
     Nothing,
     Patterns,
     Guard,
 }
 
 /// A clause that may be entered.
-struct Entered {
+pub(super) struct Entered {
     bound: Bound,
     matched: Several,
     is_blind: bool,
     emptied: bool,
     /// Its guard may hold and may fail.
-    is_guarded: bool,
-}
-
-fn guard_variables(clause: &Clause) -> SmallVec<[Var; 4]> {
-    let mut vars = SmallVec::new();
-    for test in clause.guard.iter().flatten() {
-        test.walk(&mut |expr| match expr.kind {
-            ExprKind::Var(var) if !vars.contains(&var) => vars.push(var),
-            _ => {}
-        });
-    }
-    vars
-}
-
-/// Whether a guard does more with a variable than to rule out single values.
-fn asks_by_guard(clause: &Clause, var: Var) -> bool {
-    fn asks(expr: &Expr, var: Var) -> bool {
-        let mut found = matches!(expr.kind, ExprKind::Var(read) if read == var);
-        if !matches!(&expr.kind, ExprKind::Call(name, _) if matches!(&*name.name, "=/=" | "/=")) {
-            expr.for_each_child(&mut |child| found |= asks(child, var));
-        }
-        found
-    }
-    clause.guard.iter().flatten().any(|test| asks(test, var))
-}
-
-fn is_type_test(test: &Expr) -> bool {
-    match &test.kind {
-        ExprKind::Call(name, _) => name.name.starts_with("is_") && &*name.name != "is_map_key",
-        ExprKind::ShortCircuit(_, left, right) => is_type_test(left) && is_type_test(right),
-        _ => false,
-    }
+    pub is_guarded: bool,
 }
 
 impl<'a> Evaluator<'_, 'a> {
-    fn matcher(&mut self) -> Matcher<'_> {
+    pub(super) fn matcher(&mut self) -> Matcher<'_> {
         let mut matcher = Matcher::new(&mut self.solver.tables.values, &self.variables);
-        matcher.own = self.own;
+        matcher.process = self.process;
         matcher
     }
 
@@ -200,16 +167,11 @@ impl<'a> Evaluator<'_, 'a> {
 
     fn is_call_without_references(&self, subjects: &[Expr]) -> bool {
         let [call @ Expr { kind: ExprKind::Call(..), .. }] = subjects else { return false };
-        let mut has_reference = false;
-        call.walk(&mut |it| {
-            has_reference |=
-                matches!(it.kind, ExprKind::Var(var) if self.holds(self.variable(var), Holds::REF))
-        });
-        !has_reference
+        !call.any(|it| matches!(it.kind, ExprKind::Var(var) if self.holds(self.variable(var), Holds::REF)))
     }
 
     /// Tries one clause, and leaves in `rest` what may not match it.
-    fn enter(&mut self, rest: &mut Several, clause: &Clause, trust: Trust) -> Option<Entered> {
+    pub(super) fn enter(&mut self, rest: &mut Several, clause: &Clause, trust: Trust) -> Option<Entered> {
         let mut matcher = self.matcher();
         matcher.trusts = trust > Trust::Nothing;
         let mut splits: SmallVec<[Split; 4]> = SmallVec::new();
@@ -231,173 +193,6 @@ impl<'a> Evaluator<'_, 'a> {
             _ => {}
         }
         Some(Entered { bound, matched, is_blind, emptied, is_guarded: holds.is_none() })
-    }
-
-    /// Takes out of `rest`, all of which matches the patterns of a clause, the forms for which its guard surely holds.
-    fn take_by_guard(&mut self, rest: &mut Several, clause: &Clause) {
-        for at in 0..rest.len() {
-            let mut forms = self.values().forms(rest[at]);
-            if forms.len() < 2 {
-                continue;
-            }
-            forms.retain(|form| {
-                let mut matcher = self.matcher();
-                for (position, (&subject, pattern)) in rest.iter().zip(&clause.patterns).enumerate() {
-                    matcher.split(if position == at { *form } else { subject }, pattern);
-                }
-                matcher.guard(&clause.guard) != Some(true)
-            });
-            rest[at] = self.values().subset(&forms);
-        }
-    }
-
-    /// Data from outside has the kind that a guard has asked for.
-    fn learn_kind(&mut self, test: &Expr) {
-        match &test.kind {
-            ExprKind::ShortCircuit(true, left, right) => {
-                [left, right].into_iter().for_each(|it| self.learn_kind(it))
-            }
-            ExprKind::Call(name, both) if &*name.name == "and" => {
-                both.iter().for_each(|it| self.learn_kind(it))
-            }
-            ExprKind::Call(name, args)
-                if let [Expr { kind: ExprKind::Var(var), .. }] = args[..]
-                    && let Some(kind @ (Kind::Binary | Kind::Integer | Kind::Float)) =
-                        Kind::tested_by(&name.name)
-                    && [Value::OUTSIDE, Value::STORED, Value::LOST].contains(&self.variable(var)) =>
-            {
-                let value = self.values().of_kind(kind);
-                self.set(var, value);
-            }
-            _ => {}
-        }
-    }
-
-    /// Keeps those forms of each variable for which the guard may hold.
-    fn narrow(&mut self, clause: &Clause) {
-        if let [tests] = &clause.guard[..] {
-            tests.iter().for_each(|test| self.learn_kind(test));
-        }
-        for var in guard_variables(clause) {
-            let value = self.variable(var);
-            if !matches!(self.values().form(value), Form::Set(_)) || var.0 as usize >= self.variables.len() {
-                continue;
-            }
-            let mut forms = self.values().forms(value);
-            forms.retain(|form| {
-                self.variables[var.0 as usize] = *form;
-                self.matcher().guard(&clause.guard) != Some(false)
-            });
-            self.variables[var.0 as usize] = value;
-            let narrowed = self.values().subset(&forms);
-            self.set(var, narrowed);
-        }
-    }
-
-    /// Whether some clause from `first` on takes the subjects, if what is not known is as the clauses expect.
-    /// Gives the number of clauses that this needs.
-    fn coverage(&mut self, subjects: &[Value], clauses: &[Clause], at: usize) -> Option<usize> {
-        let mut rest = Several::from_slice(subjects);
-        let mut guarded = 0;
-        for (index, clause) in clauses.iter().enumerate() {
-            let mut after = rest.clone();
-            let Some(entered) = self.enter(&mut after, clause, Trust::Patterns) else { continue };
-            if entered.is_guarded {
-                let mut of_message = SmallVec::<[Var; 8]>::new();
-                clause
-                    .patterns
-                    .get(at)
-                    .into_iter()
-                    .for_each(|it| it.for_each_bound(&mut |var| of_message.push(var)));
-                guarded += 1;
-                // Guards that follow each other on one request are taken to share out its values.
-                let is_trusted = guarded > 1
-                    || clause.guard.iter().flatten().all(is_type_test)
-                    || guard_variables(clause).iter().any(|var| of_message.contains(var));
-                if is_trusted && !clause.guard.iter().flatten().any(tests_membership) {
-                    self.enter(&mut after, clause, Trust::Guard);
-                }
-            }
-            rest = after;
-            if rest.contains(&Value::NONE) {
-                return Some(index + 1);
-            }
-        }
-        None
-    }
-
-    /// What a clause does with the request in hand, which is its subject at a position.
-    fn take(&mut self, clause: &'a Clause, at: usize, need: Need, slice: &mut Slice) {
-        let Some(pattern) = clause.patterns.get(at) else { return };
-        let var = pattern.variable();
-        // `{Ref, Result}` is there for an answer, and not for a tag that nothing asks for.
-        let is_unheard_of = self
-            .message
-            .and_then(|it| self.solver.tables.values.tag(it))
-            .is_some_and(|tag| !self.solver.flow.index.is_mentioned(tag));
-        if is_unheard_of
-            && let Some([Pattern::Bind(first), _]) = pattern.elements()
-            && clause.patterns.iter().any(|it| it.compared().contains(first))
-        {
-            self.dispatch.caught =
-                self.dispatch.caught.into_iter().chain([(Regard::Ignores, clause.head)]).min();
-            return (self.message, slice.caught) = (None, Some((Regard::Ignores, clause.head)));
-        }
-        if !pattern.is_catch_all() || var.is_some_and(|var| asks_by_guard(clause, var)) {
-            // Nor is it sure that a clause for any first element is there for a request that has a tag.
-            let has_tag = self.message.is_some_and(|it| self.solver.tables.values.tag(it).is_some());
-            slice.is_guess |= has_tag
-                && matches!(pattern.elements(), Some([first, _]) if first.takes_all())
-                && clause.guard.is_empty();
-            if has_tag && self.dispatch.asked.is_none() && self.has_other_mark(pattern) {
-                self.dispatch.falls.get_or_insert(clause.head);
-            }
-            self.dispatch.asked.get_or_insert(clause.head);
-            pattern.for_each_bound(&mut |var| self.parts.push(var));
-            (self.message, slice.caught) = (None, None);
-            return;
-        }
-        let (library, address) = (self.solver.flow.library, std::ptr::from_ref(clause) as usize + at);
-        let aliases = self.aliases_of_message();
-        let is_idle = |name: &FunctionName| {
-            let callee = self.solver.flow.program.find(name);
-            callee.is_some_and(|id| {
-                self.solver.flow.index.size(id) <= MAX_SIZE_OF_RESULT
-                    && self.solver.facts[id.0] == Facts::default()
-            })
-        };
-        let known = self.solver.regards.get(&address).copied();
-        let regard = known.unwrap_or_else(|| library.regard(clause, at, &aliases, &is_idle));
-        self.solver.regards.insert(address, regard);
-        // A function that only looks at the request is not where that ends up, unless it complains of it.
-        let regard = match regard {
-            _ if need == Need::Result || regard == Regard::Crashes => regard,
-            _ if library.is_last_resort(clause, pattern) => Regard::Ignores,
-            _ => Regard::Handles,
-        };
-        if regard != Regard::Handles {
-            self.dispatch.caught = self.dispatch.caught.into_iter().chain([(regard, clause.head)]).min();
-            self.message = None;
-        }
-        if need == Need::Result {
-            slice.caught = Some((regard, clause.head));
-        }
-    }
-
-    /// Whether a pattern takes any first element, and is told by an atom where the request in hand has an unknown part.
-    fn has_other_mark(&self, pattern: &Pattern) -> bool {
-        let values = &self.solver.tables.values;
-        let (Some([first, wanted @ ..]), Some([_, parts @ ..])) =
-            (pattern.elements(), self.message.map(|it| values.elements(it)))
-        else {
-            return false;
-        };
-        let is_mark = |it: &Pattern| matches!(it, Pattern::Literal(Literal::Atom(atom)) if !matches!(&**atom, "true" | "false"));
-        first.takes_all()
-            && wanted
-                .iter()
-                .zip(parts)
-                .any(|(pattern, &part)| is_mark(pattern) && values.unknown(part).is_some())
     }
 
     /// Whether a helper's clause asks an unknown argument to be an atom of its module's own making, which some other
@@ -430,11 +225,6 @@ impl<'a> Evaluator<'_, 'a> {
             })
     }
 
-    fn aliases_of_message(&self) -> SmallVec<[Var; 2]> {
-        let holds = |entry: &&(Var, Value)| Some(self.variable(entry.0)) == self.message;
-        self.trail.iter().filter(holds).map(|entry| entry.0).collect()
-    }
-
     /// Tries clauses on values. `written` are the expressions that gave those, whose variables learn what matches.
     pub(super) fn select(
         &mut self,
@@ -455,23 +245,19 @@ impl<'a> Evaluator<'_, 'a> {
         }
         let (mut rest, mut entered) =
             (Several::from_slice(subjects), SmallVec::<[(&Clause, Entered); 2]>::new());
+        let is_last_resort = |clause: &Clause, at: usize| {
+            clause.guard.is_empty() && clause.patterns.get(at).is_some_and(Pattern::is_catch_all)
+        };
+        // A last resort is not where a request ends up that an earlier clause is trusted to take, unless that one only drops it
+        // in some states.
+        let covered = request.zip(needed.flatten()).filter(|&(at, needed)| {
+            let last = &clauses[needed - 1];
+            needed < clauses.len()
+                && !(is_last_resort(last, at)
+                    && self.solver.flow.library.regard(last, at, &[], &|_| false) != Regard::Handles)
+        });
         for (index, clause) in clauses.iter().enumerate() {
-            // A last resort is not where a request ends up that an earlier clause is trusted to take.
-            let takes_any = |clause: &Clause| {
-                request.and_then(|at| clause.patterns.get(at)).is_some_and(Pattern::is_catch_all)
-            };
-            let drops_in_some_states = |clause: &Clause| {
-                let regard = |at| self.solver.flow.library.regard(clause, at, &[], &|_| false);
-                takes_any(clause)
-                    && clause.guard.is_empty()
-                    && request.is_some_and(|at| regard(at) != Regard::Handles)
-            };
-            if needed
-                .flatten()
-                .is_some_and(|needed| index >= needed && !drops_in_some_states(&clauses[needed - 1]))
-                && takes_any(clause)
-                && clause.guard.is_empty()
-            {
+            if covered.is_some_and(|(at, needed)| index >= needed && is_last_resort(clause, at)) {
                 continue;
             }
             entered.extend(self.enter(&mut rest, clause, Trust::Nothing).map(|it| (clause, it)));
@@ -504,13 +290,7 @@ impl<'a> Evaluator<'_, 'a> {
         let way = self.way;
         let library = self.solver.flow.library;
         let asks_who = |clause: &Clause| {
-            let mut found = false;
-            clause
-                .guard
-                .iter()
-                .flatten()
-                .for_each(|test| test.walk(&mut |it| found |= library.role_of(it) == Some(&Role::Own)));
-            found
+            clause.guard.iter().flatten().any(|test| test.any(|it| library.role_of(it) == Some(&Role::Own)))
         };
         self.way.is_blind |= entered.len() > 1 && entered.iter().any(|it| it.1.is_blind || asks_who(it.0));
         self.way.is_chosen |= entered.len() > 1 && request.is_none() && !entered[0].1.is_guarded;
@@ -612,13 +392,4 @@ impl<'a> Evaluator<'_, 'a> {
         (self.dispatch.mismatch, self.message, self.way.is_blind) = (mismatch, message, was_blind);
         exits
     }
-}
-
-/// Whether a test asks if a key is in a map, which hangs on what has happened before.
-fn tests_membership(test: &Expr) -> bool {
-    let mut found = false;
-    test.walk(&mut |expr| {
-        found |= matches!(&expr.kind, ExprKind::Call(name, _) if &*name.name == "is_map_key")
-    });
-    found
 }

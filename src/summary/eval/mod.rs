@@ -8,9 +8,11 @@ mod behaviour;
 mod call;
 mod clauses;
 mod expect;
+mod guards;
 mod modelled;
 mod names;
 mod neglect;
+mod request;
 mod results;
 mod runtime;
 mod send;
@@ -27,7 +29,7 @@ use super::reply::Replied;
 use super::slice::{Exit, Exits, Slice};
 use super::solver::{Cell, Solver};
 use super::tables::{Dispatch, Effect, NodeId, ProcessId, Summary, Task, Way};
-use super::value::{Body, Form, Holds, Several, Value, Values};
+use super::value::{Body, Holds, Several, Value, Values};
 use crate::actor::{Expr, ExprKind, FunctionId, Kind, Pattern, Qualifier, Try, Var};
 use crate::source::{Notation, Span};
 
@@ -55,8 +57,6 @@ pub struct Evaluator<'s, 'a> {
     node: NodeId,
     function: Option<FunctionId>,
     process: ProcessId,
-    /// What `self()` gives in a guard.
-    own: Value,
     variables: Vec<Value>,
     /// Each variable that has been set, with its value before.
     trail: Vec<(Var, Value)>,
@@ -99,15 +99,10 @@ impl<'s, 'a> Evaluator<'s, 'a> {
             (solver.tables[node].task, solver.tables[node].function, solver.tables[node].process);
         let (variables, trail, replies, way, splits, thrown, throw, dispatch, effects) = Default::default();
         let (catches_errors, parts, cost) = Default::default();
-        let own = if process == ProcessId::UNKNOWN {
-            Value::OUTSIDE
-        } else {
-            solver.tables.values.make(Form::Own(process))
-        };
         #[rustfmt::skip]
         let mut this = Evaluator {
             solver, node, function, process, variables, trail, replies, message, way, catches_errors, parts, splits, thrown, throw,
-            dispatch, effects, cost, own,
+            dispatch, effects, cost,
         };
         let mut exits = Exits::new();
         match task {

@@ -54,10 +54,9 @@ impl Repeats {
     const MAX_SLOTS: usize = 1 << 15;
 
     /// The place for a call, which may hold another. There are about as many places as nodes.
-    fn slot(&mut self, call: &Call, nodes: usize) -> &mut Option<(Call, NodeId)> {
+    fn slot(&mut self, call: &Call, nodes: usize) -> usize {
         self.0.resize((nodes + 1).next_power_of_two().min(Self::MAX_SLOTS), None);
-        let at = FxBuildHasher.hash_one(call) as usize % self.0.len();
-        &mut self.0[at]
+        FxBuildHasher.hash_one(call) as usize % self.0.len()
     }
 }
 
@@ -103,11 +102,7 @@ impl Solver<'_> {
     fn answers_by_tag(&self, body: Body, at: usize) -> bool {
         let Body::Function(id) = body else { return false };
         let clauses = &self.flow.program.function(id).clauses;
-        let answers = |clause: &Clause| {
-            let mut found = false;
-            clause.body.walk(&mut |it| found |= it.tag().is_some_and(|tag| tag == "noreply"));
-            found
-        };
+        let answers = |clause: &Clause| clause.body.any(|it| it.tag().is_some_and(|tag| tag == "noreply"));
         clauses.len() > 1
             && clauses
                 .iter()
@@ -153,14 +148,14 @@ impl Solver<'_> {
         let &Entry { body, args, process, need, message, is_exact, is_distant } = entry;
         let (args, is_result) = (Several::from_slice(args), need == Need::Result);
         let call = Call { body, args, process, message, is_result, is_exact, is_distant };
-        if let Some((known, node)) = self.repeats.slot(&call, self.progress.len())
+        let slot = self.repeats.slot(&call, self.progress.len());
+        if let Some((known, node)) = &self.repeats.0[slot]
             && *known == call
         {
             return *node;
         }
         let node = self.find_node(entry);
-        let slot = self.repeats.slot(&call, self.progress.len());
-        *slot = Some((call, node));
+        self.repeats.0[slot] = Some((call, node));
         node
     }
 

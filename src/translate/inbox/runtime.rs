@@ -64,11 +64,14 @@ impl Machine<'_> {
     /// Whether a process can get to its place only once, so that no reference has been made there before.
     fn runs_once(&self, state: &State) -> bool {
         let is_straight = |place: &Place| {
-            let mut loops = place.graph.is_fun || self.flow.is_recursive(place.graph.function);
-            for clause in &self.flow.program.function(place.graph.function).clauses {
-                clause.body.walk(&mut |expr| loops |= matches!(expr.kind, ExprKind::Comprehension(..)));
-            }
-            !loops
+            let function = place.graph.function;
+            !place.graph.is_fun
+                && !self.flow.is_recursive(function)
+                && !self
+                    .flow
+                    .program
+                    .function(function)
+                    .any(|it| matches!(it.kind, ExprKind::Comprehension(..)))
         };
         state.stack.len() < 3
             && state.stack.iter().flat_map(Frame::places).chain([&state.place]).all(is_straight)

@@ -1,0 +1,81 @@
+//! What a guard that may hold says of the values that it tests.
+
+use smallvec::SmallVec;
+
+use super::Evaluator;
+use crate::actor::{Clause, Expr, ExprKind, Kind, Var};
+use crate::summary::value::{Form, Several, Value};
+
+pub(super) fn guard_variables(clause: &Clause) -> SmallVec<[Var; 4]> {
+    let mut vars = SmallVec::new();
+    for test in clause.guard.iter().flatten() {
+        test.walk(&mut |expr| match expr.kind {
+            ExprKind::Var(var) if !vars.contains(&var) => vars.push(var),
+            _ => {}
+        });
+    }
+    vars
+}
+
+impl Evaluator<'_, '_> {
+    /// Takes out of `rest`, all of which matches the patterns of a clause, the forms for which its guard surely holds.
+    pub(super) fn take_by_guard(&mut self, rest: &mut Several, clause: &Clause) {
+        for at in 0..rest.len() {
+            let mut forms = self.values().forms(rest[at]);
+            if forms.len() < 2 {
+                continue;
+            }
+            forms.retain(|form| {
+                let mut matcher = self.matcher();
+                for (position, (&subject, pattern)) in rest.iter().zip(&clause.patterns).enumerate() {
+                    matcher.split(if position == at { *form } else { subject }, pattern);
+                }
+                matcher.guard(&clause.guard) != Some(true)
+            });
+            rest[at] = self.values().subset(&forms);
+        }
+    }
+
+    /// Data from outside has the kind that a guard has asked for.
+    fn learn_kind(&mut self, test: &Expr) {
+        match &test.kind {
+            ExprKind::ShortCircuit(true, left, right) => {
+                [left, right].into_iter().for_each(|it| self.learn_kind(it))
+            }
+            ExprKind::Call(name, both) if &*name.name == "and" => {
+                both.iter().for_each(|it| self.learn_kind(it))
+            }
+            ExprKind::Call(name, args)
+                if let [Expr { kind: ExprKind::Var(var), .. }] = args[..]
+                    && let Some(kind @ (Kind::Binary | Kind::Integer | Kind::Float)) =
+                        Kind::tested_by(&name.name)
+                    && [Value::OUTSIDE, Value::STORED, Value::LOST].contains(&self.variable(var)) =>
+            {
+                let value = self.values().of_kind(kind);
+                self.set(var, value);
+            }
+            _ => {}
+        }
+    }
+
+    /// Keeps those forms of each variable for which the guard may hold.
+    pub(super) fn narrow(&mut self, clause: &Clause) {
+        if let [tests] = &clause.guard[..] {
+            tests.iter().for_each(|test| self.learn_kind(test));
+        }
+        for var in guard_variables(clause) {
+            let value = self.variable(var);
+            if !matches!(self.values().form(value), Form::Set(_)) || var.0 as usize >= self.variables.len() {
+                continue;
+            }
+            let mut forms = self.values().forms(value);
+            forms.retain(|form| {
+                self.variables[var.0 as usize] = *form;
+                self.matcher().guard(&clause.guard) != Some(false)
+            });
+            self.variables[var.0 as usize] = value;
+            let narrowed = self.values().subset(&forms);
+            self.set(var, narrowed);
+        }
+    }
+}
