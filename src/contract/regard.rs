@@ -42,6 +42,11 @@ fn is_failure(expr: &Expr) -> bool {
 }
 
 impl Library {
+    /// Whether a receive switches an alias off when it times out, so that only an answer of that very instant can stay.
+    pub fn shuts_out(&self, receive: &crate::actor::Receive) -> bool {
+        receive.after.as_ref().is_some_and(|after| after.1.any(|it| self.role_of(it) == Some(&Role::Unalias)))
+    }
+
     pub fn role_of(&self, expr: &Expr) -> Option<&Role> {
         if let ExprKind::Call(name, _) = &expr.kind { self.role(name) } else { None }
     }

@@ -43,7 +43,7 @@ pub fn matches(subjects: &Value, patterns: &[Pattern], variables: &Variables) ->
 }
 
 /// The most elements of a tuple that is taken for a message, and not for the record of a state.
-const MAX_OUTLINED: usize = 6;
+pub const MAX_OUTLINED: usize = 6;
 
 /// What an unknown term is once it has matched a pattern with a tag.
 fn outline(value: &Value, pattern: &Pattern) -> Value {

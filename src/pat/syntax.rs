@@ -268,6 +268,8 @@ pub enum Trait {
     Unclaimed,
     /// No signal reports the end of its sender.
     Relayed,
+    /// Only its receiver sends it, so it is there as soon as it is sent.
+    Local,
 }
 
 /// The word of the syntax for an entry of one of the tables of names.
@@ -320,7 +322,7 @@ pub enum Intrinsic {
 }
 
 impl Intrinsic {
-    pub const NAMES: [(&str, Intrinsic); 29] = [
+    pub const NAMES: [(&str, Intrinsic); 30] = [
         ("@any", Intrinsic::Any),
         ("@wrong", Intrinsic::Wrong),
         ("@share", Intrinsic::Share),
@@ -340,6 +342,7 @@ impl Intrinsic {
         ("@report", Intrinsic::Trait(Trait::Report)),
         ("@unclaimed", Intrinsic::Trait(Trait::Unclaimed)),
         ("@relayed", Intrinsic::Trait(Trait::Relayed)),
+        ("@local", Intrinsic::Trait(Trait::Local)),
         ("@vague", Intrinsic::Mark(Mark::Vague)),
         ("@soft", Intrinsic::Mark(Mark::Soft)),
         ("@guessed", Intrinsic::Trait(Trait::Guessed)),

@@ -78,6 +78,8 @@ struct Search<'s, 'c, 'a> {
     receiving: FxHashSet<NodeId>,
     edges: FxHashMap<NodeId, Rc<[Edge]>>,
     cycles: Vec<Cycle>,
+    /// The waits that close a cycle, unless they are for other processes of the same modules.
+    unproved: Vec<Hazard>,
     /// The calls from an `init` to a server that its supervisor is known to start earlier.
     in_order: FxHashSet<Span>,
 }
@@ -257,6 +259,7 @@ impl Search<'_, '_, '_> {
                 {
                     self.add(&chain[first..]);
                 }
+                Some(_) if edge.wait.request.is_some() && !edge.is_open => self.unproved.push(edge.hazard()),
                 Some(_) => {}
                 None if edge.is_open && !(edge.names_self && chain.len() == 1) => {}
                 None => {
@@ -426,6 +429,7 @@ pub(super) fn search(
         waiting: FxHashSet::default(),
         edges: FxHashMap::default(),
         cycles: Vec::new(),
+        unproved: Vec::new(),
         in_order: FxHashSet::default(),
     };
     search.waiting = reach
@@ -496,5 +500,6 @@ pub(super) fn search(
         }
     }
     tables.process_ids().for_each(|server| search.doubt_stops(server, &mut hazards));
+    hazards.extend(search.unproved);
     (search.cycles, blind, hazards)
 }

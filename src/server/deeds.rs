@@ -123,9 +123,13 @@ impl<'t> Context<'t, '_> {
                         deeds.sure_starts.push(Start { server, name, argument, place: call.unwrap_or(span) });
                     }
                     deeds.may_start_more |= self.repeats(node, way);
-                    deeds
-                        .repeated
-                        .extend(Some((server, span)).filter(|_| deeds.is_in_loop || self.repeats(node, way)));
+                    // A loop over several modules starts each once.
+                    let is_other = |it: &Effect| matches!(*it, Effect::Start { server: own, span: at, .. } if at == span && own != server);
+                    if (deeds.is_in_loop || self.repeats(node, way))
+                        && !self.tables[node].effects.iter().any(is_other)
+                    {
+                        deeds.repeated.push((server, span));
+                    }
                     deeds.all.push((server, Deed::Starts, call.unwrap_or(span)));
                 }
                 Effect::System { ref target, stops: true, way, span, .. } if !way.is_chosen => {

@@ -201,7 +201,9 @@ impl Context<'_, '_> {
         // Only an answer is known to come when it likes.
         let patience = |(receive, patience): (&Receive, Patience)| match patience {
             _ if via != Via::Alias => Patience::Waits,
-            Patience::GivesUp if self.ends_at_timeout(receive) => Patience::GivesUpOnSome,
+            Patience::GivesUp if self.ends_at_timeout(receive) || self.flow.library.shuts_out(receive) => {
+                Patience::GivesUpOnSome
+            }
             patience => patience,
         };
         takers.map(patience).min()

@@ -4,7 +4,7 @@ use rustc_hash::FxHashSet;
 
 use super::risks::Crashes;
 use super::{Context, Gap, all_of};
-use crate::actor::{Behaviour, Clause, Kind, Pattern};
+use crate::actor::{Clause, Kind, Pattern};
 use crate::contract::role::Role;
 use crate::source::Span;
 use crate::summary::heads::heads;
@@ -98,91 +98,6 @@ impl Context<'_, '_> {
         }
     }
 
-    /// The sends to a name that no checked code registers, of a message that just one module asks for.
-    pub(super) fn astray<'s>(&'s self, values: &Values) -> Vec<&'s Send> {
-        let is_astray = |send: &&Send| {
-            let takers = values.tag(send.message).and_then(|tag| self.flow.index.takers.get(tag));
-            send.target.foreign_name.is_some()
-                && send.target.processes.is_empty()
-                && !send.target.is_remote
-                && takers.is_some_and(|all| all.iter().all(|it| it.0 == all[0].0))
-        };
-        self.reach.sends(self.tables).filter(is_astray).collect()
-    }
-
-    /// Those that a server asks for which has another name, or which its module starts with none.
-    fn misnamed(&self, values: &mut Values, hazards: &mut Vec<Hazard>) {
-        let (tables, astray) = (self.tables, self.astray(values));
-        let starts =
-            self.reach.live.iter().flat_map(|&node| &tables[node].effects).filter_map(|it| match *it {
-                Effect::Start { server, span, .. } if span.file == tables[server].span.file => Some(server),
-                _ => None,
-            });
-        let nameless: FxHashSet<ProcessId> =
-            starts.filter(|&id| tables[id].names.is_empty() && !tables[id].has_computed_name).collect();
-        let subscribes = |id: ProcessId| tables.subscriptions.iter().any(|it| it.process == id);
-        for send in self.reach.sends(tables).filter(|it| it.target.is_unregistered) {
-            let home = send.by_convention.map(|request| tables[request].server);
-            if let Some(server) = home.filter(|&id| nameless.contains(&id) && !subscribes(id)) {
-                let gap = Gap::Misnamed(send.message);
-                hazards.push(Hazard { server, channel: send.channel, span: send.span, gap });
-            }
-        }
-        let is_candidate = |id: &ProcessId| tables.is_single(*id) || nameless.contains(id);
-        for server in tables.process_ids().filter(|id| !astray.is_empty() && is_candidate(id)) {
-            for head in heads(self.flow, tables, server) {
-                for send in
-                    astray.iter().filter(|it| it.channel == head.channel && asks(head.pattern, it, values))
-                {
-                    hazards.push(Hazard {
-                        server,
-                        channel: send.channel,
-                        span: send.span,
-                        gap: Gap::Misnamed(send.message),
-                    });
-                }
-            }
-        }
-    }
-
-    /// A message for `handle_info` that the server's module sends to the client itself, and never to the server.
-    fn sent_to_caller(&self, values: &mut Values, hazards: &mut Vec<Hazard>) {
-        let tables = self.tables;
-        let own = self.reach.sends(tables).filter(|it| it.target.is_own && it.via == Via::Process);
-        let (by_callers, others): (Vec<_>, Vec<_>) =
-            own.partition(|it| it.target.processes[..] == [ProcessId::CALLER]);
-        for send in by_callers.into_iter().filter(|it| others.iter().all(|other| other.span != it.span)) {
-            for server in self.askers_beside(send, values) {
-                let gap = Gap::SentToCaller(send.message);
-                hazards.push(Hazard { server, channel: send.channel, span: send.span, gap });
-            }
-        }
-    }
-
-    /// A request that the server in whose module it stands asks for, and that goes to a supervisor.
-    fn sent_to_supervisor(&self, values: &mut Values, hazards: &mut Vec<Hazard>) {
-        let tables = self.tables;
-        let is_supervisor = |&id: &ProcessId| self.behaviour(id) == Some(Behaviour::Supervisor);
-        let requests =
-            self.reach.sends(tables).filter(|it| it.channel != Channel::Info && it.target.unknown.is_none());
-        for send in requests.filter(|it| all_of(it.target.processes.iter(), is_supervisor)) {
-            for server in self.askers_beside(send, values) {
-                let gap = Gap::SentToSupervisor(send.message);
-                hazards.push(Hazard { server, channel: send.channel, span: send.span, gap });
-            }
-        }
-    }
-
-    /// The servers in the file of a send that have a clause for it.
-    pub(super) fn askers_beside(&self, send: &Send, values: &mut Values) -> Vec<ProcessId> {
-        let servers = self.tables.process_ids().filter(|&id| self.tables[id].span.file == send.span.file);
-        let is_asker = |&server: &ProcessId| {
-            let heads = heads(self.flow, self.tables, server);
-            heads.iter().any(|head| head.channel == send.channel && asks(head.pattern, send, values))
-        };
-        servers.filter(is_asker).collect()
-    }
-
     /// A call to a process of the same module whose pid comes in a list or a fun of the request, in code that never looks at its own.
     fn calls_among_members(&self, server: ProcessId, values: &Values, hazards: &mut Vec<Hazard>) {
         let tables = self.tables;
@@ -240,43 +155,6 @@ impl Context<'_, '_> {
         }
     }
 
-    /// A message to an unknown pid with a tag that only a clause of another size asks for, or a request to a bare key where
-    /// the server's key has a tag.
-    fn near_misses(&self, values: &Values, hazards: &mut Vec<Hazard>) {
-        let tables = self.tables;
-        for send in
-            self.reach.sends(tables).filter(|it| it.target.unknown.is_some() && it.via == Via::Process)
-        {
-            let size = values.elements(send.message).len().checked_sub(1);
-            if let ([server], true) = (&send.target.processes[..], send.target.lacks_tag)
-                && tables[*server].span.file == send.span.file
-            {
-                hazards.push(Hazard {
-                    server: *server,
-                    channel: send.channel,
-                    span: send.span,
-                    gap: Gap::Misnamed(send.message),
-                });
-            } else if let Some([(module, wanted)]) =
-                values.tag(send.message).and_then(|it| self.flow.index.takers.get(it)).map(|it| &it[..])
-                && send.channel == Channel::Info
-                && *wanted != size
-                && let Some(server) =
-                    tables.process_ids().find(|&id| tables[id].server.is_some_and(|it| it.0.name == *module))
-                && heads(self.flow, tables, server).iter().any(|it| {
-                    it.channel == Channel::Info && it.pattern.tag().map(|it| it.0) == values.tag(send.message)
-                })
-            {
-                hazards.push(Hazard {
-                    server,
-                    channel: Channel::Info,
-                    span: send.span,
-                    gap: Gap::LostTarget(send.message),
-                });
-            }
-        }
-    }
-
     /// A message that one function sends twice, and whose callback answers a kept caller with no look at whether there is one.
     fn prompted_twice(&self, hazards: &mut Vec<Hazard>) {
         let tables = self.tables;
@@ -317,11 +195,8 @@ impl Context<'_, '_> {
 
     pub(super) fn hazards(&self, crashes: &Crashes, values: &mut Values) -> Vec<Hazard> {
         let mut hazards = Vec::new();
-        self.misnamed(values, &mut hazards);
-        self.sent_to_caller(values, &mut hazards);
-        self.sent_to_supervisor(values, &mut hazards);
+        self.misdirected(values, &mut hazards);
         self.calls_that_fail(crashes, &mut hazards);
-        self.near_misses(values, &mut hazards);
         self.prompted_twice(&mut hazards);
         self.news_for_callers(values, &mut hazards);
         self.sent_to_default_name(values, &mut hazards);

@@ -15,6 +15,7 @@ mod hazards;
 mod links;
 mod loops;
 mod meant;
+mod misdirected;
 mod order;
 mod placement;
 mod promises;
@@ -247,6 +248,18 @@ impl Server<'_> {
         &mut self.callbacks[at]
     }
 
+    /// `init` and `handle_continue` have no verdict of their own, so what may crash them is held against the others.
+    fn share_doubts(&mut self, flow: &Flow) {
+        let others =
+            self.callbacks.iter().filter(|it| it.function.is_some_and(|id| !flow.takes_messages(id)));
+        let mut gaps = others.filter_map(|it| it.gap.clone());
+        if let Some((span, gap)) =
+            gaps.find(|it| matches!(it.1, Gap::MayReturn(_) | Gap::MayFail | Gap::MayCallItself))
+        {
+            self.callbacks.iter_mut().for_each(|it| it.doubt(span, gap.clone()));
+        }
+    }
+
     /// Withholds the verdict from each callback that gets messages by a channel.
     fn doubt(&mut self, tables: &Tables, channel: Channel, span: Span, gap: &Gap) {
         let requests = tables[self.process].requests.iter().filter(|&&id| tables[id].channel == channel);
@@ -341,6 +354,8 @@ pub fn translate<'a>(flow: &'a Flow<'a>, tables: &mut Tables<'a>, wanted: Wanted
                     callback.doubt(bad.origin, Gap::MayReturn(bad.value));
                 }
             }
+        } else {
+            server.share_doubts(flow);
         }
         if let Some((transform, span)) = &module.rewritten_by {
             server

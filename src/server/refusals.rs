@@ -28,6 +28,8 @@ type Given = (Span, Option<Value>);
 #[derive(Default)]
 struct Exchanges<'t> {
     given: FxHashMap<Caller, Vec<Given>>,
+    /// What a catch-all answers to a request that it turns down.
+    declined: FxHashMap<Caller, Vec<Value>>,
     sent: FxHashMap<(Span, RequestId), Vec<Value>>,
     expected: Vec<(NodeId, &'t Expect<'t>)>,
 }
@@ -74,6 +76,34 @@ fn is_chosen_by_binary(context: &Context, request: RequestId, values: &Values) -
     own.clone().count() > 1 && own.any(|it| has_binary(it.pattern))
 }
 
+/// Whether the clause that matches a reply has started its server, or has asked it something else before. Then it may know
+/// which of several replies it gets.
+fn has_prepared(context: &Context, node: NodeId, expect: &Expect, request: RequestId) -> bool {
+    let (tables, server) = (context.tables, context.tables[request].server);
+    let clauses = tables[node].function.iter().flat_map(|&id| &context.flow.program.function(id).clauses);
+    let Some(clause) = clauses.into_iter().find(|it| it.holds(expect.span)) else { return false };
+    let is_earlier = |span: Span| clause.holds(span) && span.start < expect.span.start;
+    let prepares = |effect: &Effect| match effect {
+        Effect::Start { server: started, .. } => *started == server,
+        Effect::Send(send) => {
+            let mut requests = send.requests.iter().chain(&send.by_convention);
+            requests.any(|&it| it != request && tables[it].server == server)
+        }
+        _ => false,
+    };
+    tables[node].effects.iter().any(|effect| match effect {
+        &Effect::Call { callee, span, .. } if is_earlier(span) => context
+            .reach
+            .called_by(tables, vec![callee])
+            .iter()
+            .flat_map(|&it| &tables[it].effects)
+            .any(prepares),
+        Effect::Start { span, .. } => is_earlier(*span) && prepares(effect),
+        Effect::Send(send) => is_earlier(send.span) && prepares(effect),
+        _ => false,
+    })
+}
+
 /// What a match lets through of a value. A guard is trusted to take all that its pattern does.
 fn after(step: &Step, value: Value, values: &mut Values) -> Value {
     let mut matcher = Matcher::new(values, &[]);
@@ -101,6 +131,9 @@ impl<'t> Exchanges<'t> {
             match effect {
                 &Effect::Reply { caller, value, span, is_refusal, .. } => {
                     all.given.entry(caller).or_default().extend((!is_refusal).then_some((span, value)));
+                    if is_refusal {
+                        all.declined.entry(caller).or_default().extend(value);
+                    }
                 }
                 Effect::Send(send) if send.waits => {
                     for &request in send.requests.iter().chain(&send.by_convention) {
@@ -119,7 +152,9 @@ impl<'t> Exchanges<'t> {
         let (whole, call) = (values.elements(tables[request].message), tables[expect.reply.call].span);
         let is_vaguer = |own: &Value| {
             values.elements(*own).iter().zip(whole).any(|(&part, &all)| {
-                (values.name(part).is_some() || !values.elements(part).is_empty()) && part != all
+                (values.forms(part).iter().all(|&it| values.name(it).is_some())
+                    || !values.elements(part).is_empty())
+                    && part != all
             })
         };
         // Several calls share a clause, and each has a request of its own inside the same tag.
@@ -184,7 +219,23 @@ impl Refusals {
                 && (all.is_mixed(tables, expect, request, values)
                     || is_chosen_by_binary(context, request, values));
             let may_be_caught = context.is_caught_above(node);
+            let known = refusals.refused.get(&request).map_or(0, Vec::len);
             refusals.compare(tables, (request, is_mixed, may_be_caught), expect, &given, values);
+            let Some(refused) = refusals.refused.get_mut(&request).filter(|it| it.len() > known) else {
+                continue;
+            };
+            let mut declined = all.declined.get(&own).into_iter().flatten();
+            let is_wanted = |&reply: &Value| {
+                expect
+                    .arms
+                    .iter()
+                    .any(|arm| Matcher::new(values, &[]).split(reply, arm.pattern).matched != Value::NONE)
+            };
+            let has_other = refused.len() - known < given.len() || declined.any(is_wanted);
+            if has_other && has_prepared(context, node, expect, request) {
+                let value = refused.split_off(known)[0].value;
+                refusals.doubted.entry(request).or_insert((expect.span, value));
+            }
         }
         refusals
     }

@@ -99,7 +99,7 @@ impl Context<'_, '_> {
         let fails = |&handler: &NodeId| {
             let is_modelled =
                 tables[handler].function.is_some_and(|id| !self.flow.program.function(id).written);
-            is_modelled && self.fails_at(handler).is_some()
+            is_modelled && (self.fails_at(handler).is_some() || tables[handler].summary.dispatch.is_refused)
         };
         let is_doomed = |send: &Send| {
             send.waits && all_of(send.requests.iter().flat_map(|&it| &tables[it].handlers), fails)

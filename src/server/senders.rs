@@ -1,10 +1,12 @@
 //! Who makes a send, and what holds on the ways to it.
 
+use rustc_hash::FxHashSet;
+
 use super::{Context, all_of};
 use crate::actor::Name;
 use crate::source::Span;
 use crate::summary::slice::References;
-use crate::summary::tables::{Effect, Fit, NodeId, ProcessId, Send, Task, Via};
+use crate::summary::tables::{Effect, Fit, NodeId, ProcessId, Send, Task, Via, Way};
 use crate::summary::value::{Body, Form, Holds, Values};
 
 /// How many callers up a `catch` is looked for.
@@ -19,6 +21,25 @@ impl<'a> Context<'_, 'a> {
     /// Whether a node runs in a server, or only in callbacks.
     pub(super) fn is_inside(&self, server: ProcessId, node: NodeId) -> bool {
         self.tables[node].process == server || !self.reach.is_called(node) && self.reach.is_served(node)
+    }
+
+    /// Whether each way from a server to a send hangs on an open choice in another module, which has branches for all its users.
+    pub(super) fn is_chosen_by_shared_code(&self, server: ProcessId, node: NodeId, send: &Send) -> bool {
+        let home = self.tables[server].server.map(|it| &it.0.name);
+        let is_open = |node: NodeId, way: Way| way.is_chosen && self.module_of(node) != home;
+        let (mut pending, mut seen) = (self.reach.tasks(self.tables, server), FxHashSet::default());
+        while let Some(next) = pending.pop() {
+            if next == node {
+                return is_open(node, send.way);
+            }
+            pending.extend(self.tables[next].effects.iter().filter_map(|it| match *it {
+                Effect::Call { callee, way, .. } if !is_open(next, way) && seen.insert(callee) => {
+                    Some(callee)
+                }
+                _ => None,
+            }));
+        }
+        true
     }
 
     /// Whether a process starts a server, and gives that its own pid.

@@ -155,7 +155,8 @@ impl Context<'_, '_> {
         if !tables[root].function.is_some_and(is_deaf) {
             return;
         }
-        let children = tables[root].effects.iter().filter_map(|it| match *it {
+        let called = self.reach.called_by(tables, vec![root]);
+        let children = called.iter().flat_map(|&node| &tables[node].effects).filter_map(|it| match *it {
             Effect::Spawn(child) => Some(child),
             _ => None,
         });
@@ -168,11 +169,10 @@ impl Context<'_, '_> {
         let mut sends = nodes.iter().flat_map(|&node| tables[node].sends());
         let comes = |send: &Send| match send.via {
             Via::Timer(timer) => !self.reach.is_cancelled(timer),
-            via => via == Via::Process,
+            via => matches!(via, Via::Process | Via::Alias),
         };
         // The pid in a `From` is not followed.
-        let calls =
-            self.reach.called_by(tables, vec![root]).into_iter().flat_map(|node| tables[node].sends());
+        let calls = called.iter().flat_map(|&node| tables[node].sends());
         let opened =
             calls.filter(|it| it.waits).flat_map(|it| &it.requests).filter(|&&it| self.takes_pid(it));
         let mut answers = opened
@@ -261,7 +261,7 @@ impl Context<'_, '_> {
         let is_dealt_with =
             self.flow.effects(id).receives() || effects.iter().any(|it| matches!(it, Effect::Cancel { .. }));
         for effect in effects {
-            let &Effect::Monitor { watched, down, span } = effect else { continue };
+            let &Effect::Monitor { watched: Some(watched), down, span } = effect else { continue };
             if tables.is_plain(watched) && !is_dealt_with && self.flow.program.function(id).name.arity == 0 {
                 hazards.extend(
                     deeds.started().flat_map(|it| Hazard::on_each_channel(it, span, Gap::Unreceived(down))),

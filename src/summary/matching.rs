@@ -48,7 +48,7 @@ impl<'m> Matcher<'m> {
         }
     }
 
-    fn known(&self, var: Var) -> Value {
+    pub fn known(&self, var: Var) -> Value {
         let bound = self.bound.iter().rfind(|bound| bound.0 == var).map(|bound| bound.1);
         let value = bound.or(self.variables.get(var.0 as usize).copied());
         value.filter(|&value| value != Value::NONE).unwrap_or(Value::OUTSIDE)

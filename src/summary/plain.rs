@@ -5,7 +5,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::tables::{Channel, Effect, Node, NodeId, ProcessId, Send, Tables, Task, Via};
 use super::value::{Holds, Unknown};
-use crate::actor::{FunctionId, Name, Program, Server};
+use crate::actor::{FunctionId, FunctionName, Name, Program, Server};
 use crate::flow::Flow;
 use crate::flow::index::MAX_SIZE;
 use crate::source::Span;
@@ -24,6 +24,8 @@ pub struct Plain {
     tags: FxHashMap<Name, Aim>,
     /// The receives that some process may get to.
     run: FxHashSet<Span>,
+    /// For the place of an exported function, the `handle_info` of each server that runs it.
+    hosts: FxHashMap<Span, Vec<FunctionId>>,
 }
 
 /// What the whole program shows of the sends at one place.
@@ -123,6 +125,23 @@ impl Tables<'_> {
         leads
     }
 
+    fn hosts(&self, program: &Program) -> FxHashMap<Span, Vec<FunctionId>> {
+        let mut hosts = FxHashMap::<_, Vec<_>>::default();
+        for node in &self.nodes {
+            if let Some(function) = node.function.map(|id| program.function(id)).filter(|it| it.exported)
+                && let Some((module, _)) = self[node.process].server
+                && let name =
+                    (FunctionName { module: module.name.clone(), name: "handle_info".into(), arity: 2 })
+                && let Some(handler) = program.find(&name)
+                && let known = hosts.entry(function.span).or_default()
+                && !known.contains(&handler)
+            {
+                known.push(handler);
+            }
+        }
+        hosts
+    }
+
     fn aims(&self, program: &Program) -> (FxHashMap<Span, Aim>, FxHashMap<Name, Aim>) {
         let (mut places, mut tags): (FxHashMap<_, Aim>, FxHashMap<_, Aim>) = Default::default();
         for node in &self.nodes {
@@ -198,7 +217,16 @@ impl Plain {
         let (aims, tags) = tables.aims(program);
         let mut subscribers = FixedBitSet::with_capacity(apart.len());
         subscribers.extend(tables.subscribing().ones().filter_map(|at| Some(tables.nodes[at].function?.0)));
-        Plain { apart, distant, servers, subscribers, aims, tags, run: run.collect() }
+        Plain {
+            apart,
+            distant,
+            servers,
+            subscribers,
+            aims,
+            tags,
+            run: run.collect(),
+            hosts: tables.hosts(program),
+        }
     }
 
     pub fn aim(&self, send: Span) -> Option<&Aim> {
@@ -207,6 +235,10 @@ impl Plain {
 
     pub fn aim_of_tag(&self, tag: &Name) -> Option<&Aim> {
         self.tags.get(tag)
+    }
+
+    pub fn hosts(&self, function: Span) -> &[FunctionId] {
+        self.hosts.get(&function).map_or(&[], Vec::as_slice)
     }
 
     pub fn is_run(&self, receive: Span) -> bool {

@@ -42,7 +42,7 @@ pub struct Slice {
     pub renewed: References,
     /// It is the path for the failure of a call that has no reference to look at.
     pub has_failed: bool,
-    /// It is chosen by the result of a function whose module is not known.
+    /// It is chosen by the result of a function whose module is not known, or may be there for another caller.
     pub is_delegated: bool,
     /// It has acknowledged its start.
     pub acknowledged: bool,

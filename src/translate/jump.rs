@@ -10,6 +10,7 @@ use super::state::{Asked, Frame, Key, Place, State};
 use crate::actor::{Behaviour, FunctionId, Kind, Literal, Pattern};
 use crate::flow::graph::{Arm, NodeId, Op, Operand};
 use crate::flow::index::MAX_SIZE;
+use crate::flow::matching::MAX_OUTLINED;
 use crate::flow::value::{Handle, Slot, Value};
 use crate::pat::syntax::Mark;
 use crate::source::Span;
@@ -240,6 +241,15 @@ impl Machine<'_> {
             _ if blind && !value.is_followed() && value.references().is_empty() => Value::Any,
             Value::Int(_) => Value::Kind(Kind::Integer),
             Value::Cons(_) => self.summarise(state, std::slice::from_ref(value), span),
+            // Without its tags, a message would lead its pids into the clauses for others.
+            Value::Tuple(parts)
+                if blind
+                    && parts.len() <= MAX_OUTLINED
+                    && matches!(parts[..], [Value::Atom(_), Value::Atom(_), _, ..]) =>
+            {
+                let blurred = value.map_parts(|part| self.blur(state, part, blind, span));
+                blurred.with(&[0], &parts[0]).with(&[1], &parts[1])
+            }
             _ => value.map_parts(|part| self.blur(state, part, blind, span)),
         }
     }

@@ -249,6 +249,10 @@ impl Machine<'_> {
             (Role::Kill, [pid, reason]) => {
                 if *reason != Value::atom("normal") || matches!(pid, Value::Own(_)) {
                     self.kill(&state, pid, span);
+                    // The wait of a caller for its answer may end with it.
+                    if pid.process().is_none() {
+                        self.mark(Mark::Soft, pid.handles(), span);
+                    }
                 } else if let Some(own) = state.inbox.as_ref().filter(|_| !state.is_named_in(pid))
                     && !self.inboxes[own.interface].late_monitors.is_empty()
                 {

@@ -55,7 +55,7 @@ impl Machine<'_> {
             state.mailboxes.push(Mailbox { pending: !effects.needs.contains(&interface), ..mailbox });
         }
         if effects.plain_receive || effects.awaits_start || !self.contracted {
-            let new = || inbox::Inbox::new(self.flow.program, graph, span, called);
+            let new = || inbox::Inbox::new(self.flow, graph, span, called);
             // A large server costs too much to run once for each way to start it.
             let is_large = !called && effects.serves && self.flow.index.size(graph.function) > MAX_SIZE / 2;
             let interface =

@@ -90,6 +90,10 @@ impl Machine<'_> {
                 };
                 return End::Choice(forms.iter().map(&mut send).collect());
             }
+            // A timer looks its name up only when it fires, and then drops the message.
+            Value::Atom(name) if matches!(&**name, "undefined" | "nil") && via.is_runtime() => {
+                return next(self, state);
+            }
             Value::Atom(name) if matches!(&**name, "undefined" | "nil") => {
                 // What `whereis` has given, untested.
                 self.note_early_send(&state, span);

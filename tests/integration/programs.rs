@@ -68,7 +68,7 @@ fn without_annotations_no_program_draws_a_diagnostic_and_most_are_verified() {
     };
     let open: Vec<_> =
         programs().into_iter().filter(is_open).map(|program| name(&program).to_owned()).collect();
-    assert_eq!(open, ["barber", "master_worker"]);
+    assert_eq!(open, ["master_worker"]);
 }
 
 #[test]

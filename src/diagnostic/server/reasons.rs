@@ -85,7 +85,7 @@ impl ServerWords<'_> {
             ),
             Gap::UnknownReply => ("what it replies is not known, and a caller matches on that".into(), ""),
             Gap::SentToCaller(message) => (
-                format!("{}, which it asks for, is sent by a client to itself", self.term(*message, span)),
+                format!("{}, which it asks for, goes to a client or a helper", self.term(*message, span)),
                 "send it to the server",
             ),
             Gap::SentToSupervisor(message) => {

@@ -109,7 +109,13 @@ impl Inference<'_> {
     fn timed_out(&self, guard: GuardId, block: &Block) -> Vec<Block> {
         let changes = self.changes.get(&guard).map_or(&[][..], Vec::as_slice);
         let change = |tag: Letter| changes.iter().find(|change| change.0 == tag).map(|change| &change.1);
-        let Some(possible) = block.lacking(|tag| change(tag) == Some(&None)) else { return Vec::new() };
+        let is_there = |tag: Letter| {
+            self.is(Trait::Local, tag)
+                && self.manner(guard, tag).is_some_and(|it| !matches!(it.0, Manner::Partial | Manner::Picks))
+        };
+        let Some(possible) = block.lacking(|tag| change(tag) == Some(&None) || is_there(tag)) else {
+            return Vec::new();
+        };
         let mut rest = possible.erased(|tag| change(tag).is_some());
         for &(tag, low, high) in possible.bounds() {
             for &(new, least, most) in change(tag).into_iter().flatten().flat_map(Block::bounds) {

@@ -57,7 +57,16 @@ impl Inference<'_> {
                 .stop(&self.group, guard)
                 .is_some_and(|it| self.chain.gathering(&self.group, false).contains(&it))
         };
-        let is_gathered = copies.clone().any(picks) && gathers();
+        // So does one that chooses by its data, after a message, whether to wait for another.
+        let counts = |&copy: &GuardId| {
+            let own = self.chain.stop(&self.group, copy);
+            self.chain.after(copy).iter().any(|&(tag, rest)| {
+                tag.is_some_and(|tag| self.arrival(copy).iter().any(|block| block.range(tag).1 > 0))
+                    && own.is_some_and(|own| self.chain.next[rest].contains(&own))
+                    && self.chain.leaves(&self.group, copy, tag)
+            })
+        };
+        let is_gathered = copies.clone().any(picks) && gathers() || copies.clone().any(counts);
         let arrival: Vec<&Block> = copies.flat_map(|&copy| self.arrival(copy)).collect();
         // Where two may come, each sender may be silent just when another is not.
         let shared = self.arrival(guard).iter().any(|block| {

@@ -59,6 +59,19 @@ impl Placer<'_, '_, '_> {
             && siblings.any(|other| other.requests.iter().any(|&it| self.takes(it)))
     }
 
+    /// Whether another server asks for a message, and the code that sends it cannot be seen to tell their ways apart.
+    fn is_for_other_user(&mut self, node: NodeId, send: &Send, server: ProcessId) -> bool {
+        let (context, sender) = (self.context, self.context.tables[node].process);
+        let mut others = self.askers(send);
+        others.retain(|&it| it != server);
+        // The helpers that one place spawns have one mailbox, so each seems to get the orders of all their owners.
+        let is_pooled = context.tables.is_plain(sender)
+            && context.reach.receives_in(sender).next().is_some()
+            && others.iter().any(|it| self.reached[&send.span].contains(it));
+        is_pooled
+            || sender == server && !others.is_empty() && context.is_chosen_by_shared_code(server, node, send)
+    }
+
     /// For a server that the values of the target name.
     pub(super) fn weight_by_value(&mut self, node: NodeId, send: &Send, request: RequestId) -> Weight {
         let (target, tables) = (&send.target, self.context.tables);
@@ -73,11 +86,13 @@ impl Placer<'_, '_, '_> {
         } else if self.context.comes_after_end(send, self.values) {
             return Weight::Nothing;
         } else if let Some((_, is_sure)) = self.subscription(send, request) {
+            // Code that goes through the entries of a registry may pick them by what each has registered.
+            let is_picked = send.way.is_repeated && send.way.is_chosen && target.unknown.is_some();
             // To ignore the rest of a topic is normal. To take nothing of it is not.
             let is_deaf = taking == Taking::Discarded(None) && !tables[tables[request].server].has_hooks
                 || self.unheard.contains(&(send.span, request));
             return match taking.crashes() || is_deaf {
-                true if is_sure => Weight::Evidence,
+                true if is_sure && !is_picked => Weight::Evidence,
                 true => Weight::Doubt,
                 false => Weight::Nothing,
             };
@@ -97,7 +112,11 @@ impl Placer<'_, '_, '_> {
                 && tag.map_or(self.has_computed_tag(send), |tag| !self.context.flow.index.is_unheard_of(tag));
             let is_shared =
                 (send.channel, send.via) == (Channel::Info, Via::Process) && is_foreign && is_for_others;
-            return if is_shared { Weight::Doubt } else { Weight::Evidence };
+            return if is_shared || self.is_for_other_user(node, send, tables[request].server) {
+                Weight::Doubt
+            } else {
+                Weight::Evidence
+            };
         }
         let has_other_taker =
             target.processes.iter().any(|&it| it != ProcessId::CALLER && tables[it].server.is_none())
@@ -179,6 +198,8 @@ impl Placer<'_, '_, '_> {
             _ if others.iter().any(|&it| context.gives_pid_to(it, home)) => Weight::Doubt,
             // The target comes from a table or from unknown code, and may well be the server that asks for it.
             _ if is_looked_up && !others.is_empty() => Weight::Doubt,
+            // Nothing that is checked runs the fun, so its maker has not said whom it is for.
+            _ if is_given && !others.is_empty() && !self.may_be_meant(home, send) => Weight::Doubt,
             // No client makes this send, so it may well be for the server that asks for it.
             _ if !others.is_empty() && !is_given && !context.reach.is_called(node) => Weight::Doubt,
             // A server does not call itself, so this is another process, of which nothing is known.

@@ -86,6 +86,15 @@ impl<'a> Evaluator<'_, 'a> {
         ))
     }
 
+    /// Where one variable gives both the module and the name of a start, each module goes with its own name.
+    fn name_of_module(&mut self, name: Value, modules: Value, module: Value) -> Value {
+        match *self.values().elements(name) {
+            _ if name == modules => module,
+            [scope, key] if key == modules => self.values().tuple(&[scope, module]),
+            _ => name,
+        }
+    }
+
     pub(super) fn start_server(
         &mut self,
         role: &Role,
@@ -95,7 +104,10 @@ impl<'a> Evaluator<'_, 'a> {
     ) -> Value {
         let Some((name, &module, &argument)) = role.start(args) else { return Value::LOST };
         let (names_self, mut pids) = (self.holds(argument, Holds::OWN), Value::NONE);
-        for module in self.values().forms(module) {
+        let modules = module;
+        for module in self.values().forms(modules) {
+            let own_name = name.map(|&name| self.name_of_module(name, modules, module));
+            let name = own_name.as_ref();
             let server = self.values().tag(module).cloned().and_then(|name| self.solver.server(&name));
             let Some(server) = server.filter(|&id| self.behaviour(id).is_some_and(|it| role.starts(it.1)))
             else {

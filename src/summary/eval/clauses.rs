@@ -3,6 +3,7 @@
 use smallvec::SmallVec;
 
 use super::expect::Holder;
+use super::guards::fails_for_each_atom;
 use super::{Evaluator, Need};
 use crate::actor::{Clause, Expr, ExprKind, Kind, Literal, Name, Pattern, Regard, Var};
 use crate::contract::library::Conduct;
@@ -36,6 +37,11 @@ pub(super) struct Entered {
     emptied: bool,
     /// Its guard may hold and may fail.
     pub is_guarded: bool,
+}
+
+/// The elements of a tuple whose first is no tag, so that another may tell it from its like.
+fn untagged_parts(pattern: &Pattern) -> &[Pattern] {
+    pattern.elements().filter(|_| pattern.tag().is_none()).unwrap_or_default()
 }
 
 impl<'a> Evaluator<'_, 'a> {
@@ -79,6 +85,13 @@ impl<'a> Evaluator<'_, 'a> {
             self.dispatch.mismatch.get_or_insert((span, exit.value));
             return None;
         };
+        if split.rest != Value::NONE
+            && self.function.is_some_and(|id| !self.solver.flow.program.function(id).written)
+        {
+            let forms = self.values().forms(split.rest);
+            self.dispatch.is_refused |=
+                forms.iter().any(|&form| self.matcher().split(form, pattern).matched == Value::NONE);
+        }
         self.note_removal(split.matched, source, &mut exit.slice);
         match source.kind {
             ExprKind::Var(var) if split.matched != exit.value => self.set(var, split.matched),
@@ -179,7 +192,7 @@ impl<'a> Evaluator<'_, 'a> {
             splits.push(Some(matcher.split(subject, pattern)).filter(|split| split.matched != Value::NONE)?);
         }
         let holds = matcher.guard(&clause.guard).or((trust == Trust::Guard).then_some(true));
-        if holds == Some(false) {
+        if holds == Some(false) || holds.is_none() && fails_for_each_atom(&mut matcher, clause) {
             return None;
         }
         let Matcher { bound, is_blind, emptied, .. } = matcher;
@@ -205,11 +218,14 @@ impl<'a> Evaluator<'_, 'a> {
         let mut is_made_here =
             |atom: &Name| bare_atoms.entry(module.file).or_insert_with(|| module.bare_atoms()).contains(atom);
         clause.patterns.iter().zip(subjects).any(|(pattern, &subject)| {
-            matches!(pattern, Pattern::Literal(Literal::Atom(atom))
-                if values.unknown(subject).is_some()
-                    && !COMMON_ATOMS.contains(&&**atom)
-                    && values.forms(subject).iter().all(|&it| values.name(it) != Some(atom))
-                    && is_made_here(atom))
+            let mut parts = [pattern].into_iter().chain(untagged_parts(pattern));
+            values.unknown(subject).is_some()
+                && parts.any(|part| {
+                    matches!(part, Pattern::Literal(Literal::Atom(atom))
+                        if !COMMON_ATOMS.contains(&&**atom)
+                            && values.forms(subject).iter().all(|&it| values.name(it) != Some(atom))
+                            && is_made_here(atom))
+                })
         })
     }
 
@@ -293,7 +309,7 @@ impl<'a> Evaluator<'_, 'a> {
             clause.guard.iter().flatten().any(|test| test.any(|it| library.role_of(it) == Some(&Role::Own)))
         };
         self.way.is_blind |= entered.len() > 1 && entered.iter().any(|it| it.1.is_blind || asks_who(it.0));
-        self.way.is_chosen |= entered.len() > 1 && request.is_none() && !entered[0].1.is_guarded;
+        self.way.is_chosen |= request.is_none() && entered.iter().rev().skip(1).any(|it| !it.1.is_guarded);
         let mut branch = |this: &mut Self, at: usize| {
             let ((clause, found), mut slice) = (&entered[at], slice);
             this.way.is_unlikely = way.is_unlikely
@@ -301,11 +317,14 @@ impl<'a> Evaluator<'_, 'a> {
                     && entered[..at].iter().any(|it| this.is_meant_for(it.0, clause, subjects));
             slice.emptied |= found.emptied;
             slice.has_failed |= is_attempt && !is_success(clause);
-            slice.is_guess |= need == Need::Result
+            let is_for_another = need == Need::Result
                 && written.is_empty()
                 && request.is_none()
                 && entered.len() > 1
                 && this.is_for_another_caller(clause, subjects);
+            slice.is_guess |= is_for_another;
+            slice.is_delegated |=
+                is_for_another && clause.patterns.iter().any(|it| !untagged_parts(it).is_empty());
             slice.has_seen_end |=
                 clause.patterns.first().and_then(Pattern::tag).is_some_and(|it| &**it.0 == "DOWN");
             for (&whole, &matched) in

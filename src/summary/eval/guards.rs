@@ -4,6 +4,7 @@ use smallvec::SmallVec;
 
 use super::Evaluator;
 use crate::actor::{Clause, Expr, ExprKind, Kind, Var};
+use crate::summary::matching::Matcher;
 use crate::summary::value::{Form, Several, Value};
 
 pub(super) fn guard_variables(clause: &Clause) -> SmallVec<[Var; 4]> {
@@ -15,6 +16,23 @@ pub(super) fn guard_variables(clause: &Clause) -> SmallVec<[Var; 4]> {
         });
     }
     vars
+}
+
+/// Whether a guard fails for each of the atoms that one of its variables may be, as `T /= a, T /= b` can.
+pub(super) fn fails_for_each_atom(matcher: &mut Matcher, clause: &Clause) -> bool {
+    guard_variables(clause).into_iter().any(|var| {
+        let forms = matcher.values.forms(matcher.known(var));
+        forms.len() > 1
+            && forms.iter().all(|&form| matcher.values.name(form).is_some())
+            && forms.iter().all(|&form| {
+                let others = matcher.bound.iter().copied().filter(|it| it.0 != var);
+                let one = others.chain([(var, form)]).collect();
+                let all = std::mem::replace(&mut matcher.bound, one);
+                let fails = matcher.guard(&clause.guard) == Some(false);
+                matcher.bound = all;
+                fails
+            })
+    })
 }
 
 impl Evaluator<'_, '_> {

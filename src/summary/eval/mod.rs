@@ -31,6 +31,7 @@ use super::solver::{Cell, Solver};
 use super::tables::{Dispatch, Effect, NodeId, ProcessId, Summary, Task, Way};
 use super::value::{Body, Holds, Several, Value, Values};
 use crate::actor::{Expr, ExprKind, FunctionId, Kind, Pattern, Qualifier, Try, Var};
+use crate::contract::role::Role;
 use crate::source::{Notation, Span};
 
 /// How often one evaluation goes on along several paths, before it takes them for one.
@@ -357,11 +358,11 @@ impl<'s, 'a> Evaluator<'s, 'a> {
             ExprKind::Receive(receive) => self.receive(receive, slice, need),
             ExprKind::Try(attempt) => self.attempt(attempt, slice, need, span),
             ExprKind::Comprehension(kind, templates, qualifiers) => {
-                let (mark, Way { is_blind, is_repeated, .. }) = (self.trail.len(), self.way);
+                let (mark, Way { is_blind, is_repeated, is_chosen, .. }) = (self.trail.len(), self.way);
                 self.way.is_repeated = true;
                 let rounds = self.qualifiers(qualifiers, templates, slice, need);
                 self.undo(mark);
-                self.way = Way { is_blind, is_repeated, ..self.way };
+                self.way = Way { is_blind, is_repeated, is_chosen, ..self.way };
                 let (element, slice) = self.repeated(rounds, slice);
                 let result = match kind {
                     Kind::List => self.values().list(element),
@@ -450,6 +451,10 @@ impl<'s, 'a> Evaluator<'s, 'a> {
             Qualifier::Filter(test) => {
                 return self.with([test], slice, Need::Value, &mut |this, passes, slice| {
                     this.forget_replies([test]);
+                    // A test of the pid picks among the processes of one kind, and not among kinds.
+                    let is_pid = |it: &Expr| matches!(it.kind, ExprKind::Var(var) if this.holds(this.variable(var), Holds::PROCESS));
+                    let compares_pid = this.solver.flow.library.role_of(test) == Some(&Role::Test) && test.any(is_pid);
+                    this.way.is_chosen |= passes[0] != Value::TRUE && !compares_pid;
                     if passes[0] == Value::FALSE {
                         Exits::new()
                     } else {

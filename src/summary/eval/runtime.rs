@@ -295,7 +295,9 @@ impl<'a> Evaluator<'_, 'a> {
         let object = values.join_all(objects);
         let down = values.tuple(&[tag, reference, sort, object, Value::OUTSIDE]);
         self.signal(down, Via::Monitor(reference), span);
-        if let (Form::Pid(watched), ProcessId::CALLER) = (self.values().form(watched), self.process) {
+        if self.process == ProcessId::CALLER {
+            let watched =
+                if let Form::Pid(process) = self.values().form(watched) { Some(process) } else { None };
             self.effects.push(Effect::Monitor { watched, down, span });
         }
         // A task that answers through its monitor ends normally after that.

@@ -227,7 +227,12 @@ impl<'a> Evaluator<'_, 'a> {
             },
             (Role::Inspect(gives), _) => gives.kind().map_or(Value::INTEGER, |kind| values.of_kind(kind)),
             (Role::Builds(Gives::Map), &[first, second]) if &*name.name == "merge" => {
-                let (both, added) = (values.join(first, second), values.items(second));
+                let maps: Several = [first, second].iter().flat_map(|&it| values.forms(it)).collect();
+                let maps: Several = maps
+                    .into_iter()
+                    .map(|it| if values.unknown(it).is_some() { values.open_map(it) } else { it })
+                    .collect();
+                let (both, added) = (values.join_all(maps), values.items(second));
                 let entries = [values.element(added, Some(0)), values.element(added, Some(1))];
                 if values.holds(added, Holds::LOST) { values.put(both, &entries) } else { both }
             }

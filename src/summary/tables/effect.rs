@@ -128,9 +128,9 @@ pub enum Effect<'a> {
     },
     /// It replies to a caller that it has kept, and not taken out of a collection.
     ReplyToKept(Span),
-    /// Whoever calls an exported function monitors this process.
+    /// Whoever calls an exported function monitors a process, which may be known.
     Monitor {
-        watched: ProcessId,
+        watched: Option<ProcessId>,
         down: Value,
         span: Span,
     },

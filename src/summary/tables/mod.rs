@@ -239,6 +239,8 @@ pub struct Dispatch {
     pub falls: Option<Span>,
     /// A match that surely fails, with the term that it fails on.
     pub mismatch: Option<(Span, Value)>,
+    /// A match in the model of a library fails on some form of what the user's code has given it.
+    pub is_refused: bool,
 }
 
 impl Dispatch {
@@ -247,6 +249,7 @@ impl Dispatch {
         self.caught = self.caught.into_iter().chain(other.caught).min();
         self.falls = self.falls.or(other.falls);
         self.mismatch = self.mismatch.or(other.mismatch);
+        self.is_refused |= other.is_refused;
     }
 }
 

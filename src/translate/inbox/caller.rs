@@ -4,7 +4,7 @@ use rustc_hash::FxHashSet;
 
 use super::unmatched::asks_for;
 use super::{Change, Inbox, Parking, Shape, Via};
-use crate::actor::Pattern;
+use crate::actor::{FunctionId, Kind, Pattern};
 use crate::contract::InterfaceId;
 use crate::flow::matching::{Variables, matches};
 use crate::flow::value::{Ref, Value};
@@ -44,17 +44,22 @@ impl Machine<'_> {
             && taken.iter().any(|&other| self.inboxes[inbox].shapes[other].sender == shape.sender)
     }
 
-    /// Whether the `handle_info` of the function's module takes a message, should the function run in that server.
+    /// Whether a `handle_info` takes a message, should the function run in that server: the one of its own module, or
+    /// one that is seen to call it.
     fn is_for_callback(&self, inbox: InterfaceId, shape: &Shape) -> bool {
-        let Some(handler) = self.inboxes[inbox].handler else { return false };
         let subjects = Value::tuple([shape.value.clone(), Value::Any]);
-        let mut clauses = self.flow.program.function(handler).clauses.iter();
-        shape.value.references().is_empty()
-            && clauses.any(|clause| {
-                (shape.value.tag().is_some()
-                    || matches!(shape.value, Value::Tuple(_)) && !clause.patterns[0].is_catch_all())
+        let takes = |handler: FunctionId, is_own: bool| {
+            self.flow.program.function(handler).clauses.iter().any(|clause| {
+                (is_own && shape.value.tag().is_some()
+                    || (shape.value.tag().is_some() || matches!(shape.value, Value::Tuple(_)))
+                        && !clause.patterns[0].is_catch_all())
                     && matches(&subjects, &clause.patterns, &Variables::new()).is_some()
             })
+        };
+        let Inbox { handler, code, .. } = self.inboxes[inbox];
+        (shape.value.references().is_empty() || self.inboxes[inbox].is_callback)
+            && (handler.is_some_and(|it| takes(it, true))
+                || self.plain.hosts(code).iter().any(|&it| takes(it, false)))
     }
 
     /// Whether a receive that this call does not get to asks for a message, in a module whose receives it does run.
@@ -75,12 +80,6 @@ impl Machine<'_> {
         shape.via == Via::Send
             && shape.references().iter().all(|reference| reference.owner != inbox)
             && others.flat_map(|receive| &receive.clauses).any(|clause| takes(&clause.patterns))
-    }
-
-    fn has_timeout(&self, inbox: InterfaceId) -> bool {
-        let mut receives =
-            self.inboxes[inbox].receives.iter().filter_map(|&id| self.inboxes.parked[id].receive());
-        receives.any(|receive| receive.after.is_some())
     }
 
     /// Whether a spawned process may end, and has no wait without a timeout.
@@ -111,13 +110,25 @@ impl Machine<'_> {
         })
     }
 
-    /// Whether a message stays only if it is sent in one instant: just before its sender is killed, or by the end of a
-    /// process that is not seen to end, just before its monitor is taken off.
+    /// Whether each timeout of a process switches an alias off.
+    fn shuts_out(&self, inbox: InterfaceId) -> bool {
+        let receives = self.inboxes[inbox].receives.iter().map(|&id| &self.inboxes.parked[id]);
+        let written = receives.filter_map(|parked| {
+            let all = self.flow.program.function(parked.state.place.graph.function).receives();
+            all.into_iter().find(|it| it.keyword == parked.span && it.after.is_some() && !it.is_flush())
+        });
+        let mut timed = written.peekable();
+        timed.peek().is_some() && timed.all(|it| self.flow.library.shuts_out(it))
+    }
+
+    /// Whether a message stays only if it is sent in one instant: just before its sender is killed or its alias is switched
+    /// off, or by the end of a process that is not seen to end, just before its monitor is taken off.
     fn is_instant_race(&self, inbox: InterfaceId, shape: &Shape) -> bool {
         let own = &self.inboxes[inbox];
         let mut answerers = own.shapes.iter().filter(|it| it.via == Via::Send).filter_map(|it| it.sender);
         match shape.via {
             Via::Send => shape.sender.is_some() && own.victims.iter().any(|it| it.0 == shape.sender),
+            Via::Alias(_) => self.shuts_out(inbox),
             Via::Monitor(_) => {
                 shape.value.parts().iter().all(|part| part.process().is_none())
                     && self.demonitors(inbox, shape.via).any(|flushes| !flushes)
@@ -159,10 +170,6 @@ impl Machine<'_> {
             _ if own.iter().any(is_kept) => Claim::Caller,
             _ if !own.is_empty() && self.is_for_owner(shape) => Claim::Unknown,
             _ if is_taken && self.is_instant_race(id, shape) => Claim::Unknown,
-            // What a process sends to itself is there before a timeout starts.
-            Via::Send if is_taken && shape.to_itself && !own.is_empty() && self.has_timeout(id) => {
-                Claim::Unknown
-            }
             // Which of two times is the shorter is not worked out.
             Via::Timer(_) if is_taken && self.waits_only_for(id, index) => Claim::Unknown,
             // The callbacks of whichever host runs it get what it leaves.
@@ -176,6 +183,16 @@ impl Machine<'_> {
             // A fun that has the reference may end the monitor, in code that is not followed.
             Via::Monitor(monitor)
                 if self.inboxes.escaped.contains(&monitor.site) && !inbox.takers.is_empty() =>
+            {
+                Claim::Unknown
+            }
+            // So may the server that calls it, if the reference is in a result that is not followed.
+            Via::Monitor(monitor)
+                if self.inboxes.escaped.contains(&monitor.site)
+                    && !self.plain.hosts(inbox.code).is_empty()
+                    && result.any(&|part| {
+                        matches!(part, Value::Any | Value::Kind(Kind::Map | Kind::List | Kind::Tuple))
+                    }) =>
             {
                 Claim::Unknown
             }

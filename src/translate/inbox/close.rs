@@ -285,6 +285,16 @@ impl Machine<'_> {
         }
     }
 
+    /// Whether a shape is what outside code has sent, which the clause that takes it sends to its own process again.
+    fn is_put_back(&self, parked: &Parked, arm: usize, shape: &Shape) -> bool {
+        let receives = self.flow.program.function(parked.state.place.graph.function).receives();
+        let clause =
+            receives.into_iter().find(|it| it.keyword == parked.span).and_then(|it| it.clauses.get(arm));
+        matches!(shape.value.parts(), [_, rest @ ..] if !rest.is_empty() && rest.iter().all(Value::is_given))
+            && shape.to_itself
+            && clause.is_some_and(|it| it.holds(shape.span))
+    }
+
     /// A function that receives before it has sent anything is fed from outside, unless it turns out
     /// to cause that message itself, later on. Nor is outside code needed for an answer that has turned up.
     fn withdraw_outside_senders(&mut self) {
@@ -299,7 +309,11 @@ impl Machine<'_> {
             };
             let fed = |at: usize| {
                 !is_parents_end(at)
-                    && parked.arms[at].0.iter().any(|&shape| inbox.shapes[shape].value.kind().is_some())
+                    && parked.arms[at]
+                        .0
+                        .iter()
+                        .map(|&it| &inbox.shapes[it])
+                        .any(|it| it.value.kind().is_some() && !self.is_put_back(parked, at, it))
             };
             let mut withdrawn: Vec<usize> = parked.clauses.iter().map(|clause| clause.0).collect();
             withdrawn.retain(
@@ -403,6 +417,10 @@ impl Machine<'_> {
         for inbox in self.inboxes.ids() {
             self.mark_unclaimed(inbox, &taken[&inbox]);
             self.mark_relayed(inbox);
+            let shapes = self.inboxes[inbox].shapes.iter_mut();
+            shapes
+                .filter(|it| it.via == Via::Send && it.to_itself && !it.from_others)
+                .for_each(|it| it.add(Trait::Local));
             self.doubt_kills(inbox);
             self.doubt_unwanted(inbox, &taken[&inbox]);
         }

@@ -29,11 +29,11 @@ use super::code::{Clause, Code, End};
 use super::machine::Machine;
 use super::notes::Loss;
 use super::state::{Source, State};
-use crate::actor::{Behaviour, FunctionId, FunctionName, Name, Program};
+use crate::actor::{Behaviour, FunctionId, FunctionName, Name};
 use crate::contract::InterfaceId;
-use crate::flow::Unfollowed;
 use crate::flow::graph::{Graph, Op, Receive};
 use crate::flow::value::{Ref, Value};
+use crate::flow::{Flow, Unfollowed};
 use crate::pat::syntax::Mark;
 use crate::source::Span;
 
@@ -60,6 +60,8 @@ pub struct Inbox {
     pub has_parameters: bool,
     /// The `handle_info` of that function's module, which may get what it leaves behind.
     pub handler: Option<FunctionId>,
+    /// Only its behaviour calls that function, so it does run in that server.
+    pub is_callback: bool,
     /// The behaviour of that module.
     pub behaviour: Option<Behaviour>,
     /// The places by way of which it is started.
@@ -199,7 +201,8 @@ impl Inbox {
         !self.receives.is_empty()
     }
 
-    pub fn new(program: &Program, graph: &Graph, span: Span, called: bool) -> Inbox {
+    pub fn new(flow: &Flow, graph: &Graph, span: Span, called: bool) -> Inbox {
+        let program = flow.program;
         let name = &program.function(graph.function).name;
         let handler = FunctionName { module: name.module.clone(), name: "handle_info".into(), arity: 2 };
         Inbox {
@@ -209,6 +212,7 @@ impl Inbox {
             called,
             has_parameters: !graph.params.is_empty(),
             handler: program.find(&handler),
+            is_callback: !graph.is_fun && flow.belongs_to_loop(graph.function),
             behaviour: program.module_of(graph.function).server.as_ref().map(|it| it.behaviour),
             may_serve: graph.effects.serves,
             ..Inbox::default()

@@ -52,6 +52,8 @@ pub struct Shape {
     pub traits: Vec<Trait>,
     /// A process sends it to itself.
     pub to_itself: bool,
+    /// Another process sends it, or may.
+    pub from_others: bool,
     /// It is sent to a pid that is followed, or to a name.
     pub is_aimed: bool,
     /// Outside code may cause it at any time, by a call of an exported function.
@@ -227,6 +229,7 @@ impl Machine<'_> {
             awaited: None,
             traits: Vec::new(),
             to_itself: false,
+            from_others: false,
             is_aimed: false,
             is_spontaneous: false,
             sender: None,
@@ -334,6 +337,7 @@ impl Machine<'_> {
             sent.add(Trait::Report);
         }
         sent.to_itself |= to_itself;
+        sent.from_others |= !to_itself;
         sent.is_aimed = true;
         sent.sender = sent.sender.or(state.inbox.as_ref().map(|own| own.interface));
         self.post(to.1, to.0, shape, message.handles(), span);

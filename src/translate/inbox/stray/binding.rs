@@ -115,6 +115,7 @@ impl Machine<'_> {
         if guessed && shape == count {
             self.inboxes[inbox].shapes[shape].add(Trait::Guessed);
         }
+        self.inboxes[inbox].shapes[shape].from_others = true;
         self.inboxes[inbox].shapes[shape].is_spontaneous |= by_caller;
         self.inboxes[inbox].shapes[shape].is_aimed |= by_name && !guessed;
         if !trusted {
