@@ -13,17 +13,16 @@ fn cases_get_their_marked_results() {
     assert_markers(cases("fixtures/cases").iter().map(|(path, project)| (path.as_path(), project)));
 }
 
+/// Those that are named invalid do not compile, or need a library.
+fn compile_together(folder: &str) {
+    let cases = entries(&repository(folder));
+    let valid = cases.iter().filter(|case| !name(case).contains("invalid_"));
+    Project::of(&valid.map(PathBuf::as_path).collect::<Vec<_>>()).compile();
+}
+
 #[test]
 fn cases_compile() {
-    let cases = entries(&repository("fixtures/cases"));
-    Project::of(
-        &cases
-            .iter()
-            .filter(|case| !name(case).contains("invalid_"))
-            .map(PathBuf::as_path)
-            .collect::<Vec<_>>(),
-    )
-    .compile();
+    compile_together("fixtures/cases");
 }
 
 #[test]
@@ -35,7 +34,7 @@ fn cases_and_their_translations_get_the_same_verdict() {
 #[test]
 fn the_searches_get_their_marked_results() {
     assert_markers(cases("fixtures/searches").iter().map(|(path, project)| (path.as_path(), project)));
-    Project::of(&[&repository("fixtures/searches")]).compile();
+    compile_together("fixtures/searches");
 }
 
 #[test]
