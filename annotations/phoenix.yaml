@@ -109,7 +109,9 @@ definitions:
     def broadcast_from!(_pubsub, from, topic, event, payload), do: broadcast_from(nil, from, topic, event, payload)
     def local_broadcast_from(_pubsub, from, topic, event, payload), do: broadcast_from(nil, from, topic, event, payload)
     def broadcast_from(_pubsub, from, topic, event, payload),
-      do: :erlmb.publish(Phoenix.PubSub, topic, %Phoenix.Socket.Broadcast{topic: topic, event: event, payload: payload}, from)
+      do: :erlmb.publish(Phoenix.PubSub, topic, %Phoenix.Socket.Broadcast{topic: topic, event: event, payload: payload}, spared(topic, from))
+    # A channel that also subscribes to its own topic gets these in `handle_out`.
+    defp spared(topic, from), do: if(:erlmb.any(), do: from, else: :erlang.hd(:erlmb.members(Phoenix.Channel, topic)))
 
   # The functions of an endpoint are macros, so that each broadcast is at the place of its call.
   Phoenix.Endpoint: |

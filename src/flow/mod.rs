@@ -45,21 +45,30 @@ struct Cached {
     known: Weak<Graph>,
 }
 
+/// Whether each function only stands in for native code: it ends in `nif_error`, by itself or through a helper of its module, or it
+/// does nothing but raise in a module that loads such code.
+fn stubs(program: &Program, library: &Library) -> Vec<bool> {
+    let ends_in = |id: FunctionId, test: &dyn Fn(&Expr) -> bool| {
+        program.function(id).clauses.iter().all(|clause| clause.body.statements().last().is_some_and(test))
+    };
+    let loads = |expr: &Expr| matches!(&expr.kind, ExprKind::Call(name, _) if (&*name.module, &*name.name) == ("erlang", "load_nif"));
+    let raises = |expr: &Expr| matches!(library.role_of(expr), Some(Role::Raise(_)));
+    let is_plain = |id: FunctionId| {
+        ends_in(id, &|it| library.role_of(it) == Some(&Role::Native))
+            || ends_in(id, &raises) && program.module_of(id).functions.iter().any(|it| it.any(loads))
+    };
+    let plain: Vec<bool> = program.ids().map(is_plain).collect();
+    let calls_plain = |id: FunctionId, expr: &Expr| {
+        matches!(&expr.kind, ExprKind::Call(name, _) if name.module == program.module_of(id).name
+            && program.find(name).is_some_and(|it| plain[it.0] && !program.function(it).exported))
+    };
+    program.ids().map(|id| plain[id.0] || ends_in(id, &|it| calls_plain(id, it))).collect()
+}
+
 impl<'a> Flow<'a> {
     pub fn new(program: &'a Program<'a>, contracts: &'a Contracts, library: &'a Library) -> Flow<'a> {
         let graphs = program.ids().map(|_| Mutex::default()).collect();
-        let is_native = |expr: &Expr| match &expr.kind {
-            ExprKind::Call(name, _) => library.role(name) == Some(&Role::Native),
-            _ => false,
-        };
-        let is_stub = |id| {
-            program
-                .function(id)
-                .clauses
-                .iter()
-                .all(|clause| clause.body.statements().last().is_some_and(is_native))
-        };
-        let (stubs, index): (Vec<bool>, _) = (program.ids().map(is_stub).collect(), Index::default());
+        let (stubs, index) = (stubs(program, library), Index::default());
         let native = program.ids().filter(|id| stubs[id.0]).map(|id| &program.module_of(id).name).collect();
         let mut flow =
             Flow { program, contracts, library, index, effects: Vec::new(), stubs, native, graphs };

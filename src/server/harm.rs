@@ -3,7 +3,7 @@
 use super::{Context, Sent, Taking, all_of};
 use crate::contract::source::SourceId;
 use crate::summary::tables::{
-    Channel, Effect, Fit, NodeId, Patience, ProcessId, RequestId, Return, Task, Via,
+    Channel, Effect, Fit, NodeId, Patience, ProcessId, RequestId, Return, Send, Task, Via,
 };
 use crate::summary::value::{Form, Holds, Value, Values};
 
@@ -66,12 +66,13 @@ impl Context<'_, '_> {
     fn is_final(&self, task: NodeId, exit: &Return, depth: usize) -> bool {
         let tables = self.tables;
         let inserted = tables[task].sends().filter(|it| it.via == Via::Behaviour && it.span == exit.origin);
+        let continues = inserted.clone().any(|it| it.channel == Channel::Continue);
         let handlers = inserted.flat_map(|it| &it.requests).flat_map(|&it| &tables[it].handlers);
         let mut next = handlers.flat_map(|&node| tables[node].returns().map(move |exit| (node, exit)));
         exit.fit == Fit::Accepted
             && (exit.stops
                 || depth > 0
-                    && exit.inserts == Some(true)
+                    && (exit.inserts == Some(true) || continues)
                     && all_of(&mut next, |it| self.is_final(it.0, it.1, depth - 1)))
     }
 
@@ -104,6 +105,21 @@ impl Context<'_, '_> {
                 .skip_while(|it| !links(it))
                 .any(|it| matches!(it, Effect::Unlink))
         })
+    }
+
+    /// Whether a message is the `'EXIT'` of a port, and the server stops on the `exit_status` which comes before that.
+    fn ends_before_exit(&self, server: ProcessId, sent: &Sent, values: &Values) -> bool {
+        let tables = self.tables;
+        let is_status = |send: &&Send| {
+            let status = values.elements(send.message).get(1).and_then(|&it| values.tag(it));
+            send.span == sent.span && status.is_some_and(|tag| tag == "exit_status")
+        };
+        let requests = tables[sent.node].sends().filter(is_status).flat_map(|it| &it.requests);
+        let handlers =
+            requests.filter(|&&it| tables[it].server == server).flat_map(|&it| &tables[it].handlers);
+        let exits = handlers.flat_map(|&node| tables[node].returns().map(move |exit| (node, exit)));
+        values.tag(sent.message).is_some_and(|tag| tag == "EXIT")
+            && all_of(exits, |it| self.is_final(it.0, it.1, MAX_INSERTED))
     }
 
     /// Whether a server keeps what a source has given it, and gets its messages from no checked code.
@@ -172,6 +188,7 @@ impl Context<'_, '_> {
                 let is_lost = is_needed && matches!(taking, Taking::Discarded(_));
                 (fails || is_lost)
                     && self.goes_on_after(server, sent.node)
+                    && !self.ends_before_exit(server, sent, values)
                     && self.reception(server, sent, values).is_none()
                     && self.owns(server, source, sent, values)
             }

@@ -50,12 +50,16 @@ fn difference(values: &mut Values, message: Value, pattern: &Pattern) -> Option<
 impl Context<'_, '_> {
     pub(super) fn meant(&self, request: RequestId, message: Value, values: &mut Values) -> Option<Meant> {
         let (request, sent) = (&self.tables[request], values.tag(message)?.clone());
-        let mut candidates = Vec::new();
+        let requests = self.tables[request.server].requests.iter();
+        let tags: Vec<_> = requests.filter_map(|&id| values.tag(self.tables[id].message).cloned()).collect();
+        let (is_sent, mut candidates) = (|tag| tags.contains(tag), Vec::new());
         for head in heads(self.flow, self.tables, request.server) {
             let Some((tag, _)) = head.pattern.tag() else { continue };
             let is_same_channel = head.channel == request.channel;
             let (rank, difference) = match difference(values, message, head.pattern) {
                 _ if *tag != sent && (!is_same_channel || similar(&sent, &[tag]).is_none()) => continue,
+                // A clause that has a sender of its own is there for that, unless a single slip of the hand leads to it.
+                _ if *tag != sent && is_sent(tag) && strsim::osa_distance(&sent, tag) > 1 => continue,
                 _ if *tag != sent => (2 + strsim::osa_distance(&sent, tag), Difference::Tag),
                 found if is_same_channel => (0, found.unwrap_or(Difference::Guard)),
                 _ if matches!(request.channel, Channel::Inner(_) | Channel::Continue) => continue,

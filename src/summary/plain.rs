@@ -24,7 +24,7 @@ pub struct Plain {
     tags: FxHashMap<Name, Aim>,
     /// The receives that some process may get to.
     run: FxHashSet<Span>,
-    /// For the place of an exported function, the `handle_info` of each server that runs it.
+    /// For the place of a function, the `handle_info` of each server that runs it.
     hosts: FxHashMap<Span, Vec<FunctionId>>,
 }
 
@@ -128,7 +128,7 @@ impl Tables<'_> {
     fn hosts(&self, program: &Program) -> FxHashMap<Span, Vec<FunctionId>> {
         let mut hosts = FxHashMap::<_, Vec<_>>::default();
         for node in &self.nodes {
-            if let Some(function) = node.function.map(|id| program.function(id)).filter(|it| it.exported)
+            if let Some(function) = node.function.map(|id| program.function(id))
                 && let Some((module, _)) = self[node.process].server
                 && let name =
                     (FunctionName { module: module.name.clone(), name: "handle_info".into(), arity: 2 })

@@ -10,7 +10,7 @@ use crate::erlang::{Fault, Result, Signature, token};
 use crate::source::Span;
 
 /// Parse transforms that change nothing about the messages of a module.
-const HARMLESS_TRANSFORMS: &[&str] = &["eunit_autoexport", "ms_transform", "qlc"];
+const HARMLESS_TRANSFORMS: &[&str] = &["eunit_autoexport", "eunit_striptests", "ms_transform", "qlc"];
 /// It makes calls of `lager` into events for its manager, which matters only to the handlers of that.
 const LAGER: &str = "lager_transform";
 

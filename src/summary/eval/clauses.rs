@@ -336,7 +336,9 @@ impl<'a> Evaluator<'_, 'a> {
             }
             let has_taken = |all: &[Value]| all.iter().any(|&value| this.holds(value, Holds::TAKEN));
             // This is the clause for a collection that had no `From` to give.
-            if has_taken(subjects) && !has_taken(&found.matched) {
+            let is_for_nothing =
+                clause.patterns.first().and_then(Pattern::tag).is_some_and(|it| it.0 == "nil");
+            if has_taken(subjects) && (is_for_nothing || !has_taken(&found.matched)) {
                 (slice.took, slice.removed, slice.emptied) = (false, None, true);
             }
             this.set_all(&found.bound, &mut slice);
@@ -344,7 +346,9 @@ impl<'a> Evaluator<'_, 'a> {
                 this.take(clause, at, need, &mut slice);
             }
             for ((subject, &matched), &whole) in written.iter().zip(&found.matched).zip(subjects) {
-                this.note_removal(matched, subject, &mut slice);
+                if !is_for_nothing {
+                    this.note_removal(matched, subject, &mut slice);
+                }
                 slice.emptied |= this.holds(whole, Holds::KEPT) && !this.holds(matched, Holds::KEPT);
                 match subject.kind {
                     ExprKind::Var(var) if matched != whole => this.set(var, matched),

@@ -129,6 +129,8 @@ impl<'a> Evaluator<'_, 'a> {
             }
             // It comes back only if the process traps exits.
             (Role::Kill, &[pid, ..]) if self.holds(pid, Holds::OWN) => Value::LOST,
+            // It takes no name, so it raises.
+            (Role::Kill, &[pid, ..]) if self.values().name(pid).is_some() => Value::NONE,
             (Role::Unlink | Role::Kill, _) => {
                 self.effects.extend((*role == Role::Unlink).then_some(Effect::Unlink));
                 Value::TRUE

@@ -73,7 +73,7 @@ impl Evaluator<'_, '_> {
         self.values().join_all(members.into_iter().chain([rest]))
     }
 
-    /// `except` is a process that does not get it, although others of its kind do.
+    /// `except` is a process that does not get it, although others of its kind do, or the members of a topic, of which none does.
     pub(super) fn publish(
         &mut self,
         [registry, topic, message]: [Value; 3],
@@ -82,9 +82,13 @@ impl Evaluator<'_, '_> {
         span: Span,
     ) {
         let members = self.members(registry, topic);
-        let (mut target, except) = (self.target(members), except.map(|it| self.target(it).processes));
+        let (mut target, except) =
+            (self.target(members), except.map(|it| self.target(it)).unwrap_or_default());
+        let tables = &self.solver.tables;
         target.processes.retain(|it| {
-            !(except.iter().flatten().any(|own| own == it) && self.solver.tables.is_single(*it))
+            let is_member =
+                except.subscriptions.iter().any(|&(id, is_sure)| is_sure && tables[id].process == *it);
+            !(is_member || except.processes.contains(it) && tables.is_single(*it))
         });
         target.unknown = target.unknown.filter(|&origin| origin == Unknown::Lost);
         self.post(&target, message, Manner::plain(Via::Process, span), slice);

@@ -254,7 +254,7 @@ impl Dispatch {
 }
 
 impl<'a> Node<'a> {
-    pub fn sends(&self) -> impl Iterator<Item = &Send> {
+    pub fn sends(&self) -> impl Iterator<Item = &Send> + Clone {
         self.effects
             .iter()
             .filter_map(|effect| if let Effect::Send(send) = effect { Some(&**send) } else { None })

@@ -191,7 +191,9 @@ impl Machine<'_> {
                 if self.inboxes.escaped.contains(&monitor.site)
                     && !self.plain.hosts(inbox.code).is_empty()
                     && result.any(&|part| {
-                        matches!(part, Value::Any | Value::Kind(Kind::Map | Kind::List | Kind::Tuple))
+                        part.parts().is_empty()
+                            && part.kind().is_none_or(|it| matches!(it, Kind::Map | Kind::List | Kind::Tuple))
+                            && *part != Value::Nil
                     }) =>
             {
                 Claim::Unknown
@@ -209,6 +211,8 @@ impl Machine<'_> {
             }
             Via::Link(linked) => of_process(linked),
             Via::Start => Claim::Function,
+            // Whoever has passed a message in knows of it.
+            Via::Timer(_) if shape.value.tag().is_none() && shape.value.parts().is_empty() => Claim::Unknown,
             Via::Send if shape.to_itself && own.is_empty() && inbox.has_parameters => Claim::Caller,
             _ if self.is_for_callback(id, shape) => {
                 Claim::caller_if(shape.via.is_runtime() || !is_taken && inbox.has_parameters)
