@@ -69,10 +69,10 @@ roles:
     functions: [gen_fsm:sync_send_all_state_event/*]
 
 returns:
-  "subscribe(pg, $1, $2 | item($2)) | ok": [pg:join/2, pg2:join/2]
-  "subscribe(pg, $2, $3 | item($3)) | ok": [pg:join/3]
-  "[subscriber(pg, $1)]": [pg:get_members/1, pg:get_local_members/1, pg2:get_members/1, pg2:get_local_members/1]
-  "[subscriber(pg, $2)]": [pg:get_members/2, pg:get_local_members/2]
+  "subscribe({pg, pg}, $1, $2 | item($2)) | ok": [pg:join/2, pg2:join/2]
+  "subscribe({pg, $1}, $2, $3 | item($3)) | ok": [pg:join/3]
+  "[subscriber({pg, pg}, $1)]": [pg:get_members/1, pg:get_local_members/1, pg2:get_members/1, pg2:get_local_members/1]
+  "[subscriber({pg, $1}, $2)]": [pg:get_members/2, pg:get_local_members/2]
 
   "register({via, gproc, $1}, self()) | subscribe(gproc, $1, self()) | true": [gproc:reg/1, gproc:reg/2, gproc:ensure_reg/1]
   "register({via, gproc, {n, l, $1}}, self()) | true": [gproc:add_local_name/1]

@@ -76,15 +76,15 @@ definitions:
   # A channel gets what is sent on its own topic in `handle_info`, except for a `Broadcast`, which is for its client.
   # With a dispatcher of its own, a broadcast goes to that, and its subscribers get what that sends.
   Phoenix.PubSub: |
-    def subscribe(_pubsub, topic, _options \\ []), do: :erlmb.subscribe(Phoenix.PubSub, topic, :erlang.self())
-    def broadcast(_pubsub, topic, message), do: publish(topic, message, nil)
-    def broadcast!(_pubsub, topic, message), do: publish(topic, message, nil)
-    def local_broadcast(_pubsub, topic, message), do: publish(topic, message, nil)
-    def direct_broadcast(_node, _pubsub, topic, message), do: publish(topic, message, nil)
-    def direct_broadcast!(_node, _pubsub, topic, message), do: publish(topic, message, nil)
-    def broadcast_from(_pubsub, from, topic, message), do: publish(topic, message, from)
-    def broadcast_from!(_pubsub, from, topic, message), do: publish(topic, message, from)
-    def local_broadcast_from(_pubsub, from, topic, message), do: publish(topic, message, from)
+    def subscribe(pubsub, topic, _options \\ []), do: :erlmb.subscribe({Phoenix.PubSub, pubsub}, topic, :erlang.self())
+    def broadcast(pubsub, topic, message), do: publish(pubsub, topic, message, nil)
+    def broadcast!(pubsub, topic, message), do: publish(pubsub, topic, message, nil)
+    def local_broadcast(pubsub, topic, message), do: publish(pubsub, topic, message, nil)
+    def direct_broadcast(_node, pubsub, topic, message), do: publish(pubsub, topic, message, nil)
+    def direct_broadcast!(_node, pubsub, topic, message), do: publish(pubsub, topic, message, nil)
+    def broadcast_from(pubsub, from, topic, message), do: publish(pubsub, topic, message, from)
+    def broadcast_from!(pubsub, from, topic, message), do: publish(pubsub, topic, message, from)
+    def local_broadcast_from(pubsub, from, topic, message), do: publish(pubsub, topic, message, from)
     def broadcast(_pubsub, _topic, message, _by), do: dispatch(message)
     def broadcast!(_pubsub, _topic, message, _by), do: dispatch(message)
     def local_broadcast(_pubsub, _topic, message, _by), do: dispatch(message)
@@ -94,8 +94,8 @@ definitions:
     def broadcast_from!(_pubsub, _from, _topic, message, _by), do: dispatch(message)
     def local_broadcast_from(_pubsub, _from, _topic, message, _by), do: dispatch(message)
     defp dispatch(message), do: :erlmb.publish(Phoenix.PubSub.Dispatcher, :dispatch, message, nil)
-    defp publish(topic, message, from) do
-      :erlmb.publish(Phoenix.PubSub, topic, message, from)
+    defp publish(pubsub, topic, message, from) do
+      :erlmb.publish({Phoenix.PubSub, pubsub}, topic, message, from)
       case message do
         %Phoenix.Socket.Broadcast{} -> :ok
         other -> :erlmb.publish(Phoenix.Channel, topic, other, from)
@@ -130,7 +130,7 @@ definitions:
           do: quote(do: Phoenix.Endpoint.broadcast_from(unquote(from), unquote(t), unquote(e), unquote(p)))
       end
     end
-    def subscribe(topic, _options \\ []), do: Phoenix.PubSub.subscribe(nil, topic)
+    def subscribe(topic, _options \\ []), do: Phoenix.PubSub.subscribe(:erlmb.any(), topic)
     def broadcast(topic, event, payload), do: broadcast_from(nil, topic, event, payload)
     def broadcast!(topic, event, payload), do: broadcast_from(nil, topic, event, payload)
     def local_broadcast(topic, event, payload), do: broadcast_from(nil, topic, event, payload)

@@ -258,6 +258,12 @@ impl Words<'_> {
                 Some((at, format!("the last {tags} that is sent is taken here"))),
                 "receive as many as are sent".into(),
             ),
+            Some(Silence::Branch(at))
+                if let Some(sent) = self.code.and_then(|it| it.translation.endings.get(&at)) =>
+            {
+                let cause = format!("the end of this process sends {} instead", self.tag(sent));
+                (Some((at, cause)), "add a clause that takes every reason".into())
+            }
             Some(Silence::Branch(at)) => (
                 Some((at, format!("on this path, no {tags} is sent"))),
                 format!("send {tags} on that path too, {optional}"),

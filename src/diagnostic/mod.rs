@@ -44,8 +44,8 @@ pub struct Diagnostic {
     pub related: Vec<(Span, String)>,
     /// The next step.
     pub help: String,
-    /// Its place may be a fault of its own for each message, and for each subscriber or state that gets that.
-    has_siblings: bool,
+    /// What tells it from other faults of its code at its place, if there can be such.
+    sibling: Option<String>,
     /// It rests on how many messages the patterns of written contracts allow, and not on what one run sends.
     pub is_by_count: bool,
 }
@@ -67,7 +67,7 @@ impl Diagnostic {
             label: String::new(),
             related: Vec::new(),
             help: help.into(),
-            has_siblings: false,
+            sibling: None,
             is_by_count: false,
         }
     }
@@ -93,7 +93,8 @@ impl Diagnostic {
         }
         let same = (self.span, code(self.code)) == (other.span, code(other.code))
             && (self.message == other.message
-                || !matches!(self.code, Code::TypeMismatch | Code::BadContract) && !self.has_siblings);
+                || !matches!(self.code, Code::TypeMismatch | Code::BadContract)
+                    && (self.sibling.is_none() || self.sibling == other.sibling));
         if same && other.code == Code::SelfDeadlock {
             std::mem::swap(self, other);
         } else if same && self.code == Code::MissingMessage {

@@ -73,11 +73,7 @@ impl Outcome {
         }
         let order = |span: Span| -> (PathBuf, u32) { (sources.get(span.file).path.clone(), span.start) };
         self.diagnostics.sort_by_cached_key(|diagnostic| {
-            (
-                order(diagnostic.span),
-                diagnostic.code,
-                diagnostic.has_siblings.then(|| diagnostic.message.clone()),
-            )
+            (order(diagnostic.span), diagnostic.code, diagnostic.sibling.clone())
         });
         self.diagnostics.dedup_by(|next, kept| kept.absorbs(next));
         // A receive in a header or a macro is in every module that takes that in, and has its worst verdict.

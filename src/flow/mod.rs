@@ -116,6 +116,26 @@ impl<'a> Flow<'a> {
         self.index.recursive[function.0]
     }
 
+    /// Whether a clause ends in a call that leads back to the function of its receive.
+    pub fn goes_round(&self, function: FunctionId, clause: &crate::actor::Clause) -> bool {
+        let mut pending: Vec<(FunctionId, &Expr)> = vec![(function, &clause.body)];
+        let mut seen = rustc_hash::FxHashSet::default();
+        while let Some((caller, expr)) = pending.pop() {
+            match &expr.kind {
+                ExprKind::Call(name, _) => match self.callee(caller, name) {
+                    Some(callee) if callee == function => {}
+                    Some(callee) if !seen.insert(callee) => {}
+                    Some(callee) => pending
+                        .extend(self.program.function(callee).clauses.iter().map(|it| (callee, &it.body))),
+                    None => return false,
+                },
+                _ if expr.results().is_empty() => return false,
+                _ => pending.extend(expr.results().into_iter().map(|result| (caller, result))),
+            }
+        }
+        true
+    }
+
     pub fn behaviour_of(&self, function: FunctionId) -> Option<Behaviour> {
         self.program.module_of(function).server.as_ref().map(|server| server.behaviour)
     }

@@ -35,6 +35,8 @@ pub enum Child {
     /// The same, while the server that is called has yet to be started.
     StartsFirst,
     Ends,
+    /// It is a process that the server has spawned, and waits for the result of.
+    Answers,
 }
 
 /// A cycle of one wait is a server that calls itself.
@@ -501,5 +503,11 @@ pub(super) fn search(
     }
     tables.process_ids().for_each(|server| search.doubt_stops(server, &mut hazards));
     hazards.extend(search.unproved);
+    let receiving: Vec<NodeId> = tasks.into_iter().filter(|it| search.receiving.contains(it)).collect();
+    for cycle in context.awaited_calls(&receiving, values, &mut hazards) {
+        if search.cycles.iter().all(|known| known[0].span != cycle[0].span) {
+            search.cycles.push(cycle);
+        }
+    }
     (search.cycles, blind, hazards)
 }

@@ -10,7 +10,7 @@ use crate::summary::tables::{Channel, Effect, Fit, NodeId, ProcessId, Send, Targ
 use crate::summary::value::{Body, Value};
 
 /// The most calls that are looked into for the order of what one function does with its servers.
-const MAX_CALLS: usize = 64;
+pub const MAX_CALLS: usize = 64;
 
 #[derive(Clone, Copy)]
 pub enum Deed<'t> {

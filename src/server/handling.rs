@@ -175,6 +175,8 @@ impl Context<'_, '_> {
         &Sent { node, message, via, span, .. }: &Sent,
         values: &mut Values,
     ) -> Option<Patience> {
+        let is_asked =
+            values.elements(message).first().is_some_and(|&it| self.reach.asked.contains(&(process, it)));
         let mut takes = |clause: &Clause| {
             let Some(pattern) = clause.patterns.first().filter(|pattern| !pattern.is_catch_all()) else {
                 return false;
@@ -185,6 +187,7 @@ impl Context<'_, '_> {
             }
             (pattern.tag().is_some()
                 || is_guarded_for
+                || is_asked && matches!(pattern.elements(), Some([Pattern::Equal(_), ..]))
                 || values.tag(message).is_none()
                 || pattern.elements().is_none()
                     && (values.holds(message, Holds::REF) || values.kind(message) == Some(Kind::Map)))

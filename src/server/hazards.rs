@@ -12,7 +12,7 @@ use crate::summary::matching::Matcher;
 use crate::summary::tables::{
     Channel, Effect, Fit, NodeId, ProcessId, RequestId, Risk, Send, StateId, Task, Via,
 };
-use crate::summary::value::{Form, Holds, Value, Values};
+use crate::summary::value::{Body, Form, Holds, Value, Values};
 
 pub struct Hazard {
     pub server: ProcessId,
@@ -98,7 +98,8 @@ impl Context<'_, '_> {
         }
     }
 
-    /// A call to a process of the same module whose pid comes in a list or a fun of the request, in code that never looks at its own.
+    /// A call to a process of the same module whose pid comes in a list or a fun of the request, in a fun that the server keeps, or
+    /// from a group, in code that never looks at its own.
     fn calls_among_members(&self, server: ProcessId, values: &Values, hazards: &mut Vec<Hazard>) {
         let tables = self.tables;
         let names_self = |node: NodeId| {
@@ -111,18 +112,31 @@ impl Context<'_, '_> {
             }
             found
         };
+        let is_back = |it: &&Send| it.waits && !it.way.is_caught && it.target.processes.contains(&server);
+        if !self.reach.sends(tables).any(|it| is_back(&it)) {
+            return;
+        }
         for request in tables[server].requests.iter().map(|&id| &tables[id]) {
             let parts = values.elements(request.message).iter().flat_map(|&part| values.forms(part));
             let mut members = parts
                 .filter(|&it| matches!(values.kind(it), Some(Kind::List | Kind::Fun)))
                 .flat_map(|holder| values.find(holder, Holds::PROCESS));
-            if !members.any(|pid| values.form(pid) == Form::Pid(server)) {
-                continue;
-            }
+            let is_given = members.any(|pid| values.form(pid) == Form::Pid(server));
             let nodes = self.reach.called_by(tables, request.handlers.clone());
-            let mut sends = nodes.iter().flat_map(|&node| tables[node].sends());
-            let call =
-                sends.find(|it| it.waits && !it.way.is_caught && it.target.processes.contains(&server));
+            let is_lent = |node: &&NodeId| {
+                matches!(tables[**node].task, Task::Evaluate(Body::Fun(_)))
+                    && nodes.iter().all(|&it| it == **node || tables[it].function != tables[**node].function)
+            };
+            let lent = self.reach.called_by(tables, nodes.iter().filter(is_lent).copied().collect());
+            let mut calls =
+                nodes.iter().flat_map(|node| tables[*node].sends().filter(is_back).map(move |it| (node, it)));
+            let call = calls
+                .find(|(node, it)| {
+                    is_given
+                        || lent.contains(node)
+                        || !it.target.subscriptions.is_empty() && !it.target.is_remote
+                })
+                .map(|it| it.1);
             if let Some(call) = call.filter(|_| !nodes.iter().any(|&node| names_self(node))) {
                 hazards.push(Hazard {
                     server,

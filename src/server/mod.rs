@@ -4,6 +4,7 @@
 //! it takes, with one branch for each exit of the summary. A call has a mailbox of its own for the reply.
 
 mod addresses;
+mod awaited;
 mod closed;
 mod deadlock;
 mod deeds;

@@ -29,6 +29,8 @@ pub struct Reach<'a> {
     senders: FxHashMap<(ProcessId, Span), Vec<NodeId>>,
     /// For each process, the receives that it runs.
     runs: FxHashMap<ProcessId, Vec<(&'a Receive, Patience)>>,
+    /// The tags that the receives of each process ask for through a variable.
+    pub asked: FxHashSet<(ProcessId, Value)>,
     /// For each server, the receives of its module, without those that only its helper processes are seen to run.
     beside: FxHashMap<ProcessId, Vec<&'a Receive>>,
     /// The timers, monitors and aliases that some code ends.
@@ -107,6 +109,7 @@ impl<'a> Reach<'a> {
             by_state: FxHashMap::default(),
             senders: FxHashMap::default(),
             runs: FxHashMap::default(),
+            asked: FxHashSet::default(),
             beside: FxHashMap::default(),
             cancelled: FxHashSet::default(),
             unknown_code,
@@ -129,6 +132,7 @@ impl<'a> Reach<'a> {
                             None => runs.push((receive, patience)),
                         }
                     }
+                    Effect::AskFor(tag) => _ = reach.asked.insert((tables[node].process, tag)),
                     Effect::Cancel { reference, .. } => {
                         reach.cancelled.extend(tables.values.forms(reference))
                     }

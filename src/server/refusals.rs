@@ -232,7 +232,10 @@ impl Refusals {
                     .any(|arm| Matcher::new(values, &[]).split(reply, arm.pattern).matched != Value::NONE)
             };
             let has_other = refused.len() - known < given.len() || declined.any(is_wanted);
-            if has_other && has_prepared(context, node, expect, request) {
+            // A server that puts off some requests of a kind and only acknowledges others goes by what each asks for.
+            let is_receipt =
+                defers(tables, request) && refused[known..].iter().all(|it| values.is(it.value, "ok"));
+            if has_other && (is_receipt || has_prepared(context, node, expect, request)) {
                 let value = refused.split_off(known)[0].value;
                 refusals.doubted.entry(request).or_insert((expect.span, value));
             }

@@ -50,7 +50,7 @@ impl Context<'_, '_> {
                 // One that does not trap exits just ends there.
                 Effect::Risk(Risk::EndsItself, server, _) if !tables[server].traps_exits => {}
                 Effect::Risk(
-                    risk @ (Risk::NoAddress | Risk::EndsItself | Risk::ClaimsName),
+                    risk @ (Risk::NoAddress | Risk::EndsItself | Risk::ClaimsName | Risk::OtherBehaviour),
                     server,
                     span,
                 ) => {

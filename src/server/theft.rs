@@ -1,11 +1,9 @@
 //! The receives that ask for what is meant for their behaviour, or for another process. Each has a clause for all
 //! that it takes, so mailbox types see no fault.
 
-use rustc_hash::FxHashSet;
-
 use super::Context;
 use super::placement::Placement;
-use crate::actor::{Behaviour, Clause, Envelope, Expr, ExprKind, FunctionId, Pattern, Receive, Regard, Var};
+use crate::actor::{Behaviour, Clause, Envelope, Expr, ExprKind, Pattern, Receive, Regard, Var};
 use crate::source::Span;
 use crate::summary::tables::{Channel, Effect, NodeId, ProcessId, Send, Task, Via};
 use crate::summary::value::{Body, Form, Holds, Value, Values};
@@ -66,27 +64,6 @@ fn any_exit(receive: &Receive) -> Option<&Clause> {
 }
 
 impl Context<'_, '_> {
-    /// Whether a clause ends in a call that leads back to the function of its receive.
-    fn goes_round(&self, function: FunctionId, clause: &Clause) -> bool {
-        let mut pending: Vec<(FunctionId, &Expr)> = vec![(function, &clause.body)];
-        let mut seen = FxHashSet::default();
-        while let Some((caller, expr)) = pending.pop() {
-            match &expr.kind {
-                ExprKind::Call(name, _) => match self.flow.callee(caller, name) {
-                    Some(callee) if callee == function => {}
-                    Some(callee) if !seen.insert(callee) => {}
-                    Some(callee) => pending.extend(
-                        self.flow.program.function(callee).clauses.iter().map(|it| (callee, &it.body)),
-                    ),
-                    None => return false,
-                },
-                _ if expr.results().is_empty() => return false,
-                _ => pending.extend(expr.results().into_iter().map(|result| (caller, result))),
-            }
-        }
-        true
-    }
-
     /// Whether a catch-all lets go of what it takes. In the callback itself, a result is no way to keep it.
     fn swallows(&self, clause: &Clause, is_in_callback: bool) -> bool {
         let library = self.flow.library;
@@ -133,8 +110,9 @@ impl Context<'_, '_> {
                     .find(is_catch_all)
                     .filter(|it| !spares_calls && self.swallows(it, function == callback));
                 let forgotten = receive.clauses.iter().find(|it| forgets_caller(it, behaviour));
-                let shutdown = any_exit(receive)
-                    .filter(|it| process.is_linked && process.traps_exits && self.goes_round(function, it));
+                let shutdown = any_exit(receive).filter(|it| {
+                    process.is_linked && process.traps_exits && self.flow.goes_round(function, it)
+                });
                 let found = (swallowed.zip(request.map(|it| Loot::Requests(it.sent.span))))
                     .or(forgotten.zip(Some(Loot::Caller)))
                     .or(shutdown.zip(Some(Loot::Shutdown)));

@@ -75,6 +75,8 @@ pub struct Translation {
     pub served: BTreeSet<Span>,
     /// Why each place that has a mark got it.
     pub losses: FxHashMap<Span, Cause>,
+    /// For each monitor or link whose signal a receive surely misses, the tag of that signal.
+    pub endings: FxHashMap<Span, Name>,
     /// What is lacking for each interface that the program states to be unchecked.
     pub lacks: FxHashMap<Name, Lack>,
     /// The written interfaces whose mailboxes may hold less than is sent to them.
@@ -154,6 +156,7 @@ pub fn translate(flow: &Flow, plain: &Plain, world: &World, reading: &Reading) -
     for (site, loss) in withheld {
         machine.notes.unguarded.entry(site).or_insert(loss);
     }
+    machine.branch_on_endings(&mut unit);
     if world.contracted {
         machine.notes.conclude(flow, &made_twice);
         unit.starts.extend(machine.dormant_sends());
@@ -221,6 +224,7 @@ pub fn translate(flow: &Flow, plain: &Plain, world: &World, reading: &Reading) -
         served: machine.notes.served,
         unguarded: machine.notes.unguarded,
         losses: machine.notes.losses,
+        endings: machine.notes.endings,
         compared: machine.notes.compared,
     }
 }

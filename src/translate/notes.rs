@@ -72,6 +72,8 @@ pub struct Notes {
     pub insisted: FxHashSet<Span>,
     /// Why each place makes a path a guess, or loses a pid.
     pub losses: FxHashMap<Span, Cause>,
+    /// For each monitor or link whose signal a receive surely misses, the tag of that signal.
+    pub endings: FxHashMap<Span, Name>,
     /// Inboxes whose receives are not verified, though all evidence on them stands.
     pub withheld: Vec<(InterfaceId, Span, Cause)>,
     /// By the tag of each wrong message.

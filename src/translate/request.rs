@@ -98,6 +98,13 @@ impl Machine<'_> {
                 take `node()` out in a process of its own",
             );
         }
+        if let Some((own, _)) =
+            own.filter(|_| *role == Role::AskSupervisor && &*function.name == "terminate_child")
+            && self.inboxes[own].called
+            && !self.inboxes[own].has_parameters
+        {
+            self.doubt_inbox(own, span, "it has a child ended, and which one is not followed");
+        }
         if !role.waits() && *role != Role::SendRequest {
             if !reaches {
                 return self.call_unknown(state, Some(function), args, span);

@@ -177,7 +177,11 @@ impl World {
                     machine.budget = machine.budget.min(self.budget(flow, &roots));
                 }
             }
-            if !roots.is_empty() || machine.release_strays() || machine.run_unmatched(false) {
+            if !roots.is_empty()
+                || machine.release_strays()
+                || machine.run_unmatched(false)
+                || machine.add_endings()
+            {
                 continue;
             }
             let is_open = |id: &FunctionId| match is_contracted(flow, *id) {

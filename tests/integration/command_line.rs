@@ -130,3 +130,20 @@ fn a_closed_pipe_is_no_failure() {
     let output = project.command(&["check"]).stdout(writer).stderr(Stdio::piped()).output().unwrap();
     assert_eq!((output.status.code(), &output.stderr[..]), (Some(0), &b""[..]));
 }
+
+#[test]
+fn a_send_to_a_module_with_two_copies_may_be_for_the_other() {
+    let till = |request: &str| {
+        format!(
+            "-module(till).\n-behaviour(gen_server).\n-export([start/0, init/1, handle_cast/2]).\n\
+             start() -> gen_server:start({{local, till}}, till, 0, []).\n\
+             init(N) -> {{ok, N}}.\nhandle_cast({request}, N) -> {{noreply, N}}.\n"
+        )
+    };
+    let clerk = "-module(clerk).\n-export([go/0]).\ngo() -> gen_server:cast(till, refund).\n";
+    let project = Project::new(&[("old/till.erl", &till("pay")), ("src/clerk.erl", clerk)]);
+    assert_eq!(project.report(&["."])["summary"]["errors"], 1);
+    project.write("src/till.erl", till("refund"));
+    let summary = &project.report(&["."])["summary"];
+    assert!(summary["errors"] == 0 && summary["verified"] == 0, "{summary}");
+}

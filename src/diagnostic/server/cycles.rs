@@ -13,6 +13,9 @@ impl ServerWords<'_> {
             None if wait.child == Child::Ends => {
                 "its supervisor starts it here, and takes no request while it waits for its end".into()
             }
+            None if wait.child == Child::Answers => {
+                "its server waits here for the result of that process, and takes no request meanwhile".into()
+            }
             None if wait.child == Child::StartsFirst => {
                 "the supervisor starts that server only after this `init` has returned".into()
             }
@@ -39,6 +42,9 @@ impl ServerWords<'_> {
             let help = match cycle.iter().any(|wait| wait.request.is_none()) {
                 true if cycle.iter().any(|wait| wait.child == Child::Ends) => {
                     "make the call from another process, or not in `terminate`"
+                }
+                true if cycle.iter().any(|wait| wait.child == Child::Answers) => {
+                    "give the process what it would ask for, or take its result in `handle_info`"
                 }
                 true => "make the call after `init` has returned, as in `handle_continue`",
                 false => "let one of them go on without waiting, or pass along what it would be asked for",

@@ -85,7 +85,10 @@ impl ServerWords<'_> {
             .author
             .into_iter()
             .fold(diagnostic, |it, call| it.also(call, format!("{name} is made here")));
-        Diagnostic { has_siblings: true, ..diagnostic }
+        // Forms of one message that differ only in how much is known of them are one fault.
+        let (values, size) = (&self.tables.values, self.tables.values.elements(sent.message).len());
+        let outline = values.tag(sent.message).map_or(name, |tag| format!("{tag}/{size}"));
+        Diagnostic { sibling: Some(format!("{reader} {topic} {outline}")), ..diagnostic }
             .also(subscription.span, format!("`{reader}` subscribes here"))
             .also(clauses, lack)
     }
@@ -234,7 +237,7 @@ impl ServerWords<'_> {
                     if message.taking == Taking::Stranded { "it crashes" } else { "it is thrown away" };
                 let help = format!("give {state} a clause that takes or postpones {name}");
                 let text = format!("{name} can arrive in the state {state}, which has no clause for it");
-                return Diagnostic { has_siblings: true, ..new(unexpected, text, help) }
+                return Diagnostic { sibling: Some(text.clone()), ..new(unexpected, text, help) }
                     .also(clauses, format!("in {state}, {fate} here"));
             }
             (Taking::Mismatched(at), _) => {

@@ -64,7 +64,10 @@ impl ServerWords<'_> {
                     _ => None,
                 };
                 let diagnostic = Diagnostic::new(Code::UnexpectedMessage, promise.span, text, help);
-                let diagnostic = Diagnostic { has_siblings: true, ..diagnostic.label("it is promised here") };
+                let diagnostic = Diagnostic {
+                    sibling: Some(diagnostic.message.clone()),
+                    ..diagnostic.label("it is promised here")
+                };
                 place.into_iter().fold(diagnostic, |it, (at, label)| it.also(at, label))
             }
             &BreachKind::Unanswered(promise, at) => Diagnostic::new(

@@ -120,6 +120,10 @@ impl ServerWords<'_> {
             Gap::StarterSubscribes => ("the process that starts it subscribes, and it does not".into(), ""),
             Gap::StartedTwice => ("it is started again under the name that it has".into(), ""),
             Gap::Risk(Risk::ReplyToNobody) => ("it may reply when it keeps no caller".into(), ""),
+            Gap::Risk(Risk::KeepsAnswered) => ("it still keeps a caller that it has answered".into(), ""),
+            Gap::Risk(Risk::OtherBehaviour) => {
+                ("its module is also started under another behaviour".into(), "")
+            }
             Gap::Risk(Risk::NoAddress) => ("it sends to a term that is neither a pid nor a name".into(), ""),
             Gap::Risk(Risk::EndsItself) => ("it waits for its supervisor to end it".into(), ""),
             Gap::Risk(Risk::ClaimsName) => {

@@ -58,7 +58,8 @@ impl Inference<'_> {
                 && !self.takes(copy, tag)
                 && self.handled[&copy].iter().any(|&it| self.is(Trait::Signal, it))
         };
-        self.is(Trait::Signal, tag) && self.group.guards.iter().any(is_other)
+        let picks = self.manner(guard, tag).is_some_and(|it| it.0 == Manner::Picks);
+        self.is(Trait::Signal, tag) && (picks || self.group.guards.iter().any(is_other))
     }
 
     fn taken(&self, guard: GuardId, tag: Letter, block: &Block) -> Vec<Block> {

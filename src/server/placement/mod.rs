@@ -89,6 +89,20 @@ impl Placement {
     }
 }
 
+impl Context<'_, '_> {
+    /// The server whose callbacks pass requests on to those of this one.
+    pub(super) fn wrapper_of(&self, server: ProcessId) -> Option<ProcessId> {
+        let (tables, name) = (self.tables, self.tables[server].server?.0.wrapper.as_ref()?);
+        tables.process_ids().find(|&id| tables[id].server.is_some_and(|it| it.0.name == *name))
+    }
+
+    /// Whether two modules have the name of a server, and a node is in neither, so that it may be built with the other.
+    fn may_be_other_copy(&self, server: ProcessId, node: NodeId) -> bool {
+        let name = self.tables[server].server.map(|it| &it.0.name);
+        name != self.module_of(node) && self.flow.program.shadowed.iter().any(|it| Some(&it.name) == name)
+    }
+}
+
 impl<'a> Placer<'_, '_, 'a> {
     fn survey(&mut self) {
         let (context, tables) = (self.context, self.context.tables);
@@ -99,9 +113,7 @@ impl<'a> Placer<'_, '_, 'a> {
                 }
             }
             if let Some((module, _)) = tables[server].server {
-                let wrapper = module.wrapper.as_ref().and_then(|name| {
-                    tables.process_ids().find(|&id| tables[id].server.is_some_and(|it| it.0.name == *name))
-                });
+                let wrapper = context.wrapper_of(server);
                 self.servers.entry(&module.name).or_default().extend([server].into_iter().chain(wrapper));
             }
         }

@@ -85,6 +85,8 @@ impl Placer<'_, '_, '_> {
             return Weight::Evidence;
         } else if self.context.comes_after_end(send, self.values) {
             return Weight::Nothing;
+        } else if self.context.may_be_other_copy(tables[request].server, node) {
+            return Weight::Doubt;
         } else if let Some((_, is_sure)) = self.subscription(send, request) {
             // Code that goes through the entries of a registry may pick them by what each has registered.
             let is_picked = send.way.is_repeated && send.way.is_chosen && target.unknown.is_some();
@@ -157,7 +159,7 @@ impl Placer<'_, '_, '_> {
         } else if self.takes(request) {
             return Weight::Evidence;
         }
-        let is_lost = send.target.unknown == Some(Unknown::Lost);
+        let (is_lost, reached_nothing) = (send.target.unknown == Some(Unknown::Lost), reached.is_empty());
         let is_inside = context.is_inside(home, node);
         // What a library gives to a fun is one of the servers that it has started, as with a pool.
         let is_given = matches!(context.tables[node].task, Task::Evaluate(Body::Fun(_)))
@@ -181,7 +183,15 @@ impl Placer<'_, '_, '_> {
                     || !others.is_empty());
         match () {
             _ if send.requests.iter().any(|&other| self.takes(other)) => Weight::Nothing,
-            _ if others.iter().any(|server| related.contains(server)) => Weight::Nothing,
+            _ if context.wrapper_of(home).is_some_and(|it| others.contains(&it)) => Weight::Nothing,
+            // Its clients give its pid to the functions of its module, unless they have that of a server which it has started.
+            _ if others.iter().any(|server| related.contains(server)) => {
+                let is_for_clients = context.tables.roots.binary_search(&node).is_ok()
+                    && reached_nothing
+                    && !send.way.is_repeated
+                    && !context.tables.is_single(home);
+                if is_for_clients && has_callback { Weight::Doubt } else { Weight::Nothing }
+            }
             // A send that the server makes too may be there to tell the one that asks for it.
             _ if !others.is_empty()
                 && (is_inside

@@ -111,6 +111,7 @@ impl<'a> Evaluator<'_, 'a> {
             let server = self.values().tag(module).cloned().and_then(|name| self.solver.server(&name));
             let Some(server) = server.filter(|&id| self.behaviour(id).is_some_and(|it| role.starts(it.1)))
             else {
+                self.effects.extend(server.map(|it| Effect::Risk(Risk::OtherBehaviour, it, span)));
                 self.escape(argument, slice, span);
                 pids = self.values().join(pids, Value::LOST);
                 continue;

@@ -345,13 +345,22 @@ impl<'a> Evaluator<'_, 'a> {
             if let Some(at) = request {
                 this.take(clause, at, need, &mut slice);
             }
-            for ((subject, &matched), &whole) in written.iter().zip(&found.matched).zip(subjects) {
+            let positions = written.iter().zip(&found.matched).zip(subjects);
+            for (((subject, &matched), &whole), pattern) in positions.zip(&clause.patterns) {
                 if !is_for_nothing {
                     this.note_removal(matched, subject, &mut slice);
                 }
                 slice.emptied |= this.holds(whole, Holds::KEPT) && !this.holds(matched, Holds::KEPT);
                 match subject.kind {
+                    ExprKind::Var(var) if let Pattern::Literal(Literal::Atom(atom)) = pattern => {
+                        let atom = this.values().atom(atom);
+                        this.set(var, matched);
+                        this.assume_atom(var, atom, true);
+                    }
                     ExprKind::Var(var) if matched != whole => this.set(var, matched),
+                    _ if matched != whole && [Value::TRUE, Value::FALSE].contains(&matched) => {
+                        this.assume(subject, matched == Value::TRUE)
+                    }
                     _ => {}
                 }
             }

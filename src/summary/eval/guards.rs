@@ -1,10 +1,11 @@
-//! What a guard that may hold says of the values that it tests.
+//! What a guard that may hold, or the outcome of a test, says of the values that it tests.
 
 use smallvec::SmallVec;
 
-use super::Evaluator;
+use super::{Evaluator, Need};
 use crate::actor::{Clause, Expr, ExprKind, Kind, Var};
 use crate::summary::matching::Matcher;
+use crate::summary::slice::{Exit, Slice};
 use crate::summary::value::{Form, Several, Value};
 
 pub(super) fn guard_variables(clause: &Clause) -> SmallVec<[Var; 4]> {
@@ -76,10 +77,55 @@ impl Evaluator<'_, '_> {
         }
     }
 
+    /// Narrows the variables that a test compares with atoms, once it is known whether that holds.
+    pub(super) fn assume(&mut self, test: &Expr, holds: bool) {
+        match &test.kind {
+            ExprKind::ShortCircuit(and, left, right) if *and == holds => {
+                [left, right].into_iter().for_each(|it| self.assume(it, holds))
+            }
+            ExprKind::ShortCircuit(_, left, right) => {
+                self.branches(2, Need::Effect, &mut |this, side| {
+                    this.assume([left, right][side], holds);
+                    Exit::of(Value::TRUE, Slice::default(), test.span)
+                });
+            }
+            ExprKind::Call(name, args) if &*name.module == "erlang" => match (&*name.name, &args[..]) {
+                ("not", [inner]) => self.assume(inner, !holds),
+                (operator @ ("==" | "=:=" | "/=" | "=/="), [left, right]) => {
+                    for (one, other) in [(left, right), (right, left)] {
+                        if let (ExprKind::Var(var), Some(atom)) = (&one.kind, other.atom()) {
+                            let atom = self.values().atom(atom);
+                            self.assume_atom(*var, atom, holds == matches!(operator, "==" | "=:="));
+                        }
+                    }
+                }
+                _ => {}
+            },
+            _ => {}
+        }
+    }
+
+    pub(super) fn assume_atom(&mut self, var: Var, atom: Value, is_equal: bool) {
+        let old = self.variable(var);
+        // The request in hand is recognised by its value.
+        if Some(old) == self.message {
+            return;
+        }
+        let mut others = self.values().forms(old);
+        others.retain(|form| *form != atom);
+        let new = if is_equal { atom } else { self.values().subset(&others) };
+        if new != Value::NONE && new != old {
+            self.set(var, new);
+        }
+    }
+
     /// Keeps those forms of each variable for which the guard may hold.
     pub(super) fn narrow(&mut self, clause: &Clause) {
         if let [tests] = &clause.guard[..] {
-            tests.iter().for_each(|test| self.learn_kind(test));
+            for test in tests {
+                self.learn_kind(test);
+                self.assume(test, true);
+            }
         }
         for var in guard_variables(clause) {
             let value = self.variable(var);

@@ -191,7 +191,21 @@ impl<'s, 'a> Evaluator<'s, 'a> {
             return self.merged(exits).map_or_else(Exits::new, |exit| next(self, exit));
         }
         self.splits += exits.len() as u32;
-        self.branches(exits.len(), need, &mut |this, at| next(this, exits[at]))
+        self.branches(exits.len(), need, &mut |this, at| {
+            let (own, mut later) = (exits[at], next(this, exits[at]));
+            // Where another path to here has handed on the request, and gives the same value, a later choice between
+            // two kinds of result may well go with that.
+            let values = &this.solver.tables.values;
+            let has_handed_on =
+                |it: &Exit| it.slice.handed_on && values.equal(it.value, own.value) != Some(false);
+            if !own.slice.handed_on
+                && exits.iter().any(has_handed_on)
+                && later.iter().any(|it| values.tag(it.value) != values.tag(later[0].value))
+            {
+                later.iter_mut().for_each(|it| it.slice.is_guess |= it.slice.count() == 0);
+            }
+            later
+        })
     }
 
     /// Evaluates alternatives. A variable that each of them sets has any of its values afterwards.
@@ -331,7 +345,10 @@ impl<'s, 'a> Evaluator<'s, 'a> {
                     let stop = if is_lost { Value::LOST } else { stop };
                     let exits = this.branches(2, need, &mut |this, side| match (side, stops) {
                         (0, Some(true) | None) => Exit::of(stop, slice, span),
-                        (1, Some(false) | None) => this.eval(right, slice, need),
+                        (1, Some(false) | None) => {
+                            this.assume(left, *and);
+                            this.eval(right, slice, need)
+                        }
                         _ => Exits::new(),
                     });
                     this.way = way;

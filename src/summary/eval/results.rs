@@ -11,7 +11,7 @@ use crate::contract::behaviour::{Accepted, Callback, Field};
 use crate::source::Span;
 use crate::summary::slice::{Exit, Slice};
 use crate::summary::solver::Cell;
-use crate::summary::tables::{Channel, Effect, Fit, ProcessId, Return, StateId};
+use crate::summary::tables::{Channel, Effect, Fit, ProcessId, Return, Risk, StateId, Task};
 use crate::summary::value::{Age, Form, Holds, Several, Value, Values};
 
 /// The key that is `true` in a socket with which its server ends.
@@ -119,26 +119,47 @@ impl<'a> Evaluator<'_, 'a> {
         }
     }
 
-    /// Whether the last result of a clause of the callback, at this place, has an atom and then the variable for its data,
-    /// which is no timeout.
-    fn ends_in_own_data(&self, origin: Span) -> bool {
-        let Some(function) = self.solver.tables[self.node].function else { return false };
-        let clauses = &self.solver.flow.program.function(function).clauses;
-        let Some(clause) = clauses.iter().find(|clause| clause.holds(origin)) else { return false };
+    /// If the last result of a clause of the callback, at this place, ends in the variable for its data: the parts before that.
+    fn before_own_data(&self, origin: Span) -> Option<&'a [Expr]> {
+        let clauses = &self.solver.flow.program.function(self.solver.tables[self.node].function?).clauses;
+        let clause = clauses.iter().find(|clause| clause.holds(origin))?;
         let mut pending = vec![&clause.body];
         while let Some(expr) = pending.pop() {
             if let ExprKind::Tuple(parts) = &expr.kind
-                && let [_, .., before, Expr { kind: ExprKind::Var(var), .. }] = &parts[..]
+                && let [before @ .., Expr { kind: ExprKind::Var(var), .. }] = &parts[..]
                 && expr.span == origin
             {
-                let is_data = clause.patterns.last().and_then(Pattern::variable) == Some(*var);
-                return is_data
-                    && matches!(before.kind, ExprKind::Literal(_))
-                    && self.has_compound_data(self.process);
+                return (clause.patterns.last().and_then(Pattern::variable) == Some(*var)).then_some(before);
             }
             pending.extend(expr.results());
         }
-        false
+        None
+    }
+
+    /// Whether a result has an atom and then the variable for the callback's data, which is no timeout.
+    fn ends_in_own_data(&self, origin: Span) -> bool {
+        matches!(self.before_own_data(origin), Some([_, .., Expr { kind: ExprKind::Literal(_), .. }]))
+            && self.has_compound_data(self.process)
+    }
+
+    /// Whether a callback has answered a caller out of a collection in its data, and goes on with that data as it was.
+    fn keeps_answered(&self, turn: Turn<'a>, done: &Return) -> bool {
+        let values = &self.solver.tables.values;
+        let fields = values.forms(turn.data).into_iter().flat_map(|form| match values.form(form) {
+            Form::Tuple(parts) | Form::Map(parts, _) => values.copy(parts),
+            _ => Several::from_elem(form, 1),
+        });
+        let holders = fields.filter(|&it| values.holds(it, Holds::KEPT)).flat_map(|it| values.forms(it));
+        let holders: Several = holders.filter(|&it| values.holds(it, Holds::KEPT)).collect();
+        let is_given = match self.solver.tables[self.node].task {
+            Task::Handle(request, _) => values.holds(self.solver.tables[request].message, Holds::FROM),
+            _ => true,
+        };
+        done.slice.is_late
+            && !is_given
+            && !holders.is_empty()
+            && holders.iter().all(|&it| !matches!(values.form(it), Form::From(..) | Form::Tuple(_)))
+            && self.before_own_data(done.origin).is_some()
     }
 
     /// Whether `init` gives a record or a map.
@@ -246,6 +267,9 @@ impl<'a> Evaluator<'_, 'a> {
         if goes_on && self.names_no_function(turn.server, state, actions) {
             let may_change = self.solver.tables[turn.server].changes_module;
             done.fit = if may_change { Fit::Mixed(result) } else { Fit::Stateless(state) };
+        }
+        if goes_on && state == turn.state && self.keeps_answered(turn, done) {
+            self.effects.push(Effect::Risk(Risk::KeepsAnswered, turn.server, done.origin));
         }
         let values = self.values();
         let (holds_current, new_data) = (new.iter().any(|&it| values.holds(it, Holds::CURRENT)), data);

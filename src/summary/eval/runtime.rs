@@ -442,6 +442,13 @@ impl<'a> Evaluator<'_, 'a> {
         };
         self.note_neglect(sent, &receive.clauses);
         self.note_watch(receive);
+        for pattern in receive.clauses.iter().flat_map(|clause| &clause.patterns) {
+            if let Some([Pattern::Equal(var), ..]) = pattern.elements() {
+                let (values, tags) = (&self.solver.tables.values, self.variable(*var));
+                let tags = values.forms(tags).into_iter().filter(|&it| values.name(it).is_some());
+                self.effects.extend(tags.map(Effect::AskFor));
+            }
+        }
         let message = self.values().join(sent, Value::OUTSIDE);
         let patience = match receive.after.as_ref().map(|after| &after.0.kind) {
             Some(&ExprKind::Var(var)) if self.solver.tables.values.is(self.variable(var), "infinity") => {

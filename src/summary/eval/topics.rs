@@ -10,6 +10,14 @@ use crate::summary::tables::{Effect, ProcessId, Subscription, SubscriptionId, Vi
 use crate::summary::value::{Form, Likeness, Several, Unknown, Value};
 
 impl Evaluator<'_, '_> {
+    /// A library that can run several times is written `{Library, Instance}`, and each instance has topics of its own.
+    fn instance(&mut self, registry: Value) -> (Value, Value) {
+        match *self.values().elements(registry) {
+            [library, instance] => (library, instance),
+            _ => (registry, Value::OUTSIDE),
+        }
+    }
+
     /// Whether a topic of several forms is each of them in turn, and not one that the values leave open.
     fn is_each(&mut self, topic: Value) -> bool {
         self.way.is_repeated || self.values().forms(topic).len() == 1
@@ -23,6 +31,8 @@ impl Evaluator<'_, '_> {
 
     pub(super) fn subscribe(&mut self, registry: Value, topic: Value, pid: Value, span: Span) {
         let (is_sure, topic) = (self.is_each(topic), self.values().stored(topic));
+        let (registry, instance) = self.instance(registry);
+        let instance = if self.values().name(instance).is_some() { instance } else { Value::OUTSIDE };
         // A channel is declared for all topics that start alike.
         let values = self.values();
         let start = values
@@ -36,13 +46,14 @@ impl Evaluator<'_, '_> {
                 let (tables, known) =
                     (&mut self.solver.tables, self.solver.topics.entry(registry).or_default());
                 if known.iter().any(|&id| {
-                    (tables[id].process, tables[id].topic, tables[id].span) == (process, topic, span)
+                    let it = &tables[id];
+                    (it.process, it.instance, it.topic, it.span) == (process, instance, topic, span)
                 }) {
                     continue;
                 }
                 known.push(SubscriptionId(tables.subscriptions.len() as u32));
                 let is_known = tables.values.is_topic(topic);
-                tables.subscriptions.push(Subscription { process, topic, span, is_sure, is_known });
+                tables.subscriptions.push(Subscription { process, instance, topic, span, is_sure, is_known });
                 self.solver.touch(Cell::Topics(registry));
             }
         }
@@ -50,6 +61,7 @@ impl Evaluator<'_, '_> {
 
     /// The pids of those who have joined a topic. Outside code may have too.
     pub(super) fn members(&mut self, registry: Value, topic: Value) -> Value {
+        let (registry, instance) = self.instance(registry);
         self.read(Cell::Topics(registry));
         let (is_each, mut members) = (self.is_each(topic), Vec::new());
         let (tables, mut rest) = (&self.solver.tables, Value::STORED);
@@ -64,6 +76,7 @@ impl Evaluator<'_, '_> {
             {
                 match tables.values.likeness(tables[id].topic, topic) {
                     Likeness::Different => {}
+                    _ if tables.values.equal(tables[id].instance, instance) == Some(false) => {}
                     likeness => members
                         .push(Form::Member(id, likeness == Likeness::Same && is_each && tables[id].is_sure)),
                 }

@@ -151,6 +151,8 @@ pub enum Effect<'a> {
     /// It gives a fun to code that is not known, which may run that at once.
     Lend(NodeId, Span),
     Receive(&'a Receive, Patience),
+    /// A clause of a receive asks for this tag, which it has in a variable.
+    AskFor(Value),
     /// It cancels a timer, a monitor or an alias, and may leave a `'DOWN'` that has come already.
     Cancel {
         reference: Value,
@@ -182,6 +184,10 @@ pub enum Risk {
     NoAddress,
     /// It replies to an atom, where it keeps no caller.
     ReplyToNobody,
+    /// It answers a caller out of a collection, and leaves it there.
+    KeepsAnswered,
+    /// Its module is also started under another behaviour.
+    OtherBehaviour,
     /// It waits for its supervisor to end it.
     EndsItself,
     /// It becomes a server under a name, which it must have registered.

@@ -108,6 +108,8 @@ pub struct Process<'a> {
 /// A place where a process joins a topic or a group.
 pub struct Subscription {
     pub process: ProcessId,
+    /// The name of the PubSub server or the scope, if that is known.
+    pub instance: Value,
     pub topic: Value,
     pub span: Span,
     /// It joins this topic, and not just one of several that this is among.

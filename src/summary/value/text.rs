@@ -64,6 +64,10 @@ impl Values {
         for &part in parts {
             let mut forms = self.forms(part);
             if forms.len() * texts.len() > MAX_TEXTS {
+                // A hole would say that it can be anything.
+                if forms.iter().all(|&form| self.is_constant(form)) {
+                    return self.of_kind(Kind::Binary);
+                }
                 forms = Several::from_elem(Value::OUTSIDE, 1);
             }
             let piece = |&form: &Value| match self.name(form) {

@@ -161,6 +161,15 @@ impl Machine<'_> {
             || arms.iter().all(picks)
     }
 
+    /// Whether a receive has a catch-all, and each of its clauses starts its function again.
+    fn takes_all_for_ever(&self, parked: &Parked) -> bool {
+        let id = parked.state.place.graph.function;
+        let mut receives = self.flow.program.function(id).receives().into_iter();
+        receives.find(|it| it.keyword == parked.span).is_some_and(|it| {
+            it.takes_all() && it.after.is_none() && it.clauses.iter().all(|it| self.flow.goes_round(id, it))
+        })
+    }
+
     /// `always` says that the process awaits an answer whenever it gets to this receive.
     fn wait(&self, parked: &Parked, always: bool) -> Wait {
         let (inbox, state) = (&self.inboxes[parked.inbox], &parked.state);
@@ -178,7 +187,7 @@ impl Machine<'_> {
             (Parking::Start, _) => Wait::Start,
             (_, None) => Wait::Step,
             _ if parked.after.as_ref().is_some_and(|after| after.2) => Wait::Poll,
-            _ if parked.runs_until_exit() => Wait::Idle,
+            _ if parked.runs_until_exit() || self.takes_all_for_ever(parked) => Wait::Idle,
             _ if always && picks_unknown => Wait::Hopes,
             // A loop that takes anything is also there for what unknown code sends.
             (_, Some(receive))
@@ -417,6 +426,7 @@ impl Machine<'_> {
         for inbox in self.inboxes.ids() {
             self.mark_unclaimed(inbox, &taken[&inbox]);
             self.mark_relayed(inbox);
+            self.settle_endings(inbox);
             let shapes = self.inboxes[inbox].shapes.iter_mut();
             shapes
                 .filter(|it| it.via == Via::Send && it.to_itself && !it.from_others)

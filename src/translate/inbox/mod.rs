@@ -8,6 +8,7 @@
 mod caller;
 mod clauses;
 mod close;
+mod endings;
 mod meant;
 pub mod routes;
 pub mod runtime;
@@ -112,6 +113,10 @@ pub struct Inbox {
     pub fatal_links: Vec<InterfaceId>,
     /// The code that runs in its process and is not followed.
     pub takers: Vec<(Unfollowed, Loss)>,
+    /// What may come in place of each signal, by its shape.
+    endings: Vec<(usize, endings::Ending)>,
+    /// The signals that a receive needs, and takes for none of the reasons of their process.
+    sure_endings: Vec<usize>,
     by_value: FxHashMap<(Value, Via), usize>,
     variants: FxHashMap<Value, usize>,
     parked: Vec<usize>,

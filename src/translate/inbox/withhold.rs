@@ -6,7 +6,6 @@ use super::unmatched::asks_for;
 use super::{Inbox, Parked, Shape, Via};
 use crate::contract::InterfaceId;
 use crate::flow::graph::Arm;
-use crate::flow::matching::matches;
 use crate::flow::value::{Ref, Value};
 use crate::pat::syntax::Trait;
 use crate::source::Span;
@@ -32,40 +31,11 @@ impl Machine<'_> {
         clauses.any(|(shape, clause)| clause.ignores && clause.is_request && inbox.shapes[*shape].is_aimed)
     }
 
-    /// Why a wait cannot count on a signal: its process must end, with a reason that a clause takes.
-    fn doubt_of_signal(
-        &self,
-        parked: &Parked,
-        signal: &Shape,
-        is_awaited: bool,
-    ) -> Option<(Span, &'static str)> {
-        let (receive, parts) = (parked.receive()?, signal.value.parts());
-        let is_taken = |reason: &Value| {
-            let subject = Value::Tuple([signal.value.with(&[parts.len() - 1], reason)].into());
-            receive.arms.iter().any(|arm| matches(&subject, &arm.patterns, &parked.state.variables).is_some())
-        };
-        let is_late = self.inboxes[parked.inbox].late_monitors.contains(&signal.span);
-        if is_awaited && is_late && !is_taken(&Value::atom("noproc")) {
-            return Some((
-                signal.span,
-                "the process may be gone before it is monitored; take the reason `noproc` too",
-            ));
-        }
+    /// A wait for the end of a process whose catch-all may take the request to end.
+    fn doubt_of_signal(&self, signal: &Shape) -> Option<(Span, &'static str)> {
         let target = &self.inboxes[signal.watched().filter(|it| !self.notes.unchecked.contains_key(it))?];
-        let reason = match &target.ends[..] {
-            [] if is_awaited && !target.exposed && !target.stashed => {
-                "it waits for the end of a process that never ends; make that process stop"
-            }
-            ends if !ends.iter().all(is_taken) => {
-                "a process ends with a reason that no clause takes; add a clause for every reason"
-            }
-            _ if is_awaited && self.may_swallow(target) => {
-                "it waits for the end of a process whose catch-all may take what should end it; \
-                    take that in every state"
-            }
-            _ => return None,
-        };
-        Some((target.span, reason))
+        let reason = "it waits for the end of a process whose catch-all may take what should end it; take that in every state";
+        self.may_swallow(target).then_some((target.span, reason))
     }
 
     /// A wait that only signals can end, although there is an answer that it lacks or does not take.
@@ -89,15 +59,12 @@ impl Machine<'_> {
 
     pub(super) fn doubt_signals(&mut self, id: usize, taken: &FxHashSet<usize>) {
         let parked = &self.inboxes.parked[id];
-        if parked.receive().is_none() || parked.after.is_some() || parked.clauses.is_empty() {
+        if parked.receive().is_none() || parked.clauses.is_empty() || !self.waits_for_end(parked) {
             return;
         }
-        let shapes = parked.clauses.iter().map(|clause| &self.inboxes[parked.inbox].shapes[clause.0]);
-        let mut signals = shapes.clone().filter(|shape| shape.traits.contains(&Trait::Signal));
-        let waits_for_end = signals.clone().count() == shapes.count();
-        let doubt = signals.find_map(|signal| self.doubt_of_signal(parked, signal, waits_for_end));
+        let mut signals = parked.clauses.iter().map(|clause| &self.inboxes[parked.inbox].shapes[clause.0]);
         if let Some((span, reason)) =
-            doubt.or_else(|| waits_for_end.then(|| self.doubt_of_answer(parked, taken)).flatten())
+            signals.find_map(|it| self.doubt_of_signal(it)).or_else(|| self.doubt_of_answer(parked, taken))
         {
             self.notes.unguarded.entry(parked.span).or_insert((span, reason.into()));
         }

@@ -197,20 +197,27 @@ impl Machine<'_> {
         }
     }
 
-    /// A process that registers itself may not have done so when its parent sends to that name.
+    /// A process that registers itself may not have done so when its parent sends to that name. Nor has one that is spawned
+    /// after a sibling which sends to it at once.
     pub(super) fn doubt_early_sends(&mut self) {
         let mut early = Vec::new();
         for stray in self.inboxes.strays.iter().filter(|it| matches!(it.to, Destination::Name(_))) {
-            let is_early = |inbox: &super::Inbox| {
-                inbox.names_itself
-                    && inbox.parent.is_some_and(|it| self.inboxes[it].early_sends.contains(&stray.span))
-            };
-            early.extend(
-                stray.bound.iter().filter(|it| is_early(&self.inboxes[it.0])).map(|it| (it.0, stray.span)),
-            );
+            let sends = |inbox: InterfaceId| self.inboxes[inbox].early_sends.contains(&stray.span);
+            for &(id, _) in &stray.bound {
+                let (inbox, mut elders) = (&self.inboxes[id], self.inboxes.ids().filter(|&it| it < id));
+                let Some(parent) = inbox.parent else { continue };
+                if inbox.names_itself && sends(parent) {
+                    early.push((
+                        id,
+                        stray.span,
+                        "its name may be used before it has registered that; register it where it is spawned",
+                    ));
+                } else if elders.any(|it| self.inboxes[it].parent == Some(parent) && sends(it)) {
+                    early.push((id, stray.span, "its name may be used by a process that starts before it"));
+                }
+            }
         }
-        for (inbox, span) in early {
-            let words = "its name may be used before it has registered that; register it where it is spawned";
+        for (inbox, span, words) in early {
             self.doubt_inbox(inbox, span, words);
         }
     }
