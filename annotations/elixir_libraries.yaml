@@ -1,10 +1,11 @@
 # Behaviours of Elixir's common libraries, and the libraries whose macros add no messages. See docs/yaml.md.
 version: 1
 
-pure: [Decimal, Decorator.Define, Ecto.Changeset, Ecto.Enum, Ecto.Multi, Ecto.Query.API, Ecto.Schema, Ecto.Type, Gettext, Gettext.Backend,
-       Gettext.Macros, Jason, NimbleOptions, Timex, TypedEctoSchema, TypedStruct]
-quiet: [Ecto, Ecto.Repo, Memoize, OpenTelemetry.Tracer, OpenTelemetryDecorator, Plug.Builder, Plug.Conn, Retry, Snabbkaffex,
-        Tesla]
+pure: [Accessible, Boundary, Decimal, Decorator.Define, Domo, Ecto.Changeset, Ecto.Enum, Ecto.Multi, Ecto.Query.API, Ecto.Schema, Ecto.Type,
+       EctoEnum, ExConstructor, Gettext, Gettext.Backend, Gettext.Macros, Jason, NimbleOptions, Timex, TypedEctoSchema, TypedStruct]
+quiet: [Appsignal.Instrumentation.Decorators, Breadcrumble, Ecto, Ecto.Repo, Instruments.CustomFunctions, LiveVue, LiveVue.Components,
+        Memoize, Nebulex.Caching, NewRelic.Tracer, OpenTelemetry.Tracer, OpenTelemetryDecorator, PetalComponents, Plug.Builder, Plug.Conn, Prometheus.Metric, Retry,
+        Snabbkaffex, Spandex.Decorators, Tesla]
 opaque: [Broadway, Connection, GenStage, GenStateMachine, Postgrex.ReplicationConnection, Postgrex.SimpleConnection,
          WebSock, WebSockex]
 

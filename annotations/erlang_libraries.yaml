@@ -1,12 +1,13 @@
 # Behaviours and process groups of Erlang beside those in otp.yaml, in the format of docs/yaml.md.
 version: 1
 
-opaque: [gen_fsm, ranch]
+opaque: [gen_fsm, p1_fsm, ranch]
 
 behaviours:
   gen_server2: gen_server
+  p1_server: gen_server
 
-  gen_fsm:
+  gen_fsm: &fsm
     timeouts: send_event
     returns: "{next_state, State, Data} | {next_state, State, Data, Timeout}"
     stops: "{stop, Reason, Data}"
@@ -27,6 +28,8 @@ behaviours:
         stops: "{stop, Reason, Reply, Data}"
       "handle_info(Message, State, Data)": {on: info}
       "terminate(Reason, State, Data)": {on: stop}
+
+  p1_fsm: *fsm
 
   cowboy_websocket:
     known_by: websocket_info/2
@@ -56,17 +59,22 @@ behaviours:
       "terminate(Reason, _, Data)": {on: stop}
 
 roles:
-  - {is: {serve: {}}, functions: [gen_fsm:start/*]}
-  - {is: {serve: {link: true}}, functions: [gen_fsm:start_link/*]}
-  - {is: enter_loop, functions: [gen_fsm:enter_loop/*]}
-  - {is: reply, functions: [gen_fsm:reply/2]}
-  - {is: {request: {channel: send_event, to: 1, message: 2}}, functions: [gen_fsm:send_event/2]}
-  - {is: {request: {channel: send_event, message: 2}}, functions: [gen_fsm:send_event_after/2]}
-  - {is: {request: {channel: send_event, message: 2, wraps: true}}, functions: [gen_fsm:start_timer/2]}
-  - {is: {request: {channel: sync_send_event, to: 1, message: 2}}, functions: [gen_fsm:sync_send_event/*]}
-  - {is: {request: {channel: send_all_state_event, to: 1, message: 2}}, functions: [gen_fsm:send_all_state_event/2]}
+  - {is: {serve: {}}, functions: [gen_fsm:start/*, p1_fsm:start/*]}
+  - {is: {serve: {link: true}}, functions: [gen_fsm:start_link/*, p1_fsm:start_link/*]}
+  - {is: enter_loop, functions: [gen_fsm:enter_loop/*, p1_fsm:enter_loop/*]}
+  - {is: reply, functions: [gen_fsm:reply/2, p1_fsm:reply/2]}
+  - is: {request: {channel: send_event, to: 1, message: 2}}
+    functions: [gen_fsm:send_event/2, p1_fsm:send_event/2]
+  - is: {request: {channel: send_event, message: 2}}
+    functions: [gen_fsm:send_event_after/2, p1_fsm:send_event_after/2]
+  - is: {request: {channel: send_event, message: 2, wraps: true}}
+    functions: [gen_fsm:start_timer/2, p1_fsm:start_timer/2]
+  - is: {request: {channel: sync_send_event, to: 1, message: 2}}
+    functions: [gen_fsm:sync_send_event/*, p1_fsm:sync_send_event/*]
+  - is: {request: {channel: send_all_state_event, to: 1, message: 2}}
+    functions: [gen_fsm:send_all_state_event/2, p1_fsm:send_all_state_event/2]
   - is: {request: {channel: sync_send_all_state_event, to: 1, message: 2}}
-    functions: [gen_fsm:sync_send_all_state_event/*]
+    functions: [gen_fsm:sync_send_all_state_event/*, p1_fsm:sync_send_all_state_event/*]
 
 returns:
   "subscribe({pg, pg}, $1, $2 | item($2)) | ok": [pg:join/2, pg2:join/2]

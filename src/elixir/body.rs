@@ -69,6 +69,11 @@ pub fn is_callback(name: &str) -> bool {
 }
 
 impl Open {
+    fn has_callbacks(&self) -> bool {
+        let mut own = self.unit.defs.iter().filter(|def| !def.overridable);
+        own.any(|def| is_callback(&def.name) || matches!(&*def.name, "init" | "mount"))
+    }
+
     pub fn leave_gap(&mut self, name: &str, span: Span) {
         self.unit.gap.get_or_insert((name.into(), span));
     }
@@ -349,6 +354,9 @@ impl<'w, 'a> Walker<'w, 'a> {
                         self.expander.call(def, Some(model), args, Placing::At(term.span), false, term.span);
                     self.expansion(&code, term.span, open, env);
                 }
+                // An imported macro that stands with its arguments before the server's code declares something, such as a schema.
+                Some((Callee::Unknown(name), [_, ..]))
+                    if !name.is_empty() && !open.has_callbacks() && !term.any(&is_definition) => {}
                 Some((Callee::Unknown(name), _)) if !matches!(term.head, Head::Var(..)) => {
                     open.leave_gap(&name, term.span)
                 }

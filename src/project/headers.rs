@@ -25,8 +25,11 @@ use crate::source::{File, Sources};
 const SOURCE_FOLDERS: &[&str] = &["src", "test", "include"];
 /// Where a project keeps applications, besides `_build/*/lib`.
 const LIBRARY_FOLDERS: &[&str] = &["", "apps", "lib", "_checkouts", "deps"];
-/// What stands in for the common headers of OTP.
-const BUILT_IN: [(&str, &str); 6] = [
+const TRACE_POINTS: &str = include_str!("../../annotations/headers/snabbkaffe.hrl");
+/// What stands in for common headers.
+const BUILT_IN: [(&str, &str); 8] = [
+    ("snabbkaffe/include/trace.hrl", TRACE_POINTS),
+    ("snabbkaffe/include/snabbkaffe.hrl", TRACE_POINTS),
     ("kernel/include/logger.hrl", include_str!("../../annotations/headers/logger.hrl")),
     ("kernel/include/file.hrl", include_str!("../../annotations/headers/file.hrl")),
     ("kernel/include/inet.hrl", include_str!("../../annotations/headers/inet.hrl")),

@@ -3,13 +3,67 @@
 //! Outside code is trusted to use the right names and to pass in fitting data. Such a function has no outside, so whatever
 //! only that trust would carry is in doubt.
 
+use super::deeds::Deeds;
 use super::hazards::Hazard;
 use super::refusals::Refusals;
-use super::{Context, Gap};
-use crate::summary::tables::{Channel, NodeId, ProcessId};
+use super::{Context, Gap, all_of};
+use crate::summary::tables::{Channel, Effect, Fit, NodeId, ProcessId, Send, Via};
 use crate::summary::value::Unknown;
 
 impl Context<'_, '_> {
+    fn handlers_of(&self, send: &Send) -> impl Iterator<Item = NodeId> + Clone {
+        send.requests.iter().flat_map(|&id| &self.tables[id].handlers).copied()
+    }
+
+    /// A call to a server that the function has started once, after a call that the server may answer and stop on.
+    pub(super) fn called_after_last(&self, deeds: &Deeds, hazards: &mut Vec<Hazard>) {
+        let may_stop = |send: &Send| {
+            let mut exits = self.handlers_of(send).flat_map(|node| self.tables[node].returns());
+            send.waits && exits.any(|exit| exit.stops && !exit.fails && exit.fit == Fit::Accepted)
+        };
+        for server in deeds.started().filter(|&it| deeds.starts(it) == 1 && deeds.stop(it).is_none()) {
+            let own = deeds.requests.iter().filter(|it| it.0 == server).map(|it| it.1);
+            let mut later = own.skip_while(|it| !may_stop(it)).skip(1);
+            if let Some(call) = later.find(|it| it.waits && !it.way.catches_exit && !it.way.is_chosen) {
+                hazards.push(Hazard {
+                    server,
+                    channel: Channel::Call,
+                    span: call.span,
+                    gap: Gap::MayHaveStopped,
+                });
+            }
+        }
+    }
+
+    /// A first request that the server postpones in the state where it starts, with nothing else to prompt it.
+    pub(super) fn postponed_at_once(&self, root: NodeId, deeds: &Deeds, hazards: &mut Vec<Hazard>) {
+        let tables = self.tables;
+        for server in deeds.started() {
+            let first = deeds.requests.iter().find(|it| it.0 == server).filter(|it| it.1.waits);
+            let Some((&(_, call), start)) = first.zip(tables[server].start) else { continue };
+            let states: Vec<_> = tables[start].returns().flat_map(|it| &it.states).copied().collect();
+            let handlers = self
+                .handlers_of(call)
+                .filter(|&it| tables[it].task.state().is_some_and(|it| states.contains(&it)));
+            let prompts = |node: &NodeId| {
+                tables[*node].effects.iter().any(|effect| match effect {
+                    Effect::Send(send) => send.via != Via::Process || send.target.is_own,
+                    _ => matches!(effect, Effect::Spawn(_)),
+                })
+            };
+            if all_of(handlers.flat_map(|it| tables[it].returns()), |exit| exit.postpones)
+                && !self.reach.called_by(tables, vec![root, start]).iter().any(prompts)
+            {
+                hazards.push(Hazard {
+                    server,
+                    channel: Channel::Call,
+                    span: call.span,
+                    gap: Gap::Unprompted,
+                });
+            }
+        }
+    }
+
     /// `started` are the servers that the function starts.
     pub(super) fn untrusted(
         &self,

@@ -43,6 +43,8 @@ pub struct Deeds<'t> {
     pub sure_starts: Vec<Start>,
     /// Its sends to a name that no checked code registers, each with how many deeds come before it.
     pub astray: Vec<(usize, NodeId, &'t Send)>,
+    /// Its requests to one known server, in their order.
+    pub requests: Vec<(ProcessId, &'t Send)>,
     /// The sources that it has started for its own process, and has not ended.
     pub sources: Vec<(SourceId, Span)>,
 }
@@ -143,6 +145,7 @@ impl<'t> Context<'t, '_> {
                 Effect::Send(ref send) if is_astray(send) => deeds.astray.push((deeds.all.len(), node, send)),
                 Effect::Send(ref send) if let [server] = send.target.processes[..] => {
                     let place = call.unwrap_or(send.span);
+                    deeds.requests.push((server, send));
                     deeds.may_start_more |= send.target.unknown.is_some() || send.target.is_remote;
                     if send.waits && !send.way.catches_exit {
                         deeds.all.push((server, Deed::Calls(node, send), place));

@@ -42,6 +42,10 @@ pub enum Gap {
     Presumed(Value),
     /// Its starter matches a reply that is not known.
     UnknownReply,
+    /// A caller of `send_request` has no clause for `{reply, _}`.
+    MissedResponse,
+    /// It is called after a request on which it may stop.
+    MayHaveStopped,
     SentToCaller(Value),
     SentToSupervisor(Value),
     /// A request goes to this term, which holds its pid.

@@ -2,7 +2,7 @@
 
 use super::placement::Claim;
 use super::{Context, Sent, Taking, all_of};
-use crate::actor::{Behaviour, Clause, FunctionId, Kind, Pattern, Receive, Regard};
+use crate::actor::{Behaviour, Clause, Expr, ExprKind, FunctionId, Kind, Pattern, Receive, Regard};
 use crate::contract::role::Role;
 use crate::source::Span;
 use crate::summary::heads::{Head, heads};
@@ -101,6 +101,15 @@ impl Context<'_, '_> {
             {
                 Taking::Taken(Some(span))
             }
+            // A bare atom may be there to get whatever the catch-all does. A request with contents is not.
+            (Some((Regard::Ignores, span)), ..)
+                if matches!(request.channel, Channel::Call | Channel::Cast)
+                    && values.tag(request.message).is_some()
+                    && values.elements(request.message).len() > 1
+                    && handler.returns().all(|exit| exit.slice.caught.is_some_and(|it| it.1 == span)) =>
+            {
+                Taking::Discarded(Some(span))
+            }
             (Some((Regard::Ignores, span)), ..) => Taking::Ignored(span),
             (Some((Regard::Crashes, span)), ..) => Taking::Rejected(span),
             (Some((_, span)), ..) => Taking::Discarded(Some(span)),
@@ -140,7 +149,7 @@ impl Context<'_, '_> {
         each.min_by_key(|taking| taking.rank()).unwrap_or(Taking::Taken(None))
     }
 
-    /// A message that a server's own code gives it, whose tag no pattern names, although its callback tells messages apart.
+    /// A message that a server's own code gives it and that no clause asks for, although its callback tells messages apart.
     pub(super) fn unasked<'s>(
         &self,
         handler: NodeId,
@@ -148,12 +157,28 @@ impl Context<'_, '_> {
         values: &Values,
     ) -> Option<&'s Sent> {
         let function = self.flow.program.function(self.tables[handler].function?);
-        let is_general = self.tables[handler].summary.dispatch.asked.is_none() && function.clauses.len() > 2;
+        // The guard of a library's macro does not say what it lets through.
+        let is_blind = |clause: &Clause| {
+            let is_foreign = |it: &Expr| match &it.kind {
+                ExprKind::Call(name, _) => {
+                    self.flow.library.role(name).is_none() && &*name.module != "erlang"
+                }
+                kind => matches!(kind, ExprKind::Unknown(..)),
+            };
+            clause.guard.iter().flatten().any(|test| test.any(is_foreign))
+        };
+        let asked = self.tables[handler].summary.dispatch.asked;
+        let is_general = function.clauses.len() > 2
+            && asked.is_none_or(|head| function.clauses.iter().any(|it| it.head == head && is_blind(it)));
+        let is_own =
+            |sent: &Sent| self.tables[sent.node].sends().any(|it| it.span == sent.span && it.target.is_own);
         sends.iter().filter(|_| is_general).find(|sent| {
-            sent.via == Via::Process
-                && !self.reach.is_called(sent.node)
+            matches!(sent.via, Via::Process | Via::Timer(_))
                 && self.module_of(sent.node) == Some(&function.name.module)
-                && values.tag(sent.message).is_some_and(|tag| !self.flow.index.is_mentioned(tag))
+                && values.tag(sent.message).is_some_and(|tag| {
+                    is_own(sent) && self.flow.index.is_unheard_of(tag)
+                        || !self.reach.is_called(sent.node) && !self.flow.index.is_mentioned(tag)
+                })
         })
     }
 

@@ -137,7 +137,9 @@ impl Context<'_, '_> {
                         || !it.target.subscriptions.is_empty() && !it.target.is_remote
                 })
                 .map(|it| it.1);
-            if let Some(call) = call.filter(|_| !nodes.iter().any(|&node| names_self(node))) {
+            if let Some(call) =
+                call.filter(|_| !nodes.iter().any(|node| !lent.contains(node) && names_self(*node)))
+            {
                 hazards.push(Hazard {
                     server,
                     channel: request.channel,

@@ -416,7 +416,7 @@ impl Context<'_, '_> {
             }) {
                 callback.doubt(span, Gap::MayFail);
             }
-            if taking == Taking::Taken(None)
+            if matches!(taking, Taking::Taken(_))
                 && let Some(sent) = self.unasked(handlers[0], &sends, values)
             {
                 callback.doubt(sent.span, Gap::Unasked(sent.message));

@@ -76,6 +76,18 @@ fn is_chosen_by_binary(context: &Context, request: RequestId, values: &Values) -
     own.clone().count() > 1 && own.any(|it| has_binary(it.pattern))
 }
 
+/// Whether a reply is that of a catch-all, to a request which an earlier clause takes in other states.
+fn is_fallback(context: &Context, request: RequestId, reply: Span) -> bool {
+    let tables = context.tables;
+    let dispatches = || tables[request].handlers.iter().map(|&node| tables[node].summary.dispatch);
+    let callbacks = tables[request].handlers.iter().filter_map(|&node| tables[node].function);
+    let mut clauses = callbacks.flat_map(|id| &context.flow.program.function(id).clauses);
+    dispatches().any(|it| it.asked.is_some())
+        && clauses.any(|clause| {
+            clause.holds(reply) && dispatches().any(|it| it.caught.is_some_and(|it| it.1 == clause.head))
+        })
+}
+
 /// Whether the clause that matches a reply has started its server, or has asked it something else before. Then it may know
 /// which of several replies it gets.
 fn has_prepared(context: &Context, node: NodeId, expect: &Expect, request: RequestId) -> bool {
@@ -221,21 +233,27 @@ impl Refusals {
             let may_be_caught = context.is_caught_above(node);
             let known = refusals.refused.get(&request).map_or(0, Vec::len);
             refusals.compare(tables, (request, is_mixed, may_be_caught), expect, &given, values);
+            let is_wanted = |&reply: &Value| {
+                let mut arms = expect.arms.iter();
+                arms.any(|arm| Matcher::new(values, &[]).split(reply, arm.pattern).matched != Value::NONE)
+            };
+            let declined = all.declined.get(&own).map_or(&[][..], Vec::as_slice);
+            let takes_refusal = declined.iter().any(is_wanted);
+            // A caller that chooses among the replies means to take them all, and the state may be one that turns it down.
+            if let Some(&value) = declined.first().filter(|_| {
+                !takes_refusal && !given.is_empty() && expect.arms.len() > 1 && call.steps.is_empty()
+            }) {
+                refusals.doubted.entry(request).or_insert((expect.span, value));
+            }
             let Some(refused) = refusals.refused.get_mut(&request).filter(|it| it.len() > known) else {
                 continue;
             };
-            let mut declined = all.declined.get(&own).into_iter().flatten();
-            let is_wanted = |&reply: &Value| {
-                expect
-                    .arms
-                    .iter()
-                    .any(|arm| Matcher::new(values, &[]).split(reply, arm.pattern).matched != Value::NONE)
-            };
-            let has_other = refused.len() - known < given.len() || declined.any(is_wanted);
+            let has_other = refused.len() - known < given.len() || takes_refusal;
+            let is_by_state = refused[known..].iter().all(|it| is_fallback(context, request, it.reply));
             // A server that puts off some requests of a kind and only acknowledges others goes by what each asks for.
             let is_receipt =
                 defers(tables, request) && refused[known..].iter().all(|it| values.is(it.value, "ok"));
-            if has_other && (is_receipt || has_prepared(context, node, expect, request)) {
+            if has_other && (is_receipt || is_by_state || has_prepared(context, node, expect, request)) {
                 let value = refused.split_off(known)[0].value;
                 refusals.doubted.entry(request).or_insert((expect.span, value));
             }

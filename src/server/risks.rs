@@ -59,6 +59,21 @@ impl Context<'_, '_> {
                 Effect::Risk(risk, server, span) => {
                     hazards.push(Hazard { server, channel: Channel::Call, span, gap: Gap::Risk(risk) });
                 }
+                Effect::MissResponse(span) => {
+                    let sends = self
+                        .reach
+                        .sends(tables)
+                        .filter(|it| it.span.file == span.file && it.channel == Channel::Call && !it.waits);
+                    let servers = sends
+                        .flat_map(|it| it.requests.iter().chain(&it.by_convention))
+                        .map(|&it| tables[it].server);
+                    hazards.extend(servers.map(|server| Hazard {
+                        server,
+                        channel: Channel::Call,
+                        span,
+                        gap: Gap::MissedResponse,
+                    }));
+                }
                 _ => {}
             }
         }

@@ -297,6 +297,8 @@ impl Context<'_, '_> {
                 tables[root].function.filter(|&id| self.flow.program.function(id).name.arity == 0)
             {
                 self.untrusted(root, deeds.started().collect(), refusals, hazards);
+                self.called_after_last(&deeds, hazards);
+                self.postponed_at_once(root, &deeds, hazards);
                 self.started_twice(&deeds, values, hazards);
                 self.same_key(root, &deeds, values, hazards);
                 self.expired(root, &deeds, hazards);

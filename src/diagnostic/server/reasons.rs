@@ -124,6 +124,10 @@ impl ServerWords<'_> {
             Gap::Risk(Risk::OtherBehaviour) => {
                 ("its module is also started under another behaviour".into(), "")
             }
+            Gap::MissedResponse => {
+                ("its answer comes as `{reply, _}`, which a caller has no clause for".into(), "")
+            }
+            Gap::MayHaveStopped => ("it is called after a request on which it may stop".into(), ""),
             Gap::Risk(Risk::NoAddress) => ("it sends to a term that is neither a pid nor a name".into(), ""),
             Gap::Risk(Risk::EndsItself) => ("it waits for its supervisor to end it".into(), ""),
             Gap::Risk(Risk::ClaimsName) => {

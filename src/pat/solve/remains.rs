@@ -59,7 +59,14 @@ impl Inference<'_> {
                 && self.handled[&copy].iter().any(|&it| self.is(Trait::Signal, it))
         };
         let picks = self.manner(guard, tag).is_some_and(|it| it.0 == Manner::Picks);
-        self.is(Trait::Signal, tag) && (picks || self.group.guards.iter().any(is_other))
+        // Each round makes a reference of its own, which its signal and its answers have.
+        let is_renewed = |&tag: &Letter| {
+            self.is(Trait::Signal, tag) || self.changes.values().flatten().any(|it| it.0 == tag)
+        };
+        self.is(Trait::Signal, tag)
+            && (picks
+                || self.group.guards.iter().any(is_other)
+                || self.handled[&guard].iter().all(is_renewed))
     }
 
     fn taken(&self, guard: GuardId, tag: Letter, block: &Block) -> Vec<Block> {

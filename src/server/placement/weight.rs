@@ -136,6 +136,15 @@ impl Placer<'_, '_, '_> {
             _ if has_other_taker => Weight::Nothing,
             Some(_) if send.via == Via::Behaviour => Weight::Doubt,
             None if target.foreign_name.is_none() => Weight::Evidence,
+            // It is the only server that the checked code gives to this call.
+            Some(_)
+                if crashes
+                    && send.channel != Channel::Info
+                    && target.processes.len() == 1
+                    && self.is_asked(send) =>
+            {
+                Weight::Doubt
+            }
             // Those who share a topic with outside code pick their own messages from it.
             _ if !crashes && !is_near && send.channel == Channel::Info || self.is_asked(send) => {
                 Weight::Nothing
@@ -145,8 +154,29 @@ impl Placer<'_, '_, '_> {
         }
     }
 
-    /// For the server in whose module it stands.
+    /// For the server in whose module it stands. Whatever else it may be for, it is a doubt if that server asks for its tag in
+    /// another form, or if clients can give it any pid and the server has a clause that nothing sends.
     pub(super) fn weight_by_convention(&mut self, node: NodeId, send: &Send, request: RequestId) -> Weight {
+        let (context, home) = (self.context, self.context.tables[request].server);
+        let weight = self.weight_among_others(node, send, request);
+        let Some(tag) =
+            self.values.tag(send.message).filter(|_| weight == Weight::Nothing && !self.takes(request))
+        else {
+            return weight;
+        };
+        let is_near = self.heads.get(tag).is_some_and(|all| all.iter().any(|head| head.server == home));
+        let is_for_clients = send.target.unknown == Some(Unknown::Outside)
+            && context.reach.is_called(node)
+            && !send.way.is_repeated
+            && self.may_be_meant(home, send);
+        let is_open = (is_for_clients || is_near)
+            && !context.is_made_by(home, send.span)
+            && !context.tables.is_single(home)
+            && context.wrapper_of(home).is_none_or(|it| !self.askers(send).contains(&it));
+        if is_open { Weight::Doubt } else { weight }
+    }
+
+    fn weight_among_others(&mut self, node: NodeId, send: &Send, request: RequestId) -> Weight {
         let (context, home) = (self.context, self.context.tables[request].server);
         let reached = &self.reached[&send.span];
         if !reached.is_empty() && !reached.contains(&home) {
@@ -159,7 +189,7 @@ impl Placer<'_, '_, '_> {
         } else if self.takes(request) {
             return Weight::Evidence;
         }
-        let (is_lost, reached_nothing) = (send.target.unknown == Some(Unknown::Lost), reached.is_empty());
+        let is_lost = send.target.unknown == Some(Unknown::Lost);
         let is_inside = context.is_inside(home, node);
         // What a library gives to a fun is one of the servers that it has started, as with a pool.
         let is_given = matches!(context.tables[node].task, Task::Evaluate(Body::Fun(_)))
@@ -183,15 +213,7 @@ impl Placer<'_, '_, '_> {
                     || !others.is_empty());
         match () {
             _ if send.requests.iter().any(|&other| self.takes(other)) => Weight::Nothing,
-            _ if context.wrapper_of(home).is_some_and(|it| others.contains(&it)) => Weight::Nothing,
-            // Its clients give its pid to the functions of its module, unless they have that of a server which it has started.
-            _ if others.iter().any(|server| related.contains(server)) => {
-                let is_for_clients = context.tables.roots.binary_search(&node).is_ok()
-                    && reached_nothing
-                    && !send.way.is_repeated
-                    && !context.tables.is_single(home);
-                if is_for_clients && has_callback { Weight::Doubt } else { Weight::Nothing }
-            }
+            _ if others.iter().any(|server| related.contains(server)) => Weight::Nothing,
             // A send that the server makes too may be there to tell the one that asks for it.
             _ if !others.is_empty()
                 && (is_inside

@@ -99,6 +99,14 @@ fn captures(clauses: &[Clause], own_name: Option<Var>) -> Vec<Var> {
     read
 }
 
+/// Whether each result of an expression is written as a map.
+fn gives_map(expr: &Expr) -> bool {
+    match expr.results() {
+        results if results.is_empty() => matches!(expr.kind, ExprKind::Map(..)),
+        results => results.into_iter().all(gives_map),
+    }
+}
+
 impl<'a> Evaluator<'_, 'a> {
     pub(super) fn fun(&mut self, expr: &'a Expr, own_name: Option<Var>, clauses: &'a [Clause]) -> Value {
         let Some(function) = self.function else { return Value::LOST };
@@ -217,9 +225,23 @@ impl<'a> Evaluator<'_, 'a> {
         if facts.has(Facts::THROWS) {
             self.throw(Value::OUTSIDE);
         }
+        let unknown = if is_lost { Value::LOST } else { Value::OUTSIDE };
         match body {
             Body::Function(function) if self.solver.flow.effects(function).raises => Exits::new(),
-            _ => Exit::of(if is_lost { Value::LOST } else { Value::OUTSIDE }, slice, span),
+            Body::Function(function)
+                if self
+                    .solver
+                    .flow
+                    .program
+                    .function(function)
+                    .clauses
+                    .iter()
+                    .all(|it| gives_map(&it.body)) =>
+            {
+                let entry = self.values().tuple(&[Value::OUTSIDE, unknown]);
+                Exit::of(self.values().map_of(entry), slice, span)
+            }
+            _ => Exit::of(unknown, slice, span),
         }
     }
 

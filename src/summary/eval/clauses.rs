@@ -123,6 +123,13 @@ impl<'a> Evaluator<'_, 'a> {
                 this.select(values, subjects, clauses, slice, need, span)
             });
         };
+        let may_take_reply =
+            |it: &Clause| it.patterns.iter().all(|it| it.tag().is_none_or(|tag| tag.0 == "reply"));
+        if self.solver.flow.library.role_of(subject) == Some(&Role::AwaitResponse)
+            && !clauses.iter().any(may_take_reply)
+        {
+            self.effects.push(Effect::MissResponse(span));
+        }
         let first = self.effects.len();
         let exits = self.eval(subject, slice, Need::Value);
         let was_blind = self.way.is_blind;
@@ -241,6 +248,21 @@ impl<'a> Evaluator<'_, 'a> {
             })
     }
 
+    /// Whether a clause gives back its subject, of which only parts that are not known fail the clause before it.
+    fn passes_on_unseen(&mut self, clause: &Clause, earlier: &Clause, subjects: &[Value]) -> bool {
+        let (&[subject], [pattern], ExprKind::Var(var)) = (subjects, &clause.patterns[..], &clause.body.kind)
+        else {
+            return false;
+        };
+        pattern.variable() == Some(*var)
+            && self.values().unknown(subject).is_none()
+            && self
+                .values()
+                .forms(subject)
+                .into_iter()
+                .all(|form| self.enter(&mut Several::from_elem(form, 1), earlier, Trust::Nothing).is_some())
+    }
+
     /// Tries clauses on values. `written` are the expressions that gave those, whose variables learn what matches.
     pub(super) fn select(
         &mut self,
@@ -342,6 +364,12 @@ impl<'a> Evaluator<'_, 'a> {
                 (slice.took, slice.removed, slice.emptied) = (false, None, true);
             }
             this.set_all(&found.bound, &mut slice);
+            if need == Need::Result
+                && at > 0
+                && this.passes_on_unseen(clause, entered[at - 1].0, &found.matched)
+            {
+                found.bound.iter().for_each(|it| this.set(it.0, Value::LOST));
+            }
             if let Some(at) = request {
                 this.take(clause, at, need, &mut slice);
             }

@@ -145,6 +145,8 @@ pub enum Effect<'a> {
     Misreply(Caller, Span),
     /// Each clause of a receive picks by this reference, and one of them its `'DOWN'`.
     Watch(&'a Receive, Value),
+    /// It collects the answer to a `send_request`, and has no clause for `{reply, _}`.
+    MissResponse(Span),
     /// It tells its starter that it has started.
     Acknowledge(Span),
     Expect(Box<Expect<'a>>),

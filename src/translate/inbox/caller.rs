@@ -110,6 +110,11 @@ impl Machine<'_> {
         })
     }
 
+    fn cancels(&self, inbox: InterfaceId, via: Via) -> bool {
+        let mut steps = self.inboxes[inbox].parked.iter().map(|&id| &self.inboxes.parked[id].kind);
+        steps.any(|it| matches!(*it, Parking::Change(Change::Stop { source, .. }) if via.comes_from(source)))
+    }
+
     /// Whether each timeout of a process switches an alias off.
     fn shuts_out(&self, inbox: InterfaceId) -> bool {
         let receives = self.inboxes[inbox].receives.iter().map(|&id| &self.inboxes.parked[id]);
@@ -127,7 +132,7 @@ impl Machine<'_> {
         let own = &self.inboxes[inbox];
         let mut answerers = own.shapes.iter().filter(|it| it.via == Via::Send).filter_map(|it| it.sender);
         match shape.via {
-            Via::Send => shape.sender.is_some() && own.victims.iter().any(|it| it.0 == shape.sender),
+            Via::Send => own.victims.iter().any(|it| it.0.is_none() || it.0 == shape.sender),
             Via::Alias(_) => self.shuts_out(inbox),
             Via::Monitor(_) => {
                 shape.value.parts().iter().all(|part| part.process().is_none())
@@ -159,17 +164,18 @@ impl Machine<'_> {
         let of_process = |process: Option<InterfaceId>| {
             Claim::caller_if(process.is_none_or(|it| !self.inboxes[it].is_passing()))
         };
-        match shape.via {
-            _ if shape.traits.contains(&Trait::Misspelt) => Claim::Function,
+        let claim = match shape.via {
+            _ if shape.traits.contains(&Trait::Misspelt) => return Claim::Function,
             // A server that others send to is the whole of its process.
             _ if inbox.serves
                 && shapes.iter().any(|shape| !shape.to_itself && !shape.traits.contains(&Trait::Expired)) =>
             {
-                Claim::Caller
+                // A function with no parameters has no caller who knows of an interval that it leaves running.
+                let runs_on = matches!(shape.via, Via::Interval(_)) && !self.cancels(id, shape.via);
+                Claim::caller_if(!runs_on || inbox.has_parameters || own.iter().any(is_kept))
             }
             _ if own.iter().any(is_kept) => Claim::Caller,
             _ if !own.is_empty() && self.is_for_owner(shape) => Claim::Unknown,
-            _ if is_taken && self.is_instant_race(id, shape) => Claim::Unknown,
             // Which of two times is the shorter is not worked out.
             Via::Timer(_) if is_taken && self.waits_only_for(id, index) => Claim::Unknown,
             // The callbacks of whichever host runs it get what it leaves.
@@ -241,6 +247,11 @@ impl Machine<'_> {
             }
             Via::Send => of_process(shape.sender),
             _ => Claim::Caller,
+        };
+        if claim == Claim::Function && is_taken && self.is_instant_race(id, shape) {
+            Claim::Unknown
+        } else {
+            claim
         }
     }
 

@@ -1,0 +1,12 @@
+%% Stands in for the trace points of snabbkaffe, as they are outside tests, where that library is not fetched.
+-ifndef(SNABBKAFFE_TRACE_HRL).
+-define(SNABBKAFFE_TRACE_HRL, true).
+-define(snk_kind, '$kind').
+-define(tp(Kind, Fields), logger:debug(Kind, [Fields])).
+-define(tp(Level, Kind, Fields), logger:log(Level, Kind, [Fields])).
+-define(tp_ignore_side_effects_in_prod(Kind, Fields), ok).
+-define(tp_span(Kind, Fields, Code), Code).
+-define(tp_span(Level, Kind, Fields, Code), Code).
+-define(maybe_crash(Fields), ok).
+-define(maybe_crash(Kind, Fields), ok).
+-endif.
