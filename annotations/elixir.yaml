@@ -221,6 +221,11 @@ definitions:
       :erlang.send(pid, {:"Task.async", ref})
       %Task{pid: pid, ref: ref, owner: :erlmb.any(), mfa: :erlmb.any()}
     end
+    def completed(result) do
+      ref = :erlang.make_ref()
+      :erlang.send(:erlang.self(), {ref, result})
+      %Task{pid: nil, ref: ref, owner: :erlmb.any(), mfa: :erlmb.any()}
+    end
     def await(task, _timeout \\ 5000) do
       ref = task.ref
       receive do

@@ -52,6 +52,30 @@ fn is_inert(term: &Term) -> bool {
     }
 }
 
+/// The variables in the patterns of some code.
+fn rebound(code: &Term) -> Vec<&Head> {
+    fn add<'t>(pattern: &'t Term, vars: &mut Vec<&'t Head>) {
+        match (&pattern.head, pattern.local()) {
+            (var @ Head::Var(..), _) if !vars.contains(&var) => vars.push(var),
+            (_, Some(("^", _))) => {}
+            (_, Some(("when", [patterns @ .., _]))) => patterns.iter().for_each(|it| add(it, vars)),
+            _ => pattern.args.iter().for_each(|it| add(it, vars)),
+        }
+    }
+    fn search<'t>(code: &'t Term, vars: &mut Vec<&'t Head>) {
+        match (code.local(), code.entry()) {
+            (Some(("->" | "=" | "<-", [pattern, _])), _) => add(pattern, vars),
+            // The head of this clause is a time.
+            (_, Some((key, _))) if key == "after" => return,
+            _ => {}
+        }
+        code.args.iter().for_each(|it| search(it, vars));
+    }
+    let mut vars = Vec::new();
+    search(code, &mut vars);
+    vars
+}
+
 /// Binds the variables of a pattern to the parts of a term, and says whether it matches, if that is plain.
 pub fn bind(pattern: &Term, value: &Term, env: &mut Env, name: &Name) -> Option<bool> {
     match (&pattern.head, pattern.operands("=")) {
@@ -151,6 +175,14 @@ impl<'a> Expander<'a> {
         let Some((body, mut env)) = self.clause_for(def, &args, &mut copy) else {
             return Term::leaf(Head::Code(def.name.clone()), span);
         };
+        // A parameter whose name is bound again cannot be replaced wherever that stands, and is a variable.
+        for var in rebound(body).into_iter().filter(|_| hoists) {
+            if let (Some(arg), Head::Var(name, _)) = (env.binding(var).cloned(), var) {
+                let own = Term::leaf(Head::Var(name.clone(), copy.context), span);
+                statements.push(Term::call("=", vec![own.clone(), arg], span));
+                env.bind(var, own);
+            }
+        }
         statements.push(match def.kind {
             DefKind::Macro => self.evaluate(body, &mut env, &mut copy),
             _ => self.copy(body, &env, Holes::Parameters, &mut copy),

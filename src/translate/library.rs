@@ -243,6 +243,8 @@ impl Machine<'_> {
                 if options(chosen.first()).is_none_or(|chosen| chosen.iter().any(is_async)) {
                     self.inboxes.escaped.extend(timer.reference().map(|timer| timer.site));
                     self.expose_process(&mut state, span, &format!("`{name}`"));
+                    // Its result comes as a message, which may tell that the timer has fired.
+                    self.mark(Mark::Vague, state.inbox.iter().map(|own| own.handle).collect(), span);
                 }
                 self.cancel_timer(state, timer, *tells, span)
             }

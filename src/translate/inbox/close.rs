@@ -132,20 +132,6 @@ impl Machine<'_> {
         real.filter_map(|(index, shape)| Some((shape.name.clone(), change(index, shape)?))).collect()
     }
 
-    /// A flush after a cancel that compares a part which is not followed is there for that message, and may well take it.
-    fn excuse_flushed(&mut self, id: usize) {
-        let parked = &self.inboxes.parked[id];
-        let (inbox, Some(own), Some(_)) = (parked.inbox, &parked.state.inbox, &parked.after) else { return };
-        let is_ended = |&index: &usize| {
-            own.quiet.iter().any(|&source| self.inboxes[inbox].shapes[index].via.comes_from(source))
-        };
-        let partial =
-            parked.clauses.iter().filter(|it| matches!(it.1.head, Head::Receive(Manner::Partial, ..)));
-        for index in partial.map(|it| it.0).filter(is_ended).collect::<Vec<_>>() {
-            self.inboxes[inbox].shapes[index].add(Trait::Unclaimed);
-        }
-    }
-
     /// Whether the process waits for an answer here, and not for whatever comes.
     pub(super) fn awaits_answer(&self, parked: &Parked) -> bool {
         let arms = parked.receive().map_or(&[][..], |receive| &receive.arms);
@@ -183,6 +169,7 @@ impl Machine<'_> {
         let mut arms = parked.receive().into_iter().flat_map(|receive| &receive.arms);
         let picks_unknown = arms.any(|arm| parked.compared(arm).iter().any(is_unknown))
             && self.asked(parked) != Asked::Checked;
+        let owes = || state.values().any(|it| it.references().iter().any(|it| it.alias && it.owner != parked.inbox));
         match (&parked.kind, parked.receive()) {
             (Parking::Start, _) => Wait::Start,
             (_, None) => Wait::Step,
@@ -200,7 +187,7 @@ impl Machine<'_> {
             }
             (_, Some(receive)) if receive.arms.iter().any(awaits_unknown) => Wait::Hopes,
             // It need not get a message to end.
-            _ if always && !inbox.called && self.is_victim(parked.inbox) => Wait::Hopes,
+            _ if (always || !inbox.serves && owes()) && !inbox.called && self.is_victim(parked.inbox) => Wait::Hopes,
             // Whoever runs it may be sent what it waits for.
             _ if !always && inbox.is_escaped => Wait::Hopes,
             _ if always && inbox.called && !inbox.serves => Wait::Must,
@@ -438,6 +425,7 @@ impl Machine<'_> {
             self.doubt_signals(id, &taken[&self.inboxes.parked[id].inbox]);
             self.doubt_queued(id);
             self.excuse_flushed(id);
+            self.excuse_after_barrier(id);
             self.doubt_unfed(id);
         }
         self.doubt_early_sends();

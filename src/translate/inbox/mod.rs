@@ -9,6 +9,7 @@ mod caller;
 mod clauses;
 mod close;
 mod endings;
+mod flushes;
 mod meant;
 pub mod routes;
 pub mod runtime;

@@ -3,7 +3,7 @@
 use super::scene::{Scene, Status};
 use super::{Failure, Hang, Rehearsal};
 use crate::contract::InterfaceId;
-use crate::pat::syntax::{Trait, Wait};
+use crate::pat::syntax::{Manner, Trait, Wait};
 use crate::source::Span;
 use crate::translate::code::{Clause, Guard, Head};
 use crate::translate::deadlock::{sent_by, tags};
@@ -156,7 +156,10 @@ impl<'r> Rehearsal<'r, '_> {
                 continue;
             }
             self.withhold(if is_start { self.sites(scene, &[]) } else { vec![guard.keyword] }, place, words);
-            if at == 0 && is_evidence && !is_start && guard.wait != Some(Wait::Idle) {
+            // It picks by a term that is not known, such as the reference of a request that unknown code has made.
+            let is_blind = guard.wait == Some(Wait::Hopes)
+                && guard.clauses.iter().any(|it| matches!(it.head, Head::Receive(Manner::Partial, ..)));
+            if at == 0 && is_evidence && !is_start && !is_blind && guard.wait != Some(Wait::Idle) {
                 let wanted = self.shapes(guard).min_by_key(|it| it.is_signal());
                 let wanted = wanted.map(|it| it.awaited.clone().unwrap_or(it.long.clone()));
                 hang = wanted.map(|wanted| Hang {
