@@ -109,6 +109,9 @@ impl Words<'_> {
                         "receive it on every path; \
                             after a timeout, have it sent to an alias, and `unalias` and flush that"
                     }
+                    (Sender::Process, None) if inferred.is_some_and(|it| it.is_of_task) => {
+                        "await the task, or start it with `Task.start` if its result is not needed"
+                    }
                     _ => "give the receiver a clause for it",
                 };
                 new(Code::StaleMessage, format!("{name} can stay behind {place}"), help.into())

@@ -316,6 +316,14 @@ impl<'w, 'a> Walker<'w, 'a> {
     /// Code that runs at compile time, and may define functions on its way.
     fn run(&mut self, term: &Term, open: &mut Open, env: &mut Env) {
         let (args, options) = split_options(&term.args, term.span);
+        // A macro with a block and the option `module` defines that module inside this one, as `typedstruct` does.
+        if let Some(Term { head: Head::Alias(nested), .. }) = term.args.iter().find_map(|it| it.get("module"))
+            && options.get("do").is_some()
+            && !nested.contains('.')
+            && env.aliased(nested).is_none()
+        {
+            env.add_alias(nested, format!("{}.{nested}", env.module).into());
+        }
         match (term.local().map(|call| call.0), args) {
             (Some("="), _) if let [pattern, value] = &term.args[..] => {
                 bind(pattern, &self.expander.constant(value, env), env, &"unquote".into());

@@ -7,7 +7,7 @@ use super::deeds::Deeds;
 use super::hazards::Hazard;
 use super::refusals::Refusals;
 use super::{Context, Gap, all_of};
-use crate::summary::tables::{Channel, Effect, Fit, NodeId, ProcessId, Send, Via};
+use crate::summary::tables::{Channel, Effect, Fit, NodeId, Request, Send, Via};
 use crate::summary::value::Unknown;
 
 impl Context<'_, '_> {
@@ -64,15 +64,28 @@ impl Context<'_, '_> {
         }
     }
 
-    /// `started` are the servers that the function starts.
+    /// The requests of the function, and those that its servers then make, whose targets or replies are not known.
     pub(super) fn untrusted(
         &self,
         root: NodeId,
-        started: Vec<ProcessId>,
+        deeds: &Deeds,
         refusals: &Refusals,
         hazards: &mut Vec<Hazard>,
     ) {
-        let (tables, servers) = (self.tables, self.with_children(started));
+        let (tables, servers) = (self.tables, self.with_children(deeds.started().collect()));
+        let handlers =
+            deeds.requests.iter().filter(|it| servers.contains(&it.0)).flat_map(|it| self.handlers_of(it.1));
+        for send in
+            self.reach.called_by(tables, handlers.collect()).into_iter().flat_map(|it| tables[it].sends())
+        {
+            let is_lost = send.target.processes.is_empty() && send.target.unknown == Some(Unknown::Lost);
+            if let Some(request) =
+                send.by_convention.filter(|_| is_lost && send.waits && !send.way.catches_exit)
+            {
+                let Request { server, channel, .. } = tables[request];
+                hazards.push(Hazard { server, channel, span: send.span, gap: Gap::LostTarget(send.message) });
+            }
+        }
         for node in self.reach.called_by(tables, vec![root]) {
             for send in tables[node].sends().filter(|it| !it.way.catches_exit && !it.target.is_remote) {
                 let presumed = send.requests.iter().filter(|_| send.target.is_presumed);

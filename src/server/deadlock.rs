@@ -177,6 +177,7 @@ impl Search<'_, '_, '_> {
             is_unlikely: a.is_unlikely || b.is_unlikely,
             is_blind: a.is_blind || b.is_blind,
             is_chosen: false,
+            is_filtered: false,
             has_replied: a.has_replied || b.has_replied,
             is_caught: a.is_caught || b.is_caught,
             catches_exit: a.catches_exit || b.catches_exit,

@@ -144,6 +144,11 @@ impl Context<'_, '_> {
         {
             return false;
         }
+        if matches!(sent.via, Via::Monitor(_) | Via::Alias)
+            && self.reach.is_only_at_end(self.tables, server, sent.node)
+        {
+            return false;
+        }
         let fails = taking.crashes() || matches!(taking, Taking::Partly(_));
         let is_normal = values.elements(sent.message).last().is_some_and(|&it| values.is(it, "normal"));
         match sent.via {

@@ -62,6 +62,7 @@ impl Context<'_, '_> {
                 _ if *tag != sent && is_sent(tag) && strsim::osa_distance(&sent, tag) > 1 => continue,
                 _ if *tag != sent => (2 + strsim::osa_distance(&sent, tag), Difference::Tag),
                 found if is_same_channel => (0, found.unwrap_or(Difference::Guard)),
+                Some(_) => continue,
                 _ if matches!(request.channel, Channel::Inner(_) | Channel::Continue) => continue,
                 _ => (1, Difference::Channel(head.channel)),
             };

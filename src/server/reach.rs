@@ -167,6 +167,13 @@ impl<'a> Reach<'a> {
         tasks(tables, server).collect()
     }
 
+    /// Whether a node runs only for the `terminate` of a server, in its process or in one that this spawns.
+    pub fn is_only_at_end(&self, tables: &Tables, server: ProcessId, node: NodeId) -> bool {
+        let Some(stop) = tables[server].stop else { return false };
+        let leads_there = |tasks: Vec<NodeId>| closure(tables, tasks, true).contains(node.0 as usize);
+        leads_there(vec![stop]) && !leads_there(tasks(tables, server).filter(|&it| it != stop).collect())
+    }
+
     /// What a server runs in one state, or outside any.
     pub fn tasks_in(&self, server: ProcessId, state: Option<StateId>) -> impl Iterator<Item = NodeId> {
         self.by_state.get(&(server, state)).into_iter().flatten().copied()

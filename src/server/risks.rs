@@ -44,11 +44,14 @@ impl Context<'_, '_> {
     /// What the summaries have noted on their way.
     pub(super) fn risks(&self, crashes: &Crashes, hazards: &mut Vec<Hazard>) {
         let tables = self.tables;
-        for effect in self.reach.live.iter().flat_map(|&node| &tables[node].effects) {
+        for (node, effect) in
+            self.reach.live.iter().flat_map(|&node| tables[node].effects.iter().map(move |it| (node, it)))
+        {
             match *effect {
                 Effect::Risk(Risk::ClaimsName, server, _) if self.may_be_registered(server) => {}
-                // One that does not trap exits just ends there.
-                Effect::Risk(Risk::EndsItself, server, _) if !tables[server].traps_exits => {}
+                // One that does not trap exits just ends there, which only a waiting caller minds.
+                Effect::Risk(Risk::EndsItself, server, _)
+                    if !tables[server].traps_exits && !self.runs_in_call(server, node) => {}
                 Effect::Risk(
                     risk @ (Risk::NoAddress | Risk::EndsItself | Risk::ClaimsName | Risk::OtherBehaviour),
                     server,
@@ -83,6 +86,13 @@ impl Context<'_, '_> {
                 tables.process_ids().filter(|&id| tables[id].server.is_some_and(|it| it.0.file == file));
             hazards.extend(servers.flat_map(|it| Hazard::on_each_channel(it, span, Gap::NoStart)));
         }
+    }
+
+    fn runs_in_call(&self, server: ProcessId, node: NodeId) -> bool {
+        let (tables, callers) = (self.tables, self.reach.leading_to_node(node));
+        let mut calls =
+            tables[server].requests.iter().map(|&id| &tables[id]).filter(|it| it.channel.is_call());
+        calls.any(|it| it.handlers.iter().any(|handler| callers.contains(handler)))
     }
 
     fn may_be_registered(&self, server: ProcessId) -> bool {

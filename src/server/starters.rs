@@ -296,7 +296,7 @@ impl Context<'_, '_> {
             if let Some(id) =
                 tables[root].function.filter(|&id| self.flow.program.function(id).name.arity == 0)
             {
-                self.untrusted(root, deeds.started().collect(), refusals, hazards);
+                self.untrusted(root, &deeds, refusals, hazards);
                 self.called_after_last(&deeds, hazards);
                 self.postponed_at_once(root, &deeds, hazards);
                 self.started_twice(&deeds, values, hazards);

@@ -436,6 +436,9 @@ impl Values {
                 Value::ABSENT => Some(false),
                 found => (!self.may_be_absent(found)).then_some(true),
             },
+            ("member", &[item, list]) if let Some(items) = self.exact(list) => {
+                not(all(items.iter().map(|&it| not(self.equal(item, it)))))
+            }
             ("member" | "keymember" | "xor", _) => None,
             _ => return Value::OUTSIDE,
         })

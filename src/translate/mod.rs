@@ -100,6 +100,8 @@ pub struct Message {
     /// The pattern of a clause that takes it.
     pub awaited: Option<String>,
     pub sender: Sender,
+    /// It is sent to an alias at the very place that sets a monitor, as the answer of a task is.
+    pub is_of_task: bool,
     /// It goes to a server.
     pub is_served: bool,
     /// The receives inside the callbacks of that server that take it. The summaries leave such a message to those.
@@ -178,6 +180,9 @@ pub fn translate(flow: &Flow, plain: &Plain, world: &World, reading: &Reading) -
 
     let (rejected, deadlocks) = (emitter.rejected, machine.deadlocks(&unit, &made_twice));
     let routes = machine.routes();
+    let signals =
+        machine.inboxes.all.iter().flat_map(|it| &it.shapes).filter(|it| matches!(it.via, Via::Monitor(_)));
+    let monitors: BTreeSet<Span> = signals.map(|it| it.span).collect();
     let shapes = machine
         .inboxes
         .all
@@ -195,6 +200,7 @@ pub fn translate(flow: &Flow, plain: &Plain, world: &World, reading: &Reading) -
         let (meant, crashes_at) =
             (machine.notes.meant.remove(&shape.name), rejected.get(&shape.name).copied());
         let takers = takers.remove(&shape.name).unwrap_or_default();
+        let is_of_task = matches!(shape.via, Via::Alias(_)) && monitors.contains(&shape.span);
         (
             shape.name,
             Message {
@@ -202,6 +208,7 @@ pub fn translate(flow: &Flow, plain: &Plain, world: &World, reading: &Reading) -
                 long: shape.long,
                 awaited: shape.awaited,
                 sender,
+                is_of_task,
                 is_served,
                 takers,
                 meant,

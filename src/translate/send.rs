@@ -97,6 +97,13 @@ impl Machine<'_> {
             Value::Atom(name) if matches!(&**name, "undefined" | "nil") => {
                 // What `whereis` has given, untested.
                 self.note_early_send(&state, span);
+                // A process that has been started with it in place of a pid crashes on some message.
+                if let Some(own) = state.inbox.as_ref().map(|own| own.interface)
+                    && variable.is_some_and(|var| state.place.graph.is_parameter(var))
+                    && !(self.inboxes[own].called || self.inboxes[own].dispatches || state.catches())
+                {
+                    self.doubt_inbox(own, span, "it may send to the atom that stands for no process");
+                }
                 return self.may_raise(state, span);
             }
             _ if matches!(

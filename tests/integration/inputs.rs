@@ -394,3 +394,9 @@ fn a_closed_pipe_changes_the_status_of_no_command() {
         assert_eq!(status.code(), project.run(&args).status.code(), "{line}");
     }
 }
+
+#[test]
+fn a_script_draws_one_warning() {
+    let report = Project::new(&[("upgrade.erl", "A = 1.\nio:format(\"~p\", [A]).\nok.\n")]).report(&[]);
+    assert_eq!(report["summary"]["warnings"], 1);
+}

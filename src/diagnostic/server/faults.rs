@@ -244,34 +244,35 @@ impl ServerWords<'_> {
                 new(unexpected, format!("{name} crashes the process that takes it"), add)
                     .also(at, "nothing here matches it")
             }
-            (_, Some(meant)) => match meant.difference {
-                Difference::Channel(taken) => {
-                    let (sent, taken) = (self.noun(channel), self.noun(taken));
-                    let help = format!("send it as {taken}, or add a clause that takes it as {sent}");
-                    new(unexpected, format!("{name} is sent as {sent}, and taken only as {taken}"), help)
+            // A library spells its own messages.
+            (_, Some(meant))
+                if meant.difference != Difference::Tag || !matches!(sent.via, Via::Library { .. }) =>
+            {
+                match meant.difference {
+                    Difference::Channel(taken) => {
+                        let (sent, taken) = (self.noun(channel), self.noun(taken));
+                        let help = format!("send it as {taken}, or add a clause that takes it as {sent}");
+                        new(unexpected, format!("{name} is sent as {sent}, and taken only as {taken}"), help)
+                    }
+                    Difference::Tag => new(
+                        unexpected,
+                        format!("no callback takes {name}"),
+                        format!("did you mean `{}`?", meant.wanted),
+                    ),
+                    Difference::Size(sent @ 1.., taken @ 1..) => {
+                        differs(format!("it has {} where the clause has one of {taken}", size(sent)))
+                    }
+                    Difference::Size(sent, taken) => {
+                        differs(format!("it has {} where the clause has {}", size(sent), size(taken)))
+                    }
+                    Difference::Part(part) => {
+                        let part = self.tables.values.phrase(part, sent.span.file.notation());
+                        differs(format!("it has {part} where the clause asks for something else"))
+                    }
+                    Difference::Guard => differs("the guard or the state rules it out".into()),
                 }
-                // A library spells its own messages.
-                Difference::Tag if matches!(sent.via, Via::Library { .. }) => {
-                    new(unexpected, format!("no callback takes {name}"), add)
-                }
-                Difference::Tag => new(
-                    unexpected,
-                    format!("no callback takes {name}"),
-                    format!("did you mean `{}`?", meant.wanted),
-                ),
-                Difference::Size(sent @ 1.., taken @ 1..) => {
-                    differs(format!("it has {} where the clause has one of {taken}", size(sent)))
-                }
-                Difference::Size(sent, taken) => {
-                    differs(format!("it has {} where the clause has {}", size(sent), size(taken)))
-                }
-                Difference::Part(part) => {
-                    let part = self.tables.values.phrase(part, sent.span.file.notation());
-                    differs(format!("it has {part} where the clause asks for something else"))
-                }
-                Difference::Guard => differs("the guard or the state rules it out".into()),
+                .also(meant.clause, format!("this clause asks for `{}`", meant.wanted))
             }
-            .also(meant.clause, format!("this clause asks for `{}`", meant.wanted)),
             (Taking::Rejected(_), _) => {
                 new(unexpected, format!("{name} reaches only a clause that fails"), add)
             }

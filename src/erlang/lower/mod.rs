@@ -174,6 +174,18 @@ impl Lowering<'_> {
         });
         let file = self.module.file;
         self.module.problems.sort_by_key(|problem| (problem.span.file == file).then_some(problem.span.start));
+        // A script has no functions, and one warning says enough of it.
+        if self.module.functions.is_empty()
+            && !self.declared.functions.iter().any(|it| self.declared.is_exported(it))
+        {
+            let mut seen = false;
+            self.module.problems.retain(|problem| match &problem.kind {
+                ProblemKind::Unreadable { receives, .. } if receives.is_empty() => {
+                    !std::mem::replace(&mut seen, true)
+                }
+                _ => true,
+            });
+        }
         let lacking = [self.module.skipped(), missing::functions(&self.module, self.declared)].concat();
         self.module.stand_in_for(lacking, |it| self.declared.is_exported(&(it.name.clone(), it.arity)));
         self.module

@@ -60,9 +60,13 @@ impl Inference<'_> {
         };
         let picks = self.manner(guard, tag).is_some_and(|it| it.0 == Manner::Picks);
         // Each round makes a reference of its own, which its signal and its answers have.
-        let is_renewed = |&tag: &Letter| {
-            self.is(Trait::Signal, tag) || self.changes.values().flatten().any(|it| it.0 == tag)
-        };
+        let is_renewed =
+            |&tag: &Letter| {
+                self.is(Trait::Signal, tag)
+                    || self.changes.values().flatten().any(|(old, new)| {
+                        *old == tag && new.iter().flat_map(Block::bounds).any(|it| it.0 != tag)
+                    })
+            };
         self.is(Trait::Signal, tag)
             && (picks
                 || self.group.guards.iter().any(is_other)

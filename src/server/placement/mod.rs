@@ -187,6 +187,20 @@ impl<'a> Placer<'_, '_, 'a> {
         own.min_by_key(|it| !it.1)
     }
 
+    /// Whether a test or a filter may keep one of several forms from a send, whose other forms some server takes.
+    fn may_be_ruled_out(&self, node: NodeId, send: &Send) -> bool {
+        let (tables, reach) = (self.context.tables, self.context.reach);
+        let is_taken =
+            |send: &Send| send.requests.iter().chain(&send.by_convention).any(|&it| self.takes(it));
+        if is_taken(send) || !tables[node].sends().any(|it| it.span == send.span && is_taken(it)) {
+            return false;
+        }
+        let mut calls = reach.callers(node).iter().flat_map(|it| &tables[it.0].effects);
+        send.way.is_chosen
+            || send.way.is_filtered
+            || calls.any(|it| matches!(it, Effect::Call { callee, way, .. } if *callee == node && (way.is_chosen || way.is_filtered)))
+    }
+
     fn place(&mut self, node: NodeId, send: &Send, placement: &mut Placement) {
         let (context, tables) = (self.context, self.context.tables);
         let mut weights: Vec<(RequestId, Weight)> = Vec::new();
@@ -198,7 +212,9 @@ impl<'a> Placer<'_, '_, 'a> {
         }
         weights.retain(|weight| weight.1 != Weight::Nothing);
         let is_lost = |value: Value| self.values.unknown(value) > Some(Unknown::Outside);
-        let is_unlikely = send.way.is_unlikely || send.via == Via::Behaviour && send.target.unknown.is_some();
+        let is_unlikely = send.way.is_unlikely
+            || send.via == Via::Behaviour && send.target.unknown.is_some()
+            || send.has_siblings && self.may_be_ruled_out(node, send);
         for &(request, weight) in &weights {
             let subscription = self.subscription(send, request).map(|it| it.0);
             let is_shrugged_off = subscription.is_some() && context.has_catch_all(tables[request].server);

@@ -60,7 +60,7 @@ impl Placer<'_, '_, '_> {
     }
 
     /// Whether another server asks for a message, and the code that sends it cannot be seen to tell their ways apart.
-    fn is_for_other_user(&mut self, node: NodeId, send: &Send, server: ProcessId) -> bool {
+    fn is_for_other_user(&mut self, node: NodeId, send: &Send, server: ProcessId, taking: Taking) -> bool {
         let (context, sender) = (self.context, self.context.tables[node].process);
         let mut others = self.askers(send);
         others.retain(|&it| it != server);
@@ -68,7 +68,13 @@ impl Placer<'_, '_, '_> {
         let is_pooled = context.tables.is_plain(sender)
             && context.reach.receives_in(sender).next().is_some()
             && others.iter().any(|it| self.reached[&send.span].contains(it));
+        // Shared code tells whichever server runs it, and one of those may have no use for that.
+        let is_declined = send.target.is_own
+            && !taking.crashes()
+            && context.module_of(node) != context.tables[server].server.map(|it| &it.0.name)
+            && others.iter().any(|it| self.reached[&send.span].contains(it));
         is_pooled
+            || is_declined
             || sender == server && !others.is_empty() && context.is_chosen_by_shared_code(server, node, send)
     }
 
@@ -114,7 +120,7 @@ impl Placer<'_, '_, '_> {
                 && tag.map_or(self.has_computed_tag(send), |tag| !self.context.flow.index.is_unheard_of(tag));
             let is_shared =
                 (send.channel, send.via) == (Channel::Info, Via::Process) && is_foreign && is_for_others;
-            return if is_shared || self.is_for_other_user(node, send, tables[request].server) {
+            return if is_shared || self.is_for_other_user(node, send, tables[request].server, taking) {
                 Weight::Doubt
             } else {
                 Weight::Evidence

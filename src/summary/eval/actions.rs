@@ -29,6 +29,15 @@ fn is_no_action(values: &Values, form: Value) -> bool {
     }
 }
 
+/// Of several timeouts of one type, and of several `postpone`, the last counts.
+fn is_overridden(values: &Values, action: Value, later: &[Value]) -> bool {
+    let kind = |action: Value| values.elements(action).first().copied().unwrap_or(action);
+    let is_setting =
+        values.tag(kind(action)).is_some_and(|it| matches!(&**it, "timeout" | "state_timeout" | "postpone"));
+    let is_update = |other: Value| values.elements(other).get(1).is_some_and(|&it| values.is(it, "update"));
+    is_setting && later.iter().any(|&it| values.equal(kind(it), kind(action)) == Some(true) && !is_update(it))
+}
+
 /// Whether some actions have an event to insert, if all their forms agree on that.
 fn inserts_event(values: &Values, actions: Value) -> Option<bool> {
     let of_form = |form| match values.form(form) {
@@ -107,6 +116,7 @@ impl<'a> Evaluator<'_, 'a> {
                 by_convention,
                 waits: false,
                 way,
+                has_siblings: false,
                 names_self: false,
             };
             self.effects.push(Effect::Send(Box::new(send)));
@@ -119,7 +129,12 @@ impl<'a> Evaluator<'_, 'a> {
         done.inserts = inserts_event(values, actions);
         let is_one = values.forms(actions).len() == 1 && values.kind(actions) != Some(Kind::List);
         if let Some(actions) = values.exact(actions).or(is_one.then(|| Several::from_elem(actions, 1))) {
-            return actions.into_iter().for_each(|action| self.perform_one(turn, action, true, states, done));
+            for (at, &action) in actions.iter().enumerate() {
+                if !is_overridden(self.values(), action, &actions[at + 1..]) {
+                    self.perform_one(turn, action, true, states, done);
+                }
+            }
+            return;
         }
         let before = done.slice;
         for form in values.forms(actions) {
@@ -197,7 +212,10 @@ impl<'a> Evaluator<'_, 'a> {
                     continue;
                 }
                 // Any event cancels an event timeout, an inserted one too.
-                ("timeout", _) if is_statem && done.inserts == Some(true) => {
+                _ if is_statem
+                    && done.inserts == Some(true)
+                    && (&*tag == "timeout" || values.kind(form) == Some(Kind::Integer)) =>
+                {
                     self.effects.push(Effect::Risk(Risk::Futile, turn.server, span));
                     continue;
                 }

@@ -472,9 +472,11 @@ impl<'s, 'a> Evaluator<'s, 'a> {
                     let is_pid = |it: &Expr| matches!(it.kind, ExprKind::Var(var) if this.holds(this.variable(var), Holds::PROCESS));
                     let compares_pid = this.solver.flow.library.role_of(test) == Some(&Role::Test) && test.any(is_pid);
                     this.way.is_chosen |= passes[0] != Value::TRUE && !compares_pid;
+                    this.way.is_filtered |= passes[0] != Value::TRUE;
                     if passes[0] == Value::FALSE {
                         Exits::new()
                     } else {
+                        this.assume(test, true);
                         this.qualifiers(rest, templates, slice, need)
                     }
                 });
@@ -519,6 +521,9 @@ impl<'s, 'a> Evaluator<'s, 'a> {
         let debt = |slice: &Slice| (slice.count(), slice.handed_on, slice.is_answered);
         broken.is_guess |= body.iter().any(|exit| debt(&exit.slice) != debt(&slice))
             || self.effects[first..].iter().any(|effect| matches!(effect, Effect::Reply { .. }));
+        // A helper that throws may have answered first.
+        let is_from = |it: &Expr| matches!(it.kind, ExprKind::Var(var) if self.holds(self.variable(var), Holds::CURRENT));
+        broken.is_guess |= thrown != Value::NONE && attempt.body.any(is_from);
         if catches {
             self.dispatch.mismatch = mismatch;
         }

@@ -271,6 +271,7 @@ impl<'a> Evaluator<'_, 'a> {
         if goes_on && state == turn.state && self.keeps_answered(turn, done) {
             self.effects.push(Effect::Risk(Risk::KeepsAnswered, turn.server, done.origin));
         }
+        let is_unchanged = self.before_own_data(done.origin).is_some();
         let values = self.values();
         let (holds_current, new_data) = (new.iter().any(|&it| values.holds(it, Holds::CURRENT)), data);
         (done.fails, done.keeps, done.data) = (!goes_on && !is_normal, holds_current, new_data);
@@ -280,7 +281,7 @@ impl<'a> Evaluator<'_, 'a> {
         let lets_go = !slice.emptied
             && !slice.answered
             && old.into_iter().zip(new).any(|(old, new)| values.has_let_go(old, new));
-        if goes_on && (slice.owes() && !puts_back || lets_go) {
+        if goes_on && (slice.owes() && !puts_back && !is_unchanged || lets_go) {
             let kept = old.into_iter().flat_map(|old| values.find(old, Holds::KEPT));
             done.drops.extend(kept.filter_map(|from| match values.form(from) {
                 Form::From(caller, _) | Form::Tag(caller, _) => Some(caller),

@@ -263,6 +263,7 @@ impl<'a> Evaluator<'_, 'a> {
         let (message, mut all) = (self.hand_on(message, slice), SmallVec::new());
         let Manner { via, waits, span, .. } = manner;
         let sender = self.function.map(|id| &self.solver.flow.program.module_of(id).name);
+        let has_siblings = self.values().forms(message).len() > 1;
         for form in self.values().forms(message) {
             let (channel, message) = match *self.values().elements(form) {
                 [first, .., request] if manner.channel == Channel::Info => {
@@ -310,6 +311,7 @@ impl<'a> Evaluator<'_, 'a> {
                     by_convention,
                     waits,
                     way,
+                    has_siblings,
                     names_self,
                 };
                 self.effects.push(Effect::Send(Box::new(send)));

@@ -122,8 +122,13 @@ impl<'a> Evaluator<'_, 'a> {
                 self.values().list(element)
             }
             Template::Either(options) => {
+                let is_endless = |option: &Template| {
+                    matches!(option, Template::Operation(Operation::Sleep, time)
+                        if matches!(time[..], [Template::Argument(at)] if args.get(at).is_some_and(|&it| self.solver.tables.values.is(it, "infinity"))))
+                };
+                let returns = !options.iter().any(is_endless);
                 let options = each(self, options);
-                self.values().join_all(options)
+                if returns { self.values().join_all(options) } else { Value::NONE }
             }
             Template::Operation(operation, operands) => {
                 let operands = each(self, operands);
@@ -183,6 +188,7 @@ impl<'a> Evaluator<'_, 'a> {
                 Value::NONE
             }
             (_, &[collection]) => {
+                self.way.is_filtered |= operation == Operation::Fewer;
                 let values = self.values();
                 let items = values.items(collection);
                 match operation {
@@ -300,6 +306,9 @@ impl<'a> Evaluator<'_, 'a> {
         };
         let folds = each.gives == Collects::Accumulator;
         let (mut result, mut after) = (if folds { args[1] } else { Value::NONE }, slice);
+        // The first accumulator is the result only of a fold over nothing.
+        let mut last =
+            if matches!(self.values().form(collection), Form::Cons(..)) { Value::NONE } else { result };
         let wanted = if each.gives == Collects::Nothing || need == Need::Effect && !folds {
             Need::Effect
         } else {
@@ -318,6 +327,7 @@ impl<'a> Evaluator<'_, 'a> {
             let (value, slice) = self.repeated(rounds, slice);
             let grown = self.values().join(result, value);
             let is_settled = grown == result;
+            last = if is_settled { self.values().join(last, value) } else { last };
             // What still grows after so many rounds is a structure that the fold builds up.
             result = if folds && round + 1 == FOLD_ROUNDS && !is_settled {
                 self.values().limited(grown, 4, 1)
@@ -326,9 +336,11 @@ impl<'a> Evaluator<'_, 'a> {
             };
             after = slice;
             if is_settled {
+                result = if folds { last } else { result };
                 break;
             }
         }
+        self.way.is_filtered |= each.gives == Collects::Accepted;
         let values = &mut self.solver.tables.values;
         let value = match each.gives {
             Collects::Nothing => values.atom("ok"),

@@ -25,6 +25,8 @@ pub struct Way {
     pub catches_exit: bool,
     /// It is there for each element of a collection.
     pub is_repeated: bool,
+    /// It comes after elements have been taken out of a list, by a test that the values do not follow.
+    pub is_filtered: bool,
     /// It leads past a clause that is likely to take the call.
     pub is_unlikely: bool,
 }
@@ -282,6 +284,8 @@ pub struct Send {
     pub by_convention: Option<RequestId>,
     pub waits: bool,
     pub way: Way,
+    /// The same place sends other forms, on the same path.
+    pub has_siblings: bool,
     /// It holds the pid of its sender.
     pub names_self: bool,
 }

@@ -110,6 +110,19 @@ impl Machine<'_> {
         })
     }
 
+    /// Whether a clause names a part of its message that holds a known term, such as a reference, which the result may then hold.
+    fn binds_reference(&self, inbox: InterfaceId) -> bool {
+        fn names(pattern: &Pattern) -> bool {
+            match pattern {
+                Pattern::Both(..) => !pattern.compared().is_empty(),
+                _ => pattern.elements().is_some_and(|parts| parts.iter().any(names)),
+            }
+        }
+        let receives =
+            self.inboxes[inbox].receives.iter().filter_map(|&id| self.inboxes.parked[id].receive());
+        receives.flat_map(|it| &it.arms).any(|arm| arm.patterns.iter().any(names))
+    }
+
     fn cancels(&self, inbox: InterfaceId, via: Via) -> bool {
         let mut steps = self.inboxes[inbox].parked.iter().map(|&id| &self.inboxes.parked[id].kind);
         steps.any(|it| matches!(*it, Parking::Change(Change::Stop { source, .. }) if via.comes_from(source)))
@@ -204,6 +217,7 @@ impl Machine<'_> {
             {
                 Claim::Unknown
             }
+            Via::Monitor(_) if result.any(&Value::is_given) && self.binds_reference(id) => Claim::Unknown,
             // The process that runs it may end with it.
             _ if inbox.is_escaped && self.demonitors(id, shape.via).next().is_none() => Claim::Unknown,
             // What a server sends from its `init` is there before any timeout starts.

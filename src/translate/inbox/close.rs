@@ -169,7 +169,8 @@ impl Machine<'_> {
         let mut arms = parked.receive().into_iter().flat_map(|receive| &receive.arms);
         let picks_unknown = arms.any(|arm| parked.compared(arm).iter().any(is_unknown))
             && self.asked(parked) != Asked::Checked;
-        let owes = || state.values().any(|it| it.references().iter().any(|it| it.alias && it.owner != parked.inbox));
+        let owes =
+            || state.values().any(|it| it.references().iter().any(|it| it.alias && it.owner != parked.inbox));
         match (&parked.kind, parked.receive()) {
             (Parking::Start, _) => Wait::Start,
             (_, None) => Wait::Step,
@@ -187,7 +188,9 @@ impl Machine<'_> {
             }
             (_, Some(receive)) if receive.arms.iter().any(awaits_unknown) => Wait::Hopes,
             // It need not get a message to end.
-            _ if (always || !inbox.serves && owes()) && !inbox.called && self.is_victim(parked.inbox) => Wait::Hopes,
+            _ if (always || !inbox.serves && owes()) && !inbox.called && self.is_victim(parked.inbox) => {
+                Wait::Hopes
+            }
             // Whoever runs it may be sent what it waits for.
             _ if !always && inbox.is_escaped => Wait::Hopes,
             _ if always && inbox.called && !inbox.serves => Wait::Must,

@@ -266,6 +266,30 @@ impl<'r> Rehearsal<'r, '_> {
         }
     }
 
+    /// A wait whose timeout crashes, when that is the only one of so many `ways` in which the run can go on.
+    pub(super) fn judge_deadline(&mut self, scene: &Scene<'r>, ways: usize) {
+        if ways != 1
+            || scene.is_open
+            || scene.processes.len() < 2
+            || scene.mailboxes.iter().any(|it| self.machine.inboxes[it.interface].stashed)
+            || self.is_stopped_from_outside(scene)
+        {
+            return;
+        }
+        for (_, guard) in scene.waits().filter(|it| !matches!(it.1.wait, Some(Wait::Poll | Wait::Step))) {
+            let crashes = |it: &Clause| matches!(it.head, Head::After(_)) && self.fates().crashes(&it.body);
+            let is_exposed = guard.inbox.is_some_and(|id| self.machine.inboxes[id].exposed);
+            if guard.clauses.iter().any(crashes)
+                && !is_exposed
+                && !self.is_fed(guard)
+                && !self.is_served(guard)
+            {
+                let words = "in some order of events only its timeout ends this wait, and that crashes";
+                self.withhold(vec![guard.keyword], guard.keyword, words);
+            }
+        }
+    }
+
     /// A request goes unanswered and a send to a name fails once the process has ended, which a timeout may bring about at any time.
     pub(super) fn judge_names(&mut self, guards: &[&Guard]) {
         let inboxes = &self.machine.inboxes;

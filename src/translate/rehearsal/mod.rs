@@ -95,6 +95,7 @@ impl<'r> Rehearsal<'r, '_> {
                     pending.extend(next);
                 }
             }
+            self.judge_deadline(&scene, pending.len() - before);
             if pending.len() == before {
                 let found = self.judge_rest(&scene);
                 always_hangs &= found.is_some();
