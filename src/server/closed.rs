@@ -7,7 +7,7 @@ use super::deeds::Deeds;
 use super::hazards::Hazard;
 use super::refusals::Refusals;
 use super::{Context, Gap, all_of};
-use crate::summary::tables::{Channel, Effect, Fit, NodeId, Request, Send, Via};
+use crate::summary::tables::{Channel, Effect, Fit, NodeId, Request, Return, Send, Via};
 use crate::summary::value::Unknown;
 
 impl Context<'_, '_> {
@@ -51,8 +51,9 @@ impl Context<'_, '_> {
                     _ => matches!(effect, Effect::Spawn(_)),
                 })
             };
-            if all_of(handlers.flat_map(|it| tables[it].returns()), |exit| exit.postpones)
-                && !self.reach.called_by(tables, vec![root, start]).iter().any(prompts)
+            let stays = |exit: &Return| exit.postpones && exit.states.iter().all(|it| states.contains(it));
+            if all_of(handlers.clone().flat_map(|it| tables[it].returns()), stays)
+                && !self.reach.called_by(tables, handlers.chain([root, start]).collect()).iter().any(prompts)
             {
                 hazards.push(Hazard {
                     server,

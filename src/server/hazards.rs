@@ -99,7 +99,7 @@ impl Context<'_, '_> {
     }
 
     /// A call to a process of the same module whose pid comes in a list or a fun of the request, in a fun that the server keeps, or
-    /// from a group, in code that never looks at its own.
+    /// from a group or a computed name, in code that never looks at its own.
     fn calls_among_members(&self, server: ProcessId, values: &Values, hazards: &mut Vec<Hazard>) {
         let tables = self.tables;
         let names_self = |node: NodeId| {
@@ -134,7 +134,8 @@ impl Context<'_, '_> {
                 .find(|(node, it)| {
                     is_given
                         || lent.contains(node)
-                        || !it.target.subscriptions.is_empty() && !it.target.is_remote
+                        || (it.target.is_presumed || !it.target.subscriptions.is_empty())
+                            && !it.target.is_remote
                 })
                 .map(|it| it.1);
             if let Some(call) =
