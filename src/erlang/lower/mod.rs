@@ -34,7 +34,7 @@ use crate::actor::{Module, Problem, ProblemKind, Spec};
 use crate::source::FileId;
 
 pub fn module(file: FileId, expanded: Expanded, parser: &mut Parser) -> Module {
-    let Expanded { module: name, forms, mut rejected, missing_headers } = expanded;
+    let Expanded { module: name, is_named, forms, mut rejected, missing_headers } = expanded;
     let mut module = Module { name: name.clone(), file, missing_headers, ..Module::default() };
     let mut declared = Declarations::new(name);
     let (mut functions, mut typed) = (Vec::new(), Vec::new());
@@ -76,7 +76,19 @@ pub fn module(file: FileId, expanded: Expanded, parser: &mut Parser) -> Module {
     rejected.into_iter().for_each(|form| lowering.unreadable(&form.tokens, form.fault));
     lowering.types(&typed);
     lowering.functions(functions);
-    lowering.finish()
+    let is_script = !is_named && typed.is_empty() && lowering.module.functions.is_empty();
+    let mut module = lowering.finish();
+    // A script for the shell has nothing of a module, and one warning says enough of it.
+    if is_script {
+        let mut seen = false;
+        module.problems.retain(|problem| match &problem.kind {
+            ProblemKind::Unreadable { receives, .. } if receives.is_empty() => {
+                !std::mem::replace(&mut seen, true)
+            }
+            _ => true,
+        });
+    }
+    module
 }
 
 struct Lowering<'a> {
@@ -174,18 +186,6 @@ impl Lowering<'_> {
         });
         let file = self.module.file;
         self.module.problems.sort_by_key(|problem| (problem.span.file == file).then_some(problem.span.start));
-        // A script has no functions, and one warning says enough of it.
-        if self.module.functions.is_empty()
-            && !self.declared.functions.iter().any(|it| self.declared.is_exported(it))
-        {
-            let mut seen = false;
-            self.module.problems.retain(|problem| match &problem.kind {
-                ProblemKind::Unreadable { receives, .. } if receives.is_empty() => {
-                    !std::mem::replace(&mut seen, true)
-                }
-                _ => true,
-            });
-        }
         let lacking = [self.module.skipped(), missing::functions(&self.module, self.declared)].concat();
         self.module.stand_in_for(lacking, |it| self.declared.is_exported(&(it.name.clone(), it.arity)));
         self.module

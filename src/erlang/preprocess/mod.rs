@@ -51,6 +51,8 @@ const WANTED_ATTRIBUTES: &[&str] = &[
 /// The active forms of a module and its headers, in order. Each ends with its full stop.
 pub struct Expanded {
     pub module: Name,
+    /// It has a `-module`. If not, its name is that of its file.
+    pub is_named: bool,
     pub forms: Vec<Vec<Token>>,
     pub rejected: Vec<Rejected>,
     pub missing_headers: Vec<String>,
@@ -81,7 +83,13 @@ impl<'a> Preprocessor<'a> {
             included_tokens: 0,
             emitted_tokens: 0,
             looped: None,
-            output: Expanded { module, forms: Vec::new(), rejected: Vec::new(), missing_headers: Vec::new() },
+            output: Expanded {
+                module,
+                is_named: false,
+                forms: Vec::new(),
+                rejected: Vec::new(),
+                missing_headers: Vec::new(),
+            },
         };
         run.file(file, &lexer::forms(file));
         run.output
@@ -175,6 +183,7 @@ impl Run<'_, '_> {
                 let name = token::kinds(&form).skip(2).find(|token| !token.is("(")).and_then(TokenKind::atom);
                 let unnamed = || Fault::new(token::span_of(&form), "the name of a module must be an atom");
                 self.output.module = name.ok_or_else(unnamed)?;
+                self.output.is_named = true;
                 hides_nothing(&form)?;
             }
             Some(other) if !WANTED_ATTRIBUTES.contains(&other) => {}
