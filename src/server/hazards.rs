@@ -113,7 +113,8 @@ impl Context<'_, '_> {
             found
         };
         let is_back = |it: &&Send| it.waits && !it.way.is_caught && it.target.processes.contains(&server);
-        if !self.reach.sends(tables).any(|it| is_back(&it)) {
+        let own = self.reach.called_by(tables, self.reach.tasks(tables, server));
+        if !own.iter().flat_map(|&node| tables[node].sends()).any(|it| is_back(&it)) {
             return;
         }
         for request in tables[server].requests.iter().map(|&id| &tables[id]) {
