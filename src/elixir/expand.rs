@@ -176,7 +176,7 @@ impl<'a> Expander<'a> {
             return Term::leaf(Head::Code(def.name.clone()), span);
         };
         // A parameter whose name is bound again cannot be replaced wherever that stands, and is a variable.
-        for var in rebound(body).into_iter().filter(|_| hoists) {
+        for var in hoists.then(|| rebound(body)).into_iter().flatten() {
             if let (Some(arg), Head::Var(name, _)) = (env.binding(var).cloned(), var) {
                 let own = Term::leaf(Head::Var(name.clone(), copy.context), span);
                 statements.push(Term::call("=", vec![own.clone(), arg], span));

@@ -11,7 +11,7 @@ use crate::summary::tables::{Channel, Effect, Fit, NodeId, Request, Return, Send
 use crate::summary::value::Unknown;
 
 impl Context<'_, '_> {
-    fn handlers_of(&self, send: &Send) -> impl Iterator<Item = NodeId> + Clone {
+    pub(super) fn handlers_of(&self, send: &Send) -> impl Iterator<Item = NodeId> + Clone {
         send.requests.iter().flat_map(|&id| &self.tables[id].handlers).copied()
     }
 

@@ -117,8 +117,7 @@ impl Search<'_, '_, '_> {
                     ref all if is_event && all.contains(&own) => own,
                     _ => return None,
                 };
-                let next =
-                    send.requests.iter().flat_map(|&request| &tables[request].handlers).copied().collect();
+                let next = self.context.handlers_of(send).collect();
                 (send.span, Some(send.message), send.way, to, send.target.is_own, send.names_self, next)
             }
             _ => return None,

@@ -96,10 +96,9 @@ fn is_astray(send: &Send) -> bool {
 impl<'t> Context<'t, '_> {
     /// Whether a server ends on a request, in every state.
     fn is_last(&self, send: &Send) -> bool {
-        let handlers = send.requests.iter().flat_map(|&id| &self.tables[id].handlers);
         // An event manager outlives its handlers.
         send.target.processes.iter().all(|&it| self.behaviour(it) != Some(Behaviour::Event))
-            && all_of(handlers.flat_map(|&node| self.tables[node].returns()), |exit| {
+            && all_of(self.handlers_of(send).flat_map(|node| self.tables[node].returns()), |exit| {
                 exit.stops && exit.fit == Fit::Accepted
             })
     }

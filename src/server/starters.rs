@@ -163,8 +163,7 @@ impl Context<'_, '_> {
         let mut nodes = self.reach.called_by(tables, children.chain([root]).collect());
         let requests =
             nodes.iter().flat_map(|&node| tables[node].sends()).filter(|it| it.names_self && !it.waits);
-        let handlers =
-            requests.flat_map(|it| &it.requests).flat_map(|&it| &tables[it].handlers).copied().collect();
+        let handlers = requests.flat_map(|it| self.handlers_of(it)).collect();
         nodes.extend(self.reach.called_by(tables, handlers));
         let mut sends = nodes.iter().flat_map(|&node| tables[node].sends());
         let comes = |send: &Send| match send.via {
@@ -236,8 +235,7 @@ impl Context<'_, '_> {
         };
         for &(server, deed, _) in &deeds.all {
             let (Deed::Calls(_, send), true) = (deed, deeds.starts(server) > 0) else { continue };
-            let handlers: Vec<NodeId> =
-                send.requests.iter().flat_map(|&it| &tables[it].handlers).copied().collect();
+            let handlers: Vec<NodeId> = self.handlers_of(send).collect();
             let exits = handlers.iter().flat_map(|&node| tables[node].returns());
             if all_of(exits, |exit| exit.keeps && exit.slice.count() == 0)
                 && !acts(handlers, &|it| matches!(it, Effect::Send(_) | Effect::Spawn(_)))

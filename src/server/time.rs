@@ -61,10 +61,9 @@ impl Context<'_, '_> {
     pub(super) fn expired(&self, root: NodeId, deeds: &Deeds, hazards: &mut Vec<Hazard>) {
         let tables = self.tables;
         let is_last = |send: &Send| {
-            let handlers = send.requests.iter().flat_map(|&id| &tables[id].handlers);
             matches!(send.via, Via::Timer(_) | Via::Behaviour)
                 && send.channel != Channel::Continue
-                && all_of(handlers.flat_map(|&node| tables[node].returns()), |exit| exit.stops)
+                && all_of(self.handlers_of(send).flat_map(|node| tables[node].returns()), |exit| exit.stops)
         };
         for &(server, deed, _) in &deeds.all {
             if let Deed::Calls(_, call) = deed

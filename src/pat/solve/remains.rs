@@ -58,7 +58,7 @@ impl Inference<'_> {
                 && !self.takes(copy, tag)
                 && self.handled[&copy].iter().any(|&it| self.is(Trait::Signal, it))
         };
-        let picks = self.manner(guard, tag).is_some_and(|it| it.0 == Manner::Picks);
+        let picks = || self.manner(guard, tag).is_some_and(|it| it.0 == Manner::Picks);
         // Each round makes a reference of its own, which its signal and its answers have.
         let is_renewed =
             |&tag: &Letter| {
@@ -68,7 +68,7 @@ impl Inference<'_> {
                     })
             };
         self.is(Trait::Signal, tag)
-            && (picks
+            && (picks()
                 || self.group.guards.iter().any(is_other)
                 || self.handled[&guard].iter().all(is_renewed))
     }

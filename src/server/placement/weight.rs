@@ -64,15 +64,16 @@ impl Placer<'_, '_, '_> {
         let (context, sender) = (self.context, self.context.tables[node].process);
         let mut others = self.askers(send);
         others.retain(|&it| it != server);
+        let reaches_other = || others.iter().any(|it| self.reached[&send.span].contains(it));
         // The helpers that one place spawns have one mailbox, so each seems to get the orders of all their owners.
         let is_pooled = context.tables.is_plain(sender)
             && context.reach.receives_in(sender).next().is_some()
-            && others.iter().any(|it| self.reached[&send.span].contains(it));
+            && reaches_other();
         // Shared code tells whichever server runs it, and one of those may have no use for that.
         let is_declined = send.target.is_own
             && !taking.crashes()
             && context.module_of(node) != context.tables[server].server.map(|it| &it.0.name)
-            && others.iter().any(|it| self.reached[&send.span].contains(it));
+            && reaches_other();
         is_pooled
             || is_declined
             || sender == server && !others.is_empty() && context.is_chosen_by_shared_code(server, node, send)

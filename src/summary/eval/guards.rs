@@ -111,9 +111,13 @@ impl Evaluator<'_, '_> {
         if Some(old) == self.message {
             return;
         }
-        let mut others = self.values().forms(old);
-        others.retain(|form| *form != atom);
-        let new = if is_equal { atom } else { self.values().subset(&others) };
+        let new = if is_equal {
+            atom
+        } else {
+            let mut others = self.values().forms(old);
+            others.retain(|form| *form != atom);
+            self.values().subset(&others)
+        };
         if new != Value::NONE && new != old {
             self.set(var, new);
         }

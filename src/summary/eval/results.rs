@@ -144,6 +144,9 @@ impl<'a> Evaluator<'_, 'a> {
 
     /// Whether a callback has answered a caller out of a collection in its data, and goes on with that data as it was.
     fn keeps_answered(&self, turn: Turn<'a>, done: &Return) -> bool {
+        if !done.slice.is_late {
+            return false;
+        }
         let values = &self.solver.tables.values;
         let fields = values.forms(turn.data).into_iter().flat_map(|form| match values.form(form) {
             Form::Tuple(parts) | Form::Map(parts, _) => values.copy(parts),
@@ -155,8 +158,7 @@ impl<'a> Evaluator<'_, 'a> {
             Task::Handle(request, _) => values.holds(self.solver.tables[request].message, Holds::FROM),
             _ => true,
         };
-        done.slice.is_late
-            && !is_given
+        !is_given
             && !holders.is_empty()
             && holders.iter().all(|&it| !matches!(values.form(it), Form::From(..) | Form::Tuple(_)))
             && self.before_own_data(done.origin).is_some()
@@ -271,7 +273,7 @@ impl<'a> Evaluator<'_, 'a> {
         if goes_on && state == turn.state && self.keeps_answered(turn, done) {
             self.effects.push(Effect::Risk(Risk::KeepsAnswered, turn.server, done.origin));
         }
-        let is_unchanged = self.before_own_data(done.origin).is_some();
+        let owes_and_changes = done.slice.owes() && self.before_own_data(done.origin).is_none();
         let values = self.values();
         let (holds_current, new_data) = (new.iter().any(|&it| values.holds(it, Holds::CURRENT)), data);
         (done.fails, done.keeps, done.data) = (!goes_on && !is_normal, holds_current, new_data);
@@ -281,7 +283,7 @@ impl<'a> Evaluator<'_, 'a> {
         let lets_go = !slice.emptied
             && !slice.answered
             && old.into_iter().zip(new).any(|(old, new)| values.has_let_go(old, new));
-        if goes_on && (slice.owes() && !puts_back && !is_unchanged || lets_go) {
+        if goes_on && (owes_and_changes && !puts_back || lets_go) {
             let kept = old.into_iter().flat_map(|old| values.find(old, Holds::KEPT));
             done.drops.extend(kept.filter_map(|from| match values.form(from) {
                 Form::From(caller, _) | Form::Tag(caller, _) => Some(caller),

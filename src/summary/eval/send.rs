@@ -263,8 +263,9 @@ impl<'a> Evaluator<'_, 'a> {
         let (message, mut all) = (self.hand_on(message, slice), SmallVec::new());
         let Manner { via, waits, span, .. } = manner;
         let sender = self.function.map(|id| &self.solver.flow.program.module_of(id).name);
-        let has_siblings = self.values().forms(message).len() > 1;
-        for form in self.values().forms(message) {
+        let forms = self.values().forms(message);
+        let has_siblings = forms.len() > 1;
+        for form in forms {
             let (channel, message) = match *self.values().elements(form) {
                 [first, .., request] if manner.channel == Channel::Info => {
                     let values = &self.solver.tables.values;
